@@ -1,0 +1,1 @@
+"""Exact arithmetic: SymPy outside, FLINT inside. Knows nothing of Markov chains."""

@@ -1,0 +1,131 @@
+"""The border between SymPy expressions and FLINT polynomials."""
+
+import operator
+import re
+from collections.abc import Callable, Iterable, Iterator
+from functools import reduce
+from typing import Any, TypeAlias
+
+import sympy
+from flint import fmpz_mpoly_ctx
+from sympy import Expr
+
+from qrsym.algebra.ratio import Poly, Ratio
+
+Value: TypeAlias = Any  # a number of any kind with + − × ÷: a Ratio, a fraction, a ball, a Node
+
+
+def interpret(expr: Expr, part: Callable[[Expr], Value]) -> Value | None:
+    """Do a sum, product or whole power on the values of its parts. Anything else gives None."""
+    if expr.is_Add or expr.is_Mul:
+        return reduce(operator.add if expr.is_Add else operator.mul, map(part, expr.args))
+    if expr.is_Pow and expr.exp.is_Integer:
+        return part(expr.base) ** int(expr.exp)
+    return None
+
+
+def natural(text: object) -> list[str | int]:
+    """A sort key that puts p_2 before p_10."""
+    return [int(run) if run.isdecimal() else run for run in re.split(r"(\d+)", str(text))]
+
+
+def _leaves(exprs: Iterable[Expr]) -> Iterator[Expr]:
+    """The parts that + − × ÷ combine, numbers aside."""
+    seen = set(exprs)
+    pending = list(seen)
+    while pending:
+        expr = pending.pop()
+        if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
+            pending += set(expr.args) - seen
+            seen.update(expr.args)
+        elif not expr.is_Rational:
+            yield expr
+
+
+def _as_powers(leaves: Iterable[Expr]) -> dict[Expr, tuple[Expr, int]]:
+    """Write each leaf as a power of a generator, so that exp(−2x) is the square of exp(−x)."""
+    kin: dict[tuple[Expr, Expr], dict[Expr, Expr]] = {}
+    for leaf in leaves:
+        base, exponent = leaf.as_base_exp()
+        multiple, unit = exponent.as_content_primitive()
+        if unit.could_extract_minus_sign():
+            multiple, unit = -multiple, -unit
+        kin.setdefault((base, unit), {})[leaf] = multiple
+    powers = {}
+    for (base, unit), multiples in kin.items():
+        step = abs(reduce(sympy.Rational.gcd, multiples.values()))
+        if unit != 1 and max(multiples.values()) < 0:
+            step = -step
+        related = all(abs(multiple / step) <= 64 for multiple in multiples.values())
+        for leaf, multiple in multiples.items():
+            powers[leaf] = (base ** (step * unit), int(multiple / step)) if related else (leaf, 1)
+    return powers
+
+
+class Field:
+    """The rational functions in whatever some expressions are made of.
+
+    A part that is not rational, such as exp(−L/22), is one more variable. An identity in
+    independent variables stays true when they turn out to be related, so that is safe.
+    """
+
+    def __init__(self, exprs: Iterable[Expr]) -> None:
+        powers = _as_powers(_leaves(exprs))
+        self.generators: tuple[Expr, ...] = tuple(
+            sorted({g for g, _ in powers.values()}, key=lambda g: (not g.is_Symbol, natural(g)))
+        )
+        # FLINT takes only ASCII names.
+        names = [
+            str(g) if g.is_Symbol and str(g).isascii() else f"_x{index}"
+            for index, g in enumerate(self.generators)
+        ]
+        self.context: Any = fmpz_mpoly_ctx.get(tuple(names), "lex")
+        self.one: Poly = self.context.constant(1)
+        variable = dict(zip(self.generators, self.context.gens(), strict=True))
+        self._lifted = {leaf: Ratio(variable[g], self.one) ** n for leaf, (g, n) in powers.items()}
+
+    def lift(self, expr: Expr) -> Ratio:
+        """The expression as a cancelled rational function."""
+        ratio = self._lifted.get(expr)
+        if ratio is None:
+            if expr.is_Rational:
+                ratio = Ratio(self.one * expr.p, self.one * expr.q)
+            elif (ratio := interpret(expr, self.lift)) is None:
+                raise KeyError(expr)
+            self._lifted[expr] = ratio
+        return ratio
+
+    def expand(self, poly: Poly) -> Expr:
+        """The polynomial in SymPy, term by term."""
+        generators = self.generators
+        return sympy.Add(
+            *(
+                sympy.Mul(
+                    int(c), *(g ** int(n) for g, n in zip(generators, powers, strict=True) if n)
+                )
+                for powers, c in poly.terms()
+            )
+        )
+
+    def lower(self, ratio: Ratio) -> Expr:
+        """The rational function in SymPy, as one fraction of two products."""
+        return sympy.Mul(*self._factors(ratio.num), *(1 / f for f in self._factors(ratio.den)))
+
+    def _factors(self, poly: Poly) -> list[Expr]:
+        if len(poly) > 2000:  # nobody reads these, and factoring them is slow
+            return [self.expand(poly)]
+        constant, factors = poly.factor()
+        return [sympy.Integer(int(constant)), *(self.expand(f) ** int(n) for f, n in factors)]
+
+
+def is_zero(expr: Expr) -> bool:
+    """Whether the expression vanishes identically."""
+    field = Field([expr])
+    residue = field.lift(expr)
+    if not residue or all(g.is_Symbol for g in field.generators):
+        return not residue
+    # Related parts, as in sin² + cos². One point rules out nearly all before the slow proof.
+    symbols = sorted(expr.free_symbols, key=str)
+    point = {symbol: sympy.Rational(3, 7 + index) for index, symbol in enumerate(symbols)}
+    size = abs(expr.evalf(30, subs=point))
+    return not (size.is_Float and size > 1e-25) and sympy.simplify(field.expand(residue.num)) == 0

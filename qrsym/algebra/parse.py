@@ -1,0 +1,215 @@
+"""Read users' text as arithmetic. Nothing here runs code, and no name is reserved but `pi`."""
+
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+from qrsym.errors import InputError, unknown
+
+MAX_LENGTH = 100_000
+MAX_NESTING = 50
+MAX_DEGREE = 1_000
+MAX_TERMS = 200_000
+MAX_DIGITS = 4_000
+
+FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
+    "exp": sympy.exp,
+    "log": sympy.log,
+    "ln": sympy.log,
+    "sqrt": sympy.sqrt,
+    "sin": sympy.sin,
+    "cos": sympy.cos,
+}
+
+_SIGNS = str.maketrans("−–—‐‑×·⋅∗÷⁄∕[]", "-----****///()")
+_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+_TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[^\W\d]\w*|\*\*|\S")
+
+
+def plain(text: str) -> str:
+    """Typeset arithmetic in keyboard characters: p₁² − µ becomes p_1^(2) - μ."""
+    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda run: f"^({run[0].translate(_RAISED)})", text)
+    text = re.sub("(?<![_₀-₉])(?=[₀-₉])", "_", text)
+    text = re.sub("[¼-¾⅐-⅞]", r"(\g<0>)", text)
+    return unicodedata.normalize("NFKC", text).translate(_SIGNS).strip()
+
+
+def parse(text: str) -> Expr:
+    """Numbers, names, + − * / ^, brackets and FUNCTIONS. A decimal is exact: 0.3 is 3/10."""
+    try:
+        if len(text) > MAX_LENGTH:
+            raise InputError(f"it is longer than the limit of {MAX_LENGTH:,} characters.")
+        return _Parser(_TOKEN.findall(plain(text))).whole()
+    except InputError as error:
+        shown = text if len(text) <= 60 else f"{text[:57]}..."
+        raise InputError(f'cannot read "{shown}" as arithmetic: {error}') from None
+
+
+def exact(value: Any) -> Expr:
+    """Text, a number or a SymPy expression as an exact one: a float is the decimal it shows."""
+    if isinstance(value, sympy.Basic) and value.is_finite is not False:
+        floats = value.atoms(sympy.Float)
+        return value.xreplace({x: sympy.Rational(str(x)) for x in floats}) if floats else value
+    if isinstance(value, numbers.Rational):
+        return sympy.Rational(int(value.numerator), int(value.denominator))
+    if isinstance(value, str) or (
+        isinstance(value, numbers.Real | Decimal) and math.isfinite(value)
+    ):
+        return parse(str(value))
+    raise InputError(f"{value!r} is neither a finite number nor an expression.")
+
+
+def substitute(expr: Expr, values: Mapping[Expr, Expr]) -> Expr:
+    """Replace symbols, all at once, and refuse a power whose digits would fill the memory."""
+    if not expr.args:
+        return values.get(expr, expr)
+    parts = [substitute(part, values) for part in expr.args]
+    if expr.is_Pow and parts[1].is_Rational and abs(parts[1]) > 1:
+        if _digits(parts[0]) * abs(parts[1]) > 100 * MAX_DIGITS:
+            raise InputError(f"the power {expr} has too many digits at these values.")
+    return expr.func(*parts)
+
+
+def _digits(expr: Expr) -> float:
+    """About how many digits the numbers in the expression have."""
+    return max((math.log10(max(abs(x.p), x.q)) for x in expr.atoms(sympy.Rational)), default=0)
+
+
+def _growth(expr: Expr) -> tuple[float, float]:
+    """Upper bounds on the degree of the expanded expression and on its number of terms."""
+    parts = [_growth(part) for part in expr.args]
+    if expr.is_Pow and expr.exp.is_Rational:
+        power, (degree, terms) = math.ceil(abs(expr.exp)), parts[0]
+        degree, terms = degree * power, math.comb(int(terms) + power - 1, power)
+    elif expr.is_Add or expr.is_Mul:
+        degrees, counts = zip(*parts, strict=True)
+        polynomial_sum = expr.is_Add and not any(sympy.denom(x).free_symbols for x in expr.args)
+        degree = max(degrees) if polynomial_sum else sum(degrees)
+        terms = (
+            sum(counts) if polynomial_sum else math.prod(max(n, 1 + expr.is_Add) for n in counts)
+        )
+    else:
+        return (0 if expr.is_Rational else 1), 1
+    if degree > MAX_DEGREE:
+        raise InputError(f"its degree is past the limit of {MAX_DEGREE:,}.")
+    if terms > MAX_TERMS:
+        leaves = len(expr.atoms(sympy.Symbol, sympy.Function, sympy.NumberSymbol))
+        leaves += sum(not power.exp.is_Integer for power in expr.atoms(sympy.Pow))
+        terms = math.comb(int(degree) + leaves, leaves)
+    if terms > MAX_TERMS:
+        raise InputError(f"expanded, it is past the limit of {MAX_TERMS:,} terms.")
+    return degree, terms
+
+
+class _Parser:
+    """Recursive descent, one method a level of precedence."""
+
+    def __init__(self, tokens: list[str]) -> None:
+        self.tokens = ["", *reversed(tokens)]
+        self.depth = 0
+
+    def take(self, *options: str) -> str | None:
+        return self.tokens.pop() if self.tokens[-1] in options else None
+
+    def unexpected(self) -> InputError:
+        token = self.tokens[-1]
+        if not token:
+            return InputError("it ends too early.")
+        if token[0].isalnum() or token == "(":
+            return InputError(f'an operator is missing before "{token}". Write * for a product.')
+        return InputError(f'"{token}" is not expected. Use numbers, names, + - * / ^ and brackets.')
+
+    def whole(self) -> Expr:
+        expr = self.sum()
+        if self.tokens[-1]:
+            raise self.unexpected()
+        _growth(expr)
+        return expr
+
+    def sum(self) -> Expr:
+        terms = [self.product()]
+        while sign := self.take("+", "-"):
+            terms.append(self.product() if sign == "+" else -self.product())
+        return sympy.Add(*terms)
+
+    def product(self) -> Expr:
+        factors = [self.power()]
+        while sign := self.take("*", "/"):
+            factors.append(self.power() if sign == "*" else _raised(self.power(), sympy.S(-1)))
+        if sum(map(_digits, factors)) > MAX_DIGITS:
+            raise InputError(f"a number in it is past the limit of {MAX_DIGITS:,} digits.")
+        return sympy.Mul(*factors)
+
+    def power(self) -> Expr:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            raise InputError(f"it is nested past the limit of {MAX_NESTING} levels.")
+        if sign := self.take("+", "-"):
+            expr = self.power() if sign == "+" else -self.power()
+        else:
+            expr = self.atom()
+            if self.take("%"):
+                expr /= 100
+            if self.take("^", "**"):
+                expr = _raised(expr, self.power())
+        self.depth -= 1
+        return expr
+
+    def atom(self) -> Expr:
+        token = self.tokens[-1]
+        if self.take("("):
+            inner = self.sum()
+            if not self.take(")"):
+                raise self.unexpected() if self.tokens[-1] else InputError('a ")" is missing.')
+            return inner
+        if re.match(r"\.?[0-9]", token):
+            return _number(self.tokens.pop())
+        if not token.isidentifier():
+            raise self.unexpected()
+        self.tokens.pop()
+        if self.tokens[-1] != "(":
+            return sympy.pi if token in ("pi", "π") else sympy.Symbol(token)
+        if token.lower() not in FUNCTIONS:
+            raise InputError(f"{unknown('function', token, FUNCTIONS)} Write * for a product.")
+        return _call(token.lower(), self.atom())
+
+
+def _number(token: str) -> Expr:
+    digits, _, exponent = token.lower().partition("e")
+    if len(token) > MAX_DIGITS or len(digits) + abs(int(exponent or 0)) > MAX_DIGITS:
+        raise InputError(f"a number in it is past the limit of {MAX_DIGITS:,} digits.")
+    return sympy.Rational(*Decimal(token).as_integer_ratio())
+
+
+def _raised(base: Expr, exponent: Expr) -> Expr:
+    if exponent.is_number:
+        if base.is_number and max(_digits(base), not base.is_Rational) * abs(exponent) > MAX_DIGITS:
+            raise InputError(f"a number in it is past the limit of {MAX_DIGITS:,} digits.")
+        if not base.is_number and abs(exponent) > MAX_DEGREE:
+            raise InputError(f"its degree is past the limit of {MAX_DEGREE:,}.")
+        if _digits(base) * abs(exponent) > MAX_DIGITS:
+            raise InputError(f"a number in it is past the limit of {MAX_DIGITS:,} digits.")
+    return _real(base**exponent)
+
+
+def _call(name: str, argument: Expr) -> Expr:
+    # SymPy turns exp(n·log(x)) into xⁿ at once, so the size of n matters as well.
+    size = abs(argument) if argument.is_number else 0
+    if name == "exp" and (size > MAX_DIGITS or (argument.has(sympy.log) and _digits(argument) > 3)):
+        raise InputError(f"a number in it is past the limit of {MAX_DIGITS:,} digits.")
+    return _real(FUNCTIONS[name](argument))
+
+
+def _real(expr: Expr) -> Expr:
+    if expr.has(sympy.zoo, sympy.nan):
+        raise InputError("it divides by zero.")
+    if expr.is_number and expr.is_extended_real is False:
+        raise InputError("it is not a real number.")
+    return expr

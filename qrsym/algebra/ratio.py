@@ -1,0 +1,123 @@
+"""Rational functions on FLINT's integer polynomials."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+Poly: TypeAlias = Any  # flint.fmpz_mpoly, whose stubs lack half of its methods
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Ratio:
+    """num / den, coprime, with the leading coefficient of den positive."""
+
+    num: Poly
+    den: Poly
+
+    @staticmethod
+    def of(num: Poly, den: Poly) -> Ratio:
+        """Cancel num / den."""
+        if den.is_zero():
+            raise ZeroDivisionError("a denominator is identically zero")
+        if den.is_one():
+            return Ratio(num, den)
+        common = num.gcd(den)
+        if den.leading_coefficient() < 0:
+            common = -common
+        return Ratio(num / common, den / common)
+
+    def _like(self, other: Ratio | int) -> Ratio:
+        if isinstance(other, Ratio):
+            return other
+        constant = self.num.context().constant
+        return Ratio(constant(other), constant(1))
+
+    def __bool__(self) -> bool:
+        return not self.num.is_zero()
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Ratio | int):
+            return NotImplemented
+        other = self._like(other)
+        return bool(self.num == other.num and self.den == other.den)
+
+    def __neg__(self) -> Ratio:
+        return Ratio(-self.num, self.den)
+
+    def __add__(self, other: Ratio | int) -> Ratio:
+        other = self._like(other)
+        if self.den == other.den:
+            return Ratio.of(self.num + other.num, self.den)
+        # Only the shared part of the denominators can cancel (Knuth, TAOCP 4.5.1).
+        shared = self.den.gcd(other.den)
+        mine, theirs = self.den / shared, other.den / shared
+        part = Ratio.of(self.num * theirs + other.num * mine, shared)
+        return Ratio(part.num, part.den * mine * theirs)
+
+    def __mul__(self, other: Ratio | int) -> Ratio:
+        other = self._like(other)
+        left, right = Ratio.of(self.num, other.den), Ratio.of(other.num, self.den)
+        return Ratio(left.num * right.num, left.den * right.den)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __sub__(self, other: Ratio | int) -> Ratio:
+        return self + -other
+
+    def __rsub__(self, other: int) -> Ratio:
+        return -self + other
+
+    def __truediv__(self, other: Ratio | int) -> Ratio:
+        return self * self._like(other) ** -1
+
+    def __rtruediv__(self, other: int) -> Ratio:
+        return self**-1 * other
+
+    def __pow__(self, power: int) -> Ratio:
+        if power >= 0:
+            return Ratio(self.num**power, self.den**power)
+        if not self:
+            raise ZeroDivisionError("a denominator is identically zero")
+        sign = 1 if self.num.leading_coefficient() > 0 else -1
+        return Ratio(sign * self.den, sign * self.num) ** -power
+
+
+def common_denominator(ratios: Iterable[Ratio], one: Poly) -> Poly:
+    """The least common multiple of the denominators."""
+    common = one
+    for ratio in ratios:
+        if not ratio.den.is_one() and ratio.den != common:
+            common = common * (ratio.den / common.gcd(ratio.den))
+    return common
+
+
+def coefficients(poly: Poly, variable: int) -> dict[int, Poly]:
+    """The polynomial collected in one variable: each power's coefficient, in rising order."""
+    terms: dict[int, dict[tuple[int, ...], int]] = {}
+    for powers, coefficient in poly.terms():
+        rest = (*powers[:variable], 0, *powers[variable + 1 :])
+        terms.setdefault(int(powers[variable]), {})[rest] = coefficient
+    return {power: poly.context().from_dict(terms[power]) for power in sorted(terms)}
+
+
+def flipped(poly: Poly, variable: int) -> Poly:
+    """The polynomial with x replaced by 1 − x."""
+    generators = list(poly.context().gens())
+    generators[variable] = 1 - generators[variable]
+    return poly.compose(*generators)
+
+
+def bernstein(poly: Poly, variable: int) -> dict[int, Poly]:
+    """The non-zero b_i of poly = Σ b_i x^i (1 − x)^(d − i), with d its degree in x."""
+    x = poly.context().gen(variable)
+    degree = poly.degrees()[variable]
+    parts = coefficients(poly, variable).items()
+    return coefficients(sum(c * x**i * (1 + x) ** (degree - i) for i, c in parts), variable)
+
+
+def variables(poly: Poly) -> list[int]:
+    """The variables that the polynomial holds."""
+    return [index for index, degree in enumerate(poly.degrees()) if degree > 0]

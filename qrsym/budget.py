@@ -1,0 +1,42 @@
+"""Limits that turn an endless computation into an early refusal."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from qrsym.errors import TooLargeError, TooSlowError
+
+MAX_STATES = 50_000
+TRANSITIONS_PER_STATE = 30
+
+_states = ContextVar("states", default=MAX_STATES)
+_force = ContextVar("force", default=False)
+
+
+@contextmanager
+def limits(max_states: int = MAX_STATES, force: bool = False) -> Iterator[None]:
+    """Inside this block, build up to `max_states` states; with `force`, solve at any cost."""
+    states, forced = _states.set(max_states), _force.set(force)
+    try:
+        yield
+    finally:
+        _states.reset(states)
+        _force.reset(forced)
+
+
+def require_size(states: int, transitions: int = 0) -> None:
+    """Refuse a chain past the limit of states or of transitions."""
+    most = _states.get()
+    branches = max(most, MAX_STATES) * TRANSITIONS_PER_STATE
+    if states > most or transitions > branches:
+        what = f"{most:,} states" if states > most else f"{branches:,} transitions"
+        raise TooLargeError(
+            f"the chain is past the limit of {what}. Take a smaller model, or raise the limit "
+            f"with --max-states, which allows {TRANSITIONS_PER_STATE} transitions a state."
+        )
+
+
+def require_work(work: float, limit: float, refusal: str) -> None:
+    """Refuse work past its limit, unless forced."""
+    if work > limit and not _force.get():
+        raise TooSlowError(f"{refusal} --force tries all the same.")

@@ -1,0 +1,36 @@
+"""What qrsym raises. Each message names the cause and the way out."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The request cannot be met as it stands. The command line exits with status 2."""
+
+
+class TooLargeError(InputError):
+    """The work is past a limit."""
+
+
+class TooSlowError(TooLargeError):
+    """One method would take too long. Another may not."""
+
+
+class NoClosedFormError(InputError):
+    """The quantity has values, but no formula."""
+
+
+def unknown(kind: str, name: object, choices: Iterable[object]) -> InputError:
+    """The error for a misspelt name, with the nearest valid one."""
+    valid = [str(choice) for choice in choices]
+    message = f'unknown {kind} "{name}".'
+    folded = {choice.casefold(): choice for choice in valid}
+    for nearest in get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.4):
+        message += f' Did you mean "{folded[nearest]}"?'
+    return InputError(f"{message} Valid: {listing(valid, 24) or 'none'}.")
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """Items between commas, cut short after `most`."""
+    texts = [str(item) for item in items]
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if texts[most:] else "")

@@ -1,0 +1,1 @@
+"""Markov chains with symbolic probabilities. Knows nothing of quantum networks."""

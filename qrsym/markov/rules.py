@@ -1,0 +1,79 @@
+"""The words that a step rule is written in. A rule maps a state to its outcomes."""
+
+import operator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from functools import lru_cache, reduce
+from itertools import product
+from typing import Any, TypeAlias, TypeVar
+
+import sympy
+from sympy import Expr
+
+from qrsym.algebra.parse import exact
+from qrsym.budget import require_size
+
+S = TypeVar("S", bound=Hashable)
+Outcomes: TypeAlias = Iterable[tuple[S, Expr]]
+Rule: TypeAlias = Callable[[Any], Outcomes[Any] | Mapping[Any, Any]]
+
+# A large chain holds few distinct probabilities, and SymPy is slow to build one again.
+times: Callable[[Expr, Expr], Expr] = lru_cache(1 << 16)(operator.mul)
+plus: Callable[[Expr, Expr], Expr] = lru_cache(1 << 16)(operator.add)
+_exact = lru_cache(1 << 16, typed=True)(exact)
+_complement = lru_cache(1 << 10, typed=True)(lambda probability: 1 - exact(probability))
+
+
+def certain(state: S) -> list[tuple[S, Expr]]:
+    """One outcome."""
+    return [(state, sympy.S.One)]
+
+
+def either(probability: Expr, then: S, otherwise: S) -> list[tuple[S, Expr]]:
+    """Two outcomes: `then` with the probability, and `otherwise` with the rest."""
+    return [(then, _exact(probability)), (otherwise, _complement(probability))]
+
+
+def together(*parts: Outcomes[Any]) -> Iterator[tuple[tuple[Any, ...], Expr]]:
+    """Independent events in one step. An outcome is the tuple of their outcomes."""
+    for choice in product(*parts):
+        chance = reduce(times, [probability for _, probability in choice], sympy.S.One)
+        yield tuple([state for state, _ in choice]), chance
+
+
+def successes(tries: int, probability: Expr) -> list[tuple[int, Expr]]:
+    """How many of some independent tries succeed."""
+    require_size(tries + 1)
+    return [
+        (k, sympy.binomial(tries, k) * probability**k * _complement(probability) ** (tries - k))
+        for k in range(tries + 1)
+    ]
+
+
+def merged(outcomes: Outcomes[S]) -> list[tuple[S, Expr]]:
+    """The outcomes with each state named once."""
+    row: dict[S, Expr] = {}
+    for state, probability in outcomes:
+        row[state] = plus(row[state], probability) if state in row else probability
+    return list(row.items())
+
+
+def explore(step: Rule, start: Hashable) -> tuple[list[Any], list[dict[int, Expr]]]:
+    """The states that the rule reaches from the start, as met, and each one's row."""
+    states, index, rows, transitions = [start], {start: 0}, [], 0
+    for state in states:
+        outcomes = step(state)
+        row: dict[int, Expr] = {}
+        for target, weight in outcomes.items() if isinstance(outcomes, Mapping) else outcomes:
+            weight = _exact(weight)
+            if weight is sympy.S.Zero:
+                continue
+            column = index.setdefault(target, len(states))
+            if column == len(states):
+                states.append(target)
+            row[column] = plus(row[column], weight) if column in row else weight
+            transitions += 1
+            if not transitions % 256:
+                require_size(len(states), transitions)
+        rows.append(row)
+    require_size(len(states), transitions)
+    return states, rows

@@ -1,0 +1,1 @@
+"""One set of questions about a passage, answered in several kinds of arithmetic."""

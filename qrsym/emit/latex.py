@@ -1,0 +1,130 @@
+"""A Display as one LaTeX environment that fits a given width, broken at + and −."""
+
+import re
+from collections.abc import Sequence
+from itertools import accumulate
+
+from qrsym.emit import render
+from qrsym.emit.metrics import width
+from qrsym.emit.names import upright
+from qrsym.emit.notation import Latex, Piece, joined, text
+from qrsym.errors import InputError
+from qrsym.forms.display import Display, Equation
+from qrsym.forms.tree import ZERO
+
+COLUMN = 252.0  # points, in IEEEtran's conference mode
+_POINTS = {"": 1, "pt": 1, "in": 72.27, "cm": 72.27 / 2.54, "mm": 72.27 / 25.4}
+_INDENT = 10.0
+_MARGIN = 45.0  # what may share a fraction's line: the indent, a sign, brackets and a comma
+_PAGE_BREAKS_FROM = 16
+
+
+def points(length: float | str) -> float:
+    """A length in points."""
+    found = re.fullmatch(r"([0-9]+\.?[0-9]*) *(pt|mm|cm|in|)", str(length).strip())
+    if not found or (size := float(found[1]) * _POINTS[found[2]]) < 120:
+        raise InputError(
+            f'the width must be 120pt or more, such as 252pt or 8.5cm, not "{length}".'
+        )
+    return size
+
+
+def fit(display: Display, room: float = COLUMN) -> Display:
+    """The display with the named parts that it needs at this width."""
+    latex = Latex(display.nodes())
+    return display.fitted(lambda tree: latex.too_wide(tree, room - _MARGIN))
+
+
+def _broken(pieces: Sequence[Piece], room: float) -> list[str]:
+    """Few lines, broken as far outside the brackets as can be: a shortest path over the breaks."""
+    ends = list(accumulate((width(piece.tex) for piece in pieces), initial=0.0))
+    best: list[tuple[float, int]] = [(0, 0)]
+    for stop in range(1, len(pieces) + 1):
+        options: list[tuple[float, int]] = []
+        for start in range(stop - 1, -1, -1):
+            lead = _INDENT + width(pieces[start].carry) if start else 0
+            spare = room - lead - ends[stop] + ends[start]
+            if spare < 0 and options:
+                break
+            ragged = (spare / room) ** 2 if stop < len(pieces) else 0
+            options.append((best[start][0] + 10 + pieces[start].penalty + 4 * ragged, start))
+        best.append(min(options))
+    lines, stop = [], len(pieces)
+    while stop:
+        start = best[stop][1]
+        line = joined(pieces[start:stop]).removeprefix(r"\cdot ")
+        lines.append(f"\\quad {pieces[start].carry}{line}" if start else line)
+        stop = start
+    return lines[::-1]
+
+
+def _lines(
+    latex: Latex, equations: Sequence[Equation], room: float, lead: str, end: str
+) -> list[str]:
+    """The equations between commas. Short ones share a line."""
+    lines: list[str] = []
+    shares = False
+    for place, (left, right) in enumerate(equations):
+        first, *rest = latex.pieces(right)
+        pieces = [Piece(lead * (not place) + latex.tex(left)), Piece(f"= {first.tex}", 6), *rest]
+        pieces[-1] = pieces[-1]._replace(
+            tex=pieces[-1].tex + ("," if place < len(equations) - 1 else end)
+        )
+        own = _broken(pieces, room)
+        if shares and len(own) == 1 and width(together := f"{lines[-1]} \\quad {own[0]}") <= room:
+            lines[-1] = together
+        else:
+            lines += own
+        shares = len(own) == 1
+    return lines
+
+
+def environment(display: Display, room: float = COLUMN, bare: bool = False) -> str:
+    """A fitted display in LaTeX with amsmath. `bare` is for where math mode is already open."""
+    latex, legend = Latex(display.nodes()), display.legend()
+    grid: list[list[str]] = []
+    if display.matrix:
+        size, cells = len(display.states), [latex.tex(entry) for _, entry in display.equations]
+        labels = list(map(upright, display.states))
+        grid = [[latex.tex(display.matrix), *labels]]
+        grid += [[name, *cells[i * size : (i + 1) * size]] for i, name in enumerate(labels)]
+        if sum(10.5 + max(map(width, column)) for column in zip(*grid, strict=True)) > room:
+            grid = []
+    listed = [] if grid else [eq for eq in display.equations if eq[1] != ZERO or not display.matrix]
+    omitted = not grid and len(listed) < len(display.equations)
+    lines = _lines(latex, listed, room, "", "," * (omitted or bool(legend)))
+    lines += [r"\text{other entries } 0" + "," * bool(legend)] * omitted
+    lines += _lines(latex, legend, room, r"\text{where}\ ", "")
+    return render(
+        "display.tex",
+        grid=grid,
+        tall=any(r"\frac" in cell for row in grid for cell in row),
+        lines=lines,
+        bare=bare,
+        long=len(lines) > _PAGE_BREAKS_FROM,
+    )
+
+
+def terminal(display: Display) -> str:
+    """A fitted display as plain text."""
+    lines = [f"{text(left)} = {text(right)}" for left, right in display.equations]
+    if display.matrix:
+        size, cells = len(display.states), [text(entry) for _, entry in display.equations]
+        grid = [[text(display.matrix), *display.states]]
+        grid += [[name, *cells[i * size : (i + 1) * size]] for i, name in enumerate(display.states)]
+        widths = [max(map(_columns, column)) for column in zip(*grid, strict=True)]
+        table = [
+            "  ".join(
+                x + " " * (n - _columns(x)) for x, n in zip(row, widths, strict=True)
+            ).rstrip()
+            for row in grid
+        ]
+        listed = [line for line, (_, x) in zip(lines, display.equations, strict=True) if x != ZERO]
+        rest = ["other entries 0"] * (len(listed) < len(lines))
+        lines = table if sum(widths) + 2 * size <= 160 else listed + rest
+    legend = [f"{text(left)} = {text(right)}" for left, right in display.legend()]
+    return render("display.txt", lines=lines, legend=legend)
+
+
+def _columns(cell: str) -> int:
+    return len(cell) - cell.count("\u0304")

@@ -1,0 +1,42 @@
+"""Moments from generating functions."""
+
+import sympy
+from sympy import Expr
+
+from qrsym.protocol import Known
+
+z = sympy.Dummy("z")
+
+
+def moments(pgf: Expr) -> tuple[Expr, Expr]:
+    """The mean G′(1) and the variance G″(1) + G′(1) − G′(1)² of a generating function in z."""
+    first, second = (sympy.diff(pgf, z, order).subs(z, 1) for order in (1, 2))
+    return first, second + first - first**2
+
+
+def with_moments(mean: Expr, variance: Expr) -> Expr:
+    """A generating function to second order around z = 1, which is all that `moments` reads."""
+    return 1 + mean * (z - 1) + (variance + mean**2 - mean) * (z - 1) ** 2 / 2
+
+
+def retried(attempt: Expr, chance: Expr) -> Expr:
+    """The generating function of attempts in a row until one, with this chance, succeeds."""
+    return chance * attempt / (1 - (1 - chance) * attempt)
+
+
+def retried_moments(mean: Expr, variance: Expr, chance: Expr) -> list[Expr]:
+    """The moments of such a run, from those of one attempt, each a sum of positive terms."""
+    m, v = sympy.Dummy(), sympy.Dummy()
+    return [
+        sympy.collect(sympy.expand(sympy.cancel(x)), [m, v], sympy.factor).subs(
+            {m: mean, v: variance}
+        )
+        for x in moments(retried(with_moments(m, v), chance))
+    ]
+
+
+NEVER = {
+    **{f"latency{x}": Known(sympy.oo) for x in ("", "-excess", "-variance", "-quantile")},
+    **{f"latency{x}": Known(sympy.S.Zero) for x in ("-pmf", "-cdf", "-pgf")},
+}
+"""The latency where no pair ever comes."""

@@ -1,0 +1,1 @@
+"""Floating-point code: the elimination, recorded as arithmetic that does not cancel."""

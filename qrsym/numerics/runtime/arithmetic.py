@@ -1,0 +1,117 @@
+"""Arithmetic that stays true on the edges, where a probability is 0 or a float overflows."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+_Number = Any  # a float, an array of floats, or a _Wide
+
+
+class _Wide:
+    """Floats with an exponent that never overflows. A divisor of 0 counts as 2^−1000000."""
+
+    __array_ufunc__ = None  # so that `array + wide` comes here
+
+    def __init__(self, value: _Number, exponent: Any = 0) -> None:
+        if isinstance(value, _Wide):
+            value, exponent = value.digits, value.exponent
+        self.digits, shift = np.frexp(value)
+        self.exponent: Any = np.where(self.digits == 0, -(2**40), shift.astype(np.int64) + exponent)
+
+    def scaled(self, exponent: Any = 0) -> Any:
+        return np.ldexp(self.digits, np.clip(self.exponent - exponent, -9999, 9999).astype(np.intc))
+
+    def __add__(self, other: _Number) -> "_Wide":
+        other = _Wide(other)
+        exponent = np.maximum(self.exponent, other.exponent)
+        return _Wide(self.scaled(exponent) + other.scaled(exponent), exponent)
+
+    def __mul__(self, other: _Number) -> "_Wide":
+        other = _Wide(other)
+        return _Wide(self.digits * other.digits, self.exponent + other.exponent)
+
+    def __truediv__(self, other: _Number) -> "_Wide":
+        other = _leak(_Wide(other), _Wide(other), 1.0)
+        return _Wide(self.digits / other.digits, self.exponent - other.exponent)
+
+    def __neg__(self) -> "_Wide":
+        return _Wide(-self.digits, self.exponent)
+
+    def __sub__(self, other: _Number) -> "_Wide":
+        return self + -_Wide(other)
+
+    def __rsub__(self, other: _Number) -> "_Wide":
+        return -self + other
+
+    def __rtruediv__(self, other: _Number) -> "_Wide":
+        return _Wide(other) / self
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+def _leak(chance: _Number, pivot: _Number, steps: _Number) -> _Number:
+    """The chance; but where the pivot is 0, a vanishing chance for each step spent there."""
+    if type(pivot) is _Wide or (type(pivot) is float and not pivot):
+        return chance + _Wide(1.0 * (_Wide(pivot).digits == 0), -1_000_000) * steps
+    return chance
+
+
+def _plain(value: _Number) -> Any:
+    return value.scaled() if type(value) is _Wide else value
+
+
+def _root(value: _Number) -> _Number:
+    if type(value) is _Wide:
+        return _Wide(np.sqrt(value.digits * (1 + value.exponent % 2)), value.exponent // 2)
+    return math.sqrt(value) if type(value) is float and value >= 0 else _call(np.sqrt, value)
+
+
+def _call(function: Callable[..., Any], *values: Any) -> Any:
+    """Apply a NumPy function, quietly, to numbers of any of the three kinds."""
+    with np.errstate(all="ignore"):
+        result = function(*map(_plain, values))
+    result = result if np.ndim(result) else float(result)
+    return _Wide(result) if _Wide in map(type, values) else result
+
+
+def _fold(step: Callable[..., Any], state: list[Any], items: Iterable[Any]) -> list[Any]:
+    for item in items:
+        state = step(item, *state)
+    return state
+
+
+def _iterate(step: Callable[..., Any], state: list[Any], count: _Number) -> list[Any]:
+    """Fold over 1 … count, where each point has its own count."""
+    for item in range(1, int(np.max(_plain(count))) + 1):
+        pairs = zip(step(float(item), *state), state, strict=True)
+        state = [_call(np.where, item <= _plain(count), new, old) for new, old in pairs]
+    return state
+
+
+def _log_power(base: Any, complement: Any, exponent: Any) -> Any:
+    """log(base^exponent), from whichever of base and 1 − base has kept its digits."""
+    logarithm = np.where(base < 0.5, np.log(base), np.log1p(-complement))
+    return np.where(exponent == 0, 0.0, exponent * logarithm)
+
+
+def _entropy(x: Any) -> Any:
+    return -(_log_power(x, 1 - x, x) + _log_power(1 - x, x, 1 - x)) / np.log(2)
+
+
+def _probability(value: _Number, transition: str) -> _Number:
+    """Refuse a probability below 0 by more than rounding."""
+    if not np.all(_plain(value) >= -1e-15):
+        raise ValueError(f"the probability {transition} is outside [0, 1] at these values")
+    return value * (1.0 * (_plain(value) > 0))
+
+
+def _table(width: int, rows: list[dict[int, _Number]]) -> Any:
+    """An array whose last two axes hold these entries, and zeros."""
+    cells = {(i, j): _plain(x) for i, row in enumerate(rows) for j, x in row.items()}
+    array = np.zeros((*np.broadcast_shapes(*set(map(np.shape, cells.values()))), len(rows), width))
+    for (i, j), value in cells.items():
+        array[..., i, j] = value
+    return array

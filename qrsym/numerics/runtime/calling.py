@@ -1,0 +1,92 @@
+"""Checks arguments and runs a formula's arithmetic on them, in blocks that fit the cache."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .arithmetic import _plain, _Wide
+
+# What a value must be, its two bounds, and whether it is whole.
+_Domain = tuple[str, float, float, bool]
+_Argument = tuple[str, Any, _Domain]
+
+_LARGEST = sys.float_info.max
+_PROBABILITY = ("a probability in [0, 1]", 0.0, 1.0, False)
+_POSITIVE = ("a positive number", 5e-324, _LARGEST, False)
+_REAL = ("a finite number", -_LARGEST, _LARGEST, False)
+_COUNT = ("a whole number from 0", 0.0, _LARGEST, True)
+_STEPS = ("a whole number from 1", 1.0, _LARGEST, True)
+_LEVELS = ("a whole number from 1 to 60", 1.0, 60.0, True)
+_BLOCK = 8192
+
+
+def _evaluate(
+    kernel: Callable[..., Any], *arguments: _Argument, shape: tuple[int, ...] = (), width: int = 1
+) -> Any:
+    """Run the kernel like a ufunc. `shape` is that of its result and `width` its memory a point."""
+    numbers = []
+    for _, value, (_, low, high, whole) in arguments:
+        if not isinstance(value, (float, int)) or not low <= value <= high or (whole and value % 1):
+            break
+        numbers.append(float(value))
+    else:
+        try:
+            result = None if shape else kernel(*numbers)
+            if type(result) is float and result - result == 0:
+                return result
+        except ArithmeticError:
+            pass
+    with np.errstate(all="ignore"):
+        return _broadcast(kernel, arguments, shape, max(1, min(_BLOCK, 2**22 // width)))
+
+
+def _broadcast(
+    kernel: Callable[..., Any], arguments: tuple[_Argument, ...], shape: tuple[int, ...], size: int
+) -> Any:
+    arrays = [_array(*argument) for argument in arguments]
+    points = np.broadcast_shapes(*{array.shape for array in arrays})
+    result = np.empty((*points, *shape))
+    flat = result.reshape(-1, *shape)
+    views = [np.broadcast_to(array, points) if array.size > 1 else array for array in arrays]
+    views = [v.reshape(-1) if v.flags.c_contiguous else v.flat for v in views]
+    for start in range(0, len(flat), size):
+        block = flat[start : start + size]
+        values = [
+            np.float64(view[0])
+            if array.size == 1
+            else np.asarray(view[start : start + size], float)
+            for view, array in zip(views, arrays, strict=True)
+        ]
+        block[...] = _plain(kernel(*values))
+        if not np.isfinite(block.sum()):
+            edge = ~np.isfinite(block).reshape(len(block), -1).all(axis=1)
+            block[edge] = _plain(kernel(*(_Wide(x[edge] if x.ndim else x) for x in values)))
+    return result if result.ndim else float(result)
+
+
+def _array(name: str, value: Any, domain: _Domain) -> Any:
+    """The argument as an array, if all of it lies in the domain."""
+    meaning, low, high, whole = domain
+    array = np.asarray(value)
+    if array.dtype.kind == "O" and all(hasattr(x, "__float__") for x in array.flat):
+        array = array.astype(float)
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"{name} must be {meaning}, not {value!r}")
+    if array.size:
+        wrong = [x for x in (float(array.min()), float(array.max())) if not low <= x <= high]
+        if whole and array.dtype.kind == "f":
+            for start in range(0, array.size, _BLOCK):
+                part = array.flat[start : start + _BLOCK]
+                wrong += part[part != np.floor(part)][:1].tolist()
+        if wrong:
+            raise ValueError(f"{name} must be {meaning}, not {wrong[0]!r}")
+    return array
+
+
+def _each(name: str, values: Any, domain: _Domain) -> list[_Argument]:
+    """The entries along the first axis, as arguments."""
+    if not np.iterable(values) or not len(entries := list(values)):
+        raise ValueError(f"{name} must list at least one value, each {domain[0]}")
+    return [(f"{name}[{index}]", value, domain) for index, value in enumerate(entries)]

@@ -1,0 +1,100 @@
+"""Many steps of a chain by repeated squaring. Matrices are the last two axes.
+
+Every product is scaled back to rows that sum to 1, or its rounding would double with each squaring.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+_Span = tuple[Any, ...]  # what some steps do: the transition matrix, then any moments
+
+
+def _product(first: _Span, second: _Span) -> _Span:
+    matrix = first[0] @ second[0]
+    return (matrix / matrix.sum(axis=-1, keepdims=True),)
+
+
+def _either(condition: Any, yes: _Span, no: _Span) -> _Span:
+    condition = np.asarray(condition)[..., None, None]
+    return tuple(np.where(condition, a, b) for a, b in zip(yes, no, strict=True))
+
+
+def _advance(start: _Span, step: _Span, count: Any, join: Callable[[_Span, _Span], _Span]) -> _Span:
+    while True:
+        start = _either(count % 2, join(start, step), start)
+        if not np.any(count := count // 2):
+            return start
+        step = join(step, step)
+
+
+def _source(matrix: Any) -> Any:
+    return np.eye(1, matrix.shape[-1])
+
+
+def _matrix_power(matrix: Any, count: Any) -> Any:
+    return _advance((np.eye(matrix.shape[-1]),), (matrix,), count, _product)[0]
+
+
+def _cdf(matrix: Any, t: Any) -> Any:
+    """The chance to be in the last state, which absorbs, after t steps from the first."""
+    return _advance((_source(matrix),), (matrix,), t, _product)[0][..., 0, -1]
+
+
+def _pmf(matrix: Any, t: Any) -> Any:
+    (before,) = _advance((_source(matrix),), (matrix,), np.maximum(t - 1, 0), _product)
+    return (before[..., 0, :-1] * matrix[..., :-1, -1]).sum(axis=-1) * (t > 0)
+
+
+def _quantile(matrix: Any, q: Any) -> Any:
+    def reached(rows: Any) -> Any:
+        # Compare whichever of the cdf and its complement is the smaller, and so has more digits.
+        return np.where(q <= 0.5, rows[..., 0, -1] >= q, rows[..., 0, :-1].sum(axis=-1) <= 1 - q)
+
+    powers = [(matrix,)]
+    while len(powers) < 1024 and not np.all(reached(powers[-1][0])):
+        powers.append(_product(powers[-1], powers[-1]))
+        if np.array_equal(powers[-1][0], powers[-2][0]):
+            break
+    t, row = np.float64(1), (_source(matrix),)
+    for digit in reversed(range(len(powers) - 1)):
+        further = _product(row, powers[digit])
+        short = ~reached(further[0])
+        t, row = t + short * 2.0**digit, _either(short, further, row)
+    # A latency that is bounded at all is bounded by the number of states.
+    never = ~reached(powers[-1][0]) | ((q == 1) & (t > matrix.shape[-1]))
+    return np.where(q == 0, 0.0, np.where(never, np.inf, t))
+
+
+def _count_mean(matrix: Any, pairs: list[int], count: Any) -> Any:
+    """The mean of the sum of `pairs` over the states that `count` steps from the first enter."""
+
+    def join(first: _Span, second: _Span) -> _Span:
+        return (*_product(first, second), first[1] + first[0] @ second[1])
+
+    step = (matrix, matrix @ np.array(pairs, float)[:, None])
+    return _advance((_source(matrix), np.zeros((1, 1))), step, count, join)[1][..., 0, 0]
+
+
+def _count_variance(matrix: Any, pairs: list[int], count: Any) -> Any:
+    """Its variance. A span holds the mean and the variance given the states at both its ends."""
+
+    def join(first: _Span, second: _Span) -> _Span:
+        chance, mean, variance = (
+            operation(a[..., :, :, None], b[..., None, :, :])
+            for operation, a, b in zip((np.multiply, np.add, np.add), first, second, strict=True)
+        )
+        total = chance.sum(axis=-2, keepdims=True)
+        share = chance / np.where(total > 0, total, 1.0)
+        centre = (share * mean).sum(axis=-2, keepdims=True)
+        variance = (share * (variance + (mean - centre) ** 2)).sum(axis=-2)
+        total, centre = total[..., 0, :] / total.sum(axis=-1), centre[..., 0, :]
+        # A common shift leaves the variance alone, and keeps the means and their errors small.
+        return total, centre - (total * centre)[..., :1, :].sum(axis=-1, keepdims=True), variance
+
+    source = _source(matrix)
+    step = (matrix, np.array(pairs, float) + 0 * matrix, 0 * matrix)
+    chance, mean, variance = _advance((source, 0 * source, 0 * source), step, count, join)
+    mean = mean - (chance * mean).sum(axis=-1, keepdims=True)
+    return (chance * (variance + mean**2)).sum(axis=(-2, -1))

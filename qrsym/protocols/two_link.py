@@ -1,0 +1,46 @@
+"""Two links herald side by side. Once both hold a pair, the middle node swaps in one step."""
+
+from typing import Any
+
+from qrsym.budget import require_size
+from qrsym.markov.chain import Chain
+from qrsym.markov.rules import Outcomes, either, together
+from qrsym.protocol import Parameter, Protocol, symbols, whole
+from qrsym.protocols.heralded import herald
+
+SWAP = Parameter("p_s", "The success probability of a swap")
+
+
+def two_link(rounds: int = 1) -> Protocol:
+    """Two links and a swap."""
+    require_size((whole("rounds", rounds) + 1) ** 2)
+    parameters = tuple(
+        Parameter(f"p_{side[0]}{i}", f"The success probability of round {i} on the {side} link")
+        if rounds > 1
+        else Parameter(f"p_{side[0]}", f"The success probability of the {side} link")
+        for side in ("left", "right")
+        for i in range(1, rounds + 1)
+    )
+    left, right = symbols(parameters[:rounds]), symbols(parameters[rounds:])
+
+    def step(state: tuple[int, int]) -> Outcomes[Any]:
+        if state == (rounds, rounds):
+            return either(SWAP.symbol, then="S", otherwise=(0, 0))
+        return together(herald(state[0], left), herald(state[1], right))
+
+    def name(state: Any) -> str:
+        return ("," if rounds > 9 else "").join(map(str, state))
+
+    return Protocol(
+        f"Two links with {rounds} heralding round{'s' * (rounds > 1)} each, and a swap",
+        (*parameters, SWAP),
+        lambda: Chain.from_rule(step, (0, 0), "S", order=lambda x: (x == "S", x), name=name),
+    )
+
+
+def two_link_double() -> Protocol:
+    """Two double-heralded links and a swap."""
+    return two_link(rounds=2)
+
+
+MODELS = {"two-link": two_link, "two-link-double": two_link_double}

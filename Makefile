@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+READY := $(VENV)/ready
+
+.PHONY: derive figures pdf test lint wheel-test bench peers
+
+derive: $(READY)
+	$(BIN)/qrsym derive
+
+figures: $(READY)
+	$(BIN)/qrsym derive --figures
+
+pdf: derive
+	@command -v pdflatex >/dev/null || { echo "make pdf needs pdflatex and IEEEtran: see docs/latex.md" >&2; exit 2; }
+	mkdir -p build
+	cd generated/latex && pdflatex -interaction=batchmode -halt-on-error -output-directory ../../build formulae.tex
+	@echo "Wrote build/formulae.pdf."
+
+test: $(READY)
+	$(BIN)/python -m pytest -n auto
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+wheel-test: $(READY)
+	PYTHON=$(PYTHON) bash tests/install.sh
+
+bench: peers
+	$(BIN)/python -m benchmarks $(ONLY)
+
+# Storm and SymEngine have no wheels for some platforms, so only the benchmark and CI need them.
+peers: $(READY)
+	$(PIP) --constraint requirements.txt stormpy symengine
+
+$(READY): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "qrsym needs Python 3.11 or later: make PYTHON=...")'
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) --constraint requirements.txt hatchling editables
+	$(PIP) --constraint requirements.txt --no-build-isolation --editable '.[dev]'
+	touch $@

@@ -1,0 +1,5 @@
+"""Section III of the paper: one link, one heralding round."""
+
+from qrsym import Derivation
+
+DERIVATIONS = [Derivation("single-heralded")]

@@ -1,0 +1,26 @@
+"""Section IV-A: the Barrett–Kok link."""
+
+from qrsym import Derivation
+from qrsym.figures.published import LATENCY, SPREAD, THROUGHPUT, heat_map
+
+AXES = ("p_1", "p_2")
+FIGURES = [
+    heat_map("throughput", "Throughput.", THROUGHPUT, *AXES, lambda f, x, y: f.throughput(x, y)),
+    heat_map(
+        "variance_ratio",
+        "The naive variance of the throughput, divided by the exact one.",
+        "throughput variance: naive / exact",
+        *AXES,
+        lambda f, x, y: f.throughput_variance_naive(x, y) / f.throughput_variance(x, y),
+    ),
+    heat_map("latency", "Mean latency.", LATENCY, *AXES, lambda f, x, y: f.latency(x, y)),
+    heat_map(
+        "latency_cv",
+        "Relative spread of the latency.",
+        SPREAD,
+        *AXES,
+        lambda f, x, y: f.latency_cv(x, y),
+    ),
+]
+
+DERIVATIONS = [Derivation("double-heralded", figures=FIGURES)]

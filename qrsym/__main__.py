@@ -1,0 +1,3 @@
+from qrsym.cli import main
+
+main()

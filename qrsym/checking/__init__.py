@@ -1,0 +1,1 @@
+"""A simulator's latencies against the exact distribution."""

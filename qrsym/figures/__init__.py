@@ -1,0 +1,1 @@
+"""Matplotlib figures, legible at the width of one column."""

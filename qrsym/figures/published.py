@@ -1,0 +1,58 @@
+"""The figures that derivations declare, drawn from the generated functions."""
+
+import importlib.util
+import sys
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qrsym.figures import canvas
+from qrsym.publishing.derivation import Figure
+
+THROUGHPUT = r"throughput ($1/\tau$)"
+LATENCY = r"mean latency ($\tau$)"
+SPREAD = "latency: standard deviation / mean"
+
+
+def heat_map(
+    name: str, caption: str, label: str, x: str, y: str, value: Callable[[Any, Any, Any], Any]
+) -> Figure:
+    """A panel of value(formulae, x, y) over two probabilities, whose names are TeX."""
+
+    def panel(axes: Any, formulae: Any) -> None:
+        grid = np.linspace(0.01, 0.99, 99)
+        canvas.heat(axes, grid, grid, value(formulae, grid, grid[:, None]), label)
+        axes.set(xlabel=f"probability ${x}$", ylabel=f"probability ${y}$", aspect=1)
+
+    return Figure(name, caption, panel)
+
+
+def draw(
+    figures: Sequence[tuple[str, Figure]], package: Path, progress: Callable[[str], None]
+) -> dict[str, bytes]:
+    """Each figure as PDF and PNG, from the package that was just written, not an installed one."""
+    alias = "_qrsym_drawn"
+    spec = importlib.util.spec_from_file_location(alias, package / "__init__.py")
+    assert spec and spec.loader
+    formulae = sys.modules[alias] = importlib.util.module_from_spec(spec)
+    files = {}
+    try:
+        spec.loader.exec_module(formulae)
+        for place, (module, figure) in enumerate(figures, 1):
+            stem = f"{module}-{figure.name}"
+            progress(f"Drawing {stem} ({place} of {len(figures)})")
+            pdf, png = canvas.rendered(
+                partial(_panel, figure, getattr(formulae, module)), "pdf", "png"
+            )
+            files |= {f"figures/{stem}.pdf": pdf, f"figures/{stem}.png": png}
+    finally:
+        for name in [name for name in sys.modules if name.partition(".")[0] == alias]:
+            del sys.modules[name]
+    return files
+
+
+def _panel(figure: Figure, formulae: Any, axes: Any) -> None:
+    figure.draw(axes, formulae)

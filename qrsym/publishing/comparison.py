@@ -1,0 +1,103 @@
+"""Printed formulae against derived ones, symbolically."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+from qrsym.algebra.field import is_zero, natural
+from qrsym.models import model
+from qrsym.quantities import QUANTITIES, TAU
+
+
+@dataclass(frozen=True)
+class Printed:
+    """A formula as a paper prints it, with its factors of tau."""
+
+    label: str
+    model: str
+    quantity: str
+    formula: Expr | Callable[[int], Any]  # for a family, in its size's symbol or a function of it
+    sizes: Mapping[str, Sequence[int]] = field(default_factory=dict)  # {symbol: values to try}
+
+
+def at_size(expr: Any, symbol: Expr, size: int) -> Any:
+    """A family's formula written out for one member, with p[i] as p_i."""
+    spelt = expr.subs(symbol, size).doit()
+    return spelt.xreplace(
+        {x: sympy.Symbol(f"{x.base}_{x.indices[0]}") for x in spelt.atoms(sympy.Indexed)}
+    )
+
+
+def same(left: Any, right: Any) -> bool:
+    """Whether two expressions, or two matrices, are identically equal."""
+    if left.is_Matrix:
+        return left.shape == right.shape and all(map(is_zero, left - right))
+    return is_zero(left - right)
+
+
+def _signs_flipped(expr: Expr) -> Iterator[tuple[Expr, Expr]]:
+    """Each term of each sum in the expression, and the expression with that term negated."""
+    for place, part in enumerate(expr.args if expr.is_Add or expr.is_Mul or expr.is_Pow else ()):
+        for term, changed in [*[(part, -part)] * expr.is_Add, *_signs_flipped(part)]:
+            yield term, expr.func(*expr.args[:place], changed, *expr.args[place + 1 :])
+
+
+def _counterexample(printed: Expr, derived: Expr, size: str) -> str:
+    symbols = sorted((printed - derived).free_symbols, key=natural)
+    for values in product(map(sympy.Rational, ("1/2", "1", "1/3", "2/7")), repeat=len(symbols)):
+        point = dict(zip(symbols, values, strict=True))
+        if (theirs := printed.subs(point)) != (ours := derived.subs(point)):
+            where = ", ".join(
+                [size] * bool(size) + [f"{x} = {value}" for x, value in point.items()]
+            )
+            return f"at `{where}` it gives {theirs}, not {ours}"
+    return "none at simple values"
+
+
+def compare(printed: Printed) -> list[str]:
+    """A row of the table: the formula, the verdict, the correction and a counterexample."""
+    ((symbol, sizes),) = printed.sizes.items() or [("", [0])]
+    subject, tau, general = model(printed.model), TAU.symbol, printed.formula
+    derived = {
+        n: subject.formula(printed.quantity, **({symbol: n} if n else {})).expr for n in sizes
+    }
+
+    def member(formula: Any, n: int) -> Any:
+        whole = formula if isinstance(formula, sympy.Basic) else formula(n)
+        return at_size(whole, sympy.Symbol(symbol), n) if n else whole
+
+    def wrong(formula: Any) -> list[int]:
+        return [n for n in sizes if not same(member(formula, n).subs(tau, 1), derived[n])]
+
+    mends, example = [], ""
+    if failing := wrong(general):
+        flips = _signs_flipped(general.subs(tau, 1)) if isinstance(general, Expr) else ()
+        term = next((term for term, flipped in flips if not wrong(flipped)), None)
+        mends.append(
+            "take the derived formula"
+            if term is None
+            else f"change the sign of $`{sympy.latex(term)}`$"
+        )
+        n = failing[0]
+        if not derived[n].is_Matrix:
+            example = _counterexample(
+                member(general, n).subs(tau, 1), derived[n], f"{symbol} = {n}" * bool(n)
+            )
+    first, power = member(general, sizes[0]), QUANTITIES[printed.quantity].time
+    if not same(first, first.subs(tau, 1) * tau**power):
+        mends.append(
+            f"multiply by $`{sympy.latex(sympy.cancel(first.subs(tau, 1) * tau**power / first))}`$"
+        )
+    tried = f" for {symbol} = {sizes[0]} to {sizes[-1]}" * bool(symbol and not mends)
+    subject_name = f"`{printed.quantity}` of `{printed.model}`"
+    return [
+        printed.label,
+        subject_name,
+        "**differs**" if mends else f"agrees{tried}",
+        ", and ".join(mends),
+        example,
+    ]

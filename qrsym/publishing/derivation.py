@@ -1,0 +1,64 @@
+"""What a derivation file declares. Its list DERIVATIONS holds Derivations and Reports."""
+
+import keyword
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from qrsym.emit.names import ascii_name
+from qrsym.models import Model
+
+STRUCTURE = ("matrix", "stationary", "fundamental")
+MOMENTS = (
+    *("throughput", "throughput-variance", "throughput-variance-naive"),
+    *("latency", "latency-variance", "latency-cv"),
+)
+HORIZON = ("horizon-mean", "horizon-variance")
+DISTRIBUTION = ("latency-pmf", "latency-cdf", "latency-quantile")
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One panel. `draw` gets Matplotlib axes and the derivation's generated module."""
+
+    name: str
+    caption: str
+    draw: Callable[[Any, Any], None]
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """A model to publish, with some of its quantities or, by default, all that it has."""
+
+    model: Model | str
+    quantities: Sequence[str] | None = None
+    figures: Sequence[Figure] = ()
+    sizes: Sequence[int] = ()  # for a family: the sizes at which its chain must agree with it
+
+    @property
+    def name(self) -> str:
+        """The name of its module."""
+        name = ascii_name(self.model if isinstance(self.model, str) else self.model.name).strip("_")
+        return name + "_" * keyword.iskeyword(name)
+
+
+@dataclass(frozen=True)
+class Report:
+    """A table for the formula sheet. `rows` gives its cells in Markdown, the header first."""
+
+    name: str
+    title: str
+    introduction: str
+    rows: Callable[[], list[list[str]]]
+
+
+@dataclass
+class Section:
+    """What one Derivation or Report adds to the output."""
+
+    name: str
+    title: str
+    summary: str
+    markdown: str
+    files: dict[str, str] = field(default_factory=dict)
+    fragments: dict[str, str] = field(default_factory=dict)  # each quantity's file, without .tex

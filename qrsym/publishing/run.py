@@ -1,0 +1,131 @@
+"""`derive`: find the derivations, derive them all, and only then write."""
+
+import os
+import runpy
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from qrsym import models
+from qrsym.emit import python, render
+from qrsym.emit.names import latex_text, markdown_text
+from qrsym.errors import InputError
+from qrsym.publishing import folder
+from qrsym.publishing.derivation import Derivation, Report, Section
+from qrsym.publishing.sections import section
+from qrsym.quantities import QUANTITIES
+
+Item: TypeAlias = Derivation | Report
+Source: TypeAlias = str | os.PathLike[str] | models.Model | Derivation
+
+
+def _declared(path: Path) -> list[Item]:
+    items = runpy.run_path(str(path)).get("DERIVATIONS")
+    if not isinstance(items, list | tuple) or not all(isinstance(x, Item) for x in items):
+        raise InputError(f"{path} must set DERIVATIONS to a list of qrsym.Derivation.")
+    return list(items)
+
+
+def bundled() -> list[Item]:
+    """The derivations that come with qrsym: inside the package in a wheel, beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    home = next(x for x in (package / "derivations", package.parent / "derivations") if x.is_dir())
+    return [item for path in sorted(home.glob("*.py")) for item in _declared(path)]
+
+
+def _found(source: Source, known: dict[str, Item], **options: Any) -> list[Item]:
+    if isinstance(source, Derivation):
+        return [source]
+    if isinstance(source, models.Model):
+        return [Derivation(source)]
+    text = os.fspath(source)
+    if text.endswith(".py"):
+        return _declared(Path(text))
+    name = Derivation(text).name
+    return [
+        known[name]
+        if name in known and not Path(text).is_file()
+        else Derivation(models.model(text, **options))
+    ]
+
+
+def derive(
+    sources: Source | Iterable[Source] = (),
+    out: str | os.PathLike[str] = "generated",
+    *,
+    figures: bool = False,
+    start: str | None = None,
+    success: str | None = None,
+    progress: Callable[[str], None] = lambda _: None,
+) -> dict[str, str]:
+    """Write LaTeX, functions and the sheet into `out`, and say what each source gave.
+
+    A source is a bundled derivation's name, a MODEL, a Model, a Derivation or a Python file of
+    them; the default is all the bundled ones. What other sources left in `out` stays.
+    """
+    out, known = Path(out), {item.name: item for item in bundled()}
+    given = (
+        [sources]
+        if isinstance(sources, str | os.PathLike | models.Model | Derivation)
+        else list(sources)
+    )
+    items = [x for source in given for x in _found(source, known, start=start, success=success)]
+    items = items or list(known.values())
+    records = folder.read(out)
+    stale = {name for record in records.values() for name in record["files"]}
+    if not given:  # this run owns every bundled section, and puts them first
+        records = dict.fromkeys(known) | {
+            n: r for n, r in records.items() if not r["bundled"] or n in known
+        }
+    sections: dict[str, Section] = {}
+    for item in items:
+        if item.name.lower() in map(str.lower, sections):
+            raise InputError(f'two derivations would both be called "{item.name}". Rename one.')
+        progress(f"Deriving {item.name}")
+        made = sections[item.name] = section(item)
+        panels = item.figures if isinstance(item, Derivation) else ()
+        records[item.name] = {
+            "title": made.title,
+            "bundled": known.get(item.name) is item,
+            "files": [
+                *made.files,
+                *(
+                    f"figures/{item.name}-{x.name}.{kind}"
+                    for x in panels
+                    for kind in ("pdf", "png")
+                ),
+            ],
+            "fragments": made.fragments,
+        }
+    every = [
+        sections.get(name) or folder.kept(out, name, record) for name, record in records.items()
+    ]
+    modules = [name for name, r in records.items() if f"qrsym_formulae/{name}.py" in r["files"]]
+    texts = {name: text for made in sections.values() for name, text in made.files.items()}
+    texts |= _collected(every, modules) | {folder.MANIFEST: folder.manifest(records)}
+    stale -= {name for record in records.values() for name in record["files"]}
+    folder.replace(out, {name: text.encode() for name, text in texts.items()}, stale)
+    summaries = {name: made.summary for name, made in sections.items()}
+    if figures:
+        from qrsym.figures.published import draw
+
+        drawn = [
+            (item.name, x) for item in items if isinstance(item, Derivation) for x in item.figures
+        ]
+        folder.replace(out, draw(drawn, out / "qrsym_formulae", progress), ())
+        summaries["figures"] = f"{len(drawn)} panels, as PDF and PNG"
+    return summaries
+
+
+def _collected(sections: Sequence[Section], modules: Sequence[str]) -> dict[str, str]:
+    """The files that all sections share."""
+    runtime = {name: python.runtime_source(name) for name in ("__init__", *python.RUNTIME)}
+    return {
+        "README.md": render("sheet.md", sections=sections, escape=markdown_text),
+        "latex/formulae.tex": render(
+            "formulae.tex", sections=sections, quantities=QUANTITIES, escape=latex_text
+        ),
+        "qrsym_formulae/__init__.py": render("package.py", modules=sorted(modules)),
+        "qrsym_formulae/py.typed": render("copy", source=""),
+        **{f"qrsym_formulae/_runtime/{n}.py": render("copy", source=x) for n, x in runtime.items()},
+    }

@@ -1,0 +1,95 @@
+"""One Derivation or Report as files and as a part of the sheet."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from qrsym import models
+from qrsym.emit import python, render
+from qrsym.emit.names import markdown_text
+from qrsym.errors import InputError, NoClosedFormError, TooLargeError
+from qrsym.models import Model
+from qrsym.publishing.comparison import at_size, same
+from qrsym.publishing.derivation import Derivation, Report, Section
+
+
+@dataclass
+class _Entry:
+    quantity: str
+    meaning: str = ""
+    call: str = ""
+    math: str = ""
+    fragment: str = ""
+    note: str = ""
+
+
+def section(item: Derivation | Report) -> Section:
+    """Derive it. Nothing is written."""
+    if isinstance(item, Report):
+        rows = item.rows()
+        markdown = render("report.md", report=item, rows=rows)
+        return Section(item.name, item.title, f"a table of {len(rows) - 1} rows", markdown)
+    model = models.model(item.model) if isinstance(item.model, str) else item.model
+    made = Section(item.name, model._protocol.title, "", "")
+    entries, functions = [], []
+    for quantity in item.quantities or model.quantities:
+        formula = model.formula(quantity)
+        entry = _Entry(quantity, formula._request.quantity.meaning)
+        entries.append(entry)
+        try:
+            try:
+                stem = f"{item.name}-{quantity.replace('-', '_')}"
+                made.files[f"latex/{stem}.tex"] = render("fragment.tex", latex=formula.latex())
+                made.fragments[quantity] = stem
+                entry.math, entry.fragment = formula._math(), stem
+            except NoClosedFormError:
+                entry.note = (
+                    "It has no closed form. The function computes it from powers of the matrix."
+                )
+            except TooLargeError:
+                entry.note = "No closed form is within reach. The function does without one."
+            functions.append(function := formula._code(closed=bool(entry.math)))
+        except InputError as error:
+            if item.quantities:
+                raise InputError(f"{quantity} of {model.name}: {error}") from None
+            entry.note = markdown_text(f"Left out: {error}")
+            continue
+        arguments = (a.name + (f"={a.default:g}" if a.default else "") for a in function.arguments)
+        entry.call = f"{item.name}.{function.name}({', '.join(arguments)})"
+    if not functions:
+        raise InputError(f"{model.name} has nothing to publish. {entries[0].note}")
+    checked = list(_checked(model, item))
+    source = python.module(made.title, model.name, functions, standalone=False)
+    made.files[f"qrsym_formulae/{item.name}.py"] = source
+    made.summary = f"{len(made.fragments)} formulae, {len(functions)} functions"
+    if left_out := [entry.quantity for entry in entries if not entry.call]:
+        made.summary += f"; left out (the sheet says why): {', '.join(left_out)}"
+    if checked:
+        made.summary += f"; {len(checked)} checks against the solver"
+    made.markdown = render(
+        "section.md",
+        title=markdown_text(made.title),
+        model=markdown_text(model.name),
+        parameters=[
+            (markdown_text(p.name), markdown_text(p.meaning)) for p in model._protocol.parameters
+        ],
+        derivation=item,
+        entries=entries,
+    )
+    return made
+
+
+def _checked(family: Model, item: Derivation) -> Iterator[str]:
+    """Hold a family's formulae against the chains of some of its members."""
+    for size in item.sizes:
+        (option,) = [p for p in family._protocol.parameters if p.option]
+        for quantity in item.quantities or family.quantities:
+            member = family.formula(quantity, **{option.name: size})
+            if quantity in member._request.known or member._request.argument:
+                continue  # the chain does not compute it, or needs a number for t
+            if not member.expr.is_rational_function():
+                continue  # a root or an entropy of quantities that are checked
+            if not same(at_size(family.formula(quantity).expr, option.symbol, size), member.expr):
+                raise InputError(
+                    f"{quantity} of {family.name} differs from its chain at size {size}."
+                )
+            yield quantity

@@ -2,6 +2,7 @@
 
 import inspect
 import io
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -93,7 +94,13 @@ def derive(
     """Write LaTeX, NumPy functions and the formula sheet."""
     with _working("Deriving", max_states, force) as progress:
         made = qrsym.derive(
-            derivations or (), out, figures=figures, start=start, success=success, progress=progress
+            derivations or (),
+            out,
+            figures=figures,
+            start=start,
+            success=success,
+            jobs=os.cpu_count() or 1,
+            progress=progress,
         )
     for name, summary in made.items():
         print(f"{name:<{max(map(len, made))}}  {summary}")
@@ -111,9 +118,8 @@ def list_() -> None:
         options = (
             f"{x.name}={x.default or 'NUMBER'}" for x in inspect.signature(make).parameters.values()
         )
-        print(
-            f"  {name}{f'[:{listed}]' if (listed := ','.join(options)) else ''}\n      {make.__doc__}"
-        )
+        listed = ",".join(options)
+        print(f"  {name}" + f"[:{listed}]" * bool(listed), f"      {make.__doc__}", sep="\n")
         for p in make().parameters:
             print(f"      {p.name:<6} {p.meaning}" + f" (default {p.default})" * bool(p.default))
     print("\nQUANTITIES (tau, the length of a step, is 1 unless given)")

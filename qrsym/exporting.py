@@ -13,16 +13,20 @@ from qrsym.emit.names import ascii_name, identifiers
 from qrsym.errors import InputError, unknown
 from qrsym.models import Model
 
-# From the PRISM manual's list of reserved words, with Storm's functions and the template's names.
-_PRISM_WORDS = frozenset(
-    ["A", "bool", "clock", "const", "ctmc", "C", "double", "dtmc", "E", "endinit", "endinvariant", "endmodule", "endobservables", "endrewards", "endsystem", "false", "formula", "filter", "func", "F", "global", "G", "init", "invariant", "I", "int", "label", "max", "mdp", "min", "module", "X", "nondeterministic", "observable", "observables", "of", "Pmax", "Pmin", "P", "pomdp", "popta", "probabilistic", "prob", "pta", "rate", "rewards", "Rmax", "Rmin", "R", "S", "stochastic", "system", "true", "U", "W", "ceil", "floor", "round", "pow", "mod", "log", "ma", "ctmdp", "smg", "player", "endplayer", "atLeastOneOf", "atMostOneOf", "exactlyOneOf", "state", "protocol"]
-)
+# The words that PRISM or Storm reserves, and the template's own names.
+_PRISM_WORDS = """
+    A C E F G I P Pmax Pmin R Rmax Rmin S U W X atLeastOneOf atMostOneOf bool ceil clock const ctmc
+    ctmdp double dtmc endinit endinvariant endmodule endobservables endplayer endrewards endsystem
+    exactlyOneOf false filter floor formula func global init int invariant label log ma max mdp min
+    mod module nondeterministic observable observables of player pomdp popta pow prob probabilistic
+    protocol pta rate rewards round smg state stochastic system true
+"""
 
 
 def export(model: Model, format: str) -> str:
     """The chain as "prism" (a parametric DTMC), "dot" or "toml"."""
     chain = model.chain
-    names = identifiers(map(str, chain.symbols), ascii_name, _PRISM_WORDS.__contains__)
+    names = identifiers(map(str, chain.symbols), ascii_name, _PRISM_WORDS.split().__contains__)
     writers: dict[str, tuple[Callable[[str], str], Callable[[Expr], str]]] = {
         "prism": (_comment, lambda x: _prism(x, names)),
         "dot": (_dot, lambda x: _dot(str(x).replace("**", "^"))),

@@ -18,6 +18,7 @@ from qrsym.answers import Closed, each
 from qrsym.case import Request
 from qrsym.displaying import display
 from qrsym.emit import algebra_systems, latex, python
+from qrsym.emit.python import Function
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError
 from qrsym.forms.display import Display
 from qrsym.solvers.solver import InfiniteError
@@ -48,12 +49,11 @@ class Formula:
         if isinstance(value, list):
             return sympy.ImmutableMatrix([value] if self._request.quantity.axes == 1 else value)
         if isinstance(value, Recurrence):
-            return (
-                value.unrolled(*value.args, most=10)
-                if value.args[2].is_Integer
-                else sympy.Tuple(*value.equations())
-            )
-        return value.replace(Entropy, Entropy.spelt_out)
+            step, start, items, entry = value.args
+            if items.is_Integer:
+                return Recurrence.unrolled(step, start, items, entry, most=10)
+            return sympy.Tuple(*value.equations())
+        return value.replace(Entropy, Entropy.spelt_out) if value.has(Entropy) else value
 
     @cached_property
     def fraction(self) -> tuple[Poly, Poly]:
@@ -73,7 +73,8 @@ class Formula:
     def latex(self, width: float | str = latex.COLUMN) -> str:
         """One display environment for amsmath that fits the width, in points or as "8.5cm"."""
         room = latex.points(width)
-        return latex.environment(latex.fit(self._display, room), room)
+        fitted = self._fitted if room == latex.COLUMN else latex.fit(self._display, room)
+        return latex.environment(fitted, room)
 
     def text(self) -> str:
         """The same form for a terminal."""
@@ -88,7 +89,7 @@ class Formula:
         return algebra_systems.for_mathematica(self.expr)
 
     def python(self) -> str:
-        """The source of a module with one function, named as the quantity, that needs NumPy alone."""
+        """A module's source: one function, named as the quantity, that needs NumPy alone."""
         request = self._request
         return python.module(request.protocol.title, request.model, [self._code()], standalone=True)
 
@@ -113,7 +114,7 @@ class Formula:
     def _fitted(self) -> Display:
         return latex.fit(self._display)
 
-    def _code(self, closed: bool = False) -> python.Function:
+    def _code(self, closed: bool = False) -> Function:
         """With `closed`, or for a small chain, the docstring holds the formula if it is short."""
         text = ""
         try:

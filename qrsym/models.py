@@ -51,7 +51,7 @@ def model(
         return Model(name, Protocol.of(source, f"The protocol {name}"))
     text = os.fspath(source)
     family, _, listed = (part.strip() for part in text.partition(":"))
-    if family not in catalogue() and (Path(text).suffix or os.sep in text or os.path.isfile(text)):
+    if family not in catalogue() and (Path(text).suffix or os.sep in text or Path(text).is_file()):
         from qrsym.files.protocol import read_chain
 
         chain = read_chain(Path(text), start, success)

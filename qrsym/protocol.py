@@ -65,7 +65,7 @@ class Protocol:
     # The results that hold at a point without the chain, by quantity. One that knows "latency"
     # starts afresh after each pair.
     known: Callable[[Point], Mapping[str, Known]] = lambda _: {}
-    # The paths to the first pair, each weighted by its probability and that pair's Werner parameter.
+    # The paths to the first pair, each weighted by its chance and that pair's Werner parameter.
     werner: Callable[[], Passage] | None = None
     fixed: Mapping[str, int] = field(default_factory=dict)  # what a family assumes
     success: str | None = "S"  # the state whose share of time is the throughput, if one is

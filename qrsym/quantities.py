@@ -181,7 +181,7 @@ def latency_pmf(case: Case) -> Value:
 
 @quantity(r"\Pr(L\le t\tau)", "Pr(L ≤ tτ)", argument=TIME)
 def latency_cdf(case: Case) -> Value:
-    """The probability that the first pair comes within t steps. A closed form holds for t from 1."""
+    """The probability that the first pair comes by step t. A closed form holds for t from 1."""
     return case.solver.cdf(case.request.first_pair, case.request.x)
 
 

@@ -617,7 +617,7 @@ def latency_cdf(
     p_3: ArrayLike,
     t: ArrayLike,
 ) -> float | NDArray[np.float64]:
-    """The probability that the first pair comes within t steps. A closed form holds for t from 1.
+    """The probability that the first pair comes by step t. A closed form holds for t from 1.
 
     Parameters
     ----------

@@ -364,7 +364,7 @@ def latency_cdf(
     levels: ArrayLike,
     t: ArrayLike,
 ) -> float | NDArray[np.float64]:
-    """The probability that the first pair comes within t steps. A closed form holds for t from 1.
+    """The probability that the first pair comes by step t. A closed form holds for t from 1.
 
     Pr(L ≤ tτ) = (1 - (1 - p)^(max(0, 1 + t - 2^k)))^(2^k)
 

@@ -17,7 +17,8 @@ class Entropy(sympy.Function):  # type: ignore[misc]
     @staticmethod
     def spelt_out(x: Expr) -> Expr:
         """In powers, since 0⁰ = 1 keeps the two ends right where 0·log 0 does not."""
-        return -sympy.log(x**x * (1 - x) ** (1 - x)) / sympy.log(2)
+        powers = (sympy.Pow(y, y, evaluate=False) for y in (x, 1 - x))
+        return -sympy.log(sympy.Mul(*powers, evaluate=False), evaluate=False) / sympy.log(2)
 
 
 class Recurrence(Expr):  # type: ignore[misc]
@@ -38,7 +39,7 @@ class Recurrence(Expr):  # type: ignore[misc]
     def unrolled(
         step: sympy.Lambda, start: sympy.Tuple, items: Expr, entry: int, most: int = 3
     ) -> Expr:
-        """The last state's entry written out, if the items are few. Its degree may double with each."""
+        """The last state's entry written out, if the items are few: each may double its degree."""
         if not items.is_Integer or items > most:
             return Recurrence(step, start, items, entry)
         for item in range(1, items + 1):

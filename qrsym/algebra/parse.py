@@ -71,9 +71,9 @@ def substitute(expr: Expr, values: Mapping[Expr, Expr]) -> Expr:
     if not expr.args:
         return values.get(expr, expr)
     parts = [substitute(part, values) for part in expr.args]
-    if expr.is_Pow and parts[1].is_Rational and abs(parts[1]) > 1:
-        if _digits(parts[0]) * abs(parts[1]) > 100 * MAX_DIGITS:
-            raise InputError(f"the power {expr} has too many digits at these values.")
+    exponent = abs(parts[1]) if expr.is_Pow and parts[1].is_Rational else 0
+    if exponent > 1 and _digits(parts[0]) * exponent > 100 * MAX_DIGITS:
+        raise InputError(f"the power {expr} has too many digits at these values.")
     return expr.func(*parts)
 
 

@@ -44,11 +44,12 @@ def _clock(steps: Any, law: Law, mean: float) -> Iterator[Candidate]:
         if offset:
             hint = " Is the swap's step, or the last round's, not counted?" if offset == -1 else ""
             amount = f"{abs(offset):g} step{'s' * bool(abs(offset) != 1)}"
-            message = f"a constant offset. Every latency is {amount} too {'long' if offset > 0 else 'short'}.{hint}"
+            way = "long" if offset > 0 else "short"
+            message = f"a constant offset. Every latency is {amount} too {way}.{hint}"
             yield "offset", offset, message, steps - offset, law
     distinct = np.unique(steps)
     if distinct[0] > 0:
-        # The data's own grid gives the factor exactly. The means give it where that grid is too fine.
+        # The data's own grid gives the factor exactly. The means give it if that is too fine.
         ratio = steps.mean() / mean
         gaps = np.diff(distinct, prepend=0)
         spacing = np.quantile(gaps[gaps > 1e-6 * distinct], 0.1, method="lower")
@@ -56,7 +57,10 @@ def _clock(steps: Any, law: Law, mean: float) -> Iterator[Candidate]:
             spacing = value / max(1, round(value / spacing))
         for factor in (spacing, 10.0 ** round(np.log10(ratio)), ratio):
             if abs(factor - 1) > 1e-6:
-                message = f"a constant factor. Every latency is {factor:.6g} times the exact one. Is tau, or the unit, wrong?"
+                message = (
+                    f"a constant factor. Every latency is {factor:.6g} times the exact one. "
+                    "Is tau, or the unit, wrong?"
+                )
                 yield "factor", factor, message, steps / factor, law
 
 

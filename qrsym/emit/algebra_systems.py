@@ -45,7 +45,7 @@ def for_sympy(expr: Any) -> str:
 
 
 def for_mathematica(expr: Any) -> str:
-    """Wolfram Language. An underscore is a pattern there and capitals are taken: p_1 is p1, N is n."""
+    """Wolfram Language, where _ is a pattern and capitals are taken: p_1 is p1, and N is n."""
 
     def clean(name: str) -> str:
         text = ascii_name(name).replace("_", "")

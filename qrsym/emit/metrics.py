@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Iterator
-from string import ascii_lowercase, ascii_uppercase
+from functools import lru_cache
+from string import ascii_letters
 
 # Measured with \setbox, italic corrections included, and rounded up.
-_LOWER = "5.3 4.3 4.4 5.3 4.7 6 5.2 5.8 3.5 4.7 5.6 3.2 8.8 6.1 4.9 5.1 4.9 4.8 4.7 3.7 5.8 5.3 7.5 5.8 5.3 5.1"
-_UPPER = "7.6 8.1 7.9 8.6 8 7.9 7.9 9.2 5.2 6.6 9.3 6.9 10.8 9.2 8 7.9 8 7.7 6.8 7.3 8 8.1 10.9 9.1 8.1 7.6"
-_WIDTHS = dict(
-    zip(ascii_lowercase + ascii_uppercase, map(float, f"{_LOWER} {_UPPER}".split()), strict=True)
-)
+_LETTERS = """
+    5.3 4.3 4.4 5.3 4.7 6.0 5.2 5.8 3.5 4.7 5.6 3.2  8.8
+    6.1 4.9 5.1 4.9 4.8 4.7 3.7 5.8 5.3 7.5 5.8 5.3  5.1
+    7.6 8.1 7.9 8.6 8.0 7.9 7.9 9.2 5.2 6.6 9.3 6.9 10.8
+    9.2 8.0 7.9 8.0 7.7 6.8 7.3 8.0 8.1 10.9 9.1 8.1 7.6
+"""
+_WIDTHS = dict(zip(ascii_letters, map(float, _LETTERS.split()), strict=True))
 _WIDTHS |= dict.fromkeys("0123456789/", 5.01) | dict.fromkeys("()", 3.9) | dict.fromkeys("[].", 2.8)
 _WIDTHS |= dict.fromkeys(["+", "-", r"\times"], 12.3) | dict.fromkeys(["=", r"\le", ":"], 13.4)
 _WIDTHS |= {
@@ -30,6 +33,7 @@ _SCRIPT = 0.83
 _TOKEN = re.compile(r"\\[a-zA-Z]+|\\.|\S")
 
 
+@lru_cache(1 << 12)
 def width(tex: str) -> float:
     """The width in points. Every argument and script in `tex` must be in braces."""
     return _run(iter(_TOKEN.findall(tex)), upright=False, display=True)

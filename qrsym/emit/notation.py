@@ -50,13 +50,16 @@ class Latex:
     """Sets trees that hold the given symbols."""
 
     def __init__(self, nodes: Iterable[Tree]) -> None:
+        self._set: dict[tuple[Tree, bool], str] = {}
         self.symbols = latex_symbols(
             {n.value.name for n in nodes if n.kind == "atom" and n.value.is_Symbol}
         )
 
     def tex(self, tree: Tree, small: bool = False) -> str:
         """The tree on one line. `small` is for inside a fraction or a script."""
-        return joined(self.pieces(tree, small))
+        if (tree, small) not in self._set:
+            self._set[tree, small] = joined(self.pieces(tree, small))
+        return self._set[tree, small]
 
     def pieces(self, tree: Tree, small: bool = False, depth: int = 0) -> list[Piece]:
         """The tree, cut wherever a line may break."""
@@ -211,11 +214,13 @@ def text(tree: Tree) -> str:
             return "*".join(wrapped(x, x.kind in ("sum", "quotient")) for x in parts)
         case "quotient":
             top, bottom = parts
-            return f"{wrapped(top, top.kind == 'sum')}/{wrapped(bottom, bottom.kind in ('sum', 'product'))}"
+            divisor = wrapped(bottom, bottom.kind in ("sum", "product"))
+            return f"{wrapped(top, top.kind == 'sum')}/{divisor}"
         case "power" if parts[0].value is sympy.E:
             return f"exp({text(parts[1])})"
         case "power":
-            return f"{wrapped(parts[0], _bracketed(tree, 0))}^{wrapped(parts[1], bool(parts[1].parts))}"
+            base = wrapped(parts[0], _bracketed(tree, 0))
+            return f"{base}^{wrapped(parts[1], bool(parts[1].parts))}"
         case "over":
             body, index, low, high = map(text, parts)
             return f"{'Σ' if tree.value == 'sum' else 'Π'}({body}, {index} = {low}..{high})"

@@ -1,7 +1,7 @@
 """The latency of a nested chain with fallible swaps, by composing distributions level by level.
 
 A level's attempt takes max(T, T′) + d steps, and attempts repeat until a swap succeeds: in Fourier
-space, G = p_s F / (1 − (1 − p_s)F). The method is that of Li, Coopmans and Elkouss, arXiv:2005.04946.
+space, G = p_s F / (1 − (1 − p_s)F).
 
 Maxima, sums and geometric repetition keep a waiting time "new better than used", so its tail is at
 most exp(1 − t / mean) (Barlow and Proschan). That bounds the truncation before it is made.

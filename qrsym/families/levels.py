@@ -69,7 +69,7 @@ class Nested:
         i, j, t, q, z, x = sympy.symbols("i j t q z x")
         links, failure = 2**self.levels, (1 - self.p) ** i
         k = sympy.Dummy(positive=True, integer=True)
-        delay = sympy.simplify(sympy.summation(self.delay(j), (j, 1, k))).subs(k, self.levels)
+        delay = sympy.factor(sympy.summation(self.delay(j), (j, 1, k))).subs(k, self.levels)
         fastest = (1 - x) * z / (1 - x * z)
 
         def slowest(term: Expr) -> Expr:

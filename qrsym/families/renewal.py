@@ -10,7 +10,8 @@ z = sympy.Dummy("z")
 
 def moments(pgf: Expr) -> tuple[Expr, Expr]:
     """The mean G′(1) and the variance G″(1) + G′(1) − G′(1)² of a generating function in z."""
-    first, second = (sympy.diff(pgf, z, order).subs(z, 1) for order in (1, 2))
+    slope = sympy.diff(pgf, z)
+    first, second = (x.xreplace({z: sympy.S.One}) for x in (slope, sympy.diff(slope, z)))
     return first, second + first - first**2
 
 

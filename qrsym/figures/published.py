@@ -38,7 +38,7 @@ def draw(
     spec = importlib.util.spec_from_file_location(alias, package / "__init__.py")
     assert spec and spec.loader
     formulae = sys.modules[alias] = importlib.util.module_from_spec(spec)
-    files = {}
+    files: dict[str, bytes] = {}
     try:
         spec.loader.exec_module(formulae)
         for place, (module, figure) in enumerate(figures, 1):

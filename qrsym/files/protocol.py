@@ -113,17 +113,7 @@ def _row(entries: Mapping[str, Any], states: Collection[str]) -> dict[str, Expr]
 @lru_cache(4096)
 def _probability(text: str) -> Expr:
     """No function takes two arguments, so a comma between digits is a decimal or a grouping one."""
-    if text.strip().lower() in (
-        "nan",
-        "inf",
-        "infinity",
-        "na",
-        "n/a",
-        "null",
-        "none",
-        "true",
-        "false",
-    ):
+    if re.fullmatch(r"nan|inf(inity)?|n/?a|null|none|true|false", text.strip().lower()):
         raise InputError(f'"{text}" is not a probability. Write a number, an expression or 0.')
     grouped = re.search(r"(?<![\w.,])[1-9][0-9]{0,2},[0-9]{3}(?![0-9eE%])", text)
     if grouped and grouped[0] != text.strip():
@@ -143,7 +133,9 @@ def _from_toml(text: str) -> _Draft:
     except (ValueError, ArithmeticError) as error:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()[:80]
-        advice = 'Put straight quotes around every expression, decimal comma and unusual name: half = "1 - p".'
+        advice = (
+            'Put straight quotes around expressions, decimal commas and odd names: a = "1 - p".'
+        )
         if re.search("twice|overwrite|Duplicate", str(error)):
             advice = "That is a duplicate row or entry. Keep one."
         raise InputError(f"not valid TOML at `{line}`: {error}. {advice}") from None

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
 import sympy
@@ -32,14 +31,19 @@ class Tree:
     parts: tuple[Tree, ...] = ()
     value: Any = None
     source: Any = field(default=None, compare=False)  # the Field's generator that this stands for
+    # About how many characters wide it would be on one line, brackets counted dearly.
+    length: float = field(init=False, compare=False)
+    _hash: int = field(init=False, compare=False)
 
-    @cached_property
-    def length(self) -> float:
-        """About how many characters wide it would be on one line, brackets counted dearly."""
-        inner = sum(part.length for part in self.parts)
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "length", self._length())
+        object.__setattr__(self, "_hash", hash((self.kind, self.parts, self.value)))
+
+    def _length(self) -> float:
+        inner = sum([part.length for part in self.parts])
         match self.kind:
             case "atom":
-                return len(str(self.value)) if self.value.is_Integer else 2
+                return len(str(self.value.p)) if self.value.is_Integer else 2
             case "sum":
                 return inner + 2.5 * (len(self.parts) - 1) + 3 * (self.parts[0].kind == "minus")
             case "product":
@@ -54,18 +58,15 @@ class Tree:
                 return inner
         return inner + 2
 
-    @cached_property
-    def _hash(self) -> int:
-        return hash((self.kind, self.parts, self.value))
-
     def __hash__(self) -> int:
         return self._hash
 
     def walk(self) -> Iterator[Tree]:
         """The tree and all below it."""
-        yield self
-        for part in self.parts:
-            yield from part.walk()
+        pending = [self]
+        while pending:
+            yield (tree := pending.pop())
+            pending += tree.parts[::-1]
 
     def rewritten(self, rule: Callable[[Tree], Tree | None]) -> Tree:
         """The tree with each outermost part that the rule answers for replaced."""

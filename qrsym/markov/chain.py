@@ -84,7 +84,7 @@ class Chain:
         dense = [row for row in table if not isinstance(row, Mapping)]
         if not names or {len(table), *map(len, dense)} != {len(names)}:
             raise InputError(
-                f"the matrix must be square, with a row and a column for each of {len(names)} states."
+                f"the matrix needs a row and a column for each of its {len(names)} states."
             )
         draft = Chain(names, (), 0, ())
         rows = [
@@ -100,9 +100,9 @@ class Chain:
 
     def _checked(self) -> Chain:
         """The chain without its impossible transitions, if it is a Markov chain."""
-        for state, count in Counter(map(str, self.states)).items():
+        for name, count in Counter(map(str, self.states)).items():
             if count > 1:
-                raise InputError(f'two states are called "{state}". Give each its own name.')
+                raise InputError(f'two states are called "{name}". Give each its own name.')
         for state, pairs in zip(self.states, self.pairs, strict=True):
             if not isinstance(pairs, int) or pairs < 0:
                 raise InputError(f'state "{state}" delivers {pairs!r} pairs, not 0, 1, 2, …')
@@ -120,7 +120,7 @@ class Chain:
             if not sums_to_one(row.values()):
                 columns = ([r[j] for r in chain.rows if j in r] for j in range(len(chain.rows)))
                 advice = (
-                    "Its columns do, so the matrix is transposed: put what leaves a state in its row."
+                    "Its columns do, so it is transposed: put what leaves a state in its row."
                     if all(map(sums_to_one, columns))
                     else 'Mend an entry, or in a file write "rest" for one.'
                 )

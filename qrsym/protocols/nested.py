@@ -60,7 +60,7 @@ def _chain(levels: int, delay: Callable[[int], int]) -> Chain:
         match segment:
             case (int(remaining),):
                 return swap(remaining - 1)
-        left, right = (EMPTY, EMPTY) if segment == EMPTY else segment
+        left, right = (EMPTY, EMPTY) if isinstance(segment, str) else segment
         return merged(
             (joined, times(chance, also))
             for halves, chance in together(step(left, level - 1), step(right, level - 1))
@@ -87,13 +87,18 @@ def _name(segment: object) -> str:
     return f"({''.join(map(_name, segment))})" if len(segment) == 2 else f"[{segment[0]}]"
 
 
+@cache
+def _family(size: Expr, delay: Callable[[Expr], Expr]) -> any_levels.Nested:
+    small = size.is_Integer and _states(int(size), delay) <= 300
+    return any_levels.Nested(LINK.symbol, SWAP.symbol, size, delay, _chain(1, lambda _: 1), small)
+
+
 def nested(levels: int | str = "k", swap_time: str = "distance") -> Protocol:
     """A nested chain of 2^levels links. swap_time is distance, level or instant."""
     delay = swap_time_rule(swap_time)
     size = LEVELS.symbol if levels == "k" else sympy.Integer(whole("levels", levels))
     LEVELS.check(size)
-    small = levels != "k" and _states(int(size), delay) <= 300
-    family = any_levels.Nested(LINK.symbol, SWAP.symbol, size, delay, _chain(1, lambda _: 1), small)
+    family = _family(size, delay)
     title = f"with swap time by {swap_time}" if swap_time != "instant" else "with instant swaps"
     if levels == "k":
         title = f"A nested chain of k levels, {title}"

@@ -38,7 +38,7 @@ State = tuple[tuple[Span, int], ...]  # the stored pairs and their ages
 
 
 def _attempts(spans: tuple[Span, ...], links: int) -> Iterator[tuple[tuple[Run, ...], Expr]]:
-    """Free links try, and each run of adjacent pairs is swapped: it survives whole or not at all."""
+    """Free links try, and each run of adjacent pairs is swapped: it lasts whole or not at all."""
     lefts, rights = {a for a, _ in spans}, {b for _, b in spans}
     free = [i for i in range(links) if i not in lefts and i + 1 not in rights]
     stored = tuple((span, (index,), 0) for index, span in enumerate(spans))

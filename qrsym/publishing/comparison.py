@@ -26,10 +26,20 @@ class Printed:
 
 def at_size(expr: Any, symbol: Expr, size: int) -> Any:
     """A family's formula written out for one member, with p[i] as p_i."""
-    spelt = expr.subs(symbol, size).doit()
-    return spelt.xreplace(
-        {x: sympy.Symbol(f"{x.base}_{x.indices[0]}") for x in spelt.atoms(sympy.Indexed)}
-    )
+
+    def spelt(part: Any, values: dict[Expr, Expr]) -> Any:
+        if isinstance(part, sympy.Sum | sympy.Product):
+            ((index, *ends),) = part.limits
+            low, high = (spelt(end, values) for end in ends)
+            terms = (spelt(part.function, values | {index: i}) for i in sympy.Range(low, high + 1))
+            return (sympy.Add if isinstance(part, sympy.Sum) else sympy.Mul)(*terms)
+        if isinstance(part, sympy.Indexed):
+            return sympy.Symbol(f"{part.base}_{spelt(part.indices[0], values)}")
+        if not part.args:
+            return values.get(part, part)
+        return part.func(*(spelt(x, values) for x in part.args))
+
+    return spelt(expr, {symbol: sympy.Integer(size)})
 
 
 def same(left: Any, right: Any) -> bool:

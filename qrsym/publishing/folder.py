@@ -58,7 +58,7 @@ def replace(folder: Path, files: Mapping[str, bytes], stale: Collection[str]) ->
         blockers = [x for x in path.parents if x.exists() and not x.is_dir()]
         for foreign in blockers + [path] * (path.exists() and not _ours(path)):
             raise InputError(
-                f"{foreign} is in the way, and qrsym did not write it. Move it, or choose another --out."
+                f"{foreign} is in the way, and qrsym did not write it. Move it, or change --out."
             )
     changed = {
         n: data

@@ -1,8 +1,11 @@
 """`derive`: find the derivations, derive them all, and only then write."""
 
+import multiprocessing
 import os
 import runpy
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -26,14 +29,15 @@ def _declared(path: Path) -> list[Item]:
     return list(items)
 
 
-def bundled() -> list[Item]:
-    """The derivations that come with qrsym: inside the package in a wheel, beside it in a checkout."""
+@cache
+def bundled() -> dict[str, Item]:
+    """qrsym's own derivations: inside the package in a wheel, and beside it in a checkout."""
     package = Path(__file__).parents[1]
     home = next(x for x in (package / "derivations", package.parent / "derivations") if x.is_dir())
-    return [item for path in sorted(home.glob("*.py")) for item in _declared(path)]
+    return {item.name: item for path in sorted(home.glob("*.py")) for item in _declared(path)}
 
 
-def _found(source: Source, known: dict[str, Item], **options: Any) -> list[Item]:
+def _found(source: Source, **options: Any) -> list[Item]:
     if isinstance(source, Derivation):
         return [source]
     if isinstance(source, models.Model):
@@ -41,12 +45,22 @@ def _found(source: Source, known: dict[str, Item], **options: Any) -> list[Item]
     text = os.fspath(source)
     if text.endswith(".py"):
         return _declared(Path(text))
-    name = Derivation(text).name
-    return [
-        known[name]
-        if name in known and not Path(text).is_file()
-        else Derivation(models.model(text, **options))
-    ]
+    if (name := Derivation(text).name) in bundled() and not Path(text).is_file():
+        return [bundled()[name]]
+    return [Derivation(models.model(text, **options))]
+
+
+def _bundled_section(name: str) -> Section:
+    return section(bundled()[name])
+
+
+def _sections(items: Sequence[Item], jobs: int) -> Iterator[Section]:
+    """Each item, derived. Only a bundled one can go to another process, which finds it by name."""
+    if jobs == 1 or len(items) < 4 or any(bundled().get(x.name) is not x for x in items):
+        yield from map(section, items)
+        return
+    with ProcessPoolExecutor(min(jobs, 4), multiprocessing.get_context("spawn")) as pool:
+        yield from pool.map(_bundled_section, [item.name for item in items])
 
 
 def derive(
@@ -56,45 +70,38 @@ def derive(
     figures: bool = False,
     start: str | None = None,
     success: str | None = None,
+    jobs: int = 1,
     progress: Callable[[str], None] = lambda _: None,
 ) -> dict[str, str]:
     """Write LaTeX, functions and the sheet into `out`, and say what each source gave.
 
     A source is a bundled derivation's name, a MODEL, a Model, a Derivation or a Python file of
-    them; the default is all the bundled ones. What other sources left in `out` stays.
+    them; the default is all the bundled ones, in up to `jobs` processes. What other sources left
+    in `out` stays.
     """
-    out, known = Path(out), {item.name: item for item in bundled()}
-    given = (
-        [sources]
-        if isinstance(sources, str | os.PathLike | models.Model | Derivation)
-        else list(sources)
-    )
-    items = [x for source in given for x in _found(source, known, start=start, success=success)]
-    items = items or list(known.values())
+    out, known = Path(out), bundled()
+    single = isinstance(sources, str | os.PathLike | models.Model | Derivation)
+    given: list[Any] = [sources] if single else list(sources)  # type: ignore[arg-type]
+    items = [x for source in given for x in _found(source, start=start, success=success)]
     records = folder.read(out)
     stale = {name for record in records.values() for name in record["files"]}
     if not given:  # this run owns every bundled section, and puts them first
-        records = dict.fromkeys(known) | {
-            n: r for n, r in records.items() if not r["bundled"] or n in known
-        }
+        items = list(known.values())
+        records = dict.fromkeys(known) | {n: r for n, r in records.items() if not r["bundled"]}
+    names = [item.name.lower() for item in items]
+    for name in (name for name in names if names.count(name) > 1):
+        raise InputError(f'two derivations would both be called "{name}". Rename one.')
     sections: dict[str, Section] = {}
-    for item in items:
-        if item.name.lower() in map(str.lower, sections):
-            raise InputError(f'two derivations would both be called "{item.name}". Rename one.')
-        progress(f"Deriving {item.name}")
-        made = sections[item.name] = section(item)
+    derived = _sections(items, jobs)
+    for place, item in enumerate(items, 1):
+        progress(f"Deriving {item.name} ({place} of {len(items)})")
+        made = sections[item.name] = next(derived)
         panels = item.figures if isinstance(item, Derivation) else ()
+        drawings = [f"figures/{item.name}-{x.name}.{y}" for x in panels for y in ("pdf", "png")]
         records[item.name] = {
             "title": made.title,
             "bundled": known.get(item.name) is item,
-            "files": [
-                *made.files,
-                *(
-                    f"figures/{item.name}-{x.name}.{kind}"
-                    for x in panels
-                    for kind in ("pdf", "png")
-                ),
-            ],
+            "files": [*made.files, *drawings],
             "fragments": made.fragments,
         }
     every = [

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from qrsym import models
+from qrsym.algebra.ratio import Ratio
 from qrsym.emit import python, render
 from qrsym.emit.names import markdown_text
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError
@@ -80,15 +81,16 @@ def section(item: Derivation | Report) -> Section:
 
 def _checked(family: Model, item: Derivation) -> Iterator[str]:
     """Hold a family's formulae against the chains of some of its members."""
-    for size in item.sizes:
+    for quantity in (item.quantities or family.quantities) if item.sizes else ():
         (option,) = [p for p in family._protocol.parameters if p.option]
-        for quantity in item.quantities or family.quantities:
+        general = family.formula(quantity)
+        for size in item.sizes:
             member = family.formula(quantity, **{option.name: size})
             if quantity in member._request.known or member._request.argument:
                 continue  # the chain does not compute it, or needs a number for t
-            if not member.expr.is_rational_function():
+            if not isinstance(member._value, Ratio):
                 continue  # a root or an entropy of quantities that are checked
-            if not same(at_size(family.formula(quantity).expr, option.symbol, size), member.expr):
+            if not same(at_size(general.expr, option.symbol, size), member.expr):
                 raise InputError(
                     f"{quantity} of {family.name} differs from its chain at size {size}."
                 )

@@ -50,12 +50,14 @@ def _broadcast(
     points = np.broadcast_shapes(*{array.shape for array in arrays})
     result = np.empty((*points, *shape))
     flat = result.reshape(-1, *shape)
-    views = [np.broadcast_to(array, points) if array.size > 1 else array for array in arrays]
+    views: list[Any] = [np.broadcast_to(a, points) if a.size > 1 else a for a in arrays]
     views = [v.reshape(-1) if v.flags.c_contiguous else v.flat for v in views]
     for start in range(0, len(flat), size):
         block = flat[start : start + size]
-        values = [
-            np.float64(view[0]) if array.size == 1 else np.asarray(view[start : start + size], float)
+        values: list[Any] = [
+            np.float64(view[0])
+            if array.size == 1
+            else np.asarray(view[start : start + size], float)
             for view, array in zip(views, arrays, strict=True)
         ]
         block[...] = _plain(kernel(*values))

@@ -13,12 +13,14 @@ class _Wide:
     """Floats with an exponent that never overflows. A divisor of 0 counts as 2^−1000000."""
 
     __array_ufunc__ = None  # so that `array + wide` comes here
+    digits: Any
+    exponent: Any
 
     def __init__(self, value: _Number, exponent: Any = 0) -> None:
         if isinstance(value, _Wide):
             value, exponent = value.digits, value.exponent
         self.digits, shift = np.frexp(value)
-        self.exponent: Any = np.where(self.digits == 0, -(2**40), shift.astype(np.int64) + exponent)
+        self.exponent = np.where(self.digits == 0, -(2**40), shift.astype(np.int64) + exponent)
 
     def scaled(self, exponent: Any = 0) -> Any:
         return np.ldexp(self.digits, np.clip(self.exponent - exponent, -9999, 9999).astype(np.intc))
@@ -43,7 +45,7 @@ class _Wide:
         return self + -_Wide(other)
 
     def __rsub__(self, other: _Number) -> "_Wide":
-        return -self + other
+        return _Wide(other) - self
 
     def __rtruediv__(self, other: _Number) -> "_Wide":
         return _Wide(other) / self

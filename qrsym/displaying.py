@@ -5,6 +5,7 @@ from typing import Any
 
 import sympy
 
+from qrsym.algebra.field import Field
 from qrsym.algebra.functions import Recurrence
 from qrsym.algebra.ratio import Ratio
 from qrsym.answers import Closed, entries
@@ -16,6 +17,7 @@ from qrsym.forms.tree import Tree, label
 
 _BARS_PAY_FROM = 150  # a formula this long is sure to be shorter with bars
 _MAX_TERMS = 20_000
+_MAX_ROOT_TERMS = 150
 # What a reader expects a quantity to start with.
 _LEADING: dict[str, Callable[[Closed], Any]] = {
     "latency-variance": lambda case: case["latency"] ** 2,
@@ -29,6 +31,11 @@ def display(case: Closed, value: Any) -> Display:
     require_work(
         terms, _MAX_TERMS, f"{terms:,} terms are too many to typeset. Ask eval, or --format sympy."
     )
+    if case.request.x.is_Symbol:  # powers of roots multiply out to pages
+        whole = [x for x in entries(value) if not isinstance(x, Ratio) and x.has(sympy.S.Half)]
+        terms = sum(len(Field([x]).lift(x).num) for x in whole)
+        advice = f"Give {case.request.x} a value with --at, or use --format sympy."
+        require_work(terms, _MAX_ROOT_TERMS, f"the closed form is too long to read. {advice}")
     barred = _display(case, value, bars=True)
     if barred.length > _BARS_PAY_FROM or not barred.barred():
         return barred

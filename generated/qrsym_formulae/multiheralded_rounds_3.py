@@ -475,7 +475,7 @@ def horizon_mean(
         p_1*p_2)^2)
     where A = p_1*(2 + p_1)*(4*p_2 - p_1)*(2 - ((B - p_1)/2)^N - (-(p_1 + B)/2)^N) - (2 + p_1^2
         + 2*p_1*p̄_2)*((-(p_1 + B)/2)^N - ((B - p_1)/2)^N)*B
-          B = sqrt(-p_1*(4*p_2 - p_1))
+          B = sqrt(p_1*(p_1 - 4*p_2))
           p̄_2 = 1 - p_2
 
     Parameters

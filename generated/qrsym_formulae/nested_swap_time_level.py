@@ -61,7 +61,7 @@ def latency(
 ) -> float | NDArray[np.float64]:
     """The mean time from an empty start to the first pair.
 
-    L̄/τ = (k + 2*Σ((-1)^(i + 1)*binomial(2^k, i)/(1 - (1 - p)^i), i = 1..2^k) + k^2)/2
+    L̄/τ = Σ((-1)^(i + 1)*binomial(2^k, i)/(1 - (1 - p)^i), i = 1..2^k) + k/2 + k^2/2
 
     Parameters
     ----------

@@ -16,7 +16,8 @@ COLUMN = 252.0  # points, in IEEEtran's conference mode
 _POINTS = {"": 1, "pt": 1, "in": 72.27, "cm": 72.27 / 2.54, "mm": 72.27 / 25.4}
 _INDENT = 10.0
 _MARGIN = 45.0  # what may share a fraction's line: the indent, a sign, brackets and a comma
-_PAGE_BREAKS_FROM = 16
+_NUMBERED_LAST_FROM = 16  # lines
+_COLUMN_HEIGHT = 620.0  # points, with some to spare
 
 
 def points(length: float | str) -> float:
@@ -95,13 +96,16 @@ def environment(display: Display, room: float = COLUMN, bare: bool = False) -> s
     lines = _lines(latex, listed, room, "", "," * (omitted or bool(legend)))
     lines += [r"\text{other entries } 0" + "," * bool(legend)] * omitted
     lines += _lines(latex, legend, room, r"\text{where}\ ", "")
+    height = sum(38 if r"\sum" in x else 30 if r"\frac" in x else 16 for x in lines)
+    height += 22 * len(grid)
     return render(
         "display.tex",
         grid=grid,
         tall=any(r"\frac" in cell for row in grid for cell in row),
         lines=lines,
         bare=bare,
-        long=len(lines) > _PAGE_BREAKS_FROM,
+        long=len(lines) > _NUMBERED_LAST_FROM or height > _COLUMN_HEIGHT,
+        breakable=height > _COLUMN_HEIGHT,
     )
 
 

@@ -15,6 +15,7 @@ _FUNCTIONS = {"log": r"\ln", "log2": r"\log_{2}", "h": "h"} | {
 }
 _BRACKETS = [("(", ")"), ("[", "]"), (r"\bigl(", r"\bigr)"), (r"\bigl[", r"\bigr]")]
 _DIGITS = 30  # a longer number may break
+_IN_NUMBER = 30.5  # the penalty of that break, which no other has
 
 
 class Piece(NamedTuple):
@@ -67,17 +68,16 @@ class Latex:
         match tree.kind:
             case "atom" if tree.value.is_Integer:
                 digits = str(tree.value)
-                return [Piece(digits[i : i + _DIGITS], 30) for i in range(0, len(digits), _DIGITS)]
+                return [Piece(digits[i : i + _DIGITS], _IN_NUMBER) for i in range(0, len(digits), _DIGITS)]
             case "sum" | "minus":
                 pieces = []
                 for place, term in enumerate(parts if tree.kind == "sum" else [tree]):
                     negative, body = unsigned(term)
                     first, *rest = self._factor(body, body.kind == "sum", small, depth)
-                    sign = "- " if negative else "+ " if place else ""
-                    pieces += [
-                        Piece(sign.strip() * (not place) + sign * bool(place) + first.tex, depth),
-                        *rest,
-                    ]
+                    sign = ("- " if negative else "+ ") if place else "-" * negative
+                    # A bracket's first term should not dangle at the end of a line.
+                    dangling = depth and place == 1 and parts[0].length < 8
+                    pieces += [Piece(sign + first.tex, depth + 8 * dangling), *rest]
                 return pieces
             case "product":
                 pieces = []
@@ -86,7 +86,8 @@ class Latex:
                     before = pieces[-1].tex if pieces else ""
                     words = any(x.startswith(r"\mathrm") for x in (before, first.tex))
                     gap = r"\cdot " if first.tex[0].isdigit() else r"\," if words else ""
-                    pieces += [Piece(gap * bool(place) + first.tex, depth + 4, r"\times "), *rest]
+                    penalty = depth + (4 if place and parts[place - 1].length > 8 else 14)
+                    pieces += [Piece(gap * bool(place) + first.tex, penalty, r"\times "), *rest]
                 return pieces
             case "power":
                 *rest, last = self._factor(parts[0], _bracketed(tree, 0), small, depth)
@@ -182,7 +183,7 @@ class Latex:
 
 def joined(pieces: Sequence[Piece]) -> str:
     """The pieces on one line."""
-    return "".join(" " * (bool(i) and p.penalty != 30) + p.tex for i, p in enumerate(pieces))
+    return "".join(" " * (bool(i) and p.penalty != _IN_NUMBER) + p.tex for i, p in enumerate(pieces))
 
 
 def text(tree: Tree) -> str:

@@ -52,14 +52,14 @@ def save(draw: Callable[[Any], None], path: Path) -> None:
     path.write_bytes(data)
 
 
-def spans_decades(values: Any, decades: float = 2) -> bool:
-    """Whether a logarithmic scale suits: the bulk of the positive values spans that much."""
+def spans_decades(values: Any) -> bool:
+    """Whether a logarithmic scale suits: the bulk of the values spans a factor of 30."""
     finite = np.asarray(values)[np.isfinite(values)]
     positive = finite[finite > 0]
     if finite.min(initial=0) < 0 or len(positive) < max(2, 0.9 * len(finite)):
         return False
     low, high = np.quantile(positive, [0.02, 1])
-    return bool(high >= 10**decades * low)
+    return bool(high >= 30 * low)
 
 
 def heat(axes: Any, x: Any, y: Any, values: Any, label: str) -> None:
@@ -74,10 +74,14 @@ def heat(axes: Any, x: Any, y: Any, values: Any, label: str) -> None:
     mesh = axes.pcolormesh(
         x, y, shown, cmap="viridis", norm=norm, shading="gouraud", rasterized=True
     )
-    bar = axes.figure.colorbar(mesh, label=label)
-    levels = [level for level in bar.get_ticks() if shown.min() < level < shown.max()]
-    if levels:
-        axes.contour(x, y, shown, levels, colors="white", linewidths=0.4, alpha=0.7)
+    axes.figure.colorbar(mesh, label=label)
+    # Contours at quantiles spread over the panel, however the values crowd.
+    quantiles = np.quantile(shown.compressed(), [0.15, 0.35, 0.55, 0.75, 0.9, 0.98])
+    rounded = {float(f"{level:.2g}") for level in quantiles}
+    if levels := sorted(x for x in rounded if shown.min() < x < shown.max()):
+        colours = ["black" if mesh.norm(level) > 0.6 else "white" for level in levels]
+        contours = axes.contour(x, y, shown, levels, colors=colours, linewidths=0.4)
+        axes.clabel(contours, fmt="%g", fontsize=7)
 
 
 def curve(axes: Any, x: Any, values: Any, label: str) -> None:

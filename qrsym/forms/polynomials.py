@@ -41,10 +41,6 @@ class Polynomials:
             constant *= sign ** int(n)
         return int(constant), [(s * f, int(n)) for s, (f, n) in zip(signs, found, strict=True)]
 
-    def opaque(self, poly: Poly) -> bool:
-        """Whether it holds more than plain symbols."""
-        return any(self.leaves[v].parts for v in variables(poly))
-
     def _typical(self, poly: Poly) -> Any:
         return self._rationals.from_dict(poly.to_dict())(*self.sample)
 
@@ -94,7 +90,7 @@ class Polynomials:
 
     def _terms(self, poly: Poly, leaves: Sequence[Tree]) -> Tree:
         terms = sorted(poly.terms(), key=_rising)
-        if all(self.sample[v] > 1 for v in variables(poly)) and not self.opaque(poly):
+        if all(self.sample[v] > 1 and not self.leaves[v].parts for v in variables(poly)):
             terms.sort(key=lambda term: -sum(term[0]))  # 1 + p, but n + 1
         return total(
             product(

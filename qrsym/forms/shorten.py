@@ -41,8 +41,10 @@ class Shortener:
                 form = total(_fraction(term, ring, alone=len(terms) == 1) for term in terms)
                 if _value(form, field) != ratio:
                     raise AssertionError(f"a shortened form differs from {field.lower(ratio)}")
-                # A hint says what the parts mean, which is worth some length.
-                forms.append((form.length * (1 if place < len(splits) else 0.8), form))
+                # A Σ in a fraction is cramped, and a hint says what the parts mean.
+                cramped = (x for y in form.walk() if y.kind == "quotient" for x in y.walk())
+                cost = form.length + 12 * sum(x.kind == "over" for x in cramped)
+                forms.append((cost * (1 if place < len(splits) else 0.8), form))
         return _tidied(min(forms, key=lambda option: option[0])[1])
 
     def _leaf(self, expr: Expr) -> Tree:
@@ -131,8 +133,8 @@ def _fraction(ratio: Ratio, ring: Polynomials, alone: bool) -> Tree:
     sides = [ring.factors(ratio.num), ring.factors(ratio.den)]
     sign = sides[0][0] * sides[1][0]
     for place, (factor, n) in enumerate(sides[0][1]):
-        # A bracket that holds a Σ or a root was signed by a guess, so it can take the minus.
-        if alone and sign < 0 and n % 2 and len(factor) > 1 and ring.opaque(factor):
+        # A difference was signed by a guess, so it can take the minus.
+        if alone and sign < 0 and n % 2 and min(factor.coeffs()) < 0 < max(factor.coeffs()):
             sides[0][1][place], sign = (-factor, n), -sign
     orders = [n for _, factors in sides for _, n in factors]
     common = math.gcd(*orders) if abs(sign) == 1 and len(orders) > 1 else 1

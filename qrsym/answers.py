@@ -5,20 +5,20 @@ from typing import Any
 
 import flint
 import sympy
-from flint import arb, fmpq
+from flint import arb
 from sympy import Expr
 
 from qrsym.algebra.field import Field, Value
 from qrsym.algebra.functions import Recurrence
 from qrsym.algebra.numbers import DIGITS, IrrationalError, compute, vouched
-from qrsym.algebra.parse import substitute
+from qrsym.algebra.parse import substitution
 from qrsym.case import Case, Request
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError, TooSlowError
 from qrsym.numerics.traced import Traced
 from qrsym.protocol import Known
 from qrsym.quantities import QUANTITIES
-from qrsym.solvers.dense import Fractions
-from qrsym.solvers.solver import InfiniteError, Solver, UnsupportedError
+from qrsym.solvers.dense import Dense, Fractions
+from qrsym.solvers.solver import InfiniteError, UnsupportedError
 from qrsym.solvers.symbolic import Symbolic
 
 
@@ -36,7 +36,7 @@ def _substituted(expr: Expr, request: Request) -> Expr:
     bound = expr.atoms(sympy.Symbol) - expr.free_symbols
     for symbol in bound & {x for value in request.at.values() for x in value.free_symbols}:
         raise InputError(f"{symbol} is an index in this formula. Choose another name.")
-    return substitute(expr, request.at)
+    return substitution(request.at)(expr)
 
 
 class Closed(Case):
@@ -84,30 +84,39 @@ class Coded(Case):
 
 
 class _Numeric(Case):
-    """Fractions or balls."""
+    """Fractions or balls. A numerical method stands in for the chain, unless it cannot do."""
 
-    def __init__(self, request: Request, solver: Solver, kind: type) -> None:
-        super().__init__(request, solver, QUANTITIES)
-        self.kind = kind
-        self.approximated = False
+    solver: Dense
+    approximated = False  # whether floats took part, so that more precision cannot help
 
     def read(self, name: str, known: Known) -> Value:
-        at = self.request.at
-        if known.closed is not None:
-            values = {x: int(v) if v.is_Integer else self.solver.lift(v) for x, v in at.items()}
-            return compute(known.closed, self.kind, values)
-        if self.kind is not arb or known.ball is None:
+        at, solver = self.request.at, self.solver
+        hurried = isinstance(solver, Fractions) and solver.patience < 1
+        if hurried and (known.closed is None or known.closed.has(sympy.Sum)):
             raise UnsupportedError
-        ball = known.ball(at)
-        self.approximated = known.stable is None
-        return ball
+        if known.closed is not None:
+            values = {x: int(v) if v.is_Integer else solver.lift(v) for x, v in at.items()}
+            return compute(known.closed, solver.kind, values)
+        if solver.kind is arb and known.ball:
+            try:
+                ball = known.ball(at)
+            except TooSlowError as error:
+                try:
+                    return self.compute(name)
+                except TooLargeError:
+                    raise error from None
+            self.approximated |= known.stable is None
+            return ball
+        return self.compute(name)
 
 
 def exact(request: Request) -> Any:
     """The exact value, in SymPy: a fraction, or an expression in fractions."""
     solver = Fractions()
     try:
-        value = each(solver.lower, _Numeric(request, solver, fmpq)[request.quantity.name])
+        if request.quantity.name == "latency-quantile":  # balls find that integer sooner
+            raise UnsupportedError
+        value = each(solver.lower, _Numeric(request, solver, QUANTITIES)[request.quantity.name])
     except InfiniteError:
         return sympy.oo
     except IrrationalError as error:
@@ -130,7 +139,7 @@ def approximate(request: Request) -> Any:
     """A ball around the value, or a list of them: exactly where that is cheap, else in balls."""
     solver = Fractions(patience=0.02)
     try:
-        value = each(solver.lower, _Numeric(request, solver, fmpq)[request.quantity.name])
+        value = each(solver.lower, _Numeric(request, solver, QUANTITIES)[request.quantity.name])
     except InfiniteError:
         return arb.pos_inf()
     except (IrrationalError, UnsupportedError, TooSlowError):
@@ -150,7 +159,7 @@ def _from_balls(request: Request) -> Any:
 
     def attempt() -> tuple[Any, bool]:
         solver = Sparse()
-        case = _Numeric(request, solver, arb)
+        case = _Numeric(request, solver, QUANTITIES)
         return case[request.quantity.name], solver.rounded or case.approximated
 
     try:

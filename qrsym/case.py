@@ -10,7 +10,7 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import Value, natural
-from qrsym.algebra.parse import substitute
+from qrsym.algebra.parse import substitution
 from qrsym.errors import InputError
 from qrsym.markov.chain import Chain
 from qrsym.protocol import Known, Parameter, Point, Protocol
@@ -99,8 +99,8 @@ class Request:
     def weighted(self) -> Passage:
         """The Werner-weighted passage at this point."""
         passage = self.protocol.weighted
-        new = {weight: substitute(weight, self.at) for weight in passage.weights()}
-        edges = [[(j, new[w]) for j, w in row if new[w] != 0] for row in passage.edges]
+        new = substitution(self.at)
+        edges = [[(j, new(w)) for j, w in row if new(w) != 0] for row in passage.edges]
         return replace(passage, edges=edges)
 
     @property

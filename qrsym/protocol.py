@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
@@ -98,14 +98,14 @@ class Protocol:
 
     @staticmethod
     def of(chain: Chain, title: str) -> Protocol:
-        """A user's chain. A symbol counts as a probability if it, or 1 minus it, is an entry."""
+        """A user's chain. x is a probability if x or 1 − x is an entry, or if both are factors."""
         entries = set(chain.weights)
-        parameters = [Parameter(symbol.name, "A parameter", "real") for symbol in chain.symbols]
+        factors = {y.as_base_exp()[0] for x in entries for y in sympy.Mul.make_args(x)}
         parameters = [
-            replace(p, meaning="A probability", domain="probability")
-            if {p.symbol, 1 - p.symbol} & entries
-            else p
-            for p in parameters
+            Parameter(x.name, "A probability")
+            if {x, 1 - x} & entries or {x, 1 - x} <= factors
+            else Parameter(x.name, "A parameter", "real")
+            for x in chain.symbols
         ]
         success = str(chain.states[chain.pairs.index(1)]) if sum(chain.pairs) == 1 else None
         return Protocol(title, tuple(parameters), lambda: chain, success=success, trusted=False)

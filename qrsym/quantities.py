@@ -117,6 +117,8 @@ def throughput_variance_naive(case: Case) -> Value:
     """N times the variance of the throughput over N steps, if the steps were independent."""
     if "latency-excess" in case.request.known:
         return _per_latency(case, "latency-excess", 2)
+    if "latency" in case.request.known:
+        return case["throughput"] * (1 - case["throughput"])
     # Σ π_a π_b (a − b)² over the numbers of pairs that a step may deliver has no subtraction.
     chain = case.request.chain
     counts = sorted(set(chain.pairs))

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from decimal import Decimal
+from functools import cache, lru_cache
 from typing import Any
 
 import sympy
@@ -54,9 +55,8 @@ def parse(text: str) -> Expr:
 
 def exact(value: Any) -> Expr:
     """Text, a number or a SymPy expression as an exact one: a float is the decimal it shows."""
-    if isinstance(value, sympy.Basic) and value.is_finite is not False:
-        floats = value.atoms(sympy.Float)
-        return value.xreplace({x: sympy.Rational(str(x)) for x in floats}) if floats else value
+    if isinstance(value, sympy.Basic):
+        return _without_floats(value)
     if isinstance(value, numbers.Rational):
         return sympy.Rational(int(value.numerator), int(value.denominator))
     if isinstance(value, str) or (
@@ -66,15 +66,30 @@ def exact(value: Any) -> Expr:
     raise InputError(f"{value!r} is neither a finite number nor an expression.")
 
 
-def substitute(expr: Expr, values: Mapping[Expr, Expr]) -> Expr:
-    """Replace symbols, all at once, and refuse a power whose digits would fill the memory."""
-    if not expr.args:
-        return values.get(expr, expr)
-    parts = [substitute(part, values) for part in expr.args]
-    exponent = abs(parts[1]) if expr.is_Pow and parts[1].is_Rational else 0
-    if exponent > 1 and _digits(parts[0]) * exponent > 100 * MAX_DIGITS:
-        raise InputError(f"the power {expr} has too many digits at these values.")
-    return expr.func(*parts)
+@lru_cache(1 << 16, typed=True)  # a chain's probabilities share most of their parts
+def _without_floats(expr: Expr) -> Expr:
+    if expr.is_Atom:
+        if expr in (sympy.oo, -sympy.oo, sympy.zoo, sympy.nan):
+            raise InputError(f"{expr} is not a finite number.")
+        return sympy.Rational(str(expr)) if expr.is_Float else expr
+    parts = tuple(map(_without_floats, expr.args))
+    return expr if parts == expr.args else expr.func(*parts)
+
+
+def substitution(values: Mapping[Expr, Expr]) -> Callable[[Expr], Expr]:
+    """Replaces symbols, all at once, and refuses a power whose digits would fill the memory."""
+
+    @cache
+    def substituted(expr: Expr) -> Expr:
+        if not expr.args:
+            return values.get(expr, expr)
+        parts = list(map(substituted, expr.args))
+        exponent = abs(parts[1]) if expr.is_Pow and parts[1].is_Rational else 0
+        if exponent > 1 and _digits(parts[0]) * exponent > 100 * MAX_DIGITS:
+            raise InputError(f"the power {expr} has too many digits at these values.")
+        return expr.func(*parts)
+
+    return substituted
 
 
 def _digits(expr: Expr) -> float:

@@ -14,7 +14,7 @@ from scipy import stats
 from qrsym import models
 from qrsym.algebra.parse import plain
 from qrsym.checking.causes import Cause, causes
-from qrsym.checking.testing import Law, combined, p_values
+from qrsym.checking.testing import Law, combined, on_grid, p_values
 from qrsym.emit import render
 from qrsym.errors import InputError, listing
 from qrsym.figures import canvas
@@ -56,7 +56,8 @@ class Verdict:
         return self.agrees
 
     def __repr__(self) -> str:
-        return render("check.txt", report=self, listing=listing).rstrip()
+        off_grid = not on_grid(self._data[0]).all()
+        return render("check.txt", report=self, listing=listing, off_grid=off_grid).rstrip()
 
     def json(self) -> str:
         """The report as JSON. A bound that the samples cannot give is null."""

@@ -41,7 +41,8 @@ class _ForMathematica(MCodePrinter):  # type: ignore[misc]
 
 def for_sympy(expr: Any) -> str:
     """Text for `sympify`."""
-    return str(_ForSympy().doprint(expr))
+    long = sum(map(len, (x.args for x in expr.atoms(sympy.Add)))) > 1000  # too slow to sort
+    return str(_ForSympy({"order": "none" if long else None}).doprint(expr))
 
 
 def for_mathematica(expr: Any) -> str:

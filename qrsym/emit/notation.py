@@ -68,7 +68,10 @@ class Latex:
         match tree.kind:
             case "atom" if tree.value.is_Integer:
                 digits = str(tree.value)
-                return [Piece(digits[i : i + _DIGITS], _IN_NUMBER) for i in range(0, len(digits), _DIGITS)]
+                return [
+                    Piece(digits[i : i + _DIGITS], _IN_NUMBER)
+                    for i in range(0, len(digits), _DIGITS)
+                ]
             case "sum" | "minus":
                 pieces = []
                 for place, term in enumerate(parts if tree.kind == "sum" else [tree]):
@@ -183,7 +186,9 @@ class Latex:
 
 def joined(pieces: Sequence[Piece]) -> str:
     """The pieces on one line."""
-    return "".join(" " * (bool(i) and p.penalty != _IN_NUMBER) + p.tex for i, p in enumerate(pieces))
+    return "".join(
+        " " * (bool(i) and p.penalty != _IN_NUMBER) + p.tex for i, p in enumerate(pieces)
+    )
 
 
 def text(tree: Tree) -> str:

@@ -73,12 +73,12 @@ def answer(question: str, p: Expr, p_s: Expr, delays: Sequence[int], at: Point) 
     law = _attempt(_Law(np.concatenate([[1], np.exp(steps * decay)]), 4 * EPS + TAIL), delays[0])
     for delay in delays[1:]:
         law = _attempt(_repeated(law, swap), delay)
-    if question in ("latency", "latency-excess", "latency-variance"):
+    if question in ("latency", "latency-variance"):
         size, chance = len(law.survival), _ball(swap, EPS * swap)
         mean = _ball(law.survival.sum(), 2 * law.error * size) / chance
         square = _ball((2 * np.arange(size) + 1) @ law.survival, 2 * law.error * size**2)
         variance = square / chance + (1 - 2 * chance) * mean * mean
-        return {"latency": mean, "latency-excess": mean - 1}.get(question, variance)
+        return mean if question == "latency" else variance
     return _distribution(question, _repeated(law, swap), sum(delays) + 1, at)
 
 

@@ -116,5 +116,5 @@ class Nested:
             delays = [int(self.delay(level)) for level in range(1, self.levels + 1)]
             return answer(question, at[self.p], at[self.p_s], delays, at)
 
-        asked = ("", "-excess", "-variance", "-pmf", "-cdf", "-quantile", "-pgf")
+        asked = ("", "-variance", "-pmf", "-cdf", "-quantile", "-pgf")
         return {f"latency{x}": Known(ball=partial(ball, f"latency{x}")) for x in asked}

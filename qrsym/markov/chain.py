@@ -13,7 +13,7 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import Field, Value, is_zero, natural
-from qrsym.algebra.parse import exact, substitute
+from qrsym.algebra.parse import exact, substitution
 from qrsym.budget import require_size
 from qrsym.errors import InputError, listing, unknown
 from qrsym.markov import longrun, structure
@@ -130,14 +130,15 @@ class Chain:
 
     def _possible(self) -> Chain:
         """The chain without transitions of probability 0. Refuses numbers outside [0, 1]."""
-        zeros = set()
+        zeros, broken = set(), any(x.has(sympy.zoo, sympy.nan) for x in self.field.generators)
         for weight in self.weights:
             try:
                 ratio = self.field.lift(weight)
             except ZeroDivisionError:
                 raise self._impossible(weight, sympy.nan) from None
-            value = self.field.lower(ratio) if ratio.num.is_constant() else weight
-            if value.is_number or value.has(sympy.zoo, sympy.nan):
+            constant = ratio.num.is_constant() and not weight.is_Rational
+            value = self.field.lower(ratio) if constant else weight
+            if value.is_number or (broken and value.has(sympy.zoo, sympy.nan)):
                 if not value.is_extended_real or value.is_extended_negative:
                     raise self._impossible(weight, value)
                 if value.is_zero:
@@ -162,10 +163,9 @@ class Chain:
         """The chain with expressions in place of some symbols."""
         if not self._symbols & values.keys():
             return self
-        new = {weight: substitute(weight, values) for weight in self.weights}
-        return replace(
-            self, rows=[{j: new[w] for j, w in r.items()} for r in self.rows]
-        )._possible()
+        new = substitution(values)
+        rows = [{j: new(weight) for j, weight in row.items()} for row in self.rows]
+        return replace(self, rows=rows)._possible()
 
     @cached_property
     def weights(self) -> list[Expr]:

@@ -18,7 +18,7 @@ Rule: TypeAlias = Callable[[Any], Outcomes[Any] | Mapping[Any, Any]]
 
 # A large chain holds few distinct probabilities, and SymPy is slow to build one again.
 times: Callable[[Expr, Expr], Expr] = lru_cache(1 << 16)(operator.mul)
-plus: Callable[[Expr, Expr], Expr] = lru_cache(1 << 16)(operator.add)
+_sum = lru_cache(1 << 16)(sympy.Add)
 _exact = lru_cache(1 << 16, typed=True)(exact)
 _complement = lru_cache(1 << 10, typed=True)(lambda probability: 1 - exact(probability))
 
@@ -51,10 +51,10 @@ def successes(tries: int, probability: Expr) -> list[tuple[int, Expr]]:
 
 def merged(outcomes: Outcomes[S]) -> list[tuple[S, Expr]]:
     """The outcomes with each state named once."""
-    row: dict[S, Expr] = {}
+    row: dict[S, list[Expr]] = {}
     for state, probability in outcomes:
-        row[state] = plus(row[state], probability) if state in row else probability
-    return list(row.items())
+        row.setdefault(state, []).append(probability)
+    return [(state, _sum(*terms)) for state, terms in row.items()]
 
 
 def explore(step: Rule, start: Hashable) -> tuple[list[Any], list[dict[int, Expr]]]:
@@ -62,18 +62,16 @@ def explore(step: Rule, start: Hashable) -> tuple[list[Any], list[dict[int, Expr
     states, index, rows, transitions = [start], {start: 0}, [], 0
     for state in states:
         outcomes = step(state)
-        row: dict[int, Expr] = {}
+        row = []
         for target, weight in outcomes.items() if isinstance(outcomes, Mapping) else outcomes:
-            weight = _exact(weight)
-            if weight is sympy.S.Zero:
+            if (weight := _exact(weight)) is sympy.S.Zero:
                 continue
-            column = index.setdefault(target, len(states))
-            if column == len(states):
+            row.append((index.setdefault(target, len(states)), weight))
+            if len(index) > len(states):
                 states.append(target)
-            row[column] = plus(row[column], weight) if column in row else weight
             transitions += 1
             if not transitions % 256:
                 require_size(len(states), transitions)
         rows.append(row)
     require_size(len(states), transitions)
-    return states, rows
+    return states, [dict(merged(row)) for row in rows]  # the sums are slow, so they come last

@@ -46,7 +46,8 @@ def _states(levels: int, delay: Callable[[int], int]) -> int:
 
 
 def _chain(levels: int, delay: Callable[[int], int]) -> Chain:
-    require_size(_states(levels, delay))
+    states = _states(levels, delay)
+    require_size(states, states * states // 4)  # most states can follow most others
 
     def swap(remaining: int) -> Outcomes[Segment]:
         return certain((remaining,)) if remaining else either(SWAP.symbol, READY, EMPTY)
@@ -89,7 +90,7 @@ def _name(segment: object) -> str:
 
 @cache
 def _family(size: Expr, delay: Callable[[Expr], Expr]) -> any_levels.Nested:
-    small = size.is_Integer and _states(int(size), delay) <= 300
+    small = size.is_Integer and _states(int(size), delay) <= 100
     return any_levels.Nested(LINK.symbol, SWAP.symbol, size, delay, _chain(1, lambda _: 1), small)
 
 

@@ -1,5 +1,6 @@
 """A chain whose nodes swap as soon as they can, after Iñesta et al., arXiv:2207.06533."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from copy import copy
 from functools import cache
@@ -87,7 +88,38 @@ def _rule(
     return step
 
 
+@cache
+def _holdings(links: int, ages: int | None, outcomes: bool) -> int:
+    """The ways to hold pairs younger than `ages` or, with `outcomes`, to step on from those.
+
+    Held pairs do not touch. Inside each lies a chain of two links fewer, with younger pairs.
+    """
+    # By position: (the pieces in the run that ends there, up to 2; whether the last was held).
+    ways = [Counter({(0, False): 1}), *(Counter[tuple[int, bool]]() for _ in range(links))]
+    for at in range(links):
+        for (pieces, held), number in ways[at].items():
+            ways[at + 1][0, False] += number
+            joined, longer = number * (2 if pieces == 1 else 1), min(pieces + 1, 2)  # swaps fail
+            ways[at + 1][longer, False] += joined * outcomes
+            for length in () if held else range(1, links - at + 1):
+                ways[at + length][longer, True] += joined * _inside(length, ages, outcomes)
+    return ways[-1].total()
+
+
+def _inside(length: int, ages: int | None, outcomes: bool) -> int:
+    younger = [None] if ages is None else range(ages)
+    return sum(_holdings(max(length - 2, 0), age, outcomes) for age in younger)
+
+
+def _require_size(links: int, cutoff: int | None) -> None:
+    """Refuse a chain before building it. The counts rise so fast that a few sizes settle it."""
+    ages = cutoff and min(cutoff, 100)
+    for size in range(2, links + 1):
+        require_size(*(_holdings(size, ages, x) - _inside(size, ages, x) for x in (False, True)))
+
+
 def _chain(links: int, cutoff: int | None) -> Chain:
+    _require_size(links, cutoff)
     step, done = _rule(links, cutoff), (((0, links), 0),)
 
     def name(state: State) -> str:
@@ -110,6 +142,7 @@ def _werner(links: int, cutoff: int | None) -> Passage:
     that will or will not, marked pairs pay `decay` each step, and a wrong guess ends the path.
     Every path of the protocol then has exactly one marking that gets through.
     """
+    _require_size(links, cutoff)
     step, done = _rule(links, cutoff), (((0, links), 0),)
     delivery = (done, (True,))
 
@@ -138,7 +171,7 @@ def _werner(links: int, cutoff: int | None) -> Passage:
 
 def swap_asap(links: int = 2, cutoff: int | str | None = None) -> Protocol:
     """A swap-as-soon-as-possible chain. For two links, cutoff=c keeps the cut-off a symbol."""
-    require_size(2 ** min(whole("links", links) - 1, 64))  # the outcomes of the first step alone
+    whole("links", links)
     title = f"Swap as soon as possible on {links} link{'s' * (links > 1)}"
     if cutoff == CUTOFF.name:
         if links != 2:

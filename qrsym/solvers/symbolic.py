@@ -1,7 +1,8 @@
 """Closed forms, by sparse fraction-free elimination on FLINT polynomials."""
 
+import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy
 from sympy import Expr
@@ -11,14 +12,19 @@ from qrsym.algebra.ratio import Poly, Ratio, common_denominator
 from qrsym.algebra.series import coefficient
 from qrsym.budget import require_work
 from qrsym.errors import NoClosedFormError
+from qrsym.solvers.interpolation import MAX_VARIABLES, TOO_LARGE, System
 from qrsym.solvers.passage import HIT, MISS, Edges, Passage
 from qrsym.solvers.pivots import pivots
 from qrsym.solvers.solver import Reward, Solver
 
-_TOO_LARGE = "the closed form is too large. Ask eval for a value, or fix parameters with --at."
 _FIRST_REWARD = -3  # a row's keys count down from here for its right-hand sides
 MAX_NODES = 2_000
-MAX_WORK = 1e9
+MAX_WORK = 1e9  # products of terms
+PATIENCE = 1e7  # as much as interpolation takes to start
+
+
+class _ImpatienceError(Exception):
+    """Elimination has had its turn."""
 
 
 class Symbolic(Solver):
@@ -26,6 +32,7 @@ class Symbolic(Solver):
 
     def __init__(self, field: Callable[[], Field]) -> None:
         self._field = field
+        self._patience = math.inf
 
     @cached_property
     def field(self) -> Field:
@@ -43,35 +50,83 @@ class Symbolic(Solver):
         return function(*map(self.lower, values))
 
     def totals(self, passage: Passage, rewards: Sequence[Reward]) -> list[Value]:
-        rows, _, scales = self._eliminate(passage, rewards)
+        return self._either(lambda: self._totals(passage, rewards), passage, rewards)
+
+    def variance(self, passage: Passage, reward: Reward | None = None) -> Value:
+        self.require_end(passage)
+        earns = reward or self.each_step(passage)
+        eliminated = partial(super().variance, passage, earns)
+        return self._either(lambda: [eliminated()], passage, [earns], variance=True)[0]
+
+    def _either(
+        self,
+        eliminated: Callable[[], list[Value]],
+        passage: Passage,
+        rewards: Sequence[Reward],
+        variance: bool = False,
+    ) -> list[Value]:
+        """Eliminate; but in few variables, interpolate once the polynomials have grown long."""
+        if self._patience < math.inf or not 0 < len(self.field.generators) <= MAX_VARIABLES:
+            return eliminated()
+        self._patience = PATIENCE
+        try:
+            return eliminated()
+        except _ImpatienceError:
+            rows, scales = self._rows(passage, rewards)
+        finally:
+            self._patience = math.inf
+        zero = self.lift(sympy.S.Zero)
+        earns = [rewards[0].get(node, zero) for node in range(len(rows) * variance)]
+        determinant, *results = System(
+            rows,
+            [_FIRST_REWARD - c for c in range(len(scales))],
+            [x.num * (scales[0] / x.den) for x in earns],
+        ).solve()
+        return [
+            Ratio.of(result, (determinant * scale) ** (1 + variance))
+            for result, scale in zip(results, scales, strict=True)
+        ]
+
+    def _spend(self, work: float, to_come: float) -> None:
+        """Account for products of terms. `to_come` is about how often such work will recur."""
+        self._patience -= work
+        if self._patience < 0:
+            raise _ImpatienceError
+        require_work(work * to_come * max(1, len(self.field.generators) / 2), MAX_WORK, TOO_LARGE)
+
+    def _totals(self, passage: Passage, rewards: Sequence[Reward]) -> list[Value]:
+        rows, scales = self._rows(passage, rewards)
+        self._eliminate(rows)
         return [
             Ratio.of(rows[0].get(_FIRST_REWARD - c, 0 * scale), rows[0][HIT] * scale)
             for c, scale in enumerate(scales)
         ]
 
     def everywhere(self, passage: Passage, rewards: Sequence[Reward]) -> list[list[Value]]:
-        rows, order, scales = self._eliminate(passage, rewards)
-        one = self.field.one
+        rows, scales = self._rows(passage, rewards)
+        order, one = self._eliminate(rows), self.field.one
         columns = []
         for c, scale in enumerate(scales):
             known = {_FIRST_REWARD - c: Ratio(one, scale)}
             for node in reversed(order):
                 used = [(a, known[j]) for j, a in rows[node].items() if j in known]
+                work = sum(len(a) * len(x.num) for a, x in used)
+                self._spend(work, len(rows) * len(scales))
                 den = common_denominator((x for _, x in used), one)
                 num = sum((a * x.num * (den / x.den) for a, x in used), 0 * one)
                 known[node] = Ratio.of(num, den * _pivot(rows[node]))
             columns.append([known[node] for node in range(len(rows))])
         return columns
 
-    def _eliminate(
+    def _rows(
         self, passage: Passage, rewards: Sequence[Reward]
-    ) -> tuple[list[dict[int, Poly]], list[int], list[Poly]]:
-        """Eliminate all but the source. Gives the rows, their order and the rewards' scales.
+    ) -> tuple[list[dict[int, Poly]], list[Poly]]:
+        """The system in polynomials, and what each reward was multiplied by.
 
         A row {j: a_j} with right-hand side b says (Σ a_j) x = Σ a_j x_j + b, where x is 0 at the
         end. Loops cancel out of that, so they are never computed, and neither is a diagonal.
         """
-        require_work(len(passage), MAX_NODES, _TOO_LARGE)
+        require_work(len(passage), MAX_NODES, TOO_LARGE)
         one = self.field.one
         scales = [common_denominator(reward.values(), one) for reward in rewards]
         rows = []
@@ -86,15 +141,21 @@ class Symbolic(Solver):
             rows.append(
                 {j: x.num if den is one else x.num * (den / x.den) for j, x in ratios.items() if x}
             )
+        return rows, scales
+
+    def _eliminate(self, rows: list[dict[int, Poly]]) -> list[int]:
+        """Eliminate all but the source, in place, and give the order."""
         order: list[int] = []
         for node, sources in pivots(rows, len):
             row, pivot = rows[node], _pivot(rows[node])
             terms = sum(map(len, row.values()))
-            require_work(terms * len(sources) * (len(rows) - len(order)), MAX_WORK, _TOO_LARGE)
             for source in sources:
-                rows[source] = _bypass(rows[source], source, row, node, pivot)
+                own = rows[source]
+                work = terms * len(own[node]) + len(pivot) * sum(map(len, own.values()))
+                self._spend(work, len(sources) * min(len(rows) - len(order), 20))
+                rows[source] = _bypass(own, source, row, node, pivot)
             order.append(node)
-        return rows, order, scales
+        return order
 
     def power(self, matrix: Sequence[Edges], n: Expr, cells: Sequence[tuple[int, int]]) -> Value:
         entry = self._stepped if n.is_Integer else self._resolved
@@ -106,7 +167,7 @@ class Symbolic(Solver):
         self, matrix: Sequence[Edges], n: Expr, start: int, columns: Sequence[int]
     ) -> dict[int, Ratio]:
         """A row of the power, a step at a time: with polynomials, squaring is slower."""
-        require_work(n, 1000, _TOO_LARGE)
+        require_work(n, 1000, TOO_LARGE)
         zero = self.lift(sympy.S.Zero)
         row, work = {start: zero + 1}, 0
         for _ in range(n):
@@ -115,7 +176,7 @@ class Symbolic(Solver):
                 work += len(x.num) * len(matrix[i])
                 for j, weight in matrix[i]:
                     following[j] = x * self.lift(weight) + following.get(j, zero)
-            require_work(work, 2e6, _TOO_LARGE)
+            require_work(work, 2e6, TOO_LARGE)
             row = following
         return {j: row.get(j, zero) for j in columns}
 

@@ -1,0 +1,202 @@
+"""Large closed forms in few variables: solve on a grid modulo primes, then interpolate.
+
+By Cramer's rule the determinant, and the solution times it, are polynomials with integer
+coefficients. Their degrees are read off one line in each direction. Primes are added, by the
+Chinese remainder theorem, until the result solves the system at fresh points modulo three more.
+"""
+
+import math
+import random
+from collections.abc import Iterator, Sequence
+from itertools import count, product
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+
+from qrsym.algebra.ratio import Poly, variables
+from qrsym.budget import require_work
+from qrsym.solvers.passage import HIT
+from qrsym.solvers.pivots import pivots
+
+MAX_VARIABLES = 3
+MAX_PRODUCTS = 2.5e10  # about a minute
+TOO_LARGE = "the closed form is too large. Ask eval for a value, or fix parameters with --at."
+_CELLS = 2**21  # residues held at once
+
+Grid = list[range]  # consecutive whole numbers along each variable
+
+
+class _Step(NamedTuple):
+    """One elimination, as places in the table of residues."""
+
+    node: int
+    sources: list[int]
+    column: list[int]  # the sources' edges into the node
+    keys: list[int]
+    row: list[int]  # the node's entries under those keys
+    targets: Any  # where each product of the two goes
+
+
+class System:
+    """Rows {j: a_j} that say (Σ a_j) x = Σ a_j x_j + b, with right-hand sides under `sides`.
+
+    With `earns`, the reward c of the one right-hand side, it gives the variance, not the mean.
+    """
+
+    def __init__(
+        self, rows: Sequence[dict[int, Poly]], sides: Sequence[int], earns: Sequence[Poly] = ()
+    ) -> None:
+        self.rows, self.sides, self.order = rows, sides, 2 if earns else 1
+        self.context = next(iter(rows[0].values())).context()
+        polys = [a for row in rows for a in row.values()]
+        self.variables = sorted({v for a in (*polys, *earns) for v in variables(a)}) or [0]
+        self.polys = [*polys, *earns]
+        self.earned = range(len(polys), len(self.polys))
+        self.random = random.Random(0)
+
+    def _plan(self) -> None:
+        places = count()
+        rows = [{j: next(places) for j in row} for row in self.rows]
+        self.first = [row.get(self.sides[0], -1) for row in rows]  # place −1 holds 0
+        places, self.steps, self.products = count(len(self.polys) + 1), [], 0
+        for node, sources in pivots(rows):
+            row, column = rows[node], [rows[source].pop(node) for source in sources]
+            for source, j in product(sources, row):
+                if j != source and j not in rows[source]:
+                    rows[source][j] = next(places)
+            # A loop goes to a spare place that nothing reads.
+            targets = np.array([[rows[i].get(j, len(self.polys)) for j in row] for i in sources])
+            self.steps.append(_Step(node, sources, column, [*row], [*row.values()], targets))
+            self.products += targets.size + 4 * self.order * (len(row) + len(column)) + 200
+            require_work(self.products, 1e6, TOO_LARGE)
+        self.size = next(places) + 1
+        distinct = {str(a): a for a in self.polys}
+        self.tensors = list(map(self._tensor, distinct.values()))
+        numbers = {key: number for number, key in enumerate(distinct)}
+        self.kinds = [numbers[str(a)] for a in self.polys]
+        self.products += sum(4 * tensor.shape[-1] for tensor in self.tensors)
+
+    def _tensor(self, poly: Poly) -> Any:
+        tensor = np.zeros([max(poly.degrees()[v], 0) + 1 for v in self.variables], object)
+        for powers, coefficient in poly.terms():
+            tensor[tuple(int(powers[v]) for v in self.variables)] = int(coefficient)
+        return tensor
+
+    def solve(self) -> list[Poly]:
+        """The determinant, then each result times it or, for a variance, times its square."""
+        self._plan()
+        primes = self._primes()
+        degrees = [self._degree(axis, primes) for axis in range(len(self.variables))]
+        shape = [degree + 1 for degree in degrees]
+        per_prime = self.products * math.prod(shape)
+        require_work(per_prime * (1 + sum(degrees) / 40), MAX_PRODUCTS, TOO_LARGE)
+        checks = [self._sampled([2] * len(shape), primes) for _ in range(3)]
+        norms = (sum(sum(map(abs, a.coeffs())) for a in row.values()) for row in self.rows)
+        bits = 2 * self.order * sum(int(norm).bit_length() + 1 for norm in norms)
+        found, modulus = np.zeros([len(self.sides) + 1, *shape], object), 1
+        while modulus.bit_length() <= bits + 64:
+            prime, residues = self._interpolated(shape, primes)
+            lift = (residues - found % prime) * pow(modulus, -1, prime) % prime
+            found, modulus = found + modulus * lift, modulus * prime
+            found = (found + modulus // 2) % modulus - modulus // 2
+            if all(
+                np.array_equal([_evaluated(x, grid, q) for x in found], values)
+                for q, grid, values in checks
+            ):
+                return list(map(self._poly, found))
+            require_work(per_prime * modulus.bit_length() / 26, 3 * MAX_PRODUCTS, TOO_LARGE)
+        raise AssertionError("the interpolated solution does not solve the system")
+
+    def _poly(self, tensor: Any) -> Poly:
+        powers = np.zeros((np.count_nonzero(tensor), self.context.nvars()), int)
+        powers[:, self.variables] = np.argwhere(tensor)
+        terms = zip(map(tuple, powers.tolist()), tensor[np.nonzero(tensor)], strict=True)
+        return self.context.from_dict(dict(terms))
+
+    def _primes(self) -> Iterator[int]:
+        """Small enough that a place can add up one product for each node without overflow."""
+        prime = math.isqrt(2**63 // (len(self.rows) + 2))
+        while True:
+            yield (prime := sympy.prevprime(prime))
+
+    def _degree(self, axis: int, primes: Iterator[int]) -> int:
+        v = self.variables[axis]
+        bound = sum(max(a.degrees()[v] for a in row.values()) for row in self.rows)
+        bound += max((self.polys[i].degrees()[v] for i in self.earned), default=0)
+        points = self.order * int(bound) + 1
+        require_work(points * (self.products + 4 * points), MAX_PRODUCTS / 20, TOO_LARGE)
+        shape = [points if other == v else 1 for other in self.variables]
+        return int(np.nonzero(self._interpolated(shape, primes)[1])[axis + 1].max())
+
+    def _interpolated(self, shape: Sequence[int], primes: Iterator[int]) -> tuple[int, Any]:
+        """Coefficients modulo a prime, by Newton's divided differences along each axis."""
+        prime, grid, values = self._sampled(shape, primes)
+        for axis, points in enumerate(grid, 1):
+            c = np.moveaxis(values, axis, 0)
+            for k in range(1, len(points)):
+                c[k:] = (c[k:] - c[k - 1 : -1]) * pow(k, -1, prime) % prime
+            for k in reversed(range(len(points) - 1)):
+                c[k:-1] = (c[k:-1] - points[k] * c[k + 1 :]) % prime
+        return prime, values
+
+    def _sampled(self, shape: Sequence[int], primes: Iterator[int]) -> tuple[int, Grid, Any]:
+        """The results on a random grid, modulo the next prime for which no pivot vanishes."""
+        while True:
+            prime = next(primes)
+            starts = [self.random.randrange(2, prime // 2) for _ in shape]
+            grid = [range(start, start + n) for start, n in zip(starts, shape, strict=True)]
+            lines = max(1, _CELLS // self.size // math.prod(shape[1:]))
+            slabs = ([grid[0][i : i + lines], *grid[1:]] for i in range(0, shape[0], lines))
+            values = np.concatenate([self._solved(slab, prime) for slab in slabs], axis=1)
+            if values[0].all():
+                return prime, grid, values.reshape(-1, *shape)
+
+    def _solved(self, grid: Grid, prime: int) -> Any:
+        entries = np.array([_evaluated(tensor, grid, prime).ravel() for tensor in self.tensors])
+        table = np.zeros((self.size, entries.shape[1]), np.int64)
+        table[: len(self.kinds)] = entries[self.kinds]
+        sides, determinant = table[self.first], 1
+        for step in self.steps:
+            row = table[step.row] % prime
+            pivot = row[np.array(step.keys) >= HIT].sum(axis=0) % prime
+            inverse, determinant = _inverse(pivot, prime), determinant * pivot % prime
+            table[step.row] = row * inverse % prime
+            if step.sources:
+                column = table[step.column] % prime
+                table[step.targets] += column[:, None] * table[step.row]
+                table[step.column] = column * inverse % prime
+        places = dict(zip(step.keys, step.row, strict=True))
+        results = table[[places.get(side, -1) for side in self.sides]]
+        if self.earned:
+            # Mean and visits by back-substitution; then E[X²] = Σ visits · b · (2 mean − c).
+            mean, visits = np.zeros((2, len(self.rows) - min(self.sides), len(inverse)), np.int64)
+            mean[self.sides[0]], visits[0] = 1, inverse
+            for step in reversed(self.steps):
+                mean[step.node] = (table[step.row] * mean[step.keys]).sum(axis=0) % prime
+                visits[step.node] += (table[step.column] * visits[step.sources]).sum(axis=0) % prime
+            nodes = slice(len(self.rows))
+            square = visits[nodes] * sides % prime * (2 * mean[nodes] - table[self.earned]) % prime
+            results = (square.sum(axis=0) - results * results) % prime * determinant % prime
+        return np.array([determinant, *(results * determinant % prime)])
+
+
+def _evaluated(tensor: Any, grid: Grid, prime: int) -> Any:
+    """A polynomial, given by its coefficients, at every point of a grid."""
+    values = (tensor % prime).astype(np.int64)
+    for points in map(np.array, grid):
+        total = np.zeros((*values.shape[1:], len(points)), np.int64)
+        for coefficient in values[::-1, ..., None]:
+            total = (total * points + coefficient) % prime
+        values = total
+    return values
+
+
+def _inverse(values: Any, prime: int) -> Any:
+    """x^(prime − 2), by Fermat's little theorem."""
+    result = values
+    for bit in f"{prime - 2:b}"[1:]:
+        result = result * result % prime
+        if bit == "1":
+            result = result * values % prime
+    return result

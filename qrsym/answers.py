@@ -9,7 +9,7 @@ from flint import arb
 from sympy import Expr
 
 from qrsym.algebra.field import Field, Value
-from qrsym.algebra.functions import Recurrence
+from qrsym.algebra.functions import Entropy, Recurrence
 from qrsym.algebra.numbers import DIGITS, IrrationalError, compute, vouched
 from qrsym.algebra.parse import substitution
 from qrsym.case import Case, Request
@@ -128,7 +128,7 @@ def exact(request: Request) -> Any:
                 "this has no exact value within reach. Leave out --exact."
             ) from None
         return Fractions.lower(ball.fmpq()) * _unit(request) if ball.is_finite() else sympy.oo
-    return each(lambda x: x * _unit(request), value)
+    return each(lambda x: x.replace(Entropy, Entropy.spelt_out) * _unit(request), value)
 
 
 def _unit(request: Request) -> Expr:
@@ -152,6 +152,21 @@ def approximate(request: Request) -> Any:
         )
     with flint.ctx.workprec(128):
         return each(lambda x: x * compute(_unit(request), arb), balls)
+
+
+def sweep(request: Request) -> Callable[[Expr], Any]:
+    """A ball for each value of the quantity's argument, from one chain and one solver."""
+    from qrsym.solvers.sparse import Sparse
+
+    solver = Sparse()
+
+    def ball(value: Expr) -> Any:
+        nonlocal request
+        request = request.with_argument(value)
+        with flint.ctx.workprec(128):
+            return _Numeric(request, solver, QUANTITIES)[request.quantity.name]
+
+    return ball
 
 
 def _from_balls(request: Request) -> Any:

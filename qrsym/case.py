@@ -109,6 +109,13 @@ class Request:
         symbol = self.argument.symbol if self.argument else sympy.S.One
         return self.at.get(symbol, symbol)
 
+    def with_argument(self, value: Expr) -> Request:
+        """The request at another value of the quantity's argument, with all that it has built."""
+        assert self.argument
+        moved = replace(self, at={**self.at, self.argument.symbol: value})
+        vars(moved).update(vars(self) | {"at": moved.at})
+        return moved
+
     @cached_property
     def successes(self) -> set[int]:
         """The states that deliver."""

@@ -21,7 +21,9 @@ _UNITS |= {-1: "Per unit of tau", -2: "Per square of the unit of tau"}
 
 def argument_names(request: Request) -> dict[str, Parameter]:
     """The function's arguments by their Python names, those with defaults last."""
-    inputs = sorted(request.inputs, key=lambda parameter: parameter.default is not None)
+    listed = any(parameter.indexed for parameter in request.inputs)  # then its length is the size
+    inputs = [parameter for parameter in request.inputs if not (listed and parameter.option)]
+    inputs.sort(key=lambda parameter: parameter.default is not None)
     names = python_names(parameter.option or parameter.name for parameter in inputs)
     return dict(zip(names.values(), inputs, strict=True))
 

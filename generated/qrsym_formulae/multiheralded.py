@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._runtime.arithmetic import _fold, _Number, _root
-from ._runtime.calling import _POSITIVE, _PROBABILITY, _STEPS, _each, _evaluate
+from ._runtime.calling import _POSITIVE, _PROBABILITY, _each, _evaluate
 
 __all__ = [
     "latency",
@@ -24,7 +24,6 @@ __all__ = [
 
 def throughput(
     p: Iterable[ArrayLike],
-    rounds: ArrayLike,
     tau: ArrayLike = 1.0,
 ) -> float | NDArray[np.float64]:
     """The long-run number of pairs per unit of time.
@@ -35,8 +34,6 @@ def throughput(
     ----------
     p
         The success probability of each round, along the first axis.
-    rounds
-        The number of rounds.
     tau
         The length of a step.
 
@@ -46,20 +43,18 @@ def throughput(
     """
     return _evaluate(
         _throughput_at,
-        ("rounds", rounds, _STEPS),
         ("tau", tau, _POSITIVE),
         *_each("p", p, _PROBABILITY),
     )
 
 
-def _throughput_at(rounds: _Number, tau: _Number, *p: _Number) -> _Number:
+def _throughput_at(tau: _Number, *p: _Number) -> _Number:
     x1 = _fold(lambda p_i, m, v, e: [(m + 1.0) / p_i, -(-(v * p_i) - (m + 1.0) * (m + 1.0) * (1 - p_i)) / (p_i * p_i), (m * p_i + (m + 1.0) * (1 - p_i)) / p_i], [0.0, 0.0, 0.0], p)
     return 1.0 / x1[0] / tau
 
 
 def throughput_variance(
     p: Iterable[ArrayLike],
-    rounds: ArrayLike,
     tau: ArrayLike = 1.0,
 ) -> float | NDArray[np.float64]:
     """The limit of N times the variance of the throughput over N steps.
@@ -72,8 +67,6 @@ def throughput_variance(
     ----------
     p
         The success probability of each round, along the first axis.
-    rounds
-        The number of rounds.
     tau
         The length of a step.
 
@@ -83,13 +76,12 @@ def throughput_variance(
     """
     return _evaluate(
         _throughput_variance_at,
-        ("rounds", rounds, _STEPS),
         ("tau", tau, _POSITIVE),
         *_each("p", p, _PROBABILITY),
     )
 
 
-def _throughput_variance_at(rounds: _Number, tau: _Number, *p: _Number) -> _Number:
+def _throughput_variance_at(tau: _Number, *p: _Number) -> _Number:
     x1 = _fold(lambda p_i, m, v, e: [(m + 1.0) / p_i, -(-(v * p_i) - (m + 1.0) * (m + 1.0) * (1 - p_i)) / (p_i * p_i), (m * p_i + (m + 1.0) * (1 - p_i)) / p_i], [0.0, 0.0, 0.0], p)
     x2 = x1[0]
     return x1[1] / x2 / x2 / x2 / (tau * tau)
@@ -97,7 +89,6 @@ def _throughput_variance_at(rounds: _Number, tau: _Number, *p: _Number) -> _Numb
 
 def throughput_variance_naive(
     p: Iterable[ArrayLike],
-    rounds: ArrayLike,
     tau: ArrayLike = 1.0,
 ) -> float | NDArray[np.float64]:
     """N times the variance of the throughput over N steps, if the steps were independent.
@@ -109,8 +100,6 @@ def throughput_variance_naive(
     ----------
     p
         The success probability of each round, along the first axis.
-    rounds
-        The number of rounds.
     tau
         The length of a step.
 
@@ -120,13 +109,12 @@ def throughput_variance_naive(
     """
     return _evaluate(
         _throughput_variance_naive_at,
-        ("rounds", rounds, _STEPS),
         ("tau", tau, _POSITIVE),
         *_each("p", p, _PROBABILITY),
     )
 
 
-def _throughput_variance_naive_at(rounds: _Number, tau: _Number, *p: _Number) -> _Number:
+def _throughput_variance_naive_at(tau: _Number, *p: _Number) -> _Number:
     x1 = _fold(lambda p_i, m, v, e: [(m + 1.0) / p_i, -(-(v * p_i) - (m + 1.0) * (m + 1.0) * (1 - p_i)) / (p_i * p_i), (m * p_i + (m + 1.0) * (1 - p_i)) / p_i], [0.0, 0.0, 0.0], p)
     x2 = x1[0]
     return x1[2] / x2 / x2 / (tau * tau)
@@ -134,7 +122,6 @@ def _throughput_variance_naive_at(rounds: _Number, tau: _Number, *p: _Number) ->
 
 def latency(
     p: Iterable[ArrayLike],
-    rounds: ArrayLike,
     tau: ArrayLike = 1.0,
 ) -> float | NDArray[np.float64]:
     """The mean time from an empty start to the first pair.
@@ -145,8 +132,6 @@ def latency(
     ----------
     p
         The success probability of each round, along the first axis.
-    rounds
-        The number of rounds.
     tau
         The length of a step.
 
@@ -156,20 +141,18 @@ def latency(
     """
     return _evaluate(
         _latency_at,
-        ("rounds", rounds, _STEPS),
         ("tau", tau, _POSITIVE),
         *_each("p", p, _PROBABILITY),
     )
 
 
-def _latency_at(rounds: _Number, tau: _Number, *p: _Number) -> _Number:
+def _latency_at(tau: _Number, *p: _Number) -> _Number:
     x1 = _fold(lambda p_i, m, v, e: [(m + 1.0) / p_i, -(-(v * p_i) - (m + 1.0) * (m + 1.0) * (1 - p_i)) / (p_i * p_i), (m * p_i + (m + 1.0) * (1 - p_i)) / p_i], [0.0, 0.0, 0.0], p)
     return x1[0] * tau
 
 
 def latency_variance(
     p: Iterable[ArrayLike],
-    rounds: ArrayLike,
     tau: ArrayLike = 1.0,
 ) -> float | NDArray[np.float64]:
     """The variance of the time to the first pair.
@@ -181,8 +164,6 @@ def latency_variance(
     ----------
     p
         The success probability of each round, along the first axis.
-    rounds
-        The number of rounds.
     tau
         The length of a step.
 
@@ -192,20 +173,18 @@ def latency_variance(
     """
     return _evaluate(
         _latency_variance_at,
-        ("rounds", rounds, _STEPS),
         ("tau", tau, _POSITIVE),
         *_each("p", p, _PROBABILITY),
     )
 
 
-def _latency_variance_at(rounds: _Number, tau: _Number, *p: _Number) -> _Number:
+def _latency_variance_at(tau: _Number, *p: _Number) -> _Number:
     x1 = _fold(lambda p_i, m, v, e: [(m + 1.0) / p_i, -(-(v * p_i) - (m + 1.0) * (m + 1.0) * (1 - p_i)) / (p_i * p_i), (m * p_i + (m + 1.0) * (1 - p_i)) / p_i], [0.0, 0.0, 0.0], p)
     return x1[1] * (tau * tau)
 
 
 def latency_cv(
     p: Iterable[ArrayLike],
-    rounds: ArrayLike,
 ) -> float | NDArray[np.float64]:
     """The standard deviation of the latency, divided by its mean.
 
@@ -216,8 +195,6 @@ def latency_cv(
     ----------
     p
         The success probability of each round, along the first axis.
-    rounds
-        The number of rounds.
 
     Returns
     -------
@@ -225,12 +202,11 @@ def latency_cv(
     """
     return _evaluate(
         _latency_cv_at,
-        ("rounds", rounds, _STEPS),
         *_each("p", p, _PROBABILITY),
     )
 
 
-def _latency_cv_at(rounds: _Number, *p: _Number) -> _Number:
+def _latency_cv_at(*p: _Number) -> _Number:
     x1 = _fold(lambda p_i, m, v, e: [(m + 1.0) / p_i, -(-(v * p_i) - (m + 1.0) * (m + 1.0) * (1 - p_i)) / (p_i * p_i), (m * p_i + (m + 1.0) * (1 - p_i)) / p_i], [0.0, 0.0, 0.0], p)
     x2 = x1[0]
     return _root(x1[1] / x2 / x2)

@@ -132,7 +132,7 @@ def throughput(
 
 def _throughput_at(p: _Number, levels: _Number, tau: _Number) -> _Number:
     x1 = _call(np.power, 2.0, levels)
-    x1 = 1.0 / (x1 + _call(_largest_mean, p, x1))
+    x1 = 1.0 / (x1 + _call(_largest_mean, p, x1) / p)
     return x1 / tau
 
 
@@ -171,9 +171,9 @@ def throughput_variance(
 
 def _throughput_variance_at(p: _Number, levels: _Number, tau: _Number) -> _Number:
     x1 = _call(np.power, 2.0, levels)
-    x2 = x1 + _call(_largest_mean, p, x1)
-    x1 = _call(_largest_variance, p, x1) / x2 / x2
-    return x1 / x2 / (tau * tau)
+    x2 = _call(_largest_variance, p, x1) / (p * p)
+    x1 = x1 + _call(_largest_mean, p, x1) / p
+    return x2 / x1 / x1 / x1 / (tau * tau)
 
 
 def throughput_variance_naive(
@@ -211,8 +211,9 @@ def throughput_variance_naive(
 def _throughput_variance_naive_at(p: _Number, levels: _Number, tau: _Number) -> _Number:
     x1 = _call(np.power, 2.0, levels)
     x2 = _call(_largest_mean, p, x1)
-    x3 = x1 + x2
-    return (x1 + (x2 - 1.0)) / x3 / x3 / (tau * tau)
+    x3 = ((x1 + (x2 - 1.0)) * p + x2 * (1 - p)) / p
+    x2 = x1 + x2 / p
+    return x3 / x2 / x2 / (tau * tau)
 
 
 def latency(
@@ -247,7 +248,7 @@ def latency(
 
 def _latency_at(p: _Number, levels: _Number, tau: _Number) -> _Number:
     x1 = _call(np.power, 2.0, levels)
-    return (x1 + _call(_largest_mean, p, x1)) * tau
+    return (x1 + _call(_largest_mean, p, x1) / p) * tau
 
 
 def latency_variance(
@@ -284,7 +285,7 @@ def latency_variance(
 
 def _latency_variance_at(p: _Number, levels: _Number, tau: _Number) -> _Number:
     x1 = _call(_largest_variance, p, _call(np.power, 2.0, levels))
-    return x1 * (tau * tau)
+    return x1 / (p * p) * (tau * tau)
 
 
 def latency_cv(
@@ -318,9 +319,9 @@ def latency_cv(
 
 def _latency_cv_at(p: _Number, levels: _Number) -> _Number:
     x1 = _call(np.power, 2.0, levels)
-    x2 = x1 + _call(_largest_mean, p, x1)
-    x2 = _call(_largest_variance, p, x1) / x2 / x2
-    return _root(x2)
+    x2 = _call(_largest_variance, p, x1) / (p * p)
+    x1 = x1 + _call(_largest_mean, p, x1) / p
+    return _root(x2 / x1 / x1)
 
 
 def latency_pmf(

@@ -50,7 +50,7 @@ def throughput(
 
 def _throughput_at(p: _Number, levels: _Number, tau: _Number) -> _Number:
     x1 = _call(_largest_mean, p, _call(np.power, 2.0, levels))
-    return 1.0 / (x1 + 1.0) / tau
+    return 1.0 / (x1 / p + 1.0) / tau
 
 
 def latency(
@@ -85,7 +85,7 @@ def latency(
 
 def _latency_at(p: _Number, levels: _Number, tau: _Number) -> _Number:
     x1 = _call(_largest_mean, p, _call(np.power, 2.0, levels))
-    return (x1 + 1.0) * tau
+    return (x1 / p + 1.0) * tau
 
 
 def latency_variance(
@@ -122,4 +122,4 @@ def latency_variance(
 
 def _latency_variance_at(p: _Number, levels: _Number, tau: _Number) -> _Number:
     x1 = _call(_largest_variance, p, _call(np.power, 2.0, levels))
-    return x1 * (tau * tau)
+    return x1 / (p * p) * (tau * tau)

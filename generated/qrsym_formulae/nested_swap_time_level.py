@@ -50,7 +50,7 @@ def throughput(
 
 def _throughput_at(p: _Number, levels: _Number, tau: _Number) -> _Number:
     x1 = _call(_largest_mean, p, _call(np.power, 2.0, levels))
-    x1 = levels * (levels + 1.0) / 2.0 + 1.0 + x1
+    x1 = x1 / p + 1.0 + levels * (levels + 1.0) / 2.0
     return 1.0 / x1 / tau
 
 
@@ -86,7 +86,7 @@ def latency(
 
 def _latency_at(p: _Number, levels: _Number, tau: _Number) -> _Number:
     x1 = _call(_largest_mean, p, _call(np.power, 2.0, levels))
-    x1 = levels * (levels + 1.0) / 2.0 + 1.0 + x1
+    x1 = x1 / p + 1.0 + levels * (levels + 1.0) / 2.0
     return x1 * tau
 
 
@@ -124,4 +124,4 @@ def latency_variance(
 
 def _latency_variance_at(p: _Number, levels: _Number, tau: _Number) -> _Number:
     x1 = _call(_largest_variance, p, _call(np.power, 2.0, levels))
-    return x1 * (tau * tau)
+    return x1 / (p * p) * (tau * tau)

@@ -16,7 +16,9 @@ class Entropy(sympy.Function):  # type: ignore[misc]
 
     @staticmethod
     def spelt_out(x: Expr) -> Expr:
-        """In powers, since 0⁰ = 1 keeps the two ends right where 0·log 0 does not."""
+        """Without h. A symbol goes in powers: 0⁰ = 1 keeps the ends right, unlike 0·log 0."""
+        if x.is_number:
+            return -(x * sympy.log(x) + (1 - x) * sympy.log(1 - x)) / sympy.log(2)
         powers = (sympy.Pow(y, y, evaluate=False) for y in (x, 1 - x))
         return -sympy.log(sympy.Mul(*powers, evaluate=False), evaluate=False) / sympy.log(2)
 

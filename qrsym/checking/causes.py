@@ -1,15 +1,15 @@
 """Simple faults of a simulator. One counts as a cause only if the data pass once it is undone."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
-import sympy
 from scipy import optimize
 
-from qrsym.algebra.parse import exact
 from qrsym.checking.testing import Law, combined, on_grid, p_values
+from qrsym.protocol import Parameter
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ def causes(steps: Any, law: Law, mean: float, alpha: float) -> list[Cause]:
     found: dict[str, Cause] = {}
     for kind, value, message, mended, other in (
         *_clock(steps, law, mean),
-        *_parameters(steps, law),
+        *(_parameters(steps, law) if steps.mean() > 0 else ()),
     ):
         if kind not in found and (p := combined(p_values(mended, other))) >= alpha:
             found[kind] = Cause(kind, float(value), message, p)
@@ -76,30 +76,32 @@ def _parameters(steps: Any, law: Law) -> Iterator[Candidate]:
         tuple(p for p in given if given[p] == x) for x in given.values()
     ]
     sides = [tuple(p for p in group if p.name != "p_s") for group in groups]
-    free = sympy.Symbol("free_")
     for group in filter(None, dict.fromkeys(groups + sides)):
-        old, names = float(given[group[0]]), [p.name for p in group]
-        ends = (old / 1000, 1.0) if group[0].domain == "probability" else (old / 4, old * 4)
+        old, kind = float(given[group[0]]), " = ".join(p.name for p in group)
+        if found := _fitted(law, group, old, steps.mean()):
+            new, other = found
+            message = f"a parameter. The data fit {kind} = {new:.3g}, not {old:.3g}."
+            yield kind, new, message, steps, other
+
+
+def _fitted(
+    law: Law, group: Sequence[Parameter], old: float, mean: float
+) -> tuple[float, Law] | None:
+    def moved(value: float) -> Law:
+        return Law(law.model, {**law.at, **{p.name: f"{value:.7g}" for p in group}})
+
+    @cache
+    def gap(value: float) -> float:
+        return float(1 / law.model.value("latency", **moved(value).at) - 1 / mean)
+
+    top = 1.0 if group[0].domain == "probability" else np.inf
+    for end in (min(top, old * factor) for factor in (2, 1 / 2, 1e3, 1e-3)):
         try:
-            mean = law.model.formula(
-                "latency", **{**law.at, **dict.fromkeys(names, free)}
-            ).function()
-            gap = np.vectorize(lambda x, mean=mean: 1 / mean(x) - 1 / steps.mean())
-            crosses = gap(ends[0]) * gap(ends[1]) < 0
-            new = (
-                optimize.brentq(gap, *ends, xtol=1e-300, rtol=1e-9)
-                if crosses
-                else min(ends, key=lambda x: abs(gap(x)))
-            )
-            other = Law(law.model, {**law.at, **dict.fromkeys(names, exact(f"{new:.6g}"))})
-            if np.isfinite(mean(new)) and other.bins:
-                kind = " = ".join(names)
-                yield (
-                    kind,
-                    new,
-                    f"a parameter. The data fit {kind} = {new:.3g}, not {old:.3g}.",
-                    steps,
-                    other,
-                )
-        except (ValueError, ZeroDivisionError):  # the chain is not valid over that range
+            if gap(old) * gap(end) < 0:
+                end = optimize.brentq(gap, old, end, xtol=1e-300, rtol=1e-6)
+            elif end != top or abs(gap(end) * mean) > min(0.2, abs(gap(old) * mean)):
+                continue  # but noise may put the mean just past that of a certain event
+            return end, moved(end)
+        except ValueError:  # the chain is not valid, or too large, over that range
             continue
+    return None

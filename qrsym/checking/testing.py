@@ -6,8 +6,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from flint import arb
 from scipy import optimize, special, stats
 
+from qrsym.algebra.parse import exact
+from qrsym.answers import sweep
+from qrsym.errors import NoClosedFormError, TooLargeError
 from qrsym.models import Model
 
 _LEVELS = np.array([1e-4, 1e-3, 0.01, *np.linspace(0.05, 0.95, 19), 0.98, 0.99, 0.999, 0.9999])
@@ -21,7 +25,15 @@ class Law:
     at: Mapping[str, Any]
 
     def _function(self, quantity: str) -> Callable[[Any], Any]:
-        return self.model.formula(quantity, **self.at).function()
+        """The NumPy function or, for a chain too large to have one, its values one by one."""
+        formula = self.model.formula(quantity, **self.at)
+        try:
+            return formula.function()
+        except (NoClosedFormError, TooLargeError):
+            ball = sweep(formula._request)
+        # A mass is only ever compared with 0, and an upper bound cannot cry wolf.
+        end = arb.upper if quantity == "latency-pmf" else arb.mid
+        return np.vectorize(lambda x: float(end(ball(exact(x)))), otypes="d")
 
     @cached_property
     def cdf(self) -> Callable[[Any], Any]:
@@ -39,7 +51,7 @@ class Law:
     @cached_property
     def bins(self) -> tuple[Any, Any]:
         """Upper edges that do not depend on the data, and the chance of each bin, the last open."""
-        edges = np.unique(self.quantile(_LEVELS))
+        edges = np.unique(self.quantile(_LEVELS).round())
         return edges, np.diff(self.cdf(edges), prepend=0, append=1).clip(1e-15, 1)
 
 

@@ -14,6 +14,8 @@ from qrsym.emit.names import ascii_name, identifiers
 class _ForSympy(StrPrinter):  # type: ignore[misc]
     """Spells out a symbol whose name means something else to `sympify`, such as N or lambda."""
 
+    printmethod = None  # or an Indexed would print itself
+
     def _print_Symbol(self, symbol: sympy.Symbol) -> str:
         name: str = symbol.name
         taken = hasattr(sympy, name) or hasattr(builtins, name) or keyword.iskeyword(name)

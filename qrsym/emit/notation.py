@@ -124,7 +124,7 @@ class Latex:
                 return _CONSTANTS[value][0] if value in _CONSTANTS else str(sympy.latex(value))
             case "bar", _:
                 head, mark, script = self.tex(parts[0]).partition("_{")
-                return f"\\{'overline' if 'mathrm' in head else 'bar'}{{{head}}}{mark}{script}"
+                return f"\\bar{{{head}}}{mark}{script}"
             case "index", _:
                 return f"{self.tex(parts[0])}_{{{self._script(parts[1])}}}"
             case "call", "sqrt":
@@ -204,8 +204,7 @@ def text(tree: Tree) -> str:
         case "atom":
             return _CONSTANTS[tree.value][1] if tree.value in _CONSTANTS else str(tree.value)
         case "bar":
-            head, mark, script = text(parts[0]).partition("_")
-            return "".join(letter + "\u0304" for letter in head) + mark + script
+            return f"{text(parts[0])[0]}\u0304{text(parts[0])[1:]}"
         case "index":
             return f"{text(parts[0])}_{wrapped(parts[1], bool(parts[1].parts))}"
         case "minus":

@@ -9,6 +9,7 @@ most exp(1 − t / mean) (Barlow and Proschan). That bounds the truncation befor
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,21 +66,27 @@ def _repeated(attempt: _Law, p_s: Any) -> _Law:
     return _Law(np.cumsum(mass_out[:0:-1])[::-1], float(error))
 
 
-def answer(question: str, p: Expr, p_s: Expr, delays: Sequence[int], at: Point) -> Any:
-    """A ball around one quantity of the latency."""
-    swap = _long(p_s)
+@lru_cache(2)
+def _composed(p: Expr, p_s: Expr, delays: tuple[int, ...], repeated: bool) -> _Law:
+    """The time of one attempt at the top level or, `repeated`, of all until one succeeds."""
     steps = np.arange(1, _length(1 / float(p)))
     decay = np.log1p(-_long(p)) if p < 1 else -np.inf
     law = _attempt(_Law(np.concatenate([[1], np.exp(steps * decay)]), 4 * EPS + TAIL), delays[0])
     for delay in delays[1:]:
-        law = _attempt(_repeated(law, swap), delay)
+        law = _attempt(_repeated(law, _long(p_s)), delay)
+    return _repeated(law, _long(p_s)) if repeated else law
+
+
+def answer(question: str, p: Expr, p_s: Expr, delays: Sequence[int], at: Point) -> Any:
+    """A ball around one quantity of the latency."""
     if question in ("latency", "latency-variance"):
+        swap, law = _long(p_s), _composed(p, p_s, tuple(delays), False)
         size, chance = len(law.survival), _ball(swap, EPS * swap)
         mean = _ball(law.survival.sum(), 2 * law.error * size) / chance
         square = _ball((2 * np.arange(size) + 1) @ law.survival, 2 * law.error * size**2)
         variance = square / chance + (1 - 2 * chance) * mean * mean
         return mean if question == "latency" else variance
-    return _distribution(question, _repeated(law, swap), sum(delays) + 1, at)
+    return _distribution(question, _composed(p, p_s, tuple(delays), True), sum(delays) + 1, at)
 
 
 def _distribution(question: str, law: _Law, fastest: int, at: Point) -> Any:

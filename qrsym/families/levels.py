@@ -97,11 +97,11 @@ class Nested:
 
         slope = z * sympy.diff(fastest, z)
         mean, square = slowest(slope.subs(z, 1)), slowest(sympy.diff(slope, z).subs(z, 1))
-        excess = runtime("mean") + delay
+        excess = runtime("mean") / self.p + delay
         return {
             "latency": Known(mean + delay, excess + 1),
             "latency-excess": Known(mean + delay - 1, excess),
-            "latency-variance": Known(square - mean**2, runtime("variance")),
+            "latency-variance": Known(square - mean**2, runtime("variance") / self.p**2),
             "latency-pgf": Known(z**delay * slowest(fastest)),
             "latency-cdf": Known(cdf(t)),
             "latency-pmf": Known(cdf(t) - cdf(t - 1), runtime("pmf", t - delay)),

@@ -1,5 +1,6 @@
 """A short way to write a polynomial: factored, collected, in 1 − p, or in symmetric parts."""
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations
 from typing import Any
@@ -28,7 +29,9 @@ class Polynomials:
         self.sample = sample  # typical values of the variables, as fractions
         self._rationals: Any = fmpq_mpoly_ctx.get(("x", len(leaves)), "lex")
         self.complements = {
-            v: Tree("bar", (leaves[v],)) if bars else total([ONE, minus(leaves[v])])
+            v: Tree("bar", (leaves[v],))
+            if bars and re.fullmatch(r"[^\W\d][0-9]*(_.*)?", str(leaves[v].value))  # one letter
+            else total([ONE, minus(leaves[v])])
             for v in probabilities
         }
         self._short: dict[str, Tree] = {}

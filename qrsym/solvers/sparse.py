@@ -25,6 +25,7 @@ class Sparse(Balls):
     """Balls from floats where the chain is too large for dense matrices."""
 
     rounded = False  # whether floats took part, so that more precision cannot help
+    _last: "tuple[Passage | None, _Law | None]" = None, None
 
     def totals(self, passage: Passage, rewards: Sequence[Reward]) -> list[Value]:
         if len(passage) <= DENSE_UP_TO:
@@ -88,7 +89,9 @@ class Sparse(Balls):
         return None
 
     def _asked(self, question: str, passage: Passage, argument: Expr) -> Value:
-        law = self._law(passage)
+        if self._last[0] is not passage:
+            self._last = passage, self._law(passage)
+        law = self._last[1]
         if law is None:
             return getattr(super(), question)(passage, argument)
         answer: Callable[[Value], Value] = getattr(law, question)

@@ -1,7 +1,7 @@
 """The moments of X = (the largest of n ≥ 2 geometric variables) − 1, without an alternating sum.
 
 With λ = −log(1 − p), X is the whole part of the largest of n exponential variables of rate λ, whose
-moments are harmonic sums. For small λ the fractional part is uniform to a relative O(λ⁴), which
+moments are harmonic sums. For small λ the fractional part is uniform up to O(λⁿ), which
 leaves Sheppard's corrections. Otherwise the tail P(X ≥ t) = 1 − (1 − e^(−λt))ⁿ is summed.
 """
 
@@ -23,17 +23,18 @@ def _harmonic(n: float) -> tuple[float, float]:
 
 
 def _largest(p: float, n: float) -> tuple[float, float]:
+    """p·E[X] and p²·Var[X], which stay finite as p goes to 0."""
     rate = -np.log1p(-p)
-    if rate < 1e-3:
-        first, second = _harmonic(n)
-        return first / rate - 0.5, second / rate / rate + 1 / 12
+    if rate < min(0.05, n * n / 4000):
+        (first, second), ratio = _harmonic(n), p / rate if p else 1.0
+        return first * ratio - p / 2, second * ratio * ratio + p * p / 12
     t = np.arange(1.0, (math.log(n) + 45) / rate + 3)
     logarithm = n * np.log1p(-((1 - p) ** t if p > 0.5 else np.exp(-rate * t)))
     below, tail = np.exp(logarithm), -np.expm1(logarithm)
     mean = tail.sum()
     centre = round(mean)
     square = (abs(2 * (t - centre) - 1) * np.where(t > centre, tail, below)).sum()
-    return mean, square - (mean - centre) ** 2
+    return p * mean, p * p * (square - (mean - centre) ** 2)
 
 
 def _largest_mean(p: Any, n: Any) -> Any:

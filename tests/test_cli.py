@@ -1,0 +1,90 @@
+import subprocess
+import sys
+
+import pytest
+import sympy
+
+import qrsym
+
+LINKS = "--at p_l=1/3 --at p_r=0.4 --at p_s=0.5"
+
+
+@pytest.mark.parametrize(
+    ("command", "expected"),
+    [
+        (f"eval two-link latency {LINKS}", "9.66666666666667"),
+        (f"eval two-link latency {LINKS} --exact", "29/3"),
+        (f"eval two-link latency-variance {LINKS} --at tau=3e-4 --exact", "67/12500000"),
+        ("eval two-link latency --at p_l=0 --at p_r=0 --at p_s=1", "inf"),
+        ("eval single-heralded throughput --at p=1e-7", "1e-07"),
+        ("eval single-heralded latency --at p=exp(-1)", "2.71828182845905"),
+        ("eval multiheralded latency --at p_1=1/3 --at p_2=2/5 --at p_3=1/4", "44"),
+        ("show double-heralded throughput", "π̃_2 = p_1*p_2/(1 + p_1)"),
+        ("show double-heralded latency --format mathematica", "(p1 + 1)/(p1*p2)"),
+        ("show single-heralded latency --at p=eta*exp(-L/22) --format sympy", "exp(L/22)/eta"),
+    ],
+)
+def test_standard_output_holds_the_result_alone(run, command, expected):
+    assert run(command) == (0, f"{expected}\n", "")
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("show two-lnk latency", 'Did you mean "two-link"'),
+        ("show two-link latncy", 'Did you mean "latency"'),
+        ("show nested:level=2 latency", 'Did you mean "levels"'),
+        ("show two-link latency --format tex", "unknown format"),
+        ("show two-link fidelity", "two-link has no fidelity"),
+        ("show two-link horizon-mean", "Give N an integer value"),
+        ("show multiheralded matrix", "rounds=NUMBER"),
+        ("eval two-link latency --at pl=0.1", 'Did you mean "p_l"'),
+        ("eval two-link latency --at p_l=0.1", "no value for p_r, p_s"),
+        ("eval single-heralded latency --at p=1.1", "p must be a probability"),
+        ("eval single-heralded latency --at p=1/0", "divides by zero"),
+        ("eval single-heralded horizon-mean --at p=1 --at N=2.5", "whole number"),
+        ("eval missing.toml latency", "missing.toml: cannot be read"),
+        ("plot two-link matrix --over p_l=0:1 --out a.png", "not one number"),
+    ],
+)
+def test_bad_input_gets_one_message_and_status_2(run, command, message):
+    status, out, err = run(command)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+
+
+@pytest.mark.parametrize("name", ["multiheralded", "nested", "double-heralded", "swap-asap:cutoff=c"])
+def test_sympy_reads_every_formula_back(name):
+    model = qrsym.model(name)
+    for quantity in sorted({*model.quantities} - {"latency-quantile", "secret-key-rate"}):
+        formula = model.formula(quantity)
+        assert str(sympy.sympify(formula.sympy()).expand()) == str(formula.expr.expand())
+
+
+def test_the_python_format_is_a_module_of_its_own(run):
+    namespace = {}
+    exec(run("show two-link latency-variance --format python")[1], namespace)
+    assert namespace["latency_variance"](1 / 3, 0.4, 0.5) == pytest.approx(536 / 9)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "two-link latency --over p_l=1e-4:1 --over p_r=0:1 --at p_s=0.5",
+        "swap-asap:cutoff=c fidelity --over cutoff=1:20 --at p=0.1 --at p_s=1 --at decay=0.9",
+        "nested:levels=4 latency --over p=0.2:1 --at p_s=0.5",
+        "multiheralded throughput --over p_2=0:1 --at p_1=0.5",
+    ],
+)
+def test_plot_draws_any_scalar_quantity(run, tmp_path, arguments):
+    assert run("plot", arguments, "--out", tmp_path / "a.pdf")[0] == 0
+    assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_list_names_models_and_quantities(run):
+    assert all(x in run("list")[1] for x in ("swap-asap", "swap_time", "p_l1", "secret-key-rate"))
+
+
+def test_help_does_not_wait_for_the_heavy_libraries():
+    code = "import sys, qrsym.cli; print({'sympy', 'numpy', 'flint'} & {*sys.modules})"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -1,0 +1,159 @@
+"""The generated functions: accuracy against exact arithmetic, the edges, and broadcasting."""
+
+import inspect
+import math
+import subprocess
+import sys
+import tracemalloc
+from fractions import Fraction as F
+from itertools import product
+
+import mpmath
+import numpy as np
+import oracles
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import qrsym
+import qrsym_formulae as formulae
+from qrsym_formulae import multiheralded, two_link, two_link_double
+
+small = st.floats(-9, -0.3).map(lambda x: 10**x)
+probabilities = st.sampled_from([1e-9, 1 - 1e-9]) | small | small.map(lambda x: 1 - x)
+MODULES = {
+    "single_heralded": (1, oracles.link_rows),
+    "double_heralded": (2, oracles.link_rows),
+    "multiheralded_rounds_3": (3, oracles.link_rows),
+    "two_link": (3, lambda x: oracles.two_link_rows(x[:1], x[1:2], x[2])),
+    "two_link_double": (5, lambda x: oracles.two_link_rows(x[:2], x[2:4], x[4])),
+}
+EVERY = [
+    getattr(module, name)
+    for module in (getattr(formulae, name) for name in formulae.__all__)
+    for name in module.__all__
+]
+
+
+def assert_accurate(name, point):
+    for quantity, value in oracles.moments(MODULES[name][1](list(map(F, point)))).items():
+        function = getattr(getattr(formulae, name), quantity)
+        assert function(*point) == pytest.approx(value, 1e-12, 0), quantity
+        assert function(*([x] for x in point))[0] == pytest.approx(value, 1e-12, 0), quantity
+
+
+@pytest.mark.parametrize("name", MODULES)
+@given(st.lists(probabilities, min_size=5, max_size=5))
+def test_moments_are_right_to_twelve_digits(name, point):
+    assert_accurate(name, point[: MODULES[name][0]])
+
+
+@pytest.mark.parametrize("name", MODULES)
+def test_moments_are_right_in_every_mix_of_the_extremes(name):
+    for point in product([1e-9, 0.5, 1 - 1e-9], repeat=MODULES[name][0]):
+        assert_accurate(name, point)
+
+
+@given(st.lists(probabilities, min_size=1, max_size=7))
+def test_any_number_of_rounds_is_right_to_twelve_digits(rounds):
+    for quantity, value in oracles.moments(oracles.link_rows(list(map(F, rounds)))).items():
+        assert getattr(multiheralded, quantity)(rounds) == pytest.approx(value, 1e-12, 0)
+
+
+@pytest.mark.parametrize("name", MODULES)
+@settings(max_examples=25)
+@given(st.lists(probabilities, min_size=5, max_size=5), st.floats(0, 12))
+def test_horizon_moments_are_right_to_nine_digits(name, point, decades):
+    point, steps = point[: MODULES[name][0]], round(10**decades)
+    rows = MODULES[name][1](list(map(F, point)))
+    with mpmath.workdps(150):
+        # (P, Σ path · pairs, Σ path · pairs²) of a span, doubled in 150 digits.
+        chance = np.array([[mpmath.mpf(1) * rows[i].get(j, 0) for j in rows] for i in rows])
+        paid = chance * np.array([int(j == "S") for j in rows])
+
+        def join(a, b):
+            return a[0] @ b[0], a[1] @ b[0] + a[0] @ b[1], a[2] @ b[0] + 2 * a[1] @ b[1] + a[0] @ b[2]
+
+        span = step = (chance, paid, paid)
+        for bit in f"{steps:b}"[1:]:
+            span = join(join(span, span), step) if bit == "1" else join(span, span)
+        mean = span[1][0].sum() / steps
+        variance = float(span[2][0].sum() / steps**2 - mean**2)
+    module = getattr(formulae, name)
+    assert module.horizon_mean(*point, steps) == pytest.approx(float(mean), 1e-9, 0)
+    assert module.horizon_variance(*point, steps) == pytest.approx(variance, 1e-9, 1e-130)
+
+
+def arguments(function, value):
+    fixed = {"N": 6, "t": 4, "q": 0.6, "z": 0.5, "levels": 2, "cutoff": 3, "decay": 0.9}
+    names = [x for x in inspect.signature(function).parameters if x not in ("tau", "w_0")]
+    return {name: fixed.get(name) or value(name) for name in names}
+
+
+def model_of(function):
+    return qrsym.model(sys.modules[function.__module__].__doc__.split("the model ")[1].split(". ")[0])
+
+
+@pytest.mark.parametrize("function", EVERY, ids=lambda f: f"{f.__module__[15:]}.{f.__name__}")
+def test_every_function_agrees_with_exact_arithmetic_inside_and_on_the_edges(function):
+    model, generator = model_of(function), np.random.default_rng(0)
+    listed = model.name == "multiheralded"
+    for choices in ([0.3, 0.55, 0.8], [1.0], [0.0], *[[0.0, 1.0, 0.5]] * 6):
+        at = arguments(function, lambda _, x=choices: float(generator.choice(x)))
+        try:
+            named = {"p_1": at["p"], "p_2": 0.5} if listed else at
+            expected = model.value(function.__name__, tau=0.25, **named)
+        except qrsym.InputError:  # undefined on this edge
+            assert choices != [0.3, 0.55, 0.8]
+            continue
+        at |= {"p": [at["p"], 0.5]} if listed else {}
+        at |= {"tau": 0.25} if "tau" in inspect.signature(function).parameters else {}
+        assert function(**at) == pytest.approx(np.array(expected), 1e-12, 1e-300), at
+
+
+def test_the_edges_have_their_true_values():
+    assert (two_link.throughput(0, 0, 0.5), two_link.latency(0, 0, 0.5)) == (0, math.inf)
+    assert two_link.latency_variance([0, 1], [0, 1], 1).tolist() == [math.inf, 0]
+    assert two_link_double.throughput_variance(1, 1, 1, 1, 1) == 0
+    assert (two_link.latency(1, 1, 1), multiheralded.latency([1, 1, 1])) == (2, 3)
+
+
+def test_functions_broadcast_like_ufuncs():
+    assert type(two_link.latency(0.5, 0.5, 1)) is float
+    assert two_link.latency([[0.5], [1]], [0.5, 1, 1], 1).shape == (2, 3)
+    assert two_link.latency([], 0.5, 1).shape == (0,)
+    assert two_link.latency(np.float32(0.5), np.int64(1), True) == 3
+    assert formulae.single_heralded.horizon_mean(0.25, [1, 2, 3]).tolist() == [0.25] * 3
+    assert two_link.matrix([0.1, 0.2], 0.5, 1).shape == (2, 5, 5)
+    assert multiheralded.throughput([[1, 0.5], [1, 1]]).tolist() == pytest.approx([1 / 2, 1 / 3])
+
+
+@pytest.mark.parametrize("bad", [-0.1, 1.5, math.nan, [0.5, 2], "0.5", None, 1j])
+def test_a_bad_probability_is_refused_by_name(bad):
+    with pytest.raises(ValueError, match="p_r must be a probability"):
+        two_link.latency(0.5, bad, 0.5)
+
+
+def test_working_memory_does_not_grow_with_the_input():
+    point = np.full(2_000_000, 0.3)
+    tracemalloc.start()
+    result = two_link_double.latency_variance(point, point, point, 0.5, 1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak - result.nbytes < 5e6
+
+
+def test_the_package_needs_numpy_alone():
+    code = "import sys, qrsym_formulae; print({'sympy', 'flint', 'scipy', 'qrsym'} & {*sys.modules})"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+@given(probabilities, probabilities, probabilities)
+def test_a_users_chain_gets_the_same_accuracy(root, p, loss, p_d):
+    a, b, c = F(p), F(loss), F(p_d)
+    one = {2: a * (1 - b), 0: (1 - a) * b, 1: a * b + (1 - a) * (1 - b)}
+    expected = oracles.moments({0: {0: 1 - a, 1: a}, 1: one, 2: {"S": c, 0: 1 - c}})
+    model = qrsym.model(root / "examples" / "purification.toml")
+    for quantity, value in expected.items():
+        found = model.formula(quantity).function()(p=p, loss=loss, p_d=p_d)
+        assert found == pytest.approx(value, 1e-12, 0)

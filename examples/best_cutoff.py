@@ -7,7 +7,6 @@ import sys
 
 import numpy as np
 from matplotlib.figure import Figure
-
 from qrsym_formulae import swap_asap_links_2_cutoff_c as repeater
 
 LENGTH = 200  # km between the end nodes, with the repeater in the middle

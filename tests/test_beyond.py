@@ -8,12 +8,12 @@ import mpmath
 import numpy as np
 import pytest
 import sympy
+from qrsym_formulae import nested, swap_asap_links_2_cutoff_c
 
 import qrsym
 from qrsym import InputError
 from qrsym.families import composition
 from qrsym.solvers import sparse
-from qrsym_formulae import nested, swap_asap_links_2_cutoff_c
 
 MOMENTS = ["throughput", "throughput-variance", "latency", "latency-variance"]
 
@@ -53,7 +53,9 @@ def swap_asap_run(draw, links, cutoff, p, p_s, w_0, decay):
 @pytest.mark.parametrize(("links", "cutoff"), [(2, 1), (3, None), (4, 2), (5, None), (6, 3)])
 def test_swap_asap_matches_its_simulation(links, cutoff):
     at, draw = {"p": 0.5, "p_s": 0.8, "w_0": 0.97, "decay": 0.9}, random.Random(links).random
-    times, werners = zip(*(swap_asap_run(draw, links, cutoff, **at) for _ in range(20_000)), strict=True)
+    times, werners = zip(
+        *(swap_asap_run(draw, links, cutoff, **at) for _ in range(20_000)), strict=True
+    )
     model = qrsym.model(f"swap-asap:links={links}" + f",cutoff={cutoff}" * bool(cutoff))
     assert near(times, model.value("latency", **at))
     assert near(werners, model.value("werner", **at))
@@ -70,14 +72,19 @@ def test_multiplexed_matches_its_simulation(memories):
         right += generator.binomial(memories - right, 0.6) - swaps
         pairs += generator.binomial(swaps, 0.7)
         first[(first == 0) & (pairs > 0)] = t
-    model, at = qrsym.model(f"multiplexed:memories={memories}"), {"p_l": 0.4, "p_r": 0.6, "p_s": 0.7}
+    model, at = (
+        qrsym.model(f"multiplexed:memories={memories}"),
+        {"p_l": 0.4, "p_r": 0.6, "p_s": 0.7},
+    )
     mean = model.value("horizon-mean", N=steps, **at)
     assert near(pairs / steps, mean)
     assert near((pairs / steps - mean) ** 2, model.value("horizon-variance", N=steps, **at))
     assert qrsym.check(model, first, at)
     far = 10**12 * model.value("horizon-variance", N=10**12, **at)
     assert model.value("throughput-variance", **at) == pytest.approx(far, rel=1e-9)
-    assert model.value("throughput", **at) == pytest.approx(model.value("horizon-mean", N=10**12, **at))
+    assert model.value("throughput", **at) == pytest.approx(
+        model.value("horizon-mean", N=10**12, **at)
+    )
 
 
 @pytest.mark.parametrize("swap_time", ["distance", "level", "instant"])
@@ -173,7 +180,12 @@ def test_the_key_rate_is_the_bb84_rate_of_the_published_figures():
 
 @pytest.mark.parametrize(
     "name",
-    ["swap-asap:links=60,cutoff=50", "swap-asap:links=12", "multiplexed:memories=40", "nested:levels=9"],
+    [
+        "swap-asap:links=60,cutoff=50",
+        "swap-asap:links=12",
+        "multiplexed:memories=40",
+        "nested:levels=9",
+    ],
 )
 def test_a_model_past_the_limit_is_refused(name):
     with pytest.raises(InputError, match="--max-states"):

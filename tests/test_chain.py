@@ -66,7 +66,9 @@ def test_a_hundred_states_have_a_closed_form_that_matches_a_solve_in_fractions()
 
     def at(poly):
         terms = poly.terms()
-        return sum(int(c) * Fraction(3, 7) ** int(i) * Fraction(5, 9) ** int(j) for (i, j), c in terms)
+        return sum(
+            int(c) * Fraction(3, 7) ** int(i) * Fraction(5, 9) ** int(j) for (i, j), c in terms
+        )
 
     assert at(top) / at(bottom) == model.exact("latency", p="3/7", p_s="5/9")
 

@@ -53,7 +53,9 @@ def test_the_command_reports_in_text_json_and_a_figure(run, tmp_path):
     file.write_text("run;wait\n1;\n2;timeout\n" + "".join(f"3;{x * 1e-3:g}\n" for x in samples()))
     status, out, _ = run("check two-link", file, FLAGS, "--column wait --at tau=1e-3")
     assert status == 0 and "AGREES" in out and "with no number: line 3" in out
-    status, out, _ = run("check two-link", file, FLAGS, "--column wait --json --plot", tmp_path / "a.png")
+    status, out, _ = run(
+        "check two-link", file, FLAGS, "--column wait --json --plot", tmp_path / "a.png"
+    )
     report = json.loads(out)
     assert (status, report["samples"], report["causes"][0]["kind"]) == (1, 20_000, "factor")
     assert report["statistics"][0]["exact"] == pytest.approx(MEAN)

@@ -53,12 +53,18 @@ def test_bad_input_gets_one_message_and_status_2(run, command, message):
     assert message in err
 
 
-@pytest.mark.parametrize("name", ["multiheralded", "nested", "double-heralded", "swap-asap:cutoff=c"])
+@pytest.mark.parametrize(
+    "name", ["multiheralded", "nested", "double-heralded", "swap-asap:cutoff=c"]
+)
 def test_sympy_reads_every_formula_back(name):
     model = qrsym.model(name)
     for quantity in sorted({*model.quantities} - {"latency-quantile", "secret-key-rate"}):
         formula = model.formula(quantity)
-        assert str(sympy.sympify(formula.sympy()).expand()) == str(formula.expr.expand())
+        read, meant = (
+            [str(y.expand()) for y in (x if isinstance(x, tuple | sympy.Tuple) else [x])]
+            for x in (sympy.sympify(formula.sympy()), formula.expr)
+        )
+        assert read == meant
 
 
 def test_the_python_format_is_a_module_of_its_own(run):

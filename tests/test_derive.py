@@ -62,7 +62,7 @@ def test_a_file_in_the_way_is_not_overwritten(tmp_path):
 
 
 def test_a_familys_wrong_formula_is_caught_by_its_chain(tmp_path, monkeypatch):
-    wrong = {"latency": Known(sympy.Symbol("n") + 1)}
+    wrong = {"latency": Known(sympy.Integer(3))}
     monkeypatch.setattr("qrsym.families.rounds.known", lambda *_: wrong)
     with pytest.raises(InputError, match="differs from its chain"):
         qrsym.derive(Derivation("multiheralded", ["latency"], sizes=[2]), tmp_path)

@@ -13,20 +13,24 @@ ODD = qrsym.Chain.from_matrix(
 )
 
 
-@pytest.mark.parametrize("name", ["two-link-double", "swap-asap:links=3,cutoff=2", "multiplexed", ODD])
+@pytest.mark.parametrize(
+    "name", ["two-link-double", "swap-asap:links=3,cutoff=2", "multiplexed", ODD]
+)
 def test_storm_reaches_our_latency_from_the_prism_export(name, tmp_path):
     stormpy = pytest.importorskip("stormpy", reason="stormpy is not installed: run `make peers`")
     model = qrsym.model(name)
     (tmp_path / "chain.pm").write_text(qrsym.export(model, "prism"))
     program = stormpy.parse_prism_program(str(tmp_path / "chain.pm"))
-    (task,) = stormpy.parse_properties_for_prism_program('R{"steps"}=? [F "success"]', program)
-    built = stormpy.build_parametric_model(program, [task])
-    text = str(stormpy.model_checking(built, task).at(built.initial_states[0]))
+    (task,) = stormpy.parse_properties('R{"steps"}=? [F "success"]', program)
+    built = stormpy.build_model[stormpy.RationalFunction](program, [task])
+    text = str(stormpy.model_checking(built, task).get_value(built.initial_states[0]))
     theirs = sympy.sympify(text.replace("lambda", "a_"), {"a_": a, "module_": b})
     assert sympy.cancel(theirs - model.formula("latency").expr) == 0
 
 
-@pytest.mark.parametrize("name", ["two-link", "nested:levels=2", "multiplexed", "swap-asap:cutoff=2"])
+@pytest.mark.parametrize(
+    "name", ["two-link", "nested:levels=2", "multiplexed", "swap-asap:cutoff=2"]
+)
 def test_toml_reads_back_to_the_same_chain(name, tmp_path):
     (tmp_path / "chain.toml").write_text(qrsym.export(qrsym.model(name), "toml"))
     old, new = qrsym.model(name).chain, qrsym.model(tmp_path / "chain.toml").chain

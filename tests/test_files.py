@@ -91,7 +91,12 @@ def test_a_damaged_file_gives_a_chain_or_an_input_error(read, sample, data):
     ("kind", "old", "new", "message"),
     [
         ("toml", '"1 - p_2"', '"1 - p_1"', r'state "half" sums to -p_1 \+ p_2 \+ 1, not 1'),
-        ("toml", 'half = "', 'hlaf = "', 'row of state "empty": unknown state "hlaf". Did you mean "half"'),
+        (
+            "toml",
+            'half = "',
+            'hlaf = "',
+            'row of state "empty": unknown state "hlaf". Did you mean "half"',
+        ),
         ("toml", "transitions.half", "transitions.empty", "duplicate row"),
         ("toml", 'start = "empty"', "", "no start state"),
         ("toml", "success", "sucess", 'Did you mean "success"'),
@@ -133,7 +138,9 @@ def test_a_state_may_deliver_two_pairs(read):
     assert read(text).exact("throughput-variance") == sympy.S.Half
 
 
-@pytest.mark.parametrize("name", ["N", "S", "E", "I", "gamma", "lambda", "η", "np", "q", "tau", "x1"])
+@pytest.mark.parametrize(
+    "name", ["N", "S", "E", "I", "gamma", "lambda", "η", "np", "q", "tau", "x1"]
+)
 def test_any_name_can_be_a_parameter(read, name):
     model = read(TOML.replace("p_1", name))
     formula, at = model.formula("latency"), {name: 0.5, "p_2": 0.25}

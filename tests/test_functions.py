@@ -12,12 +12,12 @@ import mpmath
 import numpy as np
 import oracles
 import pytest
+import qrsym_formulae as formulae
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from qrsym_formulae import multiheralded, two_link, two_link_double
 
 import qrsym
-import qrsym_formulae as formulae
-from qrsym_formulae import multiheralded, two_link, two_link_double
 
 small = st.floats(-9, -0.3).map(lambda x: 10**x)
 probabilities = st.sampled_from([1e-9, 1 - 1e-9]) | small | small.map(lambda x: 1 - x)
@@ -72,7 +72,11 @@ def test_horizon_moments_are_right_to_nine_digits(name, point, decades):
         paid = chance * np.array([int(j == "S") for j in rows])
 
         def join(a, b):
-            return a[0] @ b[0], a[1] @ b[0] + a[0] @ b[1], a[2] @ b[0] + 2 * a[1] @ b[1] + a[0] @ b[2]
+            return (
+                a[0] @ b[0],
+                a[1] @ b[0] + a[0] @ b[1],
+                a[2] @ b[0] + 2 * a[1] @ b[1] + a[0] @ b[2],
+            )
 
         span = step = (chance, paid, paid)
         for bit in f"{steps:b}"[1:]:
@@ -91,7 +95,9 @@ def arguments(function, value):
 
 
 def model_of(function):
-    return qrsym.model(sys.modules[function.__module__].__doc__.split("the model ")[1].split(". ")[0])
+    return qrsym.model(
+        sys.modules[function.__module__].__doc__.split("the model ")[1].split(". ")[0]
+    )
 
 
 @pytest.mark.parametrize("function", EVERY, ids=lambda f: f"{f.__module__[15:]}.{f.__name__}")
@@ -144,7 +150,9 @@ def test_working_memory_does_not_grow_with_the_input():
 
 
 def test_the_package_needs_numpy_alone():
-    code = "import sys, qrsym_formulae; print({'sympy', 'flint', 'scipy', 'qrsym'} & {*sys.modules})"
+    code = (
+        "import sys, qrsym_formulae; print({'sympy', 'flint', 'scipy', 'qrsym'} & {*sys.modules})"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 

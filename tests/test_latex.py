@@ -38,7 +38,10 @@ def test_show_fits_any_width(width, pdflatex):
     formulae = [
         *(NAMED.formula(name) for name in ("matrix", "stationary", "fundamental", "throughput")),
         *(qrsym.model("two-link-double").formula(name) for name in ("matrix", "latency-cv")),
-        *(qrsym.model("double-heralded").formula(name) for name in ("horizon-variance", "latency-cdf")),
+        *(
+            qrsym.model("double-heralded").formula(name)
+            for name in ("horizon-variance", "latency-cdf")
+        ),
         qrsym.model("two-link").formula("latency-variance", p_l="eta*exp(-L/22)", p_r="p"),
         qrsym.model("two-link").formula("horizon-variance", N=4),
         qrsym.model("swap-asap:links=4,cutoff=2").formula("latency"),
@@ -60,8 +63,10 @@ def test_users_names_are_typeset_and_escaped():
 
 def as_sympy(latex):
     """Read the LaTeX of a rational function back, by rewriting it as arithmetic."""
-    text = re.sub(r"\\(begin|end){\w+}|\\notag|\\displaybreak\[0]|\\\\|&|\\quad|\\text{where}\\ ", " ", latex)
-    text = re.sub(r"\\(left|right|bigg?[lr])|\\times", " ", text)
+    text = re.sub(
+        r"\\(begin|end){\w+}|\\notag|\\displaybreak\[0]|\\\\|&|\\quad|\\text{where}\\ ", " ", latex
+    )
+    text = re.sub(r"\\(left|right|bigg?[lr])|\\times|\\,", " ", text)
     text = re.sub(r"\\bar{p}(_{\w+})?", r"(1 - p\1)", text)
     text = re.sub(r"_{(\w+)}", r"_\1", re.sub(r"\^{(\d+)}", r"^\1", text))
     text = text.replace(r"\frac", "").replace("}{", ")/(").translate(str.maketrans("{}[]", "()()"))
@@ -74,7 +79,9 @@ def as_sympy(latex):
     return expr
 
 
-@pytest.mark.parametrize("name", ["double-heralded", "two-link", "two-link-double", "nested:levels=2"])
+@pytest.mark.parametrize(
+    "name", ["double-heralded", "two-link", "two-link-double", "nested:levels=2"]
+)
 @pytest.mark.parametrize("quantity", ["throughput", "throughput-variance", "latency-variance"])
 def test_what_is_printed_has_the_exact_value(name, quantity):
     model = qrsym.model(name)
@@ -85,4 +92,6 @@ def test_what_is_printed_has_the_exact_value(name, quantity):
 def test_the_sheet_keeps_to_what_github_renders(root):
     blocks = re.findall(r"```math\n(.*?)```", (root / "generated" / "README.md").read_text(), re.S)
     assert len(blocks) > 100
-    assert not re.search(r"\\(operatorname|displaybreak|notag|label)|{equation}|[<>$]", "".join(blocks))
+    assert not re.search(
+        r"\\(operatorname|displaybreak|notag|label)|{equation}|[<>$]", "".join(blocks)
+    )

@@ -160,6 +160,8 @@ def _statistics(
         first, last = map(int, stats.binom.interval(1 - alpha, size, q))
         observed = padded[math.ceil(q * size)]
         rows.append(
-            Statistic(f"{q:.0%} quantile", float(quantile(q)), observed, padded[first], padded[last + 1])
+            Statistic(
+                f"{q:.0%} quantile", float(quantile(q)), observed, padded[first], padded[last + 1]
+            )
         )
     return rows

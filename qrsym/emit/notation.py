@@ -14,7 +14,7 @@ _FUNCTIONS = {"log": r"\ln", "log2": r"\log_{2}", "h": "h"} | {
     x: f"\\{x}" for x in ("sin", "cos", "max")
 }
 _BRACKETS = [("(", ")"), ("[", "]"), (r"\bigl(", r"\bigr)"), (r"\bigl[", r"\bigr]")]
-_DIGITS = 30  # a longer number may break
+_DIGITS = 16  # a longer number may break
 _IN_NUMBER = 30.5  # the penalty of that break, which no other has
 
 

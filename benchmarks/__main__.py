@@ -1,0 +1,23 @@
+"""`python -m benchmarks [PART...]` prints Markdown tables, and fails if two answers differ."""
+
+import sys
+
+from benchmarks import checking, deriving, evaluating
+
+PARTS = {
+    "deriving": deriving.against_peers,
+    "whole": deriving.whole_task,
+    "evaluating": evaluating.speed,
+    "accuracy": evaluating.accuracy,
+    "checking": checking.trials,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"There is no part {min(unknown)}. The parts are {', '.join(PARTS)}.")
+    for name in sys.argv[1:] or PARTS:
+        print(f"\n## {name}\n\n{PARTS[name].__doc__}\n")
+        for place, cells in enumerate(PARTS[name]()):
+            print("|", " | ".join(cells), "|", flush=True)
+            if not place:
+                print("|---" * len(cells) + "|")

@@ -1,0 +1,49 @@
+"""How often `check` rejects: its false-alarm rate and its power, by seeded trials."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+import qrsym
+from qrsym.checking.testing import Law, combined, p_values
+
+TRIALS, ALPHA = 1000, 0.01
+SIZES = (20, 200, 2_000, 20_000)
+POINTS = ((0.3, 0.4, 0.8), (0.01, 0.02, 0.5))
+
+
+def _two_link(random: Any, size: int, p_l: float, p_r: float, p_s: float) -> Any:
+    """Each attempt waits for the slower link, and then takes a step to swap."""
+    tries = random.geometric(p_s, size)
+    waits = np.maximum(random.geometric(p_l, tries.sum()), random.geometric(p_r, tries.sum()))
+    return np.add.reduceat(waits + 1, np.cumsum(tries) - tries)
+
+
+def _geometric(random: Any, size: int, p_l: float, p_r: float, p_s: float) -> Any:
+    return random.geometric(p_s / (1 / p_l + 1 / p_r - 1 / (p_l + p_r - p_l * p_r) + 1), size)
+
+
+SIMULATORS: dict[str, Callable[..., Any]] = {
+    "correct": _two_link,
+    "one step short": lambda *x: _two_link(*x) - 1,
+    "one step long": lambda *x: _two_link(*x) + 1,
+    "p_l 10% high": lambda random, size, p_l, a, b: _two_link(random, size, 1.1 * p_l, a, b),
+    "p_r 10% high": lambda random, size, a, p_r, b: _two_link(random, size, a, 1.1 * p_r, b),
+    "geometric, right mean": _geometric,
+}
+
+
+def trials() -> Iterator[list[str]]:
+    """The share of 1,000 samples of `two-link` that are rejected at alpha = 0.01."""
+    yield ["p_l, p_r, p_s", "simulator", *(f"{size:,} latencies" for size in SIZES)]
+    model, random = qrsym.model("two-link"), np.random.default_rng(0)
+    for point in POINTS:
+        law = Law(model, dict(zip(model.parameters, point, strict=True)))
+        for name, simulate in SIMULATORS.items():
+            cells = [", ".join(map(str, point)), name]
+            for size in SIZES:
+                samples = (np.sort(simulate(random, size, *point)) for _ in range(TRIALS))
+                rejected = sum(combined(p_values(x, law)) < ALPHA for x in samples)
+                cells.append(f"{rejected / TRIALS:.1%}")
+            yield cells

@@ -1,0 +1,121 @@
+"""How fast, and how accurately, two_link_double.latency_variance is evaluated."""
+
+import tracemalloc
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from itertools import product
+from typing import Any
+
+import numpy as np
+import sympy
+from qrsym_formulae import two_link_double
+
+import qrsym
+from benchmarks.timing import Task, figure, measure, require
+
+POINTS, CALLS = 1_000_000, 20_000
+MODEL = "two-link-double"
+Function = Callable[[Any], Any]  # of a list of five floats, or of an array with five rows
+
+
+def _formula() -> tuple[list[sympy.Symbol], Any, Any]:
+    """The arguments, the expanded numerator and the expanded denominator."""
+    model = qrsym.model(MODEL)
+    top, bottom = map(sympy.expand, sympy.fraction(model.formula("latency-variance").expr))
+    return sympy.symbols(model.parameters), top, bottom
+
+
+def ours() -> Function:
+    """The generated function, with its range checks."""
+    return lambda x: two_link_double.latency_variance(*x)
+
+
+def lambdify(form: Callable[[Any], Any] = lambda x: x) -> Function:
+    """SymPy's NumPy code for the cancelled fraction, with common subexpressions shared."""
+    symbols, top, bottom = _formula()
+    function = sympy.lambdify(symbols, form(top) / form(bottom), cse=True)
+    return lambda x: function(*x)
+
+
+def horner() -> Function:
+    """The same in Horner's form."""
+    return lambdify(sympy.horner)
+
+
+def llvm(form: Callable[[Any], Any] = lambda x: x) -> Function:
+    """SymEngine's machine code. It reads a point's coordinates side by side."""
+    import symengine
+
+    symbols, top, bottom = _formula()
+    function = symengine.Lambdify(symbols, form(top) / form(bottom), backend="llvm", cse=True)
+    return lambda x: function(x if isinstance(x, list) else x.T)
+
+
+def llvm_horner() -> Function:
+    """The same in Horner's form."""
+    return llvm(sympy.horner)
+
+
+CONTENDERS: dict[str, Callable[[], Function]] = {
+    "qrsym": ours,
+    "`lambdify(cse=True)`": lambdify,
+    "`lambdify(cse=True)`, Horner": horner,
+    "SymEngine LLVM": llvm,
+    "SymEngine LLVM, Horner": llvm_horner,
+}
+
+
+def _array(name: str) -> Task:
+    function = CONTENDERS[name]()
+    points = np.random.default_rng(0).uniform(0.1, 0.9, (5, POINTS))
+    points = np.asfortranarray(points) if "SymEngine" in name else points  # each its best layout
+
+    def answer(values: Any) -> tuple[Any, float]:
+        tracemalloc.start()
+        function(points)
+        return values[::100], (tracemalloc.get_traced_memory()[1] - values.nbytes) / 1e6
+
+    function(points)  # the first call also pays for the allocator's growth
+    return lambda: function(points), answer
+
+
+def _scalars(name: str) -> Task:
+    function = CONTENDERS[name]()
+    points = np.random.default_rng(0).uniform(0.1, 0.9, (CALLS, 5)).tolist()
+    return lambda: [function(x) for x in points], np.ravel
+
+
+def speed() -> Iterator[list[str]]:
+    """A million points in one call, and one point a call."""
+    yield ["", "ns a point", "÷ qrsym", "working MB", "µs a scalar call", "÷ qrsym"]
+    first = None
+    for name in CONTENDERS:
+        array, scalars = measure(_array, name), measure(_scalars, name)
+        assert array and scalars
+        first = first or (array, scalars)
+        require(np.allclose(array.answer[0], first[0].answer[0], rtol=1e-8, atol=0), name)
+        require(np.allclose(scalars.answer, first[1].answer, rtol=1e-8, atol=0), name)
+        yield [
+            name,
+            *map(figure, (1e9 * array.seconds / POINTS, array.seconds / first[0].seconds)),
+            figure(round(array.answer[1], 1)),
+            *map(figure, (1e6 * scalars.seconds / CALLS, scalars.seconds / first[1].seconds)),
+        ]
+
+
+def accuracy() -> Iterator[list[str]]:
+    """The worst relative error, against exact arithmetic at the floats' exact values."""
+    grids = {
+        "1e-9, 0.5 and 1 − 1e-9": (1e-9, 0.5, 1 - 1e-9),
+        "1e-7, 1e-3, 0.5 and 0.999": (1e-7, 1e-3, 0.5, 0.999),
+    }
+    model = qrsym.model(MODEL)
+    yield ["every mix of", *CONTENDERS]
+    functions = [make() for make in CONTENDERS.values()]
+    for title, values in grids.items():
+        points = list(product(values, repeat=5))
+        named = (dict(zip(model.parameters, map(Fraction, x), strict=True)) for x in points)
+        truth = np.array([float(model.exact("latency-variance", **at)) for at in named])
+        with np.errstate(all="ignore"):
+            errors = [abs(f(np.array(points).T) / truth - 1).max() for f in functions]
+        yield [title, *(f"{x:.1g}" if np.isfinite(x) else "no number" for x in errors)]

@@ -19,9 +19,9 @@ Function = Callable[[Any], Any]  # of a list of five floats, or of an array with
 
 
 def _formula() -> tuple[list[sympy.Symbol], Any, Any]:
-    """The arguments, the expanded numerator and the expanded denominator."""
+    """The arguments, the numerator and the factored denominator."""
     model = qrsym.model(MODEL)
-    top, bottom = map(sympy.expand, sympy.fraction(model.formula("latency-variance").expr))
+    top, bottom = sympy.fraction(model.formula("latency-variance").expr)
     return sympy.symbols(model.parameters), top, bottom
 
 
@@ -33,12 +33,12 @@ def ours() -> Function:
 def lambdify(form: Callable[[Any], Any] = lambda x: x) -> Function:
     """SymPy's NumPy code for the cancelled fraction, with common subexpressions shared."""
     symbols, top, bottom = _formula()
-    function = sympy.lambdify(symbols, form(top) / form(bottom), cse=True)
+    function = sympy.lambdify(symbols, form(top) / bottom, cse=True)
     return lambda x: function(*x)
 
 
 def horner() -> Function:
-    """The same in Horner's form."""
+    """The same with the numerator in Horner's form."""
     return lambdify(sympy.horner)
 
 
@@ -47,12 +47,12 @@ def llvm(form: Callable[[Any], Any] = lambda x: x) -> Function:
     import symengine
 
     symbols, top, bottom = _formula()
-    function = symengine.Lambdify(symbols, form(top) / form(bottom), backend="llvm", cse=True)
+    function = symengine.Lambdify(symbols, form(top) / bottom, backend="llvm", cse=True)
     return lambda x: function(x if isinstance(x, list) else x.T)
 
 
 def llvm_horner() -> Function:
-    """The same in Horner's form."""
+    """The same with the numerator in Horner's form."""
     return llvm(sympy.horner)
 
 

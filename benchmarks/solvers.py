@@ -82,7 +82,7 @@ def storm(name: str, elimination: bool = False) -> Task:
     environment = stormpy.environments.default(built)
     if elimination:
         kind = stormpy.environments.EquationSolverType.ELIMINATION
-        environment.solver.set_linear_equation_solver_type(kind)
+        environment.solver().set_linear_equation_solver_type(kind)
 
     def work() -> Any:
         result = stormpy.model_checking(

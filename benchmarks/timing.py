@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, NamedTuple
 
-TIMEOUT = 60
+TIMEOUT = 45
 
 # A contender prepares, untimed. It gives the work to time, and what makes its result comparable.
 Task = tuple[Callable[[], Any], Callable[[Any], Any]]
@@ -25,8 +25,9 @@ class Run(NamedTuple):
 
 
 def _timed(contender: Callable[..., Task], *arguments: Any) -> Run:
-    work, answer = contender(*arguments)
     signal.alarm(TIMEOUT)  # it ends the process, even inside compiled code
+    work, answer = contender(*arguments)
+    signal.alarm(TIMEOUT)
     start = time.perf_counter()
     result = work()
     seconds = time.perf_counter() - start

@@ -122,6 +122,8 @@ def list_() -> None:
         print(f"  {name}" + f"[:{listed}]" * bool(listed), f"      {make.__doc__}", sep="\n")
         for p in make().parameters:
             print(f"      {p.name:<6} {p.meaning}" + f" (default {p.default})" * bool(p.default))
+        for fixed, value in make().fixed.items():
+            print(f"      {fixed:<6} Is {value} while the size is a symbol, and by default")
     print("\nQUANTITIES (tau, the length of a step, is 1 unless given)")
     for name, quantity in QUANTITIES.items():
         takes = f" ({quantity.argument.name})" if quantity.argument else ""

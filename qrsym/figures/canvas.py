@@ -1,7 +1,7 @@
 """One style for every figure, and the two kinds of panel."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -64,6 +64,8 @@ def spans_decades(values: Any) -> bool:
 
 def heat(axes: Any, x: Any, y: Any, values: Any, label: str) -> None:
     """A heat map of values[y, x] with contours."""
+    from matplotlib.ticker import LogLocator
+
     if not np.isfinite(values).any():
         raise InputError(
             "the quantity is infinite over the whole range, so there is nothing to draw."
@@ -74,14 +76,26 @@ def heat(axes: Any, x: Any, y: Any, values: Any, label: str) -> None:
     mesh = axes.pcolormesh(
         x, y, shown, cmap="viridis", norm=norm, shading="gouraud", rasterized=True
     )
-    axes.figure.colorbar(mesh, label=label)
+    bar = axes.figure.colorbar(mesh, label=label)
+    if logarithmic and shown.max() < 100 * shown.min():  # too few powers of ten to read it by
+        bar.set_ticks(LogLocator(subs=(1, 2, 5)))
+        bar.ax.yaxis.set(major_formatter="{x:g}", minor_formatter="")
     # Contours at quantiles spread over the panel, however the values crowd.
     quantiles = np.quantile(shown.compressed(), [0.15, 0.35, 0.55, 0.75, 0.9, 0.98])
     rounded = {float(f"{level:.2g}") for level in quantiles}
     if levels := sorted(x for x in rounded if shown.min() < x < shown.max()):
         colours = ["black" if mesh.norm(level) > 0.6 else "white" for level in levels]
         contours = axes.contour(x, y, shown, levels, colors=colours, linewidths=0.4)
-        axes.clabel(contours, fmt="%g", fontsize=7)
+        axes.clabel(contours, fmt="%g", fontsize=7, manual=list(_roomiest(axes, contours)))
+
+
+def _roomiest(axes: Any, contours: Any) -> Iterator[Any]:
+    """Each contour's point farthest from the frame, if a label fits there."""
+    for path in contours.get_paths():
+        places = (axes.transData - axes.transAxes).transform(path.vertices)
+        room = np.minimum(places, 1 - places).min(axis=1)
+        if room.max(initial=0) > 0.04:
+            yield path.vertices[room.argmax()]
 
 
 def curve(axes: Any, x: Any, values: Any, label: str) -> None:

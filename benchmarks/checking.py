@@ -24,12 +24,18 @@ def _geometric(random: Any, size: int, p_l: float, p_r: float, p_s: float) -> An
     return random.geometric(p_s / (1 / p_l + 1 / p_r - 1 / (p_l + p_r - p_l * p_r) + 1), size)
 
 
+def _faulty(offset: int = 0, left: float = 1, right: float = 1) -> Callable[..., Any]:
+    return lambda random, size, p_l, p_r, p_s: (
+        _two_link(random, size, left * p_l, right * p_r, p_s) + offset
+    )
+
+
 SIMULATORS: dict[str, Callable[..., Any]] = {
     "correct": _two_link,
-    "one step short": lambda *x: _two_link(*x) - 1,
-    "one step long": lambda *x: _two_link(*x) + 1,
-    "p_l 10% high": lambda random, size, p_l, a, b: _two_link(random, size, 1.1 * p_l, a, b),
-    "p_r 10% high": lambda random, size, a, p_r, b: _two_link(random, size, a, 1.1 * p_r, b),
+    "one step short": _faulty(offset=-1),
+    "one step long": _faulty(offset=1),
+    "p_l 10% high": _faulty(left=1.1),
+    "p_r 10% high": _faulty(right=1.1),
     "geometric, right mean": _geometric,
 }
 

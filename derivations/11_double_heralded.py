@@ -1,7 +1,7 @@
 """Section IV-A: the Barrett–Kok link."""
 
 from qrsym import Derivation
-from qrsym.figures.published import LATENCY, SPREAD, THROUGHPUT, heat_map
+from qrsym.publishing.panels import LATENCY, SPREAD, THROUGHPUT, heat_map
 
 AXES = ("p_1", "p_2")
 FIGURES = [

@@ -1,7 +1,7 @@
 """Section V-A: two single-heralded links and a swap."""
 
 from qrsym import Derivation
-from qrsym.figures.published import SPREAD, THROUGHPUT, heat_map
+from qrsym.publishing.panels import SPREAD, THROUGHPUT, heat_map
 
 AXES = ("p_l", "p_r")
 FIGURES = [

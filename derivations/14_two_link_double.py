@@ -1,7 +1,7 @@
 """Section V-B: two double-heralded links and a swap."""
 
 from qrsym import Derivation
-from qrsym.figures.published import SPREAD, THROUGHPUT, heat_map
+from qrsym.publishing.panels import SPREAD, THROUGHPUT, heat_map
 
 ROUNDS = ("p_{l1} = p_{r1}", "p_{l2} = p_{r2}")
 LINKS = ("p_{l1} = p_{l2}", "p_{r1} = p_{r2}")

@@ -6,8 +6,8 @@ import numpy as np
 
 import qrsym
 from qrsym import Derivation
-from qrsym.figures.published import THROUGHPUT
 from qrsym.publishing.derivation import DISTRIBUTION, MOMENTS, Figure, Report
+from qrsym.publishing.panels import THROUGHPUT
 
 ESTIMATES = ("throughput-estimate-1", "throughput-estimate-2")
 

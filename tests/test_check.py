@@ -92,6 +92,7 @@ def test_samples_read_the_same_however_they_were_saved(
         ("run,latency\n1,2,5", "more cells"),
         ("1;2\n3;4", "--column"),
         ("latency\n", "no latency"),
+        ("run,latency\n", "no latency"),
     ],
 )
 def test_an_ambiguous_file_is_refused(tmp_path, text, message):

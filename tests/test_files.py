@@ -168,3 +168,10 @@ def test_any_state_name_survives_export_and_reading(read, name):
     model = read(TOML.replace("half", quoted))
     again = read(qrsym.export(model, "toml"))
     assert (again.chain.states, again.chain.matrix) == (model.chain.states, MATRIX)
+
+
+@pytest.mark.parametrize("place", range(4))
+def test_an_empty_column_is_a_spacer(read, place):
+    rows = [line.split(",") for line in CSV.splitlines()]
+    text = "".join(",".join([*row[:place], "", *row[place:]]) + "\n" for row in rows)
+    assert read(text, "csv").chain.matrix == MATRIX

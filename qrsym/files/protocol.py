@@ -161,9 +161,11 @@ def _from_toml(text: str) -> _Draft:
 def _grid(text: str, delimiter: str) -> tuple[list[str], list[tuple[int, list[str]]]] | None:
     """The header's states and the rows below, if this delimiter shows a matrix."""
     lines = [(line, cells) for line, cells in rows(text, delimiter) if any(cells)]
-    wide = [cells for _, cells in lines if sum(map(bool, cells)) > 1] or [[]]
-    margin = min(next((i for i, cell in enumerate(cells) if cell), 0) for cells in wide)
-    lines = [(line, cells[margin:]) for line, cells in lines if any(cells[margin:])]
+    # A column that is empty in every row of the matrix is a margin or a spacer.
+    wide = [cells for _, cells in lines if sum(map(bool, cells)) > 1]
+    used = {i for cells in wide for i, cell in enumerate(cells) if cell}
+    lines = [(line, [x for i, x in enumerate(cells) if i in used]) for line, cells in lines]
+    lines = [(line, cells) for line, cells in lines if any(cells)]
     for place, (_, header) in enumerate(lines[:50]):
         body = lines[place + 1 :]
         names = {cells[0].casefold() for _, cells in body if any(cells[1:])}

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,8 +28,9 @@ class Samples(NamedTuple):
 def read_samples(path: Path, column: str | None = None) -> Samples:
     """The column called `column`, or latency; without such a header, every number in the file."""
     with blaming(path):
-        text = read_text(path, MAX_MEGABYTES).rstrip()
-        samples = _numbers(_column(text, column) or list(_bare(text, column)))
+        text = read_text(path, MAX_MEGABYTES).rstrip().replace("．", ".")
+        cells = _column(text, column)
+        samples = _numbers(list(_bare(text, column)) if cells is None else cells)
         if not samples.values:
             raise InputError(
                 "no latency is found. Give a CSV with a latency column, or one number a line."
@@ -36,7 +38,7 @@ def read_samples(path: Path, column: str | None = None) -> Samples:
         return samples
 
 
-def _column(text: str, name: str | None) -> Cells:
+def _column(text: str, name: str | None) -> Cells | None:
     wanted = (name or "latency").strip().casefold()
     lines = text.split("\n")
     # A header may carry a unit, as in "Latency (s)".
@@ -55,10 +57,8 @@ def _column(text: str, name: str | None) -> Cells:
                 break
         if headers and _NUMERIC.fullmatch(line.strip()):
             break
-    if not headers:
-        return []
     # A title may hold the word too. The header is the last such line before the first number.
-    for (place, delimiter, header, found), after in zip(headers, [*headers[1:], None], strict=True):
+    for (place, delimiter, header, found), after in zip_longest(headers, headers[1:]):
         if len(found) > 1:
             raise InputError(f'two columns are called "{wanted}". Rename one.')
         body = "\n".join(lines[place + 1 : after[0] if after else None])
@@ -78,7 +78,7 @@ def _column(text: str, name: str | None) -> Cells:
                     (place + 1 + line_number, row[found[0]] if found[0] < len(row) else "")
                 )
         return cells
-    return []
+    return None
 
 
 def _bare(text: str, column: str | None) -> Iterator[tuple[int, str]]:

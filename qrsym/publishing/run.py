@@ -15,6 +15,7 @@ from qrsym.emit.names import latex_text, markdown_text
 from qrsym.errors import InputError
 from qrsym.publishing import folder
 from qrsym.publishing.derivation import Derivation, Report, Section
+from qrsym.publishing.panels import draw
 from qrsym.publishing.sections import section
 from qrsym.quantities import QUANTITIES
 
@@ -114,8 +115,6 @@ def derive(
     folder.replace(out, {name: text.encode() for name, text in texts.items()}, stale)
     summaries = {name: made.summary for name, made in sections.items()}
     if figures:
-        from qrsym.figures.published import draw
-
         drawn = [
             (item.name, x) for item in items if isinstance(item, Derivation) for x in item.figures
         ]

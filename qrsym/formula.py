@@ -129,12 +129,8 @@ class Formula:
         ]
         return coding.function(self._request, "\n".join(lines) if len(lines) <= 40 else "")
 
-    def _math(self) -> str:
-        """The LaTeX for where math mode is already open, as in Markdown."""
-        return latex.environment(self._fitted, bare=True)
-
     def _repr_latex_(self) -> str:
-        return f"$$\n{self._math()}$$"
+        return "\n".join(f"$$\n{block}$$" for block in latex.mathjax(self._fitted))
 
     def __str__(self) -> str:
         return self.text().rstrip()

@@ -92,6 +92,7 @@ def test_what_is_printed_has_the_exact_value(name, quantity):
 def test_the_sheet_keeps_to_what_github_renders(root):
     blocks = re.findall(r"```math\n(.*?)```", (root / "generated" / "README.md").read_text(), re.S)
     assert len(blocks) > 100
+    assert max(map(len, blocks)) < 5 * 1024  # MathJax's maxBuffer
     assert not re.search(
         r"\\(operatorname|displaybreak|notag|label)|{equation}|[<>$]", "".join(blocks)
     )

@@ -18,6 +18,7 @@ _INDENT = 10.0
 _MARGIN = 45.0  # what may share a fraction's line: the indent, a sign, brackets and a comma
 _NUMBERED_LAST_FROM = 16  # lines
 _COLUMN_HEIGHT = 620.0  # points, with some to spare
+_MATHJAX_BUFFER = 4000  # characters; its maxBuffer is 5 KB
 
 
 def points(length: float | str) -> float:
@@ -80,8 +81,8 @@ def _lines(
     return lines
 
 
-def environment(display: Display, room: float = COLUMN, bare: bool = False) -> str:
-    """A fitted display in LaTeX with amsmath. `bare` is for where math mode is already open."""
+def _layout(display: Display, room: float) -> tuple[list[list[str]], list[str]]:
+    """The cells of a matrix, if it fits, and the lines below it."""
     latex, legend = Latex(display.nodes()), display.legend()
     grid: list[list[str]] = []
     if display.matrix:
@@ -96,17 +97,36 @@ def environment(display: Display, room: float = COLUMN, bare: bool = False) -> s
     lines = _lines(latex, listed, room, "", "," * (omitted or bool(legend)))
     lines += [r"\text{other entries } 0" + "," * bool(legend)] * omitted
     lines += _lines(latex, legend, room, r"\text{where}\ ", "")
+    return grid, lines
+
+
+def environment(display: Display, room: float = COLUMN) -> str:
+    """A fitted display in LaTeX with amsmath."""
+    grid, lines = _layout(display, room)
     height = sum(38 if r"\sum" in x else 30 if r"\frac" in x else 16 for x in lines)
     height += 22 * len(grid)
     return render(
         "display.tex",
         grid=grid,
-        tall=any(r"\frac" in cell for row in grid for cell in row),
         lines=lines,
-        bare=bare,
+        bare=False,
         long=len(lines) > _NUMBERED_LAST_FROM or height > _COLUMN_HEIGHT,
         breakable=height > _COLUMN_HEIGHT,
     )
+
+
+def mathjax(display: Display) -> list[str]:
+    """A fitted display for where math mode is already open, in blocks that MathJax accepts."""
+    grid, lines = _layout(display, COLUMN)
+    blocks: list[list[str]] = [[]]
+    for line in lines:
+        if sum(len(x) + 5 for x in (*blocks[-1], line)) > _MATHJAX_BUFFER:
+            blocks.append([])
+        blocks[-1].append(line)
+    return [
+        render("display.tex", grid=[] if place else grid, lines=block, bare=True, long=False)
+        for place, block in enumerate(blocks)
+    ]
 
 
 def terminal(display: Display) -> str:

@@ -1,11 +1,11 @@
 """One Derivation or Report as files and as a part of the sheet."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from qrsym import models
 from qrsym.algebra.ratio import Ratio
-from qrsym.emit import python, render
+from qrsym.emit import latex, python, render
 from qrsym.emit.names import markdown_text
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError
 from qrsym.models import Model
@@ -18,7 +18,7 @@ class _Entry:
     quantity: str
     meaning: str = ""
     call: str = ""
-    math: str = ""
+    math: Sequence[str] = ()
     fragment: str = ""
     note: str = ""
 
@@ -41,7 +41,7 @@ def section(item: Derivation | Report) -> Section:
                 stem = f"{item.name}-{quantity.replace('-', '_')}"
                 made.files[f"latex/{stem}.tex"] = render("fragment.tex", latex=formula.latex())
                 made.fragments[quantity] = stem
-                entry.math, entry.fragment = formula._math(), stem
+                entry.math, entry.fragment = latex.mathjax(formula._fitted), stem
             except NoClosedFormError:
                 entry.note = (
                     "It has no closed form. The function computes it from powers of the matrix."

@@ -12,6 +12,7 @@ from sympy import Expr
 from qrsym.algebra.field import Value, natural
 from qrsym.algebra.parse import substitution
 from qrsym.errors import InputError
+from qrsym.markov import longrun
 from qrsym.markov.chain import Chain
 from qrsym.protocol import Known, Parameter, Point, Protocol
 from qrsym.solvers.passage import Passage
@@ -129,8 +130,7 @@ class Request:
     @cached_property
     def walk(self) -> tuple[Passage, list[int]]:
         """From the start for ever, and the pairs that each of its nodes delivers."""
-        walk = Passage.of(self.chain.rows, [self.chain.origin], ()).lumped(self.chain.pairs)
-        return walk, [self.chain.pairs[state] for state in walk.states]
+        return longrun.walk(self.chain)
 
     @property
     def renews(self) -> bool:

@@ -25,17 +25,27 @@ _LEADING: dict[str, Callable[[Closed], Any]] = {
 }
 
 
+def terms(value: Any) -> int:
+    """How many terms a result has."""
+    return sum(
+        len(x.num) + len(x.den)
+        if isinstance(x, Ratio)
+        else sum(len(part.args) for part in x.atoms(sympy.Add))
+        for x in entries(value)
+    )
+
+
 def display(case: Closed, value: Any) -> Display:
     """The shorter of the forms with and without p̄."""
-    terms = sum(len(x.num) + len(x.den) for x in entries(value) if isinstance(x, Ratio))
+    size = terms(value)
     require_work(
-        terms, _MAX_TERMS, f"{terms:,} terms are too many to typeset. Ask eval, or --format sympy."
+        size, _MAX_TERMS, f"{size:,} terms are too many to typeset. Ask eval, or --format sympy."
     )
     if case.request.x.is_Symbol:  # powers of roots multiply out to pages
         whole = [x for x in entries(value) if not isinstance(x, Ratio) and x.has(sympy.S.Half)]
-        terms = sum(len(Field([x]).lift(x).num) for x in whole)
+        size = sum(len(Field([x]).lift(x).num) for x in whole)
         advice = f"Give {case.request.x} a value with --at, or use --format sympy."
-        require_work(terms, _MAX_ROOT_TERMS, f"the closed form is too long to read. {advice}")
+        require_work(size, _MAX_ROOT_TERMS, f"the closed form is too long to read. {advice}")
     barred = _display(case, value, bars=True)
     if barred.length > _BARS_PAY_FROM or not barred.barred():
         return barred

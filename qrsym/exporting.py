@@ -7,11 +7,11 @@ from functools import cache
 import sympy
 from sympy import Expr
 
+from qrsym import models
 from qrsym.algebra.parse import parse
 from qrsym.emit import render
 from qrsym.emit.names import ascii_name, identifiers
 from qrsym.errors import InputError, unknown
-from qrsym.models import Model
 
 # The words that PRISM or Storm reserves, and the template's own names.
 _PRISM_WORDS = """
@@ -23,8 +23,9 @@ _PRISM_WORDS = """
 """
 
 
-def export(model: Model, format: str) -> str:
+def export(model: models.Source, format: str) -> str:
     """The chain as "prism" (a parametric DTMC), "dot" or "toml"."""
+    model = models.model(model)
     chain = model.chain
     names = identifiers(map(str, chain.symbols), ascii_name, _PRISM_WORDS.split().__contains__)
     writers: dict[str, tuple[Callable[[str], str], Callable[[Expr], str]]] = {

@@ -7,24 +7,26 @@ import inspect
 import os
 import pkgutil
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy
 from sympy import Expr
 
 from qrsym import answers, protocols
 from qrsym.algebra.numbers import decimal
-from qrsym.algebra.parse import exact, plain
+from qrsym.algebra.parse import exact, plain, substitution
 from qrsym.case import Request
 from qrsym.errors import InputError, listing, unknown
 from qrsym.formula import Formula
 from qrsym.markov.chain import Chain
 from qrsym.protocol import Parameter, Protocol
 from qrsym.quantities import QUANTITIES, TAU, offered
+
+Source: TypeAlias = "str | os.PathLike[str] | Chain | Model"
 
 
 @cache
@@ -37,7 +39,7 @@ def catalogue() -> dict[str, Callable[..., Protocol]]:
 
 
 def model(
-    source: str | os.PathLike[str] | Chain,
+    source: Source,
     *,
     name: str = "protocol",
     start: str | None = None,
@@ -47,6 +49,8 @@ def model(
 
     `name` is what to call a Chain. `start` and `success` replace those of a file.
     """
+    if isinstance(source, Model):
+        return source
     if isinstance(source, Chain):
         return Model(name, Protocol.of(source, f"The protocol {name}"))
     text = os.fspath(source)
@@ -147,7 +151,7 @@ class Model:
         argument, tau = own and self._unclashed(own), self._unclashed(TAU)
         valid = {p.name: p for p in (*self._protocol.parameters, argument, tau) if p}
         point = dict(self._protocol.assumed)
-        for name, value in values.items():
+        for name, value in _chained(values, valid).items():
             if self._protocol.fixed.get(name) == value:
                 continue
             if name in self._protocol.fixed:
@@ -168,21 +172,27 @@ class Model:
             parameter = replace(parameter, name=f"{parameter.name}_")
         return parameter
 
+    @property
+    def _options(self) -> Collection[str]:
+        """The names of a bundled model's options."""
+        make = catalogue().get(self.name.partition(":")[0])
+        return inspect.signature(make).parameters if make and self._protocol.trusted else ()
+
     def _member(self, values: dict[str, Expr]) -> Model | None:
-        """The member of a family that the values pick, by its size or by its p_1, p_2, …."""
+        """The member of a family that the values pick: by an option, or by its p_1, p_2, …."""
         for size in (p for p in self._protocol.parameters if p.option):
-            if size.option in values:
-                values[size.name] = values.pop(size.option)
             stems = "|".join(p.name for p in self._protocol.parameters if p.indexed)
             places = [re.fullmatch(f"(?:{stems})_([0-9]{{1,9}})", name) for name in values if stems]
-            value = values.get(size.name, max((int(x[1]) for x in places if x), default=None))
-            if value is not None and exact(value).is_number:
-                size.check(exact(value))
-                values.pop(size.name, None)
-                family, _, options = self.name.partition(":")
-                kept = [x for x in options.split(",") if not x.startswith(f"{size.option}=")]
-                return model(f"{family}:{','.join(kept)},{size.option}={value}")
-        return None
+            last = max((int(x[1]) for x in places if x), default=None)
+            value = values.pop(size.option or "", values.pop(size.name, last))
+            if value is not None:
+                size.check(value := exact(value))
+                values[(value.is_number and size.option) or size.name] = value
+        picked = {x: values.pop(x) for x in self._options if x in values and values[x].is_number}
+        family, _, options = self.name.partition(":")
+        kept = [x for x in options.split(",") if x.partition("=")[0] not in picked]
+        listed = ",".join([*kept, *(f"{option}={value}" for option, value in picked.items())])
+        return model(f"{family}:{listed}") if picked else None
 
     def _lacks(self, quantity: str) -> InputError:
         if quantity not in QUANTITIES:
@@ -192,3 +202,24 @@ class Model:
         ):
             return self._protocol.sizeless(quantity)
         return InputError(f"{self.name} has no {quantity}. It has {listing(self.quantities, 30)}.")
+
+
+def _chained(values: Mapping[str, Expr], parameters: Collection[str]) -> dict[str, Expr]:
+    """The values with each other put in, so that p=exp(-L/22) and L=10 give p a number.
+
+    Expressions for parameters stand in all at once, so p_l=p_r with p_r=p_l exchanges the two.
+    """
+    values = dict(values)
+    for _ in range(len(values)):
+        used = {str(symbol) for value in values.values() for symbol in value.free_symbols}
+        for name, value in values.items():
+            symbol = sympy.Symbol(name)
+            if (
+                name in used
+                and (value.is_number or name not in parameters)
+                and not value.has(symbol)
+            ):
+                put = substitution({symbol: value})
+                values = {x: put(v) for x, v in values.items() if x != name or x in parameters}
+                break
+    return values

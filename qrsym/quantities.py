@@ -93,7 +93,7 @@ def _per_latency(case: Case, name: str | None, power: int) -> Value:
             value = value / case["latency"]
     except InfiniteError:
         return case.solver.apply(lambda: sympy.S.Zero)
-    return value
+    return case.solver.unless_infinite(case["latency"], value, 0) if name else value
 
 
 @quantity(r"\tau\bar{T}", "τT̄", time=-1, uses=("latency",))
@@ -166,7 +166,8 @@ def latency_cv(case: Case) -> Value:
         square = case["latency-variance"] / case["latency"] / case["latency"]
     except InfiniteError:
         raise InputError("latency-cv is undefined here, since the latency is infinite.") from None
-    return case.solver.apply(sympy.sqrt, square)
+    # A function must give a number there too: 1, as for any success that is rare enough.
+    return case.solver.apply(sympy.sqrt, case.solver.unless_infinite(case["latency"], square, 1))
 
 
 @quantity(r"\mathrm{E}[z^{L/\tau}]", "E[z^(L/τ)]", argument=VARIABLE)

@@ -93,6 +93,8 @@ def test_samples_read_the_same_however_they_were_saved(
         ("1;2\n3;4", "--column"),
         ("latency\n", "no latency"),
         ("run,latency\n", "no latency"),
+        ("0,4\n1,17\n2,3\n3,9\n4,1", "Add a header"),
+        ("latency\n" + "3\ninf\n" * 20, "20 of 40 latencies are infinite"),
     ],
 )
 def test_an_ambiguous_file_is_refused(tmp_path, text, message):

@@ -78,6 +78,7 @@ def test_the_python_format_is_a_module_of_its_own(run):
     [
         "two-link latency --over p_l=1e-4:1 --over p_r=0:1 --at p_s=0.5",
         "swap-asap:cutoff=c fidelity --over cutoff=1:20 --at p=0.1 --at p_s=1 --at decay=0.9",
+        "swap-asap:links=3 latency --over cutoff=1:5 --at p=0.1 --at p_s=1",
         "nested:levels=4 latency --over p=0.2:1 --at p_s=0.5",
         "multiheralded throughput --over p_2=0:1 --at p_1=0.5",
     ],
@@ -94,3 +95,24 @@ def test_list_names_models_and_quantities(run):
 def test_help_does_not_wait_for_the_heavy_libraries():
     code = "import sys, qrsym.cli; print({'sympy', 'numpy', 'flint'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "printed"),
+    [
+        ("eval single-heralded latency --at p=2^(-L/5) --at L=x+5 --at x=5", "4"),
+        ("eval two-link latency --at p_l=1-p_r --at p_r=0.5 --at p_s=1 --exact", "11/3"),
+        ("show double-heralded latency --at p_1=p_2 --at p_2=p_1", "L̄/τ = (1 + p_2)/(p_1*p_2)"),
+        ("show single-heralded latency --at p=1-x^2", "L̄/τ = 1/((1 - x)*(x + 1))"),
+        ("eval swap-asap:links=3 latency --at cutoff=0 --at p=0.5 --at p_s=1", "8"),
+        ("eval swap-asap:cutoff=100000 latency-variance --at p=0.1 --at p_s=0", "inf"),
+    ],
+)
+def test_values_chain_and_pick_a_member(run, arguments, printed):
+    assert run(arguments)[:2] == (0, f"{printed}\n")
+
+
+def test_the_library_takes_a_models_name_wherever_it_takes_a_model(tmp_path):
+    assert qrsym.export("two-link", "dot") == qrsym.export(qrsym.model("two-link"), "dot")
+    with pytest.raises(qrsym.InputError, match="infinite over the whole range"):
+        qrsym.plot("double-heralded", "latency", {"p_1": (0, 1)}, tmp_path / "a.png", {"p_2": 0})

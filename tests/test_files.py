@@ -141,6 +141,7 @@ def test_a_state_may_deliver_two_pairs(read):
 @pytest.mark.parametrize(
     "name", ["N", "S", "E", "I", "gamma", "lambda", "η", "np", "q", "tau", "x1"]
 )
+@pytest.mark.filterwarnings("ignore:.*tau is its own parameter")
 def test_any_name_can_be_a_parameter(read, name):
     model = read(TOML.replace("p_1", name))
     formula, at = model.formula("latency"), {name: 0.5, "p_2": 0.25}
@@ -175,3 +176,7 @@ def test_an_empty_column_is_a_spacer(read, place):
     rows = [line.split(",") for line in CSV.splitlines()]
     text = "".join(",".join([*row[:place], "", *row[place:]]) + "\n" for row in rows)
     assert read(text, "csv").chain.matrix == MATRIX
+
+
+def test_a_title_above_the_smallest_table_is_no_header(read):
+    assert read("Title,,\n,a,z\na,1-p_1,p_1\nz,,\n", "csv").formula("latency").expr == 1 / p_1

@@ -165,3 +165,58 @@ def test_a_users_chain_gets_the_same_accuracy(root, p, loss, p_d):
     for quantity, value in expected.items():
         found = model.formula(quantity).function()(p=p, loss=loss, p_d=p_d)
         assert found == pytest.approx(value, 1e-12, 0)
+
+
+@pytest.mark.parametrize("point", list(product([0, 0.5, 1], repeat=3)))
+def test_a_link_that_never_delivers_has_no_variance_of_throughput(point):
+    for model in ("two-link", "multiplexed"):
+        variance = qrsym.model(model).formula("throughput-variance").function()(*point)
+        assert (variance == 0) == (0 in point or point == (1, 1, 1))
+
+
+def test_the_long_run_counts_from_the_start_where_an_edge_splits_the_chain():
+    # From 0, a leads to a fair coin (1, 2), and b to a state that always delivers.
+    rows = [
+        {0: "(1 - a)*(1 - b)", 1: "a*(1 - b)", 3: "b"},
+        {1: "1/2", 2: "1/2"},
+        {1: "(1 - c)/2", 2: "(1 - c)/2", 3: "c"},
+        {3: 1},
+    ]
+    model = qrsym.model(qrsym.Chain.from_matrix(rows, success={2: 1, 3: 1}))
+    a, b, c = [0, 0.3, 0, 1, 0.3], [0, 0, 0.3, 0.5, 0], [0.5, 0, 0, 0, 0.5]
+    values = {
+        x: model.formula(x).function()(a, b, c) for x in model.quantities[:6] if "-p" not in x
+    }
+    assert values["throughput"] == pytest.approx([0, 0.5, 1, 0.75, 1])
+    assert values["throughput-variance"] == pytest.approx([0, 0.25, 0, math.inf, 0])
+    assert values["stationary"][:2] == pytest.approx(np.array([[1, 0, 0, 0], [0, 0.5, 0.5, 0]]))
+
+
+ROWS = [["1"], ["a", "1 - a"], ["b", "1 - b"], ["a*b", "a*(1 - b)", "1 - a"], ["1/3", "2/3"]]
+
+
+@settings(max_examples=40)
+@given(
+    st.lists(st.tuples(st.permutations(range(4)), st.sampled_from(ROWS)), min_size=4, max_size=4),
+    st.lists(st.integers(0, 2), min_size=4, max_size=4),
+)
+def test_any_chains_function_has_the_exact_value_on_every_edge(rows, pairs):
+    table = [dict(zip(*row, strict=False)) for row in rows]
+    model = qrsym.model(qrsym.Chain.from_matrix(table, success=dict(enumerate(pairs))))
+    for quantity in ("throughput", "throughput-variance", "latency", "latency-variance"):
+        function = model.formula(quantity).function()
+        for point in product([0, 0.25, 1], repeat=len(model.parameters)):
+            at = dict(zip(model.parameters, point, strict=True))
+            assert function(**at) == pytest.approx(model.value(quantity, **at), 1e-12, 1e-25)
+
+
+def test_a_perfect_memory_loses_no_key():
+    model, p = qrsym.model("swap-asap:links=3"), np.linspace(0.01, 1, 100)
+    rate = model.formula("secret-key-rate").function()(p=p, p_s=0.5, decay=1)
+    assert rate == pytest.approx(model.formula("throughput").function()(p=p, p_s=0.5), 1e-12)
+
+
+def test_the_chance_that_one_of_many_modes_succeeds_keeps_its_digits():
+    model = qrsym.model(qrsym.Chain.from_matrix([["(1 - p)^M", "1 - (1 - p)^M"]] * 2))
+    latency = model.formula("latency").function()(p=1e-12, M=3)
+    assert latency == pytest.approx(1 / (1 - (1 - F(1e-12)) ** 3), 1e-13)

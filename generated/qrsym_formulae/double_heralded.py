@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._runtime.arithmetic import _call, _leak, _Number, _root, _table
 from ._runtime.calling import _COUNT, _POSITIVE, _PROBABILITY, _STEPS, _evaluate
+from ._runtime.edges import _unless_infinite
 from ._runtime.powers import _cdf, _count_mean, _count_variance, _matrix_power, _pmf, _quantile
 
 __all__ = [
@@ -270,19 +271,20 @@ def throughput_variance(
 
 
 def _throughput_variance_at(p_1: _Number, p_2: _Number, tau: _Number) -> _Number:
-    x1 = 1 - p_1
-    x2 = p_1 * (1 - p_2)
-    x3 = x1 + x2
-    x4 = p_1 * p_2
-    x5 = _leak(x4, x4, 1.0)
-    x6 = x3 / x5
-    x1 = x1 / x3
-    x3 = x2 / x3
-    x2 = x1 + 2.0 * x3
-    x7 = p_1 + 1.0
-    x7 = x7 / _leak(x4, x4, x7)
-    x5 = (x6 * (x1 * x3) + x6 * x2 * x2 / x5) / x7
-    return x5 / x7 / x7 / (tau * tau)
+    x1 = p_1 + 1.0
+    x2 = p_1 * p_2
+    x1 = x1 / _leak(x2, x2, x1)
+    x3 = 1 - p_1
+    x4 = p_1 * (1 - p_2)
+    x5 = x3 + x4
+    x2 = _leak(x2, x2, 1.0)
+    x6 = x5 / x2
+    x3 = x3 / x5
+    x5 = x4 / x5
+    x4 = x3 + 2.0 * x5
+    x2 = (x6 * (x3 * x5) + x6 * x4 * x4 / x2) / x1
+    x1 = _unless_infinite(x1, x2 / x1 / x1, 0.0)
+    return x1 / (tau * tau)
 
 
 def throughput_variance_naive(
@@ -525,19 +527,19 @@ def latency_cv(
 
 
 def _latency_cv_at(p_1: _Number, p_2: _Number) -> _Number:
-    x1 = 1 - p_1
-    x2 = p_1 * (1 - p_2)
-    x3 = x1 + x2
-    x4 = p_1 * p_2
-    x5 = _leak(x4, x4, 1.0)
-    x6 = x3 / x5
-    x1 = x1 / x3
-    x3 = x2 / x3
-    x2 = x1 + 2.0 * x3
-    x7 = p_1 + 1.0
-    x7 = x7 / _leak(x4, x4, x7)
-    x5 = (x6 * (x1 * x3) + x6 * x2 * x2 / x5) / x7
-    return _root(x5 / x7)
+    x1 = p_1 + 1.0
+    x2 = p_1 * p_2
+    x1 = x1 / _leak(x2, x2, x1)
+    x3 = 1 - p_1
+    x4 = p_1 * (1 - p_2)
+    x5 = x3 + x4
+    x2 = _leak(x2, x2, 1.0)
+    x6 = x5 / x2
+    x3 = x3 / x5
+    x5 = x4 / x5
+    x4 = x3 + 2.0 * x5
+    x2 = (x6 * (x3 * x5) + x6 * x4 * x4 / x2) / x1
+    return _root(_unless_infinite(x1, x2 / x1, 1.0))
 
 
 def latency_pgf(

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._runtime.arithmetic import _fold, _Number, _root
 from ._runtime.calling import _POSITIVE, _PROBABILITY, _each, _evaluate
+from ._runtime.edges import _unless_infinite
 
 __all__ = [
     "latency",
@@ -84,7 +85,8 @@ def throughput_variance(
 def _throughput_variance_at(tau: _Number, *p: _Number) -> _Number:
     x1 = _fold(lambda p_i, m, v, e: [(m + 1.0) / p_i, -(-(v * p_i) - (m + 1.0) * (m + 1.0) * (1 - p_i)) / (p_i * p_i), (m * p_i + (m + 1.0) * (1 - p_i)) / p_i], [0.0, 0.0, 0.0], p)
     x2 = x1[0]
-    return x1[1] / x2 / x2 / x2 / (tau * tau)
+    x2 = _unless_infinite(x2, x1[1] / x2 / x2 / x2, 0.0)
+    return x2 / (tau * tau)
 
 
 def throughput_variance_naive(
@@ -117,7 +119,8 @@ def throughput_variance_naive(
 def _throughput_variance_naive_at(tau: _Number, *p: _Number) -> _Number:
     x1 = _fold(lambda p_i, m, v, e: [(m + 1.0) / p_i, -(-(v * p_i) - (m + 1.0) * (m + 1.0) * (1 - p_i)) / (p_i * p_i), (m * p_i + (m + 1.0) * (1 - p_i)) / p_i], [0.0, 0.0, 0.0], p)
     x2 = x1[0]
-    return x1[2] / x2 / x2 / (tau * tau)
+    x2 = _unless_infinite(x2, x1[2] / x2 / x2, 0.0)
+    return x2 / (tau * tau)
 
 
 def latency(
@@ -209,4 +212,5 @@ def latency_cv(
 def _latency_cv_at(*p: _Number) -> _Number:
     x1 = _fold(lambda p_i, m, v, e: [(m + 1.0) / p_i, -(-(v * p_i) - (m + 1.0) * (m + 1.0) * (1 - p_i)) / (p_i * p_i), (m * p_i + (m + 1.0) * (1 - p_i)) / p_i], [0.0, 0.0, 0.0], p)
     x2 = x1[0]
-    return _root(x1[1] / x2 / x2)
+    x2 = _unless_infinite(x2, x1[1] / x2 / x2, 1.0)
+    return _root(x2)

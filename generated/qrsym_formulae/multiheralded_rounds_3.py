@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._runtime.arithmetic import _call, _leak, _Number, _root, _table
 from ._runtime.calling import _COUNT, _POSITIVE, _PROBABILITY, _STEPS, _evaluate
+from ._runtime.edges import _unless_infinite
 from ._runtime.powers import _cdf, _count_mean, _count_variance, _pmf, _quantile
 
 __all__ = [
@@ -248,27 +249,27 @@ def throughput_variance(
 
 
 def _throughput_variance_at(p_1: _Number, p_2: _Number, p_3: _Number, tau: _Number) -> _Number:
-    x1 = 1 - p_1
-    x2 = 1 - p_2
-    x3 = p_2 * (1 - p_3)
-    x4 = x2 + x3
-    x5 = p_1 * x4
-    x6 = x1 + x5
-    x7 = p_1 * (p_2 * p_3)
-    x8 = _leak(x7, x7, 1.0)
-    x9 = x6 / x8
-    x1 = x1 / x6
+    x1 = p_1 * (p_2 + 1.0) + 1.0
+    x2 = p_1 * (p_2 * p_3)
+    x1 = x1 / _leak(x2, x2, x1)
+    x3 = 1 - p_1
+    x4 = 1 - p_2
+    x5 = p_2 * (1 - p_3)
+    x6 = x4 + x5
+    x7 = p_1 * x6
+    x8 = x3 + x7
+    x2 = _leak(x2, x2, 1.0)
+    x9 = x8 / x2
+    x3 = x3 / x8
+    x8 = x7 / x8
+    x4 = x4 / x6
     x6 = x5 / x6
-    x2 = x2 / x4
-    x4 = x3 / x4
-    x3 = x2 + 2.0 * x4 + 1.0
-    x5 = x3 - 1.0
-    x4 = x9 * (x1 * (x6 * x5 * x5) + x6 * (x2 * x4))
-    x3 = x1 + x6 * x3
-    x6 = p_1 * (p_2 + 1.0) + 1.0
-    x6 = x6 / _leak(x7, x7, x6)
-    x6 = (x4 + x9 * x3 * x3 / x8) / x6 / x6 / x6
-    return x6 / (tau * tau)
+    x5 = x4 + 2.0 * x6 + 1.0
+    x7 = x5 - 1.0
+    x6 = x9 * (x3 * (x8 * x7 * x7) + x8 * (x4 * x6))
+    x5 = x3 + x8 * x5
+    x2 = (x6 + x9 * x5 * x5 / x2) / x1 / x1 / x1
+    return _unless_infinite(x1, x2, 0.0) / (tau * tau)
 
 
 def throughput_variance_naive(
@@ -440,26 +441,27 @@ def latency_cv(
 
 
 def _latency_cv_at(p_1: _Number, p_2: _Number, p_3: _Number) -> _Number:
-    x1 = 1 - p_1
-    x2 = 1 - p_2
-    x3 = p_2 * (1 - p_3)
-    x4 = x2 + x3
-    x5 = p_1 * x4
-    x6 = x1 + x5
-    x7 = p_1 * (p_2 * p_3)
-    x8 = _leak(x7, x7, 1.0)
-    x9 = x6 / x8
-    x1 = x1 / x6
+    x1 = p_1 * (p_2 + 1.0) + 1.0
+    x2 = p_1 * (p_2 * p_3)
+    x1 = x1 / _leak(x2, x2, x1)
+    x3 = 1 - p_1
+    x4 = 1 - p_2
+    x5 = p_2 * (1 - p_3)
+    x6 = x4 + x5
+    x7 = p_1 * x6
+    x8 = x3 + x7
+    x2 = _leak(x2, x2, 1.0)
+    x9 = x8 / x2
+    x3 = x3 / x8
+    x8 = x7 / x8
+    x4 = x4 / x6
     x6 = x5 / x6
-    x2 = x2 / x4
-    x4 = x3 / x4
-    x3 = x2 + 2.0 * x4 + 1.0
-    x5 = x3 - 1.0
-    x4 = x9 * (x1 * (x6 * x5 * x5) + x6 * (x2 * x4))
-    x3 = x1 + x6 * x3
-    x6 = p_1 * (p_2 + 1.0) + 1.0
-    x6 = x6 / _leak(x7, x7, x6)
-    return _root((x4 + x9 * x3 * x3 / x8) / x6 / x6)
+    x5 = x4 + 2.0 * x6 + 1.0
+    x7 = x5 - 1.0
+    x6 = x9 * (x3 * (x8 * x7 * x7) + x8 * (x4 * x6))
+    x5 = x3 + x8 * x5
+    x1 = _unless_infinite(x1, (x6 + x9 * x5 * x5 / x2) / x1 / x1, 1.0)
+    return _root(x1)
 
 
 def horizon_mean(

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._runtime.arithmetic import _call, _iterate, _log_power, _Number, _root
 from ._runtime.calling import _COUNT, _LEVELS, _POSITIVE, _PROBABILITY, _evaluate
+from ._runtime.edges import _unless_infinite
 from ._runtime.largest import _largest_mean, _largest_pmf, _largest_quantile, _largest_variance
 
 __all__ = [
@@ -59,7 +60,7 @@ def throughput_estimate_1(
 
 
 def _throughput_estimate_1_at(p: _Number, levels: _Number, tau: _Number) -> _Number:
-    x1 = _iterate(lambda j, T: [T * _call(np.power, 2.0, -(j - 1.0)) * _call(np.power, 2.0, j - 1.0) * (_call(np.power, 2.0, j - 1.0) * T - 2.0) / (_call(np.power, 2.0, 2.0 * (j - 1.0)) * T * T - 3.0)], [p], levels)
+    x1 = _iterate(lambda j, T: [-(T * _call(np.power, 2.0, -(j - 1.0)) * _call(np.power, 2.0, j - 1.0) * (_call(np.power, 2.0, j - 1.0) * T - 2.0)) / (-(_call(np.power, 2.0, 2.0 * (j - 1.0)) * T * T - 3.0))], [p], levels)
     return x1[0] / tau
 
 
@@ -96,7 +97,7 @@ def throughput_estimate_2(
 
 
 def _throughput_estimate_2_at(p: _Number, levels: _Number, tau: _Number) -> _Number:
-    x1 = _iterate(lambda j, T: [T * (T - 2.0) / (T * T - 3.0)], [p], levels)
+    x1 = _iterate(lambda j, T: [-(T * (T - 2.0)) / (-(T * T - 3.0))], [p], levels)
     return x1[0] / tau
 
 
@@ -171,9 +172,10 @@ def throughput_variance(
 
 def _throughput_variance_at(p: _Number, levels: _Number, tau: _Number) -> _Number:
     x1 = _call(np.power, 2.0, levels)
-    x2 = _call(_largest_variance, p, x1) / (p * p)
-    x1 = x1 + _call(_largest_mean, p, x1) / p
-    return x2 / x1 / x1 / x1 / (tau * tau)
+    x2 = x1 + _call(_largest_mean, p, x1) / p
+    x1 = _call(_largest_variance, p, x1) / (p * p)
+    x2 = _unless_infinite(x2, x1 / x2 / x2 / x2, 0.0)
+    return x2 / (tau * tau)
 
 
 def throughput_variance_naive(
@@ -211,9 +213,10 @@ def throughput_variance_naive(
 def _throughput_variance_naive_at(p: _Number, levels: _Number, tau: _Number) -> _Number:
     x1 = _call(np.power, 2.0, levels)
     x2 = _call(_largest_mean, p, x1)
-    x3 = ((x1 + (x2 - 1.0)) * p + x2 * (1 - p)) / p
-    x2 = x1 + x2 / p
-    return x3 / x2 / x2 / (tau * tau)
+    x3 = x1 + x2 / p
+    x2 = ((x1 + (x2 - 1.0)) * p + x2 * (1 - p)) / p
+    x3 = _unless_infinite(x3, x2 / x3 / x3, 0.0)
+    return x3 / (tau * tau)
 
 
 def latency(
@@ -319,9 +322,10 @@ def latency_cv(
 
 def _latency_cv_at(p: _Number, levels: _Number) -> _Number:
     x1 = _call(np.power, 2.0, levels)
-    x2 = _call(_largest_variance, p, x1) / (p * p)
-    x1 = x1 + _call(_largest_mean, p, x1) / p
-    return _root(x2 / x1 / x1)
+    x2 = x1 + _call(_largest_mean, p, x1) / p
+    x1 = _call(_largest_variance, p, x1) / (p * p)
+    x2 = _unless_infinite(x2, x1 / x2 / x2, 1.0)
+    return _root(x2)
 
 
 def latency_pmf(
@@ -393,8 +397,9 @@ def latency_cdf(
 def _latency_cdf_at(p: _Number, levels: _Number, t: _Number) -> _Number:
     x1 = _call(np.power, 2.0, levels)
     x2 = _call(np.maximum, 0.0, t - (x1 - 1.0))
-    x2 = _call(np.expm1, _call(_log_power, 1 - p, p, x2))
-    return _call(np.power, -x2, x1)
+    x2 = _call(_log_power, 1 - p, p, x2)
+    x1 = _call(_log_power, -_call(np.expm1, x2), _call(np.exp, x2), x1)
+    return _call(np.exp, x1)
 
 
 def latency_quantile(

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._runtime.arithmetic import _call, _leak, _Number, _root, _table
 from ._runtime.calling import _COUNT, _POSITIVE, _PROBABILITY, _STEPS, _evaluate
+from ._runtime.edges import _unless_infinite
 from ._runtime.powers import _cdf, _count_mean, _count_variance, _matrix_power, _pmf, _quantile
 
 __all__ = [
@@ -228,7 +229,8 @@ def throughput_variance(
 def _throughput_variance_at(p: _Number, tau: _Number) -> _Number:
     x1 = _leak(p, p, 1.0)
     x2 = 1.0 / x1
-    return (1 - p) / x1 / x1 / x2 / x2 / x2 / (tau * tau)
+    x2 = _unless_infinite(x2, (1 - p) / x1 / x1 / x2 / x2 / x2, 0.0)
+    return x2 / (tau * tau)
 
 
 def throughput_variance_naive(
@@ -432,7 +434,8 @@ def latency_cv(
 def _latency_cv_at(p: _Number) -> _Number:
     x1 = _leak(p, p, 1.0)
     x2 = 1.0 / x1
-    return _root((1 - p) / x1 / x1 / x2 / x2)
+    x2 = _unless_infinite(x2, (1 - p) / x1 / x1 / x2 / x2, 1.0)
+    return _root(x2)
 
 
 def latency_pgf(

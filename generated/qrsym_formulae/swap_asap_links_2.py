@@ -139,7 +139,8 @@ def werner(
 def _werner_at(p: _Number, p_s: _Number, decay: _Number, w_0: _Number) -> _Number:
     x1 = -p - 2.0 * (1 - p)
     x2 = 1 - decay
-    return p * (w_0 * w_0) * (x1 * decay - x2) / (x1 * (p * decay + x2))
+    x3 = -(p * (w_0 * w_0) * (x1 * decay - x2))
+    return x3 / (-(x1 * (p * decay + x2)))
 
 
 def fidelity(
@@ -179,8 +180,9 @@ def fidelity(
 def _fidelity_at(p: _Number, p_s: _Number, decay: _Number, w_0: _Number) -> _Number:
     x1 = -p - 2.0 * (1 - p)
     x2 = 1 - decay
-    x2 = p * (w_0 * w_0) * (x1 * decay - x2) / (x1 * (p * decay + x2))
-    return (3.0 * x2 + 1.0) / 4.0
+    x3 = -(p * (w_0 * w_0) * (x1 * decay - x2))
+    x2 = 3.0 * (x3 / (-(x1 * (p * decay + x2))))
+    return (x2 + 1.0) / 4.0
 
 
 def secret_key_rate(
@@ -235,9 +237,10 @@ def _secret_key_rate_at(p: _Number, p_s: _Number, decay: _Number, w_0: _Number, 
     x4 = p_s * (p * p) + x2 * (x3 / x4)
     x1 = -p - 2.0 * x1
     x3 = 1 - decay
-    x3 = p * (w_0 * w_0) * (x1 * decay - x3) / (x1 * (p * decay + x3))
-    x3 = 2.0 * _call(_entropy, (1.0 - x3) / 2.0)
-    x3 = 1.0 / (x5 / _leak(x4, x4, x5)) * _call(np.maximum, 0.0, -(x3 - 1.0))
+    x2 = -(p * (w_0 * w_0) * (x1 * decay - x3))
+    x3 = 1.0 - x2 / (-(x1 * (p * decay + x3)))
+    x3 = 2.0 * _call(_entropy, x3 / 2.0) - 1.0
+    x3 = 1.0 / (x5 / _leak(x4, x4, x5)) * _call(np.maximum, 0.0, -x3)
     return x3 / tau
 
 

@@ -198,4 +198,4 @@ def _werner_at(p: _Number, p_s: _Number, decay: _Number, w_0: _Number) -> _Numbe
     x8 = p * decay
     x6 = (x8 + x3) * ((x8 + x4) * decay + x7) * ((p + 3.0 * x2) * p + 3.0 * x6)
     x3 = x6 * (p * (x1 - 2.0 * x2) * decay - x3)
-    return x9 / x3
+    return -x9 / (-x3)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._runtime.arithmetic import _call, _leak, _Number, _root, _table
 from ._runtime.calling import _COUNT, _POSITIVE, _PROBABILITY, _STEPS, _evaluate
+from ._runtime.edges import _unless_infinite
 from ._runtime.powers import _cdf, _count_mean, _count_variance, _matrix_power, _pmf, _quantile
 
 __all__ = [
@@ -355,46 +356,47 @@ def throughput_variance(
 
 def _throughput_variance_at(p_l: _Number, p_r: _Number, p_s: _Number, tau: _Number) -> _Number:
     x1 = 1 - p_l
-    x2 = 1 - p_r
-    x3 = x1 * x2
-    x4 = p_l * p_r
-    x5 = p_r * x1
-    x6 = x4 + x5
-    x7 = p_l * x2
-    x8 = x6 + x7
-    x9 = x8 * (1 - p_s)
-    x10 = x3 + x9
-    x11 = x8 * p_s
-    x11 = _leak(x11, x11, 1.0)
+    x2 = p_r * x1
+    x3 = _leak(p_l, p_l, 1.0)
+    x4 = 1 - p_r
+    x5 = p_l * x4
+    x6 = _leak(p_r, p_r, 1.0)
+    x7 = x2 * (1.0 / x3) + 1.0 + x5 * (1.0 / x6)
+    x8 = p_l * p_r
+    x9 = x8 + x2 * (p_l / x3) + x5 * (p_r / x6)
+    x7 = x7 + x9
+    x9 = x9 * p_s
+    x7 = x7 / _leak(x9, x9, x7)
+    x9 = x1 * x4
+    x10 = x8 + x2
+    x11 = x10 + x5
+    x12 = x11 * (1 - p_s)
+    x13 = x9 + x12
+    x14 = x11 * p_s
+    x14 = _leak(x14, x14, 1.0)
+    x15 = x13 / x14
+    x9 = x9 / x13
+    x13 = x12 / x13
     x12 = x10 / x11
-    x3 = x3 / x10
-    x10 = x9 / x10
-    x9 = x6 / x8
-    x13 = x4 / x6
-    x6 = x5 / x6
-    x14 = _leak(p_l, p_l, 1.0)
-    x1 = x1 / x14
-    x15 = x1 + 1.0 + 1.0
-    x16 = x13 + x6 * x15
-    x8 = x7 / x8
-    x17 = _leak(p_r, p_r, 1.0)
-    x2 = x2 / x17
-    x18 = x2 + 1.0 + 1.0
-    x19 = x9 * x16 + x8 * x18 + 1.0
-    x20 = x19 - 1.0
-    x15 = x15 - 1.0
-    x1 = x13 * (x6 * x15 * x15) + x6 * (x1 / x14)
-    x16 = x18 - x16
-    x2 = x9 * (x1 + x8 * x16 * x16) + x8 * (x2 / x17)
-    x20 = x12 * (x3 * (x10 * x20 * x20) + x10 * x2)
-    x19 = x3 + x10 * x19
-    x10 = x5 * (1.0 / x14) + 1.0 + x7 * (1.0 / x17)
-    x17 = x4 + x5 * (p_l / x14) + x7 * (p_r / x17)
-    x10 = x10 + x17
-    x17 = x17 * p_s
-    x10 = x10 / _leak(x17, x17, x10)
-    x2 = (x20 + x12 * x19 * x19 / x11 + x2) / x10
-    return x2 / x10 / x10 / (tau * tau)
+    x8 = x8 / x10
+    x10 = x2 / x10
+    x1 = x1 / x3
+    x2 = x1 + 1.0 + 1.0
+    x16 = x8 + x10 * x2
+    x11 = x5 / x11
+    x4 = x4 / x6
+    x5 = x4 + 1.0 + 1.0
+    x17 = x12 * x16 + x11 * x5 + 1.0
+    x18 = x17 - 1.0
+    x2 = x2 - 1.0
+    x3 = x8 * (x10 * x2 * x2) + x10 * (x1 / x3)
+    x16 = x5 - x16
+    x6 = x12 * (x3 + x11 * x16 * x16) + x11 * (x4 / x6)
+    x18 = x15 * (x9 * (x13 * x18 * x18) + x13 * x6)
+    x17 = x9 + x13 * x17
+    x6 = (x18 + x15 * x17 * x17 / x14 + x6) / x7
+    x7 = _unless_infinite(x7, x6 / x7 / x7, 0.0)
+    return x7 / (tau * tau)
 
 
 def throughput_variance_naive(
@@ -721,46 +723,46 @@ def latency_cv(
 
 def _latency_cv_at(p_l: _Number, p_r: _Number, p_s: _Number) -> _Number:
     x1 = 1 - p_l
-    x2 = 1 - p_r
-    x3 = x1 * x2
-    x4 = p_l * p_r
-    x5 = p_r * x1
-    x6 = x4 + x5
-    x7 = p_l * x2
-    x8 = x6 + x7
-    x9 = x8 * (1 - p_s)
-    x10 = x3 + x9
-    x11 = x8 * p_s
-    x11 = _leak(x11, x11, 1.0)
+    x2 = p_r * x1
+    x3 = _leak(p_l, p_l, 1.0)
+    x4 = 1 - p_r
+    x5 = p_l * x4
+    x6 = _leak(p_r, p_r, 1.0)
+    x7 = x2 * (1.0 / x3) + 1.0 + x5 * (1.0 / x6)
+    x8 = p_l * p_r
+    x9 = x8 + x2 * (p_l / x3) + x5 * (p_r / x6)
+    x7 = x7 + x9
+    x9 = x9 * p_s
+    x7 = x7 / _leak(x9, x9, x7)
+    x9 = x1 * x4
+    x10 = x8 + x2
+    x11 = x10 + x5
+    x12 = x11 * (1 - p_s)
+    x13 = x9 + x12
+    x14 = x11 * p_s
+    x14 = _leak(x14, x14, 1.0)
+    x15 = x13 / x14
+    x9 = x9 / x13
+    x13 = x12 / x13
     x12 = x10 / x11
-    x3 = x3 / x10
-    x10 = x9 / x10
-    x9 = x6 / x8
-    x13 = x4 / x6
-    x6 = x5 / x6
-    x14 = _leak(p_l, p_l, 1.0)
-    x1 = x1 / x14
-    x15 = x1 + 1.0 + 1.0
-    x16 = x13 + x6 * x15
-    x8 = x7 / x8
-    x17 = _leak(p_r, p_r, 1.0)
-    x2 = x2 / x17
-    x18 = x2 + 1.0 + 1.0
-    x19 = x9 * x16 + x8 * x18 + 1.0
-    x20 = x19 - 1.0
-    x15 = x15 - 1.0
-    x1 = x13 * (x6 * x15 * x15) + x6 * (x1 / x14)
-    x16 = x18 - x16
-    x2 = x9 * (x1 + x8 * x16 * x16) + x8 * (x2 / x17)
-    x20 = x12 * (x3 * (x10 * x20 * x20) + x10 * x2)
-    x19 = x3 + x10 * x19
-    x10 = x5 * (1.0 / x14) + 1.0 + x7 * (1.0 / x17)
-    x17 = x4 + x5 * (p_l / x14) + x7 * (p_r / x17)
-    x10 = x10 + x17
-    x17 = x17 * p_s
-    x10 = x10 / _leak(x17, x17, x10)
-    x2 = (x20 + x12 * x19 * x19 / x11 + x2) / x10
-    return _root(x2 / x10)
+    x8 = x8 / x10
+    x10 = x2 / x10
+    x1 = x1 / x3
+    x2 = x1 + 1.0 + 1.0
+    x16 = x8 + x10 * x2
+    x11 = x5 / x11
+    x4 = x4 / x6
+    x5 = x4 + 1.0 + 1.0
+    x17 = x12 * x16 + x11 * x5 + 1.0
+    x18 = x17 - 1.0
+    x2 = x2 - 1.0
+    x3 = x8 * (x10 * x2 * x2) + x10 * (x1 / x3)
+    x16 = x5 - x16
+    x6 = x12 * (x3 + x11 * x16 * x16) + x11 * (x4 / x6)
+    x18 = x15 * (x9 * (x13 * x18 * x18) + x13 * x6)
+    x17 = x9 + x13 * x17
+    x6 = (x18 + x15 * x17 * x17 / x14 + x6) / x7
+    return _root(_unless_infinite(x7, x6 / x7, 1.0))
 
 
 def latency_pgf(

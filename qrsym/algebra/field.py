@@ -1,5 +1,6 @@
 """The border between SymPy expressions and FLINT polynomials."""
 
+import math
 import operator
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -115,7 +116,13 @@ class Field:
         if len(poly) > 2000:  # nobody reads these, and factoring them is slow
             return [self.expand(poly)]
         constant, factors = poly.factor()
-        return [sympy.Integer(int(constant)), *(self.expand(f) ** int(n) for f, n in factors)]
+        # The term of the lowest order gets the plus: 1 − p, not p − 1.
+        signed = [(-1 if f.coeffs()[-1] < 0 else 1, f, int(n)) for f, n in factors]
+        constant *= math.prod(sign**n for sign, _, n in signed)
+        return [
+            sympy.Integer(int(constant)),
+            *(self.expand(sign * f) ** n for sign, f, n in signed),
+        ]
 
 
 def is_zero(expr: Expr) -> bool:

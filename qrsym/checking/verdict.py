@@ -85,7 +85,7 @@ class Verdict:
 
 
 def check(
-    model: models.Model | str | os.PathLike[str],
+    model: models.Source,
     samples: Iterable[float] | str | os.PathLike[str],
     at: Mapping[str, Any] | None = None,
     *,
@@ -98,7 +98,7 @@ def check(
     """
     if not 0 < alpha < 1:
         raise InputError(f"alpha must lie between 0 and 1, not at {alpha}.")
-    model = model if isinstance(model, models.Model) else models.model(model)
+    model = models.model(model)
     request = model._point("latency", at or {})
     tau = float(request.at[request.tau.symbol])
     law = Law(model, {name: x for name, x in (at or {}).items() if plain(name) != request.tau.name})

@@ -229,4 +229,5 @@ def text(tree: Tree) -> str:
         case "over":
             body, index, low, high = map(text, parts)
             return f"{'Σ' if tree.value == 'sum' else 'Π'}({body}, {index} = {low}..{high})"
-    return f"{tree.value}({', '.join(map(text, parts))})"
+    name = "δ" if tree.value == "kroneckerdelta" else tree.value
+    return f"{name}({', '.join(map(text, parts))})"

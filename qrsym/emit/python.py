@@ -9,7 +9,7 @@ from importlib.resources import files
 
 from qrsym.emit import render
 
-RUNTIME = ("arithmetic", "calling", "largest", "powers")  # each needs only those before it
+RUNTIME = ("arithmetic", "calling", "edges", "largest", "powers")  # each needs only those before it
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qrsym.errors import InputError, unknown
+from qrsym.errors import unknown
 
 _STYLE: Any = {
     "font.size": 8,
@@ -66,17 +66,15 @@ def heat(axes: Any, x: Any, y: Any, values: Any, label: str) -> None:
     """A heat map of values[y, x] with contours."""
     from matplotlib.ticker import LogLocator
 
-    if not np.isfinite(values).any():
-        raise InputError(
-            "the quantity is infinite over the whole range, so there is nothing to draw."
-        )
-    logarithmic = spans_decades(values)
-    shown = np.ma.masked_where(~np.isfinite(values) | (logarithmic & (values <= 0)), values)
+    logarithmic, shown = spans_decades(values), np.ma.masked_invalid(values)
+    least = shown[shown > 0].min() if logarithmic else shown.min()
+    extend = "min" if shown.min() < least else "neither"  # a log scale has no place for 0
+    shown = np.ma.maximum(shown, least)
     norm = "log" if logarithmic else "linear"
     mesh = axes.pcolormesh(
         x, y, shown, cmap="viridis", norm=norm, shading="gouraud", rasterized=True
     )
-    bar = axes.figure.colorbar(mesh, label=label)
+    bar = axes.figure.colorbar(mesh, label=label, extend=extend)
     if logarithmic and shown.max() < 100 * shown.min():  # too few powers of ten to read it by
         bar.set_ticks(LogLocator(subs=(1, 2, 5)))
         bar.ax.yaxis.set(major_formatter="{x:g}", minor_formatter="")
@@ -101,5 +99,6 @@ def _roomiest(axes: Any, contours: Any) -> Iterator[Any]:
 def curve(axes: Any, x: Any, values: Any, label: str) -> None:
     """A curve, with its points marked if they are few."""
     axes.plot(x, values, marker="o" if len(x) <= 40 else None, markersize=2.5)
+    axes.dataLim.update_from_data_x(x, ignore=False)  # the whole range, finite or not
     axes.set(ylabel=label, yscale="log" if spans_decades(values) else "linear")
     axes.grid(alpha=0.25)

@@ -1,30 +1,33 @@
 """A curve or a heat map of any scalar quantity of any model."""
 
 import os
+import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from qrsym import models
 from qrsym.algebra.parse import exact, plain
 from qrsym.emit.names import latex_symbols
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError, listing, unknown
 from qrsym.figures import canvas
-from qrsym.models import Model
 from qrsym.protocol import Parameter
 
 _UNITS = {0: "", 1: "{}", 2: "{}$^2$", -1: "1/{}", -2: "1/{}$^2$"}
 
 
 def plot(
-    model: Model,
+    model: models.Source,
     quantity: str,
     over: Mapping[str, tuple[Any, Any]],
     out: str | os.PathLike[str],
     at: Mapping[str, Any] | None = None,
 ) -> None:
     """Draw the quantity over the range of one or two parameters, into a PDF, PNG or SVG file."""
+    model = models.model(model)
     at, over = dict(at or {}), {plain(name): ends for name, ends in over.items()}
     if len(over) not in (1, 2):
         raise InputError("give --over NAME=LO:HI once for a curve, or twice for a heat map.")
@@ -41,33 +44,36 @@ def plot(
     if request.quantity.axes:
         raise InputError(f"{quantity} is not one number, so it cannot be plotted.")
     inputs = {name: p for p in request.inputs for name in (p.name, p.option) if name}
+    # An option gives another chain at each value, so those are solved one by one.
+    sizes = {x: Parameter(x, "", "count") for x in over if x in model._options and x not in inputs}
+    inputs |= sizes
     for name in over.keys() - inputs.keys():
         raise unknown(f"free parameter of {quantity}", name, inputs)
     varied = [inputs[name] for name in over]
     if missing := [p.name for p in request.inputs if p not in varied and p.default is None]:
         raise InputError(f"no value for {listing(missing)}. Give each with --at or --over.")
-    try:
-        function, points = formula.function(), 400 if len(over) == 1 else 120
-    except (NoClosedFormError, TooLargeError):
-        function, points = None, 25 if len(over) == 1 else 10
+    function, points = None, 25 if len(over) == 1 else 10
+    if not sizes:
+        with suppress(NoClosedFormError, TooLargeError):
+            function, points = formula.function(), 400 if len(over) == 1 else 120
     grids = [_grid(p, *ends, points) for p, ends in zip(varied, over.values(), strict=True)]
     mesh = np.meshgrid(*grids)
 
     def solved(*point: float) -> float:
-        here = {p.symbol: exact(x) for p, x in zip(varied, point, strict=True)}
-        values = {name: exact(x).xreplace(here) for name, x in at.items()}
-        own = {
-            p.name: here[p.symbol]
-            for p in varied
-            if p.name in model.parameters or p in (request.argument, request.tau)
-        }
-        return float(model.value(quantity, **values, **own))
+        here = {p.name: x for p, x in zip(varied, point, strict=True)}
+        return float(model.value(quantity, **at, **here))
 
     try:
         named = {p.option or p.name: x for p, x in zip(varied, mesh, strict=True)}
         values = function(**named) if function else np.vectorize(solved)(*mesh)
     except ValueError as error:
         raise InputError(str(error)) from None
+    if not np.isfinite(values).any():
+        raise InputError(f"{quantity} is infinite over the whole range: there is nothing to draw.")
+    if (share := 1 - np.isfinite(values).mean()) > 0.05:  # more than an edge
+        warnings.warn(
+            f"{quantity} is infinite at {share:.0%} of the points, which stay blank.", stacklevel=2
+        )
     timed = request.tau.symbol in request.at or request.tau in varied
     unit = _UNITS[request.quantity.time].format("unit of $\\tau$" if timed else "$\\tau$")
     label = request.quantity.name.replace("-", " ") + f" ({unit})" * bool(unit)
@@ -113,4 +119,6 @@ def _label(parameter: Parameter) -> str:
         "steps": "{} (steps)",
         "levels": "levels {}",
     }
+    if not parameter.meaning:  # an option
+        return name
     return kinds.get(parameter.domain if not parameter.werner else "", "{}").format(symbol)

@@ -49,6 +49,11 @@ def read_chain(path: Path, start: str | None = None, success: str | None = None)
                 "delivers in every step. Leave its row out to start again after each pair.",
                 stacklevel=2,
             )
+    if sympy.Symbol("tau") in chain.symbols:
+        warnings.warn(
+            f"{path}: tau is its own parameter, so times are in steps unless tau_ is given.",
+            stacklevel=2,
+        )
     return chain
 
 
@@ -97,7 +102,10 @@ def _chain(draft: _Draft) -> Chain:
 def _row(entries: Mapping[str, Any], states: Collection[str]) -> dict[str, Expr]:
     row: dict[str, Expr | None] = {}
     for name, value in entries.items():
-        if (target := _state(name, states)) in row:
+        if (target := _matched(name, states)) is None:
+            advice = "Every state but a success needs a row of its own."
+            raise InputError(f"{unknown('state', name, states)} {advice}")
+        if target in row:
             raise InputError(f'state "{target}" is named twice. Keep one.')
         if isinstance(value, bool) or not isinstance(value, str | int | Decimal):
             raise InputError(
@@ -155,6 +163,11 @@ def _from_toml(text: str) -> _Draft:
     table = found.get("transitions")
     if not isinstance(table, dict) or not all(isinstance(row, dict) for row in table.values()):
         raise InputError('give each state a table [transitions.STATE] of NEXT = "probability".')
+    for state, row in table.items():
+        for name in (name for name, entry in row.items() if isinstance(entry, dict)):
+            raise InputError(
+                f"{state}.{name} is a table, not a probability. Put a name with a dot in quotes."
+            )
     return _Draft(table, found.get("start"), found.get("success"))
 
 
@@ -168,7 +181,7 @@ def _grid(text: str, delimiter: str) -> tuple[list[str], list[tuple[int, list[st
     lines = [(line, cells) for line, cells in lines if any(cells)]
     for place, (_, header) in enumerate(lines[:50]):
         body = lines[place + 1 :]
-        names = {cells[0].casefold() for _, cells in body if any(cells[1:])}
+        names = {cells[0].casefold() for _, cells in body if cells[0] and any(cells[1:])}
         folded = [cell.casefold() for cell in header]
         if folded[0] in names and folded[0] not in folded[1:]:  # a header without its corner cell
             header, folded = ["", *header], ["", *folded]

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,7 +30,14 @@ def read_samples(path: Path, column: str | None = None) -> Samples:
     with blaming(path):
         text = read_text(path, MAX_MEGABYTES).rstrip().replace("．", ".")
         cells = _column(text, column)
-        samples = _numbers(list(_bare(text, column)) if cells is None else cells)
+        cells = list(_bare(text, column)) if cells is None else cells
+        samples = _numbers(cells)
+        endless = sum(x.lower().lstrip("+") in ("inf", "infinity", "∞") for _, x in cells)
+        if endless > max(10, len(cells) / 100):
+            raise InputError(
+                f"{endless:,} of {len(cells):,} latencies are infinite, and the rest alone are a "
+                "biased sample. Let every run go on until it delivers."
+            )
         if not samples.values:
             raise InputError(
                 "no latency is found. Give a CSV with a latency column, or one number a line."
@@ -90,6 +97,11 @@ def _bare(text: str, column: str | None) -> Iterator[tuple[int, str]]:
         re.search(r"[0-9](?:[\t;|]|, +|,.*,| +(?![0-9]{3}\b))[^\t;|, ]", x) for x in numeric[:1000]
     )
     headed = any(re.search(r"\w[\t;,|]\"?\w", x) for x in titles[-1:])
+    runs = [int(x[1]) for line in numeric if (x := re.fullmatch(r"([0-9]{1,18}),[0-9]+", line))]
+    if len(runs) == len(numeric) > 4 and all(a < b for a, b in pairwise(runs)):
+        raise InputError(
+            f"{numeric[0]} may be a decimal, or a run's number and its latency. Add a header."
+        )
     if column or table or headed:
         names = [x.strip(' "') for title in titles[-1:] for x in re.split("[\t;,|]", title)]
         raise InputError(f"{unknown('column', column or 'latency', names)} Name it with --column.")

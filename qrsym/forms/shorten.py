@@ -132,10 +132,11 @@ def _fraction(ratio: Ratio, ring: Polynomials, alone: bool) -> Tree:
         return ZERO
     sides = [ring.factors(ratio.num), ring.factors(ratio.den)]
     sign = sides[0][0] * sides[1][0]
-    for place, (factor, n) in enumerate(sides[0][1]):
-        # A difference was signed by a guess, so it can take the minus.
-        if alone and sign < 0 and n % 2 and min(factor.coeffs()) < 0 < max(factor.coeffs()):
-            sides[0][1][place], sign = (-factor, n), -sign
+    for _, factors in sides:
+        for place, (factor, n) in enumerate(factors):
+            # A difference was signed by a guess, so it can take the minus.
+            if alone and sign < 0 and n % 2 and min(factor.coeffs()) < 0 < max(factor.coeffs()):
+                factors[place], sign = (-factor, n), -sign
     orders = [n for _, factors in sides for _, n in factors]
     common = math.gcd(*orders) if abs(sign) == 1 and len(orders) > 1 else 1
     top, bottom = (

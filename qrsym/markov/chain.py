@@ -124,7 +124,10 @@ class Chain:
                     if all(map(sums_to_one, columns))
                     else 'Mend an entry, or in a file write "rest" for one.'
                 )
-                total = sympy.expand(excess(tuple(row.values())) + 1)
+                off = excess(tuple(row.values()))
+                if off.is_number and abs(off) < 1e-12:
+                    advice = "A float is read as the decimal that it shows: give exact fractions."
+                total = sympy.expand(off + 1)
                 raise InputError(f'the row of state "{state}" sums to {total}, not 1. {advice}')
         return chain
 

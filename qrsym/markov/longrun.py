@@ -29,9 +29,18 @@ class Walk(Protocol):
     def recurrent(self) -> list[list[int]]: ...
 
 
-def _cycle(chain: Walk, members: Sequence[int]) -> Passage:
-    home = chain.origin if chain.origin in members else members[0]
+def _cycle(chain: Walk, home: int) -> Passage:
     return Passage.of(chain.rows, [home], {home})
+
+
+def _classes(chain: Walk) -> dict[int, list[int]]:
+    """The closed classes that the start may end in, each under the state to cut its cycles at."""
+    reached = set(Passage.of(chain.rows, [chain.origin], ()).states)
+    return {
+        chain.origin if chain.origin in members else members[0]: members
+        for members in chain.recurrent
+        if members[0] in reached
+    }
 
 
 def _averages(cycle: Passage, rewards: Sequence[Reward], solver: Solver) -> list[Value]:
@@ -47,18 +56,18 @@ def _earned(cycle: Passage, amounts: Sequence[int], solver: Solver) -> Reward:
     }
 
 
-def _fates(chain: Walk, solver: Solver) -> list[tuple[Value, Passage]]:
-    """For each closed class that the start may end in, the chance of that, and a cycle in it."""
-    reached = set(Passage.of(chain.rows, [chain.origin], ()).states)
-    classes = [members for members in chain.recurrent if members[0] in reached]
+def _fates(chain: Walk, solver: Solver) -> list[tuple[Value, int]]:
+    """For each of those classes, the chance to end in it, and that state.
+
+    A blind solver cuts at the start. It lets a trap leak at a vanishing rate, so a cycle that ends
+    in one has that trap's averages, whichever classes the point has.
+    """
+    classes = _classes(chain)
+    if solver.blind or len(classes) == 1:
+        return [(solver.lift(sympy.S.One), chain.origin if solver.blind else min(classes))]
     return [
-        (
-            solver.chance(Passage.of(chain.rows, [chain.origin], set(members)))
-            if len(classes) > 1
-            else solver.lift(sympy.S.One),
-            _cycle(chain, members).lumped(chain.pairs),
-        )
-        for members in classes
+        (solver.chance(Passage.of(chain.rows, [chain.origin], set(members))), home)
+        for home, members in classes.items()
     ]
 
 
@@ -72,7 +81,8 @@ def stationary(chain: Walk, solver: Solver) -> list[Value]:
             f"the chain has no single equilibrium: it has {len(chain.recurrent)} closed classes, "
             f"{listing(named)}. Throughput and latency from the start are still defined."
         )
-    cycle, one = _cycle(chain, chain.recurrent[0]), solver.lift(sympy.S.One)
+    ((one, home),) = _fates(chain, solver)
+    cycle = _cycle(chain, home)
     shares = _averages(cycle, [{node: one} for node in range(len(cycle))], solver)
     found = dict(zip(cycle.states, shares, strict=True))
     return [found.get(state, 0 * one) for state in range(len(chain.rows))]
@@ -97,10 +107,11 @@ def fundamental(chain: Walk, targets: Collection[int], solver: Solver) -> list[l
 
 def averages(chain: Walk, amounts: Sequence[Sequence[int]], solver: Solver) -> list[Value]:
     """The long-run mean a step, from the start, of amounts that depend on a state's pairs."""
-    parts = [
-        [chance * x for x in _averages(cycle, [_earned(cycle, a, solver) for a in amounts], solver)]
-        for chance, cycle in _fates(chain, solver)
-    ]
+    parts = []
+    for chance, home in _fates(chain, solver):
+        cycle = _cycle(chain, home).lumped(chain.pairs)
+        rewards = [_earned(cycle, amount, solver) for amount in amounts]
+        parts.append([chance * x for x in _averages(cycle, rewards, solver)])
     return [sum(column) for column in zip(*parts, strict=True)]
 
 
@@ -110,7 +121,8 @@ def spread(chain: Walk, solver: Solver) -> Value:
     It is infinite if the start may end in classes with different rates μ.
     """
     total, rates = solver.lift(sympy.S.Zero), []
-    for chance, cycle in _fates(chain, solver):
+    for chance, home in [(1, min(_classes(chain)))] if solver.blind else _fates(chain, solver):
+        cycle = _cycle(chain, home).lumped(chain.pairs)
         earned = _earned(cycle, chain.pairs, solver)
         length, pairs = solver.totals(cycle, [solver.each_step(cycle), earned])
         rates.append(pairs / length)
@@ -118,4 +130,15 @@ def spread(chain: Walk, solver: Solver) -> Value:
             raise InfiniteError
         surplus = {node: earned.get(node, 0) - rates[-1] for node in range(len(cycle))}
         total += chance * solver.variance(cycle, surplus) / length
-    return total
+    if not solver.blind:
+        return total
+    # That one class's variance holds wherever the chain is sure to come to its home, and back.
+    if home != chain.origin:
+        length += solver.mean(Passage.of(chain.rows, [chain.origin], {home}))
+    return solver.unless_trapped(length, total, *walk(chain))
+
+
+def walk(chain: Walk) -> tuple[Passage, list[int]]:
+    """From the start for ever, and the pairs that each of its nodes delivers."""
+    endless = Passage.of(chain.rows, [chain.origin], ()).lumped(chain.pairs)
+    return endless, [chain.pairs[state] for state in endless.states]

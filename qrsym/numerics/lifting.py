@@ -78,7 +78,9 @@ class Lifter:
     def _is_probability(self, expr: Expr) -> bool:
         """Whether to treat the expression as one whose complement is known accurately."""
         if expr.is_Pow:
-            return not expr.base.is_number and expr.base.free_symbols <= set(self.probabilities)
+            base = expr.base
+            known = base.free_symbols <= set(self.probabilities)
+            return not base.is_number and (known or base.as_coeff_Add()[0] == 1)
         return expr in self.probabilities or expr.func is sympy.exp
 
     def _logarithm(self, power: Expr) -> Operand:

@@ -54,6 +54,8 @@ def _leak(chance: Operand, pivot: Operand, steps: Operand = ONE) -> Operand:
 class Traced(Solver):
     """Values are Nodes, or fractions where they are constant."""
 
+    blind = True
+
     def __init__(self, lifter: Lifter) -> None:
         self.lifter = lifter
         self.width = 1  # how many floats the program holds for each point, beyond its temporaries
@@ -66,8 +68,14 @@ class Traced(Solver):
         self.lifter.nodes.update(zip(names, values, strict=True))
         return self.lifter(function(*names))
 
-    def equal(self, left: Value, right: Value) -> bool:
-        raise UnsupportedError("code cannot tell whether two rates are the same")
+    def unless_infinite(self, time: Operand, value: Operand, otherwise: int) -> Node:
+        return call("_unless_infinite", time, value, otherwise)
+
+    def unless_trapped(
+        self, time: Operand, variance: Operand, walk: Passage, pairs: Sequence[int]
+    ) -> Node:
+        matrix, amounts = self._matrix(self.system(walk), 2), literal(str(list(pairs)))
+        return call("_call", literal("_unless_trapped"), time, variance, matrix, amounts)
 
     def require_end(self, passage: Passage) -> None:
         """A trap may be out of reach at the point that is asked, so `_leak` decides then."""

@@ -15,7 +15,7 @@ from qrsym.families import cutoff as any_cutoff
 from qrsym.families.renewal import NEVER
 from qrsym.markov.chain import Chain
 from qrsym.markov.rules import Outcomes, certain, either, explore, times, together
-from qrsym.protocol import Parameter, Protocol, symbols, whole
+from qrsym.protocol import Known, Parameter, Point, Protocol, symbols, whole
 from qrsym.protocols.nested import LINK
 from qrsym.protocols.two_link import SWAP
 from qrsym.solvers.passage import Passage
@@ -173,14 +173,18 @@ def swap_asap(links: int = 2, cutoff: int | str | None = None) -> Protocol:
     """A swap-as-soon-as-possible chain. For two links, cutoff=c keeps the cut-off a symbol."""
     whole("links", links)
     title = f"Swap as soon as possible on {links} link{'s' * (links > 1)}"
+
+    def formulae(at: Point, c: Expr) -> dict[str, Known]:
+        never = 0 in (at.get(p), at.get(p_s))
+        return any_cutoff.known(p, p_s, w_0, decay, c) | (NEVER if never else {})
+
     if cutoff == CUTOFF.name:
         if links != 2:
             raise InputError("the cut-off can stay a symbol only with links=2. Give it a number.")
-        results = any_cutoff.known(p, p_s, w_0, decay, CUTOFF.symbol)
         return Protocol(
             f"{title}, with cut-off c",
             (*PARAMETERS, CUTOFF),
-            known=lambda at: results | (NEVER if 0 in (at.get(p), at.get(p_s)) else {}),
+            known=lambda at: formulae(at, CUTOFF.symbol),
         )
     age = None if cutoff is None else whole("cutoff", cutoff, least=0)
     # A long cut-off on two links is quicker from its formula than from its chain.
@@ -190,8 +194,8 @@ def swap_asap(links: int = 2, cutoff: int | str | None = None) -> Protocol:
         PARAMETERS,
         lambda: _chain(links, age),
         lambda at: (
-            any_cutoff.known(p, p_s, w_0, decay, sympy.Integer(age))
-            if long and all(at.get(x, x).is_number and at[x] != 0 for x in (p, p_s))
+            formulae(at, sympy.Integer(age))
+            if long and all(at.get(x, x).is_number for x in (p, p_s))
             else {}
         ),
         lambda: _werner(links, age),

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 
 from qrsym import models
 from qrsym.algebra.ratio import Ratio
+from qrsym.displaying import terms
 from qrsym.emit import latex, python, render
 from qrsym.emit.names import markdown_text
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError
 from qrsym.models import Model
 from qrsym.publishing.comparison import at_size, same
 from qrsym.publishing.derivation import Derivation, Report, Section
+
+_MAX_TERMS = 5_000  # pages of type; a longer formula is published only if it is asked for by name
 
 
 @dataclass
@@ -29,7 +32,7 @@ def section(item: Derivation | Report) -> Section:
         rows = item.rows()
         markdown = render("report.md", report=item, rows=rows)
         return Section(item.name, item.title, f"a table of {len(rows) - 1} rows", markdown)
-    model = models.model(item.model) if isinstance(item.model, str) else item.model
+    model = models.model(item.model)
     made = Section(item.name, model._protocol.title, "", "")
     entries, functions = [], []
     for quantity in item.quantities or model.quantities:
@@ -38,6 +41,8 @@ def section(item: Derivation | Report) -> Section:
         entries.append(entry)
         try:
             try:
+                if not item.quantities and terms(formula._value) > _MAX_TERMS:
+                    raise TooLargeError
                 stem = f"{item.name}-{quantity.replace('-', '_')}"
                 made.files[f"latex/{stem}.tex"] = render("fragment.tex", latex=formula.latex())
                 made.fragments[quantity] = stem
@@ -47,7 +52,7 @@ def section(item: Derivation | Report) -> Section:
                     "It has no closed form. The function computes it from powers of the matrix."
                 )
             except TooLargeError:
-                entry.note = "No closed form is within reach. The function does without one."
+                entry.note = "Its closed form is too large for this page. The function needs none."
             functions.append(function := formula._code(closed=bool(entry.math)))
         except InputError as error:
             if item.quantities:

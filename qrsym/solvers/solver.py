@@ -28,6 +28,8 @@ class UnsupportedError(Exception):
 class Solver(ABC):
     """A kind of arithmetic. Its values are rational functions, fractions, balls or code."""
 
+    blind = False  # whether it cannot tell which transitions vanish at the point that is asked
+
     @abstractmethod
     def lift(self, expr: Expr) -> Value:
         """An expression as a value."""
@@ -51,6 +53,16 @@ class Solver(ABC):
     def equal(self, left: Value, right: Value) -> bool:
         """Whether two values are the same."""
         return bool(left == right)
+
+    def unless_infinite(self, time: Value, value: Value, otherwise: int) -> Value:
+        """The value; or, if a blind solver finds too late that the time is infinite, another."""
+        return value
+
+    def unless_trapped(
+        self, time: Value, variance: Value, walk: Passage, pairs: Sequence[int]
+    ) -> Value:
+        """A long-run variance; or, where the time is infinite, that of the walk found afresh."""
+        return variance
 
     def system(self, passage: Passage) -> list[dict[int, Value]]:
         """The passage as one row of values a node."""

@@ -101,6 +101,7 @@ def _log_power(base: Any, complement: Any, exponent: Any) -> Any:
 
 
 def _entropy(x: Any) -> Any:
+    x = np.clip(x, 0, 1)  # rounding may have left it just outside
     return -(_log_power(x, 1 - x, x) + _log_power(1 - x, x, 1 - x)) / np.log(2)
 
 

@@ -167,7 +167,9 @@ def latency_cv(case: Case) -> Value:
     except InfiniteError:
         raise InputError("latency-cv is undefined here, since the latency is infinite.") from None
     # A function must give a number there too: 1, as for any success that is rare enough.
-    return case.solver.apply(sympy.sqrt, case.solver.unless_infinite(case["latency"], square, 1))
+    square = case.solver.unless_infinite(case["latency"], square, 1)
+    # SymPy takes minutes to ask whether a long polynomial is positive.
+    return case.solver.apply(lambda x: sympy.sqrt(x, evaluate=bool(x.is_number)), square)
 
 
 @quantity(r"\mathrm{E}[z^{L/\tau}]", "E[z^(L/τ)]", argument=VARIABLE)

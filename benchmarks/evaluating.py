@@ -118,4 +118,4 @@ def accuracy() -> Iterator[list[str]]:
         truth = np.array([float(model.exact("latency-variance", **at)) for at in named])
         with np.errstate(all="ignore"):
             errors = [abs(f(np.array(points).T) / truth - 1).max() for f in functions]
-        yield [title, *(f"{x:.1g}" if np.isfinite(x) else "no number" for x in errors)]
+        yield [title, *(figure(x) if x > 1 else f"{x:.1g}" for x in errors)]

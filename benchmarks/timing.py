@@ -41,7 +41,8 @@ def measure(contender: Callable[..., Task], *arguments: Any) -> Run | None:
     runs: list[Run] = []
     while len(runs) < 5 and not any(run.seconds > 2 for run in runs):
         start = time.perf_counter()
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        # A spawned process would start with this one's peak memory as its own.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
             try:
                 runs.append(pool.submit(_timed, contender, *arguments).result())
             except BrokenProcessPool:

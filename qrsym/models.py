@@ -184,7 +184,7 @@ class Model:
             stems = "|".join(p.name for p in self._protocol.parameters if p.indexed)
             places = [re.fullmatch(f"(?:{stems})_([0-9]{{1,9}})", name) for name in values if stems]
             last = max((int(x[1]) for x in places if x), default=None)
-            value = values.pop(size.option or "", values.pop(size.name, last))
+            value = values.pop(size.option if size.option in values else size.name, last)
             if value is not None:
                 size.check(value := exact(value))
                 values[(value.is_number and size.option) or size.name] = value

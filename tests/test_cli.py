@@ -112,6 +112,14 @@ def test_values_chain_and_pick_a_member(run, arguments, printed):
     assert run(arguments)[:2] == (0, f"{printed}\n")
 
 
+@pytest.mark.parametrize("cutoff", [5, 500])
+@pytest.mark.parametrize("at", ["--at p=0 --at p_s=1", "--at p=0.1 --at p_s=0"])
+def test_no_pair_has_no_fidelity_and_gives_no_key(run, cutoff, at):
+    status, _, err = run(f"eval swap-asap:cutoff={cutoff} fidelity {at} --at decay=0.9")
+    assert status == 2 and "no pair is delivered" in err
+    assert run(f"eval swap-asap:cutoff={cutoff} secret-key-rate {at} --at decay=0.9")[1] == "0\n"
+
+
 def test_the_library_takes_a_models_name_wherever_it_takes_a_model(tmp_path):
     assert qrsym.export("two-link", "dot") == qrsym.export(qrsym.model("two-link"), "dot")
     with pytest.raises(qrsym.InputError, match="infinite over the whole range"):

@@ -176,7 +176,7 @@ def swap_asap(links: int = 2, cutoff: int | str | None = None) -> Protocol:
 
     def formulae(at: Point, c: Expr) -> dict[str, Known]:
         never = 0 in (at.get(p), at.get(p_s))
-        return any_cutoff.known(p, p_s, w_0, decay, c) | (NEVER if never else {})
+        return NEVER if never else any_cutoff.known(p, p_s, w_0, decay, c)
 
     if cutoff == CUTOFF.name:
         if links != 2:

@@ -13,7 +13,7 @@ SIZES = (20, 200, 2_000, 20_000)
 POINTS = ((0.3, 0.4, 0.8), (0.01, 0.02, 0.5))
 
 
-def _two_link(random: Any, size: int, p_l: float, p_r: float, p_s: float) -> Any:
+def two_link_samples(random: Any, size: int, p_l: float, p_r: float, p_s: float) -> Any:
     """Each attempt waits for the slower link, and then takes a step to swap."""
     tries = random.geometric(p_s, size)
     waits = np.maximum(random.geometric(p_l, tries.sum()), random.geometric(p_r, tries.sum()))
@@ -26,12 +26,12 @@ def _geometric(random: Any, size: int, p_l: float, p_r: float, p_s: float) -> An
 
 def _faulty(offset: int = 0, left: float = 1, right: float = 1) -> Callable[..., Any]:
     return lambda random, size, p_l, p_r, p_s: (
-        _two_link(random, size, left * p_l, right * p_r, p_s) + offset
+        two_link_samples(random, size, left * p_l, right * p_r, p_s) + offset
     )
 
 
 SIMULATORS: dict[str, Callable[..., Any]] = {
-    "correct": _two_link,
+    "correct": two_link_samples,
     "one step short": _faulty(offset=-1),
     "one step long": _faulty(offset=1),
     "p_l 10% high": _faulty(left=1.1),

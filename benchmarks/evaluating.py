@@ -3,6 +3,7 @@
 import tracemalloc
 from collections.abc import Callable, Iterator
 from fractions import Fraction
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -37,11 +38,6 @@ def lambdify(form: Callable[[Any], Any] = lambda x: x) -> Function:
     return lambda x: function(*x)
 
 
-def horner() -> Function:
-    """The same with the numerator in Horner's form."""
-    return lambdify(sympy.horner)
-
-
 def llvm(form: Callable[[Any], Any] = lambda x: x) -> Function:
     """SymEngine's machine code. It reads a point's coordinates side by side."""
     import symengine
@@ -51,17 +47,12 @@ def llvm(form: Callable[[Any], Any] = lambda x: x) -> Function:
     return lambda x: function(x if isinstance(x, list) else x.T)
 
 
-def llvm_horner() -> Function:
-    """The same with the numerator in Horner's form."""
-    return llvm(sympy.horner)
-
-
 CONTENDERS: dict[str, Callable[[], Function]] = {
     "qrsym": ours,
     "`lambdify(cse=True)`": lambdify,
-    "`lambdify(cse=True)`, Horner": horner,
+    "`lambdify(cse=True)`, Horner": partial(lambdify, sympy.horner),
     "SymEngine LLVM": llvm,
-    "SymEngine LLVM, Horner": llvm_horner,
+    "SymEngine LLVM, Horner": partial(llvm, sympy.horner),
 }
 
 

@@ -47,7 +47,7 @@ class Closed(Case):
     def __init__(self, request: Request) -> None:
         def field() -> Field:
             extra = set() if request.x.is_Rational else {request.x}
-            if "werner" in (request.quantity.name, *request.quantity.uses):
+            if request.quantity.needs_werner:
                 extra |= request.weighted.weights()
             weights = request.chain.weights
             extra |= {request.x * w for w in weights} if request.argument and extra else set()

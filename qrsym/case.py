@@ -33,6 +33,11 @@ class Quantity:
     uses: tuple[str, ...] = ()  # quantities that are enough to compute it, without a chain
     axes: int = 0  # 1 for a value a state, 2 for a matrix
 
+    @property
+    def needs_werner(self) -> bool:
+        """Whether it depends on the Werner parameter."""
+        return "werner" in (self.name, *self.uses)
+
 
 @dataclass(frozen=True)
 class Request:
@@ -64,8 +69,11 @@ class Request:
     def inputs(self) -> list[Parameter]:
         """What the result still depends on. A new symbol that stands for a probability is one."""
         quantity, own = self.quantity, self.protocol.parameters
-        stored = "werner" in (quantity.name, *quantity.uses)
-        every = [*(p for p in own if stored or not p.werner), self.argument, self.tau]
+        every = [
+            *(p for p in own if quantity.needs_werner or not p.werner),
+            self.argument,
+            self.tau,
+        ]
         named = {p.symbol: p for p in (*own, *every) if p}
         inputs: dict[Expr, Parameter] = {}
         for parameter in filter(None, every[: None if quantity.time else -1]):

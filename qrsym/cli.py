@@ -120,9 +120,10 @@ def list_() -> None:
         )
         listed = ",".join(options)
         print(f"  {name}" + f"[:{listed}]" * bool(listed), f"      {make.__doc__}", sep="\n")
-        for p in make().parameters:
+        protocol = make()
+        for p in protocol.parameters:
             print(f"      {p.name:<6} {p.meaning}" + f" (default {p.default})" * bool(p.default))
-        for fixed, value in make().fixed.items():
+        for fixed, value in protocol.fixed.items():
             print(f"      {fixed:<6} Is {value} while the size is a symbol, and by default")
     print("\nQUANTITIES (tau, the length of a step, is 1 unless given)")
     for name, quantity in QUANTITIES.items():

@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy
 
-from qrsym.algebra.field import Field
+from qrsym.algebra.field import Field, term_count
 from qrsym.algebra.functions import Recurrence
 from qrsym.algebra.ratio import Ratio
 from qrsym.answers import Closed, entries
@@ -27,12 +27,7 @@ _LEADING: dict[str, Callable[[Closed], Any]] = {
 
 def terms(value: Any) -> int:
     """How many terms a result has."""
-    return sum(
-        len(x.num) + len(x.den)
-        if isinstance(x, Ratio)
-        else sum(len(part.args) for part in x.atoms(sympy.Add))
-        for x in entries(value)
-    )
+    return sum(map(term_count, entries(value)))
 
 
 def display(case: Closed, value: Any) -> Display:

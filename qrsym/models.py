@@ -9,7 +9,7 @@ import pkgutil
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -172,7 +172,7 @@ class Model:
             parameter = replace(parameter, name=f"{parameter.name}_")
         return parameter
 
-    @property
+    @cached_property
     def _options(self) -> Collection[str]:
         """The names of a bundled model's options."""
         make = catalogue().get(self.name.partition(":")[0])
@@ -222,4 +222,6 @@ def _chained(values: Mapping[str, Expr], parameters: Collection[str]) -> dict[st
                 put = substitution({symbol: value})
                 values = {x: put(v) for x, v in values.items() if x != name or x in parameters}
                 break
+        else:
+            break
     return values

@@ -4,8 +4,6 @@ from collections import Counter
 from fractions import Fraction
 from itertools import product
 
-import numpy as np
-
 
 def two_link_rows(left, right, swap):
     """The two-link chain, from the paper's description. It starts in (0, 0)."""
@@ -64,10 +62,3 @@ def paths(rows, steps, pairs=lambda state: state == "S"):
                 gain = pairs(target)
                 law[target, count + gain, first or (t if gain else None)] += chance * p
     return law
-
-
-def two_link_samples(random, size, p_l, p_r, p_s):
-    """Each attempt waits for the slower link and then takes a step to swap."""
-    tries = random.geometric(p_s, size)
-    waits = np.maximum(random.geometric(p_l, tries.sum()), random.geometric(p_r, tries.sum()))
-    return np.add.reduceat(waits + 1, np.cumsum(tries) - tries)

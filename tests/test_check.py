@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import two_link_samples
 
 import qrsym
+from benchmarks.checking import two_link_samples
 from qrsym import InputError
 from qrsym.checking.testing import Law, combined, p_values
 from qrsym.files.samples import read_samples

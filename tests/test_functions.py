@@ -184,9 +184,8 @@ def test_the_long_run_counts_from_the_start_where_an_edge_splits_the_chain():
     ]
     model = qrsym.model(qrsym.Chain.from_matrix(rows, success={2: 1, 3: 1}))
     a, b, c = [0, 0.3, 0, 1, 0.3], [0, 0, 0.3, 0.5, 0], [0.5, 0, 0, 0, 0.5]
-    values = {
-        x: model.formula(x).function()(a, b, c) for x in model.quantities[:6] if "-p" not in x
-    }
+    names = ("matrix", "stationary", "fundamental", "throughput", "throughput-variance")
+    values = {x: model.formula(x).function()(a, b, c) for x in names}
     assert values["throughput"] == pytest.approx([0, 0.5, 1, 0.75, 1])
     assert values["throughput-variance"] == pytest.approx([0, 0.25, 0, math.inf, 0])
     assert values["stationary"][:2] == pytest.approx(np.array([[1, 0, 0, 0], [0, 0.5, 0.5, 0]]))

@@ -1,6 +1,5 @@
 """The border between SymPy expressions and FLINT polynomials."""
 
-import math
 import operator
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -11,7 +10,7 @@ import sympy
 from flint import fmpz_mpoly_ctx
 from sympy import Expr
 
-from qrsym.algebra.ratio import Poly, Ratio
+from qrsym.algebra.ratio import Poly, Ratio, signed_factors
 
 Value: TypeAlias = Any  # a number of any kind with + − × ÷: a Ratio, a fraction, a ball, a Node
 
@@ -115,14 +114,16 @@ class Field:
     def _factors(self, poly: Poly) -> list[Expr]:
         if len(poly) > 2000:  # nobody reads these, and factoring them is slow
             return [self.expand(poly)]
-        constant, factors = poly.factor()
         # The term of the lowest order gets the plus: 1 − p, not p − 1.
-        signed = [(-1 if f.coeffs()[-1] < 0 else 1, f, int(n)) for f, n in factors]
-        constant *= math.prod(sign**n for sign, _, n in signed)
-        return [
-            sympy.Integer(int(constant)),
-            *(self.expand(sign * f) ** n for sign, f, n in signed),
-        ]
+        constant, factors = signed_factors(poly, lambda f: f.coeffs()[-1] > 0)
+        return [sympy.Integer(constant), *(self.expand(f) ** n for f, n in factors)]
+
+
+def term_count(value: Ratio | Expr) -> int:
+    """How many terms a value has."""
+    if isinstance(value, Ratio):
+        return len(value.num) + len(value.den)
+    return sum(len(part.args) for part in value.atoms(sympy.Add))
 
 
 def is_zero(expr: Expr) -> bool:

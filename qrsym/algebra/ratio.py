@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -92,6 +92,19 @@ def common_denominator(ratios: Iterable[Ratio], one: Poly) -> Poly:
         if not ratio.den.is_one() and ratio.den != common:
             common = common * (ratio.den / common.gcd(ratio.den))
     return common
+
+
+def signed_factors(
+    poly: Poly, positive: Callable[[Poly], bool]
+) -> tuple[int, list[tuple[Poly, int]]]:
+    """The constant and the factors with their powers, each factor negated unless `positive`."""
+    constant, found = poly.factor()
+    factors = []
+    for factor, power in found:
+        sign = 1 if positive(factor) else -1
+        constant *= sign ** int(power)
+        factors.append((sign * factor, int(power)))
+    return int(constant), factors
 
 
 def coefficients(poly: Poly, variable: int) -> dict[int, Poly]:

@@ -116,7 +116,8 @@ def check(
     if steps.ndim != 1 or not len(steps) or not (abs(steps) < 1e150).all():
         raise InputError("the samples must be a flat list of one or more finite numbers.")
     tests = p_values(steps, law)
-    agrees = combined(tests) >= alpha
+    p_value = combined(tests)
+    agrees = p_value >= alpha
     resolution = (
         (math.sqrt(2 * math.log(6 / alpha)) + 1.3) * math.sqrt(variance / len(steps)) / mean
     )
@@ -128,7 +129,7 @@ def check(
         alpha=alpha,
         agrees=agrees,
         too_few=agrees and resolution > _TOO_COARSE,
-        p_value=combined(tests),
+        p_value=p_value,
         resolution=resolution,
         tests=tests,
         statistics=_statistics(

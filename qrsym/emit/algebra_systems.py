@@ -8,6 +8,7 @@ import sympy
 from sympy.printing.mathematica import MCodePrinter
 from sympy.printing.str import StrPrinter
 
+from qrsym.algebra.field import term_count
 from qrsym.emit.names import ascii_name, identifiers
 
 
@@ -43,7 +44,7 @@ class _ForMathematica(MCodePrinter):  # type: ignore[misc]
 
 def for_sympy(expr: Any) -> str:
     """Text for `sympify`."""
-    long = sum(map(len, (x.args for x in expr.atoms(sympy.Add)))) > 1000  # too slow to sort
+    long = term_count(expr) > 1000  # too slow to sort
     return str(_ForSympy({"order": "none" if long else None}).doprint(expr))
 
 

@@ -86,10 +86,7 @@ def _layout(display: Display, room: float) -> tuple[list[list[str]], list[str]]:
     latex, legend = Latex(display.nodes()), display.legend()
     grid: list[list[str]] = []
     if display.matrix:
-        size, cells = len(display.states), [latex.tex(entry) for _, entry in display.equations]
-        labels = list(map(upright, display.states))
-        grid = [[latex.tex(display.matrix), *labels]]
-        grid += [[name, *cells[i * size : (i + 1) * size]] for i, name in enumerate(labels)]
+        grid = display.grid(latex.tex, upright)
         if sum(10.5 + max(map(width, column)) for column in zip(*grid, strict=True)) > room:
             grid = []
     listed = [] if grid else [eq for eq in display.equations if eq[1] != ZERO or not display.matrix]
@@ -133,9 +130,7 @@ def terminal(display: Display) -> str:
     """A fitted display as plain text."""
     lines = [f"{text(left)} = {text(right)}" for left, right in display.equations]
     if display.matrix:
-        size, cells = len(display.states), [text(entry) for _, entry in display.equations]
-        grid = [[text(display.matrix), *display.states]]
-        grid += [[name, *cells[i * size : (i + 1) * size]] for i, name in enumerate(display.states)]
+        grid = display.grid(text, str)
         widths = [max(map(_columns, column)) for column in zip(*grid, strict=True)]
         table = [
             "  ".join(
@@ -145,7 +140,7 @@ def terminal(display: Display) -> str:
         ]
         listed = [line for line, (_, x) in zip(lines, display.equations, strict=True) if x != ZERO]
         rest = ["other entries 0"] * (len(listed) < len(lines))
-        lines = table if sum(widths) + 2 * size <= 160 else listed + rest
+        lines = table if sum(widths) + 2 * len(display.states) <= 160 else listed + rest
     legend = [f"{text(left)} = {text(right)}" for left, right in display.legend()]
     return render("display.txt", lines=lines, legend=legend)
 

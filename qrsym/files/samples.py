@@ -32,7 +32,8 @@ def read_samples(path: Path, column: str | None = None) -> Samples:
         cells = _column(text, column)
         cells = list(_bare(text, column)) if cells is None else cells
         samples = _numbers(cells)
-        endless = sum(x.lower().lstrip("+") in ("inf", "infinity", "∞") for _, x in cells)
+        doubtful = cells if samples.left_out else []
+        endless = sum(x.lower().lstrip("+") in ("inf", "infinity", "∞") for _, x in doubtful)
         if endless > max(10, len(cells) / 100):
             raise InputError(
                 f"{endless:,} of {len(cells):,} latencies are infinite, and the rest alone are a "

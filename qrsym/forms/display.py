@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import count
+from itertools import count, islice
 from typing import TypeAlias
 
 import sympy
@@ -36,6 +36,13 @@ class Display:
     def length(self) -> float:
         """Its size, with the definition of any bar."""
         return sum(tree.length for _, tree in self.equations) + 10 * bool(self.barred())
+
+    def grid(self, write: Callable[[Tree], str], label: Callable[[str], str]) -> list[list[str]]:
+        """A matrix's cells, with its name in the corner and its states along two sides."""
+        assert self.matrix
+        cells = (write(entry) for _, entry in self.equations)
+        labels = list(map(label, self.states))
+        return [[write(self.matrix), *labels], *([x, *islice(cells, len(labels))] for x in labels)]
 
     def barred(self) -> list[Tree]:
         """The symbols that appear with a bar."""

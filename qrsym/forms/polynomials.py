@@ -7,7 +7,7 @@ from typing import Any
 
 from flint import fmpq_mpoly_ctx
 
-from qrsym.algebra.ratio import Poly, bernstein, coefficients, flipped, variables
+from qrsym.algebra.ratio import Poly, bernstein, coefficients, flipped, signed_factors, variables
 from qrsym.forms.tree import ONE, ZERO, Tree, atom, minus, power, product, total
 
 Split = list[tuple[Tree, Poly]]  # a polynomial as Σ tree · polynomial
@@ -38,11 +38,7 @@ class Polynomials:
 
     def factors(self, poly: Poly) -> tuple[int, list[tuple[Poly, int]]]:
         """The constant and the factors, each signed to be positive at typical values."""
-        constant, found = poly.factor()
-        signs = [1 if len(f) == 1 or self._typical(f) > 0 else -1 for f, _ in found]
-        for sign, (_, n) in zip(signs, found, strict=True):
-            constant *= sign ** int(n)
-        return int(constant), [(s * f, int(n)) for s, (f, n) in zip(signs, found, strict=True)]
+        return signed_factors(poly, lambda f: len(f) == 1 or self._typical(f) > 0)
 
     def _typical(self, poly: Poly) -> Any:
         return self._rationals.from_dict(poly.to_dict())(*self.sample)

@@ -62,9 +62,11 @@ def _fates(chain: Walk, solver: Solver) -> list[tuple[Value, int]]:
     A blind solver cuts at the start. It lets a trap leak at a vanishing rate, so a cycle that ends
     in one has that trap's averages, whichever classes the point has.
     """
+    if solver.blind:
+        return [(solver.lift(sympy.S.One), chain.origin)]
     classes = _classes(chain)
-    if solver.blind or len(classes) == 1:
-        return [(solver.lift(sympy.S.One), chain.origin if solver.blind else min(classes))]
+    if len(classes) == 1:
+        return [(solver.lift(sympy.S.One), min(classes))]
     return [
         (solver.chance(Passage.of(chain.rows, [chain.origin], set(members))), home)
         for home, members in classes.items()
@@ -120,22 +122,31 @@ def spread(chain: Walk, solver: Solver) -> Value:
 
     It is infinite if the start may end in classes with different rates μ.
     """
+    if solver.blind:
+        # One class's variance holds wherever the chain is sure to come to its home, and back.
+        home = min(_classes(chain))
+        cycle, surplus, length, _ = _centred(chain, home, solver)
+        variance = solver.variance(cycle, surplus) / length
+        if home != chain.origin:
+            length += solver.mean(Passage.of(chain.rows, [chain.origin], {home}))
+        return solver.unless_trapped(length, variance, *walk(chain))
     total, rates = solver.lift(sympy.S.Zero), []
-    for chance, home in [(1, min(_classes(chain)))] if solver.blind else _fates(chain, solver):
-        cycle = _cycle(chain, home).lumped(chain.pairs)
-        earned = _earned(cycle, chain.pairs, solver)
-        length, pairs = solver.totals(cycle, [solver.each_step(cycle), earned])
-        rates.append(pairs / length)
-        if len(rates) > 1 and not solver.equal(rates[0], rates[-1]):
+    for chance, home in _fates(chain, solver):
+        cycle, surplus, length, rate = _centred(chain, home, solver)
+        rates.append(rate)
+        if len(rates) > 1 and not solver.equal(rates[0], rate):
             raise InfiniteError
-        surplus = {node: earned.get(node, 0) - rates[-1] for node in range(len(cycle))}
         total += chance * solver.variance(cycle, surplus) / length
-    if not solver.blind:
-        return total
-    # That one class's variance holds wherever the chain is sure to come to its home, and back.
-    if home != chain.origin:
-        length += solver.mean(Passage.of(chain.rows, [chain.origin], {home}))
-    return solver.unless_trapped(length, total, *walk(chain))
+    return total
+
+
+def _centred(chain: Walk, home: int, solver: Solver) -> tuple[Passage, Reward, Value, Value]:
+    """A cycle, the pairs less μ that each of its nodes earns, its mean length, and the rate μ."""
+    cycle = _cycle(chain, home).lumped(chain.pairs)
+    earned = _earned(cycle, chain.pairs, solver)
+    length, pairs = solver.totals(cycle, [solver.each_step(cycle), earned])
+    rate = pairs / length
+    return cycle, {node: earned.get(node, 0) - rate for node in range(len(cycle))}, length, rate
 
 
 def walk(chain: Walk) -> tuple[Passage, list[int]]:

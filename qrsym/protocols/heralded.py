@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 from sympy import Expr
 
@@ -61,7 +62,8 @@ def single_heralded() -> Protocol:
 def double_heralded() -> Protocol:
     """One link with two heralding rounds (Barrett–Kok)."""
     link = _link("One link with two heralding rounds (Barrett–Kok)", multiheralded(2).parameters)
-    return replace(link, known=lambda _: any_rounds.exchanged(link.chain))
+    exchanged = cache(lambda: any_rounds.exchanged(link.chain))  # the same at every point
+    return replace(link, known=lambda _: exchanged())
 
 
 MODELS = {

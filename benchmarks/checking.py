@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import qrsym
-from qrsym.checking.testing import Law, combined, p_values
+from qrsym.api.goodness import Law, combined, p_values
 
 TRIALS, ALPHA = 1000, 0.01
 SIZES = (20, 200, 2_000, 20_000)

@@ -8,32 +8,32 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from qrsym.api.check import check as check
+    from qrsym.api.export import export as export
+    from qrsym.api.formula import Formula as Formula
+    from qrsym.api.model import Model as Model
+    from qrsym.api.model import model as model
+    from qrsym.api.plot import plot as plot
+    from qrsym.api.simulate import simulate_nested as simulate_nested
     from qrsym.budget import limits as limits
-    from qrsym.checking.verdict import check as check
     from qrsym.errors import InputError as InputError
-    from qrsym.exporting import export as export
-    from qrsym.figures.plots import plot as plot
-    from qrsym.formula import Formula as Formula
     from qrsym.markov.chain import Chain as Chain
-    from qrsym.models import Model as Model
-    from qrsym.models import model as model
     from qrsym.publishing.derivation import Derivation as Derivation
     from qrsym.publishing.run import derive as derive
-    from qrsym.simulation import simulate_nested as simulate_nested
 
 _HOMES = {
     "Chain": "markov.chain",
     "Derivation": "publishing.derivation",
-    "Formula": "formula",
+    "Formula": "api.formula",
     "InputError": "errors",
-    "Model": "models",
-    "check": "checking.verdict",
+    "Model": "api.model",
+    "check": "api.check",
     "derive": "publishing.run",
-    "export": "exporting",
+    "export": "api.export",
     "limits": "budget",
-    "model": "models",
-    "plot": "figures.plots",
-    "simulate_nested": "simulation",
+    "model": "api.model",
+    "plot": "api.plot",
+    "simulate_nested": "api.simulate",
 }
 __all__ = list(_HOMES)
 

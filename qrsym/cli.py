@@ -110,8 +110,8 @@ def derive(
 @app.command("list")
 def list_() -> None:
     """List the models with their options and parameters, and the quantities."""
-    from qrsym.models import catalogue
-    from qrsym.quantities import QUANTITIES
+    from qrsym.analysis.quantities import QUANTITIES
+    from qrsym.api.model import catalogue
 
     print("MODELS")
     for name, make in catalogue().items():

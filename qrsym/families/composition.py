@@ -19,7 +19,7 @@ from scipy import fft
 from sympy import Expr
 
 from qrsym.budget import require_work
-from qrsym.protocol import Point
+from qrsym.protocols.declaration import Point
 from qrsym.solvers.solver import InfiniteError
 
 MEANS = 48  # a distribution is kept for this many times its mean

@@ -7,7 +7,7 @@ from sympy import Expr
 
 from qrsym.algebra.field import Field
 from qrsym.families.renewal import moments, z
-from qrsym.protocol import Known
+from qrsym.protocols.declaration import Known
 
 
 @cache

@@ -12,8 +12,8 @@ from qrsym.algebra.functions import Recurrence
 from qrsym.algebra.numbers import compute
 from qrsym.families.renewal import NEVER
 from qrsym.markov.chain import Chain
-from qrsym.numerics.lifting import Runtime
-from qrsym.protocol import Known, Point
+from qrsym.protocols.declaration import Known, Point
+from qrsym.solvers.lifting import Runtime
 from qrsym.solvers.solver import InfiniteError
 
 

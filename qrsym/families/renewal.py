@@ -3,7 +3,7 @@
 import sympy
 from sympy import Expr
 
-from qrsym.protocol import Known
+from qrsym.protocols.declaration import Known
 
 z = sympy.Dummy("z")
 

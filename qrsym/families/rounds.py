@@ -8,7 +8,7 @@ from sympy import Expr
 from qrsym.algebra.functions import Recurrence
 from qrsym.families.renewal import moments, retried_moments, z
 from qrsym.markov.chain import Chain
-from qrsym.protocol import Known
+from qrsym.protocols.declaration import Known
 
 
 @cache

@@ -10,7 +10,7 @@ from qrsym.budget import require_size
 from qrsym.families import rounds as any_rounds
 from qrsym.markov.chain import Chain
 from qrsym.markov.rules import Outcomes, certain, either
-from qrsym.protocol import Parameter, Protocol, symbols, whole
+from qrsym.protocols.declaration import Parameter, Protocol, symbols, whole
 
 
 def herald(passed: int, rounds: Sequence[Expr]) -> Outcomes[int]:

@@ -5,7 +5,7 @@ from functools import cache
 from qrsym.budget import require_size
 from qrsym.markov.chain import Chain
 from qrsym.markov.rules import Outcomes, successes, together
-from qrsym.protocol import Protocol, symbols, whole
+from qrsym.protocols.declaration import Protocol, symbols, whole
 from qrsym.protocols.two_link import two_link
 
 State = tuple[int, int, int]  # pairs stored on the left, on the right, and just delivered

@@ -12,7 +12,7 @@ from qrsym.errors import unknown
 from qrsym.families import levels as any_levels
 from qrsym.markov.chain import Chain
 from qrsym.markov.rules import Outcomes, certain, either, merged, times, together
-from qrsym.protocol import Parameter, Protocol, whole
+from qrsym.protocols.declaration import Parameter, Protocol, whole
 from qrsym.protocols.two_link import SWAP
 
 LINK = Parameter("p", "The success probability of a link")

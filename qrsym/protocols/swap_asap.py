@@ -15,7 +15,7 @@ from qrsym.families import cutoff as any_cutoff
 from qrsym.families.renewal import NEVER
 from qrsym.markov.chain import Chain
 from qrsym.markov.rules import Outcomes, certain, either, explore, times, together
-from qrsym.protocol import Known, Parameter, Point, Protocol, symbols, whole
+from qrsym.protocols.declaration import Known, Parameter, Point, Protocol, symbols, whole
 from qrsym.protocols.nested import LINK
 from qrsym.protocols.two_link import SWAP
 from qrsym.solvers.passage import Passage

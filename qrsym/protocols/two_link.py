@@ -5,7 +5,7 @@ from typing import Any
 from qrsym.budget import require_size
 from qrsym.markov.chain import Chain
 from qrsym.markov.rules import Outcomes, either, together
-from qrsym.protocol import Parameter, Protocol, symbols, whole
+from qrsym.protocols.declaration import Parameter, Protocol, symbols, whole
 from qrsym.protocols.heralded import herald
 
 SWAP = Parameter("p_s", "The success probability of a swap")

@@ -9,8 +9,8 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import is_zero, natural
-from qrsym.models import model
-from qrsym.quantities import QUANTITIES, TAU
+from qrsym.analysis.quantities import QUANTITIES, TAU
+from qrsym.api.model import model
 
 
 @dataclass(frozen=True)

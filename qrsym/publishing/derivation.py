@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from qrsym.emit.names import ascii_name
-from qrsym.models import Model
+from qrsym.api.model import Model
+from qrsym.writers.names import ascii_name
 
 STRUCTURE = ("matrix", "stationary", "fundamental")
 MOMENTS = (

@@ -7,9 +7,9 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from qrsym.emit import MARK
 from qrsym.errors import InputError
 from qrsym.publishing.derivation import Section
+from qrsym.writers import MARK
 
 MANIFEST = ".qrsym.json"
 _FORMAT = 1

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from qrsym.figures import canvas
 from qrsym.publishing.derivation import Figure
+from qrsym.writers import canvas
 
 THROUGHPUT = r"throughput ($1/\tau$)"
 LATENCY = r"mean latency ($\tau$)"

@@ -9,15 +9,15 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from qrsym import models
-from qrsym.emit import python, render
-from qrsym.emit.names import latex_text, markdown_text
+from qrsym.analysis.quantities import QUANTITIES
+from qrsym.api import model as models
 from qrsym.errors import InputError
 from qrsym.publishing import folder
 from qrsym.publishing.derivation import Derivation, Report, Section
 from qrsym.publishing.panels import draw
 from qrsym.publishing.sections import section
-from qrsym.quantities import QUANTITIES
+from qrsym.writers import python, render
+from qrsym.writers.names import latex_text, markdown_text
 
 Item: TypeAlias = Derivation | Report
 Source: TypeAlias = str | os.PathLike[str] | models.Model | Derivation

@@ -3,15 +3,15 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from qrsym import models
 from qrsym.algebra.ratio import Ratio
-from qrsym.displaying import terms
-from qrsym.emit import latex, python, render
-from qrsym.emit.names import markdown_text
+from qrsym.api import model as models
+from qrsym.api.displaying import terms
+from qrsym.api.model import Model
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError
-from qrsym.models import Model
 from qrsym.publishing.comparison import at_size, same
 from qrsym.publishing.derivation import Derivation, Report, Section
+from qrsym.writers import latex, python, render
+from qrsym.writers.names import markdown_text
 
 _MAX_TERMS = 5_000  # pages of type; a longer formula is published only if it is asked for by name
 

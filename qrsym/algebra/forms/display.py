@@ -1,0 +1,125 @@
+"""A result laid out for reading: equations or a labelled matrix, and the parts that they name."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import count, islice
+from typing import TypeAlias
+
+import sympy
+
+from qrsym.algebra.forms.tree import ONE, Tree, atom, minus, product, total
+
+Equation: TypeAlias = tuple[Tree, Tree]
+
+_LETTERS = "ABCDGHJKMUVWXYZ"  # none that a quantity's left-hand side uses
+_WORTH_A_NAME = 24
+
+
+@dataclass(frozen=True)
+class Display:
+    """Equations and named parts. With `states`, the equations are a matrix's entries, by rows."""
+
+    equations: tuple[Equation, ...]
+    parts: tuple[Equation, ...] = ()
+    matrix: Tree | None = None  # the name of that matrix
+    states: tuple[str, ...] = ()
+
+    def nodes(self) -> Iterator[Tree]:
+        """Every node on every right-hand side."""
+        for _, tree in (*self.equations, *self.parts):
+            yield from tree.walk()
+
+    @property
+    def length(self) -> float:
+        """Its size, with the definition of any bar."""
+        return sum(tree.length for _, tree in self.equations) + 10 * bool(self.barred())
+
+    def grid(self, write: Callable[[Tree], str], label: Callable[[str], str]) -> list[list[str]]:
+        """A matrix's cells, with its name in the corner and its states along two sides."""
+        assert self.matrix
+        cells = (write(entry) for _, entry in self.equations)
+        labels = list(map(label, self.states))
+        return [[write(self.matrix), *labels], *([x, *islice(cells, len(labels))] for x in labels)]
+
+    def barred(self) -> list[Tree]:
+        """The symbols that appear with a bar."""
+        return list({node.parts[0]: None for node in self.nodes() if node.kind == "bar"})
+
+    def legend(self) -> list[Equation]:
+        """All that follows "where": the parts, then the notation."""
+        x, barred = atom(sympy.Symbol("x")), self.barred()
+        legend = list(self.parts)
+        if barred:
+            bar = barred[0] if len(barred) == 1 else x
+            legend.append((Tree("bar", (bar,)), total([ONE, minus(bar)])))
+        if any(node.kind == "call" and node.value == "h" for node in self.nodes()):
+            terms = [product([y, Tree("call", (y,), "log2")]) for y in (x, total([ONE, minus(x)]))]
+            legend.append((Tree("call", (x,), "h"), Tree("sum", tuple(map(minus, terms)))))
+        return legend
+
+    def named(self, trees: Iterable[Tree]) -> Display:
+        """The display with a name for each of these parts, wherever it occurs."""
+        names = {tree: atom(sympy.Dummy()) for tree in trees}
+
+        def inside(tree: Tree) -> Tree:
+            return replace(tree, parts=tuple(part.rewritten(names.get) for part in tree.parts))
+
+        return replace(
+            self,
+            equations=tuple((left, right.rewritten(names.get)) for left, right in self.equations),
+            parts=tuple((name, inside(tree)) for name, tree in self.parts)
+            + tuple((name, inside(tree)) for tree, name in names.items()),
+        )
+
+    def fitted(self, too_wide: Callable[[Tree], Iterable[Tree]]) -> Display:
+        """Name what is long and repeats, then whatever `too_wide` points out, and letter them."""
+        display = self
+        indices = {node.parts[1] for node in self.nodes() if node.kind == "over"}
+
+        def free(tree: Tree) -> bool:
+            """A name cannot hide an index of a Σ or Π around it."""
+            inner = {node.parts[1] for node in tree.walk() if node.kind == "over"}
+            return not (indices - inner).intersection(tree.walk())
+
+        while True:
+            seen = Counter(node for node in display.nodes() if node.kind in ("sum", "over", "call"))
+            repeated = [
+                tree
+                for tree, times in seen.items()
+                if tree.length >= 12 and (times - 1) * tree.length >= _WORTH_A_NAME and free(tree)
+            ]
+            covered = {node for tree in repeated for part in tree.parts for node in part.walk()}
+            sides = [right for _, right in (*display.equations, *display.parts)]
+            chosen = [tree for tree in repeated if tree not in covered] or [
+                tree for side in sides for tree in too_wide(side) if free(tree)
+            ]
+            if not chosen:
+                return display._lettered()
+            display = display.named(chosen)
+
+    def _lettered(self) -> Display:
+        """Give the parts letters, in the order in which a reader meets them."""
+        bodies = dict(self.parts)
+        sides, met = [right for _, right in self.equations], {}
+        for side in sides:
+            for node in side.walk():
+                if node in bodies and node not in met:
+                    met[node] = bodies[node]
+                    sides.append(bodies[node])
+        taken = {str(n.value).split("_")[0] for n in self.nodes() if n.kind == "atom"}
+        letters = [x for x in _LETTERS if x not in taken]
+        stem = next(x for x in (*letters, *("A" * n for n in range(2, 99))) if x not in taken)
+        texts = letters if len(met) <= len(letters) else (f"{stem}_{n}" for n in count(1))
+        names = {dummy: atom(sympy.Symbol(text)) for dummy, text in zip(met, texts, strict=False)}
+
+        def rename(tree: Tree) -> Tree:
+            return tree.rewritten(names.get)
+
+        return replace(
+            self,
+            equations=tuple((left, rename(right)) for left, right in self.equations),
+            parts=tuple((names[dummy], rename(body)) for dummy, body in met.items()),
+        )

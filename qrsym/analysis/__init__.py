@@ -1,0 +1,1 @@
+"""The quantities, and the planner that picks how a question gets its answer."""

@@ -1,0 +1,1 @@
+"""What users call: Model, Formula, and a file for each command."""

@@ -1,1 +1,0 @@
-"""A simulator's latencies against the exact distribution."""

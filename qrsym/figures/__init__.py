@@ -1,1 +1,0 @@
-"""Matplotlib figures, legible at the width of one column."""

@@ -1,1 +1,0 @@
-"""Floating-point code: the elimination, recorded as arithmetic that does not cancel."""

@@ -1,0 +1,233 @@
+"""Trees as LaTeX, in pieces between which a line may break, and as plain text."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import sympy
+
+from qrsym.algebra.forms.tree import Tree, unsigned
+from qrsym.writers.metrics import width
+from qrsym.writers.names import latex_symbols, upright
+
+_CONSTANTS = {sympy.pi: (r"\pi", "pi"), sympy.E: ("e", "e"), sympy.oo: (r"\infty", "inf")}
+_FUNCTIONS = {"log": r"\ln", "log2": r"\log_{2}", "h": "h"} | {
+    x: f"\\{x}" for x in ("sin", "cos", "max")
+}
+_BRACKETS = [("(", ")"), ("[", "]"), (r"\bigl(", r"\bigr)"), (r"\bigl[", r"\bigr]")]
+_DIGITS = 16  # a longer number may break
+_IN_NUMBER = 30.5  # the penalty of that break, which no other has
+
+
+class Piece(NamedTuple):
+    """Some LaTeX that cannot break, how poor a break before it is, and what such a break adds."""
+
+    tex: str
+    penalty: float = 0
+    carry: str = ""
+
+
+def _bracketed(parent: Tree, place: int) -> bool:
+    """Whether the part of a product, a power or a Σ in this place needs brackets."""
+    kind = parent.parts[place].kind
+    if parent.kind == "power":
+        return kind not in ("atom", "bar", "index")
+    last = place == len(parent.parts) - 1 or parent.kind == "over"
+    return kind in ("sum", "minus") or (kind == "over" and not last)
+
+
+def _height(tree: Tree) -> int:
+    """How deep its brackets nest."""
+    groups = [_height(part) + (part.kind == "sum" and tree.kind != "sum") for part in tree.parts]
+    return max(groups, default=0)
+
+
+def _tall(tree: Tree) -> bool:
+    if tree.kind in ("quotient", "over") or tree.value == "binomial":
+        return True
+    return any(map(_tall, tree.parts[:1] if tree.kind == "power" else tree.parts))
+
+
+class Latex:
+    """Sets trees that hold the given symbols."""
+
+    def __init__(self, nodes: Iterable[Tree]) -> None:
+        self._set: dict[tuple[Tree, bool], str] = {}
+        self.symbols = latex_symbols(
+            {n.value.name for n in nodes if n.kind == "atom" and n.value.is_Symbol}
+        )
+
+    def tex(self, tree: Tree, small: bool = False) -> str:
+        """The tree on one line. `small` is for inside a fraction or a script."""
+        if (tree, small) not in self._set:
+            self._set[tree, small] = joined(self.pieces(tree, small))
+        return self._set[tree, small]
+
+    def pieces(self, tree: Tree, small: bool = False, depth: int = 0) -> list[Piece]:
+        """The tree, cut wherever a line may break."""
+        parts = tree.parts
+        match tree.kind:
+            case "atom" if tree.value.is_Integer:
+                digits = str(tree.value)
+                return [
+                    Piece(digits[i : i + _DIGITS], _IN_NUMBER)
+                    for i in range(0, len(digits), _DIGITS)
+                ]
+            case "sum" | "minus":
+                pieces = []
+                for place, term in enumerate(parts if tree.kind == "sum" else [tree]):
+                    negative, body = unsigned(term)
+                    first, *rest = self._factor(body, body.kind == "sum", small, depth)
+                    sign = ("- " if negative else "+ ") if place else "-" * negative
+                    # A bracket's first term should not dangle at the end of a line.
+                    dangling = depth and place == 1 and parts[0].length < 8
+                    pieces += [Piece(sign + first.tex, depth + 8 * dangling), *rest]
+                return pieces
+            case "product":
+                pieces = []
+                for place, factor in enumerate(parts):
+                    first, *rest = self._factor(factor, _bracketed(tree, place), small, depth)
+                    before = pieces[-1].tex if pieces else ""
+                    words = any(x.startswith(r"\mathrm") for x in (before, first.tex))
+                    gap = r"\cdot " if first.tex[0].isdigit() else r"\," if words else ""
+                    penalty = depth + (4 if place and parts[place - 1].length > 8 else 14)
+                    pieces += [Piece(gap * bool(place) + first.tex, penalty, r"\times "), *rest]
+                return pieces
+            case "power":
+                *rest, last = self._factor(parts[0], _bracketed(tree, 0), small, depth)
+                return [*rest, last._replace(tex=f"{last.tex}^{{{self._script(parts[1])}}}")]
+            case "over":
+                index, low, high = map(self._script, parts[1:])
+                first, *rest = self._factor(parts[0], _bracketed(tree, 0), small, depth)
+                return [Piece(f"\\{tree.value}_{{{index}={low}}}^{{{high}}} {first.tex}"), *rest]
+            case "call" if tree.value not in ("sqrt", "binomial", "kroneckerdelta"):
+                inner = [
+                    p
+                    for part in parts
+                    for p in self._ended(self.pieces(part, small, depth + 1), ",")
+                ]
+                inner[-1] = inner[-1]._replace(tex=inner[-1].tex[:-1])
+                first, *rest = self._enclosed(inner, tree, small, 0)
+                return [
+                    Piece((_FUNCTIONS.get(tree.value) or upright(tree.value)) + first.tex),
+                    *rest,
+                ]
+        return [Piece(self._solid(tree, small))]
+
+    def _solid(self, tree: Tree, small: bool) -> str:
+        parts = tree.parts
+        match tree.kind, tree.value:
+            case "label", (tex, _):
+                return str(tex)
+            case "atom", value if value.is_Symbol:
+                return self.symbols.get(value.name) or latex_symbols([value.name])[value.name]
+            case "atom", value:
+                return _CONSTANTS[value][0] if value in _CONSTANTS else str(sympy.latex(value))
+            case "bar", _:
+                head, mark, script = self.tex(parts[0]).partition("_{")
+                return f"\\bar{{{head}}}{mark}{script}"
+            case "index", _:
+                return f"{self.tex(parts[0])}_{{{self._script(parts[1])}}}"
+            case "call", "sqrt":
+                return f"\\sqrt{{{self.tex(parts[0], small)}}}"
+            case "call", "kroneckerdelta":
+                return f"\\delta_{{{','.join(map(self._script, parts))}}}"
+        top, bottom = (self.tex(part, small=True) for part in parts)
+        return f"\\{'frac' if tree.kind == 'quotient' else 'binom'}{{{top}}}{{{bottom}}}"
+
+    def _script(self, tree: Tree) -> str:
+        negative, body = unsigned(tree)
+        if body.kind != "quotient":
+            return self.tex(tree, small=True)
+        top, bottom = body.parts
+        sides = ((top, top.kind == "sum"), (bottom, bottom.kind in ("sum", "product")))
+        return "-" * negative + "/".join(
+            joined(self._factor(x, wrap, True, 0)) for x, wrap in sides
+        )
+
+    def _factor(self, tree: Tree, wrap: bool, small: bool, depth: int) -> list[Piece]:
+        pieces = self.pieces(tree, small, depth + 2 * wrap)
+        return self._enclosed(pieces, tree, small, _height(tree)) if wrap else pieces
+
+    def _enclosed(self, pieces: list[Piece], tree: Tree, small: bool, height: int) -> list[Piece]:
+        left, right = _BRACKETS[height if height < 4 else 2 + height % 2]
+        if _tall(tree):
+            left, right = (
+                (r"\left(", r"\right)") if small or len(pieces) == 1 else (r"\biggl(", r"\biggr)")
+            )
+        return self._ended([Piece(left + pieces[0].tex), *pieces[1:]], right)
+
+    @staticmethod
+    def _ended(pieces: list[Piece], tex: str) -> list[Piece]:
+        return [*pieces[:-1], pieces[-1]._replace(tex=pieces[-1].tex + tex)]
+
+    def too_wide(self, tree: Tree, room: float) -> Iterator[Tree]:
+        """Parts whose naming would narrow the fractions and roots that exceed the room."""
+        if tree.kind != "quotient" and tree.value != "sqrt":
+            for part in tree.parts:
+                yield from self.too_wide(part, room - 22 * (tree.kind == "power" and _tall(part)))
+        elif width(self.tex(tree)) > room:
+            side = max(tree.parts, key=lambda part: width(self.tex(part)))
+            inner = [
+                x for x in (side, *(unsigned(y)[1] for y in side.parts)) if x.kind == "quotient"
+            ]
+            for fraction in inner[:1]:
+                share = room - width(self.tex(tree)) + width(self.tex(fraction))
+                if share > room / 2 and (found := list(self.too_wide(fraction, share))):
+                    yield from found
+                    return
+            factors = side.parts if side.kind == "product" else [side]
+            bases = [x.parts[0] if x.kind == "power" else x for x in factors]
+            widest = max(bases, key=lambda part: width(self.tex(part)))
+            if width(self.tex(widest)) > room / 3 and (widest.parts or widest.value.is_Integer):
+                yield widest
+            elif side.parts:
+                yield side
+
+
+def joined(pieces: Sequence[Piece]) -> str:
+    """The pieces on one line."""
+    return "".join(
+        " " * (bool(i) and p.penalty != _IN_NUMBER) + p.tex for i, p in enumerate(pieces)
+    )
+
+
+def text(tree: Tree) -> str:
+    """The tree for a terminal."""
+    parts = tree.parts
+
+    def wrapped(part: Tree, wrap: bool) -> str:
+        return f"({text(part)})" if wrap else text(part)
+
+    match tree.kind:
+        case "label":
+            return str(tree.value[1])
+        case "atom":
+            return _CONSTANTS[tree.value][1] if tree.value in _CONSTANTS else str(tree.value)
+        case "bar":
+            return f"{text(parts[0])[0]}\u0304{text(parts[0])[1:]}"
+        case "index":
+            return f"{text(parts[0])}_{wrapped(parts[1], bool(parts[1].parts))}"
+        case "minus":
+            return "-" + wrapped(parts[0], parts[0].kind == "sum")
+        case "sum":
+            signed = (
+                f" - {text(body)}" if sign else f" + {text(body)}"
+                for sign, body in map(unsigned, parts[1:])
+            )
+            return text(parts[0]) + "".join(signed)
+        case "product":
+            return "*".join(wrapped(x, x.kind in ("sum", "quotient")) for x in parts)
+        case "quotient":
+            top, bottom = parts
+            divisor = wrapped(bottom, bottom.kind in ("sum", "product"))
+            return f"{wrapped(top, top.kind == 'sum')}/{divisor}"
+        case "power" if parts[0].value is sympy.E:
+            return f"exp({text(parts[1])})"
+        case "power":
+            base = wrapped(parts[0], _bracketed(tree, 0))
+            return f"{base}^{wrapped(parts[1], bool(parts[1].parts))}"
+        case "over":
+            body, index, low, high = map(text, parts)
+            return f"{'Σ' if tree.value == 'sum' else 'Π'}({body}, {index} = {low}..{high})"
+    name = "δ" if tree.value == "kroneckerdelta" else tree.value
+    return f"{name}({', '.join(map(text, parts))})"

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
 from sympy import Expr
+
+from qrsym.solvers.lumping import blocks
 
 HIT = -1  # the passage ends in a target
 MISS = -2  # it ends anywhere else
@@ -75,30 +76,12 @@ class Passage:
         return self._mapped(kept, index) if self.hopeless else self
 
     def lumped(self, labels: Sequence[Hashable] | None = None) -> Passage:
-        """Merge the nodes that have one label and one future, as mirror images do.
-
-        This refines a partition until, within a block, every node has the same weights into
-        each block: ordinary lumpability (Kemeny and Snell, Finite Markov Chains, 6.3).
-        """
-        codes: dict[Expr, int] = {}
-        rows = [[(j, codes.setdefault(w, len(codes))) for j, w in row] for row in self.edges]
-        block = _numbered([labels[state] if labels else 0 for state in self.states])
-        while True:
-            crowd = Counter(block)
-            block += [MISS, HIT]  # so that the two negative indices stand for themselves
-            finer = _numbered(
-                [
-                    (own, *sorted([(block[j], code) for j, code in row])) if crowd[own] > 1 else own
-                    for own, row in zip(block, rows, strict=False)
-                ]
-            )
-            if max(finer) + 1 == len(self):
-                return self
-            if max(finer) + 1 == len(crowd):
-                break
-            block = finer
-        member = {own: node for node, own in enumerate(finer)}
-        return self._mapped(list(member.values()), dict(enumerate(finer)) | {HIT: HIT})
+        """Merge the nodes that have one label and one future, as mirror images do."""
+        block = blocks(self.edges, [labels[state] if labels else 0 for state in self.states])
+        member = {own: node for node, own in enumerate(block)}
+        if len(member) == len(self):
+            return self
+        return self._mapped(list(member.values()), dict(enumerate(block)) | {HIT: HIT})
 
     def discounted(self, z: Expr) -> Passage:
         """The passage that survives each step with probability z. It hits with E[z^steps]."""
@@ -113,8 +96,3 @@ class Passage:
     def _mapped(self, kept: Sequence[int], index: Mapping[int, int]) -> Passage:
         edges = [[(index.get(j, MISS), w) for j, w in self.edges[node]] for node in kept]
         return replace(self, states=[self.states[node] for node in kept], edges=edges)
-
-
-def _numbered(keys: Sequence[Hashable]) -> list[int]:
-    numbers: dict[Hashable, int] = {}
-    return [numbers.setdefault(key, len(numbers)) for key in keys]

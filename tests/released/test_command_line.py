@@ -9,7 +9,7 @@ import pytest
 import sympy
 
 LINK = "--at p_l=0.1 --at p_r=0.2 --at p_s=0.5"
-RING = "ring.csv --start c --success a"  # one attempt a step, of probability p
+RING = "ring.csv --start b --success a"  # one attempt a step, of probability p
 LIMITS = "--max-states 100 --force"
 
 
@@ -75,7 +75,7 @@ def test_show_takes_a_start_and_a_success(shell):
 
 
 def test_plot_writes_its_file_and_nothing_to_standard_output(shell):
-    line = f"plot {RING} latency-cdf --over p=0.1:1 --over t=1:5"
+    line = f"plot {RING} latency --over p=0.1:1 --over tau=1:5"
     assert shell(f"{line} --out map.pdf {LIMITS}") == ""
     assert Path("map.pdf").read_bytes().startswith(b"%PDF")
     shell("plot swap-asap:links=2 latency --over cutoff=1:3 --at p=0.5 --at p_s=1 --out curve.svg")

@@ -48,7 +48,7 @@ def test_a_model_comes_from_a_name_a_path_or_a_chain(here):
     for path in ("purification.toml", Path("purification.csv")):
         model = qrsym.model(path, start="two", success="done")
         assert (model.name, model.chain.start) == ("purification", "two")
-    assert qrsym.model("ring.csv", start="c", success="a").formula("latency").expr == 1 / p
+    assert qrsym.model("ring.csv", start="b", success="a").formula("latency").expr == 1 / p
 
 
 @pytest.mark.parametrize("value", [0.3, "0.3", "3/10", "30%", Fraction(3, 10), Rational(3, 10)])

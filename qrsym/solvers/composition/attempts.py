@@ -1,0 +1,166 @@
+"""One attempt of an operation, from the laws of its inputs, and the error that it inherits.
+
+Inputs with sequences x and y meet at t with weight x(t) y(t) + y(t) Σ d_x^k x(t − k) +
+x(t) Σ d_y^k y(t − k), for waits k from 1 to the cut-off (Li, Coopmans and Elkouss,
+arXiv:2005.04946).
+"""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+from typing import Generic, TypeVar
+
+from flint import arb, fmpq
+
+from qrsym.errors import TooLargeError
+from qrsym.solvers.composition.pieces import Pieces
+from qrsym.solvers.composition.restarts import Kinks
+from qrsym.solvers.composition.table import Table
+from qrsym.solvers.composition.tree import Join, rate
+
+Form = TypeVar("Form", Table, Pieces)
+
+
+@dataclass(frozen=True)
+class Law(Generic[Form]):
+    """A pair: P(T = t) and, if it was asked for, E[w; T = t] as `werner` times a distribution."""
+
+    pmf: Form
+    intact: Form | None
+    werner: arb
+    fastest: int
+    kinks: Kinks
+    error: float  # relative, of the times and chances of the bulk
+    noise: float  # of any one value, as a share of the largest
+
+
+@dataclass(frozen=True)
+class Attempt(Generic[Form]):
+    """The ends of one attempt. `success` and `intact` are distributions, given that it succeeds."""
+
+    chance: float
+    success: Form
+    failure: Form
+    intact: Form | None
+    werner: arb
+    kinks: tuple[Kinks, Kinks]  # of the successes and of the failures
+    error: float
+    noise: float
+
+
+def ball(number: Fraction) -> arb:
+    """The number, to the working precision."""
+    return arb(fmpq(*number.as_integer_ratio()))
+
+
+def attempt(node: Join, a: Law[Form], b: Law[Form], unit: int, intact: bool) -> Attempt[Form]:
+    """One attempt, in steps of `unit`, with the w of its pair if `intact`."""
+    mix, end, time = a.pmf.mix, max(a.pmf.end, b.pmf.end), node.time // unit
+    cutoff = end if node.cutoff is None else min(node.cutoff // unit, end)
+    rate_a, rate_b = (unit * rate(decay) for decay in node.decay)
+
+    @cache
+    def waiting(x: Form, rate: float) -> Form:
+        return x.window(rate, cutoff, end)
+
+    @cache
+    def meeting(x: Form, rate_x: float, y: Form, rate_y: float) -> tuple[Form, arb]:
+        """When they meet, and the total with the error that the inputs' noise leaks into it."""
+        met = mix([(1, [x, y]), (1, [y, waiting(x, rate_x)]), (1, [x, waiting(y, rate_y)])])
+        reach = 1 + sum(min(cutoff, 1 / each) if each else cutoff for each in (rate_x, rate_y))
+        leak = (a.noise + b.noise) * min(1, reach * x.peak(), reach * y.peak())
+        return met, arb(max(met.total(), 0), leak)
+
+    met, meets = meeting(a.pmf, 0, b.pmf, 0)
+    if not meets > 0:
+        raise TooLargeError(
+            "two inputs meet their cut-off too rarely to compute. Take a longer one."
+        )
+    leak = float(meets.rad() / meets.mid())
+    # An input's error counts by its share of the wait, and more if they meet far out in its tail.
+    wait = _wait(met, max(a.fastest, b.fastest))
+    error = sum(x.error * min(1, (_wait(x.pmf, x.fastest) + 1) / (wait + 1)) for x in (a, b))
+    error = error * max(1, math.log(leak / (a.noise + b.noise))) + leak
+    drift = arb(1, 2 * error)
+
+    def kept(x: Form, rate_x: float, y: Form, rate_y: float) -> tuple[Form, arb]:
+        """The same, as a share of all meetings, which is exactly 1 where nothing decays."""
+        when, total = meeting(x, rate_x, y, rate_y)
+        return when, arb(1) if when is met else total / meets.mid() * drift
+
+    p, passed, shape, werner = float(node.p), met, None, arb.nan()
+    failures = [(float(1 - node.p), met)]
+    if a.intact and b.intact and (intact or node.distill):
+        shape, both = kept(a.intact, rate_a, b.intact, rate_b)
+        werner = a.werner * b.werner * both
+        if node.distill:
+            half = float(a.werner * b.werner) / 2
+            passed = mix([(0.5, [met]), (half, [shape])])
+            failures = [(1 - p / 2, met), (-p * half, shape)]
+            error += float(werner.rad()) / 2
+        if node.distill and intact:
+            first, only_a = kept(a.intact, rate_a, b.pmf, 0)
+            second, only_b = kept(a.pmf, 0, b.intact, rate_b)
+            werner = _distilled(a.werner, b.werner, only_a, only_b, both)
+            weights = [a.werner.mid(), b.werner.mid(), 4 * a.werner.mid() * b.werner.mid()]
+            shares = [float(x / sum(weights)) if x > 0 else 0 for x in weights]
+            if shape is not met:
+                shape = mix(list(zip(shares, ([first], [second], [shape]), strict=True)))
+    meeting.cache_clear()
+    waiting.cache_clear()
+
+    failure = mix([(weight, [x]) for weight, x in failures]).later(time)
+    if cutoff < end:
+        sides = [(2, a, b)] if a is b else [(1, a, b), (1, b, a)]
+        timeouts = mix([(n, [x.pmf.later(cutoff), y.pmf.tail()]) for n, x, y in sides])
+        failure = mix([(1, [failure]), (1, [timeouts])])
+    success = _distribution(passed).later(time)
+    if intact and shape is not None:
+        steady = shape is met or shape.total() < 1e-290
+        shape = success if steady else _distribution(shape).later(time)
+    return Attempt(
+        p * passed.total(),
+        success,
+        failure,
+        shape if intact else None,
+        werner * ball(node.werner),
+        _kinks(a.kinks, b.kinks, cutoff if cutoff < end else None, time),
+        error + met.NOISE,
+        met.NOISE + leak / 8,
+    )
+
+
+def _wait(x: Form, first: int) -> float:
+    times, masses = x.masses(first)
+    return abs(float((times * masses).sum() / masses.sum()))
+
+
+def _distribution(x: Form) -> Form:
+    return x.scaled(1 / x.total())
+
+
+def _distilled(w_a: arb, w_b: arb, only_a: arb, only_b: arb, both: arb) -> arb:
+    """It rises with both inputs' w. Taking their ends keeps their errors from counting twice."""
+    low, high = (
+        (x * only_a + y * only_b + 4 * x * y * both) / (3 + 3 * x * y * both)
+        for x, y in ((w_a.lower(), w_b.lower()), (w_a.upper(), w_b.upper()))
+    )
+    return low.union(high)
+
+
+def _kinks(a: Kinks, b: Kinks, cutoff: int | None, time: int) -> tuple[Kinks, Kinks]:
+    either = [*a.items(), *b.items()]
+    timeouts = [] if cutoff is None else [(t + cutoff, order) for t, order in either]
+    met = [(t + time, order) for t, order in either]
+    met += [(t + time, order + 1) for t, order in timeouts]
+    return sharpest(met), sharpest(met + timeouts + (either if timeouts else []))
+
+
+def sharpest(kinks: list[tuple[int, int]]) -> Kinks:
+    """The kinks that are most worth an edge."""
+    kept: Kinks = {}
+    for time, order in sorted(kinks, key=lambda kink: kink[::-1]):
+        if order <= 10 and len(kept) < 100:
+            kept.setdefault(time, order)
+    return kept

@@ -1,0 +1,183 @@
+"""The quantities of a tree, as balls whose radius is the estimate of their error.
+
+Moments, w and the generating function are sums over one attempt of the root. Only the pmf, the cdf
+and quantiles repeat that attempt.
+"""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from flint import arb, ctx
+
+from qrsym.errors import TooLargeError
+from qrsym.solvers.composition.attempts import ball
+from qrsym.solvers.composition.laws import MAX_SPAN, AnyAttempt, AnyLaw, Laws
+from qrsym.solvers.composition.pieces import Pieces
+from qrsym.solvers.composition.support import MAX_HORIZON, certain_werner, outline, possible
+from qrsym.solvers.composition.table import Floats, Integers, Table
+from qrsym.solvers.composition.tree import Node, rate
+
+
+class Composition:
+    """The latency T and the Werner parameter of the pair that a tree delivers."""
+
+    def __init__(self, root: Node) -> None:
+        self._root, self._unit, self._laws = root, root.unit, Laws(root.unit)
+        shape = outline(root)
+        self.delivers = shape is not None
+        self._fastest, self._certain = shape[:2] if shape else (0, False)
+        self._once: AnyAttempt | None = None
+
+    def mean(self) -> arb:
+        """E[T]."""
+        if not self.delivers:
+            return arb.pos_inf()
+        if self._certain:
+            return arb(self._fastest)
+        once, origin = self._attempt(), self._fastest // self._unit
+        wait = _moment(once.success, 1, origin) + _moment(once.failure, 1) / once.chance
+        return arb(wait + origin) * arb(1, 2 * once.error) * self._unit
+
+    def variance(self) -> arb:
+        """That of the last attempt, plus that of a geometric number of failures."""
+        if not self.delivers:
+            return arb.pos_inf()
+        if self._certain:
+            return arb(0)
+        once, origin = self._attempt(), self._fastest // self._unit
+        times, masses = once.success.masses(origin)
+        last = float((masses * (times - (masses * times).sum()) ** 2).sum())
+        lost, squares = (_moment(once.failure, k) / once.chance for k in (1, 2))
+        value = last + squares + lost**2
+        # Noise counts by its distance squared, and there is some wherever a sequence reaches.
+        reach = once.success.end - (0 if once.failure.peak() else origin)
+        return arb(value, once.error * (4 * value + reach**2 / 30)) * self._unit**2
+
+    def werner(self) -> arb:
+        """E[w] of the delivered pair, and not a number if there is none."""
+        if not self.delivers:
+            return arb.nan()
+        return certain_werner(self._root) if self._certain else self._attempt(True).werner
+
+    def pgf(self, z: Fraction) -> arb:
+        """E[z^T] for z from 0 to 1."""
+        if not self.delivers or z in (0, 1):
+            return arb(int(self.delivers and z == 1))
+        with ctx.workprec(256):
+            first = ball(z) ** self._fastest
+        if self._certain:
+            return first
+        once, loss = self._attempt(), self._unit * rate(z)
+        origin = self._fastest // self._unit
+        end = _discounted(once.success, loss, origin)
+        reach = 1 / -math.expm1(-loss) if loss else math.inf
+        noise = once.error * min(1, once.success.peak() * reach)
+        # 1 − R(z) = chance + (1 − z) Σ z^t P(it fails after t), with no difference to cancel.
+        rest = _discounted(once.failure.tail(), loss, 0) / reach / once.chance
+        return first * arb(end, 2 * noise) * arb(1, 4 * once.error) / (1 + rest)
+
+    def pmf(self, t: int) -> arb:
+        """P(T = t)."""
+        times = np.array([min(t, MAX_SPAN)])
+        if not self.delivers or t < self._fastest or t % self._unit or self._certain:
+            return arb(int(self._certain and t == self._fastest))
+        if not self._possible(times)[0]:
+            return arb(0)
+        law = self._law
+        return arb(float(law.pmf.at(times // self._unit)[0]), 4 * law.error * law.pmf.peak())
+
+    def cdf(self, t: int) -> arb:
+        """P(T ≤ t)."""
+        if not self.delivers or t < self._fastest or self._certain:
+            return arb(int(self.delivers and t >= self._fastest))
+        law, step = self._law, min(t // self._unit, MAX_SPAN)
+        beyond = self._beyond(step)
+        if beyond < 0.5:
+            return 1 - arb(beyond, 4 * law.error)
+        share = min(1, law.pmf.peak() * (step + 1 - self._fastest // self._unit))
+        return arb(_up_to(law.pmf, step), 4 * law.error * share)
+
+    def quantile(self, q: Fraction) -> arb:
+        """The least t with P(T ≤ t) ≥ q, or a ball around those that the error leaves open."""
+        if q == 0:
+            return arb(0)
+        if not self.delivers or self._certain or q == 1:
+            return arb(self._fastest) if self._certain else arb.pos_inf()
+        level, end = ball(q), self._law.pmf.end * self._unit
+        first = _least(lambda t: not self.cdf(t) < level, self._fastest, end)
+        if self.cdf(first) >= level:
+            return arb(first)
+        last = _least(lambda t: self.cdf(t) >= level, first, end)
+        return arb(first).union(arb(last)) if last < end else arb.nan()
+
+    def pmfs(self, ts: Integers) -> Floats:
+        """P(T = t) at each time: 0 exactly where it is impossible."""
+        ts = np.asarray(ts, dtype=np.int64)
+        if not self.delivers or self._certain:
+            return np.asarray((ts == self._fastest) & self._certain, dtype=float)
+        values = self._law.pmf.at(ts.ravel() // self._unit).reshape(ts.shape)
+        return np.where(self._possible(ts), np.clip(values, np.finfo(float).tiny, 1), 0)
+
+    def cdfs(self, ts: Integers) -> Floats:
+        """P(T ≤ t) at each time."""
+        ts = np.asarray(ts, dtype=np.int64)
+        if not self.delivers or self._certain:
+            return np.asarray((ts >= self._fastest) & self._certain, dtype=float)
+        values = 1 - self._tail.at(ts.ravel() // self._unit).reshape(ts.shape)
+        return np.where(ts >= self._fastest, np.clip(values, 0, 1), 0)
+
+    def _attempt(self, intact: bool = False) -> AnyAttempt:
+        if self._once is None or (intact and self._once.intact is None):
+            self._once = self._laws.attempt(self._root, intact)
+        if not self._once.chance > 1e-100:
+            raise TooLargeError("the last operation succeeds too rarely. Take a larger chance.")
+        return self._once
+
+    @cached_property
+    def _law(self) -> AnyLaw:
+        return self._laws.law(self._root, False)
+
+    @cached_property
+    def _tail(self) -> Table | Pieces:
+        return self._law.pmf.tail()
+
+    def _beyond(self, step: int) -> float:
+        return float(self._tail.at(np.array([step]))[0])
+
+    def _possible(self, ts: Integers) -> np.typing.NDArray[np.bool_]:
+        """Exactly up to a horizon. Past it, every multiple of the unit counts as possible."""
+        horizon = int(np.clip(ts.max(initial=0) + 1, 1, MAX_HORIZON // 16))
+        packed = possible(self._root, horizon).to_bytes(horizon // 8 + 1, "little")
+        bits = np.unpackbits(np.frombuffer(packed, np.uint8), bitorder="little")
+        far = (ts >= self._fastest) & (ts % self._unit == 0)
+        return np.asarray(np.where(ts < horizon, bits[np.clip(ts, 0, horizon)] == 1, far))
+
+
+def _moment(x: Table | Pieces, power: int, origin: int = 0) -> float:
+    times, masses = x.masses(origin)
+    return float((masses * times**power).sum())
+
+
+def _discounted(x: Table | Pieces, loss: float, origin: int) -> float:
+    """Σ x(t) exp(−loss (t − origin)) from the origin on."""
+    if isinstance(x, Table):
+        values = x.values[origin:]
+        return float((values * np.exp(-min(loss, 800) * np.arange(len(values)))).sum())
+    return Pieces.mix([(1, [x, Pieces.geometric(loss, origin, max(x.end, origin + 1))])]).total()
+
+
+def _up_to(x: Table | Pieces, last: int) -> float:
+    if isinstance(x, Table):
+        return float(x.values[: last + 1].sum())
+    return Pieces.mix([(1, [x, Pieces.geometric(0, 0, last + 1)])]).total()
+
+
+def _least(holds: Callable[[int], bool], low: int, high: int) -> int:
+    """The first time from low at which it holds, or high."""
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if holds(middle) else (middle + 1, high)
+    return low

@@ -1,0 +1,137 @@
+"""When a pair can come at all, decided exactly. A set of times is the bits of an integer."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from flint import arb, ctx, fmpq
+
+from qrsym.budget import require_work
+from qrsym.solvers.composition.tree import Join, Link, Node
+
+MAX_HORIZON = 2**26  # steps within which two inputs must be able to meet
+
+
+class Outline(NamedTuple):
+    """The fastest time, whether it is the only one, and whether w is then exactly 1."""
+
+    fastest: int
+    certain: bool
+    perfect: bool
+
+
+class _Times(NamedTuple):
+    possible: int
+    flawed: int  # those at which w can be less than 1
+
+
+@lru_cache(2**14)
+def outline(node: Node) -> Outline | None:
+    """None if the pair never comes."""
+    if not node.p:
+        return None
+    if isinstance(node, Link):
+        return Outline(node.time, node.p == 1, node.werner == 1)
+    a, b = map(outline, node.inputs)
+    if a is None or b is None:
+        return None
+    second = max(a.fastest, b.fastest)
+    if node.cutoff is not None and abs(a.fastest - b.fastest) > node.cutoff:
+        fastest = _first_meeting(node, a, b)
+        return None if fastest is None else Outline(fastest, False, False)
+    waited = node.decay[b.fastest < a.fastest] if a.fastest != b.fastest else 1
+    perfect = a.perfect and b.perfect and waited == 1
+    certain = a.certain and b.certain and node.p == 1 and (perfect or not node.distill)
+    return Outline(second + node.time, certain, perfect and node.werner == 1)
+
+
+def _first_meeting(node: Join, a: Outline, b: Outline) -> int | None:
+    """The fastest time of an operation whose inputs are too far apart at their fastest."""
+    early, late = sorted((a, b))
+    if early.certain:
+        return None
+    reach = late.fastest + (node.cutoff or 0) + node.time + 1
+    # Sums of steps up to `reach` repeat, and two such patterns have met, within its square.
+    last = reach if late.certain else max(4 * reach**2, 2**16)
+    horizon = reach
+    while True:
+        require_work(
+            horizon,
+            MAX_HORIZON,
+            f"two inputs cannot meet their cut-off in the first {MAX_HORIZON:,} steps. "
+            "Take a longer cut-off, or a longer step as the unit of time.",
+        )
+        if times := possible(node, horizon):
+            return _lowest(times)
+        if horizon >= last:
+            return None
+        horizon = min(8 * horizon, last)
+
+
+@lru_cache(256)
+def certain_werner(node: Node) -> arb:
+    """The w of a pair that comes at one time only."""
+    with ctx.workprec(256):
+        w = arb(fmpq(*node.werner.as_integer_ratio()))
+        if isinstance(node, Join):
+            times = [each.fastest for each in map(outline, node.inputs) if each]
+            for source, decay, time in zip(node.inputs, node.decay, times, strict=True):
+                w *= certain_werner(source)
+                w *= arb(fmpq(*decay.as_integer_ratio())) ** (max(times) - time)
+        return w
+
+
+def possible(root: Node, horizon: int) -> int:
+    """The times below `horizon` at which the pair can come."""
+    within = (1 << horizon) - 1
+    known: dict[Node, _Times] = {}
+
+    def later(times: int, steps: int) -> int:
+        return (times << steps) & within if steps < horizon else 0
+
+    def waiting(times: int, most: int) -> int:
+        """From 1 to `most` steps after one of the times."""
+        spread, width = later(times, 1) if most else 0, 1
+        while width < most:
+            step = min(width, most - width)
+            spread, width = spread | later(spread, step), width + step
+        return spread
+
+    def restarted(ends: _Times, failures: int) -> _Times:
+        sums = 1
+        while missing := failures & ~sums:
+            step = _lowest(missing)
+            while step < horizon:
+                sums |= later(sums, step)
+                ends = _Times(*(times | later(times, step) for times in ends))
+                step *= 2
+        return ends
+
+    def joined(node: Join) -> _Times:
+        inputs = [visit(each) for each in node.inputs]
+        cutoff = horizon if node.cutoff is None else min(node.cutoff, horizon)
+        met = flawed = timeouts = 0
+        for side, (first, second) in enumerate((inputs, inputs[::-1])):
+            waited, aged = (waiting(times, cutoff) for times in first)
+            met |= (first.possible | waited) & second.possible
+            flawed |= (first.flawed | (aged if node.decay[side] == 1 else waited)) & second.possible
+            flawed |= waited & second.flawed
+            other = outline(node.inputs[1 - side])
+            unfinished = (1 << min(other.fastest, horizon)) - 1 if other and other.certain else -1
+            timeouts |= later(first.possible, cutoff) & unfinished
+        failed = met if node.p < 1 else flawed if node.distill else 0
+        ends = _Times(later(met, node.time), later(met if node.werner < 1 else flawed, node.time))
+        return restarted(ends, later(failed, node.time) | timeouts)
+
+    def visit(node: Node) -> _Times:
+        if node not in known and isinstance(node, Join):
+            known[node] = joined(node)
+        elif node not in known:
+            end = later(1, node.time)
+            known[node] = restarted(_Times(end, end * (node.werner < 1)), end * (node.p < 1))
+        return known[node]
+
+    return visit(root).possible
+
+
+def _lowest(times: int) -> int:
+    return (times & -times).bit_length() - 1

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,8 @@ from qrsym.budget import require_work
 from qrsym.errors import InputError
 from qrsym.protocols.declaration import whole
 from qrsym.protocols.nested import swap_time_rule
+
+Number = TypeVar("Number")
 
 _BATCH = 2**20  # link attempts drawn at once
 
@@ -36,6 +39,8 @@ def simulate_nested(
     seed: int = 0,
 ) -> Simulation:
     """Run the protocol from empty, counting the pairs that each trajectory delivers in `steps`."""
+    p, p_s = map(_unboxed, (p, p_s))
+    levels, trajectories, steps = map(_unboxed, (levels, trajectories, steps))
     if not (0 < p <= 1 and 0 < p_s <= 1):
         raise InputError(f"p and p_s must lie in (0, 1], not at {p} and {p_s}.")
     whole("trajectories", trajectories, least=2), whole("steps", steps)
@@ -57,6 +62,11 @@ def simulate_nested(
         pairs[running] += (arrivals <= steps).sum(axis=1)
         clock[running] = arrivals[:, -1]
     return Simulation(*_estimate(pairs / steps), *_estimate(first), first)
+
+
+def _unboxed(number: Number) -> Number:
+    """A NumPy scalar as Python's own, which neither overflows nor rounds to a narrower type."""
+    return cast(Number, number.item()) if isinstance(number, np.generic) else number
 
 
 def _waits(

@@ -38,8 +38,27 @@ def _evaluate(
                 return result
         except ArithmeticError:
             pass
+    masked = any(isinstance(value, np.ma.MaskedArray) for _, value, _ in arguments)
+    run = _around_masks if masked else _broadcast
     with np.errstate(all="ignore"):
-        return _broadcast(kernel, arguments, shape, max(1, min(_BLOCK, 2**22 // width)))
+        return run(kernel, arguments, shape, max(1, min(_BLOCK, 2**22 // width)))
+
+
+def _around_masks(
+    kernel: Callable[..., Any], arguments: tuple[_Argument, ...], shape: tuple[int, ...], size: int
+) -> Any:
+    """A masked array. A point that any argument masks is neither checked nor computed."""
+    masks = np.broadcast_arrays(*(np.ma.getmaskarray(value) for _, value, _ in arguments))
+    shown = ~np.any(masks, axis=0)
+
+    def at_shown(value: Any) -> Any:
+        varies = np.ndim(value) or np.ma.is_masked(value)
+        return np.broadcast_to(value, shown.shape)[shown] if varies else value
+
+    kept = tuple((name, at_shown(value), domain) for name, value, domain in arguments)
+    result = np.ma.masked_array(np.full((*shown.shape, *shape), np.nan), mask=True)
+    result[shown] = _broadcast(kernel, kept, shape, size)
+    return result if result.ndim else result[()]
 
 
 def _broadcast(

@@ -3,10 +3,13 @@
 import multiprocessing
 import os
 import runpy
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeAlias
 
 from qrsym.analysis.quantities import QUANTITIES
@@ -55,13 +58,25 @@ def _bundled_section(name: str) -> Section:
     return section(bundled()[name])
 
 
+@contextmanager
+def _script_hidden() -> Iterator[None]:
+    """A new process first runs its parent's script, unless it finds none. Ours need only qrsym."""
+    script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = script
+
+
 def _sections(items: Sequence[Item], jobs: int) -> Iterator[Section]:
     """Each item, derived. Only a bundled one can go to another process, which finds it by name."""
     if jobs == 1 or len(items) < 4 or any(bundled().get(x.name) is not x for x in items):
         yield from map(section, items)
         return
     with ProcessPoolExecutor(min(jobs, 4), multiprocessing.get_context("spawn")) as pool:
-        yield from pool.map(_bundled_section, [item.name for item in items])
+        with _script_hidden():  # the processes start as the work is handed in
+            sections = pool.map(_bundled_section, [item.name for item in items])
+        yield from sections
 
 
 def derive(

@@ -141,7 +141,7 @@ def show(
     format: Annotated[
         str, typer.Option(help="text, latex, sympy, mathematica or python.")
     ] = "text",
-    width: Annotated[str, typer.Option(help="Of the LaTeX, in pt, mm, cm or in.")] = "252pt",
+    width: Annotated[str, typer.Option(help="Of the LaTeX, in pt, mm, cm or in.")] = "231.8pt",
     start: Start = None,
     success: Success = None,
     max_states: MaxStates = MAX_STATES,

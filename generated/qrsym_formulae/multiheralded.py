@@ -95,8 +95,8 @@ def throughput_variance_naive(
 ) -> float | NDArray[np.float64]:
     """N times the variance of the throughput over N steps, if the steps were independent.
 
-    Nτ²Var_iid[T] = (Σ(Π(p_j, j = 1..i), i = 0..n - 1) - Π(p_i, i = 1..n))*Π(p_i, i =
-        1..n)/(Σ(Π(p_j, j = 1..i), i = 0..n - 1))^2
+    Nτ²Var_iid[T] = A*Π(p_i, i = 1..n)/(Σ(Π(p_j, j = 1..i), i = 0..n - 1))^2
+    where A = Σ(Π(p_j, j = 1..i), i = 0..n - 1) - Π(p_i, i = 1..n)
 
     Parameters
     ----------

@@ -131,11 +131,11 @@ def stationary(
     π̃[02] = p_r1^2*p_r2^2*C/B
     π̃[10] = p_l1^2*p_l2*p_r1*p_r2*(p̄_r1 + p̄_l1*p_r1*p̄_r2)/B
     π̃[11] = p_l1^2*p_l2*p_r1^2*p_r2*(1 - p_l1*p̄_l2*p_r1*p̄_r2)/B
-    π̃[12] = p_l1*p_r1^2*p_r2^2*(p̄_l1 + p_l1*p̄_l2*(2 - p_r1) - p_l1^2*p̄_l2^2*p_r1*p̄_r2)/B
-    π̃[20] = p_l1^2*p_l2^2*D/B
-    π̃[21] = p_l1^2*p_l2^2*p_r1*(p̄_r1 + p_r1*p̄_r2*(2 - p_l1) - p_l1*p̄_l2*p_r1^2*p̄_r2^2)/B
-    π̃[22] = p_l1*p_l2*p_r1*p_r2*G/B
-    π̃[S] = p_l1*p_l2*p_r1*p_r2*p_s*G/B
+    π̃[12] = p_l1*p_r1^2*p_r2^2*D/B
+    π̃[20] = p_l1^2*p_l2^2*G/B
+    π̃[21] = p_l1^2*p_l2^2*p_r1*H/B
+    π̃[22] = p_l1*p_l2*p_r1*p_r2*J/B
+    π̃[S] = p_l1*p_l2*p_r1*p_r2*p_s*J/B
     where A = 1 - p_r1*p_r2*p_s - p_l1*(p̄_l2*p_r1*(p̄_r2 + p̄_r1*p_r2*p_s) + p_l2*p_s*(p̄_r1 +
         2*p_r1*p̄_r2)) + p_l1^2*p_r1*p̄_r2*p_s*(1 - p̄_l2*p̄_r1 - p̄_l2^2*p_r1*p̄_r2)
           B = p_r1^2*p_r2^2*(1 + p_l1)*(1 + p_l1*p̄_r1 - p_l1^2*p_r1*p̄_r2) +
@@ -145,9 +145,11 @@ def stationary(
         p̄_l1*p_r1^3*p_r2^3) + p_l1^3*p_l2^3*p_r1^2*p̄_r2^2*(1 + p_r1 + p_r1*p_r2)
           C = p̄_l2 + p̄_l1^2*p_l2 + p_l1*p̄_l2*p̄_r1*(1 - p_l1*p_l2) -
         p_l1^2*p̄_l2^2*p_r1*p̄_r2
-          D = p̄_r2 + p̄_r1^2*p_r2 + p̄_l1*p_r1*p̄_r2*(1 - p_r1*p_r2) -
+          D = p̄_l1 + p_l1*p̄_l2*(2 - p_r1) - p_l1^2*p̄_l2^2*p_r1*p̄_r2
+          G = p̄_r2 + p̄_r1^2*p_r2 + p̄_l1*p_r1*p̄_r2*(1 - p_r1*p_r2) -
         p_l1*p̄_l2*p_r1^2*p̄_r2^2
-          G = p_r1*p_r2 + p_l1*(p̄_l2*p_r1*p̄_r1*p_r2 + p_l2*(p̄_r1 + 2*p_r1*p̄_r2)) -
+          H = p̄_r1 + p_r1*p̄_r2*(2 - p_l1) - p_l1*p̄_l2*p_r1^2*p̄_r2^2
+          J = p_r1*p_r2 + p_l1*(p̄_l2*p_r1*p̄_r1*p_r2 + p_l2*(p̄_r1 + 2*p_r1*p̄_r2)) -
         p_l1^2*p_r1*p̄_r2*(1 - p̄_l2*p̄_r1 - p̄_l2^2*p_r1*p̄_r2)
           x̄ = 1 - x
 

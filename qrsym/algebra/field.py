@@ -79,7 +79,7 @@ class Field:
             str(g) if g.is_Symbol and str(g).isascii() else f"_x{index}"
             for index, g in enumerate(self.generators)
         ]
-        self.context: Any = fmpz_mpoly_ctx.get(tuple(names), "lex")
+        self.context = fmpz_mpoly_ctx.get(tuple(names), "lex")
         self.one: Poly = self.context.constant(1)
         variable = dict(zip(self.generators, self.context.gens(), strict=True))
         self._lifted = {leaf: Ratio(variable[g], self.one) ** n for leaf, (g, n) in powers.items()}

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from flint import fmpq_mpoly_ctx
+
 Poly: TypeAlias = Any  # flint.fmpz_mpoly, whose stubs lack half of its methods
 
 
@@ -94,17 +96,31 @@ def common_denominator(ratios: Iterable[Ratio], one: Poly) -> Poly:
     return common
 
 
+def factored(poly: Poly) -> tuple[int, list[tuple[Poly, int]]]:
+    """The constant, and the irreducible factors with their powers."""
+    try:
+        constant, found = poly.factor()
+    except OverflowError:
+        # python-flint 0.9 finds the factors, and then sorts them by coefficients cast to C's int.
+        # Over the rationals it does not cast, and gives the same primitive factors.
+        integers = poly.context()
+        rationals = fmpq_mpoly_ctx.get(integers.names(), integers.ordering())
+        constant, found = rationals.from_dict(poly.to_dict()).factor()
+        found = [(integers.from_dict({m: c.p for m, c in f.terms()}), n) for f, n in found]
+    return int(constant), [(factor, int(power)) for factor, power in found]
+
+
 def signed_factors(
     poly: Poly, positive: Callable[[Poly], bool]
 ) -> tuple[int, list[tuple[Poly, int]]]:
     """The constant and the factors with their powers, each factor negated unless `positive`."""
-    constant, found = poly.factor()
+    constant, found = factored(poly)
     factors = []
     for factor, power in found:
         sign = 1 if positive(factor) else -1
-        constant *= sign ** int(power)
-        factors.append((sign * factor, int(power)))
-    return int(constant), factors
+        constant *= sign**power
+        factors.append((sign * factor, power))
+    return constant, factors
 
 
 def coefficients(poly: Poly, variable: int) -> dict[int, Poly]:

@@ -6,7 +6,7 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import Field
-from qrsym.algebra.ratio import Poly, Ratio, coefficients
+from qrsym.algebra.ratio import Poly, Ratio, coefficients, factored
 from qrsym.errors import NoClosedFormError
 
 
@@ -20,7 +20,7 @@ def coefficient(function: Expr, z: Expr, n: Expr) -> Expr:
     field = Field([function, z, spare])
     ratio, at, root = field.lift(function), field.generators.index(z), field.lift(spare)
     terms = []
-    for factor, order in ratio.den.factor()[1]:
+    for factor, order in factored(ratio.den)[1]:
         parts = _collect(factor, at)
         if len(parts) > 3:
             raise NoClosedFormError(f"the eigenvalues solve an equation of degree {len(parts) - 1}")

@@ -10,10 +10,12 @@ from typing import Any
 import sympy
 from sympy import Expr
 
+from qrsym.algebra.digits import any_length
 from qrsym.algebra.field import Field
 from qrsym.algebra.forms.display import Display
 from qrsym.algebra.functions import Entropy, Recurrence
 from qrsym.algebra.ratio import Poly, Ratio
+from qrsym.alphabet import legible
 from qrsym.analysis.answers import Closed, each
 from qrsym.analysis.case import Request
 from qrsym.api import coding
@@ -70,29 +72,35 @@ class Formula:
             )
         return ratio.num, ratio.den
 
+    @any_length()
     def latex(self, width: float | str = latex.COLUMN) -> str:
         """One display environment for amsmath that fits the width, in points or as "8.5cm"."""
         room = latex.points(width)
         fitted = self._fitted if room == latex.COLUMN else latex.fit(self._display, room)
         return latex.environment(fitted, room)
 
+    @any_length()
     def text(self) -> str:
         """The same form for a terminal."""
         return latex.terminal(self._fitted)
 
+    @any_length()
     def sympy(self) -> str:
         """Text that `sympy.sympify` reads back."""
         return algebra_systems.for_sympy(self.expr)
 
+    @any_length()
     def mathematica(self) -> str:
         """Text for Mathematica."""
         return algebra_systems.for_mathematica(self.expr)
 
+    @any_length()
     def python(self) -> str:
         """A module's source: one function, named as the quantity, that needs NumPy alone."""
         request = self._request
         return python.module(request.protocol.title, request.model, [self._code()], standalone=True)
 
+    @any_length()
     def function(self) -> Callable[..., Any]:
         """That function. It does not need the closed form, so it exists for larger chains too."""
         request, namespace = self._request, dict[str, Any]()
@@ -114,6 +122,7 @@ class Formula:
     def _fitted(self) -> Display:
         return latex.fit(self._display)
 
+    @any_length()
     def _code(self, closed: bool = False) -> Function:
         """With `closed`, or for a small chain, the docstring holds the formula if it is short."""
         text = ""
@@ -129,11 +138,13 @@ class Formula:
         ]
         return coding.function(self._request, "\n".join(lines) if len(lines) <= 40 else "")
 
+    @any_length()
     def _repr_latex_(self) -> str:
         return "\n".join(f"$$\n{block}$$" for block in latex.mathjax(self._fitted))
 
+    @any_length()
     def __str__(self) -> str:
-        return self.text().rstrip()
+        return latex.terminal(self._fitted, legible).rstrip()
 
     def __repr__(self) -> str:
-        return f"<Formula: {self._request.quantity.name} of {self._request.model}>"
+        return legible(f"<Formula: {self._request.quantity.name} of {self._request.model}>")

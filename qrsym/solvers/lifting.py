@@ -3,18 +3,17 @@
 import math
 from collections.abc import Collection, Mapping
 from fractions import Fraction
-from typing import Any
 
 import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import Field
 from qrsym.algebra.functions import Entropy, Recurrence
-from qrsym.algebra.ratio import Poly, bernstein, coefficients, variables
+from qrsym.algebra.ratio import Poly, bernstein, coefficients, factored, variables
 from qrsym.errors import InputError
 from qrsym.solvers.program import Node, Operand, call, inline, literal
 
-_ELEMENTWISE: dict[Any, str] = {
+_ELEMENTWISE: dict[type, str] = {
     sympy.exp: "np.exp",
     sympy.log: "np.log",
     sympy.sin: "np.sin",
@@ -95,9 +94,9 @@ class Lifter:
         return -call("_call", literal("np.expm1"), self._logarithm(expr))
 
     def _factored(self, poly: Poly, field: Field) -> Operand:
-        constant, factors = poly.factor()
-        powers = (self._summed(factor, field) ** int(n) for factor, n in factors)
-        return math.prod(powers, start=Fraction(int(constant)))
+        constant, factors = factored(poly)
+        powers = (self._summed(factor, field) ** n for factor, n in factors)
+        return math.prod(powers, start=Fraction(constant))
 
     def _summed(self, poly: Poly, field: Field) -> Operand:
         """Horner's rule in one variable, in the Bernstein basis while the signs are mixed."""

@@ -1,7 +1,6 @@
 """Writers of LaTeX, Python, Markdown and other formats. Layout lives in templates/."""
 
 from functools import cache
-from typing import Any
 
 import jinja2
 
@@ -26,6 +25,6 @@ def _environment() -> jinja2.Environment:
     )
 
 
-def render(template: str, **values: Any) -> str:
+def render(template: str, **values: object) -> str:
     """Fill in templates/<template>.jinja."""
     return _environment().get_template(f"{template}.jinja").render(values)

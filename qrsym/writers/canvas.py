@@ -1,14 +1,23 @@
 """One style for every figure, and the two kinds of panel."""
 
+from __future__ import annotations
+
 import io
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qrsym.errors import unknown
 from qrsym.writers import MARK
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.contour import ContourSet
+
+Floats: TypeAlias = NDArray[np.float64]
 
 _STYLE: Any = {
     "font.size": 8,
@@ -29,7 +38,7 @@ _METADATA: dict[str, dict[str, str | None]] = {
 }
 
 
-def rendered(draw: Callable[[Any], None], *kinds: str) -> list[bytes]:
+def rendered(draw: Callable[[Axes], None], *kinds: str) -> list[bytes]:
     """Draw on the axes of a column-wide figure, and give it in each file format."""
     import matplotlib
     from matplotlib.figure import Figure
@@ -45,14 +54,14 @@ def rendered(draw: Callable[[Any], None], *kinds: str) -> list[bytes]:
     return [buffer.getvalue() for buffer in buffers]
 
 
-def save(draw: Callable[[Any], None], path: Path) -> None:
+def save(draw: Callable[[Axes], None], path: Path) -> None:
     """Draw into a file, of the type that its name says."""
     (data,) = rendered(draw, path.suffix[1:].lower())
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(data)
 
 
-def spans_decades(values: Any) -> bool:
+def spans_decades(values: Floats) -> bool:
     """Whether a logarithmic scale suits: the bulk of the values spans a factor of 30."""
     finite = np.asarray(values)[np.isfinite(values)]
     positive = finite[finite > 0]
@@ -62,7 +71,7 @@ def spans_decades(values: Any) -> bool:
     return bool(high >= 30 * low)
 
 
-def heat(axes: Any, x: Any, y: Any, values: Any, label: str) -> None:
+def heat(axes: Axes, x: Floats, y: Floats, values: Floats, label: str) -> None:
     """A heat map of values[y, x] with contours."""
     from matplotlib.ticker import LogLocator
 
@@ -82,21 +91,23 @@ def heat(axes: Any, x: Any, y: Any, values: Any, label: str) -> None:
     quantiles = np.quantile(shown.compressed(), [0.15, 0.35, 0.55, 0.75, 0.9, 0.98])
     rounded = {float(f"{level:.2g}") for level in quantiles}
     if levels := sorted(x for x in rounded if shown.min() < x < shown.max()):
-        colours = ["black" if mesh.norm(level) > 0.6 else "white" for level in levels]
+        shades = np.asarray(mesh.norm(np.array(levels)))
+        colours = ["black" if shade > 0.6 else "white" for shade in shades]
         contours = axes.contour(x, y, shown, levels, colors=colours, linewidths=0.4)
         axes.clabel(contours, fmt="%g", fontsize=7, manual=list(_roomiest(axes, contours)))
 
 
-def _roomiest(axes: Any, contours: Any) -> Iterator[Any]:
+def _roomiest(axes: Axes, contours: ContourSet) -> Iterator[Floats]:
     """Each contour's point farthest from the frame, if a label fits there."""
     for path in contours.get_paths():
-        places = (axes.transData - axes.transAxes).transform(path.vertices)
+        vertices = np.asarray(path.vertices, float)
+        places = (axes.transData - axes.transAxes).transform(vertices)
         room = np.minimum(places, 1 - places).min(axis=1)
         if room.max(initial=0) > 0.04:
-            yield path.vertices[room.argmax()]
+            yield vertices[room.argmax()]
 
 
-def curve(axes: Any, x: Any, values: Any, label: str) -> None:
+def curve(axes: Axes, x: Floats, values: Floats, label: str) -> None:
     """A curve, with its points marked if they are few."""
     axes.plot(x, values, marker="o" if len(x) <= 40 else None, markersize=2.5)
     axes.dataLim.update_from_data_x(x, ignore=False)  # the whole range, finite or not

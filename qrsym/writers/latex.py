@@ -1,18 +1,20 @@
 """A Display as one LaTeX environment that fits a given width, broken at + and −."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import accumulate
 
+import sympy
+
 from qrsym.algebra.forms.display import Display, Equation
-from qrsym.algebra.forms.tree import ZERO
+from qrsym.algebra.forms.tree import ZERO, Tree, atom
 from qrsym.errors import InputError
 from qrsym.writers import render
 from qrsym.writers.metrics import width
-from qrsym.writers.names import upright
-from qrsym.writers.notation import Latex, Piece, joined, text
+from qrsym.writers.names import text_names, upright
+from qrsym.writers.notation import Latex, Piece, is_symbol, joined, text
 
-COLUMN = 252.0  # points, in IEEEtran's conference mode
+COLUMN = 231.8  # points, in quantumarticle; REVTeX has 246 and IEEEtran 252
 _POINTS = {"": 1, "pt": 1, "in": 72.27, "cm": 72.27 / 2.54, "mm": 72.27 / 25.4}
 _INDENT = 10.0
 _MARGIN = 45.0  # what may share a fraction's line: the indent, a sign, brackets and a comma
@@ -126,11 +128,20 @@ def mathjax(display: Display) -> list[str]:
     ]
 
 
-def terminal(display: Display) -> str:
-    """A fitted display as plain text."""
-    lines = [f"{text(left)} = {text(right)}" for left, right in display.equations]
+def terminal(display: Display, shown: Callable[[str], str] = str) -> str:
+    """A fitted display as plain text, each piece of which passes through `shown`."""
+    names = text_names(sorted({node.value.name for node in display.nodes() if is_symbol(node)}))
+
+    def renamed(tree: Tree) -> Tree | None:
+        name = names.get(tree.value.name) if is_symbol(tree) else None
+        return atom(sympy.Symbol(name)) if name else None
+
+    def written(tree: Tree) -> str:
+        return shown(text(tree.rewritten(renamed)))
+
+    lines = [f"{written(left)} = {written(right)}" for left, right in display.equations]
     if display.matrix:
-        grid = display.grid(text, str)
+        grid = display.grid(written, shown)
         widths = [max(map(_columns, column)) for column in zip(*grid, strict=True)]
         table = [
             "  ".join(
@@ -141,7 +152,7 @@ def terminal(display: Display) -> str:
         listed = [line for line, (_, x) in zip(lines, display.equations, strict=True) if x != ZERO]
         rest = ["other entries 0"] * (len(listed) < len(lines))
         lines = table if sum(widths) + 2 * len(display.states) <= 160 else listed + rest
-    legend = [f"{text(left)} = {text(right)}" for left, right in display.legend()]
+    legend = [f"{written(left)} = {written(right)}" for left, right in display.legend()]
     return render("display.txt", lines=lines, legend=legend)
 
 

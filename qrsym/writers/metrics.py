@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from functools import lru_cache
 from string import ascii_letters
 
+from qrsym.alphabet import ACCENTS
+
 # Measured with \setbox, italic corrections included, and rounded up.
 _LETTERS = """
     5.3 4.3 4.4 5.3 4.7 6.0 5.2 5.8 3.5 4.7 5.6 3.2  8.8
@@ -25,10 +27,11 @@ _WIDTHS |= {
     r"\pi": 6.1,
 }
 _WIDTHS |= dict.fromkeys([r"\biggl", r"\biggr", r"\left", r"\right"], 5.6)
-_WIDTHS |= dict.fromkeys([r"\bigl", r"\bigr"], 1.4) | dict.fromkeys([r"\bar", r"\tilde"], 0)
+_WIDTHS |= dict.fromkeys([r"\bigl", r"\bigr"], 1.4) | {f"\\{x}": 0 for x in ACCENTS.values()}
 _WIDTHS |= dict.fromkeys([r"\lim", r"\log", r"\sin", r"\cos", r"\Pr", r"\ln"], 17) | {r"\max": 21}
 _WIDTHS |= {r"\sum": 17.8, r"\prod": 16.2}
 _OTHER = 8.4  # a Greek letter, or an escaped character
+_WIDER = {r"\mathbf": 1.25, r"\boldsymbol": 1.25, r"\mathcal": 1.25, r"\mathsf": 1, r"\mathit": 1.1}
 _SCRIPT = 0.83
 _TOKEN = re.compile(r"\\[a-zA-Z]+|\\.|\S")
 
@@ -60,6 +63,8 @@ def _run(tokens: Iterator[str], upright: bool, display: bool) -> float:
             last = max(argument(), argument()) + (2.5 if token == r"\frac" else 14.8)
         elif token in (r"\mathrm", r"\text", r"\sqrt"):
             last = argument() + 10.6 if token == r"\sqrt" else argument(roman=True)
+        elif token in _WIDER:
+            last = _WIDER[token] * argument(roman=True)
         else:
             last = _WIDTHS.get(token, _OTHER)
             if upright and token.isalpha() and token not in "ijlrt":

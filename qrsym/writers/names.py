@@ -6,31 +6,22 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable
 
-_GREEK = {
-    letter: name.capitalize() if letter.isupper() else name
-    for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
-    for name in [unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")]
-}
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030c",
-        ["grave", "acute", "hat", "tilde", "bar", "breve", "dot", "ddot", "check"],
-        strict=True,
-    )
-)
+from qrsym.algebra.spelling import from_tex
+from qrsym.alphabet import ACCENTS, GREEK
+
 _MATH = {x: f"\\{x}" for x in "#$%&_{} "} | {x: f"{{{x}}}" for x in "+=:;,<>*|"}
 _MATH |= {"-": r"\text{-}", "\\": r"{\backslash}", "~": r"{\sim}", "^": r"{\wedge}"}
 _MATH |= {"'": r"\text{'}", '"': r"\text{''}", "`": r"\text{`}", "–": r"\text{-}", "ß": "ss"}
 _MATH |= {"⟩": r"{\rangle}", "⟨": r"{\langle}", "→": r"{\to}", "∅": r"{\emptyset}"}
-_MATH |= {letter: f"{{\\{name}}}" for letter, name in _GREEK.items()}
+_MATH |= {letter: f"{{\\{name}}}" for letter, name in GREEK.items()}
 
 
 def _math(character: str) -> str:
     letter, *marks = list(unicodedata.normalize("NFD", character))
     if character in _MATH or (character.isascii() and character.isprintable()):
         return _MATH.get(character, character)
-    if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
-        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
+    if letter.isascii() and len(marks) == 1 and marks[0] in ACCENTS:
+        return f"\\{ACCENTS[marks[0]]}{{{letter}}}"
     return f"[U{{+}}{ord(character):04X}]"  # pdfLaTeX has no glyph for it
 
 
@@ -52,13 +43,15 @@ def markdown_text(text: str) -> str:
 
 
 def _word(text: str) -> str:
-    if text in _GREEK.values() or text in _GREEK:
-        return f"\\{_GREEK.get(text, text)}"
+    if text in GREEK.values() or text in GREEK:
+        return f"\\{GREEK.get(text, text)}"
     return text if re.fullmatch(r"[A-Za-z]?[0-9]*", text) else upright(text)
 
 
 def _symbol(name: str) -> str:
-    """p_l1, p_swap, eta and p2 as a person would set them."""
+    """p_l1, p_swap, eta and p2 as a person would set them, and a name in TeX as it stands."""
+    if spelling := from_tex(name):
+        return spelling.tex
     head, *scripts = name.split("_")
     if not head or not all(scripts):
         return upright(name)
@@ -74,6 +67,15 @@ def latex_symbols(names: Iterable[str]) -> dict[str, str]:
     return {name: tex if alike[tex] == 1 else upright(name) for name, tex in pretty.items()}
 
 
+def _without_tex(name: str) -> str:
+    return spelling.plain if (spelling := from_tex(name)) else name
+
+
+def text_names(names: Iterable[str]) -> dict[str, str]:
+    """Each name in plain text, where TeX's braces and carets would read as arithmetic."""
+    return identifiers(names, _without_tex, lambda _: False)
+
+
 def identifiers(
     names: Iterable[str],
     clean: Callable[[str], str],
@@ -82,24 +84,26 @@ def identifiers(
 ) -> dict[str, str]:
     """A distinct identifier for each name. One that is already valid keeps its spelling."""
     chosen: dict[str, str] = {}
+    taken: set[str] = set()
     names = list(names)
     for name in sorted(names, key=lambda name: clean(name) != name or reserved(name)):
         text = clean(name)
-        while reserved(text) or text in chosen.values():
+        while reserved(text) or text in taken:
             text += pad
         chosen[name] = text
+        taken.add(text)
     return {name: chosen[name] for name in names}
 
 
 def ascii_name(name: str) -> str:
     """Letters, digits and underscores alone, starting with a letter."""
-    spelt = unicodedata.normalize("NFKD", "".join(_GREEK.get(x, x) for x in name))
+    spelt = unicodedata.normalize("NFKD", "".join(GREEK.get(x, x) for x in _without_tex(name)))
     text = re.sub(r"[^A-Za-z0-9_]+", "_", "".join(x for x in spelt if not unicodedata.combining(x)))
     return text if text[:1].isalpha() else f"x{text}"
 
 
 def python_names(names: Iterable[str]) -> dict[str, str]:
-    """Identifiers that collide with nothing in a generated module: lambda becomes lambda_."""
+    """Identifiers that collide with nothing in a generated module: lambda_, and p_l for p_{l}."""
 
     def clean(name: str) -> str:
         normal = unicodedata.normalize("NFKC", name)

@@ -1,5 +1,6 @@
 """Trees as LaTeX, in pieces between which a line may break, and as plain text."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -24,6 +25,11 @@ class Piece(NamedTuple):
     tex: str
     penalty: float = 0
     carry: str = ""
+
+
+def is_symbol(tree: Tree) -> bool:
+    """Whether the tree is one symbol."""
+    return tree.kind == "atom" and bool(tree.value.is_Symbol)
 
 
 def _bracketed(parent: Tree, place: int) -> bool:
@@ -52,9 +58,7 @@ class Latex:
 
     def __init__(self, nodes: Iterable[Tree]) -> None:
         self._set: dict[tuple[Tree, bool], str] = {}
-        self.symbols = latex_symbols(
-            {n.value.name for n in nodes if n.kind == "atom" and n.value.is_Symbol}
-        )
+        self.symbols = latex_symbols(n.value.name for n in nodes if is_symbol(n))
 
     def tex(self, tree: Tree, small: bool = False) -> str:
         """The tree on one line. `small` is for inside a fraction or a script."""
@@ -93,7 +97,8 @@ class Latex:
                     pieces += [Piece(gap * bool(place) + first.tex, penalty, r"\times "), *rest]
                 return pieces
             case "power":
-                *rest, last = self._factor(parts[0], _bracketed(tree, 0), small, depth)
+                wrap = _bracketed(tree, 0) or self._has_superscript(parts[0])
+                *rest, last = self._factor(parts[0], wrap, small, depth)
                 return [*rest, last._replace(tex=f"{last.tex}^{{{self._script(parts[1])}}}")]
             case "over":
                 index, low, high = map(self._script, parts[1:])
@@ -113,6 +118,9 @@ class Latex:
                 ]
         return [Piece(self._solid(tree, small))]
 
+    def _has_superscript(self, base: Tree) -> bool:
+        return base.kind != "index" and "^" in self.tex(base)
+
     def _solid(self, tree: Tree, small: bool) -> str:
         parts = tree.parts
         match tree.kind, tree.value:
@@ -123,8 +131,10 @@ class Latex:
             case "atom", value:
                 return _CONSTANTS[value][0] if value in _CONSTANTS else str(sympy.latex(value))
             case "bar", _:
-                head, mark, script = self.tex(parts[0]).partition("_{")
-                return f"\\bar{{{head}}}{mark}{script}"
+                symbol = self.tex(parts[0])
+                letter = re.match(r"\\?[A-Za-z]+(?=[_^])", symbol)
+                head = letter[0] if letter else symbol
+                return f"\\bar{{{head}}}{symbol.removeprefix(head)}"
             case "index", _:
                 return f"{self.tex(parts[0])}_{{{self._script(parts[1])}}}"
             case "call", "sqrt":

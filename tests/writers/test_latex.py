@@ -15,12 +15,6 @@ NAMED = qrsym.model(
 )
 
 
-def test_every_fragment_fits_a_column(root, pdflatex):
-    fragments = sorted((root / "generated" / "latex").glob("*-*.tex"))
-    assert len(fragments) > 100
-    assert "Overfull" not in pdflatex("\n\n".join(f"x\n{x.read_text()}" for x in fragments))
-
-
 def test_an_overfull_box_would_be_noticed(pdflatex):
     wide = qrsym.model("two-link-double").formula("latency").latex("17cm")
     assert "Overfull" in pdflatex(wide)

@@ -1,14 +1,21 @@
 """A short way to write a polynomial: factored, collected, in 1 − p, or in symmetric parts."""
 
-import re
 from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations
-from typing import Any
 
-from flint import fmpq_mpoly_ctx
+from flint import fmpq, fmpq_mpoly_ctx
 
 from qrsym.algebra.forms.tree import ONE, ZERO, Tree, atom, minus, power, product, total
-from qrsym.algebra.ratio import Poly, bernstein, coefficients, flipped, signed_factors, variables
+from qrsym.algebra.ratio import (
+    Poly,
+    bernstein,
+    coefficients,
+    factored,
+    flipped,
+    signed_factors,
+    variables,
+)
+from qrsym.algebra.spelling import takes_bar
 
 Split = list[tuple[Tree, Poly]]  # a polynomial as Σ tree · polynomial
 
@@ -21,16 +28,16 @@ class Polynomials:
     def __init__(
         self,
         leaves: Sequence[Tree],
-        sample: Sequence[Any],
+        sample: Sequence[fmpq],
         probabilities: Collection[int],
         bars: bool,
     ) -> None:
         self.leaves = leaves
         self.sample = sample  # typical values of the variables, as fractions
-        self._rationals: Any = fmpq_mpoly_ctx.get(("x", len(leaves)), "lex")
+        self._rationals = fmpq_mpoly_ctx.get(("x", len(leaves)), "lex")
         self.complements = {
             v: Tree("bar", (leaves[v],))
-            if bars and re.fullmatch(r"[^\W\d][0-9]*(_.*)?", str(leaves[v].value))  # one letter
+            if bars and takes_bar(str(leaves[v].value))
             else total([ONE, minus(leaves[v])])
             for v in probabilities
         }
@@ -40,7 +47,7 @@ class Polynomials:
         """The constant and the factors, each signed to be positive at typical values."""
         return signed_factors(poly, lambda f: len(f) == 1 or self._typical(f) > 0)
 
-    def _typical(self, poly: Poly) -> Any:
+    def _typical(self, poly: Poly) -> fmpq:
         return self._rationals.from_dict(poly.to_dict())(*self.sample)
 
     def _factored(self, poly: Poly) -> Tree:
@@ -151,7 +158,7 @@ def bulk(poly: Poly) -> float:
     """About how long the polynomial is, factored but not otherwise shortened."""
     return sum(
         2 * sum(map(bool, powers)) + 3 * (len(f) > 1)
-        for f, _ in poly.factor()[1]
+        for f, _ in factored(poly)[1]
         for powers in f.monoms()
     )
 

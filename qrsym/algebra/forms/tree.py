@@ -30,7 +30,7 @@ class Tree:
     kind: Kind
     parts: tuple[Tree, ...] = ()
     value: Any = None
-    source: Any = field(default=None, compare=False)  # the Field's generator that this stands for
+    source: int | None = field(default=None, compare=False)  # which generator of the Field, from 1
     # About how many characters wide it would be on one line, brackets counted dearly.
     length: float = field(init=False, compare=False)
     _hash: int = field(init=False, compare=False)
@@ -76,7 +76,7 @@ class Tree:
 _COMPOUND = ("sum", "product", "quotient")
 
 
-def atom(value: Any) -> Tree:
+def atom(value: int | sympy.Expr) -> Tree:
     """A symbol, or a whole number."""
     if isinstance(value, int) and value < 0:
         return minus(atom(-value))
@@ -129,15 +129,14 @@ def product(factors: Iterable[Tree]) -> Tree:
     return minus(tree) if negative else tree
 
 
-def _place(factor: Tree) -> tuple[int, Any]:
+def _place(factor: Tree) -> tuple[int, float, list[int]]:
     base = factor.parts[0] if factor.kind == "power" else factor
     symbol = base.parts[0] if base.kind == "bar" else base
     if symbol.kind == "atom" and (factor is base or factor.parts[1].kind == "atom"):
-        return (
-            (0, 0) if factor.kind == "atom" and symbol.value.is_Integer else (1, symbol.source or 0)
-        )
+        number = factor.kind == "atom" and symbol.value.is_Integer
+        return (0, 0, []) if number else (1, symbol.source or 0, [])
     symbols = [node.source for node in base.walk() if node.source] if factor.length < 20 else []
-    return {"sum": 2, "over": 4}.get(base.kind, 3), (factor.length, symbols)
+    return {"sum": 2, "over": 4}.get(base.kind, 3), factor.length, symbols
 
 
 def quotient(top: Tree, bottom: Tree) -> Tree:

@@ -1,0 +1,97 @@
+import re
+import shutil
+import subprocess
+from itertools import product
+from xml.etree import ElementTree
+
+import flint
+import pytest
+import sympy
+
+import qrsym
+from qrsym.algebra.parse import parse
+
+a, b = sympy.symbols("lambda module")
+ODD = qrsym.Chain.from_matrix(
+    [[1 - a, a, 0], [1 - b**2 / 3, 0, b**2 / 3], [1 - a, a, 0]], ["a&b", 'say "x"\\n', "é\n}"]
+)
+
+
+@pytest.mark.parametrize(
+    "name", ["two-link-double", "swap-asap:links=3,cutoff=2", "multiplexed", ODD]
+)
+def test_storm_reaches_our_latency_from_the_prism_export(name, tmp_path):
+    stormpy = pytest.importorskip("stormpy", reason="stormpy is not installed: run `make peers`")
+    model = qrsym.model(name)
+    (tmp_path / "chain.pm").write_text(qrsym.export(model, "prism"))
+    program = stormpy.parse_prism_program(str(tmp_path / "chain.pm"))
+    (task,) = stormpy.parse_properties('R{"steps"}=? [F "success"]', program)
+    built = stormpy.build_model[stormpy.RationalFunction](program, [task])
+    text = str(stormpy.model_checking(built, task).get_value(built.initial_states[0]))
+    theirs = sympy.sympify(text.replace("lambda", "a_"), {"a_": a, "module_": b})
+    assert sympy.cancel(theirs - model.formula("latency").expr) == 0
+
+
+@pytest.mark.parametrize(
+    "name", ["two-link", "nested:levels=2", "multiplexed", "swap-asap:cutoff=2"]
+)
+def test_toml_reads_back_to_the_same_chain(name, tmp_path):
+    (tmp_path / "chain.toml").write_text(qrsym.export(qrsym.model(name), "toml"))
+    old, new = qrsym.model(name).chain, qrsym.model(tmp_path / "chain.toml").chain
+    assert (new.states, new.start, new.pairs) == (old.states, old.start, old.pairs)
+    assert (new.matrix - old.matrix).expand().is_zero_matrix
+
+
+@pytest.mark.skipif(not shutil.which("dot"), reason="Graphviz is not installed")
+def test_graphviz_draws_names_and_probabilities_as_text():
+    source = qrsym.export(qrsym.model(ODD), "dot").encode()
+    drawing = ElementTree.fromstring(subprocess.check_output(["dot", "-Tsvg"], input=source))
+    texts = {node.text for node in drawing.iter("{http://www.w3.org/2000/svg}text")}
+    assert {"a&b", 'say "x"\\n', "é", "}", "lambda", "module^2/3"} <= texts
+
+
+@pytest.mark.skipif(not shutil.which("dot"), reason="Graphviz is not installed")
+def test_graphviz_draws_long_labels_whole():
+    long, name = sympy.Rational(7**4900 // 3, 7**4900), 'é"\\' * 9000
+    chain = qrsym.Chain.from_matrix([[1 - long**3, long**3], [1, 0]], [name, "done"])
+    source = qrsym.export(qrsym.model(chain), "dot").encode()
+    drawn = subprocess.run(["dot", "-Tsvg"], input=source, capture_output=True, check=True)
+    assert not drawn.stderr
+    nodes = ElementTree.fromstring(drawn.stdout).iter("{http://www.w3.org/2000/svg}text")
+    text = "".join(node.text for node in nodes)
+    assert name in text
+    assert str(flint.fmpz(7) ** 14700) in text
+
+
+NUMBERS = ["1e-10", "0.3678794412", "1/2147483648", "2147483647/3^21", "1-1/7^400", "1e-400"]
+
+
+def one_round(chance):
+    return qrsym.model(qrsym.Chain.from_matrix([[1 - chance, chance], [1, 0]]))
+
+
+@pytest.mark.parametrize("number", NUMBERS)
+def test_prism_reads_each_number_as_a_32_bit_integer_or_a_finite_double(number):
+    chance = parse(number)
+    source = re.sub("//.*", "", qrsym.export(one_round(chance), "prism"))
+    # REG_INT and REG_DOUBLE of PrismParser.jj, which go to Integer.parseInt and Double.parseDouble.
+    for literal in re.findall(r"[0-9]*\.?[0-9]+", source):
+        assert float(literal) < (float("inf") if "." in literal else 2**31)
+    top, bottom = re.search(r"\+ \((.*)/(.*)\) : \(state'=1\)", source).groups()
+    assert float(top) / float(bottom) == pytest.approx(float(chance), rel=1e-15, abs=0)
+
+
+@pytest.mark.parametrize("number", NUMBERS)
+def test_storm_reads_those_numbers_exactly(number, tmp_path):
+    stormpy = pytest.importorskip("stormpy", reason="stormpy is not installed: run `make peers`")
+    (tmp_path / "chain.pm").write_text(qrsym.export(one_round(parse(number) * a), "prism"))
+    program = stormpy.parse_prism_program(str(tmp_path / "chain.pm"))
+    (task,) = stormpy.parse_properties('R{"steps"}=? [F "success"]', program)
+    built = stormpy.build_model[stormpy.RationalFunction](program, [task])
+    text = str(stormpy.model_checking(built, task).get_value(built.initial_states[0]))
+    assert sympy.sympify(text.replace("lambda", "1")) == 1 / parse(number)
+
+
+@pytest.mark.parametrize("word", ["".join(x) for x in product("PR", *[["min", "max"]] * 2)])
+def test_no_constant_is_one_of_prisms_keywords(word):
+    assert f"const double {word}_;" in qrsym.export(one_round(sympy.Symbol(word)), "prism")

@@ -3,12 +3,15 @@
 import math
 from collections.abc import Sequence
 from itertools import accumulate
-from typing import Any
+from typing import TYPE_CHECKING
 
 from qrsym.solvers.solver import Rows
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
-def _graph(rows: Rows) -> Any:
+
+def _graph(rows: Rows) -> "csr_array":
     from scipy.sparse import csr_array
 
     columns = [column for row in rows for column in row]

@@ -9,10 +9,11 @@ import math
 import random
 from collections.abc import Iterator, Sequence
 from itertools import count, product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy
+from numpy.typing import NDArray
 
 from qrsym.algebra.ratio import Poly, variables
 from qrsym.budget import require_work
@@ -25,6 +26,8 @@ TOO_LARGE = "the closed form is too large. Ask eval for a value, or fix paramete
 _CELLS = 2**21  # residues held at once
 
 Grid = list[range]  # consecutive whole numbers along each variable
+Residues = NDArray[np.int64]
+Coefficients = NDArray[np.object_]  # of a polynomial, with an axis for each variable
 
 
 class _Step(NamedTuple):
@@ -35,7 +38,7 @@ class _Step(NamedTuple):
     column: list[int]  # the sources' edges into the node
     keys: list[int]
     row: list[int]  # the node's entries under those keys
-    targets: Any  # where each product of the two goes
+    targets: NDArray[np.intp]  # where each product of the two goes
 
 
 class System:
@@ -77,7 +80,7 @@ class System:
         self.kinds = [numbers[str(a)] for a in self.polys]
         self.products += sum(4 * tensor.shape[-1] for tensor in self.tensors)
 
-    def _tensor(self, poly: Poly) -> Any:
+    def _tensor(self, poly: Poly) -> Coefficients:
         tensor = np.zeros([max(poly.degrees()[v], 0) + 1 for v in self.variables], object)
         for powers, coefficient in poly.terms():
             tensor[tuple(int(powers[v]) for v in self.variables)] = int(coefficient)
@@ -108,7 +111,7 @@ class System:
             require_work(per_prime * modulus.bit_length() / 26, 3 * MAX_PRODUCTS, TOO_LARGE)
         raise AssertionError("the interpolated solution does not solve the system")
 
-    def _poly(self, tensor: Any) -> Poly:
+    def _poly(self, tensor: Coefficients) -> Poly:
         powers = np.zeros((np.count_nonzero(tensor), self.context.nvars()), int)
         powers[:, self.variables] = np.argwhere(tensor)
         terms = zip(map(tuple, powers.tolist()), tensor[np.nonzero(tensor)], strict=True)
@@ -129,7 +132,7 @@ class System:
         shape = [points if other == v else 1 for other in self.variables]
         return int(np.nonzero(self._interpolated(shape, primes)[1])[axis + 1].max())
 
-    def _interpolated(self, shape: Sequence[int], primes: Iterator[int]) -> tuple[int, Any]:
+    def _interpolated(self, shape: Sequence[int], primes: Iterator[int]) -> tuple[int, Residues]:
         """Coefficients modulo a prime, by Newton's divided differences along each axis."""
         prime, grid, values = self._sampled(shape, primes)
         for axis, points in enumerate(grid, 1):
@@ -140,7 +143,7 @@ class System:
                 c[k:-1] = (c[k:-1] - points[k] * c[k + 1 :]) % prime
         return prime, values
 
-    def _sampled(self, shape: Sequence[int], primes: Iterator[int]) -> tuple[int, Grid, Any]:
+    def _sampled(self, shape: Sequence[int], primes: Iterator[int]) -> tuple[int, Grid, Residues]:
         """The results on a random grid, modulo the next prime for which no pivot vanishes."""
         while True:
             prime = next(primes)
@@ -152,7 +155,7 @@ class System:
             if values[0].all():
                 return prime, grid, values.reshape(-1, *shape)
 
-    def _solved(self, grid: Grid, prime: int) -> Any:
+    def _solved(self, grid: Grid, prime: int) -> Residues:
         entries = np.array([_evaluated(tensor, grid, prime).ravel() for tensor in self.tensors])
         table = np.zeros((self.size, entries.shape[1]), np.int64)
         table[: len(self.kinds)] = entries[self.kinds]
@@ -181,9 +184,9 @@ class System:
         return np.array([determinant, *(results * determinant % prime)])
 
 
-def _evaluated(tensor: Any, grid: Grid, prime: int) -> Any:
+def _evaluated(tensor: Coefficients, grid: Grid, prime: int) -> Residues:
     """A polynomial, given by its coefficients, at every point of a grid."""
-    values = (tensor % prime).astype(np.int64)
+    values: Residues = (tensor % prime).astype(np.int64)
     for points in map(np.array, grid):
         total = np.zeros((*values.shape[1:], len(points)), np.int64)
         for coefficient in values[::-1, ..., None]:
@@ -192,7 +195,7 @@ def _evaluated(tensor: Any, grid: Grid, prime: int) -> Any:
     return values
 
 
-def _inverse(values: Any, prime: int) -> Any:
+def _inverse(values: Residues, prime: int) -> Residues:
     """x^(prime − 2), by Fermat's little theorem."""
     result = values
     for bit in f"{prime - 2:b}"[1:]:

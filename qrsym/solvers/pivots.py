@@ -2,28 +2,36 @@
 
 import heapq
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import TypeVar
+
+Entry = TypeVar("Entry")
 
 
 def pivots(
-    rows: Sequence[Mapping[int, Any]], size: Callable[[Any], float] = lambda _: 1
+    rows: Sequence[Mapping[int, Entry]], size: Callable[[Entry], int] | None = None
 ) -> Iterator[tuple[int, list[int]]]:
     """Each node, cheapest first and node 0 last, with the nodes that have an edge into it.
 
     The caller reroutes those edges before it asks for the next. The cost is Markowitz's: the
     size of what comes in, times the size of what goes out. Negative keys are not nodes.
+    Without `size`, every entry counts 1.
     """
-    sources: list[set[int]] = [set() for _ in rows]
+    # Sums are kept up to date, since adding up a hub's edges at every step is quadratic.
+    sources: list[dict[int, int]] = [{} for _ in rows]
+    into, out = [0] * len(rows), [0] * len(rows)
+
+    def weigh(source: int, changed: Mapping[int, Entry]) -> None:
+        row, total = rows[source], 0
+        for target in row if size else changed:
+            total += (weight := size(row[target]) if size else 1)
+            if target >= 0 and target != source:
+                into[target] += weight - sources[target].get(source, 0)
+                sources[target][source] = weight
+        out[source] = total if size else len(row)
+
     for node, row in enumerate(rows):
-        for target in row:
-            if target >= 0 and target != node:
-                sources[target].add(node)
-    out = [sum(map(size, row.values())) for row in rows]
-
-    def cost(node: int) -> float:
-        return out[node] * sum([size(rows[source][node]) for source in sources[node]])
-
-    costs = {node: cost(node) for node in range(1, len(rows))}
+        weigh(node, row)
+    costs = {node: into[node] * out[node] for node in range(1, len(rows))}
     heap = [(price, -node) for node, price in costs.items()]
     heapq.heapify(heap)
     while costs:
@@ -32,15 +40,14 @@ def pivots(
         if costs.get(node) != price:
             continue
         del costs[node]
-        before = sources[node]
-        after = {target for target in rows[node] if target >= 0 and target != node}
-        yield node, sorted(before)
+        before = sorted(sources[node])
+        after = {j: entry for j, entry in rows[node].items() if j >= 0 and j != node}
+        yield node, before
         for target in after:
-            sources[target] |= before
-            sources[target] -= {node, target}
+            into[target] -= sources[target].pop(node)
         for source in before:
-            out[source] = sum(map(size, rows[source].values()))
-        for touched in (before | after) - {0}:
-            costs[touched] = cost(touched)
+            weigh(source, after)
+        for touched in {*before, *after} - {0}:
+            costs[touched] = into[touched] * out[touched]
             heapq.heappush(heap, (costs[touched], -touched))
     yield 0, []

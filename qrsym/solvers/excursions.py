@@ -1,0 +1,86 @@
+"""Linear systems of large chains, by sparse floating point, with a proven bound on the error."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+from flint import arb
+from numpy.typing import NDArray
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
+
+EPS = float(np.finfo(float).eps)
+FLOOR = 1e-300  # covers underflow
+
+
+class Excursions:
+    """A passage cut at every return to its source.
+
+    A rare success makes I − Q nearly singular, but one excursion is short, so its system A is
+    not. A is an M-matrix: any y > 0 with Ay ≥ |b − Ax| bounds the error of x, entry by entry.
+    Floats only propose x and y. Both sides of that inequality are computed in balls.
+    """
+
+    def __init__(self, rows: Sequence[Mapping[int, arb]]) -> None:
+        self.departures = rows[0]
+        self.returns = {i: row[0] for i, row in enumerate(rows) if 0 in row}
+        self.ends = [sum((x for j, x in row.items() if j < 0), arb(0)) for row in rows]
+        inner = list(enumerate(rows))[1:]
+        cells = [(-x, i, j) for i, row in inner for j, x in row.items() if 0 < j != i]
+        cells += [(sum((x for j, x in r.items() if j != i), arb(0)), i, i) for i, r in inner]
+        entries, *where = zip(*cells, strict=True)
+        self.entries, self.where = np.array(entries, object), np.array(where) - 1
+        matrix = csc_array((self.entries.astype(float), self.where), shape=(len(inner),) * 2)
+        self.sizes = abs(matrix)
+        # Minimum degree fills in least, but takes quadratic time if a node has many edges.
+        hub = np.bincount(self.where.ravel()).max() > 10 * math.sqrt(len(inner))
+        # Without pivoting, the factors keep the signs of A and small entries keep their digits.
+        self.factors = splu(matrix, "COLAMD" if hub else "MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
+
+    def _solve(self, right: Mapping[int, arb], transpose: bool = False) -> list[arb]:
+        """A⁻¹b, or its transpose's, at every node but the source."""
+        rows, columns = self.where[::-1] if transpose else self.where
+        sizes = self.sizes.T if transpose else self.sizes
+        b = np.array([arb(right.get(node, 0)) for node in range(1, len(self.ends))], object)
+
+        def times(vector: NDArray[np.float64]) -> NDArray[np.object_]:
+            product = np.zeros(len(b), object)
+            np.add.at(product, rows, self.entries * vector.astype(object)[columns])
+            return product
+
+        def inverse(vector: NDArray[np.generic]) -> NDArray[np.float64]:
+            return np.asarray(self.factors.solve(vector.astype(float), "T" if transpose else "N"))
+
+        x = inverse(b)
+        residual = b - times(x)
+        correction = inverse(residual)
+        errors = np.array([ball.abs_upper() for ball in residual - times(correction)], object)
+        slack = errors.astype(float) + FLOOR
+        slack += 16 * EPS * (sizes @ abs(inverse(slack)))  # y has rounding errors of its own
+        y = 2 * inverse(slack)
+        if not ((y > 0).all() and (times(y) >= errors).all()):
+            return [arb.nan()] * len(b)
+        return [arb(*rest) + own for own, *rest in np.transpose([x, correction, y]).tolist()]
+
+    @cached_property
+    def _visits(self) -> list[arb]:
+        once = [arb(1), *self._solve(self.departures, transpose=True)]
+        last = sum((x * end for x, end in zip(once, self.ends, strict=True)), arb(0))
+        return [x / last for x in once]
+
+    @cached_property
+    def _home(self) -> list[arb]:
+        return self._solve(self.returns)
+
+    def visits(self) -> list[arb]:
+        """The source's row of (I − Q)⁻¹: that of one excursion, by the chance that it is last."""
+        return self._visits
+
+    def everywhere(self, reward: Mapping[int, arb]) -> list[arb]:
+        """(I − Q)⁻¹c: what a node earns until it returns, and the source's total if it does."""
+        first = sum((self._visits[i] * x for i, x in reward.items()), arb(0))
+        return [
+            first,
+            *(y + h * first for y, h in zip(self._solve(reward), self._home, strict=True)),
+        ]

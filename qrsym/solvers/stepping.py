@@ -1,0 +1,114 @@
+"""x, Mx, M²x, … for a sparse M ≥ 0 and x ≥ 0, in floats, with a proven bound on the error."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from flint import arb
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+EPS = float(np.finfo(float).eps)
+FINE_PRODUCTS = 3 * 10**8  # how many multiplications are carried out to more than double precision
+OVERHEAD = 4_000  # what any step costs, in multiplications
+
+Floats = NDArray[np.float64]
+
+
+class Matrix:
+    """A matrix of balls that are not negative, as floats."""
+
+    def __init__(self, rows: Sequence[Mapping[int, arb]]) -> None:
+        cells = [(x, j) for row in rows for j, x in row.items()]
+        lengths = [len(row) for row in rows]
+        starts = np.cumsum([0, *lengths])
+        self.rows = np.repeat(np.arange(len(rows)), lengths)
+        self.columns = np.array([j for _, j in cells], np.intp)
+        self.high, low, self.doubt = split([x for x, _ in cells])
+        self.whole, self.low = (
+            csr_array((data, self.columns, starts), shape=(len(rows),) * 2)
+            for data in (self.high + low, low)
+        )
+        self.sums = csr_array(
+            (np.ones(len(cells)), np.arange(len(cells)), starts), shape=(len(rows), len(cells))
+        )
+        self.width = max(lengths) + 1
+        self.cost = len(cells) + OVERHEAD
+        self.tiny = 1e-290 / self.whole.data.min(initial=1)  # no product with it underflows
+
+
+def split(balls: Sequence[arb]) -> tuple[Floats, Floats, float]:
+    """Each ball as 25 bits and a rest, and a bound on the relative error of their sum."""
+    values = np.array([float(x) for x in balls]).clip(1e-290)
+    high = _leading(values, values, 25)
+    low = np.array([float(x - h) for x, h in zip(balls, high.tolist(), strict=True)])
+    radii = np.array([float(x.rad()) for x in balls])
+    if (values == 1e-290).any():
+        return high, 0 * low, math.inf
+    return high, low, float((radii / values).max(initial=0)) + 2.0**-75
+
+
+def _leading(values: Floats, scales: Floats, bits: int) -> Floats:
+    """Values rounded to a unit such that each scale has at most `bits` bits."""
+    shift = scales * 2.0 ** (54 - bits)
+    return values + shift - shift
+
+
+class Orbit:
+    """A vector that is multiplied by a matrix again and again.
+
+    Nothing cancels, so each step adds a small relative error. For the first steps the vector is
+    26 bits and a rest. The products of the leading parts are then exact, and so are their sums
+    once they are rounded to one unit a row. Those steps are shared `among` several orbits.
+
+    Nothing underflows: a positive entry is raised to `tiny`, so that an entry of 0 is exactly 0.
+    """
+
+    def __init__(self, matrix: Matrix, start: Mapping[int, arb], among: int = 1) -> None:
+        self.matrix = matrix
+        self.fine = FINE_PRODUCTS // among // matrix.cost  # the steps left with a rest
+        self.high, self.low = np.zeros((2, matrix.whole.shape[0]))
+        self.high[list(start)], self.low[list(start)], self.relative = split([*start.values()])
+        self.values: Floats = self.high + self.low
+        self.scale = 0  # the vector is in units of 2^scale
+        self.raised = self._raise()  # whether the last step raised an entry
+
+    def _raise(self) -> bool:
+        tiny = self.matrix.tiny
+        if self.values.min() >= tiny:
+            return False
+        small = np.flatnonzero((self.values < tiny) & (self.values > 0))
+        self.values[small], self.high[small], self.low[small] = tiny, tiny, 0
+        return bool(small.size)
+
+    def advance(self) -> None:
+        """Take a step."""
+        m, before = self.matrix, self.values
+        self.values = m.whole @ before
+        if self.fine > 0:
+            products = m.high * self.high[m.columns]
+            leading = _leading(products, self.values[m.rows], 26)
+            rest = m.sums @ (products - leading) + m.low @ self.high + m.whole @ self.low
+            self.high = _leading(self.values, self.values, 26)
+            self.low = m.sums @ leading - self.high + rest
+            self.values = self.high + self.low
+            self.relative += m.doubt + (m.width + 4) ** 2 * 2.0**-75
+        else:
+            self.relative += m.doubt + (m.width + (self.fine == 0)) * EPS / 2
+            self.high, self.low = self.values, self.low if self.fine else 0 * self.low
+        self.fine -= 1
+        self.raised = self._raise()
+
+    def rescale(self, bits: int) -> None:
+        """Count in units that are 2^bits times smaller."""
+        self.values, self.high, self.low = np.ldexp([self.values, self.high, self.low], bits)
+        self.scale -= bits
+
+    def ball(self, node: int, absolute: arb) -> arb:
+        """An entry, given a bound on what the raising has added to it."""
+        if self.relative > 1e-3:
+            return arb.nan()
+        if not self.values[node]:
+            return arb(0)
+        value = arb(self.high[node]) + float(self.low[node])
+        return value * arb(1, 1.01 * self.relative) * arb((1, self.scale)) + arb(0, 1.01 * absolute)

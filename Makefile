@@ -1,10 +1,12 @@
 PYTHON ?= python3
 VENV := .venv
+PINS := requirements.txt
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 READY := $(VENV)/ready
 
-.PHONY: derive figures pdf test lint wheel-test bench peers
+.PHONY: derive figures pdf test lint lowest wheel-test bench peers
+.DELETE_ON_ERROR:
 
 derive: $(READY)
 	$(BIN)/qrsym derive
@@ -26,6 +28,14 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# Old libraries call what their own dependencies have since deprecated. `make test` holds our calls.
+lowest: build/lowest.txt
+	PYTEST_ADDOPTS="-W ignore::DeprecationWarning" $(MAKE) VENV=build/lowest PINS=$< peers derive test
+
+build/lowest.txt: .ci/lowest.py pyproject.toml requirements.txt
+	mkdir -p build
+	$(PYTHON) $< >$@
+
 wheel-test: $(READY)
 	PYTHON=$(PYTHON) bash tests/install.sh
 
@@ -34,11 +44,11 @@ bench: peers
 
 # Storm and SymEngine have no wheels for some platforms, so only the benchmark and CI need them.
 peers: $(READY)
-	$(PIP) --constraint requirements.txt stormpy symengine
+	$(PIP) --constraint $(PINS) stormpy symengine
 
-$(READY): requirements.txt pyproject.toml
+$(READY): $(PINS) pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "qrsym needs Python 3.11 or later: make PYTHON=...")'
 	$(PYTHON) -m venv $(VENV)
-	$(PIP) --constraint requirements.txt hatchling editables
-	$(PIP) --constraint requirements.txt --no-build-isolation --editable '.[dev]'
+	$(PIP) --constraint $(PINS) hatchling editables
+	$(PIP) --constraint $(PINS) --no-build-isolation --editable '.[dev]'
 	touch $@

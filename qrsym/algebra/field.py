@@ -10,6 +10,7 @@ import sympy
 from flint import fmpz_mpoly_ctx
 from sympy import Expr
 
+from qrsym.algebra.digits import any_length
 from qrsym.algebra.ratio import Poly, Ratio, signed_factors
 
 Value: TypeAlias = Any  # a number of any kind with + − × ÷: a Ratio, a fraction, a ball, a Node
@@ -69,6 +70,7 @@ class Field:
     independent variables stays true when they turn out to be related, so that is safe.
     """
 
+    @any_length()  # generators are sorted by their text
     def __init__(self, exprs: Iterable[Expr]) -> None:
         powers = _as_powers(_leaves(exprs))
         self.generators: tuple[Expr, ...] = tuple(

@@ -31,7 +31,7 @@ _DOT_LINE = 100  # characters
 
 def prism(chain: Chain, title: str) -> str:
     """A parametric DTMC."""
-    names = identifiers(map(str, chain.symbols), ascii_name, _PRISM_WORDS.split().__contains__)
+    names = identifiers(map(str, chain.symbols), _prism_name, _PRISM_WORDS.split().__contains__)
     rows, start = _rows(chain, _comment, names, _prism), chain.origin
     if chain.pairs[start]:  # "success" must not hold before the first step
         rows.append(("before the first step", rows[start][1]))
@@ -115,6 +115,12 @@ def _arithmetic(expr: Expr) -> str:
     ):
         raise InputError(f"a protocol file would misread {text}. Rename its parameters.")
     return text
+
+
+def _prism_name(name: str) -> str:
+    """Storm takes the start of false_alarm for a keyword, and endmodule wherever it stands."""
+    text = ascii_name(name).replace("endmodule", "end_module")
+    return f"x_{text}" if text.startswith(("true", "false")) else text
 
 
 def _prism(expr: Expr) -> str:

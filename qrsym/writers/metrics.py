@@ -25,6 +25,8 @@ _WIDTHS |= {
     r"\infty": 10.1,
     r"\tau": 5.6,
     r"\pi": 6.1,
+    r"\varpi": 8.6,
+    r"\to": 10.1,
 }
 _WIDTHS |= dict.fromkeys([r"\biggl", r"\biggr", r"\left", r"\right"], 5.6)
 _WIDTHS |= dict.fromkeys([r"\bigl", r"\bigr"], 1.4) | {f"\\{x}": 0 for x in ACCENTS.values()}

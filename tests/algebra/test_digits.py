@@ -41,3 +41,10 @@ def test_blocks_that_overlap_as_in_two_threads_restore_the_limit():
     first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
     assert sys.get_int_max_str_digits() == 0
     second.__exit__(None, None, None)
+
+
+def test_a_long_number_may_stand_inside_a_function():
+    chance = sympy.exp(-sympy.Rational(10**5000 + 1, 10**5000))
+    model = qrsym.model(qrsym.Chain.from_matrix([[1 - chance, chance], [1, 0]]))
+    assert model.digits("latency") == "2.71828182845905"
+    assert "0" * 4999 + "1" in model.formula("latency").text()

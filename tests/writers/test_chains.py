@@ -10,6 +10,7 @@ import sympy
 
 import qrsym
 from qrsym.algebra.parse import parse
+from qrsym.writers.chains import _PRISM_WORDS
 
 a, b = sympy.symbols("lambda module")
 ODD = qrsym.Chain.from_matrix(
@@ -95,3 +96,12 @@ def test_storm_reads_those_numbers_exactly(number, tmp_path):
 @pytest.mark.parametrize("word", ["".join(x) for x in product("PR", *[["min", "max"]] * 2)])
 def test_no_constant_is_one_of_prisms_keywords(word):
     assert f"const double {word}_;" in qrsym.export(one_round(sympy.Symbol(word)), "prism")
+
+
+def test_storm_reads_names_that_are_keywords_or_start_as_one(tmp_path):
+    stormpy = pytest.importorskip("stormpy", reason="stormpy is not installed: run `make peers`")
+    names = sympy.symbols([word + end for word in _PRISM_WORDS.split() for end in ("", "_a")])
+    rows = [{i + 1: x, 0: 1 - x} for i, x in enumerate(names)]
+    model = qrsym.model(qrsym.Chain.from_matrix([*rows, {0: 1}]))
+    (tmp_path / "chain.pm").write_text(qrsym.export(model, "prism"))
+    assert len(stormpy.parse_prism_program(str(tmp_path / "chain.pm")).constants) == len(names)

@@ -2,13 +2,14 @@
 
 import sys
 
-from benchmarks import checking, deriving, evaluating
+from benchmarks import checking, composing, deriving, evaluating
 
 PARTS = {
     "deriving": deriving.against_peers,
     "whole": deriving.whole_task,
     "evaluating": evaluating.speed,
     "accuracy": evaluating.accuracy,
+    "composing": composing.trees,
     "checking": checking.trials,
 }
 

@@ -162,7 +162,11 @@ def random_trees(seed, count, longest, **options):
     rng = random.Random(seed)
     while count:
         root = random_tree(rng, rng.randint(1, 3), **options)
-        if (mean := float(Composition(root).mean())) < longest:
+        try:
+            mean = float(Composition(root).mean())
+        except TooLargeError:
+            continue
+        if mean < longest:
             count -= 1
             yield root, int(55 * mean) + 400
 

@@ -7,17 +7,16 @@ arXiv:2005.04946).
 
 import math
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cache
 from typing import Generic, TypeVar
 
-from flint import arb, fmpq
+from flint import arb
 
 from qrsym.errors import TooLargeError
 from qrsym.solvers.composition.pieces import Pieces
-from qrsym.solvers.composition.restarts import Kinks
+from qrsym.solvers.composition.support import fastest
 from qrsym.solvers.composition.table import Table
-from qrsym.solvers.composition.tree import Join, rate
+from qrsym.solvers.composition.tree import Join, ball, rate
 
 Form = TypeVar("Form", Table, Pieces)
 
@@ -29,8 +28,6 @@ class Law(Generic[Form]):
     pmf: Form
     intact: Form | None
     werner: arb
-    fastest: int
-    kinks: Kinks
     error: float  # relative, of the times and chances of the bulk
     noise: float  # of any one value, as a share of the largest
 
@@ -44,14 +41,8 @@ class Attempt(Generic[Form]):
     failure: Form
     intact: Form | None
     werner: arb
-    kinks: tuple[Kinks, Kinks]  # of the successes and of the failures
     error: float
     noise: float
-
-
-def ball(number: Fraction) -> arb:
-    """The number, to the working precision."""
-    return arb(fmpq(*number.as_integer_ratio()))
 
 
 def attempt(node: Join, a: Law[Form], b: Law[Form], unit: int, intact: bool) -> Attempt[Form]:
@@ -79,9 +70,12 @@ def attempt(node: Join, a: Law[Form], b: Law[Form], unit: int, intact: bool) -> 
         )
     leak = float(meets.rad() / meets.mid())
     # An input's error counts by its share of the wait, and more if they meet far out in its tail.
-    wait = _wait(met, max(a.fastest, b.fastest))
-    error = sum(x.error * min(1, (_wait(x.pmf, x.fastest) + 1) / (wait + 1)) for x in (a, b))
-    error = error * max(1, math.log(leak / (a.noise + b.noise))) + leak
+    starts = [fastest(each) // unit for each in node.inputs]
+    wait = _wait(met, max(starts))
+    error = sum(
+        x.error * min(1, _wait(x.pmf, t) / wait) for x, t in zip((a, b), starts, strict=True)
+    )
+    error = error * max(1, math.log(max(leak / (a.noise + b.noise), 1))) + leak
     drift = arb(1, 2 * error)
 
     def kept(x: Form, rate_x: float, y: Form, rate_y: float) -> tuple[Form, arb]:
@@ -125,15 +119,15 @@ def attempt(node: Join, a: Law[Form], b: Law[Form], unit: int, intact: bool) -> 
         failure,
         shape if intact else None,
         werner * ball(node.werner),
-        _kinks(a.kinks, b.kinks, cutoff if cutoff < end else None, time),
         error + met.NOISE,
         met.NOISE + leak / 8,
     )
 
 
 def _wait(x: Form, first: int) -> float:
+    """The mean number of steps from the one before the first."""
     times, masses = x.masses(first)
-    return abs(float((times * masses).sum() / masses.sum()))
+    return 1 + abs(float((times * masses).sum() / masses.sum()))
 
 
 def _distribution(x: Form) -> Form:
@@ -147,20 +141,3 @@ def _distilled(w_a: arb, w_b: arb, only_a: arb, only_b: arb, both: arb) -> arb:
         for x, y in ((w_a.lower(), w_b.lower()), (w_a.upper(), w_b.upper()))
     )
     return low.union(high)
-
-
-def _kinks(a: Kinks, b: Kinks, cutoff: int | None, time: int) -> tuple[Kinks, Kinks]:
-    either = [*a.items(), *b.items()]
-    timeouts = [] if cutoff is None else [(t + cutoff, order) for t, order in either]
-    met = [(t + time, order) for t, order in either]
-    met += [(t + time, order + 1) for t, order in timeouts]
-    return sharpest(met), sharpest(met + timeouts + (either if timeouts else []))
-
-
-def sharpest(kinks: list[tuple[int, int]]) -> Kinks:
-    """The kinks that are most worth an edge."""
-    kept: Kinks = {}
-    for time, order in sorted(kinks, key=lambda kink: kink[::-1]):
-        if order <= 10 and len(kept) < 100:
-            kept.setdefault(time, order)
-    return kept

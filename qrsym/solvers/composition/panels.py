@@ -7,12 +7,13 @@ Every array here has one column for each panel.
 from functools import cache
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, polynomial
 
 from qrsym.solvers.composition.table import Floats, Integers
 
 ORDER = 16  # coefficients of a panel, so that one of as many steps holds any values
 _TABULATED = 256
+_FEW = 64  # points, for which the calls of a recurrence cost more than cosines
 _RANKS = np.arange(ORDER)[:, None]
 
 
@@ -32,6 +33,8 @@ def samples(lengths: Integers) -> Integers:
 
 def basis(x: Floats) -> Floats:
     """Each Chebyshev polynomial at x, along a new first axis."""
+    if x.size <= _FEW:
+        return np.cos(np.multiply.outer(_RANKS[:, 0], np.arccos(x)))
     values, twice = np.empty((ORDER, *x.shape)), 2 * x
     values[0], values[1] = 1, x
     for k in range(2, ORDER):
@@ -42,6 +45,8 @@ def basis(x: Floats) -> Floats:
 
 def evaluate(coefficients: Floats, x: Floats) -> Floats:
     """Each column's polynomial at that column of x, by Clenshaw's recurrence."""
+    if x.size <= _FEW:
+        return np.asarray(np.einsum("k...,k...->...", coefficients, basis(x)))
     twice, last, before, product = 2 * x, np.zeros(x.shape), np.zeros(x.shape), np.empty(x.shape)
     for row in coefficients[:0:-1]:
         np.subtract(np.multiply(twice, last, out=product), before, out=before)
@@ -65,12 +70,13 @@ def residue(coefficients: Floats, lengths: Integers) -> Floats:
 def gauss(lengths: Integers) -> tuple[Floats, Floats]:
     """Steps and weights whose sum is that over the panel, for a product of two polynomials."""
     table, series = _rules()
-    rule = table[:, np.minimum(lengths, _TABULATED) - 1]
-    long = lengths > _TABULATED
-    x = 2 * (_TABULATED / lengths[long]) ** 2 - 1
-    rule[:, long] = series @ chebyshev.chebvander(x, series.shape[1] - 1).T
+    x = (_TABULATED / np.maximum(lengths, _TABULATED)) ** 2
+    rule = series @ np.vander(x, series.shape[1], increasing=True).T
+    short = np.flatnonzero(lengths <= _TABULATED)
+    rule[:, short] = table[:, lengths[short] - 1]
     steps = (rule[:ORDER] + 1) * (lengths / 2) - 0.5
-    return np.where(lengths > ORDER, steps, np.rint(steps)), rule[ORDER:] * lengths
+    steps[:, lengths <= ORDER] = np.rint(steps[:, lengths <= ORDER])
+    return steps, rule[ORDER:] * lengths
 
 
 @cache
@@ -79,8 +85,8 @@ def _rules() -> tuple[Floats, Floats]:
     short = np.arange(1, ORDER + 1)
     plain = np.concatenate([place(np.minimum(_RANKS, short - 1), short), (short > _RANKS) / short])
     table = _golub_welsch(1 / np.arange(ORDER + 1, _TABULATED + 1) ** 2)
-    x = chebyshev.chebpts1(8)
-    series = chebyshev.chebfit(x, _golub_welsch((x + 1) / 2 / _TABULATED**2).T, 7)
+    x = (chebyshev.chebpts1(7) + 1) / 2
+    series = polynomial.polyfit(x, _golub_welsch(x / _TABULATED**2).T, 6)
     return np.concatenate([plain, table], axis=1), np.asarray(series.T, dtype=float)
 
 

@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from qrsym.solvers.composition import panels
-from qrsym.solvers.composition.table import Floats, Integers, Table, require_table
+from qrsym.solvers.composition.table import NEGLIGIBLE, Floats, Integers, Table, require_table
 
 TOLERANCE = 1e-13  # of a panel's last coefficients, against its values or the sequence's average
 MAX_PANELS = 1500
@@ -35,7 +35,7 @@ class Pieces:
 
     edges: Integers
     coefficients: Floats
-    NOISE: ClassVar[float] = 2 * TOLERANCE  # the error of a value, as a share of the largest
+    NOISE: ClassVar[float] = TOLERANCE / 2  # the error of a value, as a share of the largest
 
     @staticmethod
     def spike(time: int, value: float) -> "Pieces":
@@ -58,7 +58,7 @@ class Pieces:
         end = max(table.end, 1)
         pieces = fit(table.at, np.unique([0, *(edge for edge in edges if edge < end), end]))
         missed = np.abs(pieces.table().values[: table.end] - table.values).max(initial=0)
-        if missed > 10 * Pieces.NOISE * np.abs(table.values).max(initial=0):
+        if missed > 4 * Pieces.NOISE * np.abs(table.values).max(initial=0):
             raise RoughError
         return pieces
 
@@ -93,7 +93,7 @@ class Pieces:
 
     def _from(self, starts: Integers, steps: Floats | Integers) -> Floats:
         panel, x = _locate(self.edges, starts, steps)
-        return panels.evaluate(self.coefficients[:, panel], x)
+        return panels.evaluate(self.coefficients.take(panel, axis=1), x)
 
     def masses(self, origin: int = 0) -> tuple[Floats, Floats]:
         """Points u and weights m with Σ x(t) φ(t − origin) = Σ m φ(u), for a smooth φ."""
@@ -111,19 +111,43 @@ class Pieces:
         """x(t − steps)."""
         return Pieces(self.edges + steps, self.coefficients)
 
+    def _sums(self, starts: Integers, ends: Integers, rate: float) -> Floats:
+        """Σ x(t) exp(−rate (end − t)) from each start up to its end, within one panel."""
+        sums, reached = np.zeros(len(starts)), ends.copy()
+        # Gauss's rule takes a third of the lifetimes that count.
+        longest = int(min(LIFETIMES / 3 / rate if rate else math.inf, self.end)) + 1
+        for _ in range(3):
+            if len(runs := np.flatnonzero(reached > starts)):
+                first = np.maximum(starts[runs], reached[runs] - longest)
+                steps, weights = panels.gauss(reached[runs] - first)
+                weights *= np.exp(rate * (first - ends[runs] + steps)) if rate else 1
+                sums[runs] += (weights * self._from(first, steps)).sum(axis=0)
+                reached[runs] = first
+        return sums
+
+    def between(self, starts: Integers, ends: Integers, rate: float = 0) -> Floats:
+        """The same over any run: its whole panels, and a part of one at each end."""
+        edges = self.edges
+        low, high = (np.clip(times, edges[0], edges[-1]) for times in (starts, ends))
+        after = np.minimum(edges[np.searchsorted(edges, low)], high)
+        before = np.maximum(edges[np.searchsorted(edges, high, side="right") - 1], after)
+        runs = np.concatenate([[low, after], [before, high], [edges[:-1], edges[1:]]], axis=1)
+        first, last, whole = np.split(self._sums(runs[0], runs[1], rate), [len(low), 2 * len(low)])
+        covered = (edges[:-1] >= after[:, None]) & (edges[1:] <= before[:, None])
+
+        def fading(ages: Integers) -> Floats | float:
+            return np.exp(-rate * np.maximum(ages, 0)) if rate else 1
+
+        middle = (covered * fading(ends[:, None] - edges[1:])) @ whole
+        return np.asarray(first * fading(ends - after) + middle + last * fading(ends - high))
+
     def tail(self) -> "Pieces":
         """Σ x(u) over u > t."""
-        sums = self.masses()[1].reshape(panels.ORDER, -1).sum(axis=0)
-        beyond = np.append(np.cumsum(sums[::-1])[::-1], 0)
 
-        def tails(times: Integers) -> Floats:
-            starts = np.maximum(times.ravel(), self.edges[0])
-            following = np.searchsorted(self.edges, starts, side="right")
-            steps, weights = panels.gauss(self.edges[following] - starts)
-            rest = (weights * self._from(starts, steps)).sum(axis=0)
-            return np.asarray(beyond[following] + rest).reshape(times.shape)
+        def sums(times: Integers) -> Floats:
+            return self.between(times.ravel(), np.full(times.size, self.end)).reshape(times.shape)
 
-        return fit(tails, np.union1d(self.edges, [0])).later(-1)
+        return fit(sums, np.union1d(self.edges, [0])).later(-1)
 
     def overlaps(self, edges: Integers, times: Integers) -> Overlaps:
         """For Σ x(t − u) y(u) at each time, with y any polynomials between the edges."""
@@ -141,21 +165,18 @@ class Pieces:
         """Σ exp(−rate k) x(t − k) over k = 1 … most, for t < end."""
         if not most or not math.exp(-rate):
             return Pieces.spike(0, 0)
-        kernel = Pieces.geometric(rate, 1, most + 1).scaled(math.exp(-rate))
 
         def sums(times: Integers) -> Floats:
-            runs = kernel.overlaps(self.edges, times.ravel())
-            terms = runs.weights * panels.evaluate(self.coefficients[:, runs.panel], runs.x)
-            totals = np.bincount(runs.time, terms.sum(axis=0), times.size)
-            return totals.reshape(times.shape).astype(float)
+            return self.between(times.ravel() - most, times.ravel(), rate).reshape(times.shape)
 
-        edges = np.append(self.edges, self.edges + most if kernel.end > most else kernel.edges)
-        end = min(end, self.end + kernel.end - 1)
+        fades = rate * most > LIFETIMES
+        edges = np.append(self.edges, self.edges[:0] if fades else self.edges + most)
+        end = min(end, self.end + most)
         return fit(sums, np.unique([*edges[edges < end], 0, end]))
 
     @staticmethod
     def mix(terms: Sequence[tuple[float, Sequence["Pieces"]]]) -> "Pieces":
-        """A weighted sum of pointwise products."""
+        """A weighted sum of pointwise products, without its negligible end."""
         terms = [term for term in terms if term[0]] or [(0, [Pieces.spike(0, 0)])]
         sequences = dict.fromkeys(x for _, factors in terms for x in factors)
         end = max(1, *(min(x.end for x in factors) for _, factors in terms))
@@ -166,7 +187,10 @@ class Pieces:
             return np.asarray(sum(math.prod((at[x] for x in xs), start=w) for w, xs in terms))
 
         linear = all(len(factors) == 1 for _, factors in terms)
-        return fit(values, np.union1d(edges, [end]), math.inf if linear else TOLERANCE)
+        mixed = fit(values, np.union1d(edges, [end]), math.inf if linear else TOLERANCE)
+        sizes = np.abs(mixed.coefficients).max(axis=0) * np.diff(mixed.edges)
+        count = np.flatnonzero(sizes > 1e3 * NEGLIGIBLE * sizes.max()).max(initial=0) + 1
+        return Pieces(mixed.edges[: count + 1], mixed.coefficients[:, :count].copy())
 
 
 def _locate(edges: Integers, starts: Integers, steps: Floats | Integers) -> tuple[Integers, Floats]:
@@ -187,7 +211,7 @@ def fit(
         if len(kept_starts) + len(starts) > MAX_PANELS:
             raise RoughError
         steps = panels.samples(lengths)
-        batches = np.array_split(starts + steps, len(starts) // 32 + 1, axis=1)
+        batches = np.array_split(starts + steps, len(starts) // 64 + 1, axis=1)
         values = np.concatenate([function(batch) for batch in batches], axis=1)
         matrices = panels.basis(panels.place(steps, lengths)).T
         coefficients = panels.solve(matrices, values.T[:, :, None], lengths)[:, :, 0].T
@@ -199,4 +223,4 @@ def fit(
         starts, lengths, halves = starts[~good], lengths[~good], lengths[~good] // 2
         starts, lengths = np.append(starts, starts + halves), np.append(halves, lengths - halves)
     order = np.argsort(kept_starts)
-    return Pieces(np.append(np.sort(kept_starts), edges[-1]), np.hstack(kept)[:, order])
+    return Pieces(np.append(np.sort(kept_starts), edges[-1]), np.hstack(kept).take(order, axis=1))

@@ -4,19 +4,16 @@ In generating functions F = S/(1 − R). Far out, f is geometric at the rate θ 
 """
 
 import math
-from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 
 import numpy as np
 
 from qrsym.solvers.composition import panels
+from qrsym.solvers.composition.kinks import SHARP, Kinks
 from qrsym.solvers.composition.pieces import LIFETIMES, TOLERANCE, Pieces, RoughError
 from qrsym.solvers.composition.table import Floats, Table, require_table
 
-Kinks = dict[int, int]  # the last step before a kink: the order of the difference that jumps there
-
 MAX_TRIALS = 600
-_SHARP = 2  # kinks up to this order end a panel, the others only if it fails
 
 
 def pole(failure: Table | Pieces, chance: float) -> float:
@@ -55,9 +52,10 @@ def by_transform(ends: Sequence[Table], failure: Table, chance: float, length: i
         return [end.scaled(1 / chance) for end in ends]
     length = max(length, failure.end, *(end.end for end in ends))
     require_table(length)
-    size = min(odd << ((length - 1) // odd).bit_length() for odd in (1, 3, 5, 9, 15, 25, 27, 45))
+    size = min(n << ((length - 1) // n).bit_length() for n in (2, 6, 10, 18, 30, 50, 54, 90))
     divisor = np.fft.rfft(failure.tail().values, size)
-    divisor *= -np.expm1(np.arange(len(divisor)) * (-2j * np.pi / size))
+    sines = np.sin(np.arange(len(divisor)) * (np.pi / size))
+    divisor *= 2 * sines * (sines + 1j * sines[::-1])  # 1 − z, as the size is even
     divisor += chance
     quotients = (np.fft.irfft(np.fft.rfft(end.values, size) / divisor, size) for end in ends)
     return [Table(np.maximum(values[:length], 0)) for values in quotients]
@@ -70,39 +68,32 @@ def by_collocation(
     averages = np.array([end.total() for end in ends]) / chance / length
     settled = max(failure.end, *(end.end for end in ends))
     heights = _residues(ends, failure, theta) if theta * settled < 100 else np.zeros(len(ends))
-    hints = sorted(kinks)
-    edges, solved = [hints[0] + 1], np.zeros((len(ends), panels.ORDER, MAX_TRIALS))
-    stride, stop = max(settled // 16, panels.ORDER), None
+    edges, solved = [min(kinks) + 1], np.zeros((len(ends), panels.ORDER, 0))
+    stride, stop = settled // 16, None
     for _ in range(MAX_TRIALS):
         start = edges[-1]
-        if start >= length:
-            return [Pieces(np.array(edges), each[:, : len(edges) - 1].copy()) for each in solved]
-        reach = min(start + stride, length) if stop is None else stop
-        inside = hints[bisect_left(hints, start) : bisect_right(hints, reach - 2)]
-        end = next((hint + 1 for hint in inside if kinks[hint] <= _SHARP), reach)
+        reach = stop or min(start + max(stride, panels.ORDER), length)
+        inside = {time + 1: order for time, order in kinks.items() if start < time + 1 < reach}
+        end = min((edge for edge, order in inside.items() if order <= SHARP), default=reach)
         times, values, coefficients = _panel(ends, failure, [*edges, end], solved)
         allowed = TOLERANCE * (np.abs(values).max(axis=0) + averages)
         excess = float((panels.residue(coefficients, np.array([end - start])) / allowed).max())
         if excess > 1:
-            if inside := [hint for hint in inside if hint + 1 < end]:
-                stop = min(inside, key=kinks.__getitem__) + 1
-            else:
-                stride, stop = max((end - start) // (2 if excess < 1e5 else 4), panels.ORDER), None
+            stop = min(
+                (edge for edge in inside if edge < end), key=inside.__getitem__, default=None
+            )
+            stride = stride if stop else (end - start) // (2 if excess < 1e5 else 4)
             continue
-        solved[:, :, len(edges) - 1] = coefficients.T
-        edges.append(end)
+        edges, solved, stop = [*edges, end], np.dstack([solved, coefficients.T]), None
         growth = min(3, 0.85 * max(excess, 1e-9) ** (-1 / panels.ORDER))
-        stride = max(int((end - start) * growth), stride * (end - start < stride), panels.ORDER)
-        stop = None
+        stride = max(int((end - start) * growth), stride if end - start < stride else 0)
         misfit = np.abs(values - np.exp(-theta * times)[:, None] * heights)
         if settled <= end < length and (misfit <= 100 * allowed).all():
-            tail = Pieces.geometric(theta, end, length)
-            columns = slice(len(edges) - 1, len(edges) + len(tail.edges) - 2)
-            solved = np.concatenate([solved, solved], axis=2)
-            for each, height in zip(solved, heights, strict=True):
-                each[:, columns] = tail.coefficients * height * math.exp(-theta * end)
-            edges.extend(map(int, tail.edges[1:]))
-            length = tail.end
+            tail = Pieces.geometric(theta, end, length).scaled(math.exp(-theta * end))
+            solved = np.dstack([solved, np.multiply.outer(heights, tail.coefficients)])
+            return [Pieces(np.append(edges, tail.edges[1:]), each) for each in solved]
+        if end >= length:
+            return [Pieces(np.array(edges), each) for each in solved]
     raise RoughError
 
 
@@ -124,7 +115,8 @@ def _panel(
     runs = failure.overlaps(np.array(edges), times)
     moments = np.einsum("kij,ij->kj", panels.basis(runs.x), runs.weights)
     owners = (runs.time == np.arange(panels.ORDER)[:, None]) * 1.0
-    earlier = owners @ np.einsum("kj,ekj->je", moments, solved[:, :, runs.panel])
+    past = np.dstack([solved, np.zeros(solved.shape[:2])]).take(runs.panel, axis=2)
+    earlier = owners @ np.einsum("kj,ekj->je", moments, past)
     own = owners @ (moments * (runs.panel == len(edges) - 2)).T
     known = earlier + np.stack([end.at(times) for end in ends], axis=1)
     plain = panels.basis(panels.place(steps, lengths)).T

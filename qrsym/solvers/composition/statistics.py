@@ -13,12 +13,11 @@ import numpy as np
 from flint import arb, ctx
 
 from qrsym.errors import TooLargeError
-from qrsym.solvers.composition.attempts import ball
 from qrsym.solvers.composition.laws import MAX_SPAN, AnyAttempt, AnyLaw, Laws
 from qrsym.solvers.composition.pieces import Pieces
 from qrsym.solvers.composition.support import MAX_HORIZON, certain_werner, outline, possible
 from qrsym.solvers.composition.table import Floats, Integers, Table
-from qrsym.solvers.composition.tree import Node, rate
+from qrsym.solvers.composition.tree import Node, ball, rate
 
 
 class Composition:
@@ -172,7 +171,7 @@ def _discounted(x: Table | Pieces, loss: float, origin: int) -> float:
 def _up_to(x: Table | Pieces, last: int) -> float:
     if isinstance(x, Table):
         return float(x.values[: last + 1].sum())
-    return Pieces.mix([(1, [x, Pieces.geometric(0, 0, last + 1)])]).total()
+    return float(x.between(np.array([0]), np.array([last + 1]))[0])
 
 
 def _least(holds: Callable[[int], bool], low: int, high: int) -> int:

@@ -3,10 +3,10 @@
 from functools import lru_cache
 from typing import NamedTuple
 
-from flint import arb, ctx, fmpq
+from flint import arb, ctx
 
 from qrsym.budget import require_work
-from qrsym.solvers.composition.tree import Join, Link, Node
+from qrsym.solvers.composition.tree import Join, Link, Node, ball
 
 MAX_HORIZON = 2**26  # steps within which two inputs must be able to meet
 
@@ -36,12 +36,19 @@ def outline(node: Node) -> Outline | None:
         return None
     second = max(a.fastest, b.fastest)
     if node.cutoff is not None and abs(a.fastest - b.fastest) > node.cutoff:
-        fastest = _first_meeting(node, a, b)
-        return None if fastest is None else Outline(fastest, False, False)
+        first = _first_meeting(node, a, b)
+        return None if first is None else Outline(first, False, False)
     waited = node.decay[b.fastest < a.fastest] if a.fastest != b.fastest else 1
     perfect = a.perfect and b.perfect and waited == 1
     certain = a.certain and b.certain and node.p == 1 and (perfect or not node.distill)
     return Outline(second + node.time, certain, perfect and node.werner == 1)
+
+
+def fastest(node: Node) -> int:
+    """The fastest time of a pair that does come."""
+    shape = outline(node)
+    assert shape is not None
+    return shape.fastest
 
 
 def _first_meeting(node: Join, a: Outline, b: Outline) -> int | None:
@@ -71,12 +78,12 @@ def _first_meeting(node: Join, a: Outline, b: Outline) -> int | None:
 def certain_werner(node: Node) -> arb:
     """The w of a pair that comes at one time only."""
     with ctx.workprec(256):
-        w = arb(fmpq(*node.werner.as_integer_ratio()))
+        w = ball(node.werner)
         if isinstance(node, Join):
-            times = [each.fastest for each in map(outline, node.inputs) if each]
+            times = [fastest(each) for each in node.inputs]
             for source, decay, time in zip(node.inputs, node.decay, times, strict=True):
                 w *= certain_werner(source)
-                w *= arb(fmpq(*decay.as_integer_ratio())) ** (max(times) - time)
+                w *= ball(decay) ** (max(times) - time)
         return w
 
 

@@ -14,6 +14,7 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 MAX_TABLE = 2**25  # steps, at about 80 bytes each while an operation is computed
+NEGLIGIBLE = 1e-20  # as a share of the largest
 
 
 def require_table(steps: int) -> None:
@@ -91,9 +92,10 @@ class Table:
 
     @staticmethod
     def mix(terms: Sequence[tuple[float, Sequence["Table"]]]) -> "Table":
-        """A weighted sum of pointwise products."""
+        """A weighted sum of pointwise products, without its negligible end."""
         ends = [min(x.end for x in factors) if weight else 0 for weight, factors in terms]
         values = np.zeros(max(ends))
         for end, (weight, factors) in zip(ends, terms, strict=True):
             values[:end] += math.prod((x.values[:end] for x in factors), start=weight)
-        return Table(values)
+        felt = values[::-1] > NEGLIGIBLE * values.max(initial=0)
+        return Table(values[: len(values) - felt.argmax()] if felt.any() else values[:1])

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from functools import cached_property
 
+from flint import arb, fmpq
+
 
 @dataclass(frozen=True, eq=False)
 class _Operation:
@@ -63,6 +65,11 @@ class Join(_Operation):
 
 
 Node = Link | Join
+
+
+def ball(number: Fraction) -> arb:
+    """The number, to the working precision."""
+    return arb(fmpq(*number.as_integer_ratio()))
 
 
 def rate(factor: Fraction) -> float:

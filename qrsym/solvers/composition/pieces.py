@@ -56,11 +56,17 @@ class Pieces:
     def of(table: Table, edges: Sequence[int]) -> "Pieces":
         """The table compressed, with a hint of where its kinks are."""
         end = max(table.end, 1)
-        pieces = fit(table.at, np.unique([0, *(edge for edge in edges if edge < end), end]))
-        missed = np.abs(pieces.table().values[: table.end] - table.values).max(initial=0)
-        if missed > 4 * Pieces.NOISE * np.abs(table.values).max(initial=0):
-            raise RoughError
-        return pieces
+        cuts = np.unique([0, *(edge for edge in edges if edge < end), end])
+        for _ in range(8):
+            pieces = fit(table.at, cuts)
+            errors = np.abs(pieces.table().values[: table.end] - table.values)
+            missed = np.flatnonzero(errors > 4 * Pieces.NOISE * np.abs(table.values).max(initial=0))
+            if not len(missed):
+                return pieces
+            # A peak fell between the samples. An edge there makes it one of them.
+            _, firsts = np.unique(np.searchsorted(pieces.edges, missed), return_index=True)
+            cuts = np.union1d(pieces.edges, missed[firsts])
+        raise RoughError
 
     def table(self) -> Table:
         require_table(self.end)

@@ -75,7 +75,7 @@ def by_collocation(
         reach = stop or min(start + max(stride, panels.ORDER), length)
         inside = {time + 1: order for time, order in kinks.items() if start < time + 1 < reach}
         end = min((edge for edge, order in inside.items() if order <= SHARP), default=reach)
-        times, values, coefficients = _panel(ends, failure, [*edges, end], solved)
+        times, values, coefficients = _panel(ends, failure, chance, [*edges, end], solved)
         allowed = TOLERANCE * (np.abs(values).max(axis=0) + averages)
         excess = float((panels.residue(coefficients, np.array([end - start])) / allowed).max())
         if excess > 1:
@@ -106,19 +106,24 @@ def _residues(ends: Sequence[Pieces], failure: Pieces, theta: float) -> Floats:
 
 
 def _panel(
-    ends: Sequence[Pieces], failure: Pieces, edges: list[int], solved: Floats
+    ends: Sequence[Pieces], failure: Pieces, chance: float, edges: list[int], solved: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """The last panel's sample times, with each f's values there and its coefficients."""
+    """The last panel's sample times, with each f's values there and its coefficients.
+
+    It solves chance · f(t) + Σ r(k) (f(t) − f(t − k)) = s(t), in which a rare success is not lost
+    in 1 − Σ r.
+    """
     lengths = np.array([edges[-1] - edges[-2]])
     steps = panels.samples(lengths)[:, 0]
-    times = edges[-2] + steps
-    runs = failure.overlaps(np.array(edges), times)
+    times, plain = edges[-2] + steps, panels.basis(panels.place(steps, lengths)).T
+    runs = failure.overlaps(np.array([-failure.end, *edges]), times)
     moments = np.einsum("kij,ij->kj", panels.basis(runs.x), runs.weights)
-    owners = (runs.time == np.arange(panels.ORDER)[:, None]) * 1.0
-    past = np.dstack([solved, np.zeros(solved.shape[:2])]).take(runs.panel, axis=2)
-    earlier = owners @ np.einsum("kj,ekj->je", moments, past)
-    own = owners @ (moments * (runs.panel == len(edges) - 2)).T
-    known = earlier + np.stack([end.at(times) for end in ends], axis=1)
-    plain = panels.basis(panels.place(steps, lengths)).T
-    coefficients = panels.solve((plain - own)[None], known[None], lengths)[0]
+    blank = np.zeros(solved.shape[:2])
+    past = np.dstack([blank, solved, blank]).take(runs.panel, axis=2)
+    owners, own = runs.time == np.arange(panels.ORDER)[:, None], runs.panel == len(edges) - 1
+    known = owners @ np.einsum("kj,ekj->je", moments, past)
+    known += np.stack([end.at(times) for end in ends], axis=1)
+    inner, outer = (owners & own) @ moments.T, (owners & ~own) @ moments[0]
+    matrix = plain * (chance + outer)[:, None] + (plain * inner[:, :1] - inner)
+    coefficients = panels.solve(matrix[None], known[None], lengths)[0]
     return times.astype(float), plain @ coefficients, coefficients

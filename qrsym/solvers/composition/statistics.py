@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 from flint import arb, ctx
+from numpy.typing import NDArray
 
 from qrsym.errors import TooLargeError
 from qrsym.solvers.composition.laws import MAX_SPAN, AnyAttempt, AnyLaw, Laws
@@ -80,13 +81,11 @@ class Composition:
 
     def pmf(self, t: int) -> arb:
         """P(T = t)."""
-        times = np.array([min(t, MAX_SPAN)])
         if not self.delivers or t < self._fastest or t % self._unit or self._certain:
             return arb(int(self._certain and t == self._fastest))
-        if not self._possible(times)[0]:
-            return arb(0)
-        law = self._law
-        return arb(float(law.pmf.at(times // self._unit)[0]), 4 * law.error * law.pmf.peak())
+        law, steps = self._law, np.array([min(t // self._unit, MAX_SPAN)])
+        value = arb(float(law.pmf.at(steps)[0]), self._blur)
+        return value if value > 0 or self._possible(steps)[0] else arb(0)
 
     def cdf(self, t: int) -> arb:
         """P(T ≤ t)."""
@@ -117,8 +116,12 @@ class Composition:
         ts = np.asarray(ts, dtype=np.int64)
         if not self.delivers or self._certain:
             return np.asarray((ts == self._fastest) & self._certain, dtype=float)
-        values = self._law.pmf.at(ts.ravel() // self._unit).reshape(ts.shape)
-        return np.where(self._possible(ts), np.clip(values, np.finfo(float).tiny, 1), 0)
+        steps, offsets = np.divmod(ts.ravel(), self._unit)
+        values = np.clip(self._law.pmf.at(steps), np.finfo(float).tiny, 1)
+        values[(offsets > 0) | (ts.ravel() < self._fastest)] = 0
+        faint = np.flatnonzero((values > 0) & (values <= self._blur))
+        values[faint] *= self._possible(steps[faint])
+        return values.reshape(ts.shape)
 
     def cdfs(self, ts: Integers) -> Floats:
         """P(T ≤ t) at each time."""
@@ -146,13 +149,18 @@ class Composition:
     def _beyond(self, step: int) -> float:
         return float(self._tail.at(np.array([step]))[0])
 
-    def _possible(self, ts: Integers) -> np.typing.NDArray[np.bool_]:
-        """Exactly up to a horizon. Past it, every multiple of the unit counts as possible."""
-        horizon = int(np.clip(ts.max(initial=0) + 1, 1, MAX_HORIZON // 16))
-        packed = possible(self._root, horizon).to_bytes(horizon // 8 + 1, "little")
+    @cached_property
+    def _blur(self) -> float:
+        """The error of a value of the pmf."""
+        return 4 * self._law.error * self._law.pmf.peak()
+
+    def _possible(self, steps: Integers) -> NDArray[np.bool_]:
+        """Whether the pair can come then. Past a horizon, every step counts as possible."""
+        near = steps < MAX_HORIZON // 8
+        horizon = int(steps[near].max(initial=0)) + 1
+        packed = possible(self._root, horizon, self._unit).to_bytes(horizon // 8 + 1, "little")
         bits = np.unpackbits(np.frombuffer(packed, np.uint8), bitorder="little")
-        far = (ts >= self._fastest) & (ts % self._unit == 0)
-        return np.asarray(np.where(ts < horizon, bits[np.clip(ts, 0, horizon)] == 1, far))
+        return np.asarray(~near | (bits[np.minimum(steps, horizon)] == 1))
 
 
 def _moment(x: Table | Pieces, power: int, origin: int = 0) -> float:

@@ -56,7 +56,7 @@ def _first_meeting(node: Join, a: Outline, b: Outline) -> int | None:
     early, late = sorted((a, b))
     if early.certain:
         return None
-    reach = late.fastest + (node.cutoff or 0) + node.time + 1
+    reach = (late.fastest + (node.cutoff or 0) + node.time) // node.unit + 1
     # Sums of steps up to `reach` repeat, and two such patterns have met, within its square.
     last = reach if late.certain else max(4 * reach**2, 2**16)
     horizon = reach
@@ -67,8 +67,8 @@ def _first_meeting(node: Join, a: Outline, b: Outline) -> int | None:
             f"two inputs cannot meet their cut-off in the first {MAX_HORIZON:,} steps. "
             "Take a longer cut-off, or a longer step as the unit of time.",
         )
-        if times := possible(node, horizon):
-            return _lowest(times)
+        if times := possible(node, horizon, node.unit):
+            return _lowest(times) * node.unit
         if horizon >= last:
             return None
         horizon = min(8 * horizon, last)
@@ -87,53 +87,58 @@ def certain_werner(node: Node) -> arb:
         return w
 
 
-def possible(root: Node, horizon: int) -> int:
-    """The times below `horizon` at which the pair can come."""
+def possible(root: Node, horizon: int, unit: int) -> int:
+    """The times below `horizon` at which the pair can come, both in steps of `unit`."""
     within = (1 << horizon) - 1
     known: dict[Node, _Times] = {}
 
     def later(times: int, steps: int) -> int:
         return (times << steps) & within if steps < horizon else 0
 
-    def waiting(times: int, most: int) -> int:
-        """From 1 to `most` steps after one of the times."""
-        spread, width = later(times, 1) if most else 0, 1
-        while width < most:
-            step = min(width, most - width)
-            spread, width = spread | later(spread, step), width + step
-        return spread
+    def spread(times: int, first: int, gap: int, count: int) -> int:
+        """The times, each moved by every term of an arithmetic progression."""
+        moved, done = later(times, first) if count else 0, 1
+        while done < count and first + done * gap < horizon:
+            more = min(done, count - done)
+            moved, done = moved | later(moved, more * gap), done + more
+        return moved
 
     def restarted(ends: _Times, failures: int) -> _Times:
+        """The ends after any number of failures, which are taken a progression at a time."""
         sums = 1
         while missing := failures & ~sums:
-            step = _lowest(missing)
-            while step < horizon:
-                sums |= later(sums, step)
-                ends = _Times(*(times | later(times, step) for times in ends))
-                step *= 2
+            first, others = _lowest(missing), missing & (missing - 1)
+            gap = _lowest(others) - first if others else horizon
+            breaks = spread(1, first, gap, horizon) & ~failures
+            count = (_lowest(breaks) - first) // gap if breaks else horizon
+            while first < horizon:
+                sums |= spread(sums, first, gap, count)
+                ends = _Times(*(times | spread(times, first, gap, count) for times in ends))
+                first, count = 2 * first, 2 * count - 1
         return ends
 
     def joined(node: Join) -> _Times:
         inputs = [visit(each) for each in node.inputs]
-        cutoff = horizon if node.cutoff is None else min(node.cutoff, horizon)
+        cutoff = horizon if node.cutoff is None else min(node.cutoff // unit, horizon)
         met = flawed = timeouts = 0
         for side, (first, second) in enumerate((inputs, inputs[::-1])):
-            waited, aged = (waiting(times, cutoff) for times in first)
+            waited, aged = (spread(times, 1, 1, cutoff) for times in first)
             met |= (first.possible | waited) & second.possible
             flawed |= (first.flawed | (aged if node.decay[side] == 1 else waited)) & second.possible
             flawed |= waited & second.flawed
             other = outline(node.inputs[1 - side])
-            unfinished = (1 << min(other.fastest, horizon)) - 1 if other and other.certain else -1
-            timeouts |= later(first.possible, cutoff) & unfinished
+            latest = min(other.fastest // unit, horizon) if other and other.certain else horizon
+            timeouts |= later(first.possible, cutoff) & (1 << latest) - 1
         failed = met if node.p < 1 else flawed if node.distill else 0
-        ends = _Times(later(met, node.time), later(met if node.werner < 1 else flawed, node.time))
-        return restarted(ends, later(failed, node.time) | timeouts)
+        time = node.time // unit
+        ends = _Times(later(met, time), later(met if node.werner < 1 else flawed, time))
+        return restarted(ends, later(failed, time) | timeouts)
 
     def visit(node: Node) -> _Times:
         if node not in known and isinstance(node, Join):
             known[node] = joined(node)
         elif node not in known:
-            end = later(1, node.time)
+            end = later(1, node.time // unit)
             known[node] = restarted(_Times(end, end * (node.werner < 1)), end * (node.p < 1))
         return known[node]
 

@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import checking, composing, deriving, evaluating
+from benchmarks import checking, composing, deriving, evaluating, growing
 
 PARTS = {
     "deriving": deriving.against_peers,
@@ -11,6 +11,7 @@ PARTS = {
     "accuracy": evaluating.accuracy,
     "composing": composing.trees,
     "checking": checking.trials,
+    "growing": growing.stage_chain,
 }
 
 if __name__ == "__main__":

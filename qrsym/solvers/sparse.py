@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from flint import arb, fmpq
 from sympy import Expr
 
-from qrsym.algebra.numbers import DIGITS, IrrationalError, vouched
+from qrsym.algebra.numbers import IrrationalError, vouched
 from qrsym.budget import require_work
 from qrsym.solvers.dense import MAX_NODES, Balls, Fractions
 from qrsym.solvers.excursions import Excursions
@@ -14,7 +14,7 @@ from qrsym.solvers.hazard import Law
 from qrsym.solvers.passage import HIT, Edges, Passage
 from qrsym.solvers.reduction import Reduction
 from qrsym.solvers.solver import InfiniteError, Reward
-from qrsym.solvers.stepping import FINE_PRODUCTS, Matrix, Orbit
+from qrsym.solvers.stepping import Matrix, Orbit
 
 DENSE_UP_TO = 260
 MAX_PRODUCTS = 1e10  # multiplications in one run of time steps
@@ -24,9 +24,10 @@ MAX_TIE_PRODUCTS = 1e6  # of fractions, to see whether a cdf equals a level
 class Sparse(Balls):
     """Dense balls for a small chain, and sparse methods for a large one."""
 
-    rounded = False  # whether floats took part, so that more precision cannot help
-    _factored: tuple[Passage, Reduction | Excursions] | None = None
-    _stepped: tuple[Passage, Law] | None = None
+    def __init__(self) -> None:
+        self.rounded = False  # whether floats took part, so that more precision cannot help
+        self._factored: tuple[Passage, Reduction | Excursions] | None = None
+        self._stepped: tuple[Passage, Law] | None = None
 
     def _factors(self, passage: Passage) -> Reduction | Excursions:
         if not self._factored or self._factored[0] is not passage:
@@ -57,32 +58,35 @@ class Sparse(Balls):
         if len(matrix) <= MAX_NODES and work > 0.3 * MAX_PRODUCTS:
             return list(super().power(matrix, n, cells))
         require_work(work, MAX_PRODUCTS, _too_long(len(matrix), step.cost * len(columns)))
-        self.rounded = True
         # The powers of a chain's matrix, or of that of its first two moments, grow no faster.
         added = arb(step.tiny) * (steps + 1) * (steps * arb(step.whole.sum(axis=1).max()) + 1) ** 2
         orbits = {j: Orbit(step, {j: arb(1)}, len(columns)) for j in columns}
         for orbit in orbits.values():
             for _ in range(steps):
                 orbit.advance()
-        return [orbits[j].ball(i, added) for i, j in cells]
+        balls = [orbits[j].ball(i, added) for i, j in cells]
+        if len(matrix) <= MAX_NODES and not all(map(_tells, balls)):
+            return list(super().power(matrix, n, cells))
+        self.rounded = True
+        return balls
 
     def _asked(
         self, passage: Passage, enough: Callable[[Law], bool], answer: Callable[[Law], arb]
     ) -> arb | None:
-        """The law's answer, or None if dense matrices do it better."""
+        """The law's answer, or None if powers of the matrix do it better."""
         if len(passage) <= DENSE_UP_TO:
             return None
         if not self._stepped or self._stepped[0] is not passage:
             self._stepped = passage, Law(self.system(passage.pruned()))
         law, dense = self._stepped[1], len(passage) <= MAX_NODES
-        most = (FINE_PRODUCTS if dense else MAX_PRODUCTS) / law.matrix.cost
+        most = MAX_PRODUCTS / law.matrix.cost / (20 if dense else 1)  # squaring is soon quicker
         if not law.extend(lambda: enough(law), most):
             if dense:
                 return None
             require_work(law.steps + 1, most, _too_long(len(passage), law.matrix.cost))
             law.extend(lambda: enough(law), float("inf"))
         ball = answer(law)
-        if dense and not (ball.is_zero() or vouched(ball) >= (1 if law.settled else DIGITS)):
+        if dense and not _tells(ball):
             return None
         self.rounded = True
         return ball
@@ -109,6 +113,10 @@ class Sparse(Balls):
         if ball is None:
             return arb(super().quantile(passage, q))
         return ball if ball.is_finite() else _tied(passage, q)
+
+
+def _tells(ball: arb) -> bool:
+    return ball.is_zero() or vouched(ball) > 0
 
 
 def _too_long(size: int, cost: int) -> str:

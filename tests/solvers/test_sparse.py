@@ -131,6 +131,13 @@ def test_a_long_cut_off_has_its_distribution(p_b):
     assert solver.quantile(passage, R(15, 100)) == tries + math.ceil(tries / 1300)
 
 
+def test_dense_balls_give_a_mass_that_is_too_small_for_floats(monkeypatch):
+    monkeypatch.setattr(sparse, "DENSE_UP_TO", 0)
+    p = R(1, 10**9)
+    rows = [[(i + 1 if i < 49 else HIT, p), (0, 1 - p)] for i in range(50)]
+    assert holds(sparse.Sparse().pmf(passage_of(rows), 50), fmpq(1, 10**450))
+
+
 def test_a_mass_is_zero_only_where_no_path_is(solver):
     rows = [[(i + 1 if i < 49 else HIT, R(1, 10**9)), (0, 1 - R(1, 10**9))] for i in range(50)]
     passage = passage_of(rows)

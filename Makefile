@@ -27,6 +27,7 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 # Old libraries call what their own dependencies have since deprecated. `make test` holds our calls.
 lowest: build/lowest.txt

@@ -1,8 +1,10 @@
 """Section IV-A: the Barrett–Kok link."""
 
-from qrsym import Derivation
-from qrsym.publishing.panels import LATENCY, SPREAD, THROUGHPUT, heat_map
+from qrsym import Derivation, heat_map
 
+THROUGHPUT = r"throughput ($1/\tau$)"
+LATENCY = r"mean latency ($\tau$)"
+SPREAD = "latency: standard deviation / mean"
 AXES = ("p_1", "p_2")
 FIGURES = [
     heat_map("throughput", "Throughput.", THROUGHPUT, *AXES, lambda f, x, y: f.throughput(x, y)),

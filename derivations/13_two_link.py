@@ -1,8 +1,9 @@
 """Section V-A: two single-heralded links and a swap."""
 
-from qrsym import Derivation
-from qrsym.publishing.panels import SPREAD, THROUGHPUT, heat_map
+from qrsym import Derivation, heat_map
 
+THROUGHPUT = r"throughput ($1/\tau$)"
+SPREAD = "latency: standard deviation / mean"
 AXES = ("p_l", "p_r")
 FIGURES = [
     heat_map(

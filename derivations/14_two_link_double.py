@@ -1,8 +1,9 @@
 """Section V-B: two double-heralded links and a swap."""
 
-from qrsym import Derivation
-from qrsym.publishing.panels import SPREAD, THROUGHPUT, heat_map
+from qrsym import Derivation, heat_map
 
+THROUGHPUT = r"throughput ($1/\tau$)"
+SPREAD = "latency: standard deviation / mean"
 ROUNDS = ("p_{l1} = p_{r1}", "p_{l2} = p_{r2}")
 LINKS = ("p_{l1} = p_{l2}", "p_{r1} = p_{r2}")
 FIGURES = [

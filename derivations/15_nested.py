@@ -5,10 +5,14 @@ from typing import Any
 import numpy as np
 
 import qrsym
-from qrsym import Derivation
-from qrsym.publishing.derivation import DISTRIBUTION, MOMENTS, Figure, Report
-from qrsym.publishing.panels import THROUGHPUT
+from qrsym import Derivation, Figure, Report
 
+THROUGHPUT = r"throughput ($1/\tau$)"
+MOMENTS = (
+    *("throughput", "throughput-variance", "throughput-variance-naive"),
+    *("latency", "latency-variance", "latency-cv"),
+)
+DISTRIBUTION = ("latency-pmf", "latency-cdf", "latency-quantile")
 ESTIMATES = ("throughput-estimate-1", "throughput-estimate-2")
 
 

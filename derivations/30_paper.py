@@ -1,11 +1,8 @@
 """Every formula that arXiv:2407.11376 prints, exactly as printed, against the derived one."""
 
-from typing import Any
-
 from sympy import Expr, ImmutableMatrix, IndexedBase, Product, Sum, symbols
 
-from qrsym.publishing.comparison import Printed, compare
-from qrsym.publishing.derivation import Report
+from qrsym import Printed, Report, compare
 
 p, p1, p2, pl, pr, ps, tau, N, n, i, j = symbols("p p_1 p_2 p_l p_r p_s tau N n i j")
 l1, l2, r1, r2 = symbols("p_l1 p_l2 p_r1 p_r2")
@@ -43,7 +40,7 @@ P_DHS = ImmutableMatrix(
 )
 
 
-def p_n(rounds: int) -> Any:
+def p_n(rounds: int) -> ImmutableMatrix:
     def entry(row: int, column: int) -> Expr:
         following = row % rounds + 1
         return {0: 1 - P[following], following: P[following]}.get(column, 0)

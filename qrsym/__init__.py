@@ -18,10 +18,38 @@ if TYPE_CHECKING:
     from qrsym.budget import limits as limits
     from qrsym.errors import InputError as InputError
     from qrsym.markov.chain import Chain as Chain
+    from qrsym.markov.rules import certain as certain
+    from qrsym.markov.rules import either as either
+    from qrsym.markov.rules import followed as followed
+    from qrsym.markov.rules import merged as merged
+    from qrsym.markov.rules import successes as successes
+    from qrsym.markov.rules import together as together
+    from qrsym.protocols.trees.pairs import distill as distill
+    from qrsym.protocols.trees.pairs import link as link
+    from qrsym.protocols.trees.pairs import swap as swap
+    from qrsym.publishing.comparison import Printed as Printed
+    from qrsym.publishing.comparison import compare as compare
     from qrsym.publishing.derivation import Derivation as Derivation
+    from qrsym.publishing.derivation import Figure as Figure
+    from qrsym.publishing.derivation import Report as Report
+    from qrsym.publishing.panels import heat_map as heat_map
     from qrsym.publishing.run import derive as derive
 
 _HOMES = {
+    "Figure": "publishing.derivation",
+    "Report": "publishing.derivation",
+    "Printed": "publishing.comparison",
+    "compare": "publishing.comparison",
+    "heat_map": "publishing.panels",
+    "certain": "markov.rules",
+    "either": "markov.rules",
+    "followed": "markov.rules",
+    "merged": "markov.rules",
+    "successes": "markov.rules",
+    "together": "markov.rules",
+    "link": "protocols.trees.pairs",
+    "swap": "protocols.trees.pairs",
+    "distill": "protocols.trees.pairs",
     "Chain": "markov.chain",
     "Derivation": "publishing.derivation",
     "Formula": "api.formula",
@@ -35,7 +63,7 @@ _HOMES = {
     "plot": "api.plot",
     "simulate_nested": "api.simulate",
 }
-__all__ = list(_HOMES)
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

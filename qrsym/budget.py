@@ -24,7 +24,7 @@ def limits(max_states: int = MAX_STATES, force: bool = False) -> Iterator[None]:
         _force.reset(forced)
 
 
-def require_size(states: int, transitions: int = 0) -> None:
+def require_size(states: float, transitions: float = 0) -> None:
     """Refuse a chain past the limit of states or of transitions."""
     most = _states.get()
     branches = max(most, MAX_STATES) * TRANSITIONS_PER_STATE

@@ -1,6 +1,5 @@
 """The command line: it parses, calls the library and prints. The result alone goes to stdout."""
 
-import inspect
 import io
 import os
 import sys
@@ -111,14 +110,11 @@ def derive(
 def list_() -> None:
     """List the models with their options and parameters, and the quantities."""
     from qrsym.analysis.quantities import QUANTITIES
-    from qrsym.api.model import catalogue
+    from qrsym.protocols import catalogue
 
     print("MODELS")
-    for name, make in catalogue().items():
-        options = (
-            f"{x.name}={x.default or 'NUMBER'}" for x in inspect.signature(make).parameters.values()
-        )
-        listed = ",".join(options)
+    for name, make in catalogue.families().items():
+        listed = ",".join(f"{x}={y or 'NUMBER'}" for x, y in catalogue.options(name).items())
         print(f"  {name}" + f"[:{listed}]" * bool(listed), f"      {make.__doc__}", sep="\n")
         protocol = make()
         for p in protocol.parameters:

@@ -3,9 +3,17 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from qrsym.alphabet import legible
+
+ASK_VALUE = "Ask eval for a value, or `value` in Python."
+NO_PAIR = "no pair is delivered here, so it has no Werner parameter or fidelity."
+
 
 class InputError(ValueError):
     """The request cannot be met as it stands. The command line exits with status 2."""
+
+    def __str__(self) -> str:
+        return legible(super().__str__())
 
 
 class TooLargeError(InputError):

@@ -35,7 +35,7 @@ def test_standard_output_holds_the_result_alone(run, command, expected):
         ("show two-link latncy", 'Did you mean "latency"'),
         ("show nested:level=2 latency", 'Did you mean "levels"'),
         ("show two-link latency --format tex", "unknown format"),
-        ("show two-link fidelity", "two-link has no fidelity"),
+        ("show multiplexed fidelity", "multiplexed has no fidelity"),
         ("show two-link horizon-mean", "Give N an integer value"),
         ("show multiheralded matrix", "rounds=NUMBER"),
         ("eval two-link latency --at pl=0.1", 'Did you mean "p_l"'),

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._runtime.arithmetic import _call, _leak, _Number, _root, _table
-from ._runtime.calling import _COUNT, _POSITIVE, _PROBABILITY, _STEPS, _evaluate
+from ._runtime.calling import _POSITIVE, _PROBABILITY, _STEPS, _WHOLE_TIME, _evaluate
 from ._runtime.edges import _unless_infinite
 from ._runtime.powers import _cdf, _count_mean, _count_variance, _matrix_power, _pmf, _quantile
 
@@ -25,8 +25,10 @@ __all__ = [
     "latency_variance",
     "matrix",
     "matrix_power",
+    "occupancy",
     "round_order",
     "stationary",
+    "success_probability",
     "throughput",
     "throughput_variance",
     "throughput_variance_naive",
@@ -113,6 +115,46 @@ def _stationary_at(p_1: _Number, p_2: _Number) -> _Number:
     ])[..., 0, :]
 
 
+def occupancy(
+    p_1: ArrayLike,
+    p_2: ArrayLike,
+) -> NDArray[np.float64]:
+    """The long-run share of time in each state, from the start.
+
+    (π^∞)[0] = (1 - p_1*p_2)/(1 + p_1)
+    (π^∞)[1] = p_1/(1 + p_1)
+    (π^∞)[2] = p_1*p_2/(1 + p_1)
+
+    Parameters
+    ----------
+    p_1
+        The success probability of round 1.
+    p_2
+        The success probability of round 2.
+
+    Returns
+    -------
+    An array whose last axis runs over the states 0, 1, 2.
+    """
+    return _evaluate(
+        _occupancy_at,
+        ("p_1", p_1, _PROBABILITY),
+        ("p_2", p_2, _PROBABILITY),
+        shape=(3,),
+        width=6,
+    )
+
+
+def _occupancy_at(p_1: _Number, p_2: _Number) -> _Number:
+    x1 = p_2 + 1.0
+    x2 = 1 - p_2 + p_2 * (1 - p_1)
+    x2 = _leak(x2, x2, x1)
+    x1 = p_1 * (x1 / x2) + 1.0
+    return _table(3, [
+        {0: 1.0 / x1, 1: p_1 * (1.0 / x2) / x1, 2: p_1 * (p_2 / x2) / x1},
+    ])[..., 0, :]
+
+
 def fundamental(
     p_1: ArrayLike,
     p_2: ArrayLike,
@@ -160,7 +202,7 @@ def matrix_power(
     p_2: ArrayLike,
     N: ArrayLike,
 ) -> NDArray[np.float64]:
-    """The transition matrix of N steps, for N from 1.
+    """The matrix of N transitions, for N from 1.
 
     P^N  0                                                                1
         2
@@ -586,7 +628,7 @@ def latency_pmf(
     p_2: ArrayLike,
     t: ArrayLike,
 ) -> float | NDArray[np.float64]:
-    """The probability that the first pair comes in step t. A closed form holds for t from 1.
+    """The probability that the first pair comes at time t. A closed form holds for t above 0.
 
     Pr(L = tτ) = p_1*p_2*A/B
     where A = ((p̄_1 + B)/2)^(t - 1) - ((p̄_1 - B)/2)^(t - 1)
@@ -600,7 +642,7 @@ def latency_pmf(
     p_2
         The success probability of round 2.
     t
-        The time, in steps.
+        The time, in units of tau.
 
     Returns
     -------
@@ -610,7 +652,7 @@ def latency_pmf(
         _latency_pmf_at,
         ("p_1", p_1, _PROBABILITY),
         ("p_2", p_2, _PROBABILITY),
-        ("t", t, _COUNT),
+        ("t", t, _WHOLE_TIME),
         width=64,
     )
 
@@ -630,7 +672,7 @@ def latency_cdf(
     p_2: ArrayLike,
     t: ArrayLike,
 ) -> float | NDArray[np.float64]:
-    """The probability that the first pair comes by step t. A closed form holds for t from 1.
+    """The probability that the first pair comes by time t. A closed form holds from one step on.
 
     Pr(L ≤ tτ) = A/2 + (1 + p_1)*B*C/(2*(p̄_1^2 + 4*p_1*p̄_2))
     where A = 2 - ((p̄_1 + C)/2)^t - ((p̄_1 - C)/2)^t
@@ -645,7 +687,7 @@ def latency_cdf(
     p_2
         The success probability of round 2.
     t
-        The time, in steps.
+        The time, in units of tau.
 
     Returns
     -------
@@ -655,7 +697,7 @@ def latency_cdf(
         _latency_cdf_at,
         ("p_1", p_1, _PROBABILITY),
         ("p_2", p_2, _PROBABILITY),
-        ("t", t, _COUNT),
+        ("t", t, _WHOLE_TIME),
         width=64,
     )
 
@@ -711,6 +753,37 @@ def _latency_quantile_at(p_1: _Number, p_2: _Number, q: _Number, tau: _Number) -
         {3: 1.0},
     ])
     return _call(_quantile, x1, q) * tau
+
+
+def success_probability(
+    p_1: ArrayLike,
+    p_2: ArrayLike,
+) -> float | NDArray[np.float64]:
+    """The probability that a pair ever comes.
+
+    Pr(success) = 1
+
+    Parameters
+    ----------
+    p_1
+        The success probability of round 1.
+    p_2
+        The success probability of round 2.
+
+    Returns
+    -------
+    A pure number.
+    """
+    return _evaluate(
+        _success_probability_at,
+        ("p_1", p_1, _PROBABILITY),
+        ("p_2", p_2, _PROBABILITY),
+    )
+
+
+def _success_probability_at(p_1: _Number, p_2: _Number) -> _Number:
+    x1 = p_1 * p_2
+    return x1 / _leak(x1, x1, p_1 + 1.0)
 
 
 def round_order(

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._runtime.arithmetic import _call, _leak, _Number, _root, _table
-from ._runtime.calling import _COUNT, _POSITIVE, _PROBABILITY, _STEPS, _evaluate
+from ._runtime.calling import _POSITIVE, _PROBABILITY, _STEPS, _WHOLE_TIME, _evaluate
 from ._runtime.edges import _unless_infinite
 from ._runtime.powers import _cdf, _count_mean, _count_variance, _pmf, _quantile
 
@@ -575,7 +575,7 @@ def latency_pmf(
     p_3: ArrayLike,
     t: ArrayLike,
 ) -> float | NDArray[np.float64]:
-    """The probability that the first pair comes in step t. A closed form holds for t from 1.
+    """The probability that the first pair comes at time t. A closed form holds for t above 0.
 
     Parameters
     ----------
@@ -586,7 +586,7 @@ def latency_pmf(
     p_3
         The success probability of round 3.
     t
-        The time, in steps.
+        The time, in units of tau.
 
     Returns
     -------
@@ -597,7 +597,7 @@ def latency_pmf(
         ("p_1", p_1, _PROBABILITY),
         ("p_2", p_2, _PROBABILITY),
         ("p_3", p_3, _PROBABILITY),
-        ("t", t, _COUNT),
+        ("t", t, _WHOLE_TIME),
         width=100,
     )
 
@@ -619,7 +619,7 @@ def latency_cdf(
     p_3: ArrayLike,
     t: ArrayLike,
 ) -> float | NDArray[np.float64]:
-    """The probability that the first pair comes by step t. A closed form holds for t from 1.
+    """The probability that the first pair comes by time t. A closed form holds from one step on.
 
     Parameters
     ----------
@@ -630,7 +630,7 @@ def latency_cdf(
     p_3
         The success probability of round 3.
     t
-        The time, in steps.
+        The time, in units of tau.
 
     Returns
     -------
@@ -641,7 +641,7 @@ def latency_cdf(
         ("p_1", p_1, _PROBABILITY),
         ("p_2", p_2, _PROBABILITY),
         ("p_3", p_3, _PROBABILITY),
-        ("t", t, _COUNT),
+        ("t", t, _WHOLE_TIME),
         width=100,
     )
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._runtime.arithmetic import _call, _iterate, _log_power, _Number, _root
-from ._runtime.calling import _COUNT, _LEVELS, _POSITIVE, _PROBABILITY, _evaluate
+from ._runtime.calling import _LEVELS, _POSITIVE, _PROBABILITY, _WHOLE_TIME, _evaluate
 from ._runtime.edges import _unless_infinite
 from ._runtime.largest import _largest_mean, _largest_pmf, _largest_quantile, _largest_variance
 
@@ -333,7 +333,7 @@ def latency_pmf(
     levels: ArrayLike,
     t: ArrayLike,
 ) -> float | NDArray[np.float64]:
-    """The probability that the first pair comes in step t. A closed form holds for t from 1.
+    """The probability that the first pair comes at time t. A closed form holds for t above 0.
 
     Pr(L = tτ) = (1 - p̄^(max(0, 1 + t - 2^k)))^(2^k) - (1 - p̄^(max(0, t - 2^k)))^(2^k)
     where p̄ = 1 - p
@@ -345,7 +345,7 @@ def latency_pmf(
     levels
         The number of levels, for 2^k links.
     t
-        The time, in steps.
+        The time, in units of tau.
 
     Returns
     -------
@@ -355,7 +355,7 @@ def latency_pmf(
         _latency_pmf_at,
         ("p", p, _PROBABILITY),
         ("levels", levels, _LEVELS),
-        ("t", t, _COUNT),
+        ("t", t, _WHOLE_TIME),
     )
 
 
@@ -369,7 +369,7 @@ def latency_cdf(
     levels: ArrayLike,
     t: ArrayLike,
 ) -> float | NDArray[np.float64]:
-    """The probability that the first pair comes by step t. A closed form holds for t from 1.
+    """The probability that the first pair comes by time t. A closed form holds from one step on.
 
     Pr(L ≤ tτ) = (1 - (1 - p)^(max(0, 1 + t - 2^k)))^(2^k)
 
@@ -380,7 +380,7 @@ def latency_cdf(
     levels
         The number of levels, for 2^k links.
     t
-        The time, in steps.
+        The time, in units of tau.
 
     Returns
     -------
@@ -390,7 +390,7 @@ def latency_cdf(
         _latency_cdf_at,
         ("p", p, _PROBABILITY),
         ("levels", levels, _LEVELS),
-        ("t", t, _COUNT),
+        ("t", t, _WHOLE_TIME),
     )
 
 

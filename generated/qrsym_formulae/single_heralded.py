@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._runtime.arithmetic import _call, _leak, _Number, _root, _table
-from ._runtime.calling import _COUNT, _POSITIVE, _PROBABILITY, _STEPS, _evaluate
+from ._runtime.calling import _POSITIVE, _PROBABILITY, _STEPS, _WHOLE_TIME, _evaluate
 from ._runtime.edges import _unless_infinite
 from ._runtime.powers import _cdf, _count_mean, _count_variance, _matrix_power, _pmf, _quantile
 
@@ -25,7 +25,9 @@ __all__ = [
     "latency_variance",
     "matrix",
     "matrix_power",
+    "occupancy",
     "stationary",
+    "success_probability",
     "throughput",
     "throughput_variance",
     "throughput_variance_naive",
@@ -100,6 +102,40 @@ def _stationary_at(p: _Number) -> _Number:
     ])[..., 0, :]
 
 
+def occupancy(
+    p: ArrayLike,
+) -> NDArray[np.float64]:
+    """The long-run share of time in each state, from the start.
+
+    (π^∞)[0] = 1 - p
+    (π^∞)[1] = p
+
+    Parameters
+    ----------
+    p
+        The success probability of an attempt.
+
+    Returns
+    -------
+    An array whose last axis runs over the states 0, 1.
+    """
+    return _evaluate(
+        _occupancy_at,
+        ("p", p, _PROBABILITY),
+        shape=(2,),
+        width=4,
+    )
+
+
+def _occupancy_at(p: _Number) -> _Number:
+    x1 = 1 - p
+    x1 = p * (1.0 / _leak(x1, x1, 1.0))
+    x2 = x1 + 1.0
+    return _table(2, [
+        {0: 1.0 / x2, 1: x1 / x2},
+    ])[..., 0, :]
+
+
 def fundamental(
     p: ArrayLike,
 ) -> NDArray[np.float64]:
@@ -135,7 +171,7 @@ def matrix_power(
     p: ArrayLike,
     N: ArrayLike,
 ) -> NDArray[np.float64]:
-    """The transition matrix of N steps, for N from 1.
+    """The matrix of N transitions, for N from 1.
 
     P^N  0      1
     0    1 - p  p
@@ -474,7 +510,7 @@ def latency_pmf(
     p: ArrayLike,
     t: ArrayLike,
 ) -> float | NDArray[np.float64]:
-    """The probability that the first pair comes in step t. A closed form holds for t from 1.
+    """The probability that the first pair comes at time t. A closed form holds for t above 0.
 
     Pr(L = tτ) = p*(1 - p)^(t - 1)
 
@@ -483,7 +519,7 @@ def latency_pmf(
     p
         The success probability of an attempt.
     t
-        The time, in steps.
+        The time, in units of tau.
 
     Returns
     -------
@@ -492,7 +528,7 @@ def latency_pmf(
     return _evaluate(
         _latency_pmf_at,
         ("p", p, _PROBABILITY),
-        ("t", t, _COUNT),
+        ("t", t, _WHOLE_TIME),
         width=36,
     )
 
@@ -510,7 +546,7 @@ def latency_cdf(
     p: ArrayLike,
     t: ArrayLike,
 ) -> float | NDArray[np.float64]:
-    """The probability that the first pair comes by step t. A closed form holds for t from 1.
+    """The probability that the first pair comes by time t. A closed form holds from one step on.
 
     Pr(L ≤ tτ) = 1 - (1 - p)^t
 
@@ -519,7 +555,7 @@ def latency_cdf(
     p
         The success probability of an attempt.
     t
-        The time, in steps.
+        The time, in units of tau.
 
     Returns
     -------
@@ -528,7 +564,7 @@ def latency_cdf(
     return _evaluate(
         _latency_cdf_at,
         ("p", p, _PROBABILITY),
-        ("t", t, _COUNT),
+        ("t", t, _WHOLE_TIME),
         width=36,
     )
 
@@ -578,3 +614,29 @@ def _latency_quantile_at(p: _Number, q: _Number, tau: _Number) -> _Number:
         {2: 1.0},
     ])
     return _call(_quantile, x1, q) * tau
+
+
+def success_probability(
+    p: ArrayLike,
+) -> float | NDArray[np.float64]:
+    """The probability that a pair ever comes.
+
+    Pr(success) = 1
+
+    Parameters
+    ----------
+    p
+        The success probability of an attempt.
+
+    Returns
+    -------
+    A pure number.
+    """
+    return _evaluate(
+        _success_probability_at,
+        ("p", p, _PROBABILITY),
+    )
+
+
+def _success_probability_at(p: _Number) -> _Number:
+    return p / _leak(p, p, 1.0)

@@ -7,8 +7,9 @@ Arguments broadcast as in a NumPy ufunc, and scalars give a float.
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._runtime.arithmetic import _call, _entropy, _leak, _Number
+from ._runtime.arithmetic import _call, _entropy, _Number
 from ._runtime.calling import _POSITIVE, _PROBABILITY, _evaluate
+from ._runtime.edges import _unless_zero
 
 __all__ = [
     "fidelity",
@@ -51,14 +52,11 @@ def throughput(
 
 
 def _throughput_at(p: _Number, p_s: _Number, tau: _Number) -> _Number:
-    x1 = p * (1 - p)
-    x1 = x1 + x1
-    x2 = p * p_s
-    x3 = x2 + p * (1 - p_s)
-    x3 = _leak(x3, x3, 1.0)
-    x4 = x1 * (1.0 / x3) + 1.0
-    x3 = p_s * (p * p) + x1 * (x2 / x3)
-    return 1.0 / (x4 / _leak(x3, x3, x4)) / tau
+    x1 = -p
+    x2 = 1 - p
+    x2 = -(x1 - 3.0 * x2) / (-(p * p_s * (x1 - 2.0 * x2)))
+    x2 = _call(_unless_zero, p_s * (p * p), x2)
+    return 1.0 / x2 / tau
 
 
 def latency(
@@ -92,14 +90,11 @@ def latency(
 
 
 def _latency_at(p: _Number, p_s: _Number, tau: _Number) -> _Number:
-    x1 = p * (1 - p)
-    x1 = x1 + x1
-    x2 = p * p_s
-    x3 = x2 + p * (1 - p_s)
-    x3 = _leak(x3, x3, 1.0)
-    x4 = x1 * (1.0 / x3) + 1.0
-    x3 = p_s * (p * p) + x1 * (x2 / x3)
-    return x4 / _leak(x3, x3, x4) * tau
+    x1 = -p
+    x2 = 1 - p
+    x2 = -(x1 - 3.0 * x2) / (-(p * p_s * (x1 - 2.0 * x2)))
+    x2 = _call(_unless_zero, p_s * (p * p), x2)
+    return x2 * tau
 
 
 def werner(
@@ -227,21 +222,16 @@ def secret_key_rate(
 
 
 def _secret_key_rate_at(p: _Number, p_s: _Number, decay: _Number, w_0: _Number, tau: _Number) -> _Number:
-    x1 = 1 - p
-    x2 = p * x1
-    x2 = x2 + x2
-    x3 = p * p_s
-    x4 = x3 + p * (1 - p_s)
-    x4 = _leak(x4, x4, 1.0)
-    x5 = x2 * (1.0 / x4) + 1.0
-    x4 = p_s * (p * p) + x2 * (x3 / x4)
-    x1 = -p - 2.0 * x1
-    x3 = 1 - decay
-    x2 = -(p * (w_0 * w_0) * (x1 * decay - x3))
-    x3 = 1.0 - x2 / (-(x1 * (p * decay + x3)))
-    x3 = 2.0 * _call(_entropy, x3 / 2.0) - 1.0
-    x3 = 1.0 / (x5 / _leak(x4, x4, x5)) * _call(np.maximum, 0.0, -x3)
-    return x3 / tau
+    x1 = -p
+    x2 = 1 - p
+    x3 = x1 - 2.0 * x2
+    x2 = _call(_unless_zero, p_s * (p * p), -(x1 - 3.0 * x2) / (-(p * p_s * x3)))
+    x1 = 1 - decay
+    x4 = -(p * (w_0 * w_0) * (x3 * decay - x1))
+    x1 = 1.0 - x4 / (-(x3 * (p * decay + x1)))
+    x1 = 2.0 * _call(_entropy, x1 / 2.0) - 1.0
+    x1 = 1.0 / x2 * _call(np.maximum, 0.0, -x1)
+    return x1 / tau
 
 
 def latency_variance(
@@ -275,31 +265,12 @@ def latency_variance(
 
 
 def _latency_variance_at(p: _Number, p_s: _Number, tau: _Number) -> _Number:
-    x1 = 1 - p
-    x2 = p * p
-    x3 = 1 - p_s
-    x4 = x1 * x1 + x2 * x3
-    x5 = p * x1
-    x5 = x5 + x5
-    x3 = p * x3
-    x6 = p * p_s
-    x7 = x6 + x3
-    x8 = _leak(x7, x7, 1.0)
-    x3 = x5 * (x3 / x8)
-    x9 = x4 + x3
-    x2 = p_s * x2
-    x7 = x5 * (_leak(x6, x7, 1.0) / x8)
-    x6 = x2 + x7
-    x5 = _leak(x6, x6, 1.0)
-    x10 = x9 / x5
-    x4 = x4 / x9
-    x9 = x3 / x9
-    x1 = x1 / x8
-    x3 = x1 + 1.0 + 1.0
-    x11 = x3 - 1.0
-    x8 = x1 / x8
-    x1 = x10 * (x4 * (x9 * x11 * x11) + x9 * x8)
-    x3 = x4 + x9 * x3
-    x7 = x7 / x6
-    x8 = x1 + x10 * x3 * x3 / x5 + (x2 / x6 * (x7 * x11 * x11) + x7 * x8)
-    return x8 * (tau * tau)
+    x1 = p * p
+    x2 = 1 - p
+    x3 = (2.0 * p + 5.0 * x2) * p + 5.0 * (x2 * x2)
+    x4 = -p
+    x5 = x4 - 3.0 * x2
+    x5 = -(x2 * x3 * p_s) - x5 * x5 * (1 - p_s)
+    x2 = x4 - 2.0 * x2
+    x2 = _call(_unless_zero, p_s * x1, -x5 / (x1 * (p_s * p_s) * (x2 * x2)))
+    return x2 * (tau * tau)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._runtime.arithmetic import _call, _entropy, _log_power, _Number
 from ._runtime.calling import _COUNT, _POSITIVE, _PROBABILITY, _evaluate
+from ._runtime.edges import _unless_zero
 
 __all__ = [
     "fidelity",
@@ -59,9 +60,11 @@ def _throughput_at(p: _Number, p_s: _Number, cutoff: _Number, tau: _Number) -> _
     x1 = 1 - p
     x2 = _call(_log_power, x1, p, cutoff)
     x3 = _call(np.expm1, x2)
-    x2 = p - (3.0 * x3 - _call(np.exp, x2)) * x1
-    x1 = 1.0 / (x2 / (p * p_s * (p - 2.0 * x3 * x1)))
-    return x1 / tau
+    x4 = p - 2.0 * x3 * x1
+    x5 = p_s * (p * p) * x4 / (-(-p - 2.0 * x1))
+    x1 = p - (3.0 * x3 - _call(np.exp, x2)) * x1
+    x4 = _call(_unless_zero, x5, x1 / (p * p_s * x4))
+    return 1.0 / x4 / tau
 
 
 def latency(
@@ -103,8 +106,11 @@ def _latency_at(p: _Number, p_s: _Number, cutoff: _Number, tau: _Number) -> _Num
     x1 = 1 - p
     x2 = _call(_log_power, x1, p, cutoff)
     x3 = _call(np.expm1, x2)
-    x2 = p - (3.0 * x3 - _call(np.exp, x2)) * x1
-    return x2 / (p * p_s * (p - 2.0 * x3 * x1)) * tau
+    x4 = p - 2.0 * x3 * x1
+    x5 = p_s * (p * p) * x4 / (-(-p - 2.0 * x1))
+    x1 = p - (3.0 * x3 - _call(np.exp, x2)) * x1
+    x4 = _call(_unless_zero, x5, x1 / (p * p_s * x4))
+    return x4 * tau
 
 
 def werner(
@@ -260,15 +266,16 @@ def _secret_key_rate_at(p: _Number, p_s: _Number, decay: _Number, cutoff: _Numbe
     x1 = 1 - p
     x2 = _call(_log_power, x1, p, cutoff)
     x3 = _call(np.expm1, x2)
-    x2 = _call(np.exp, x2)
     x4 = p - 2.0 * x3 * x1
-    x5 = (p - (3.0 * x3 - x2) * x1) / (p * p_s * x4)
-    x6 = 1 - decay
-    x7 = _call(np.expm1, _call(_log_power, decay, x6, cutoff))
-    x1 = (2.0 * (x7 * x2 + x3) * decay - x6) * x1
-    x4 = p * (w_0 * w_0) * (p - x1) / ((p * decay + x6) * x4)
+    x5 = p_s * (p * p) * x4 / (-(-p - 2.0 * x1))
+    x2 = _call(np.exp, x2)
+    x6 = (p - (3.0 * x3 - x2) * x1) / (p * p_s * x4)
+    x7 = 1 - decay
+    x8 = _call(np.expm1, _call(_log_power, decay, x7, cutoff))
+    x1 = (2.0 * (x8 * x2 + x3) * decay - x7) * x1
+    x4 = p * (w_0 * w_0) * (p - x1) / ((p * decay + x7) * x4)
     x4 = 2.0 * _call(_entropy, (1.0 - x4) / 2.0)
-    x4 = 1.0 / x5 * _call(np.maximum, 0.0, -(x4 - 1.0))
+    x4 = 1.0 / _call(_unless_zero, x5, x6) * _call(np.maximum, 0.0, -(x4 - 1.0))
     return x4 / tau
 
 
@@ -310,20 +317,21 @@ def latency_variance(
 
 
 def _latency_variance_at(p: _Number, p_s: _Number, cutoff: _Number, tau: _Number) -> _Number:
-    x1 = 1 - p_s
+    x1 = p * p
     x2 = 1 - p
     x3 = _call(_log_power, x2, p, cutoff)
     x4 = _call(np.expm1, x3)
+    x5 = p - 2.0 * x4 * x2
+    x6 = 1 - p_s
     x3 = _call(np.exp, x3)
-    x5 = 3.0 * x3
-    x6 = (2.0 * p_s - (7.0 * x4 - x5) * x1) * x2
-    x7 = 5.0 * x4
-    x8 = ((4.0 * cutoff + 3.0) * x3 - x7) * p_s
-    x5 = x8 + (x7 - x5) * (3.0 * x4 - x3) * x1
-    x7 = x2 * x2
-    x3 = (x3 + 2.0 * (-p_s - 3.0 * x1) * x4) * x3
-    x8 = (-(5.0 * p_s) - 9.0 * x1) * (x4 * x4)
-    x7 = ((x1 * p + x6) * p + x5 * x7) * p + (x3 - x8) * (x7 * x2)
-    x2 = p - 2.0 * x4 * x2
-    x2 = x7 / (p * p * (p_s * p_s) * (x2 * x2))
-    return x2 * (tau * tau)
+    x7 = 3.0 * x3
+    x8 = (2.0 * p_s - (7.0 * x4 - x7) * x6) * x2
+    x9 = 5.0 * x4
+    x10 = ((4.0 * cutoff + 3.0) * x3 - x9) * p_s
+    x7 = x10 + (x9 - x7) * (3.0 * x4 - x3) * x6
+    x9 = x2 * x2
+    x3 = (x3 + 2.0 * (-p_s - 3.0 * x6) * x4) * x3
+    x4 = (-(5.0 * p_s) - 9.0 * x6) * (x4 * x4)
+    x9 = ((x6 * p + x8) * p + x7 * x9) * p + (x3 - x4) * (x9 * x2)
+    x5 = _call(_unless_zero, p_s * x1 * x5 / (-(-p - 2.0 * x2)), x9 / (x1 * (p_s * p_s) * (x5 * x5)))
+    return x5 * (tau * tau)

@@ -7,7 +7,7 @@ Arguments broadcast as in a NumPy ufunc, and scalars give a float.
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._runtime.arithmetic import _leak, _Number
+from ._runtime.arithmetic import _leak, _Number, _vanishing
 from ._runtime.calling import _POSITIVE, _PROBABILITY, _evaluate
 
 __all__ = [
@@ -191,38 +191,101 @@ def werner(
 
 
 def _werner_at(p: _Number, p_s: _Number, decay: _Number, w_0: _Number) -> _Number:
-    x1 = 1 - p
+    x1 = _vanishing(p)
     x2 = x1 * x1
-    x3 = ((p + 12.0 * x1) * p + 66.0 * x2) * p
-    x4 = x2 * x1
-    x5 = x2 * x2
-    x3 = ((x3 + 214.0 * x4) * p + 446.0 * x5) * p
-    x6 = x5 * x1
-    x7 = x4 * x4
-    x3 = ((x3 + 614.0 * x6) * p + 559.0 * x7) * p
-    x8 = x7 * x1
-    x9 = x5 * x5
-    x3 = ((x3 + 329.0 * x8) * p + 117.0 * x9) * p
-    x10 = x9 * x1
-    x3 = x3 + 19.0 * x10
-    x11 = 4.0 * p
-    x12 = ((x11 + 44.0 * x1) * p + 221.0 * x2) * p
-    x12 = ((x12 + 653.0 * x4) * p + 1243.0 * x5) * p
-    x12 = (x12 + 1581.0 * x6) * p + 1352.0 * x7
-    x12 = (x12 * p + 759.0 * x8) * p + 260.0 * x9
-    x13 = 1 - decay
-    x12 = x3 * decay + (x12 * p + 41.0 * x10) * x13
-    x14 = (6.0 * p + 61.0 * x1) * p + 283.0 * x2
-    x14 = (x14 * p + 769.0 * x4) * p + 1340.0 * x5
-    x14 = (x14 * p + 1559.0 * x6) * p + 1227.0 * x7
-    x9 = (x14 * p + 642.0 * x8) * p + 207.0 * x9
-    x14 = x13 * x13
-    x10 = x12 * decay + (x9 * p + 31.0 * x10) * x14
-    x11 = ((x11 + 30.0 * x1) * p + 99.0 * x2) * p
-    x11 = ((x11 + 177.0 * x4) * p + 186.0 * x5) * p
-    x7 = ((x11 + 120.0 * x6) * p + 48.0 * x7) * p
-    x13 = x10 * decay + (x7 + 9.0 * x8) * (x14 * x13)
-    x4 = ((p + 5.0 * x1) * p + 10.0 * x2) * p + 8.0 * x4
-    x14 = ((x4 * p + 4.0 * x5) * p + x6) * (x14 * x14)
-    x14 = w_0 * w_0 * w_0 * (x13 * decay + x14)
-    return x14 / x3
+    x3 = _vanishing(p_s)
+    x4 = x3 * x3
+    x5 = x2 * x1 * x4
+    x6 = _vanishing(w_0)
+    x7 = x6 * x6 * x6
+    x8 = x5 * x7
+    x9 = 1 - x1
+    x10 = x2 * x9
+    x11 = _vanishing(decay)
+    x12 = x11 * x11
+    x13 = x1 * x12
+    x14 = x13 * x4
+    x15 = x14 * x7
+    x12 = x12 * x9
+    x16 = x9 * x9
+    x17 = x1 * x16
+    x18 = x11 * x2
+    x19 = x18 * x4
+    x20 = x19 * x7
+    x21 = x11 * x16
+    x22 = x8 + x10 * (x15 + x12 * x15) + x17 * (x20 + x21 * x20)
+    x23 = x3 * x2 * x9
+    x23 = x23 + x23
+    x24 = x11 * x1
+    x25 = x24 * x3
+    x7 = x25 * x7
+    x26 = x17 + x17
+    x27 = x24 * x9
+    x28 = 1 - x11
+    x29 = x1 * x28
+    x30 = x29 * x9
+    x31 = x11 * x9
+    x32 = x11 * x28 * x9
+    x33 = x21 + x30 * x31 + x27 * (x12 + x32)
+    x6 = (1 - x6) * ((x6 + 1.0) * x6 + 1.0)
+    x34 = x2 * x4
+    x19 = x20 + (x19 * x6 + x34 * x28)
+    x35 = x1 * x4
+    x36 = x24 * x4 + x35 * x28
+    x37 = x28 * x28
+    x11 = 2.0 * x11 * x1
+    x4 = x14 * x6 + (x35 * x37 + x11 * x4 * x28)
+    x4 = x15 + x4
+    x14 = x16 * x28
+    x38 = x28 * x9
+    x39 = x37 * x9
+    x40 = x14 + x30 * x38 + x27 * (x39 + x32)
+    x41 = x19 + x30 * x36 + x27 * x4 + x40 * x34
+    x42 = x1 * x3
+    x43 = x42 * x28
+    x44 = x43 * x9
+    x41 = x41 + x33 * x19 + x44 * x42
+    x45 = 1 - x3
+    x3 = x45 * (x3 + 1.0)
+    x18 = x18 * x3
+    x46 = x2 * x28 * x3
+    x47 = x27 * x45
+    x48 = x30 * x45
+    x29 = x18 + x46 + x47 + x48 + x30 * (x24 * x3 + x29 * x3)
+    x28 = x13 * x3 + x1 * x37 * x3 + x11 * x28 * x3
+    x2 = x2 * x3
+    x11 = x42 * x9
+    x37 = x1 * x9
+    x13 = x37 * x45
+    x24 = x16 + x2 + x11 + x13
+    x49 = x25 * x9
+    x47 = x21 + x14 + x18 + x46 + x49 + x47 + x44
+    x48 = x29 + x27 * x28 + x40 * x24 + x33 * (x47 + x48)
+    x45 = x41 + (x48 - x44 * (-(x45 * x1) - x9))
+    x45 = x45 + x49
+    x40 = x30 + 1.0 + x27 + x40 + x33 + x44
+    x45 = _leak(x45, x45, x40)
+    x20 = x26 * ((x20 + x27 * x15 + x33 * x20) / x45)
+    x49 = x17 * (x49 + x49) + x23 * x31 + x26 * (x49 / x45)
+    x32 = x32 + x32
+    x4 = x4 + x39 * x35 + x32 * x36 + x12 * x4
+    x19 = x8 + x5 * x6 + x10 * x4 + x17 * (x19 + x14 * x34 + x21 * x19)
+    x43 = x7 + (x25 * x6 + x43)
+    x38 = x17 * (x44 + x44) + x23 * x38
+    x41 = x19 + x23 * x43 + x38 * x42 + x26 * (x41 / x45)
+    x43 = x41 + x49 * x43
+    x21 = x10 * (x39 + 1.0 + x32 + x12) + 1.0 + x17 * (x14 + 1.0 + x21)
+    x45 = x21 + x23 + x38 + x26 * (x40 / x45) + x49
+    x45 = (x22 + x23 * x7 + x20 + x49 * x7) / _leak(x43, x43, x45)
+    x5 = x5 + x10 * (x35 + x9 * x35) + x17 * (x34 + x16 * x34)
+    x43 = x16 + x37 * x9
+    x34 = x34 + x37 * x35 + x43 * x34
+    x24 = x2 + x13 + x37 * (x1 * x3) + x43 * x24
+    x24 = x34 + x24 + x11
+    x43 = x37 + 1.0 + x43
+    x24 = _leak(x24, x24, x43)
+    x11 = x17 * (x11 + x11) + x23 * x9 + x26 * (x11 / x24)
+    x42 = x5 + x23 * x42 + x26 * (x34 / x24) + x11 * x42
+    x16 = x10 * (x9 + 1.0) + 1.0 + x17 * (x16 + 1.0)
+    x11 = _leak(x42, x42, x16 + x23 + x26 * (x43 / x24) + x11)
+    return x45 / (x42 / x11)

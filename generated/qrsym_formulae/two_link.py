@@ -7,12 +7,13 @@ Arguments broadcast as in a NumPy ufunc, and scalars give a float.
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._runtime.arithmetic import _call, _leak, _Number, _root, _table
-from ._runtime.calling import _COUNT, _POSITIVE, _PROBABILITY, _STEPS, _evaluate
+from ._runtime.arithmetic import _call, _entropy, _leak, _Number, _root, _table, _vanishing
+from ._runtime.calling import _POSITIVE, _PROBABILITY, _STEPS, _WHOLE_TIME, _evaluate
 from ._runtime.edges import _unless_infinite
 from ._runtime.powers import _cdf, _count_mean, _count_variance, _matrix_power, _pmf, _quantile
 
 __all__ = [
+    "fidelity",
     "fundamental",
     "horizon_mean",
     "horizon_variance",
@@ -25,10 +26,14 @@ __all__ = [
     "latency_variance",
     "matrix",
     "matrix_power",
+    "occupancy",
+    "secret_key_rate",
     "stationary",
+    "success_probability",
     "throughput",
     "throughput_variance",
     "throughput_variance_naive",
+    "werner",
 ]
 
 
@@ -147,6 +152,67 @@ def _stationary_at(p_l: _Number, p_r: _Number, p_s: _Number) -> _Number:
     ])[..., 0, :]
 
 
+def occupancy(
+    p_l: ArrayLike,
+    p_r: ArrayLike,
+    p_s: ArrayLike,
+) -> NDArray[np.float64]:
+    """The long-run share of time in each state, from the start.
+
+    (π^∞)[00] = p_l*p_r*(p̄_s + p̄_l*p̄_r*p_s)/A
+    (π^∞)[01] = p̄_l*p_r^2/A
+    (π^∞)[10] = p_l^2*p̄_r/A
+    (π^∞)[11] = p_l*p_r*(1 - p̄_l*p̄_r)/A
+    (π^∞)[S] = p_l*p_r*p_s*(1 - p̄_l*p̄_r)/A
+    where A = p_l^2 + p_l*p_r + p_r^2 - p_l^2*p_r^2
+          x̄ = 1 - x
+
+    Parameters
+    ----------
+    p_l
+        The success probability of the left link.
+    p_r
+        The success probability of the right link.
+    p_s
+        The success probability of a swap.
+
+    Returns
+    -------
+    An array whose last axis runs over the states 00, 01, 10, 11, S.
+    """
+    return _evaluate(
+        _occupancy_at,
+        ("p_l", p_l, _PROBABILITY),
+        ("p_r", p_r, _PROBABILITY),
+        ("p_s", p_s, _PROBABILITY),
+        shape=(5,),
+        width=10,
+    )
+
+
+def _occupancy_at(p_l: _Number, p_r: _Number, p_s: _Number) -> _Number:
+    x1 = 1 - p_l
+    x2 = p_r * x1
+    x3 = _leak(p_l, p_l, 1.0)
+    x4 = 1.0 / x3
+    x5 = x2 * x4
+    x6 = 1 - p_r
+    x7 = p_l * x6
+    x8 = _leak(p_r, p_r, 1.0)
+    x9 = 1.0 / x8
+    x10 = x7 * x9
+    x8 = p_l * p_r + x2 * (p_l / x3) + x7 * (p_r / x8)
+    x4 = p_s * x2 * x4
+    x9 = p_s * x7 * x9
+    x7 = p_s + 1.0 + x4 + x9
+    x6 = 1 - p_s + p_s * (x1 * x6)
+    x6 = _leak(x6, x6, x7)
+    x7 = x5 + 1.0 + x10 + x8 * (x7 / x6)
+    return _table(5, [
+        {0: 1.0 / x7, 1: (x5 + x8 * (x4 / x6)) / x7, 2: (x10 + x8 * (x9 / x6)) / x7, 3: x8 * (1.0 / x6) / x7, 4: x8 * (p_s / x6) / x7},
+    ])[..., 0, :]
+
+
 def fundamental(
     p_l: ArrayLike,
     p_r: ArrayLike,
@@ -226,7 +292,7 @@ def matrix_power(
     p_s: ArrayLike,
     N: ArrayLike,
 ) -> NDArray[np.float64]:
-    """The transition matrix of N steps, for N from 1.
+    """The matrix of N transitions, for N from 1.
 
     Parameters
     ----------
@@ -824,7 +890,7 @@ def latency_pmf(
     p_s: ArrayLike,
     t: ArrayLike,
 ) -> float | NDArray[np.float64]:
-    """The probability that the first pair comes in step t. A closed form holds for t from 1.
+    """The probability that the first pair comes at time t. A closed form holds for t above 0.
 
     Parameters
     ----------
@@ -835,7 +901,7 @@ def latency_pmf(
     p_s
         The success probability of a swap.
     t
-        The time, in steps.
+        The time, in units of tau.
 
     Returns
     -------
@@ -846,7 +912,7 @@ def latency_pmf(
         ("p_l", p_l, _PROBABILITY),
         ("p_r", p_r, _PROBABILITY),
         ("p_s", p_s, _PROBABILITY),
-        ("t", t, _COUNT),
+        ("t", t, _WHOLE_TIME),
         width=144,
     )
 
@@ -871,7 +937,7 @@ def latency_cdf(
     p_s: ArrayLike,
     t: ArrayLike,
 ) -> float | NDArray[np.float64]:
-    """The probability that the first pair comes by step t. A closed form holds for t from 1.
+    """The probability that the first pair comes by time t. A closed form holds from one step on.
 
     Parameters
     ----------
@@ -882,7 +948,7 @@ def latency_cdf(
     p_s
         The success probability of a swap.
     t
-        The time, in steps.
+        The time, in units of tau.
 
     Returns
     -------
@@ -893,7 +959,7 @@ def latency_cdf(
         ("p_l", p_l, _PROBABILITY),
         ("p_r", p_r, _PROBABILITY),
         ("p_s", p_s, _PROBABILITY),
-        ("t", t, _COUNT),
+        ("t", t, _WHOLE_TIME),
         width=144,
     )
 
@@ -961,3 +1027,297 @@ def _latency_quantile_at(p_l: _Number, p_r: _Number, p_s: _Number, q: _Number, t
         {5: 1.0},
     ])
     return _call(_quantile, x1, q) * tau
+
+
+def success_probability(
+    p_l: ArrayLike,
+    p_r: ArrayLike,
+    p_s: ArrayLike,
+) -> float | NDArray[np.float64]:
+    """The probability that a pair ever comes.
+
+    Pr(success) = 1
+
+    Parameters
+    ----------
+    p_l
+        The success probability of the left link.
+    p_r
+        The success probability of the right link.
+    p_s
+        The success probability of a swap.
+
+    Returns
+    -------
+    A pure number.
+    """
+    return _evaluate(
+        _success_probability_at,
+        ("p_l", p_l, _PROBABILITY),
+        ("p_r", p_r, _PROBABILITY),
+        ("p_s", p_s, _PROBABILITY),
+    )
+
+
+def _success_probability_at(p_l: _Number, p_r: _Number, p_s: _Number) -> _Number:
+    x1 = p_r * (1 - p_l)
+    x2 = _leak(p_l, p_l, 1.0)
+    x3 = p_l * (1 - p_r)
+    x4 = _leak(p_r, p_r, 1.0)
+    x5 = p_l * p_r + x1 * (p_l / x2) + x3 * (p_r / x4)
+    x6 = x5 * p_s
+    x4 = x1 * (1.0 / x2) + 1.0 + x3 * (1.0 / x4)
+    return x6 / _leak(x6, x6, x4 + x5)
+
+
+def werner(
+    p_l: ArrayLike,
+    p_r: ArrayLike,
+    p_s: ArrayLike,
+    decay: ArrayLike,
+    w_0: ArrayLike = 1.0,
+) -> float | NDArray[np.float64]:
+    """The mean Werner parameter of a delivered pair.
+
+    E[w] = p_l*p_r*w_0^2*(1 - decay^2*p̄_l*p̄_r)/((1 - decay*p̄_l)*(1 - decay*p̄_r)*(1 -
+        p̄_l*p̄_r))
+    where x̄ = 1 - x
+
+    Parameters
+    ----------
+    p_l
+        The success probability of the left link.
+    p_r
+        The success probability of the right link.
+    p_s
+        The success probability of a swap.
+    decay
+        What one step of storage leaves of a Werner parameter, exp(-tau/t_coh).
+    w_0
+        The Werner parameter of a new pair.
+
+    Returns
+    -------
+    A pure number.
+    """
+    return _evaluate(
+        _werner_at,
+        ("p_l", p_l, _PROBABILITY),
+        ("p_r", p_r, _PROBABILITY),
+        ("p_s", p_s, _PROBABILITY),
+        ("decay", decay, _PROBABILITY),
+        ("w_0", w_0, _PROBABILITY),
+    )
+
+
+def _werner_at(p_l: _Number, p_r: _Number, p_s: _Number, decay: _Number, w_0: _Number) -> _Number:
+    x1 = _vanishing(p_l)
+    x2 = _vanishing(p_r)
+    x3 = x1 * x2
+    x4 = _vanishing(decay)
+    x5 = 1 - x1
+    x6 = x4 * x2 * x5
+    x7 = 1 - x4
+    x8 = x7 * x5
+    x9 = x1 + x8
+    x9 = _leak(x9, x9, 1.0)
+    x10 = 1 - x2
+    x4 = x4 * x1 * x10
+    x11 = x7 * x10
+    x12 = x2 + x11
+    x12 = _leak(x12, x12, 1.0)
+    x13 = x3 + x6 * (x1 / x9) + x4 * (x2 / x12)
+    x14 = _vanishing(p_s)
+    x15 = _vanishing(w_0)
+    x16 = x14 * (x15 * x15)
+    x8 = x2 * x7 * x5 + x6 * (x8 / x9)
+    x17 = _leak(x1, x1, 1.0)
+    x18 = x1 / x17
+    x11 = x1 * x7 * x10 + x4 * (x11 / x12)
+    x7 = _leak(x2, x2, 1.0)
+    x19 = x2 / x7
+    x20 = x8 * x18 + x11 * x19
+    x15 = x16 + x14 * ((1 - x15) * (x15 + 1.0))
+    x15 = x20 * x14 + x13 * x15
+    x17 = 1.0 / x17
+    x12 = x6 * (1.0 / x9) + 1.0 + x8 * x17 + x4 * (1.0 / x12)
+    x7 = 1.0 / x7
+    x20 = _leak(x15, x15, x12 + x11 * x7 + x20 + x13)
+    x5 = x2 * x5
+    x10 = x1 * x10
+    x19 = x3 + x5 * x18 + x10 * x19
+    x14 = x19 * x14
+    x19 = _leak(x14, x14, x5 * x17 + 1.0 + x10 * x7 + x19)
+    return x13 * x16 / x20 / (x14 / x19)
+
+
+def fidelity(
+    p_l: ArrayLike,
+    p_r: ArrayLike,
+    p_s: ArrayLike,
+    decay: ArrayLike,
+    w_0: ArrayLike = 1.0,
+) -> float | NDArray[np.float64]:
+    """The mean fidelity of a delivered pair.
+
+    F̄ = 1/4 + 3*p_l*p_r*w_0^2*(1 - decay^2*p̄_l*p̄_r)/(4*(1 - decay*p̄_l)*(1 - decay*p̄_r)*(1 -
+        p̄_l*p̄_r))
+    where x̄ = 1 - x
+
+    Parameters
+    ----------
+    p_l
+        The success probability of the left link.
+    p_r
+        The success probability of the right link.
+    p_s
+        The success probability of a swap.
+    decay
+        What one step of storage leaves of a Werner parameter, exp(-tau/t_coh).
+    w_0
+        The Werner parameter of a new pair.
+
+    Returns
+    -------
+    A pure number.
+    """
+    return _evaluate(
+        _fidelity_at,
+        ("p_l", p_l, _PROBABILITY),
+        ("p_r", p_r, _PROBABILITY),
+        ("p_s", p_s, _PROBABILITY),
+        ("decay", decay, _PROBABILITY),
+        ("w_0", w_0, _PROBABILITY),
+    )
+
+
+def _fidelity_at(p_l: _Number, p_r: _Number, p_s: _Number, decay: _Number, w_0: _Number) -> _Number:
+    x1 = _vanishing(p_l)
+    x2 = _vanishing(p_r)
+    x3 = x1 * x2
+    x4 = _vanishing(decay)
+    x5 = 1 - x1
+    x6 = x4 * x2 * x5
+    x7 = 1 - x4
+    x8 = x7 * x5
+    x9 = x1 + x8
+    x9 = _leak(x9, x9, 1.0)
+    x10 = 1 - x2
+    x4 = x4 * x1 * x10
+    x11 = x7 * x10
+    x12 = x2 + x11
+    x12 = _leak(x12, x12, 1.0)
+    x13 = x3 + x6 * (x1 / x9) + x4 * (x2 / x12)
+    x14 = _vanishing(p_s)
+    x15 = _vanishing(w_0)
+    x16 = x14 * (x15 * x15)
+    x8 = x2 * x7 * x5 + x6 * (x8 / x9)
+    x17 = _leak(x1, x1, 1.0)
+    x18 = x1 / x17
+    x11 = x1 * x7 * x10 + x4 * (x11 / x12)
+    x7 = _leak(x2, x2, 1.0)
+    x19 = x2 / x7
+    x20 = x8 * x18 + x11 * x19
+    x15 = x16 + x14 * ((1 - x15) * (x15 + 1.0))
+    x15 = x20 * x14 + x13 * x15
+    x17 = 1.0 / x17
+    x12 = x6 * (1.0 / x9) + 1.0 + x8 * x17 + x4 * (1.0 / x12)
+    x7 = 1.0 / x7
+    x20 = _leak(x15, x15, x12 + x11 * x7 + x20 + x13)
+    x5 = x2 * x5
+    x10 = x1 * x10
+    x19 = x3 + x5 * x18 + x10 * x19
+    x14 = x19 * x14
+    x19 = _leak(x14, x14, x5 * x17 + 1.0 + x10 * x7 + x19)
+    x19 = 3.0 * (x13 * x16 / x20 / (x14 / x19))
+    return (x19 + 1.0) / 4.0
+
+
+def secret_key_rate(
+    p_l: ArrayLike,
+    p_r: ArrayLike,
+    p_s: ArrayLike,
+    decay: ArrayLike,
+    w_0: ArrayLike = 1.0,
+    tau: ArrayLike = 1.0,
+) -> float | NDArray[np.float64]:
+    """The secret bits of BB84 per unit of time.
+
+    τR = p_l*p_r*p_s*(1 - p̄_l*p̄_r)*A/(p_l^2 + p_l*p_r + p_r^2 - p_l^2*p_r^2)
+    where A = max(0, 1 - 2*h(1/2 - p_l*p_r*w_0^2*(1 - decay^2*p̄_l*p̄_r)/(2*(1 - decay*p̄_l)*(1
+        - decay*p̄_r)*(1 - p̄_l*p̄_r))))
+          x̄ = 1 - x
+          h(x) = -x*log2(x) - (1 - x)*log2(1 - x)
+
+    Parameters
+    ----------
+    p_l
+        The success probability of the left link.
+    p_r
+        The success probability of the right link.
+    p_s
+        The success probability of a swap.
+    decay
+        What one step of storage leaves of a Werner parameter, exp(-tau/t_coh).
+    w_0
+        The Werner parameter of a new pair.
+    tau
+        The length of a step.
+
+    Returns
+    -------
+    Per unit of tau.
+    """
+    return _evaluate(
+        _secret_key_rate_at,
+        ("p_l", p_l, _PROBABILITY),
+        ("p_r", p_r, _PROBABILITY),
+        ("p_s", p_s, _PROBABILITY),
+        ("decay", decay, _PROBABILITY),
+        ("w_0", w_0, _PROBABILITY),
+        ("tau", tau, _POSITIVE),
+    )
+
+
+def _secret_key_rate_at(p_l: _Number, p_r: _Number, p_s: _Number, decay: _Number, w_0: _Number, tau: _Number) -> _Number:
+    x1 = _vanishing(p_r)
+    x2 = _vanishing(p_l)
+    x3 = 1 - x2
+    x4 = x1 * x3
+    x5 = _leak(x2, x2, 1.0)
+    x6 = 1.0 / x5
+    x7 = 1 - x1
+    x8 = x2 * x7
+    x9 = _leak(x1, x1, 1.0)
+    x10 = 1.0 / x9
+    x11 = x2 * x1
+    x5 = x2 / x5
+    x9 = x1 / x9
+    x12 = x11 + x4 * x5 + x8 * x9
+    x8 = x4 * x6 + 1.0 + x8 * x10 + x12
+    x4 = _vanishing(p_s)
+    x12 = x12 * x4
+    x13 = _leak(x12, x12, x8)
+    x14 = _vanishing(decay)
+    x15 = x14 * x1 * x3
+    x16 = 1 - x14
+    x17 = x16 * x3
+    x18 = x2 + x17
+    x18 = _leak(x18, x18, 1.0)
+    x14 = x14 * x2 * x7
+    x19 = x16 * x7
+    x20 = x1 + x19
+    x20 = _leak(x20, x20, 1.0)
+    x11 = x11 + x15 * (x2 / x18) + x14 * (x1 / x20)
+    x21 = _vanishing(w_0)
+    x22 = x4 * (x21 * x21)
+    x17 = x1 * x16 * x3 + x15 * (x17 / x18)
+    x19 = x2 * x16 * x7 + x14 * (x19 / x20)
+    x9 = x17 * x5 + x19 * x9
+    x21 = x11 * (x22 + x4 * ((1 - x21) * (x21 + 1.0)))
+    x21 = x9 * x4 + x21
+    x20 = x15 * (1.0 / x18) + 1.0 + x17 * x6 + x14 * (1.0 / x20)
+    x9 = _leak(x21, x21, x20 + x19 * x10 + x9 + x11)
+    x12 = (1.0 - x11 * x22 / x9 / (x12 / x13)) / 2.0
+    x12 = _call(np.maximum, 0.0, -(2.0 * _call(_entropy, x12) - 1.0))
+    return 1.0 / (x8 / x13) * x12 / tau

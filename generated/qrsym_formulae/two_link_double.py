@@ -7,12 +7,13 @@ Arguments broadcast as in a NumPy ufunc, and scalars give a float.
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._runtime.arithmetic import _call, _leak, _Number, _root, _table
-from ._runtime.calling import _COUNT, _POSITIVE, _PROBABILITY, _STEPS, _evaluate
+from ._runtime.arithmetic import _call, _entropy, _leak, _Number, _root, _table, _vanishing
+from ._runtime.calling import _POSITIVE, _PROBABILITY, _STEPS, _WHOLE_TIME, _evaluate
 from ._runtime.edges import _unless_infinite
 from ._runtime.powers import _cdf, _count_mean, _count_variance, _matrix_power, _pmf, _quantile
 
 __all__ = [
+    "fidelity",
     "fundamental",
     "horizon_mean",
     "horizon_variance",
@@ -25,10 +26,14 @@ __all__ = [
     "latency_variance",
     "matrix",
     "matrix_power",
+    "occupancy",
+    "secret_key_rate",
     "stationary",
+    "success_probability",
     "throughput",
     "throughput_variance",
     "throughput_variance_naive",
+    "werner",
 ]
 
 
@@ -183,6 +188,147 @@ def stationary(
 
 
 def _stationary_at(p_l1: _Number, p_l2: _Number, p_r1: _Number, p_r2: _Number, p_s: _Number) -> _Number:
+    x1 = p_l1 * p_r1
+    x2 = 1 - p_l2
+    x3 = p_r2 * x2
+    x4 = p_l1 + 1.0
+    x5 = p_l1 * p_l2
+    x6 = _leak(x5, x5, x4)
+    x4 = x4 / x6
+    x7 = 1 - p_r2
+    x8 = p_l2 * x7
+    x9 = p_r1 + 1.0
+    x10 = p_r1 * p_r2
+    x11 = _leak(x10, x10, x9)
+    x9 = x9 / x11
+    x12 = x3 * x4 + 1.0 + x8 * x9
+    x13 = 1 - p_l1
+    x14 = p_r1 * x13
+    x15 = p_l1 * p_r2
+    x16 = p_r2 * x13 + x15 * x2
+    x4 = x15 + 1.0 + x16 * x4
+    x17 = 1 - p_r1
+    x18 = p_l1 * x17
+    x19 = p_l1 * x7
+    x20 = x18 + x14 * x19
+    x21 = p_l2 * p_r1
+    x22 = p_l2 * x17 + x21 * x7
+    x23 = p_r1 * x2
+    x9 = x21 + 1.0 + x22 * x9 + x23 * x4
+    x24 = x13 * x7
+    x25 = x2 * x17 + x23 * x24
+    x10 = x10 / x11
+    x5 = x5 / x6
+    x26 = x15 * p_l2 + x16 * x5
+    x27 = x21 * p_r2 + x22 * x10 + x23 * x26
+    x28 = x25 + x27
+    x28 = _leak(x28, x28, x9)
+    x9 = x9 / x28
+    x10 = x1 * (p_l2 * p_r2 + x3 * x5 + x8 * x10)
+    x27 = x10 + x14 * x26 + x20 * (x27 / x28)
+    x26 = p_s * x1
+    x10 = p_s * x14
+    x19 = p_s * x18 + x10 * x19
+    x18 = p_s + 1.0 + x26 * x12 + x10 * x4 + x19 * x9
+    x7 = 1 - p_s + p_s * (x13 * x17) + x26 * (x2 * x7)
+    x25 = x7 + x10 * x24 + x19 * (x25 / x28)
+    x25 = _leak(x25, x25, x18)
+    x18 = x1 * x12 + 1.0 + x14 * x4 + x20 * x9 + x27 * (x18 / x25)
+    x9 = x23 / x28
+    x9 = x14 + x20 * x9 + x27 * ((x10 + x19 * x9) / x25)
+    x4 = 1.0 / x6
+    x12 = x3 * x4
+    x4 = x16 * x4
+    x24 = x23 * x4 / x28
+    x7 = (x26 * x12 + x10 * x4 + x19 * x24) / x25
+    x7 = x1 * x12 + x14 * x4 + x20 * x24 + x27 * x7
+    x24 = 1.0 / x28
+    x24 = (x20 * x24 + x27 * (x19 * x24 / x25)) / x18
+    x6 = p_l1 / x6
+    x3 = x3 * x6
+    x6 = x15 + x16 * x6
+    x23 = x23 * x6 / x28
+    x10 = (x26 * x3 + x10 * x6 + x19 * x23) / x25
+    x10 = x1 * x3 + x14 * x6 + x20 * x23 + x27 * x10
+    x23 = 1.0 / x11
+    x6 = x8 * x23
+    x23 = x22 * x23 / x28
+    x23 = x1 * x6 + x20 * x23 + x27 * ((x26 * x6 + x19 * x23) / x25)
+    x11 = p_r1 / x11
+    x8 = x8 * x11
+    x28 = (x21 + x22 * x11) / x28
+    x28 = x1 * x8 + x20 * x28 + x27 * ((x26 * x8 + x19 * x28) / x25)
+    return _table(10, [
+        {0: 1.0 / x18, 1: x9 / x18, 2: x7 / x18, 3: x24, 4: (x1 + x27 * (x26 / x25)) / x18, 5: x10 / x18, 6: x23 / x18, 7: x28 / x18, 8: x27 * (1.0 / x25) / x18, 9: x27 * (p_s / x25) / x18},
+    ])[..., 0, :]
+
+
+def occupancy(
+    p_l1: ArrayLike,
+    p_l2: ArrayLike,
+    p_r1: ArrayLike,
+    p_r2: ArrayLike,
+    p_s: ArrayLike,
+) -> NDArray[np.float64]:
+    """The long-run share of time in each state, from the start.
+
+    (π^∞)[00] = p_l1*p_l2*p_r1*p_r2*A/B
+    (π^∞)[01] = p_l1*p_l2*p_r1^2*p_r2*(p̄_l1 + p_l1*p̄_l2*p̄_r1)/B
+    (π^∞)[02] = p_r1^2*p_r2^2*C/B
+    (π^∞)[10] = p_l1^2*p_l2*p_r1*p_r2*(p̄_r1 + p̄_l1*p_r1*p̄_r2)/B
+    (π^∞)[11] = p_l1^2*p_l2*p_r1^2*p_r2*(1 - p_l1*p̄_l2*p_r1*p̄_r2)/B
+    (π^∞)[12] = p_l1*p_r1^2*p_r2^2*D/B
+    (π^∞)[20] = p_l1^2*p_l2^2*G/B
+    (π^∞)[21] = p_l1^2*p_l2^2*p_r1*H/B
+    (π^∞)[22] = p_l1*p_l2*p_r1*p_r2*J/B
+    (π^∞)[S] = p_l1*p_l2*p_r1*p_r2*p_s*J/B
+    where A = 1 - p_r1*p_r2*p_s - p_l1*(p̄_l2*p_r1*(p̄_r2 + p̄_r1*p_r2*p_s) + p_l2*p_s*(p̄_r1 +
+        2*p_r1*p̄_r2)) + p_l1^2*p_r1*p̄_r2*p_s*(1 - p̄_l2*p̄_r1 - p̄_l2^2*p_r1*p̄_r2)
+          B = p_r1^2*p_r2^2*(1 + p_l1)*(1 + p_l1*p̄_r1 - p_l1^2*p_r1*p̄_r2) +
+        p_l1*p_l2*p_r1*p_r2*(1 - p̄_l1*p̄_r1 + p̄_r1^2 + p_r1*p̄_r2*(2 - p̄_l1^2 + p̄_l1*p̄_r1)
+        - p_l1*p_r1^2*p̄_r2^2*(2 + p_l1)) + p_l1^2*p_l2^2*((1 - p_l1*p_r1)*(1 + p_r1)^2 -
+        p_r1*p_r2*(1 + p_r1)*(2 - p_l1 - p_r1 - 2*p_l1*p_r1) - p_r1^2*p_r2^2*(2 + p_l1 + p_r1) +
+        p̄_l1*p_r1^3*p_r2^3) + p_l1^3*p_l2^3*p_r1^2*p̄_r2^2*(1 + p_r1 + p_r1*p_r2)
+          C = p̄_l2 + p̄_l1^2*p_l2 + p_l1*p̄_l2*p̄_r1*(1 - p_l1*p_l2) -
+        p_l1^2*p̄_l2^2*p_r1*p̄_r2
+          D = p̄_l1 + p_l1*p̄_l2*(2 - p_r1) - p_l1^2*p̄_l2^2*p_r1*p̄_r2
+          G = p̄_r2 + p̄_r1^2*p_r2 + p̄_l1*p_r1*p̄_r2*(1 - p_r1*p_r2) -
+        p_l1*p̄_l2*p_r1^2*p̄_r2^2
+          H = p̄_r1 + p_r1*p̄_r2*(2 - p_l1) - p_l1*p̄_l2*p_r1^2*p̄_r2^2
+          J = p_r1*p_r2 + p_l1*(p̄_l2*p_r1*p̄_r1*p_r2 + p_l2*(p̄_r1 + 2*p_r1*p̄_r2)) -
+        p_l1^2*p_r1*p̄_r2*(1 - p̄_l2*p̄_r1 - p̄_l2^2*p_r1*p̄_r2)
+          x̄ = 1 - x
+
+    Parameters
+    ----------
+    p_l1
+        The success probability of round 1 on the left link.
+    p_l2
+        The success probability of round 2 on the left link.
+    p_r1
+        The success probability of round 1 on the right link.
+    p_r2
+        The success probability of round 2 on the right link.
+    p_s
+        The success probability of a swap.
+
+    Returns
+    -------
+    An array whose last axis runs over the states 00, 01, 02, 10, 11, 12, 20, 21, 22, S.
+    """
+    return _evaluate(
+        _occupancy_at,
+        ("p_l1", p_l1, _PROBABILITY),
+        ("p_l2", p_l2, _PROBABILITY),
+        ("p_r1", p_r1, _PROBABILITY),
+        ("p_r2", p_r2, _PROBABILITY),
+        ("p_s", p_s, _PROBABILITY),
+        shape=(10,),
+        width=20,
+    )
+
+
+def _occupancy_at(p_l1: _Number, p_l2: _Number, p_r1: _Number, p_r2: _Number, p_s: _Number) -> _Number:
     x1 = p_l1 * p_r1
     x2 = 1 - p_l2
     x3 = p_r2 * x2
@@ -430,7 +576,7 @@ def matrix_power(
     p_s: ArrayLike,
     N: ArrayLike,
 ) -> NDArray[np.float64]:
-    """The transition matrix of N steps, for N from 1.
+    """The matrix of N transitions, for N from 1.
 
     Parameters
     ----------
@@ -1768,7 +1914,7 @@ def latency_pmf(
     p_s: ArrayLike,
     t: ArrayLike,
 ) -> float | NDArray[np.float64]:
-    """The probability that the first pair comes in step t. A closed form holds for t from 1.
+    """The probability that the first pair comes at time t. A closed form holds for t above 0.
 
     Parameters
     ----------
@@ -1783,7 +1929,7 @@ def latency_pmf(
     p_s
         The success probability of a swap.
     t
-        The time, in steps.
+        The time, in units of tau.
 
     Returns
     -------
@@ -1796,7 +1942,7 @@ def latency_pmf(
         ("p_r1", p_r1, _PROBABILITY),
         ("p_r2", p_r2, _PROBABILITY),
         ("p_s", p_s, _PROBABILITY),
-        ("t", t, _COUNT),
+        ("t", t, _WHOLE_TIME),
         width=484,
     )
 
@@ -1830,7 +1976,7 @@ def latency_cdf(
     p_s: ArrayLike,
     t: ArrayLike,
 ) -> float | NDArray[np.float64]:
-    """The probability that the first pair comes by step t. A closed form holds for t from 1.
+    """The probability that the first pair comes by time t. A closed form holds from one step on.
 
     Parameters
     ----------
@@ -1845,7 +1991,7 @@ def latency_cdf(
     p_s
         The success probability of a swap.
     t
-        The time, in steps.
+        The time, in units of tau.
 
     Returns
     -------
@@ -1858,7 +2004,7 @@ def latency_cdf(
         ("p_r1", p_r1, _PROBABILITY),
         ("p_r2", p_r2, _PROBABILITY),
         ("p_s", p_s, _PROBABILITY),
-        ("t", t, _COUNT),
+        ("t", t, _WHOLE_TIME),
         width=484,
     )
 
@@ -1948,3 +2094,660 @@ def _latency_quantile_at(p_l1: _Number, p_l2: _Number, p_r1: _Number, p_r2: _Num
         {10: 1.0},
     ])
     return _call(_quantile, x3, q) * tau
+
+
+def success_probability(
+    p_l1: ArrayLike,
+    p_l2: ArrayLike,
+    p_r1: ArrayLike,
+    p_r2: ArrayLike,
+    p_s: ArrayLike,
+) -> float | NDArray[np.float64]:
+    """The probability that a pair ever comes.
+
+    Pr(success) = 1
+
+    Parameters
+    ----------
+    p_l1
+        The success probability of round 1 on the left link.
+    p_l2
+        The success probability of round 2 on the left link.
+    p_r1
+        The success probability of round 1 on the right link.
+    p_r2
+        The success probability of round 2 on the right link.
+    p_s
+        The success probability of a swap.
+
+    Returns
+    -------
+    A pure number.
+    """
+    return _evaluate(
+        _success_probability_at,
+        ("p_l1", p_l1, _PROBABILITY),
+        ("p_l2", p_l2, _PROBABILITY),
+        ("p_r1", p_r1, _PROBABILITY),
+        ("p_r2", p_r2, _PROBABILITY),
+        ("p_s", p_s, _PROBABILITY),
+    )
+
+
+def _success_probability_at(p_l1: _Number, p_l2: _Number, p_r1: _Number, p_r2: _Number, p_s: _Number) -> _Number:
+    x1 = p_l1 * p_r1
+    x2 = 1 - p_l2
+    x3 = x1 * (p_r2 * x2)
+    x4 = p_l1 * p_l2
+    x5 = p_l1 + 1.0
+    x6 = _leak(x4, x4, x5)
+    x4 = x4 / x6
+    x7 = 1 - p_r2
+    x8 = x1 * (p_l2 * x7)
+    x9 = p_r1 * p_r2
+    x10 = p_r1 + 1.0
+    x11 = _leak(x9, x9, x10)
+    x9 = x9 / x11
+    x12 = x1 * (p_l2 * p_r2) + x3 * x4 + x8 * x9
+    x13 = 1 - p_l1
+    x14 = p_r1 * x13
+    x15 = p_l1 * p_r2
+    x16 = p_r2 * x13 + x15 * x2
+    x4 = x15 * p_l2 + x16 * x4
+    x17 = 1 - p_r1
+    x18 = p_l1 * x17 + x14 * (p_l1 * x7)
+    x19 = p_l2 * p_r1
+    x20 = p_l2 * x17 + x19 * x7
+    x21 = p_r1 * x2
+    x9 = x19 * p_r2 + x20 * x9 + x21 * x4
+    x7 = x2 * x17 + x21 * (x13 * x7) + x9
+    x11 = x10 / x11
+    x6 = x5 / x6
+    x16 = x15 + 1.0 + x16 * x6
+    x21 = x19 + 1.0 + x20 * x11 + x21 * x16
+    x7 = _leak(x7, x7, x21)
+    x9 = x12 + x14 * x4 + x18 * (x9 / x7)
+    x4 = x9 * p_s
+    x16 = x1 + 1.0 + x3 * x6 + x8 * x11 + x14 * x16
+    x9 = _leak(x4, x4, x16 + x18 * (x21 / x7) + x9)
+    return x4 / x9
+
+
+def werner(
+    p_l1: ArrayLike,
+    p_l2: ArrayLike,
+    p_r1: ArrayLike,
+    p_r2: ArrayLike,
+    p_s: ArrayLike,
+    decay: ArrayLike,
+    w_0: ArrayLike = 1.0,
+) -> float | NDArray[np.float64]:
+    """The mean Werner parameter of a delivered pair.
+
+    E[w] = p_l1*p_l2*p_r1*p_r2*w_0^2*A/(B*C*D)
+    where A = 1 - decay^2*p̄_l1*p̄_r1 + decay*p̄_l1*p_r1*p̄_r2*(1 - decay^2 - decay*p̄_l1) +
+        p_l1*p̄_l2*(decay*p̄_r1*(1 - decay^2 - decay*p̄_r1) - p_r1*p̄_r2*(1 - decay*p̄_r1 +
+        decay^4 + decay^3*p̄_r1 - decay*p̄_l1*(1 - decay^2 - decay*p̄_r1))) +
+        decay^4*p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2
+          B = 1 - decay*p̄_l1 - decay^2*p_l1*p̄_l2
+          C = 1 - decay*p̄_r1 - decay^2*p_r1*p̄_r2
+          D = p_r1*p_r2 + p_l1*(p̄_l2*p_r1*p̄_r1*p_r2 + p_l2*(p̄_r1 + 2*p_r1*p̄_r2)) -
+        p_l1^2*p_r1*p̄_r2*(1 - p̄_l2*p̄_r1 - p̄_l2^2*p_r1*p̄_r2)
+          x̄ = 1 - x
+
+    Parameters
+    ----------
+    p_l1
+        The success probability of round 1 on the left link.
+    p_l2
+        The success probability of round 2 on the left link.
+    p_r1
+        The success probability of round 1 on the right link.
+    p_r2
+        The success probability of round 2 on the right link.
+    p_s
+        The success probability of a swap.
+    decay
+        What one step of storage leaves of a Werner parameter, exp(-tau/t_coh).
+    w_0
+        The Werner parameter of a new pair.
+
+    Returns
+    -------
+    A pure number.
+    """
+    return _evaluate(
+        _werner_at,
+        ("p_l1", p_l1, _PROBABILITY),
+        ("p_l2", p_l2, _PROBABILITY),
+        ("p_r1", p_r1, _PROBABILITY),
+        ("p_r2", p_r2, _PROBABILITY),
+        ("p_s", p_s, _PROBABILITY),
+        ("decay", decay, _PROBABILITY),
+        ("w_0", w_0, _PROBABILITY),
+    )
+
+
+def _werner_at(p_l1: _Number, p_l2: _Number, p_r1: _Number, p_r2: _Number, p_s: _Number, decay: _Number, w_0: _Number) -> _Number:
+    x1 = _vanishing(p_l1)
+    x2 = _vanishing(p_r1)
+    x3 = x1 * x2
+    x4 = _vanishing(p_l2)
+    x5 = _vanishing(p_r2)
+    x6 = x3 * (x4 * x5)
+    x7 = _vanishing(decay)
+    x8 = x7 * x5
+    x9 = 1 - x4
+    x10 = x3 * (x8 * x9)
+    x11 = x7 * x1
+    x12 = x11 * x4
+    x13 = 1 - x7
+    x14 = x1 * x13
+    x15 = 1 - x1
+    x16 = x13 * x9
+    x17 = x13 * x15 + x11 * x16
+    x18 = x14 + x17 + x12
+    x19 = x11 + 1.0
+    x18 = _leak(x18, x18, x19)
+    x12 = x12 / x18
+    x20 = x7 * x4
+    x21 = 1 - x5
+    x22 = x3 * (x20 * x21)
+    x23 = x7 * x2
+    x24 = x23 * x5
+    x25 = x2 * x13
+    x26 = 1 - x2
+    x27 = x13 * x21
+    x28 = x13 * x26 + x23 * x27
+    x29 = x25 + x28 + x24
+    x23 = x23 + 1.0
+    x29 = _leak(x29, x29, x23)
+    x24 = x24 / x29
+    x30 = x2 * x15
+    x11 = x11 * x5
+    x8 = x8 * x15 + x11 * (x7 * x9)
+    x31 = x11 * x4 + x8 * x12
+    x12 = x6 + x10 * x12 + x22 * x24 + x30 * x31
+    x32 = x1 * x26 + x30 * (x1 * x21)
+    x33 = x20 * x2
+    x7 = x20 * x26 + x33 * (x7 * x21)
+    x20 = x2 * x9
+    x31 = x33 * x5 + x7 * x24 + x20 * x31
+    x24 = x9 * x26
+    x34 = x4 * x2
+    x25 = x25 / x29
+    x35 = x4 * x13
+    x28 = x28 / x29
+    x27 = x35 * x26 + x33 * x27 + x7 * x28
+    x36 = _leak(x2, x2, 1.0)
+    x37 = x2 / x36
+    x38 = x34 * x13 + x7 * x25 + x27 * x37
+    x39 = _vanishing(p_s)
+    x40 = 1 - x39
+    x41 = x5 * x40
+    x42 = x5 * x39
+    x43 = x41 + x42
+    x36 = 1.0 / x36
+    x44 = x5 + 1.0 + x21 * x36
+    x43 = _leak(x43, x43, x44)
+    x45 = x15 * x21
+    x46 = x1 * x5
+    x14 = x14 / x18
+    x47 = x5 * x13
+    x17 = x17 / x18
+    x16 = x47 * x15 + x11 * x16 + x8 * x17
+    x48 = _leak(x1, x1, 1.0)
+    x49 = x1 / x48
+    x13 = x46 * x13 + x8 * x14 + x16 * x49
+    x40 = x4 * x40
+    x50 = x4 * x39
+    x51 = x40 + x50
+    x48 = 1.0 / x48
+    x52 = x4 + 1.0 + x9 * x48
+    x51 = _leak(x51, x51, x52)
+    x40 = x24 + x38 * (x41 / x43) + x20 * (x45 + x13 * (x40 / x51))
+    x42 = x42 / x43
+    x50 = x50 / x51
+    x41 = x13 * x50
+    x53 = x38 * x42 + x20 * x41
+    x40 = x40 + x31 + x53
+    x29 = x23 / x29
+    x43 = x44 / x43
+    x38 = x33 + 1.0 + x7 * x29 + x27 * x36 + x38 * x43
+    x18 = x19 / x18
+    x51 = x52 / x51
+    x13 = x11 + 1.0 + x8 * x18 + x16 * x48 + x13 * x51
+    x38 = x38 + x20 * x13
+    x40 = _leak(x40, x40, x38)
+    x31 = x12 + x32 * (x31 / x40)
+    x12 = _vanishing(w_0)
+    x16 = x39 * (x12 * x12)
+    x17 = x3 * (x47 * x9) + x10 * x17
+    x49 = x10 * x14 + x17 * x49
+    x28 = x3 * (x35 * x21) + x22 * x28
+    x37 = x22 * x25 + x28 * x37
+    x53 = x49 * x50 + x37 * x42 + x30 * x41 + x32 * (x53 / x40)
+    x12 = x16 + x39 * ((1 - x12) * (x12 + 1.0))
+    x12 = x53 + x31 * x12
+    x53 = x3 + 1.0
+    x51 = x53 + x10 * x18 + x17 * x48 + x49 * x51
+    x43 = x51 + x22 * x29 + x28 * x36 + x37 * x43
+    x40 = x43 + x30 * x13 + x32 * (x38 / x40) + x31
+    x38 = x3 * (x5 * x9)
+    x13 = x1 * x4
+    x1 = x1 + 1.0
+    x43 = _leak(x13, x13, x1)
+    x13 = x13 / x43
+    x3 = x3 * (x4 * x21)
+    x37 = x2 * x5
+    x2 = x2 + 1.0
+    x36 = _leak(x37, x37, x2)
+    x37 = x37 / x36
+    x9 = x5 * x15 + x46 * x9
+    x15 = x46 * x4 + x9 * x13
+    x13 = x6 + x38 * x13 + x3 * x37 + x30 * x15
+    x21 = x4 * x26 + x34 * x21
+    x15 = x34 * x5 + x21 * x37 + x20 * x15
+    x45 = x24 + x20 * x45 + x15
+    x36 = x2 / x36
+    x43 = x1 / x43
+    x9 = x46 + 1.0 + x9 * x43
+    x20 = x34 + 1.0 + x21 * x36 + x20 * x9
+    x45 = _leak(x45, x45, x20)
+    x15 = x13 + x32 * (x15 / x45)
+    x39 = x15 * x39
+    x9 = x53 + x38 * x43 + x3 * x36 + x30 * x9
+    x15 = _leak(x39, x39, x9 + x32 * (x20 / x45) + x15)
+    return x31 * x16 / _leak(x12, x12, x40) / (x39 / x15)
+
+
+def fidelity(
+    p_l1: ArrayLike,
+    p_l2: ArrayLike,
+    p_r1: ArrayLike,
+    p_r2: ArrayLike,
+    p_s: ArrayLike,
+    decay: ArrayLike,
+    w_0: ArrayLike = 1.0,
+) -> float | NDArray[np.float64]:
+    """The mean fidelity of a delivered pair.
+
+    F̄ = 1/4 + 3*p_l1*p_l2*p_r1*p_r2*w_0^2*A/(4*B*C*D)
+    where A = 1 - decay^2*p̄_l1*p̄_r1 + decay*p̄_l1*p_r1*p̄_r2*(1 - decay^2 - decay*p̄_l1) +
+        p_l1*p̄_l2*(decay*p̄_r1*(1 - decay^2 - decay*p̄_r1) - p_r1*p̄_r2*(1 - decay*p̄_r1 +
+        decay^4 + decay^3*p̄_r1 - decay*p̄_l1*(1 - decay^2 - decay*p̄_r1))) +
+        decay^4*p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2
+          B = 1 - decay*p̄_l1 - decay^2*p_l1*p̄_l2
+          C = 1 - decay*p̄_r1 - decay^2*p_r1*p̄_r2
+          D = p_r1*p_r2 + p_l1*(p̄_l2*p_r1*p̄_r1*p_r2 + p_l2*(p̄_r1 + 2*p_r1*p̄_r2)) -
+        p_l1^2*p_r1*p̄_r2*(1 - p̄_l2*p̄_r1 - p̄_l2^2*p_r1*p̄_r2)
+          x̄ = 1 - x
+
+    Parameters
+    ----------
+    p_l1
+        The success probability of round 1 on the left link.
+    p_l2
+        The success probability of round 2 on the left link.
+    p_r1
+        The success probability of round 1 on the right link.
+    p_r2
+        The success probability of round 2 on the right link.
+    p_s
+        The success probability of a swap.
+    decay
+        What one step of storage leaves of a Werner parameter, exp(-tau/t_coh).
+    w_0
+        The Werner parameter of a new pair.
+
+    Returns
+    -------
+    A pure number.
+    """
+    return _evaluate(
+        _fidelity_at,
+        ("p_l1", p_l1, _PROBABILITY),
+        ("p_l2", p_l2, _PROBABILITY),
+        ("p_r1", p_r1, _PROBABILITY),
+        ("p_r2", p_r2, _PROBABILITY),
+        ("p_s", p_s, _PROBABILITY),
+        ("decay", decay, _PROBABILITY),
+        ("w_0", w_0, _PROBABILITY),
+    )
+
+
+def _fidelity_at(p_l1: _Number, p_l2: _Number, p_r1: _Number, p_r2: _Number, p_s: _Number, decay: _Number, w_0: _Number) -> _Number:
+    x1 = _vanishing(p_l1)
+    x2 = _vanishing(p_r1)
+    x3 = x1 * x2
+    x4 = _vanishing(p_l2)
+    x5 = _vanishing(p_r2)
+    x6 = x3 * (x4 * x5)
+    x7 = _vanishing(decay)
+    x8 = x7 * x5
+    x9 = 1 - x4
+    x10 = x3 * (x8 * x9)
+    x11 = x7 * x1
+    x12 = x11 * x4
+    x13 = 1 - x7
+    x14 = x1 * x13
+    x15 = 1 - x1
+    x16 = x13 * x9
+    x17 = x13 * x15 + x11 * x16
+    x18 = x14 + x17 + x12
+    x19 = x11 + 1.0
+    x18 = _leak(x18, x18, x19)
+    x12 = x12 / x18
+    x20 = x7 * x4
+    x21 = 1 - x5
+    x22 = x3 * (x20 * x21)
+    x23 = x7 * x2
+    x24 = x23 * x5
+    x25 = x2 * x13
+    x26 = 1 - x2
+    x27 = x13 * x21
+    x28 = x13 * x26 + x23 * x27
+    x29 = x25 + x28 + x24
+    x23 = x23 + 1.0
+    x29 = _leak(x29, x29, x23)
+    x24 = x24 / x29
+    x30 = x2 * x15
+    x11 = x11 * x5
+    x8 = x8 * x15 + x11 * (x7 * x9)
+    x31 = x11 * x4 + x8 * x12
+    x12 = x6 + x10 * x12 + x22 * x24 + x30 * x31
+    x32 = x1 * x26 + x30 * (x1 * x21)
+    x33 = x20 * x2
+    x7 = x20 * x26 + x33 * (x7 * x21)
+    x20 = x2 * x9
+    x31 = x33 * x5 + x7 * x24 + x20 * x31
+    x24 = x9 * x26
+    x34 = x4 * x2
+    x25 = x25 / x29
+    x35 = x4 * x13
+    x28 = x28 / x29
+    x27 = x35 * x26 + x33 * x27 + x7 * x28
+    x36 = _leak(x2, x2, 1.0)
+    x37 = x2 / x36
+    x38 = x34 * x13 + x7 * x25 + x27 * x37
+    x39 = _vanishing(p_s)
+    x40 = 1 - x39
+    x41 = x5 * x40
+    x42 = x5 * x39
+    x43 = x41 + x42
+    x36 = 1.0 / x36
+    x44 = x5 + 1.0 + x21 * x36
+    x43 = _leak(x43, x43, x44)
+    x45 = x15 * x21
+    x46 = x1 * x5
+    x14 = x14 / x18
+    x47 = x5 * x13
+    x17 = x17 / x18
+    x16 = x47 * x15 + x11 * x16 + x8 * x17
+    x48 = _leak(x1, x1, 1.0)
+    x49 = x1 / x48
+    x13 = x46 * x13 + x8 * x14 + x16 * x49
+    x40 = x4 * x40
+    x50 = x4 * x39
+    x51 = x40 + x50
+    x48 = 1.0 / x48
+    x52 = x4 + 1.0 + x9 * x48
+    x51 = _leak(x51, x51, x52)
+    x40 = x24 + x38 * (x41 / x43) + x20 * (x45 + x13 * (x40 / x51))
+    x42 = x42 / x43
+    x50 = x50 / x51
+    x41 = x13 * x50
+    x53 = x38 * x42 + x20 * x41
+    x40 = x40 + x31 + x53
+    x29 = x23 / x29
+    x43 = x44 / x43
+    x38 = x33 + 1.0 + x7 * x29 + x27 * x36 + x38 * x43
+    x18 = x19 / x18
+    x51 = x52 / x51
+    x13 = x11 + 1.0 + x8 * x18 + x16 * x48 + x13 * x51
+    x38 = x38 + x20 * x13
+    x40 = _leak(x40, x40, x38)
+    x31 = x12 + x32 * (x31 / x40)
+    x12 = _vanishing(w_0)
+    x16 = x39 * (x12 * x12)
+    x17 = x3 * (x47 * x9) + x10 * x17
+    x49 = x10 * x14 + x17 * x49
+    x28 = x3 * (x35 * x21) + x22 * x28
+    x37 = x22 * x25 + x28 * x37
+    x53 = x49 * x50 + x37 * x42 + x30 * x41 + x32 * (x53 / x40)
+    x12 = x16 + x39 * ((1 - x12) * (x12 + 1.0))
+    x12 = x53 + x31 * x12
+    x53 = x3 + 1.0
+    x51 = x53 + x10 * x18 + x17 * x48 + x49 * x51
+    x43 = x51 + x22 * x29 + x28 * x36 + x37 * x43
+    x40 = x43 + x30 * x13 + x32 * (x38 / x40) + x31
+    x38 = x3 * (x5 * x9)
+    x13 = x1 * x4
+    x1 = x1 + 1.0
+    x43 = _leak(x13, x13, x1)
+    x13 = x13 / x43
+    x3 = x3 * (x4 * x21)
+    x37 = x2 * x5
+    x2 = x2 + 1.0
+    x36 = _leak(x37, x37, x2)
+    x37 = x37 / x36
+    x9 = x5 * x15 + x46 * x9
+    x15 = x46 * x4 + x9 * x13
+    x13 = x6 + x38 * x13 + x3 * x37 + x30 * x15
+    x21 = x4 * x26 + x34 * x21
+    x15 = x34 * x5 + x21 * x37 + x20 * x15
+    x45 = x24 + x20 * x45 + x15
+    x36 = x2 / x36
+    x43 = x1 / x43
+    x9 = x46 + 1.0 + x9 * x43
+    x20 = x34 + 1.0 + x21 * x36 + x20 * x9
+    x45 = _leak(x45, x45, x20)
+    x15 = x13 + x32 * (x15 / x45)
+    x39 = x15 * x39
+    x9 = x53 + x38 * x43 + x3 * x36 + x30 * x9
+    x15 = _leak(x39, x39, x9 + x32 * (x20 / x45) + x15)
+    x15 = x31 * x16 / _leak(x12, x12, x40) / (x39 / x15)
+    return (3.0 * x15 + 1.0) / 4.0
+
+
+def secret_key_rate(
+    p_l1: ArrayLike,
+    p_l2: ArrayLike,
+    p_r1: ArrayLike,
+    p_r2: ArrayLike,
+    p_s: ArrayLike,
+    decay: ArrayLike,
+    w_0: ArrayLike = 1.0,
+    tau: ArrayLike = 1.0,
+) -> float | NDArray[np.float64]:
+    """The secret bits of BB84 per unit of time.
+
+    τR = p_l1*p_l2*p_r1*p_r2*p_s*A*B/C
+    where A = p_r1*p_r2 + p_l1*(p̄_l2*p_r1*p̄_r1*p_r2 + p_l2*(p̄_r1 + 2*p_r1*p̄_r2)) -
+        p_l1^2*p_r1*p̄_r2*(1 - p̄_l2*p̄_r1 - p̄_l2^2*p_r1*p̄_r2)
+          B = max(0, 1 - 2*h(1/2 - p_l1*p_l2*p_r1*p_r2*w_0^2*D/(2*G*H*A)))
+          C = p_r1^2*p_r2^2*(1 + p_l1)*(1 + p_l1*p̄_r1 - p_l1^2*p_r1*p̄_r2) +
+        p_l1*p_l2*p_r1*p_r2*(1 - p̄_l1*p̄_r1 + p̄_r1^2 + p_r1*p̄_r2*(2 - p̄_l1^2 + p̄_l1*p̄_r1)
+        - p_l1*p_r1^2*p̄_r2^2*(2 + p_l1)) + p_l1^2*p_l2^2*((1 - p_l1*p_r1)*(1 + p_r1)^2 -
+        p_r1*p_r2*(1 + p_r1)*(2 - p_l1 - p_r1 - 2*p_l1*p_r1) - p_r1^2*p_r2^2*(2 + p_l1 + p_r1) +
+        p̄_l1*p_r1^3*p_r2^3) + p_l1^3*p_l2^3*p_r1^2*p̄_r2^2*(1 + p_r1 + p_r1*p_r2)
+          D = 1 - decay^2*p̄_l1*p̄_r1 + decay*p̄_l1*p_r1*p̄_r2*(1 - decay^2 - decay*p̄_l1) +
+        p_l1*p̄_l2*(decay*p̄_r1*(1 - decay^2 - decay*p̄_r1) - p_r1*p̄_r2*(1 - decay*p̄_r1 +
+        decay^4 + decay^3*p̄_r1 - decay*p̄_l1*(1 - decay^2 - decay*p̄_r1))) +
+        decay^4*p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2
+          G = 1 - decay*p̄_l1 - decay^2*p_l1*p̄_l2
+          H = 1 - decay*p̄_r1 - decay^2*p_r1*p̄_r2
+          x̄ = 1 - x
+          h(x) = -x*log2(x) - (1 - x)*log2(1 - x)
+
+    Parameters
+    ----------
+    p_l1
+        The success probability of round 1 on the left link.
+    p_l2
+        The success probability of round 2 on the left link.
+    p_r1
+        The success probability of round 1 on the right link.
+    p_r2
+        The success probability of round 2 on the right link.
+    p_s
+        The success probability of a swap.
+    decay
+        What one step of storage leaves of a Werner parameter, exp(-tau/t_coh).
+    w_0
+        The Werner parameter of a new pair.
+    tau
+        The length of a step.
+
+    Returns
+    -------
+    Per unit of tau.
+    """
+    return _evaluate(
+        _secret_key_rate_at,
+        ("p_l1", p_l1, _PROBABILITY),
+        ("p_l2", p_l2, _PROBABILITY),
+        ("p_r1", p_r1, _PROBABILITY),
+        ("p_r2", p_r2, _PROBABILITY),
+        ("p_s", p_s, _PROBABILITY),
+        ("decay", decay, _PROBABILITY),
+        ("w_0", w_0, _PROBABILITY),
+        ("tau", tau, _POSITIVE),
+    )
+
+
+def _secret_key_rate_at(p_l1: _Number, p_l2: _Number, p_r1: _Number, p_r2: _Number, p_s: _Number, decay: _Number, w_0: _Number, tau: _Number) -> _Number:
+    x1 = _vanishing(p_l1)
+    x2 = _vanishing(p_r1)
+    x3 = x1 * x2
+    x4 = x3 + 1.0
+    x5 = _vanishing(p_r2)
+    x6 = _vanishing(p_l2)
+    x7 = 1 - x6
+    x8 = x3 * (x5 * x7)
+    x9 = x1 + 1.0
+    x10 = x1 * x6
+    x11 = _leak(x10, x10, x9)
+    x9 = x9 / x11
+    x12 = 1 - x5
+    x13 = x3 * (x6 * x12)
+    x14 = x2 + 1.0
+    x15 = x2 * x5
+    x16 = _leak(x15, x15, x14)
+    x14 = x14 / x16
+    x17 = 1 - x1
+    x18 = x2 * x17
+    x19 = x1 * x5
+    x20 = x5 * x17 + x19 * x7
+    x21 = x19 + 1.0 + x20 * x9
+    x22 = 1 - x2
+    x23 = x1 * x22 + x18 * (x1 * x12)
+    x24 = x6 * x2
+    x25 = x6 * x22 + x24 * x12
+    x26 = x2 * x7
+    x27 = x24 + 1.0 + x25 * x14 + x26 * x21
+    x28 = x7 * x22
+    x29 = x17 * x12
+    x16 = x15 / x16
+    x11 = x10 / x11
+    x20 = x19 * x6 + x20 * x11
+    x25 = x24 * x5 + x25 * x16 + x26 * x20
+    x10 = x28 + x26 * x29 + x25
+    x10 = _leak(x10, x10, x27)
+    x27 = x4 + x8 * x9 + x13 * x14 + x18 * x21 + x23 * (x27 / x10)
+    x21 = x3 * (x6 * x5)
+    x20 = x21 + x8 * x11 + x13 * x16 + x18 * x20
+    x10 = x20 + x23 * (x25 / x10)
+    x27 = x27 + x10
+    x25 = _vanishing(p_s)
+    x10 = x10 * x25
+    x20 = _leak(x10, x10, x27)
+    x16 = _vanishing(decay)
+    x13 = x16 * x5
+    x11 = x3 * (x13 * x7)
+    x8 = x16 * x1
+    x14 = x8 * x6
+    x9 = 1 - x16
+    x15 = x1 * x9
+    x30 = x9 * x7
+    x31 = x9 * x17 + x8 * x30
+    x32 = x15 + x31 + x14
+    x33 = x8 + 1.0
+    x32 = _leak(x32, x32, x33)
+    x14 = x14 / x32
+    x34 = x16 * x6
+    x35 = x3 * (x34 * x12)
+    x36 = x16 * x2
+    x37 = x36 * x5
+    x38 = x2 * x9
+    x39 = x9 * x12
+    x40 = x9 * x22 + x36 * x39
+    x41 = x38 + x40 + x37
+    x36 = x36 + 1.0
+    x41 = _leak(x41, x41, x36)
+    x37 = x37 / x41
+    x8 = x8 * x5
+    x13 = x13 * x17 + x8 * (x16 * x7)
+    x42 = x8 * x6 + x13 * x14
+    x14 = x21 + x11 * x14 + x35 * x37 + x18 * x42
+    x21 = x34 * x2
+    x16 = x34 * x22 + x21 * (x16 * x12)
+    x42 = x21 * x5 + x16 * x37 + x26 * x42
+    x38 = x38 / x41
+    x37 = x6 * x9
+    x40 = x40 / x41
+    x39 = x37 * x22 + x21 * x39 + x16 * x40
+    x22 = _leak(x2, x2, 1.0)
+    x2 = x2 / x22
+    x24 = x24 * x9 + x16 * x38 + x39 * x2
+    x34 = 1 - x25
+    x43 = x5 * x34
+    x44 = x5 * x25
+    x45 = x43 + x44
+    x22 = 1.0 / x22
+    x46 = x5 + 1.0 + x12 * x22
+    x45 = _leak(x45, x45, x46)
+    x15 = x15 / x32
+    x5 = x5 * x9
+    x31 = x31 / x32
+    x30 = x5 * x17 + x8 * x30 + x13 * x31
+    x17 = _leak(x1, x1, 1.0)
+    x1 = x1 / x17
+    x9 = x19 * x9 + x13 * x15 + x30 * x1
+    x34 = x6 * x34
+    x19 = x6 * x25
+    x47 = x34 + x19
+    x17 = 1.0 / x17
+    x6 = x6 + 1.0 + x7 * x17
+    x47 = _leak(x47, x47, x6)
+    x34 = x28 + x24 * (x43 / x45) + x26 * (x29 + x9 * (x34 / x47))
+    x44 = x44 / x45
+    x19 = x19 / x47
+    x29 = x9 * x19
+    x43 = x24 * x44 + x26 * x29
+    x34 = x34 + x42 + x43
+    x41 = x36 / x41
+    x45 = x46 / x45
+    x24 = x21 + 1.0 + x16 * x41 + x39 * x22 + x24 * x45
+    x32 = x33 / x32
+    x47 = x6 / x47
+    x9 = x8 + 1.0 + x13 * x32 + x30 * x17 + x9 * x47
+    x26 = x24 + x26 * x9
+    x34 = _leak(x34, x34, x26)
+    x42 = x14 + x23 * (x42 / x34)
+    x14 = _vanishing(w_0)
+    x24 = x25 * (x14 * x14)
+    x31 = x3 * (x5 * x7) + x11 * x31
+    x1 = x11 * x15 + x31 * x1
+    x40 = x3 * (x37 * x12) + x35 * x40
+    x2 = x35 * x38 + x40 * x2
+    x43 = x1 * x19 + x2 * x44 + x18 * x29 + x23 * (x43 / x34)
+    x14 = x24 + x25 * ((1 - x14) * (x14 + 1.0))
+    x14 = x43 + x42 * x14
+    x47 = x4 + x11 * x32 + x31 * x17 + x1 * x47
+    x45 = x47 + x35 * x41 + x40 * x22 + x2 * x45
+    x34 = x45 + x18 * x9 + x23 * (x26 / x34) + x42
+    x10 = x42 * x24 / _leak(x14, x14, x34) / (x10 / x20)
+    x10 = 2.0 * _call(_entropy, (1.0 - x10) / 2.0)
+    x10 = 1.0 / (x27 / x20) * _call(np.maximum, 0.0, -(x10 - 1.0))
+    return x10 / tau

@@ -4,7 +4,7 @@ import operator
 import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import reduce
-from typing import Any, TypeAlias
+from typing import Protocol, Self, TypeVar
 
 import sympy
 from flint import fmpz_mpoly_ctx
@@ -13,16 +13,36 @@ from sympy import Expr
 from qrsym.algebra.digits import any_length
 from qrsym.algebra.ratio import Poly, Ratio, signed_factors
 
-Value: TypeAlias = Any  # a number of any kind with + − × ÷: a Ratio, a fraction, a ball, a Node
+
+class Number(Protocol):
+    """What the mathematics needs of a value: a Ratio, a fraction, a ball or a piece of code."""
+
+    def __add__(self, other: Self | int, /) -> Self: ...
+    def __sub__(self, other: Self | int, /) -> Self: ...
+    def __mul__(self, other: Self | int, /) -> Self: ...
+    def __truediv__(self, other: Self | int, /) -> Self: ...
+    def __radd__(self, other: int, /) -> Self: ...
+    def __rsub__(self, other: int, /) -> Self: ...
+    def __rmul__(self, other: int, /) -> Self: ...
+    def __rtruediv__(self, other: int, /) -> Self: ...
+    def __pow__(self, power: int, /) -> Self: ...
 
 
-def interpret(expr: Expr, part: Callable[[Expr], Value]) -> Value | None:
-    """Do a sum, product or whole power on the values of its parts. Anything else gives None."""
+V = TypeVar("V", bound=Number)
+
+
+def total(values: Iterable[V]) -> V:
+    """The sum of one or more values."""
+    return reduce(operator.add, values)
+
+
+def interpret(expr: Expr, part: Callable[[Expr], V]) -> V:
+    """Do a sum, a product or a whole power on the values of its parts."""
     if expr.is_Add or expr.is_Mul:
         return reduce(operator.add if expr.is_Add else operator.mul, map(part, expr.args))
     if expr.is_Pow and expr.exp.is_Integer:
         return part(expr.base) ** int(expr.exp)
-    return None
+    raise KeyError(expr)
 
 
 def natural(text: object) -> list[str | int]:
@@ -92,8 +112,8 @@ class Field:
         if ratio is None:
             if expr.is_Rational:
                 ratio = Ratio(self.one * expr.p, self.one * expr.q)
-            elif (ratio := interpret(expr, self.lift)) is None:
-                raise KeyError(expr)
+            else:
+                ratio = interpret(expr, self.lift)
             self._lifted[expr] = ratio
         return ratio
 

@@ -1,4 +1,6 @@
-"""Two SymPy nodes that SymPy lacks."""
+"""Two nodes that SymPy lacks, and its sums and products written out."""
+
+from collections.abc import Mapping
 
 import sympy
 from sympy import Expr
@@ -12,7 +14,7 @@ class Entropy(sympy.Function):  # type: ignore[misc]
         return {0: sympy.S.Zero, 1: sympy.S.Zero, sympy.S.Half: sympy.S.One}.get(x)
 
     def _eval_evalf(self, prec: int) -> Expr:
-        return self.spelt_out(self.args[0].evalf(prec // 3))._eval_evalf(prec)
+        return self.spelt_out(self.args[0].evalf(prec // 3)).evalf(prec // 3)
 
     @staticmethod
     def spelt_out(x: Expr) -> Expr:
@@ -59,3 +61,22 @@ class Recurrence(Expr):  # type: ignore[misc]
             for at, values in ((0, start), (index, following))
             for x, value in zip(series, values, strict=True)
         ]
+
+
+def spelt_out(expr: Expr, values: Mapping[Expr, Expr] | None = None) -> Expr:
+    """The expression at some values, with each Σ or Π of known length written out, p[i] as p_i."""
+    values = values or {}
+    if isinstance(expr, sympy.Sum | sympy.Product):
+        ((index, *ends),) = expr.limits
+        low, high = (spelt_out(end, values) for end in ends)
+        if not (high - low).is_Integer:
+            return expr.xreplace(values)
+        terms = (spelt_out(expr.function, {**values, index: i}) for i in sympy.Range(low, high + 1))
+        return (sympy.Add if isinstance(expr, sympy.Sum) else sympy.Mul)(*terms)
+    if isinstance(expr, sympy.Indexed):
+        return sympy.Symbol(f"{expr.base}_{spelt_out(expr.indices[0], values)}")
+    return (
+        expr.func(*(spelt_out(x, values) for x in expr.args))
+        if expr.args
+        else values.get(expr, expr)
+    )

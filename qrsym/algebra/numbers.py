@@ -1,23 +1,36 @@
 """The numeric value of an expression: an exact fraction, or a ball that holds the true value."""
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TypeVar, cast
 
+import flint
 import sympy
 from flint import arb, fmpq
 from sympy import Expr
 
-from qrsym.algebra.field import Value, interpret
+from qrsym.algebra.field import interpret
 from qrsym.algebra.functions import Entropy, Recurrence
 from qrsym.budget import require_work
 
+K = TypeVar("K", fmpq, arb)
+
 DIGITS = 15
 EXACT_BITS = 3e6
+_PRECISION = threading.RLock()
 
 
 class IrrationalError(ArithmeticError):
     """No fraction equals the expression."""
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    """Work on balls with this many bits. FLINT has one setting for all threads, so they queue."""
+    with _PRECISION, flint.ctx.workprec(bits):
+        yield
 
 
 def require_bits(bits: float) -> None:
@@ -27,19 +40,21 @@ def require_bits(bits: float) -> None:
     )
 
 
-def _entropy(x: Any) -> Any:
+def _entropy(x: arb) -> arb:
     if x > 0 and x < 1:
         return -(x * x.log() + (1 - x) * (-x).log1p()) / arb(2).log()
     # The ball touches an end of [0, 1], and h(x) ≤ 2√(x(1 − x)).
     return arb(0).union(2 * (x * (1 - x)).abs_upper().sqrt())
 
 
-_ON_BALLS: dict[Any, Callable[..., Any]] = {
+_ON_BALLS: dict[type, Callable[..., arb]] = {
     sympy.exp: arb.exp,
     sympy.log: arb.log,
     sympy.sin: arb.sin,
     sympy.cos: arb.cos,
     sympy.Abs: abs,
+    sympy.floor: arb.floor,
+    sympy.ceiling: arb.ceil,
     sympy.Max: arb.max,
     sympy.Pow: lambda x, y: x.nonnegative_part().sqrt() if y == 0.5 and not x < 0 else x**y,
     type(sympy.pi): arb.pi,
@@ -48,63 +63,63 @@ _ON_BALLS: dict[Any, Callable[..., Any]] = {
 }
 
 
-def compute(expr: Expr, kind: type, values: Mapping[Expr, Value] | None = None) -> Value:
-    """The value as `kind`, which is fmpq or arb, with `values` for the symbols."""
+def compute(expr: Expr, kind: type[K], values: Mapping[Expr, Expr | K] | None = None) -> K:
+    """The value as a fraction or a ball, with numbers in SymPy or of that kind for the symbols."""
     known = values or {}
+    found: dict[Expr, K] = {}
 
-    def whole(part: Expr) -> int:
-        return int(compute(part, fmpq, known))
+    def whole(part: Expr) -> int | None:
+        """An exponent, a count or an index, exactly, if it is a whole number."""
+        if not all(isinstance(known[symbol], Expr) for symbol in part.free_symbols):
+            return None
+        number = part.xreplace({symbol: known[symbol] for symbol in part.free_symbols})
+        return int(number) if number.is_Integer else None
 
-    def value(part: Expr) -> Value:
+    def value(part: Expr) -> K:
+        if part not in found:
+            found[part] = fresh(part)
+        return found[part]
+
+    def fresh(part: Expr) -> K:
         if part.is_Rational:
             return kind(fmpq(part.p, part.q))
         if part.is_Symbol:
-            return kind(known[part])
-        if part.is_Pow and not part.exp.is_Rational and _is_whole(part.exp, known):
-            return power(value(part.base), whole(part.exp))
-        if part.is_Pow and part.exp.is_Integer:
-            return power(value(part.base), int(part.exp))
+            return compute(known[part], kind) if isinstance(known[part], Expr) else known[part]
+        if part.is_Pow and (exponent := whole(part.exp)) is not None:
+            return power(value(part.base), exponent)
         if part.is_Add or part.is_Mul:
             return interpret(part, value)
+        if isinstance(part, sympy.floor | sympy.ceiling) and (count := whole(part)) is not None:
+            return kind(count)
         if isinstance(part, sympy.binomial):
-            return kind(math.comb(*map(whole, part.args)))
+            return kind(math.comb(*(whole(x) or 0 for x in part.args)))
         if isinstance(part, sympy.Sum):
-            ((index, low, high),) = part.limits
-            require_work(whole(high), 2**13, f"the sum has {whole(high):,} terms.")
-            indices = range(whole(low), whole(high) + 1)
-            terms = (compute(part.function, kind, {**known, index: i}) for i in indices)
-            return _total(terms, kind(0))
+            ((index, *ends),) = part.limits
+            low, high = (whole(end) or 0 for end in ends)
+            require_work(high, 2**13, f"the sum has {high:,} terms.")
+            result = kind(0)
+            for i in sympy.Range(low, high + 1):
+                result += compute(part.function, kind, {**known, index: i})
+                require_bits(result.height_bits() if isinstance(result, fmpq) else 0)
+            return result
         if isinstance(part, Recurrence):
-            step, start, count, entry = part.args
-            state = [value(x) for x in start]
-            for item in range(1, whole(count) + 1):
+            step, start, items, entry = part.args
+            state: list[K] = [value(x) for x in start]
+            for item in sympy.Range(1, (whole(items) or 0) + 1):
                 inner = {**known, **dict(zip(step.variables, [item, *state], strict=True))}
                 state = [compute(x, kind, inner) for x in step.expr]
-            return state[entry]
-        if kind is fmpq and isinstance(part, sympy.Max):
+            return state[int(entry)]
+        rational = issubclass(kind, fmpq)
+        if rational and isinstance(part, sympy.Max):
             return max(map(value, part.args))
-        if kind is fmpq or part.func not in _ON_BALLS:
+        if rational or part.func not in _ON_BALLS:
             raise IrrationalError(part)
-        return _ON_BALLS[part.func](*map(value, part.args))
+        return cast(K, _ON_BALLS[part.func](*map(value, part.args)))  # type: ignore[redundant-cast]
 
     return value(expr)
 
 
-def _is_whole(expr: Expr, known: Mapping[Expr, Value]) -> bool:
-    """Whether an exponent is an integer made of indices."""
-    indices = all(isinstance(known[symbol], int) for symbol in expr.free_symbols)
-    return bool(expr.free_symbols) and indices and compute(expr, fmpq, known).q == 1
-
-
-def _total(terms: Any, total: Value) -> Value:
-    for term in terms:
-        total += term
-        if isinstance(total, fmpq):
-            require_bits(total.height_bits())
-    return total
-
-
-def power(base: Value, exponent: int) -> Value:
+def power(base: K, exponent: int) -> K:
     """A whole power of a fraction or a ball."""
     if exponent < 0 and base.is_zero():
         raise ZeroDivisionError
@@ -115,7 +130,7 @@ def power(base: Value, exponent: int) -> Value:
     return base**exponent
 
 
-def vouched(ball: Any) -> int:
+def vouched(ball: arb) -> int:
     """How many significant digits of the ball are certain, up to DIGITS."""
     if not ball.is_finite():
         return 0
@@ -123,10 +138,12 @@ def vouched(ball: Any) -> int:
     return max(0, min(DIGITS, int((min(ball.rel_accuracy_bits(), 999) - 2) * math.log10(2))))
 
 
-def decimal(ball: Any) -> str:
+def decimal(ball: arb) -> str:
     """The certain digits of a ball, written as Python's %g would."""
     if ball.is_zero():
         return "0"
+    if not ball.is_finite():
+        return "inf"
     digits = vouched(ball)
     whole, _, scale = (int(x) for x in ball.mid().mid_rad_10exp(40))
     figures = str(abs(whole))

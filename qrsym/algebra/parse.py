@@ -7,12 +7,14 @@ import unicodedata
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from functools import cache, lru_cache
-from typing import Any
+from typing import TypeAlias
 
 import sympy
 from sympy import Expr
 
 from qrsym.errors import InputError, unknown
+
+Point: TypeAlias = Mapping[Expr, Expr]  # values for some symbols
 
 MAX_LENGTH = 100_000
 MAX_NESTING = 50
@@ -27,6 +29,9 @@ FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
     "sqrt": sympy.sqrt,
     "sin": sympy.sin,
     "cos": sympy.cos,
+    "floor": sympy.floor,
+    "ceil": sympy.ceiling,
+    "ceiling": sympy.ceiling,
 }
 
 _SIGNS = str.maketrans("−–—‐‑×·⋅∗÷⁄∕[]", "-----****///()")
@@ -53,10 +58,12 @@ def parse(text: str) -> Expr:
         raise InputError(f'cannot read "{shown}" as arithmetic: {error}') from None
 
 
-def exact(value: Any) -> Expr:
+def exact(value: object) -> Expr:
     """Text, a number or a SymPy expression as an exact one: a float is the decimal it shows."""
     if isinstance(value, sympy.Basic):
         return _without_floats(value)
+    if getattr(value, "ndim", None) == 0 and not isinstance(value, numbers.Number | str):
+        value = value.item()  # type: ignore[attr-defined]  # NumPy's booleans and arrays of no axis
     if isinstance(value, numbers.Rational):
         return sympy.Rational(int(value.numerator), int(value.denominator))
     if isinstance(value, str) or (
@@ -76,7 +83,7 @@ def _without_floats(expr: Expr) -> Expr:
     return expr if parts == expr.args else expr.func(*parts)
 
 
-def substitution(values: Mapping[Expr, Expr]) -> Callable[[Expr], Expr]:
+def substitution(values: Point) -> Callable[[Expr], Expr]:
     """Replaces symbols, all at once, and refuses a power whose digits would fill the memory."""
 
     @cache

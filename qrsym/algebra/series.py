@@ -1,6 +1,6 @@
-"""The n-th Taylor coefficient of a rational function in closed form, by partial fractions."""
+"""The Taylor coefficients of a rational function in closed form, by partial fractions."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import sympy
 from sympy import Expr
@@ -11,9 +11,32 @@ from qrsym.errors import NoClosedFormError
 
 
 def coefficient(function: Expr, z: Expr, n: Expr) -> Expr:
-    """[zⁿ] of the function, for n ≥ 1.
+    """[zⁿ] of the function, for n ≥ 1. A term (1 − λz)^(−j) gives C(n + j − 1, j − 1) λⁿ."""
 
-    A pole of order m at z = 1/λ is Σ_j c_j (1 − λz)^(−j), and adds Σ_j c_j C(n + j − 1, j − 1) λⁿ.
+    def pole(rate: Expr, j: int, shift: int) -> Expr:
+        return sympy.prod((n + i) / i for i in range(1, j)) * rate ** (n - shift)
+
+    return _summed(function, z, pole, lambda k: sympy.KroneckerDelta(n, k) if k else 0)
+
+
+def exponential_sum(function: Expr, z: Expr, t: Expr) -> Expr:
+    """Σ [zⁿ] tⁿ / n!, which turns (I − zG)⁻¹ into exp(Gt)."""
+
+    def term(x: Expr, k: int) -> Expr:
+        return x**k / sympy.factorial(k)
+
+    def pole(rate: Expr, j: int, shift: int) -> Expr:
+        laguerre = sum(sympy.binomial(j - 1, k) * term(rate * t, k) for k in range(j))
+        return laguerre * sympy.exp(rate * t) / rate**shift
+
+    return _summed(function, z, pole, lambda k: term(t, k))
+
+
+def _summed(
+    function: Expr, z: Expr, pole: Callable[[Expr, int, int], Expr], power: Callable[[int], Expr]
+) -> Expr:
+    """The function with pole(λ, j, s) for each (1 − λz)^(−j) / λˢ, and power(k) for each zᵏ.
+
     Where λ solves a quadratic, a spare variable stands for the root of its discriminant.
     """
     spare = sympy.Dummy("root")
@@ -34,23 +57,28 @@ def coefficient(function: Expr, z: Expr, n: Expr) -> Expr:
         if quadratic:
             rest /= (1 - rates[1] * field.lift(z)) ** order
         rate = field.lower(rates[0])
-        pole = sympy.S.Zero
+        part = sympy.S.Zero
         for j, weight in zip(range(order, 0, -1), _taylor(rest, at, rates[0]), strict=False):
             # Take λⁿ⁻¹ where that spares a division by λ, which may be 0.
             shift = len((weight * rates[0]).den) < len(weight.den)
             weight *= rates[0] ** shift
             if quadratic:
                 weight = _rationalised(weight, field.generators.index(spare), root, square)
-            count = sympy.prod((n + i) / i for i in range(1, j))
-            pole += field.lower(weight) * count * rate ** (n - int(shift))
+            part += field.lower(weight) * pole(rate, j, int(shift))
         if quadratic:
-            radical = sympy.sqrt(field.expand(square.num))
-            pole = pole.xreplace({spare: radical}) + pole.xreplace({spare: -radical})
-        terms.append(pole)
-    for power, weight in _polynomial_part(ratio, at):
-        if power:
-            terms.append(field.lower(weight) * sympy.KroneckerDelta(n, power))
+            part = _both_roots(part, spare, field.expand(square.num))
+        terms.append(part)
+    terms += [field.lower(weight) * power(k) for k, weight in _polynomial_part(ratio, at)]
     return sympy.Add(*terms)
+
+
+def _both_roots(part: Expr, root: Expr, square: Expr) -> Expr:
+    """The sum over both signs of the root. Imaginary exponents become a sine and a cosine."""
+    if not (square.is_negative and part.has(sympy.exp)):
+        return sum(part.xreplace({root: sign * sympy.sqrt(square)}) for sign in (1, -1))
+    real = {x: sympy.Dummy(real=True) for x in part.free_symbols}
+    half = sympy.re(sympy.expand_complex(part.xreplace(real | {root: sympy.sqrt(square)})))
+    return 2 * half.xreplace({new: old for old, new in real.items()})
 
 
 def _collect(poly: Poly, at: int) -> list[Ratio]:

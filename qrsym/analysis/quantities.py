@@ -1,229 +1,309 @@
 """Every quantity, defined once for every protocol and every kind of arithmetic, in units of τ."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
 import sympy
+from sympy import Expr
 
-from qrsym.algebra.field import Value
+from qrsym.algebra.field import V, total
 from qrsym.algebra.functions import Entropy
-from qrsym.analysis.case import Case, Quantity
+from qrsym.analysis.evaluation import QUANTITIES as QUANTITIES
+from qrsym.analysis.evaluation import Definition, Evaluation, Quantity
+from qrsym.analysis.views import Views
 from qrsym.budget import require_work
-from qrsym.errors import InputError
+from qrsym.errors import NO_PAIR, InputError
 from qrsym.markov import longrun
 from qrsym.markov.chain import Chain
-from qrsym.protocols.declaration import Parameter, Protocol
+from qrsym.protocols.declaration import Parameter
+from qrsym.solvers.passage import Passage
 from qrsym.solvers.solver import InfiniteError
 
-QUANTITIES: dict[str, Quantity] = {}
-
 HORIZON = Parameter("N", "The number of steps", "steps")
-TIME = Parameter("t", "The time, in steps", "count")
+TIME = Parameter("t", "The time, in units of tau", "whole_time")
 LEVEL = Parameter("q", "The level of the quantile")
 VARIABLE = Parameter("z", "The variable of the generating function, in [0, 1]")
 TAU = Parameter("tau", "The length of a step", "positive", default=1)
 
-Definition = Callable[[Case], Value]
+ZERO, ONE = sympy.S.Zero, sympy.S.One
+_STEPPED = ("steps", "durations")
 
 
 def quantity(latex: str, text: str, **details: Any) -> Callable[[Definition], Definition]:
     """Register a function as the quantity of its name. Its docstring is the meaning users see."""
 
     def register(compute: Definition) -> Definition:
-        name = compute.__name__.replace("_", "-")
-        QUANTITIES[name] = Quantity(name, compute, compute.__doc__ or "", latex, text, **details)
+        name = getattr(compute, "__name__", "").replace("_", "-")
+        found = Quantity(name, compute, compute.__doc__ or "", latex, text, **details)
+        quality = found.quality or any(QUANTITIES[x].quality for x in found.uses if x in QUANTITIES)
+        QUANTITIES[name] = replace(found, quality=quality)
         return compute
 
     return register
 
 
-def offered(protocol: Protocol) -> list[str]:
-    """The names of the quantities that a protocol has."""
-    known = protocol.known(protocol.assumed)
-
-    def has(name: str) -> bool:
-        if name in known:
-            return True
-        if uses := QUANTITIES[name].uses:
-            return all(map(has, uses))
-        return bool(
-            protocol.werner if name == "werner" else protocol.build and QUANTITIES[name].compute
-        )
-
-    return list(filter(has, QUANTITIES))
+def _whole(views: Views, _: Expr) -> Passage:
+    return views.whole
 
 
-def _printable(case: Case) -> Chain:
-    size = len(case.request.chain.states)
+def _first_pair(views: Views, _: Expr) -> Passage:
+    return views.first_pair
+
+
+def _long_run(views: Views, _: Expr) -> Passage:
+    return views.long_run
+
+
+def _first_ticks(views: Views, _: Expr) -> Passage:
+    return views.first_ticks
+
+
+def _endless_ticks(views: Views, _: Expr) -> Passage:
+    return views.endless_ticks[0]
+
+
+def _printable(given: Evaluation[V]) -> Chain:
+    size = len(given.views.chain.states)
     require_work(size, 500, f"a matrix over {size:,} states is too large to write out.")
-    return case.request.chain
+    return given.views.chain
 
 
-@quantity("P", "P", axes=2)
-def matrix(case: Case) -> Value:
+@quantity("P", "P", axes=2, solves=_whole)
+def matrix(given: Evaluation[V]) -> list[list[V]]:
     """The transition matrix."""
-    rows = _printable(case).rows
-    return [[case.solver.lift(row.get(j, sympy.S.Zero)) for j in range(len(rows))] for row in rows]
+    size, zero = len(_printable(given).states), given.solver.lift(ZERO)
+    return [
+        [row.get(j, zero) for j in range(size)] for row in given.solver.system(given.views.whole)
+    ]
 
 
-@quantity(r"\tilde{\pi}", "π̃", axes=1)
-def stationary(case: Case) -> Value:
+@quantity(r"\tilde{\pi}", "π̃", axes=1, solves=_whole)
+def stationary(given: Evaluation[V]) -> list[V]:
     """The equilibrium distribution over the states."""
-    return longrun.stationary(case.request.chain, case.solver)
+    return longrun.stationary(given.views.chain, given.solver)
 
 
-@quantity(r"N_{\mathrm{S}}", "N_S", axes=2)
-def fundamental(case: Case) -> Value:
+@quantity(r"\pi^{\infty}", "π^∞", axes=1, solves=_whole)
+def occupancy(given: Evaluation[V]) -> list[V]:
+    """The long-run share of time in each state, from the start."""
+    return longrun.occupancy(given.views.chain, given.solver)
+
+
+@quantity(r"N_{\mathrm{S}}", "N_S", axes=2, solves=_whole)
+def fundamental(given: Evaluation[V]) -> list[list[V]]:
     """The fundamental matrix: the mean visits to each state before the first success."""
-    return longrun.fundamental(_printable(case), case.request.successes, case.solver)
+    return longrun.fundamental(_printable(given), given.views.successes, given.solver)
 
 
-@quantity("P^{N}", "P^N", axes=2, argument=HORIZON)
-def matrix_power(case: Case) -> Value:
-    """The transition matrix of N steps, for N from 1."""
-    return case.solver.matrix_power(_printable(case).rows, case.request.x)
+@quantity("P^{N}", "P^N", axes=2, argument=HORIZON, solves=_whole, timings=_STEPPED)
+def matrix_power(given: Evaluation[V]) -> V | list[list[V]]:
+    """The matrix of N transitions, for N from 1."""
+    return given.solver.matrix_power(_printable(given).rows, given.x)
 
 
-def _per_latency(case: Case, name: str | None, power: int) -> Value:
+def _per_latency(given: Evaluation[V], name: str, power: int) -> V:
     """A quantity by a power of the latency, or 0 if pairs come to an end."""
     try:
-        value = case[name] if name else 1
+        value = given[name]
         for _ in range(power):  # one at a time, since the power alone may overflow
-            value = value / case["latency"]
+            value = value / given["latency"]
     except InfiniteError:
-        return case.solver.apply(lambda: sympy.S.Zero)
-    return case.solver.unless_infinite(case["latency"], value, 0) if name else value
+        return given.solver.lift(ZERO)
+    return given.solver.unless_infinite(given["latency"], value, 0)
 
 
-@quantity(r"\tau\bar{T}", "τT̄", time=-1, uses=("latency",))
-def throughput(case: Case) -> Value:
+@quantity(r"\tau\bar{T}", "τT̄", time=-1, uses=("latency",), solves=_long_run)
+def throughput(given: Evaluation[V]) -> V:
     """The long-run number of pairs per unit of time."""
-    if case.request.renews:
-        return _per_latency(case, None, 1)
-    return longrun.averages(case.request.chain, [case.request.chain.pairs], case.solver)[0]
+    if not given.renews:
+        return longrun.averages(given.views.chain, [given.views.chain.pairs], given.solver)[0]
+    try:
+        return 1 / given["latency"]
+    except InfiniteError:
+        return given.solver.lift(ZERO)
 
 
-@quantity(r"\lim N\tau^{2}\,\mathrm{Var}[T]", "lim Nτ²Var[T]", time=-2, uses=("latency-variance",))
-def throughput_variance(case: Case) -> Value:
+@quantity(
+    r"\lim N\tau^{2}\,\mathrm{Var}[T]",
+    "lim Nτ²Var[T]",
+    time=-2,
+    uses=("latency-variance",),
+    solves=_long_run,
+)
+def throughput_variance(given: Evaluation[V]) -> V:
     """The limit of N times the variance of the throughput over N steps."""
-    if case.request.renews:
-        return _per_latency(case, "latency-variance", 3)
-    return longrun.spread(case.request.chain, case.solver)
+    if given.renews:
+        return _per_latency(given, "latency-variance", 3)
+    return longrun.spread(given.views.chain, given.solver)
 
 
-@quantity(r"N\tau^{2}\,\mathrm{Var}_{\mathrm{iid}}[T]", "Nτ²Var_iid[T]", time=-2, uses=("latency",))
-def throughput_variance_naive(case: Case) -> Value:
+@quantity(
+    r"N\tau^{2}\,\mathrm{Var}_{\mathrm{iid}}[T]",
+    "Nτ²Var_iid[T]",
+    time=-2,
+    uses=("latency",),
+    solves=_endless_ticks,
+    timings=("steps",),
+)
+def throughput_variance_naive(given: Evaluation[V]) -> V:
     """N times the variance of the throughput over N steps, if the steps were independent."""
-    if "latency-excess" in case.request.known:
-        return _per_latency(case, "latency-excess", 2)
-    if "latency" in case.request.known:
-        return case["throughput"] * (1 - case["throughput"])
+    if "latency-excess" in given.results:
+        return _per_latency(given, "latency-excess", 2)
+    if given.results:
+        return given["throughput"] * (1 - given["throughput"])
     # Σ π_a π_b (a − b)² over the numbers of pairs that a step may deliver has no subtraction.
-    chain = case.request.chain
+    chain = given.views.chain
     counts = sorted(set(chain.pairs))
     shares = longrun.averages(
-        chain, [[int(x == a) for x in chain.pairs] for a in counts], case.solver
+        chain, [[int(x == a) for x in chain.pairs] for a in counts], given.solver
     )
     terms = (
         x * y * (a - b) ** 2 for (a, x), (b, y) in combinations(zip(counts, shares, strict=True), 2)
     )
-    return sum(terms, case.solver.lift(sympy.S.Zero))
+    return total([given.solver.lift(ZERO), *terms])
 
 
-@quantity(r"\tau\bar{T}_{N}", "τT̄_N", time=-1, argument=HORIZON)
-def horizon_mean(case: Case) -> Value:
+_OVER_N = {"argument": HORIZON, "solves": _endless_ticks, "timings": _STEPPED}
+
+
+@quantity(r"\tau\bar{T}_{N}", "τT̄_N", time=-1, **_OVER_N)
+def horizon_mean(given: Evaluation[V]) -> V:
     """The mean throughput over the first N steps."""
-    steps, solver = case.request.x, case.solver
-    mean = solver.count_mean(*case.request.walk, steps)
-    return solver.apply(lambda x, n: x / n, mean, solver.lift(steps))
+    solver, steps = given.solver, given.views.endless_clock.steps(given.x, whole=True)
+    mean = solver.count_mean(*given.views.endless_ticks, steps)
+    return solver.apply(lambda x, n: x / n, mean, solver.lift(given.x))
 
 
-@quantity(r"\tau^{2}\,\mathrm{Var}[T_{N}]", "τ²Var[T_N]", time=-2, argument=HORIZON)
-def horizon_variance(case: Case) -> Value:
+@quantity(r"\tau^{2}\,\mathrm{Var}[T_{N}]", "τ²Var[T_N]", time=-2, **_OVER_N)
+def horizon_variance(given: Evaluation[V]) -> V:
     """The variance of the throughput over the first N steps."""
-    steps, solver = case.request.x, case.solver
-    variance = solver.count_variance(*case.request.walk, steps)
-    return solver.apply(lambda x, n: x / n**2, variance, solver.lift(steps))
+    solver, steps = given.solver, given.views.endless_clock.steps(given.x, whole=True)
+    variance = solver.count_variance(*given.views.endless_ticks, steps)
+    return solver.apply(lambda x, n: x / n**2, variance, solver.lift(given.x))
 
 
-@quantity(r"\bar{L}/\tau", "L̄/τ", time=1)
-def latency(case: Case) -> Value:
+@quantity(r"\bar{L}/\tau", "L̄/τ", time=1, solves=_first_pair)
+def latency(given: Evaluation[V]) -> V:
     """The mean time from an empty start to the first pair."""
-    return case.solver.mean(case.request.first_pair)
+    return given.solver.mean(given.views.first_pair)
 
 
-@quantity(r"\mathrm{Var}[L]/\tau^{2}", "Var[L]/τ²", time=2)
-def latency_variance(case: Case) -> Value:
+@quantity(r"\mathrm{Var}[L]/\tau^{2}", "Var[L]/τ²", time=2, solves=_first_pair)
+def latency_variance(given: Evaluation[V]) -> V:
     """The variance of the time to the first pair."""
-    return case.solver.variance(case.request.first_pair)
+    return given.solver.variance(given.views.first_pair)
 
 
 @quantity(r"\sigma_{L}/\bar{L}", "σ_L/L̄", uses=("latency-variance",))
-def latency_cv(case: Case) -> Value:
+def latency_cv(given: Evaluation[V]) -> V:
     """The standard deviation of the latency, divided by its mean."""
     try:
-        square = case["latency-variance"] / case["latency"] / case["latency"]
+        mean = given["latency"]
     except InfiniteError:
         raise InputError("latency-cv is undefined here, since the latency is infinite.") from None
+    if given.solver.vanishes(mean):
+        raise InputError("latency-cv is undefined here, since the latency is 0.")
     # A function must give a number there too: 1, as for any success that is rare enough.
-    square = case.solver.unless_infinite(case["latency"], square, 1)
+    square = given.solver.unless_infinite(mean, given["latency-variance"] / mean / mean, 1)
     # SymPy takes minutes to ask whether a long polynomial is positive.
-    return case.solver.apply(lambda x: sympy.sqrt(x, evaluate=bool(x.is_number)), square)
+    return given.solver.apply(lambda x: sympy.sqrt(x, evaluate=bool(x.is_number)), square)
 
 
-@quantity(r"\mathrm{E}[z^{L/\tau}]", "E[z^(L/τ)]", argument=VARIABLE)
-def latency_pgf(case: Case) -> Value:
+def _discounted(views: Views, z: Expr) -> Passage:
+    return views.first_pair.discounted(z)
+
+
+@quantity(r"\mathrm{E}[z^{L/\tau}]", "E[z^(L/τ)]", argument=VARIABLE, solves=_discounted)
+def latency_pgf(given: Evaluation[V]) -> V:
     """The probability generating function of the latency in steps."""
-    return case.solver.chance(case.request.first_pair.discounted(case.request.x))
+    return given.solver.chance(_discounted(given.views, given.x))
 
 
-@quantity(r"\Pr(L=t\tau)", "Pr(L = tτ)", argument=TIME)
-def latency_pmf(case: Case) -> Value:
-    """The probability that the first pair comes in step t. A closed form holds for t from 1."""
-    return case.solver.pmf(case.request.first_pair, case.request.x)
+@quantity(r"\Pr(L=t\tau)", "Pr(L = tτ)", argument=TIME, solves=_first_ticks, timings=_STEPPED)
+def latency_pmf(given: Evaluation[V]) -> V:
+    """The probability that the first pair comes at time t. A closed form holds for t above 0."""
+    clock, solver, whole = (
+        given.views.first_clock,
+        given.solver,
+        given.views.protocol.timing == "steps",
+    )
+    mass = solver.pmf(given.views.first_ticks, steps := clock.steps(given.x, whole))
+    on_grid = ONE if whole else sympy.KroneckerDelta(given.x / clock.tick, steps - clock.lead)
+    return mass if on_grid == 1 else solver.apply(lambda x: x * on_grid, mass)
 
 
-@quantity(r"\Pr(L\le t\tau)", "Pr(L ≤ tτ)", argument=TIME)
-def latency_cdf(case: Case) -> Value:
-    """The probability that the first pair comes by step t. A closed form holds for t from 1."""
-    return case.solver.cdf(case.request.first_pair, case.request.x)
+@quantity(r"\Pr(L\le t\tau)", "Pr(L ≤ tτ)", argument=TIME, solves=_first_ticks)
+def latency_cdf(given: Evaluation[V]) -> V:
+    """The probability that the first pair comes by time t. A closed form holds from one step on."""
+    clock, passage = given.views.first_clock, given.views.first_ticks
+    if clock.tick is None:
+        return given.solver.continuous_cdf(passage, given.x)
+    return given.solver.cdf(passage, clock.steps(given.x, given.views.protocol.timing == "steps"))
 
 
-@quantity(r"L_{q}/\tau", "L_q/τ", time=1, argument=LEVEL)
-def latency_quantile(case: Case) -> Value:
+@quantity(r"L_{q}/\tau", "L_q/τ", time=1, argument=LEVEL, solves=_first_ticks)
+def latency_quantile(given: Evaluation[V]) -> V:
     """The earliest time by which the first pair has come with probability q."""
-    return case.solver.quantile(case.request.first_pair, case.request.x)
+    clock, passage, solver = given.views.first_clock, given.views.first_ticks, given.solver
+    if clock.tick is None:
+        return solver.continuous_quantile(passage, given.x)
+    steps = solver.quantile(passage, given.x)
+    if clock.lead:
+        steps = solver.apply(lambda n: sympy.Max(0, n - clock.lead), steps)
+    return steps * solver.lift(clock.tick)
 
 
-@quantity(r"\mathrm{E}[w]", "E[w]")
-def werner(case: Case) -> Value:
+@quantity(r"\Pr(\mathrm{success})", "Pr(success)", uses=("latency",), solves=_first_pair)
+def success_probability(given: Evaluation[V]) -> V:
+    """The probability that a pair ever comes."""
+    if not given.results:
+        return given.solver.chance(given.views.first_pair)
+    try:
+        return given.solver.unless_infinite(given["latency"], given.solver.lift(ONE), 0)
+    except InfiniteError:
+        return given.solver.lift(ZERO)
+
+
+@quantity(r"\mathrm{E}[w]", "E[w]", quality=True, solves=lambda views, _: views.intact_pair)
+def werner(given: Evaluation[V]) -> V:
     """The mean Werner parameter of a delivered pair."""
-    request = case.request
-    if (
-        any(request.at.get(x) == 0 for x in request.protocol.chain.symbols)
-        and request.first_pair.hopeless
-    ):
-        raise InputError("no pair is delivered here, so it has no Werner parameter or fidelity.")
-    return case.solver.chance(request.weighted)
+    views, solver = given.views, given.solver
+    if 0 in views.first_pair.hopeless:
+        raise InputError(NO_PAIR)
+    if not views.renews:
+        return longrun.share(*views.flagged, solver)
+    return solver.chance(views.intact_pair) / solver.chance(views.first_pair)
 
 
 @quantity(r"\bar{F}", "F̄", uses=("werner",))
-def fidelity(case: Case) -> Value:
+def fidelity(given: Evaluation[V]) -> V:
     """The mean fidelity of a delivered pair."""
-    return (1 + 3 * case["werner"]) / 4
+    return (1 + 3 * given["werner"]) / 4
 
 
 @quantity(r"\tau R", "τR", time=-1, uses=("throughput", "werner"))
-def secret_key_rate(case: Case) -> Value:
+def secret_key_rate(given: Evaluation[V]) -> V:
     """The secret bits of BB84 per unit of time."""
-    if case["throughput"] == 0:
-        return case["throughput"]
-    return case.solver.apply(
+    if given.solver.vanishes(given["throughput"]):
+        return given["throughput"]
+    return given.solver.apply(
         lambda rate, error: rate * sympy.Max(0, 1 - 2 * Entropy(error), evaluate=False),
-        case["throughput"],
-        (1 - case["werner"]) / 2,
+        given["throughput"],
+        (1 - given["werner"]) / 2,
     )
+
+
+def at_infinity(asked: Quantity) -> Quantity:
+    """The limit of the cdf or of the pmf at large t."""
+
+    def limit(given: Evaluation[V]) -> V:
+        return (
+            given["success-probability"] if asked.name == "latency-cdf" else given.solver.lift(ZERO)
+        )
+
+    return replace(asked, compute=limit, uses=("success-probability",), solves=None, argument=None)
 
 
 QUANTITIES |= {

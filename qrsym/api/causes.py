@@ -9,6 +9,7 @@ import numpy as np
 from scipy import optimize
 
 from qrsym.api.goodness import Law, combined, on_grid, p_values
+from qrsym.api.model import question
 from qrsym.protocols.declaration import Parameter
 
 
@@ -66,11 +67,11 @@ def _clock(steps: Any, law: Law, mean: float) -> Iterator[Candidate]:
 
 def _parameters(steps: Any, law: Law) -> Iterator[Candidate]:
     """Each parameter, and each set of equal ones, at the value that gives the observed mean."""
-    request = law.model._point("latency", law.at)
+    request = question(law.model, "latency", law.at, numbers=True)
     given = {
         p: request.at[p.symbol]
         for p in request.protocol.parameters
-        if p.symbol in request.at and not p.werner
+        if p.symbol in request.at and not p.quality
     }
     groups = [(p,) for p in given] + [
         tuple(p for p in given if given[p] == x) for x in given.values()

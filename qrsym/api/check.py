@@ -98,7 +98,7 @@ def check(
     if not 0 < alpha < 1:
         raise InputError(f"alpha must lie between 0 and 1, not at {alpha}.")
     model = models.model(model)
-    request = model._point("latency", at or {})
+    request = models.question(model, "latency", at or {}, numbers=True)
     tau = float(request.at[request.tau.symbol])
     law = Law(model, {name: x for name, x in (at or {}).items() if plain(name) != request.tau.name})
     mean, variance = (model.value(name, **law.at) for name in ("latency", "latency-variance"))

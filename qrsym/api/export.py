@@ -12,4 +12,4 @@ def export(model: models.Source, format: str) -> str:
     model = models.model(model)
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)
-    return FORMATS[format](model.chain, model._protocol.title)
+    return FORMATS[format](model.chain, model.protocol.title)

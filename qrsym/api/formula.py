@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Callable
-from functools import cached_property, wraps
+from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import sympy
@@ -13,43 +13,41 @@ from sympy import Expr
 from qrsym.algebra.digits import any_length
 from qrsym.algebra.field import Field
 from qrsym.algebra.forms.display import Display
-from qrsym.algebra.functions import Entropy, Recurrence
+from qrsym.algebra.functions import Entropy, Recurrence, spelt_out
 from qrsym.algebra.ratio import Poly, Ratio
 from qrsym.alphabet import legible
-from qrsym.analysis.answers import Closed, each
-from qrsym.analysis.case import Request
-from qrsym.api import coding
-from qrsym.api.displaying import display
+from qrsym.analysis.evaluation import each
+from qrsym.analysis.methods import ClosedForm, closed_form
+from qrsym.analysis.question import Question
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError
-from qrsym.solvers.solver import InfiniteError
-from qrsym.writers import algebra_systems, latex, python
-from qrsym.writers.python import Function
+from qrsym.writers import algebra_systems, latex, signatures
+from qrsym.writers.equations import display
 
 
 class Formula:
     """An exact result in units of τ. Nothing is derived until it is asked for."""
 
-    def __init__(self, request: Request) -> None:
-        self._request = request
-        self._case = Closed(request)
+    def __init__(self, question: Question) -> None:
+        self._question = question
 
     @cached_property
-    def _value(self) -> Any:
-        try:
-            return self._case[self._request.quantity.name]
-        except InfiniteError:
-            return sympy.oo
+    def _form(self) -> ClosedForm:
+        return closed_form(self._question)
 
     @cached_property
     def _display(self) -> Display:
-        return display(self._case, self._value)
+        return display(self._form)
 
     @cached_property
-    def expr(self) -> Any:
+    def _fitted(self) -> Display:
+        return latex.fit(self._display)
+
+    @cached_property
+    def expr(self) -> Expr:
         """A SymPy expression, or matrix. A recurrence of symbolic length is its equations."""
-        value = each(self._case.solver.lower, self._value)
+        value: Expr = each(self._form.solver.lower, self._form.value)
         if isinstance(value, list):
-            return sympy.ImmutableMatrix([value] if self._request.quantity.axes == 1 else value)
+            return sympy.ImmutableMatrix([value] if self._question.quantity.axes == 1 else value)
         if isinstance(value, Recurrence):
             step, start, items, entry = value.args
             if items.is_Integer:
@@ -60,16 +58,14 @@ class Formula:
     @cached_property
     def fraction(self) -> tuple[Poly, Poly]:
         """The coprime FLINT numerator and denominator of a rational function."""
-        ratio = self._value
+        ratio, quantity = self._form.value, self._question.quantity
         if isinstance(ratio, Ratio):
-            field = self._case.solver.field
-        elif isinstance(self.expr, Expr) and not self._request.quantity.axes:
-            field = Field([self.expr])
-            ratio = field.lift(self.expr)
+            field = self._form.solver.field
+        elif isinstance(self.expr, Expr) and not quantity.axes:
+            field = Field([expr := spelt_out(self.expr)])
+            ratio = field.lift(expr)
         if not isinstance(ratio, Ratio) or not all(x.is_Symbol for x in field.generators):
-            raise InputError(
-                f"{self._request.quantity.name} is not one rational function. Use .expr."
-            )
+            raise InputError(f"{quantity.name} is not one rational function. Use .expr.")
         return ratio.num, ratio.den
 
     @any_length()
@@ -97,46 +93,15 @@ class Formula:
     @any_length()
     def python(self) -> str:
         """A module's source: one function, named as the quantity, that needs NumPy alone."""
-        request = self._request
-        return python.module(request.protocol.title, request.model, [self._code()], standalone=True)
+        closed = ""
+        with suppress(NoClosedFormError, TooLargeError):
+            closed = self.text() if self._form.quick else ""
+        return signatures.source(self._question, closed)
 
     @any_length()
     def function(self) -> Callable[..., Any]:
         """That function. It does not need the closed form, so it exists for larger chains too."""
-        request, namespace = self._request, dict[str, Any]()
-        code = coding.function(request, closed="")
-        source = python.module(request.protocol.title, request.model, [code], standalone=True)
-        exec(compile(source, f"<qrsym {request.quantity.name}>", "exec"), namespace)
-        function: Callable[..., Any] = namespace[code.name]
-        names = {
-            p.name: name for name, p in coding.argument_names(request).items() if p.name != name
-        }
-
-        @wraps(function)
-        def renaming(*values: Any, **named: Any) -> Any:
-            return function(*values, **{names.get(name, name): x for name, x in named.items()})
-
-        return renaming if names else function
-
-    @cached_property
-    def _fitted(self) -> Display:
-        return latex.fit(self._display)
-
-    @any_length()
-    def _code(self, closed: bool = False) -> Function:
-        """With `closed`, or for a small chain, the docstring holds the formula if it is short."""
-        text = ""
-        try:
-            if closed or self._request.small:
-                text = self.text()
-        except (NoClosedFormError, TooLargeError):
-            pass
-        lines = [
-            x
-            for line in text.splitlines()
-            for x in textwrap.wrap(line, 92, subsequent_indent="    ")
-        ]
-        return coding.function(self._request, "\n".join(lines) if len(lines) <= 40 else "")
+        return signatures.compiled(self._question)
 
     @any_length()
     def _repr_latex_(self) -> str:
@@ -147,4 +112,6 @@ class Formula:
         return latex.terminal(self._fitted, legible).rstrip()
 
     def __repr__(self) -> str:
-        return legible(f"<Formula: {self._request.quantity.name} of {self._request.model}>")
+        return legible(
+            f"<Formula: {self._question.quantity.name} of {self._question.protocol.name}>"
+        )

@@ -10,7 +10,8 @@ from flint import arb
 from scipy import optimize, special, stats
 
 from qrsym.algebra.parse import exact
-from qrsym.analysis.answers import sweep
+from qrsym.analysis.methods import sweep
+from qrsym.analysis.question import swept
 from qrsym.api.model import Model
 from qrsym.errors import NoClosedFormError, TooLargeError
 
@@ -30,7 +31,7 @@ class Law:
         try:
             return formula.function()
         except (NoClosedFormError, TooLargeError):
-            ball = sweep(formula._request)
+            ball = sweep(swept(self.model.protocol, quantity, self.at))
         # A mass is only ever compared with 0, and an upper bound cannot cry wolf.
         end = arb.upper if quantity == "latency-pmf" else arb.mid
         return np.vectorize(lambda x: float(end(ball(exact(x)))), otypes="d")

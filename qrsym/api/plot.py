@@ -13,7 +13,7 @@ from qrsym.algebra.parse import exact, plain
 from qrsym.api import model as models
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError, listing, unknown
 from qrsym.protocols.declaration import Parameter
-from qrsym.writers import canvas
+from qrsym.writers import canvas, signatures
 from qrsym.writers.names import latex_symbols
 
 _UNITS = {0: "", 1: "{}", 2: "{}$^2$", -1: "1/{}", -2: "1/{}$^2$"}
@@ -37,25 +37,24 @@ def plot(
     hint = {
         name: name
         for name in over
-        if name.rpartition("_")[2].isdigit() and model._protocol.build is None
+        if name.rpartition("_")[2].isdigit() and model.protocol.build is None
     }
-    formula = model.formula(quantity, **at, **hint)
-    request = formula._request
-    if request.quantity.axes:
+    question = models.question(model, quantity, {**at, **hint})
+    if question.quantity.axes:
         raise InputError(f"{quantity} is not one number, so it cannot be plotted.")
-    inputs = {name: p for p in request.inputs for name in (p.name, p.option) if name}
+    inputs = {name: p for p in question.inputs for name in (p.name, p.option) if name}
     # An option gives another chain at each value, so those are solved one by one.
-    sizes = {x: Parameter(x, "", "count") for x in over if x in model._options and x not in inputs}
+    sizes = {x: Parameter(x, "", "count") for x in over if x in model.options and x not in inputs}
     inputs |= sizes
     for name in over.keys() - inputs.keys():
         raise unknown(f"free parameter of {quantity}", name, inputs)
     varied = [inputs[name] for name in over]
-    if missing := [p.name for p in request.inputs if p not in varied and p.default is None]:
+    if missing := [p.name for p in question.inputs if p not in varied and p.default is None]:
         raise InputError(f"no value for {listing(missing)}. Give each with --at or --over.")
     function, points = None, 25 if len(over) == 1 else 10
     if not sizes:
         with suppress(NoClosedFormError, TooLargeError):
-            function, points = formula.function(), 400 if len(over) == 1 else 120
+            function, points = signatures.compiled(question), 400 if len(over) == 1 else 120
     grids = [_grid(p, *ends, points) for p, ends in zip(varied, over.values(), strict=True)]
     mesh = np.meshgrid(*grids)
 
@@ -74,9 +73,9 @@ def plot(
         warnings.warn(
             f"{quantity} is infinite at {share:.0%} of the points, which stay blank.", stacklevel=2
         )
-    timed = request.tau.symbol in request.at or request.tau in varied
-    unit = _UNITS[request.quantity.time].format("unit of $\\tau$" if timed else "$\\tau$")
-    label = request.quantity.name.replace("-", " ") + f" ({unit})" * bool(unit)
+    timed = question.tau.symbol in question.at or question.tau in varied
+    unit = _UNITS[question.quantity.time].format("unit of $\\tau$" if timed else "$\\tau$")
+    label = question.quantity.name.replace("-", " ") + f" ({unit})" * bool(unit)
 
     def draw(axes: Any) -> None:
         for axis, p, grid in zip("xy", varied, grids, strict=False):
@@ -107,18 +106,20 @@ def _grid(parameter: Parameter, low: Any, high: Any, points: int) -> Any:
         parameter.check(end)
     low, high = map(float, ends)
     grid = (np.geomspace if _wide(low, high) else np.linspace)(low, high, points)
-    return np.unique(grid.round()) if parameter.domain in ("count", "steps", "levels") else grid
+    return np.unique(grid.round()) if parameter.whole else grid
 
 
 def _label(parameter: Parameter) -> str:
     name = parameter.name
-    symbol = f"${latex_symbols([name])[name]}$" if name.isascii() else name
+    symbol = f"${latex_symbols([name])[name]}$" if name.isascii() or "{" in name else name
     kinds = {
         "probability": "probability {}",
         "count": "{} (steps)",
         "steps": "{} (steps)",
+        "whole_time": "{} (steps)",
+        "time": "time {} ($\\tau$)",
         "levels": "levels {}",
     }
     if not parameter.meaning:  # an option
         return name
-    return kinds.get(parameter.domain if not parameter.werner else "", "{}").format(symbol)
+    return kinds.get(parameter.domain if not parameter.quality else "", "{}").format(symbol)

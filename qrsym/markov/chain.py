@@ -1,29 +1,34 @@
-"""The chain: states, transition probabilities, a start, and the pairs that each state delivers."""
+"""The chain: states, transitions, a start, and what each state delivers, keeps and takes."""
 
 from __future__ import annotations
 
 import math
+import operator
+import warnings
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.field import Field, Value, is_zero, natural
-from qrsym.algebra.parse import exact, substitution
+from qrsym.algebra.field import Field, is_zero, natural
+from qrsym.algebra.parse import Point, exact, substitution
+from qrsym.alphabet import legible
 from qrsym.budget import require_size
 from qrsym.errors import InputError, listing, unknown
-from qrsym.markov import longrun, structure
+from qrsym.markov import longrun, structure, validity
 from qrsym.markov.rules import Rule, explore
-from qrsym.solvers.passage import Passage
-from qrsym.solvers.solver import InfiniteError, Rows, Solver
-from qrsym.solvers.symbolic import Symbolic
+from qrsym.solvers.passage import Durations, Passage, Rows
+from qrsym.solvers.solver import InfiniteError
+from qrsym.solvers.symbolic import Closed, Symbolic
 
-State: TypeAlias = Hashable
-Success: TypeAlias = State | Mapping[Any, int] | Callable[[Any], int]
+State: TypeAlias = Any  # whatever a user's rule makes, if it is hashable
+ByState: TypeAlias = Mapping[State, object] | Callable[[State], object]
+Success: TypeAlias = Hashable | ByState
+Rates: TypeAlias = bool | Collection[State] | Callable[[State], bool]
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,9 +39,12 @@ class Chain:
     """
 
     states: tuple[State, ...]
-    rows: Rows  # for each state, {index of the next state: probability}
+    rows: Rows  # for each state, {index of the next state: probability or rate}
     origin: int  # the index of the start
     pairs: tuple[int, ...]
+    werner: tuple[Expr, ...] = ()  # each state's entry, if the chain has a fidelity
+    durations: Durations = ()  # each state's, or None for rates, unless all take one step
+    unbalanced: str = ""  # the complaint about a row that does not sum to 1 yet
 
     @staticmethod
     def from_rule(
@@ -45,8 +53,11 @@ class Chain:
         success: Success,
         *,
         restart: bool = True,
-        order: Callable[[Any], Any] | None = None,
-        name: Callable[[Any], State] | None = None,
+        order: Callable[[State], State] | None = None,
+        name: Callable[[State], State] | None = None,
+        werner: ByState | None = None,
+        duration: ByState | None = None,
+        rates: Rates = False,
     ) -> Chain:
         """The chain of all states that `step` reaches from `start`.
 
@@ -54,17 +65,21 @@ class Chain:
         a table of the pairs that states deliver, or a function that gives that number. With
         `restart`, a success state goes on as the start does. `order` is a sort key for the states,
         and `name` renames them.
+
+        `werner` and `duration` are tables by state, or functions of it, and are 1 where they say
+        nothing. `rates` is True if `step` gives rates, or names the states for which it does.
         """
         delivers = _deliveries(success)
         found, rows = explore(lambda x: step(start if restart and delivers(x) else x), start)
-        _require_named(success, found)
         places = sorted(range(len(found)), key=lambda i: order(found[i]) if order else i)
         if order:
             moved = {old: new for new, old in enumerate(places)}
             rows = [{moved[j]: weight for j, weight in rows[old].items()} for old in places]
             found = [found[old] for old in places]
-        states = tuple(map(name, found) if name else found)
-        return Chain(states, rows, places.index(0), tuple(map(delivers, found)))._checked()
+        chain = Chain(tuple(found), rows, places.index(0), tuple(map(delivers, found)))
+        restarted = {i for i, pairs in enumerate(chain.pairs) if pairs and restart}
+        chain = _furnished(chain, restarted, success, werner, duration, rates)
+        return _checked(replace(chain, states=tuple(map(name, found))) if name else chain)
 
     @staticmethod
     def from_matrix(
@@ -72,117 +87,65 @@ class Chain:
         states: Sequence[State] | None = None,
         start: State | None = None,
         success: Success | None = None,
+        *,
+        werner: ByState | None = None,
+        duration: ByState | None = None,
+        rates: Rates = False,
     ) -> Chain:
-        """The chain of a SymPy matrix, or of a list of rows. A float is the decimal that it shows.
+        """The chain of a SymPy or NumPy matrix, or of a list of rows.
 
         States are 0, 1, … unless named. The first is the start and the last is success, unless
-        given. A row may also be {state: probability}.
+        given. A row may also be {state: probability}, and a success state with an empty one goes
+        on as the start does. A float is the decimal that it shows. The rest is as in `from_rule`.
         """
-        table = matrix.tolist() if hasattr(matrix, "tolist") else list(matrix)
-        names = tuple(range(len(table)) if states is None else states)
+        table = _listed(matrix)
+        names = tuple(range(len(table)) if states is None else _listed(states))
         require_size(len(names))
         dense = [row for row in table if not isinstance(row, Mapping)]
         if not names or {len(table), *map(len, dense)} != {len(names)}:
             raise InputError(
                 f"the matrix needs a row and a column for each of its {len(names)} states."
             )
-        draft = Chain(names, (), 0, ())
+        index = Chain(names, (), 0, ()).index
         rows = [
-            {draft.index(j): exact(x) for j, x in row.items()}
+            {index(j): exact(x) for j, x in row.items()}
             if isinstance(row, Mapping)
-            else dict(enumerate(map(exact, row)))
+            else {j: exact(x) for j, x in enumerate(row) if x != 0}
             for row in table
         ]
         success = names[-1] if success is None else success
-        _require_named(success, names)
-        first = 0 if start is None else draft.index(start)
-        return Chain(names, rows, first, tuple(map(_deliveries(success), names)))._checked()
+        origin, pairs = (
+            0 if start is None else index(start),
+            tuple(map(_deliveries(success), names)),
+        )
+        restarted = {i for i, row in enumerate(rows) if pairs[i] and not any(row.values())}
+        chain = Chain(names, rows, origin, pairs)
+        return _checked(_furnished(chain, restarted, success, werner, duration, rates))
 
-    def _checked(self) -> Chain:
-        """The chain without its impossible transitions, if it is a Markov chain."""
-        for name, count in Counter(map(str, self.states)).items():
-            if count > 1:
-                raise InputError(f'two states are called "{name}". Give each its own name.')
-        for state, pairs in zip(self.states, self.pairs, strict=True):
-            if not isinstance(pairs, int) or pairs < 0:
-                raise InputError(f'state "{state}" delivers {pairs!r} pairs, not 0, 1, 2, …')
-        chain = self._possible()
-
-        @cache
-        def excess(weights: tuple[Expr, ...]) -> Expr:
-            total = sum(map(chain.field.lift, weights), chain.field.lift(sympy.S.NegativeOne))
-            return chain.field.lower(total) if total else sympy.S.Zero
-
-        def sums_to_one(weights: Any) -> bool:
-            return not (off := excess(tuple(weights))) or is_zero(off)
-
-        for state, row in zip(chain.states, chain.rows, strict=True):
-            if not sums_to_one(row.values()):
-                columns = ([r[j] for r in chain.rows if j in r] for j in range(len(chain.rows)))
-                advice = (
-                    "Its columns do, so it is transposed: put what leaves a state in its row."
-                    if all(map(sums_to_one, columns))
-                    else 'Mend an entry, or in a file write "rest" for one.'
-                )
-                off = excess(tuple(row.values()))
-                if off.is_number and abs(off) < 1e-12:
-                    advice = "A float is read as the decimal that it shows: give exact fractions."
-                total = sympy.expand(off + 1)
-                raise InputError(f'the row of state "{state}" sums to {total}, not 1. {advice}')
-        return chain
-
-    def _possible(self) -> Chain:
-        """The chain without transitions of probability 0. Refuses numbers outside [0, 1]."""
-        zeros, broken = set(), any(x.has(sympy.zoo, sympy.nan) for x in self.field.generators)
-        for weight in self.weights:
-            try:
-                ratio = self.field.lift(weight)
-            except ZeroDivisionError:
-                raise self._impossible(weight, sympy.nan) from None
-            constant = ratio.num.is_constant() and not weight.is_Rational
-            value = self.field.lower(ratio) if constant else weight
-            if value.is_number or (broken and value.has(sympy.zoo, sympy.nan)):
-                if not value.is_extended_real or value.is_extended_negative:
-                    raise self._impossible(weight, value)
-                if value.is_zero:
-                    zeros.add(weight)
-        if not zeros:
+    def subs(self, values: Point) -> Chain:
+        """The chain with expressions in place of some symbols, which are matched by name."""
+        named = {str(key): value for key, value in values.items()}
+        used = {x: exact(named[x.name]) for x in self.symbols if x.name in named}
+        if not used:
             return self
-        return replace(
-            self, rows=[{j: w for j, w in r.items() if w not in zeros} for r in self.rows]
-        )
-
-    def _impossible(self, weight: Expr, value: Expr) -> InputError:
-        i, j = next((i, j) for i, r in enumerate(self.rows) for j in r if r[j] == weight)
-        shown = (
-            f"negative ({float(value):g})" if value.is_extended_negative else "not a real number"
-        )
-        return InputError(
-            f'the probability from state "{self.states[i]}" to "{self.states[j]}" is {shown}. '
-            "Every probability must lie in [0, 1]."
-        )
-
-    def subs(self, values: Mapping[Expr, Expr]) -> Chain:
-        """The chain with expressions in place of some symbols."""
-        if not self._symbols & values.keys():
-            return self
-        new = substitution(values)
-        rows = [{j: new(weight) for j, weight in row.items()} for row in self.rows]
-        return replace(self, rows=rows)._possible()
+        chain = _substituted(self, used)
+        return _checked(chain) if self.unbalanced else _possible(chain)
 
     @cached_property
     def weights(self) -> list[Expr]:
-        """The distinct probabilities."""
+        """The distinct probabilities and rates."""
         return list({weight: None for row in self.rows for weight in row.values()})
 
     @cached_property
     def field(self) -> Field:
-        """The rational functions that the probabilities lie in."""
-        return Field(self.weights)
+        """The rational functions that those, the durations and the Werner entries lie in."""
+        return Field([*self.weights, *self.werner, *filter(None, self.durations)])
 
     @cached_property
-    def _symbols(self) -> set[Expr]:
-        return {symbol for part in self.field.generators for symbol in part.free_symbols}
+    def symbols(self) -> tuple[Expr, ...]:
+        """The symbols in all of them, by name."""
+        found = {symbol for part in self.field.generators for symbol in part.free_symbols}
+        return tuple(sorted(found, key=natural))
 
     @cached_property
     def _indices(self) -> dict[State, int]:
@@ -201,7 +164,9 @@ class Chain:
     def _named(self, classes: Sequence[Sequence[int]]) -> tuple[tuple[State, ...], ...]:
         return tuple(tuple(self.states[i] for i in members) for members in classes)
 
-    def _solved(self, question: Callable[[Solver], Value]) -> Any:
+    def _solved(self, question: Callable[[Symbolic], Closed | list[list[Closed]]]) -> Expr:
+        if self.unbalanced:
+            raise InputError(self.unbalanced)
         solver = Symbolic(lambda: self.field)
         try:
             answer = question(solver)
@@ -212,10 +177,10 @@ class Chain:
         return solver.lower(answer)
 
     def _passage(self, source: State, target: State) -> Passage:
-        return Passage.of(self.rows, [self.index(source)], {self.index(target)}).lumped()
+        return longrun.passage(self, [self.index(source)], {self.index(target)}).lumped()
 
     def __repr__(self) -> str:
-        return f"<Chain of {len(self.states)} states: {listing(self.states)}>"
+        return legible(f"<Chain of {len(self.states)} states: {listing(self.states)}>")
 
     def index(self, state: State) -> int:
         """The state's row in the matrix."""
@@ -229,16 +194,11 @@ class Chain:
         """The state before the first step."""
         return self.states[self.origin]
 
-    @property
-    def symbols(self) -> tuple[Expr, ...]:
-        """The symbols in the probabilities, by name."""
-        return tuple(sorted(self._symbols, key=natural))
-
     @cached_property
     def matrix(self) -> sympy.ImmutableMatrix:
-        """P, with P[i, j] the probability of a step from state i to state j."""
-        size = len(self.states)
-        return sympy.ImmutableMatrix(size, size, lambda i, j: self.rows[i].get(j, 0))
+        """P, with P[i, j] the probability that the transition from state i leads to state j."""
+        size, rows = len(self.states), longrun.jumps(self)
+        return sympy.ImmutableMatrix(size, size, lambda i, j: rows[i].get(j, 0))
 
     def accessible(self, source: State, target: State) -> bool:
         """Whether one step or more can lead from the source to the target."""
@@ -268,7 +228,7 @@ class Chain:
         return structure.period(self.rows, next(c for c in self._classes if index in c))
 
     def stationary(self) -> sympy.ImmutableMatrix:
-        """The row π̃ with π̃P = π̃. Refused, with their names, if several classes are closed."""
+        """Each state's share of time. Refused, with their names, if several classes are closed."""
         return self._solved(lambda solver: [longrun.stationary(self, solver)])
 
     def fundamental(self, target: State) -> sympy.ImmutableMatrix:
@@ -276,7 +236,7 @@ class Chain:
         return self._solved(lambda solver: longrun.fundamental(self, {self.index(target)}, solver))
 
     def hitting_mean(self, source: State, target: State) -> Expr:
-        """The mean of the first t ≥ 1 at which the chain is in the target."""
+        """The mean time until a transition enters the target."""
         return self._solved(lambda solver: solver.mean(self._passage(source, target)))
 
     def hitting_variance(self, source: State, target: State) -> Expr:
@@ -288,15 +248,129 @@ class Chain:
         return self.hitting_mean(state, state)
 
 
-def _deliveries(success: Success) -> Callable[[Any], int]:
-    if callable(success):
-        return lambda state: +success(state)  # + makes True a 1
-    table = success if isinstance(success, Mapping) else {success: 1}
-    return lambda state: table.get(state, 0)
+def _listed(items: Iterable[State]) -> list[State]:
+    """Python's own values, where NumPy's or SymPy's array can give them."""
+    if getattr(getattr(items, "dtype", None), "char", "") in ("e", "f"):
+        # Short floats miss 1 by more, and show fewer digits than a double would.
+        rows = [list(map(exact, row)) for row in items]
+        return [[x / (sum(row) if abs(sum(row) - 1) < 1e-6 else 1) for x in row] for row in rows]
+    return list(items.tolist() if hasattr(items, "tolist") else items)
 
 
-def _require_named(success: Success, states: Sequence[State]) -> None:
-    if not callable(success):
-        for state in success if isinstance(success, Mapping) else [success]:
-            if state not in states:
-                raise unknown("success state", state, states)
+def _deliveries(success: Success) -> Callable[[State], int]:
+    table = success if isinstance(success, Mapping) else {} if callable(success) else {success: 1}
+
+    def pairs(state: State) -> int:
+        count = success(state) if callable(success) else table.get(state, 0)
+        whole = count.item() if hasattr(count, "item") else count
+        if not hasattr(whole, "__index__") or operator.index(whole) < 0:
+            raise InputError(f'state "{state}" delivers {count!r} pairs, not 0, 1, 2, …')
+        return int(operator.index(whole))
+
+    return pairs
+
+
+def _furnished(
+    chain: Chain,
+    restarted: Collection[int],
+    success: Success,
+    werner: ByState | None,
+    duration: ByState | None,
+    rates: Rates,
+) -> Chain:
+    """The chain with what was said of its states. A restarted one goes on as the start does."""
+    states, known = chain.states, set(chain.states)
+    rates = set(rates) if isinstance(rates, Collection) else rates
+    like = [chain.origin if i in restarted else i for i in range(len(states))]
+    for what, named in (
+        ("success state", success if isinstance(success, Mapping) else [success]),
+        ("state with a Werner entry", werner),
+        ("state with a duration", duration),
+        ("state with rates", rates),
+    ):
+        for state in named if isinstance(named, Collection) else ():
+            if not callable(state) and state not in known:
+                raise unknown(what, state, states)
+
+    def entry(source: ByState | None, i: int) -> Expr:
+        given = source(states[i]) if callable(source) else (source or {}).get(states[i])
+        return sympy.S.One if given is None else exact(given)
+
+    def races(i: int) -> bool:
+        if isinstance(rates, Collection):
+            return states[like[i]] in rates
+        return bool(rates(states[like[i]]) if callable(rates) else rates)
+
+    def wait(i: int) -> Expr | None:
+        own = isinstance(duration, Mapping) and states[i] in duration
+        if races(i) and (own or (rates is True and callable(duration))):
+            raise InputError(
+                f'state "{states[i]}" has both rates and a duration. Its rates set its time: '
+                "keep one, or name in `rates` only the states that have them."
+            )
+        return None if races(i) else entry(duration, i if own else like[i])
+
+    listed = isinstance(werner, Mapping) and not chain.pairs[chain.origin]
+    if listed and entry(werner, chain.origin) != 1:
+        warnings.warn(
+            f'the Werner entry of the start, "{chain.start}", has no effect: a pair takes only '
+            "those of the states after it. Put it on the success state.",
+            stacklevel=3,
+        )
+    indices = range(len(states))
+    durations = tuple(map(wait, indices)) if duration is not None or rates else ()
+    rows = [_off_diagonal(chain.rows[j], j) if races(j) else chain.rows[j] for j in like]
+    entries = () if werner is None else tuple(entry(werner, i) for i in indices)
+    return replace(chain, rows=rows, werner=entries, durations=durations)
+
+
+def _off_diagonal(row: Mapping[int, Expr], own: int) -> Mapping[int, Expr]:
+    """A row of rates without the diagonal of a generator, which is minus the sum of the others."""
+    if own not in row:
+        return row
+    off = sympy.Add(*row.values())
+    close = off.is_number and row[own].is_number and abs(off) <= validity.ROUNDING * abs(row[own])
+    return {j: x for j, x in row.items() if j != own} if close or is_zero(off) else row
+
+
+def _substituted(chain: Chain, values: Point) -> Chain:
+    new = substitution(values)
+    return replace(
+        chain,
+        rows=[{j: new(weight) for j, weight in row.items()} for row in chain.rows],
+        werner=tuple(map(new, chain.werner)),
+        durations=tuple(x if x is None else new(x) for x in chain.durations),
+    )
+
+
+def _checked(chain: Chain) -> Chain:
+    """The chain without its impossible transitions, if it is a Markov chain or may become one."""
+    for name, count in Counter(map(str, chain.states)).items():
+        if count > 1:
+            raise InputError(f'two states are called "{name}". Give each its own name.')
+    chain = _possible(chain)
+    racing = {i for i, duration in enumerate(chain.durations) if duration is None}
+    rows, complaint = validity.balanced(chain.states, chain.rows, racing, chain.field)
+    same = rows == chain.rows and complaint == chain.unbalanced
+    return chain if same else replace(chain, rows=rows, unbalanced=complaint)
+
+
+def _possible(chain: Chain) -> Chain:
+    """The chain without transitions of weight 0. Refuses a number outside its range."""
+    if namesakes := validity.one_symbol_a_name(chain.symbols):
+        chain = _substituted(chain, namesakes)
+    states, waits = chain.states, [x for x in chain.durations if x is not None]
+    numbers = validity.constants({*chain.weights, *chain.werner, *waits}, chain.field)
+    for what, entries, most, rule in (
+        ("Werner entry", chain.werner, 1, "lie in [0, 1]"),
+        ("duration", chain.durations, math.inf, "be 0 or more"),
+    ):
+        for state, entry in zip(states, entries, strict=False):
+            if fault := validity.fault(numbers.get(entry), most):
+                raise InputError(f'the {what} of state "{state}" is {fault}. It must {rule}.')
+    rows = validity.possible(states, chain.rows, chain.durations, numbers)
+    durations = tuple(numbers.get(x, x) for x in chain.durations)
+    validity.require_time(states, rows, {i for i, x in enumerate(durations) if x == 0})
+    durations = () if set(durations) == {1} else durations
+    same = rows is chain.rows and durations == chain.durations
+    return chain if same else replace(chain, rows=rows, durations=durations)

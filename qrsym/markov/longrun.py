@@ -3,15 +3,17 @@
 These hold for periodic chains too, as averages over time.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Container, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Protocol
 
 import sympy
+from sympy import Expr
 
-from qrsym.algebra.field import Value
+from qrsym.algebra.field import V, total
 from qrsym.errors import InputError, listing
-from qrsym.solvers.passage import Passage
-from qrsym.solvers.solver import InfiniteError, Reward, Rows, Solver
+from qrsym.solvers.passage import HIT, Durations, Passage, Rows
+from qrsym.solvers.solver import InfiniteError, Reward, Solver
 
 
 class Walk(Protocol):
@@ -26,16 +28,38 @@ class Walk(Protocol):
     @property
     def pairs(self) -> Sequence[int]: ...
     @property
+    def durations(self) -> Durations: ...
+    @property
     def recurrent(self) -> list[list[int]]: ...
 
 
+def passage(
+    chain: Walk, sources: Iterable[int], targets: Container[int], misses: Container[int] = ()
+) -> Passage:
+    """The chain from the sources until it enters a target, or misses."""
+    return Passage.of(chain.rows, sources, targets, misses, chain.durations)
+
+
+def jumps(chain: Walk) -> Rows:
+    """The probability of each transition. A rate has its share of the row."""
+
+    def shares(i: int, row: Mapping[int, Expr]) -> Mapping[int, Expr]:
+        rate = sympy.Add(*row.values())
+        return {j: x / rate for j, x in row.items()} or {i: sympy.S.One}
+
+    racing = {i for i, duration in enumerate(chain.durations) if duration is None}
+    return [shares(i, row) if i in racing else row for i, row in enumerate(chain.rows)]
+
+
 def _cycle(chain: Walk, home: int) -> Passage:
-    return Passage.of(chain.rows, [home], {home})
+    if not chain.rows[home]:  # no clock ever rings there, so any time will do
+        return Passage([home], [[(HIT, sympy.S.One)]], [sympy.S.One])
+    return passage(chain, [home], {home})
 
 
 def _classes(chain: Walk) -> dict[int, list[int]]:
     """The closed classes that the start may end in, each under the state to cut its cycles at."""
-    reached = set(Passage.of(chain.rows, [chain.origin], ()).states)
+    reached = set(passage(chain, [chain.origin], ()).states)
     return {
         chain.origin if chain.origin in members else members[0]: members
         for members in chain.recurrent
@@ -43,20 +67,17 @@ def _classes(chain: Walk) -> dict[int, list[int]]:
     }
 
 
-def _averages(cycle: Passage, rewards: Sequence[Reward], solver: Solver) -> list[Value]:
-    """Each reward a step: its total over a cycle, by the cycle's length."""
-    length, *totals = solver.totals(cycle, [solver.each_step(cycle), *rewards])
-    return [total / length for total in totals]
-
-
-def _earned(cycle: Passage, amounts: Sequence[int], solver: Solver) -> Reward:
+def _earned(chain: Walk, nodes: Passage, amounts: Sequence[int], solver: Solver[V]) -> Reward[V]:
+    """The amounts by node. A state that is never left is not entered again, and earns none."""
     lifted = {amount: solver.lift(sympy.Integer(amount)) for amount in set(amounts)}
     return {
-        node: lifted[amounts[state]] for node, state in enumerate(cycle.states) if amounts[state]
+        node: lifted[amounts[state]]
+        for node, state in enumerate(nodes.states)
+        if amounts[state] and chain.rows[state]
     }
 
 
-def _fates(chain: Walk, solver: Solver) -> list[tuple[Value, int]]:
+def _fates(chain: Walk, solver: Solver[V]) -> list[tuple[V, int]]:
     """For each of those classes, the chance to end in it, and that state.
 
     A blind solver cuts at the start. It lets a trap leak at a vanishing rate, so a cycle that ends
@@ -68,29 +89,36 @@ def _fates(chain: Walk, solver: Solver) -> list[tuple[Value, int]]:
     if len(classes) == 1:
         return [(solver.lift(sympy.S.One), min(classes))]
     return [
-        (solver.chance(Passage.of(chain.rows, [chain.origin], set(members))), home)
+        (solver.chance(passage(chain, [chain.origin], set(members))), home)
         for home, members in classes.items()
     ]
 
 
-def stationary(chain: Walk, solver: Solver) -> list[Value]:
-    """π̃ with π̃P = π̃ and Σπ̃ = 1. Fixing π̃ at one recurrent state leaves π̃ ∝ e(I − Q)⁻¹."""
+def occupancy(chain: Walk, solver: Solver[V]) -> list[V]:
+    """Each state's share of time, from the start: its time in a cycle, by the cycle's length."""
+    shares = [solver.lift(sympy.S.Zero)] * len(chain.rows)
+    for chance, home in _fates(chain, solver):
+        waits = solver.waits(cycle := _cycle(chain, home))
+        length, *times = solver.totals(cycle, [waits, *({i: x} for i, x in waits.items())])
+        for state, time in zip(cycle.states, times, strict=True):
+            shares[state] = chance * (time / length)
+    return shares
+
+
+def stationary(chain: Walk, solver: Solver[V]) -> list[V]:
+    """The occupancy, where it is the same from every state."""
     if len(chain.recurrent) > 1:
         named = (
             "{" + listing(chain.states[i] for i in members) + "}" for members in chain.recurrent
         )
         raise InputError(
             f"the chain has no single equilibrium: it has {len(chain.recurrent)} closed classes, "
-            f"{listing(named)}. Throughput and latency from the start are still defined."
+            f"{listing(named)}. Occupancy, throughput and latency from the start are still defined."
         )
-    ((one, home),) = _fates(chain, solver)
-    cycle = _cycle(chain, home)
-    shares = _averages(cycle, [{node: one} for node in range(len(cycle))], solver)
-    found = dict(zip(cycle.states, shares, strict=True))
-    return [found.get(state, 0 * one) for state in range(len(chain.rows))]
+    return occupancy(chain, solver)
 
 
-def fundamental(chain: Walk, targets: Collection[int], solver: Solver) -> list[list[Value]]:
+def fundamental(chain: Walk, targets: Collection[int], solver: Solver[V]) -> list[list[V]]:
     """The mean visits to each state from each state before a target: Σ Qᵗ = (I − Q)⁻¹."""
     traps = [members for members in chain.recurrent if not set(members) & set(targets)]
     if traps:
@@ -102,54 +130,76 @@ def fundamental(chain: Walk, targets: Collection[int], solver: Solver) -> list[l
     if not others:
         raise InputError("every state is a target, so I − Q is empty.")
     one = solver.lift(sympy.S.One)
-    passage = Passage.of(chain.rows, others, targets)
-    columns = solver.everywhere(passage, [{node: one} for node in range(len(others))])
+    visits = [{node: one} for node in range(len(others))]
+    columns = solver.everywhere(passage(chain, others, targets), visits)
     return [list(row) for row in zip(*columns, strict=True)]
 
 
-def averages(chain: Walk, amounts: Sequence[Sequence[int]], solver: Solver) -> list[Value]:
-    """The long-run mean a step, from the start, of amounts that depend on a state's pairs."""
+def averages(chain: Walk, amounts: Sequence[Sequence[int]], solver: Solver[V]) -> list[V]:
+    """The long-run rate, from the start, of each amount that states earn."""
     parts = []
     for chance, home in _fates(chain, solver):
-        cycle = _cycle(chain, home).lumped(chain.pairs)
-        rewards = [_earned(cycle, amount, solver) for amount in amounts]
-        parts.append([chance * x for x in _averages(cycle, rewards, solver)])
-    return [sum(column) for column in zip(*parts, strict=True)]
+        cycle = _cycle(chain, home).lumped(list(zip(*amounts, strict=True)))
+        rewards = [_earned(chain, cycle, amount, solver) for amount in amounts]
+        length, *sums = solver.totals(cycle, [solver.waits(cycle), *rewards])
+        parts.append([chance * (x / length) for x in sums])
+    return list(map(total, zip(*parts, strict=True)))
 
 
-def spread(chain: Walk, solver: Solver) -> Value:
-    """lim Var[pairs in N steps] / N = Var[R − μC] / E[C], for a cycle of C steps and R pairs.
+def share(chain: Walk, part: Sequence[int], solver: Solver[V]) -> V:
+    """How many of all the pairs of a long run are in `part`, as a fraction."""
+    ends = {state for members in _classes(chain).values() for state in members}
+    if solver.blind or any(chain.pairs[state] and chain.rows[state] for state in ends):
+        some, every = averages(chain, [part, chain.pairs], solver)
+        return some / every
+    # The pairs come to an end, so count all that enter a state on the way there.
+    before = passage(chain, [chain.origin], ())
+    rows, states = solver.system(before), before.states
+    inside = [node for node, state in enumerate(states) if state not in ends]
+    rewards = [
+        {i: total(x * amounts[states[j]] for j, x in rows[i].items()) for i in inside}
+        for amounts in (part, chain.pairs)
+    ]
+    edges = [[(HIT, sympy.S.One)] if states[i] in ends else x for i, x in enumerate(before.edges)]
+    some, every = solver.totals(replace(before, edges=edges), rewards)
+    return some / every
+
+
+def spread(chain: Walk, solver: Solver[V]) -> V:
+    """lim Var[pairs by time t] / t = Var[R − μC] / E[C], for a cycle of length C with R pairs.
 
     It is infinite if the start may end in classes with different rates μ.
     """
     if solver.blind:
         # One class's variance holds wherever the chain is sure to come to its home, and back.
         home = min(_classes(chain))
-        cycle, surplus, length, _ = _centred(chain, home, solver)
-        variance = solver.variance(cycle, surplus) / length
+        variance, length, _ = _centred(chain, home, solver)
         if home != chain.origin:
-            length += solver.mean(Passage.of(chain.rows, [chain.origin], {home}))
+            length += solver.mean(passage(chain, [chain.origin], {home}))
         return solver.unless_trapped(length, variance, *walk(chain))
-    total, rates = solver.lift(sympy.S.Zero), []
+    terms, rates = [], []
     for chance, home in _fates(chain, solver):
-        cycle, surplus, length, rate = _centred(chain, home, solver)
+        variance, _, rate = _centred(chain, home, solver)
         rates.append(rate)
         if len(rates) > 1 and not solver.equal(rates[0], rate):
             raise InfiniteError
-        total += chance * solver.variance(cycle, surplus) / length
-    return total
+        terms.append(chance * variance)
+    return total(terms)
 
 
-def _centred(chain: Walk, home: int, solver: Solver) -> tuple[Passage, Reward, Value, Value]:
-    """A cycle, the pairs less μ that each of its nodes earns, its mean length, and the rate μ."""
+def _centred(chain: Walk, home: int, solver: Solver[V]) -> tuple[V, V, V]:
+    """One class's Var[R − μC] / E[C], its E[C], and its μ."""
     cycle = _cycle(chain, home).lumped(chain.pairs)
-    earned = _earned(cycle, chain.pairs, solver)
-    length, pairs = solver.totals(cycle, [solver.each_step(cycle), earned])
+    earned, waits = _earned(chain, cycle, chain.pairs, solver), solver.waits(cycle)
+    length, pairs = solver.totals(cycle, [waits, earned])
     rate = pairs / length
-    return cycle, {node: earned.get(node, 0) - rate for node in range(len(cycle))}, length, rate
+    costs = [rate * wait for wait in waits.values()] if cycle.timed else [rate] * len(cycle)
+    surplus = {i: earned.get(i, 0) - cost for i, cost in enumerate(costs)}
+    variance = solver.scatter(cycle, surplus, {i: costs[i] * costs[i] for i in cycle.racing})
+    return variance / length, length, rate
 
 
 def walk(chain: Walk) -> tuple[Passage, list[int]]:
     """From the start for ever, and the pairs that each of its nodes delivers."""
-    endless = Passage.of(chain.rows, [chain.origin], ()).lumped(chain.pairs)
+    endless = passage(chain, [chain.origin], ()).lumped(chain.pairs)
     return endless, [chain.pairs[state] for state in endless.states]

@@ -13,6 +13,7 @@ from qrsym.algebra.parse import exact
 from qrsym.budget import require_size
 
 S = TypeVar("S", bound=Hashable)
+T = TypeVar("T", bound=Hashable)
 Outcomes: TypeAlias = Iterable[tuple[S, Expr]]
 Rule: TypeAlias = Callable[[Any], Outcomes[Any] | Mapping[Any, Any]]
 
@@ -28,43 +29,57 @@ def certain(state: S) -> list[tuple[S, Expr]]:
     return [(state, sympy.S.One)]
 
 
-def either(probability: Expr, then: S, otherwise: S) -> list[tuple[S, Expr]]:
+def either(probability: Expr | float | str, then: S, otherwise: S) -> list[tuple[S, Expr]]:
     """Two outcomes: `then` with the probability, and `otherwise` with the rest."""
     return [(then, _exact(probability)), (otherwise, _complement(probability))]
 
 
-def together(*parts: Outcomes[Any]) -> Iterator[tuple[tuple[Any, ...], Expr]]:
+def together(*parts: Outcomes[S] | Mapping[S, Expr]) -> Iterator[tuple[tuple[S, ...], Expr]]:
     """Independent events in one step. An outcome is the tuple of their outcomes."""
-    for choice in product(*parts):
+    for choice in product(*map(_pairs, parts)):
         chance = reduce(times, [probability for _, probability in choice], sympy.S.One)
         yield tuple([state for state, _ in choice]), chance
 
 
-def successes(tries: int, probability: Expr) -> list[tuple[int, Expr]]:
+def followed(
+    first: Outcomes[S] | Mapping[S, Expr], then: Callable[[S], Outcomes[T]]
+) -> Outcomes[T]:
+    """One event, and then another that depends on its outcome."""
+    for state, chance in _pairs(first):
+        for following, also in _pairs(then(state)):
+            yield following, times(chance, also)
+
+
+def _pairs(outcomes: Outcomes[S] | Mapping[S, Expr]) -> Outcomes[S]:
+    listed = outcomes.items() if isinstance(outcomes, Mapping) else outcomes
+    return ((state, _exact(probability)) for state, probability in listed)
+
+
+def successes(tries: int, probability: Expr | float | str) -> list[tuple[int, Expr]]:
     """How many of some independent tries succeed."""
     require_size(tries + 1)
+    probability = _exact(probability)
     return [
         (k, sympy.binomial(tries, k) * probability**k * _complement(probability) ** (tries - k))
         for k in range(tries + 1)
     ]
 
 
-def merged(outcomes: Outcomes[S]) -> list[tuple[S, Expr]]:
+def merged(outcomes: Outcomes[S] | Mapping[S, Expr]) -> list[tuple[S, Expr]]:
     """The outcomes with each state named once."""
     row: dict[S, list[Expr]] = {}
-    for state, probability in outcomes:
+    for state, probability in _pairs(outcomes):
         row.setdefault(state, []).append(probability)
     return [(state, _sum(*terms)) for state, terms in row.items()]
 
 
-def explore(step: Rule, start: Hashable) -> tuple[list[Any], list[dict[int, Expr]]]:
+def explore(step: Rule, start: S) -> tuple[list[S], list[dict[int, Expr]]]:
     """The states that the rule reaches from the start, as met, and each one's row."""
     states, index, rows, transitions = [start], {start: 0}, [], 0
     for state in states:
-        outcomes = step(state)
         row = []
-        for target, weight in outcomes.items() if isinstance(outcomes, Mapping) else outcomes:
-            if (weight := _exact(weight)) is sympy.S.Zero:
+        for target, weight in _pairs(step(state)):
+            if weight is sympy.S.Zero:
                 continue
             row.append((index.setdefault(target, len(states)), weight))
             if len(index) > len(states):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import accumulate
 from typing import TYPE_CHECKING
 
-from qrsym.solvers.solver import Rows
+from qrsym.solvers.passage import Rows
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

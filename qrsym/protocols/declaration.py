@@ -1,22 +1,40 @@
-"""What a protocol declares: its parameters, its chain, and results that need no chain."""
+"""What a protocol declares: its parameters, its chain, and shortcuts that need no chain."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, Literal, TypeAlias
+import numbers
+import typing
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Literal, TypeAlias
 
 import sympy
 from sympy import Expr
 
-from qrsym.errors import InputError
+from qrsym.algebra.field import V
+from qrsym.algebra.parse import Point
+from qrsym.errors import InputError, unknown
 from qrsym.markov.chain import Chain
-from qrsym.solvers.passage import Passage
+from qrsym.protocols.trees.pairs import Pair
 from qrsym.solvers.runtime import calling
+from qrsym.solvers.solver import Solver
 
-Domain: TypeAlias = Literal["probability", "positive", "real", "count", "steps", "levels"]
-Point: TypeAlias = Mapping[Expr, Expr]
+Domain: TypeAlias = Literal[
+    "probability",
+    "positive",
+    "nonnegative",
+    "real",
+    "count",
+    "steps",
+    "levels",
+    "time",
+    "whole_time",
+]
+Goal: TypeAlias = Literal["formula", "function", "exact", "value"]
+Timing: TypeAlias = Literal["steps", "durations", "rates"]
+
+ARGUMENT = sympy.Dummy("argument")  # in a shortcut's formula, the quantity's t, q or z
 
 
 @dataclass(frozen=True)
@@ -26,57 +44,92 @@ class Parameter:
     name: str
     meaning: str
     domain: Domain = "probability"
-    default: int | None = None
+    default: Expr | int | None = None
     option: str | None = None  # the model's option that this symbol stands for
-    werner: bool = False  # whether only the Werner parameter depends on it
+    quality: bool = False  # whether only the fidelity depends on it
     indexed: bool = False  # a list p_1, p_2, … of any length
+    own: Expr | None = None  # a user's symbol, which may carry assumptions
 
     @property
     def symbol(self) -> Expr:
         """The parameter in SymPy."""
-        return sympy.IndexedBase(self.name) if self.indexed else sympy.Symbol(self.name)
+        return self.own or (sympy.IndexedBase if self.indexed else sympy.Symbol)(self.name)
+
+    @property
+    def whole(self) -> bool:
+        """Whether it takes only whole numbers."""
+        return bool(getattr(calling, f"_{self.domain.upper()}")[3])
 
     def check(self, value: Expr) -> None:
         """Refuse a number outside the domain."""
         meaning, low, high, whole = getattr(calling, f"_{self.domain.upper()}")
-        if value.is_number and not (
-            value.is_extended_real and low <= value <= high and (value.is_Integer or not whole)
-        ):
+        fraction = whole and not (value.is_Integer or value is sympy.oo)
+        if value.is_number and (fraction or not (value.is_extended_real and low <= value <= high)):
             shown = value if value.is_Integer else sympy.sstr(value.evalf(20), full_prec=False)
             raise InputError(f"{self.name} must be {meaning}, not {shown}.")
 
 
-@dataclass(frozen=True)
-class Known:
-    """A result derived from a protocol's structure, in up to three guises."""
+class Result(typing.Protocol):
+    """One quantity at a point, in any arithmetic."""
 
-    closed: Expr | None = None
-    stable: Expr | None = None  # the same, arranged for floating point, where `closed` is not
-    ball: Callable[[Point], Any] | None = None  # a numerical method, where there is no formula
+    def __call__(self, solver: Solver[V], at: Point, /) -> V: ...
 
 
 @dataclass(frozen=True)
+class Shortcut:
+    """A way to some quantities without a chain. One with a latency starts afresh after a pair."""
+
+    name: str
+    results: Mapping[str, Result]
+    goals: Collection[Goal] = typing.get_args(Goal)
+    cost: float = 0  # the number of states from which it beats a chain
+    rounded: bool = False  # whether it works in floats, so that more precision cannot help
+
+
+def formula(expr: Expr) -> Result:
+    """A closed form in the protocol's parameters and ARGUMENT."""
+    return lambda solver, at: solver.formula(expr, at)
+
+
+def formulae(exprs: Mapping[str, Expr]) -> dict[str, Result]:
+    """Closed forms by quantity."""
+    return {name: formula(expr) for name, expr in exprs.items()}
+
+
+@dataclass(frozen=True, eq=False)
 class Protocol:
-    """One member of a protocol's family or, with no `build`, the family with its size a symbol."""
+    """One member of a family or, with no `build`, the family with its size a symbol."""
 
     title: str
     parameters: tuple[Parameter, ...]
-    build: Callable[[], Chain] | None = None
-    # The results that hold at a point without the chain, by quantity. One that knows "latency"
-    # starts afresh after each pair.
-    known: Callable[[Point], Mapping[str, Known]] = lambda _: {}
-    # The paths to the first pair, each weighted by its chance and that pair's Werner parameter.
-    werner: Callable[[], Passage] | None = None
+    build: Callable[[Point], Chain] | None = None  # given values for `shaped_by`
+    # A chain of the same latency with Werner entries. It may need more states to give them.
+    refine: Callable[[Point], Chain] | None = None
+    shortcuts: Callable[[Point], Iterable[Shortcut]] = lambda _: ()  # those that hold at a point
+    size: Callable[[Point, bool], float] = lambda *_: 1  # about how many states either chain has
+    shaped_by: tuple[Expr, ...] = ()  # the parameters that decide which states there are
     fixed: Mapping[str, int] = field(default_factory=dict)  # what a family assumes
     success: str | None = "S"  # the state whose share of time is the throughput, if one is
-    trusted: bool = True  # whether parameters in their domains always give valid probabilities
+    timing: Timing = "steps"
+    # What must not be negative, beyond the parameters' domains, each with its complaint.
+    conditions: Callable[[bool], Mapping[Expr, str]] = lambda _: {}
+    tree: Pair | None = None
+    name: str = "protocol"
+    file: str | None = None
+    family: str | None = None  # a bundled model's name, and then its options
+    options: Mapping[str, int | str] = field(default_factory=dict)
+
+    def chain(self, at: Point, fidelity: bool = False) -> Chain:
+        """The Markov chain at a point, or the one with Werner entries."""
+        build = self.refine if fidelity else self.build
+        if build is None:
+            raise self.sizeless("this")
+        chain = self._built(build, tuple((x, at[x]) for x in self.shaped_by if x in at))
+        return chain.subs(at)
 
     @cached_property
-    def chain(self) -> Chain:
-        """The Markov chain."""
-        if self.build is None:
-            raise self.sizeless("this")
-        return self.build()
+    def _built(self) -> Callable[[Callable[[Point], Chain], tuple[tuple[Expr, Expr], ...]], Chain]:
+        return lru_cache(4)(lambda build, shape: build(dict(shape)))
 
     @property
     def assumed(self) -> Point:
@@ -90,34 +143,34 @@ class Protocol:
             f"{what} needs a chain of a definite size. Give the model {option}=NUMBER."
         )
 
-    @cached_property
-    def weighted(self) -> Passage:
-        """The passage of `werner`."""
-        assert self.werner
-        return self.werner()
-
-    @staticmethod
-    def of(chain: Chain, title: str) -> Protocol:
-        """A user's chain. x is a probability if x or 1 − x is an entry, or if both are factors."""
-        entries = set(chain.weights)
-        factors = {y.as_base_exp()[0] for x in entries for y in sympy.Mul.make_args(x)}
-        parameters = [
-            Parameter(x.name, "A probability")
-            if {x, 1 - x} & entries or {x, 1 - x} <= factors
-            else Parameter(x.name, "A parameter", "real")
-            for x in chain.symbols
-        ]
-        success = str(chain.states[chain.pairs.index(1)]) if sum(chain.pairs) == 1 else None
-        return Protocol(title, tuple(parameters), lambda: chain, success=success, trusted=False)
+    def with_defaults(self, defaults: Mapping[str, Expr]) -> Protocol:
+        """The protocol with defaults for some of its parameters."""
+        named = {parameter.name: parameter for parameter in self.parameters}
+        for name, value in defaults.items():
+            if name not in named:
+                raise unknown("parameter with a default", name, named)
+            if not value.is_number:
+                raise InputError(f"the default of {name} must be a number, not {value}.")
+            named[name].check(value)
+            named[name] = replace(named[name], default=value)
+        return replace(self, parameters=tuple(named.values()))
 
 
-def symbols(parameters: tuple[Parameter, ...]) -> list[Expr]:
+def symbols(parameters: Iterable[Parameter]) -> list[Expr]:
     """The parameters in SymPy."""
     return [parameter.symbol for parameter in parameters]
 
 
 def whole(option: str, value: object, least: int = 1) -> int:
     """An option's value, if it is a whole number."""
-    if not isinstance(value, int) or value < least:
+    if not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f'{option} must be a whole number from {least}, not "{value}".')
-    return value
+    return int(value)
+
+
+LINK = Parameter("p", "The success probability of a link")
+SWAP = Parameter("p_s", "The success probability of a swap")
+WERNER = Parameter("w_0", "The Werner parameter of a new pair", default=1, quality=True)
+DECAY = Parameter(
+    "decay", "What one step of storage leaves of a Werner parameter, exp(-tau/t_coh)", quality=True
+)

@@ -4,13 +4,23 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 
+import sympy
 from sympy import Expr
 
+from qrsym.algebra.functions import Recurrence
 from qrsym.budget import require_size
-from qrsym.families import rounds as any_rounds
 from qrsym.markov.chain import Chain
 from qrsym.markov.rules import Outcomes, certain, either
-from qrsym.protocols.declaration import Parameter, Protocol, symbols, whole
+from qrsym.protocols.declaration import (
+    Parameter,
+    Protocol,
+    Result,
+    Shortcut,
+    formulae,
+    symbols,
+    whole,
+)
+from qrsym.protocols.renewal import moments, retried_moments, z
 
 
 def herald(passed: int, rounds: Sequence[Expr]) -> Outcomes[int]:
@@ -25,7 +35,7 @@ def _link(title: str, parameters: tuple[Parameter, ...]) -> Protocol:
     return Protocol(
         title,
         parameters,
-        lambda: Chain.from_rule(lambda passed: herald(passed, rounds), 0, len(rounds), name=str),
+        lambda _: Chain.from_rule(lambda passed: herald(passed, rounds), 0, len(rounds), name=str),
         success=str(len(rounds)),
     )
 
@@ -42,7 +52,7 @@ def multiheralded(rounds: int | str = "n") -> Protocol:
         return Protocol(
             "One link with n heralding rounds",
             parameters,
-            known=lambda _: any_rounds.known(*symbols(parameters)),
+            shortcuts=lambda _: _any_rounds(*symbols(parameters)),
             success="n",
         )
     count = whole("rounds", rounds)
@@ -62,8 +72,59 @@ def single_heralded() -> Protocol:
 def double_heralded() -> Protocol:
     """One link with two heralding rounds (Barrett–Kok)."""
     link = _link("One link with two heralding rounds (Barrett–Kok)", multiheralded(2).parameters)
-    exchanged = cache(lambda: any_rounds.exchanged(link.chain))  # the same at every point
-    return replace(link, known=lambda _: exchanged())
+    return replace(link, shortcuts=lambda _: [_round_order()])
+
+
+@cache
+def _round_order() -> Shortcut:
+    chain = multiheralded(2).chain({})
+    (first, second), rate = chain.symbols, 1 / chain.return_time("2")
+    gain = rate - rate.xreplace({first: second, second: first})
+    return Shortcut("the throughput in both orders", formulae({"round-order": gain}))
+
+
+@cache
+def _any_rounds(p: sympy.IndexedBase, n: Expr) -> list[Shortcut]:
+    def results(*exprs: Expr) -> dict[str, Result]:
+        names = ("latency", "latency-variance", "latency-excess")
+        return formulae(dict(zip(names, exprs, strict=True)))
+
+    mean, variance = _sums(p, n)
+    return [
+        Shortcut("sums over the rounds", results(mean, variance, mean - 1), ["formula"]),
+        Shortcut("a recurrence over the rounds", results(*_recurrence(p)), ["function"]),
+    ]
+
+
+def _sums(p: sympy.IndexedBase, n: Expr) -> tuple[Expr, Expr]:
+    """An attempt passes i rounds or more with probability a_i = p_1 ⋯ p_i, and a failure renews.
+
+    Attempts of any outcome have the generating function 1 − (1 − z)A(z), with A = Σ_{i<n} a_i zⁱ.
+    Of that, a_n zⁿ is success, and repeating the rest gives G = a_n zⁿ / (a_n zⁿ + (1 − z)A).
+    """
+    i, j = sympy.symbols("i j")
+    passed, last, total, slope = sympy.symbols("a_i a_n A A'", cls=sympy.Dummy)
+    success = last * z**n
+    mean, variance = moments(success / (success + (1 - z) * (total + slope * (z - 1))))
+    # Beside the squared mean, the variance is linear in A(1) and A′(1), so it is one sum.
+    rest = sympy.expand((mean**2 - variance) * last)
+    assert sympy.Poly(rest, total, slope).is_homogeneous and sympy.degree(rest, total) == 1
+    summand = sympy.factor(rest.subs({total: passed, slope: i * passed}))
+
+    def summed(term: Expr) -> Expr:
+        return sympy.Sum(term.subs(passed, sympy.Product(p[j], (j, 1, i))), (i, 0, n - 1))
+
+    every_round = sympy.Product(p[i], (i, 1, n))
+    mean = sympy.expand(mean).subs({total: summed(passed), last: every_round})
+    return mean, mean**2 - summed(summand) / every_round
+
+
+def _recurrence(p: sympy.IndexedBase) -> list[Expr]:
+    """To pass one more round, repeat [pass the earlier ones, then try] until the try succeeds."""
+    chance, m, v, excess = sympy.symbols("p_i m v e")
+    mean, variance = retried_moments(m + 1, v, chance)
+    step = sympy.Lambda((chance, m, v, excess), (mean, variance, sympy.together(mean - 1)))
+    return [Recurrence(step, sympy.Tuple(0, 0, 0), p, entry) for entry in range(3)]
 
 
 MODELS = {

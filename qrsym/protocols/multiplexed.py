@@ -2,6 +2,7 @@
 
 from functools import cache
 
+from qrsym.algebra.parse import Point
 from qrsym.budget import require_size
 from qrsym.markov.chain import Chain
 from qrsym.markov.rules import Outcomes, successes, together
@@ -14,7 +15,7 @@ State = tuple[int, int, int]  # pairs stored on the left, on the right, and just
 def multiplexed(memories: int = 2) -> Protocol:
     """Two links with several memories each."""
     require_size((whole("memories", memories) + 1) ** 3 // 3)
-    parameters = two_link().parameters
+    parameters = two_link().parameters[:3]
     p_l, p_r, p_s = symbols(parameters)
 
     @cache
@@ -29,7 +30,7 @@ def multiplexed(memories: int = 2) -> Protocol:
             )
         ]
 
-    def build() -> Chain:
+    def build(_: Point) -> Chain:
         sizes = range(memories + 1)
         # A state (a, b, ·) exists for every count of deliveries that leaves room for a and b.
         branches = (

@@ -1,14 +1,14 @@
 """Two links herald side by side. Once both hold a pair, the middle node swaps in one step."""
 
-from typing import Any
+from sympy import Expr
 
 from qrsym.budget import require_size
-from qrsym.markov.chain import Chain
+from qrsym.markov.chain import ByState, Chain
 from qrsym.markov.rules import Outcomes, either, together
-from qrsym.protocols.declaration import Parameter, Protocol, symbols, whole
+from qrsym.protocols.declaration import DECAY, SWAP, WERNER, Parameter, Protocol, symbols, whole
 from qrsym.protocols.heralded import herald
 
-SWAP = Parameter("p_s", "The success probability of a swap")
+State = tuple[int, ...] | str  # the rounds that each link has passed, or "S"
 
 
 def two_link(rounds: int = 1) -> Protocol:
@@ -23,18 +23,29 @@ def two_link(rounds: int = 1) -> Protocol:
     )
     left, right = symbols(parameters[:rounds]), symbols(parameters[rounds:])
 
-    def step(state: tuple[int, int]) -> Outcomes[Any]:
+    def step(state: tuple[int, int]) -> Outcomes[State]:
         if state == (rounds, rounds):
             return either(SWAP.symbol, then="S", otherwise=(0, 0))
         return together(herald(state[0], left), herald(state[1], right))
 
-    def name(state: Any) -> str:
+    def werner(state: State) -> Expr | int:
+        if isinstance(state, str):
+            return WERNER.symbol**2
+        return DECAY.symbol if state.count(rounds) == 1 else 1  # one pair waits for the other
+
+    def name(state: State) -> str:
         return ("," if rounds > 9 else "").join(map(str, state))
+
+    def chain(werner: ByState | None) -> Chain:
+        return Chain.from_rule(
+            step, (0, 0), "S", order=lambda x: (x == "S", x), name=name, werner=werner
+        )
 
     return Protocol(
         f"Two links with {rounds} heralding round{'s' * (rounds > 1)} each, and a swap",
-        (*parameters, SWAP),
-        lambda: Chain.from_rule(step, (0, 0), "S", order=lambda x: (x == "S", x), name=name),
+        (*parameters, SWAP, WERNER, DECAY),
+        build=lambda _: chain(None),
+        refine=lambda _: chain(werner),
     )
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Any
 
 import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import is_zero, natural
+from qrsym.algebra.functions import spelt_out
 from qrsym.analysis.quantities import QUANTITIES, TAU
 from qrsym.api.model import model
 
@@ -20,29 +20,11 @@ class Printed:
     label: str
     model: str
     quantity: str
-    formula: Expr | Callable[[int], Any]  # for a family, in its size's symbol or a function of it
+    formula: Expr | Callable[[int], Expr]  # for a family, in its size's symbol or a function of it
     sizes: Mapping[str, Sequence[int]] = field(default_factory=dict)  # {symbol: values to try}
 
 
-def at_size(expr: Any, symbol: Expr, size: int) -> Any:
-    """A family's formula written out for one member, with p[i] as p_i."""
-
-    def spelt(part: Any, values: dict[Expr, Expr]) -> Any:
-        if isinstance(part, sympy.Sum | sympy.Product):
-            ((index, *ends),) = part.limits
-            low, high = (spelt(end, values) for end in ends)
-            terms = (spelt(part.function, values | {index: i}) for i in sympy.Range(low, high + 1))
-            return (sympy.Add if isinstance(part, sympy.Sum) else sympy.Mul)(*terms)
-        if isinstance(part, sympy.Indexed):
-            return sympy.Symbol(f"{part.base}_{spelt(part.indices[0], values)}")
-        if not part.args:
-            return values.get(part, part)
-        return part.func(*(spelt(x, values) for x in part.args))
-
-    return spelt(expr, {symbol: sympy.Integer(size)})
-
-
-def same(left: Any, right: Any) -> bool:
+def same(left: Expr, right: Expr) -> bool:
     """Whether two expressions, or two matrices, are identically equal."""
     if left.is_Matrix:
         return left.shape == right.shape and all(map(is_zero, left - right))
@@ -76,11 +58,11 @@ def compare(printed: Printed) -> list[str]:
         n: subject.formula(printed.quantity, **({symbol: n} if n else {})).expr for n in sizes
     }
 
-    def member(formula: Any, n: int) -> Any:
+    def member(formula: Expr, n: int) -> Expr:
         whole = formula if isinstance(formula, sympy.Basic) else formula(n)
-        return at_size(whole, sympy.Symbol(symbol), n) if n else whole
+        return spelt_out(whole, {sympy.Symbol(symbol): sympy.Integer(n)}) if n else whole
 
-    def wrong(formula: Any) -> list[int]:
+    def wrong(formula: Expr) -> list[int]:
         return [n for n in sizes if not same(member(formula, n).subs(tau, 1), derived[n])]
 
     mends, example = [], ""

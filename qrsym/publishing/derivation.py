@@ -8,6 +8,7 @@ from typing import Any
 from qrsym.api.model import Model
 from qrsym.writers.names import ascii_name
 
+# Users' derivation files of format 1 import these four from here.
 STRUCTURE = ("matrix", "stationary", "fundamental")
 MOMENTS = (
     *("throughput", "throughput-variance", "throughput-variance-naive"),

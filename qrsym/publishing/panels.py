@@ -12,6 +12,7 @@ import numpy as np
 from qrsym.publishing.derivation import Figure
 from qrsym.writers import canvas
 
+# Users' derivation files of format 1 import these three from here.
 THROUGHPUT = r"throughput ($1/\tau$)"
 LATENCY = r"mean latency ($\tau$)"
 SPREAD = "latency: standard deviation / mean"

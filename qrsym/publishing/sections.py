@@ -1,16 +1,22 @@
 """One Derivation or Report as files and as a part of the sheet."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import sympy
+
+from qrsym.algebra.digits import any_length
+from qrsym.algebra.functions import spelt_out
 from qrsym.algebra.ratio import Ratio
+from qrsym.analysis.methods import closed_form
+from qrsym.analysis.question import ask
 from qrsym.api import model as models
-from qrsym.api.displaying import terms
 from qrsym.api.model import Model
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError
-from qrsym.publishing.comparison import at_size, same
+from qrsym.publishing.comparison import same
 from qrsym.publishing.derivation import Derivation, Report, Section
-from qrsym.writers import latex, python, render
+from qrsym.writers import latex, python, render, signatures
+from qrsym.writers.equations import display, terms
 from qrsym.writers.names import markdown_text
 
 _MAX_TERMS = 5_000  # pages of type; a longer formula is published only if it is asked for by name
@@ -26,6 +32,7 @@ class _Entry:
     note: str = ""
 
 
+@any_length()
 def section(item: Derivation | Report) -> Section:
     """Derive it. Nothing is written."""
     if isinstance(item, Report):
@@ -33,33 +40,41 @@ def section(item: Derivation | Report) -> Section:
         markdown = render("report.md", report=item, rows=rows)
         return Section(item.name, item.title, f"a table of {len(rows) - 1} rows", markdown)
     model = models.model(item.model)
-    made = Section(item.name, model._protocol.title, "", "")
+    made = Section(item.name, model.protocol.title, "", "")
     entries, functions = [], []
     for quantity in item.quantities or model.quantities:
-        formula = model.formula(quantity)
-        entry = _Entry(quantity, formula._request.quantity.meaning)
+        question = ask(model.protocol, quantity, {})
+        entry, text = _Entry(quantity, question.quantity.meaning), ""
         entries.append(entry)
         try:
             try:
-                if not item.quantities and terms(formula._value) > _MAX_TERMS:
+                form = closed_form(question)
+                if not item.quantities and terms(form.value) > _MAX_TERMS:
                     raise TooLargeError
-                stem = f"{item.name}-{quantity.replace('-', '_')}"
-                made.files[f"latex/{stem}.tex"] = render("fragment.tex", latex=formula.latex())
-                made.fragments[quantity] = stem
-                entry.math, entry.fragment = latex.mathjax(formula._fitted), stem
+                fitted, stem = latex.fit(display(form)), f"{item.name}-{quantity.replace('-', '_')}"
+                fragment = render("fragment.tex", latex=latex.environment(fitted))
+                made.files[f"latex/{stem}.tex"], made.fragments[quantity] = fragment, stem
+                entry.math, entry.fragment, text = (
+                    latex.mathjax(fitted),
+                    stem,
+                    latex.terminal(fitted),
+                )
             except NoClosedFormError:
                 entry.note = (
                     "It has no closed form. The function computes it from powers of the matrix."
                 )
             except TooLargeError:
                 entry.note = "Its closed form is too large for this page. The function needs none."
-            functions.append(function := formula._code(closed=bool(entry.math)))
+            functions.append(function := signatures.function(question, text))
         except InputError as error:
             if item.quantities:
                 raise InputError(f"{quantity} of {model.name}: {error}") from None
             entry.note = markdown_text(f"Left out: {error}")
             continue
-        arguments = (a.name + (f"={a.default:g}" if a.default else "") for a in function.arguments)
+        arguments = (
+            a.name + (f"={a.default:g}" if a.default is not None else "")
+            for a in function.arguments
+        )
         entry.call = f"{item.name}.{function.name}({', '.join(arguments)})"
     if not functions:
         raise InputError(f"{model.name} has nothing to publish. {entries[0].note}")
@@ -76,7 +91,7 @@ def section(item: Derivation | Report) -> Section:
         title=markdown_text(made.title),
         model=markdown_text(model.name),
         parameters=[
-            (markdown_text(p.name), markdown_text(p.meaning)) for p in model._protocol.parameters
+            (markdown_text(p.name), markdown_text(p.meaning)) for p in model.protocol.parameters
         ],
         derivation=item,
         entries=entries,
@@ -87,15 +102,18 @@ def section(item: Derivation | Report) -> Section:
 def _checked(family: Model, item: Derivation) -> Iterator[str]:
     """Hold a family's formulae against the chains of some of its members."""
     for quantity in (item.quantities or family.quantities) if item.sizes else ():
-        (option,) = [p for p in family._protocol.parameters if p.option]
+        (option,) = [p for p in family.protocol.parameters if p.option]
         general = family.formula(quantity)
         for size in item.sizes:
-            member = family.formula(quantity, **{option.name: size})
-            if quantity in member._request.known or member._request.argument:
+            asked = ask(family.protocol, quantity, {option.name: size})
+            if not asked.quantity.compute or asked.argument:
                 continue  # the chain does not compute it, or needs a number for t
-            if not isinstance(member._value, Ratio):
+            plain = replace(asked.protocol, shortcuts=lambda _: ())
+            member = closed_form(replace(asked, views=replace(asked.views, protocol=plain)))
+            if not isinstance(member.value, Ratio):
                 continue  # a root or an entropy of quantities that are checked
-            if not same(at_size(general.expr, option.symbol, size), member.expr):
+            written = spelt_out(general.expr, {option.symbol: sympy.Integer(size)})
+            if not same(written, member.solver.lower(member.value)):
                 raise InputError(
                     f"{quantity} of {family.name} differs from its chain at size {size}."
                 )

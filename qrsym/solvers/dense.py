@@ -1,31 +1,36 @@
 """Values at a point, on FLINT's dense matrices: exact fractions, or balls that hold the truth."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from typing import Any, TypeAlias
 
 import sympy
 from flint import arb, arb_mat, fmpq, fmpq_mat
 from sympy import Expr
 
-from qrsym.algebra.field import Value
-from qrsym.algebra.numbers import IrrationalError, compute, require_bits
+from qrsym.algebra.field import total
+from qrsym.algebra.numbers import IrrationalError, K, compute, require_bits
+from qrsym.algebra.parse import Point
 from qrsym.budget import require_work
 from qrsym.solvers.passage import Edges, Passage
-from qrsym.solvers.solver import InfiniteError, Reward, Solver, UnsupportedError, absorbing
+from qrsym.solvers.solver import Cells, InfiniteError, Reward, Solver, absorbing, generator
 
 MAX_NODES = 1_200
+Matrix: TypeAlias = Any  # fmpq_mat or arb_mat, to suit the numbers
 
 
-class Dense(Solver):
+class Dense(Solver[K]):
     """The algorithms that fractions and balls share."""
 
-    kind: ClassVar[type]
-    table: ClassVar[type]
+    kind: type[K]
+    table: Callable[..., Matrix]
 
-    def lift(self, expr: Expr) -> Value:
+    def lift(self, expr: Expr) -> K:
         return compute(expr, self.kind)
 
-    def _solve(self, passage: Passage, columns: Sequence[Reward], transpose: bool) -> Any:
+    def formula(self, expr: Expr, at: Point) -> K:
+        return compute(expr, self.kind, at)
+
+    def _solve(self, passage: Passage, columns: Sequence[Reward[K]], transpose: bool) -> Matrix:
         size = len(passage)
         require_work(size, MAX_NODES, f"{size:,} distinct states are too many for this arithmetic.")
         matrix, right = self.table(size, size), self.table(size, len(columns))
@@ -39,36 +44,35 @@ class Dense(Solver):
                 right[i, c] = x
         return self._divide(matrix, right)
 
-    def _divide(self, matrix: Any, right: Any) -> Any:
+    def _divide(self, matrix: Matrix, right: Matrix) -> Matrix:
         return matrix.solve(right)
 
-    def totals(self, passage: Passage, rewards: Sequence[Reward]) -> list[Value]:
-        visits = self._solve(passage, [{0: 1}], transpose=True).entries()
+    def totals(self, passage: Passage, rewards: Sequence[Reward[K]]) -> list[K]:
+        visits = self._solve(passage, [{0: self.kind(1)}], transpose=True).entries()
         return [sum((visits[i] * x for i, x in r.items()), self.kind(0)) for r in rewards]
 
-    def everywhere(self, passage: Passage, rewards: Sequence[Reward]) -> list[list[Value]]:
+    def everywhere(self, passage: Passage, rewards: Sequence[Reward[K]]) -> list[list[K]]:
         return list(self._solve(passage, rewards, transpose=False).transpose().tolist())
 
-    def _matrix(self, rows: Sequence[Edges]) -> Any:
-        size = len(rows)
+    def _matrix(self, rows: Sequence[Edges], size: int = 0) -> Matrix:
+        size = size or len(rows)
         require_work(
             size, MAX_NODES, f"a matrix of {size:,} rows is too large to raise to a power."
         )
         lifted = {w: self.lift(w) for w in {w for row in rows for _, w in row}}
-        matrix = self.table(size, size)
+        matrix = self.table(len(rows), size)
         for i, row in enumerate(rows):
             for j, weight in row:
                 matrix[i, j] += lifted[weight]
         return matrix
 
-    def _multiply(self, left: Any, right: Any) -> Any:
+    def _multiply(self, left: Matrix, right: Matrix) -> Matrix:
         return left * right
 
-    def power(self, matrix: Sequence[Edges], n: Expr, cells: Sequence[tuple[int, int]]) -> Value:
+    def power(self, matrix: Sequence[Edges], n: Expr, cells: Cells) -> list[K]:
         starts = {i: place for place, i in enumerate({i: None for i, _ in cells})}
-        base, rows, left = self._matrix(matrix), self.table(len(starts), len(matrix)), int(n)
-        for i, place in starts.items():
-            rows[place, i] = 1
+        base, left = self._matrix(matrix), int(n)
+        rows = self._matrix([[(i, sympy.S.One)] for i in starts], len(matrix))
         while left:
             if left & 1:
                 rows = self._multiply(rows, base)
@@ -77,79 +81,108 @@ class Dense(Solver):
         return [rows[starts[i], j] for i, j in cells]
 
 
-class Fractions(Dense):
+class Fractions(Dense[fmpq]):
     """Exact values. Where they stop being rational, they are SymPy numbers."""
 
     kind, table = fmpq, fmpq_mat
 
-    def __init__(self, patience: float = 1.0) -> None:
-        self.patience = patience  # the share of the limit on digits to use before giving up
-
     @staticmethod
-    def lower(value: Value) -> Expr:
+    def lower(value: fmpq | Expr) -> Expr:
         """A value in SymPy."""
         return sympy.Rational(int(value.p), int(value.q)) if isinstance(value, fmpq) else value
 
-    def apply(self, function: Callable[..., Expr], *values: Value) -> Expr:
+    def apply(self, function: Callable[..., Expr], *values: fmpq) -> Expr:
         return function(*map(self.lower, values))
 
-    def _divide(self, matrix: Any, right: Any) -> Any:
+    def _divide(self, matrix: Matrix, right: Matrix) -> Matrix:
         size = matrix.nrows()
         bits = sum(max(x.height_bits() for x in row) for row in matrix.tolist())
-        require_bits(bits * size * size / 5e4 / self.patience)
+        require_bits(bits * size * size / 5e4)
         return matrix.solve(right)
 
-    def _multiply(self, left: Any, right: Any) -> Any:
+    def _multiply(self, left: Matrix, right: Matrix) -> Matrix:
         bits = max(x.height_bits() for x in right.entries())
-        require_bits(bits * max(1, right.nrows() ** 2 / 10) / self.patience)
+        require_bits(bits * max(1, right.nrows() ** 2 / 10))
         return left * right
 
-    def quantile(self, passage: Passage, q: Expr) -> Value:
-        raise UnsupportedError("balls find the same integer without the long fractions")
 
-
-class Balls(Dense):
+class Balls(Dense[arb]):
     """Intervals at FLINT's working precision. One that is too wide asks for more precision."""
 
     kind, table = arb, arb_mat
+    rounded = False  # whether floats took part, so that more precision cannot help
 
-    def apply(self, function: Callable[..., Expr], *values: Value) -> Value:
+    def apply(self, function: Callable[..., Expr], *values: arb) -> arb:
         names = [sympy.Dummy() for _ in values]
         return compute(function(*names), arb, dict(zip(names, values, strict=True)))
 
-    def equal(self, left: Value, right: Value) -> bool:
-        return bool(left.overlaps(right))
+    def equal(self, left: arb, right: arb) -> bool:
+        return left.overlaps(right)
 
-    def _divide(self, matrix: Any, right: Any) -> Any:
+    def _divide(self, matrix: Matrix, right: Matrix) -> Matrix:
         return matrix.solve(right, nonstop=True)
 
-    def quantile(self, passage: Passage, q: Expr) -> Value:
-        """Square the matrix until the cdf passes q, then fix the binary digits of t downwards."""
+    def quantile(self, passage: Passage, q: Expr) -> arb:
         level, last = self.lift(q), len(passage)
 
-        def reached(cdf: Value, t: int) -> bool:
-            if cdf >= level or cdf < level:
-                return bool(cdf >= level)
-            if t > 4096:  # a long fraction cannot tie with q: more precision will tell
-                raise FloatingPointError
+        def reached(cdf: arb, t: int) -> bool:
+            if t > 4096 or not cdf.overlaps(level):  # a long fraction cannot tie with q
+                return _at_least(cdf, level)
             exact = Fractions()
-            return bool(exact.cdf(passage, sympy.Integer(t)) >= exact.lift(q))
+            return exact.cdf(passage, sympy.Integer(t)) >= exact.lift(q)
 
         if q == 0:
             return arb(0)
         try:
-            ever = self.chance(passage) if passage.hopeless else 1
             # If the cdf ever attains its limit, it does so before any path can repeat a node.
-            if not level < ever and not reached(self.cdf(passage, sympy.Integer(last)), last):
+            if not level < self.chance(passage) and not reached(
+                self.cdf(passage, sympy.Integer(last)), last
+            ):
                 raise InfiniteError
-            powers = [self._matrix(absorbing(passage, stay=True))]
-            while not reached(powers[-1][0, last], 2 ** (len(powers) - 1)):
-                powers.append(powers[-1] * powers[-1])
-            t, row = 0, arb_mat([[1] + [0] * last])
-            for digit in reversed(range(len(powers) - 1)):
-                further = row * powers[digit]
-                if not reached(further[0, last], t + 2**digit):
-                    t, row = t + 2**digit, further
+            source = self._matrix([[(0, sympy.S.One)]], last + 1)
+            return arb(_first(source, self._matrix(absorbing(passage, stay=True)), reached))
         except (FloatingPointError, IrrationalError):
             return arb.nan()
-        return arb(t + 1)
+
+    def continuous_cdf(self, passage: Passage, t: Expr) -> arb:
+        start, rates = generator(passage)
+        row = self._matrix([start], len(rates)) * (self._matrix(rates) * self.lift(t)).exp()
+        return arb(row[0, len(passage)])
+
+    def continuous_quantile(self, passage: Passage, q: Expr) -> arb:
+        start, rates = generator(passage)
+        missing = q - sympy.Add(*(w for j, w in start if j == len(passage)))
+        if missing <= 0:
+            return arb(0)
+        level, matrix = self.lift(q), self._matrix(rates)
+        if not level < self.chance(passage):
+            raise InfiniteError
+        # The cdf rises no faster than the rates' sum, so this step is below the last digit.
+        step: arb = (self.lift(missing) / total(map(abs, matrix.entries()))).mid() / 2**56
+        source = self._matrix([start], len(rates))
+        try:
+            steps = _first(source, (matrix * step).exp(), lambda cdf, _: _at_least(cdf, level))
+        except FloatingPointError:
+            return arb.nan()
+        return (steps * step).union((steps - 1) * step)
+
+
+def _at_least(value: arb, level: arb) -> bool:
+    if not (value >= level or value < level):
+        raise FloatingPointError  # more precision will tell
+    return value >= level
+
+
+def _first(row: Matrix, step: Matrix, reached: Callable[[arb, int], bool]) -> int:
+    """The least t ≥ 1 at which the last entry of row·stepᵗ is enough.
+
+    Square the matrix until it is, then fix the binary digits of t downwards.
+    """
+    powers, last, t = [step], step.nrows() - 1, 0
+    while not reached((row * powers[-1])[0, last], 2 ** (len(powers) - 1)):
+        powers.append(powers[-1] * powers[-1])
+    for digit in reversed(range(len(powers) - 1)):
+        further = row * powers[digit]
+        if not reached(further[0, last], t + 2**digit):
+            t, row = t + 2**digit, further
+    return t + 1

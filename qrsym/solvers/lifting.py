@@ -7,11 +7,11 @@ from fractions import Fraction
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.field import Field
+from qrsym.algebra.field import Field, total
 from qrsym.algebra.functions import Entropy, Recurrence
 from qrsym.algebra.ratio import Poly, bernstein, coefficients, factored, variables
 from qrsym.errors import InputError
-from qrsym.solvers.program import Node, Operand, call, inline, literal
+from qrsym.solvers.program import ONE, ZERO, Node, call, constant, inline, literal, vectorised
 
 _ELEMENTWISE: dict[type, str] = {
     sympy.exp: "np.exp",
@@ -20,6 +20,9 @@ _ELEMENTWISE: dict[type, str] = {
     sympy.cos: "np.cos",
     sympy.Abs: "np.abs",
     sympy.Max: "np.maximum",
+    sympy.floor: "_floor",
+    sympy.ceiling: "_ceiling",
+    sympy.KroneckerDelta: "_same",
     Entropy: "_entropy",
 }
 
@@ -35,25 +38,25 @@ class Lifter:
     point. In that (Bernstein) basis a probability nearly always has positive coefficients.
     """
 
-    def __init__(self, inputs: Mapping[Expr, Operand], probabilities: Collection[Expr]) -> None:
-        self.nodes = dict(inputs)
+    def __init__(self, inputs: Mapping[Expr, Node], probabilities: Collection[Expr]) -> None:
+        self.nodes: dict[Expr, Node] = dict(inputs)
         self.probabilities = probabilities
 
-    def __call__(self, expr: Expr) -> Operand:
+    def __call__(self, expr: Expr) -> Node:
         if expr not in self.nodes:
             self.nodes[expr] = self._lifted(expr)
         return self.nodes[expr]
 
-    def _lifted(self, expr: Expr) -> Operand:
+    def _lifted(self, expr: Expr) -> Node:
         if expr.is_Rational:
-            return Fraction(expr.p, expr.q)
+            return constant(Fraction(expr.p, expr.q))
         if expr.is_number:
-            return Fraction(float(expr.evalf(30)))
+            return constant(Fraction(float(expr.evalf(30))))
         if expr.is_Mul:
             top, bottom = (sympy.Mul.make_args(part) for part in sympy.fraction(expr, exact=True))
-            return math.prod(map(self, top)) / math.prod(map(self, bottom))
+            return math.prod(map(self, top), start=ONE) / math.prod(map(self, bottom), start=ONE)
         if expr.is_Add and not any(term.could_extract_minus_sign() for term in expr.args):
-            return sum(map(self, expr.args))
+            return total(map(self, expr.args))
         if expr.is_Add:
             field = Field([expr])
             ratio = field.lift(expr)
@@ -63,15 +66,15 @@ class Lifter:
         if expr.is_Pow and expr.exp == sympy.S.Half:
             return call("_root", self(expr.base))
         if expr.is_Pow and not self._is_probability(expr):
-            return call("_call", literal("np.power"), *map(self, expr.args))
+            return vectorised("np.power", *map(self, expr.args))
         if expr.is_Pow:
-            return call("_call", literal("np.exp"), self._logarithm(expr))
+            return vectorised("np.exp", self._logarithm(expr))
         if isinstance(expr, Recurrence):
             return self._recurrence(*expr.args)
         if isinstance(expr, Runtime):
-            return call("_call", literal(str(expr.args[0])), *map(self, expr.args[1:]))
+            return vectorised(str(expr.args[0]), *map(self, expr.args[1:]))
         if expr.func in _ELEMENTWISE:
-            return call("_call", literal(_ELEMENTWISE[expr.func]), *map(self, expr.args))
+            return vectorised(_ELEMENTWISE[expr.func], *map(self, expr.args))
         raise InputError(f"{expr} has no counterpart in NumPy.")
 
     def _is_probability(self, expr: Expr) -> bool:
@@ -82,23 +85,23 @@ class Lifter:
             return not base.is_number and (known or base.as_coeff_Add()[0] == 1)
         return expr in self.probabilities or expr.func is sympy.exp
 
-    def _logarithm(self, power: Expr) -> Operand:
+    def _logarithm(self, power: Expr) -> Node:
         base, exponent = power.as_base_exp()
         if base is sympy.E:
             return self(exponent)
-        return call("_call", literal("_log_power"), self(base), self(1 - base), self(exponent))
+        return vectorised("_log_power", self(base), self(1 - base), self(exponent))
 
-    def _complement(self, expr: Expr) -> Operand:
+    def _complement(self, expr: Expr) -> Node:
         if expr.is_Symbol:
             return Node("1 - {}", (self(expr),))
-        return -call("_call", literal("np.expm1"), self._logarithm(expr))
+        return -vectorised("np.expm1", self._logarithm(expr))
 
-    def _factored(self, poly: Poly, field: Field) -> Operand:
-        constant, factors = factored(poly)
+    def _factored(self, poly: Poly, field: Field) -> Node:
+        content, factors = factored(poly)
         powers = (self._summed(factor, field) ** n for factor, n in factors)
-        return math.prod(powers, start=Fraction(constant))
+        return math.prod(powers, start=constant(content))
 
-    def _summed(self, poly: Poly, field: Field) -> Operand:
+    def _summed(self, poly: Poly, field: Field) -> Node:
         """Horner's rule in one variable, in the Bernstein basis while the signs are mixed."""
         present = variables(poly)
         # A difference such as a − b is truly signed, and most accurate as it stands.
@@ -113,15 +116,15 @@ class Lifter:
             parts, other = bases[v], self._complement(field.generators[v])
         else:
             v = present[0]
-            parts, other = coefficients(poly, v), Fraction(1)
-        x, degree, total = self(field.generators[v]), int(poly.degrees()[v]), Fraction(0)
+            parts, other = coefficients(poly, v), ONE
+        x, degree, value = self(field.generators[v]), int(poly.degrees()[v]), ZERO
         for power in range(degree, -1, -1):
-            total *= x
+            value *= x
             if power in parts:
-                total += self._factored(parts[power], field) * other ** (degree - power)
-        return total
+                value += self._factored(parts[power], field) * other ** (degree - power)
+        return value
 
-    def _recurrence(self, step: sympy.Lambda, start: Expr, items: Expr, entry: Expr) -> Operand:
+    def _recurrence(self, step: sympy.Lambda, start: Expr, items: Expr, entry: Expr) -> Node:
         names = {x: literal(str(x)) for x in step.variables}
         over_entries = isinstance(items, sympy.IndexedBase)
         inner = Lifter(self.nodes | names, [*self.probabilities, *step.variables[:over_entries]])

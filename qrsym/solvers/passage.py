@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TypeAlias
 
+import sympy
 from sympy import Expr
 
 from qrsym.solvers.lumping import blocks
@@ -15,25 +16,26 @@ HIT = -1  # the passage ends in a target
 MISS = -2  # it ends anywhere else
 
 Edges: TypeAlias = Sequence[tuple[int, Expr]]
+Rows: TypeAlias = Sequence[Mapping[int, Expr]]
+# The time of each visit. None is a race of exponential clocks, whose weights are their rates.
+Durations: TypeAlias = Sequence[Expr | None]
 
 
 @dataclass(frozen=True)
 class Passage:
-    """The nodes before the end, the source first, with edges to each other, HIT and MISS.
-
-    In a `weighted` passage the edges carry any weights, and what a row lacks of 1 is a MISS.
-    """
+    """The nodes before the end, the source first, with edges to each other, HIT and MISS."""
 
     states: Sequence[int]  # a state of the chain for each node
     edges: Sequence[Edges]
-    weighted: bool = False
+    durations: Durations
 
     @staticmethod
     def of(
-        rows: Sequence[Mapping[int, Expr]],
+        rows: Rows,
         sources: Iterable[int],
         targets: Container[int],
         misses: Container[int] = (),
+        durations: Durations = (),
     ) -> Passage:
         """The part of a chain that the sources reach. A source may be a target too."""
         states = list(sources)
@@ -49,11 +51,32 @@ class Passage:
                     node[target] = len(states)
                     states.append(target)
                 row.append((node[target], weight))
-            edges.append(row)
-        return Passage(states, edges)
+            edges.append(row or [(node[state], sympy.S.One)])  # with no clock, it stays for ever
+        times = [durations[state] for state in states] if durations else [sympy.S.One] * len(states)
+        return Passage(states, edges, times)
 
     def __len__(self) -> int:
         return len(self.edges)
+
+    @cached_property
+    def weights(self) -> list[Expr]:
+        """The distinct weights."""
+        return list({weight: None for row in self.edges for _, weight in row})
+
+    @cached_property
+    def racing(self) -> list[int]:
+        """The nodes that wait in continuous time."""
+        return [node for node, duration in enumerate(self.durations) if duration is None]
+
+    @cached_property
+    def timed(self) -> bool:
+        """Whether some visit takes other than one step."""
+        return any(duration is not sympy.S.One for duration in self.durations)
+
+    @property
+    def certain(self) -> bool:
+        """Whether it is sure to HIT."""
+        return not self.hopeless and all(j != MISS for row in self.edges for j, _ in row)
 
     @cached_property
     def hopeless(self) -> frozenset[int]:
@@ -76,23 +99,33 @@ class Passage:
         return self._mapped(kept, index) if self.hopeless else self
 
     def lumped(self, labels: Sequence[Hashable] | None = None) -> Passage:
-        """Merge the nodes that have one label and one future, as mirror images do."""
-        block = blocks(self.edges, [labels[state] if labels else 0 for state in self.states])
+        """Merge the nodes that have one label, one duration and one future, as mirror images do."""
+        kinds: list[Hashable] = [labels[state] if labels else 0 for state in self.states]
+        if self.timed:
+            kinds = list(zip(kinds, self.durations, strict=True))
+        block = blocks(self.edges, kinds)
         member = {own: node for node, own in enumerate(block)}
         if len(member) == len(self):
             return self
         return self._mapped(list(member.values()), dict(enumerate(block)) | {HIT: HIT})
 
     def discounted(self, z: Expr) -> Passage:
-        """The passage that survives each step with probability z. It hits with E[z^steps]."""
-        scaled = {w: z * w for w in self.weights()}
-        edges = [[*((j, scaled[w]) for j, w in row), (MISS, 1 - z)] for row in self.edges]
-        return replace(self, edges=edges)
+        """The passage that survives a unit of time with probability z. It hits with E[z^time]."""
 
-    def weights(self) -> set[Expr]:
-        """The distinct weights."""
-        return {weight for row in self.edges for _, weight in row}
+        @cache
+        def scaled(weight: Expr, duration: Expr) -> Expr:
+            return weight * z**duration
+
+        def row(edges: Edges, duration: Expr | None) -> Edges:
+            if duration is None:
+                return [*edges, (MISS, -sympy.log(z))] if z else [(MISS, sympy.S.One)]
+            return [*((j, scaled(w, duration)) for j, w in edges), (MISS, 1 - z**duration)]
+
+        return replace(self, edges=list(map(row, self.edges, self.durations)))
 
     def _mapped(self, kept: Sequence[int], index: Mapping[int, int]) -> Passage:
-        edges = [[(index.get(j, MISS), w) for j, w in self.edges[node]] for node in kept]
-        return replace(self, states=[self.states[node] for node in kept], edges=edges)
+        return Passage(
+            [self.states[node] for node in kept],
+            [[(index.get(j, MISS), w) for j, w in self.edges[node]] for node in kept],
+            [self.durations[node] for node in kept],
+        )

@@ -6,72 +6,106 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, TypeAlias
 
 _PRECEDENCE = {"{} + {}": 1, "{} - {}": 1, "1 - {}": 1, "{} * {}": 2, "{} / {}": 2, "-{}": 2}
 _COMMUTE = ("{} + {}", "{} * {}")
 _LINE = 72
 
-Operand: TypeAlias = Any  # a Node, or an exact constant
-
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Node:
-    """A piece of code with one {} for each operand. Constants fold as it is built."""
+    """A piece of code with one {} for each operand. Constants fold, exactly, as it is built."""
 
     code: str
-    operands: tuple[Operand, ...] = ()
+    operands: tuple[Node, ...] = ()
+    constant: Fraction | None = None
 
-    def __add__(self, other: Operand) -> Operand:
-        if _negated(other):
-            return self - other.operands[0] if isinstance(other, Node) else self - -other
-        if _negated(self):
-            return other - self.operands[0]
-        return self if other == 0 else Node("{} + {}", (self, other))
+    def __bool__(self) -> bool:
+        return self.constant != 0
 
-    def __sub__(self, other: Operand) -> Operand:
-        if other is self:
-            return Fraction(0)
-        return self if other == 0 else Node("{} - {}", (self, other))
+    @property
+    def negated(self) -> bool:
+        """Whether it is written with a minus in front."""
+        return self.code.startswith("-")
 
-    def __rsub__(self, other: Operand) -> Operand:
-        return -self if other == 0 else Node("{} - {}", (other, self))
+    def __neg__(self) -> Node:
+        if self.constant is not None:
+            return constant(-self.constant)
+        return self.operands[0] if self.negated else Node("-{}", (self,))
 
-    def __neg__(self) -> Operand:
-        return self.operands[0] if _negated(self) else Node("-{}", (self,))
+    def __add__(self, other: Node | int) -> Node:
+        other = constant(other)
+        if self.constant is not None and other.constant is not None:
+            return constant(self.constant + other.constant)
+        if not (self and other):
+            return self or other
+        left, right = (other, self) if self.constant is not None else (self, other)
+        if right.negated:
+            return left - -right
+        return right - -left if left.negated else Node("{} + {}", (left, right))
 
-    def __mul__(self, other: Operand) -> Operand:
-        if _negated(other):
-            return -(self * -other)
-        if _negated(self):
-            return -(-self * other)
-        if other == 0 or other == 1:
-            return self if other else Fraction(0)
-        return Node("{} * {}", (self, other) if isinstance(other, Node) else (other, self))
+    def __sub__(self, other: Node | int) -> Node:
+        other = constant(other)
+        if self.constant is not None and other.constant is not None:
+            return constant(self.constant - other.constant)
+        if not (self and other):
+            return self or -other
+        return ZERO if other is self else Node("{} - {}", (self, other))
+
+    def __mul__(self, other: Node | int) -> Node:
+        other = constant(other)
+        if self.constant is not None and other.constant is not None:
+            return constant(self.constant * other.constant)
+        left, right = (other, self) if other.constant is not None else (self, other)
+        if left.negated or right.negated:
+            return -(-left * right) if left.negated else -(left * -right)
+        if left.constant in (0, 1):
+            return right if left else ZERO
+        return Node("{} * {}", (left, right))
+
+    def __truediv__(self, other: Node | int) -> Node:
+        other = constant(other)
+        if self.constant is not None and other.constant:
+            return constant(self.constant / other.constant)
+        return self if not self or other.constant == 1 else Node("{} / {}", (self, other))
 
     __radd__ = __add__
     __rmul__ = __mul__
 
-    def __truediv__(self, other: Operand) -> Operand:
-        return self if other == 1 else Node("{} / {}", (self, other))
+    def __rsub__(self, other: int) -> Node:
+        return constant(other) - self
 
-    def __rtruediv__(self, other: Operand) -> Operand:
-        return Fraction(0) if other == 0 else Node("{} / {}", (other, self))
+    def __rtruediv__(self, other: int) -> Node:
+        return constant(other) / self
 
-    def __pow__(self, power: int) -> Operand:
+    def __pow__(self, power: int) -> Node:
         if power < 2:
-            return 1 / self**-power if power < 0 else self if power else Fraction(1)
+            return 1 / self**-power if power < 0 else self if power else ONE
         half = self ** (power // 2)
         return half * half * self ** (power % 2)
 
 
-def _negated(operand: Operand) -> bool:
-    return operand.code == "-{}" if isinstance(operand, Node) else bool(operand < 0)
+def constant(value: Node | Fraction | int) -> Node:
+    """A number as code."""
+    if isinstance(value, Node):
+        return value
+    try:
+        return Node(repr(float(value)), constant=Fraction(value))
+    except OverflowError:
+        return Node("-np.inf" if value < 0 else "np.inf", constant=Fraction(value))
 
 
-def call(function: str, *operands: Operand) -> Node:
+ZERO, ONE = constant(0), constant(1)
+
+
+def call(function: str, *operands: Node) -> Node:
     """A call of a function of the runtime."""
     return Node(f"{function}({', '.join(['{}'] * len(operands))})", operands)
+
+
+def vectorised(function: str, *operands: Node) -> Node:
+    """A call of a function that takes only floats and arrays."""
+    return call("_call", literal(function), *operands)
 
 
 def literal(text: str) -> Node:
@@ -79,15 +113,15 @@ def literal(text: str) -> Node:
     return Node(text.replace("{", "{{").replace("}", "}}"))
 
 
-def table(rows: Sequence[Sequence[Operand]], vector: bool = False) -> Node:
+def table(rows: Sequence[Sequence[Node]], vector: bool = False) -> Node:
     """An array of its non-zero entries, a row a line."""
-    kept = [{j: x for j, x in enumerate(row) if isinstance(x, Node) or x} for row in rows]
+    kept = [{j: x for j, x in enumerate(row) if x} for row in rows]
     lines = "".join("    {{" + ", ".join(f"{j}: {{}}" for j in row) + "}},\n" for row in kept)
     code = f"_table({len(rows[0])}, [\n{lines}])" + "[..., 0, :]" * vector
     return Node(code, tuple(x for row in kept for x in row.values()))
 
 
-def _steps(roots: Sequence[Operand]) -> tuple[list[tuple[str, tuple[int, ...]]], list[int]]:
+def _steps(roots: Sequence[Node]) -> tuple[list[tuple[str, tuple[int, ...]]], list[int]]:
     """The distinct operations, operands first, and which of them the roots are."""
     numbers: dict[int, int] = {}
     distinct: dict[tuple[str, tuple[int, ...]], int] = {}
@@ -95,7 +129,7 @@ def _steps(roots: Sequence[Operand]) -> tuple[list[tuple[str, tuple[int, ...]]],
     pending = list(reversed(roots))
     while pending:
         node = pending[-1]
-        code, operands = (node.code, node.operands) if isinstance(node, Node) else (_real(node), ())
+        code, operands = node.code, node.operands
         if waiting := [x for x in operands if id(x) not in numbers]:
             pending += reversed(waiting)
             continue
@@ -105,13 +139,6 @@ def _steps(roots: Sequence[Operand]) -> tuple[list[tuple[str, tuple[int, ...]]],
         if len(distinct) > len(steps):
             steps.append(step)
     return steps, [numbers[id(root)] for root in roots]
-
-
-def _real(constant: Fraction | int) -> str:
-    try:
-        return repr(float(constant))
-    except OverflowError:
-        return "-np.inf" if constant < 0 else "np.inf"
 
 
 def _filled(code: str, operands: Sequence[tuple[str, int]]) -> tuple[str, int]:
@@ -124,7 +151,7 @@ def _filled(code: str, operands: Sequence[tuple[str, int]]) -> tuple[str, int]:
     return code.format(*texts), level or 3
 
 
-def inline(root: Operand) -> str:
+def inline(root: Node) -> str:
     """The value as one expression."""
     steps, (last,) = _steps([root])
     texts: list[tuple[str, int]] = []
@@ -133,7 +160,7 @@ def inline(root: Operand) -> str:
     return texts[last][0]
 
 
-def lines(result: Operand, checks: Sequence[Node], prefix: str) -> list[str]:
+def lines(result: Node, checks: Sequence[Node], prefix: str) -> list[str]:
     """A function body that runs the checks and returns the result.
 
     What is used twice gets a name. A name is taken again once its value is dead, which frees

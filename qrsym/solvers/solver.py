@@ -4,136 +4,165 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import TypeAlias
+from typing import Generic, TypeAlias
 
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.field import Value
+from qrsym.algebra.field import V, total
+from qrsym.algebra.parse import Point, substitution
 from qrsym.errors import NoClosedFormError
-from qrsym.solvers.passage import HIT, MISS, Edges, Passage
+from qrsym.solvers.passage import HIT, MISS, Edges, Passage, Rows
 
-Reward: TypeAlias = Mapping[int, Value]  # what a visit to each node earns; absent means 0
-Rows: TypeAlias = Sequence[Mapping[int, Expr]]
+Reward: TypeAlias = Mapping[int, V]  # what a visit to each node earns; absent means 0
+Cells: TypeAlias = Sequence[tuple[int, int]]
 
 
 class InfiniteError(ArithmeticError):
     """The true value is infinite."""
 
 
-class UnsupportedError(Exception):
-    """This arithmetic cannot do that, though the exact one can."""
-
-
-class Solver(ABC):
+class Solver(ABC, Generic[V]):
     """A kind of arithmetic. Its values are rational functions, fractions, balls or code."""
 
     blind = False  # whether it cannot tell which transitions vanish at the point that is asked
 
     @abstractmethod
-    def lift(self, expr: Expr) -> Value:
+    def lift(self, expr: Expr) -> V:
         """An expression as a value."""
 
     @abstractmethod
-    def totals(self, passage: Passage, rewards: Sequence[Reward]) -> list[Value]:
+    def totals(self, passage: Passage, rewards: Sequence[Reward[V]]) -> list[V]:
         """For each reward c, what the source expects to earn: the first entry of (I − Q)⁻¹c."""
 
     @abstractmethod
-    def everywhere(self, passage: Passage, rewards: Sequence[Reward]) -> list[list[Value]]:
+    def everywhere(self, passage: Passage, rewards: Sequence[Reward[V]]) -> list[list[V]]:
         """For each reward c, all of (I − Q)⁻¹c."""
 
     @abstractmethod
-    def power(self, matrix: Sequence[Edges], n: Expr, cells: Sequence[tuple[int, int]]) -> Value:
-        """Some entries of the n-th power of a sparse matrix, as a list."""
+    def power(self, matrix: Sequence[Edges], n: Expr, cells: Cells) -> list[V]:
+        """Some entries of the n-th power of a sparse matrix."""
 
     @abstractmethod
-    def apply(self, function: Callable[..., Expr], *values: Value) -> Value:
+    def apply(self, function: Callable[..., Expr], *values: V) -> V:
         """A SymPy function of values, for what + − × ÷ cannot do."""
 
-    def equal(self, left: Value, right: Value) -> bool:
+    def formula(self, expr: Expr, at: Point) -> V:
+        """A closed form at a point."""
+        return self.lift(substitution(at)(expr))
+
+    def equal(self, left: V, right: V) -> bool:
         """Whether two values are the same."""
         return bool(left == right)
 
-    def unless_infinite(self, time: Value, value: Value, otherwise: int) -> Value:
+    def vanishes(self, value: object) -> bool:
+        """Whether a value is known to be 0."""
+        return value == 0
+
+    def unless_infinite(self, time: V, value: V, otherwise: int) -> V:
         """The value; or, if a blind solver finds too late that the time is infinite, another."""
         return value
 
-    def unless_trapped(
-        self, time: Value, variance: Value, walk: Passage, pairs: Sequence[int]
-    ) -> Value:
+    def unless_trapped(self, time: V, variance: V, walk: Passage, pairs: Sequence[int]) -> V:
         """A long-run variance; or, where the time is infinite, that of the walk found afresh."""
         return variance
 
-    def system(self, passage: Passage) -> list[dict[int, Value]]:
-        """The passage as one row of values a node."""
-        lifted = {weight: self.lift(weight) for weight in self._in_order(passage)}
+    def _weights(self, passage: Passage) -> list[dict[int, V]]:
+        lifted = {weight: self.lift(weight) for weight in passage.weights}
         rows = []
         for edges in passage.edges:
-            row: dict[int, Value] = {}
+            row: dict[int, V] = {}
             for target, weight in edges:
                 row[target] = row[target] + lifted[weight] if target in row else lifted[weight]
-            if passage.weighted:
-                row.pop(MISS, None)
-                row[MISS] = self.lift(sympy.S.One) - sum(row.values())
             rows.append(row)
         return rows
 
-    @staticmethod
-    def _in_order(passage: Passage) -> dict[Expr, None]:
-        return {weight: None for row in passage.edges for _, weight in row}
+    def system(self, passage: Passage) -> list[dict[int, V]]:
+        """Each node's probabilities. Of several clocks, each rings first in its rate's share."""
+        rows = self._weights(passage)
+        for node in passage.racing:
+            rate = total(rows[node].values())
+            rows[node] = {j: x / rate for j, x in rows[node].items()}
+        return rows
 
-    def each_step(self, passage: Passage) -> Reward:
-        """The reward that counts steps."""
-        return dict.fromkeys(range(len(passage)), self.lift(sympy.S.One))
+    def waits(self, passage: Passage) -> Reward[V]:
+        """The mean time of a visit to each node."""
+        lifted = {x: self.lift(x) for x in dict.fromkeys(passage.durations) if x is not None}
+        rates = self._weights(passage) if passage.racing else []
+        return {
+            node: 1 / total(rates[node].values()) if x is None else lifted[x]
+            for node, x in enumerate(passage.durations)
+        }
 
     def require_end(self, passage: Passage) -> None:
         """A passage that may go on for ever has no finite moments."""
         if passage.hopeless:
             raise InfiniteError
 
-    def mean(self, passage: Passage) -> Value:
-        """The mean number of steps: the source's entry of t = N·1, with N = (I − Q)⁻¹."""
+    def mean(self, passage: Passage) -> V:
+        """The mean time: the source's entry of N·d, with N = (I − Q)⁻¹ and d the waits."""
         self.require_end(passage)
-        return self.totals(passage, [self.each_step(passage)])[0]
+        return self.totals(passage, [self.waits(passage)])[0]
 
-    def variance(self, passage: Passage, reward: Reward | None = None) -> Value:
-        """The variance of what is earned, steps by default: N(c⊙(2m − c)) − m⊙m with m = Nc."""
+    def variance(self, passage: Passage) -> V:
+        """The variance of the time. An exponential wait's variance is its mean squared."""
         self.require_end(passage)
-        earns = reward or self.each_step(passage)
-        (mean,) = self.everywhere(passage, [earns])
-        (square,) = self.totals(passage, [{i: c * (2 * mean[i] - c) for i, c in earns.items()}])
-        return square - mean[0] * mean[0]
+        waits = self.waits(passage)
+        return self.scatter(passage, waits, {i: waits[i] * waits[i] for i in passage.racing})
 
-    def chance(self, passage: Passage) -> Value:
-        """The total weight of the paths to HIT."""
+    def scatter(self, passage: Passage, means: Reward[V], variances: Reward[V]) -> V:
+        """The variance of what is earned, if a visit earns a mean c with a variance v.
+
+        It is the source's entry of N(c⊙(2m − c) + v) − m⊙m, with m = Nc.
+        """
+        (mean,) = self.everywhere(passage, [means])
+        squares = {i: c * (2 * mean[i] - c) for i, c in means.items()}
+        squares |= {i: squares[i] + v for i, v in variances.items()}
+        return self.totals(passage, [squares])[0] - mean[0] * mean[0]
+
+    def chance(self, passage: Passage) -> V:
+        """The probability to HIT."""
+        if passage.certain and not self.blind:
+            return self.lift(sympy.S.One)
         passage = passage.pruned()
         hits = {i: row[HIT] for i, row in enumerate(self.system(passage)) if HIT in row}
-        return self.totals(passage, [hits])[0]
+        return self.totals(passage, [hits])[0] if hits else self.lift(sympy.S.Zero)
 
-    def pmf(self, passage: Passage, t: Expr) -> Value:
+    def pmf(self, passage: Passage, t: Expr) -> V:
         """The probability to HIT in step t."""
         return self.power(absorbing(passage, stay=False), t, [(0, len(passage))])[0]
 
-    def cdf(self, passage: Passage, t: Expr) -> Value:
+    def cdf(self, passage: Passage, t: Expr) -> V:
         """The probability to HIT within t steps."""
         return self.power(absorbing(passage, stay=True), t, [(0, len(passage))])[0]
 
-    def quantile(self, passage: Passage, q: Expr) -> Value:
+    def quantile(self, passage: Passage, q: Expr) -> V:
         """The least t whose cdf is at least q."""
         raise NoClosedFormError("a quantile has no closed form. Ask eval for its value.")
 
-    def matrix_power(self, rows: Rows, n: Expr) -> list[list[Value]]:
+    def continuous_cdf(self, passage: Passage, t: Expr) -> V:
+        """The probability to HIT by time t, where the source takes no time and the rest race.
+
+        It is α·exp(Gt) at HIT, with α the source's row and G the generator.
+        """
+        raise NotImplementedError
+
+    def continuous_quantile(self, passage: Passage, q: Expr) -> V:
+        """The least time at which that reaches q."""
+        return Solver.quantile(self, passage, q)
+
+    def matrix_power(self, rows: Rows, n: Expr) -> V | list[list[V]]:
         """Pⁿ."""
         size = range(len(rows))
         cells = [(i, j) for i in size for j in size]
         entries = iter(self.power([list(row.items()) for row in rows], n, cells))
         return [[next(entries) for _ in size] for _ in size]
 
-    def count_mean(self, walk: Passage, pairs: Sequence[int], n: Expr) -> Value:
+    def count_mean(self, walk: Passage, pairs: Sequence[int], n: Expr) -> V:
         """The mean of the sum of `pairs` over the nodes that n steps of an endless walk enter."""
         return self.power(_moments(walk, pairs, 1), n, [(0, len(walk))])[0]
 
-    def count_variance(self, walk: Passage, pairs: Sequence[int], n: Expr) -> Value:
+    def count_variance(self, walk: Passage, pairs: Sequence[int], n: Expr) -> V:
         """The variance of that sum."""
         size = len(walk)
         mean, square = self.power(_moments(walk, pairs, 2), n, [(0, size), (size + 1, size)])
@@ -147,6 +176,16 @@ def absorbing(passage: Passage, stay: bool) -> list[Edges]:
         [(size if j == HIT else j, w) for j, w in row if j != MISS] for row in passage.edges
     ]
     return [*rows, [(size, sympy.S.One)] if stay else []]
+
+
+def generator(passage: Passage) -> tuple[Edges, list[Edges]]:
+    """α and G of `continuous_cdf`, with HIT as the last state."""
+    start, *rows = absorbing(passage, stay=False)
+    leaving = (sympy.Add(*(w for _, w in row)) for row in [*passage.edges[1:], []])
+    return start, [
+        [],
+        *([*row, (i, -x)] for i, (row, x) in enumerate(zip(rows, leaving, strict=True), 1)),
+    ]
 
 
 def _moments(walk: Passage, pairs: Sequence[int], order: int) -> list[Edges]:

@@ -36,13 +36,13 @@ class Sparse(Balls):
         self.rounded |= isinstance(self._factored[1], Excursions)
         return self._factored[1]
 
-    def totals(self, passage: Passage, rewards: Sequence[Reward]) -> list[arb]:
+    def totals(self, passage: Passage, rewards: Sequence[Reward[arb]]) -> list[arb]:
         if len(passage) <= DENSE_UP_TO:
             return super().totals(passage, rewards)
         visits = self._factors(passage).visits()
         return [sum((visits[i] * x for i, x in reward.items()), arb(0)) for reward in rewards]
 
-    def everywhere(self, passage: Passage, rewards: Sequence[Reward]) -> list[list[arb]]:
+    def everywhere(self, passage: Passage, rewards: Sequence[Reward[arb]]) -> list[list[arb]]:
         if len(passage) <= DENSE_UP_TO:
             return super().everywhere(passage, rewards)
         return list(map(self._factors(passage).everywhere, rewards))
@@ -52,7 +52,7 @@ class Sparse(Balls):
     ) -> list[arb]:
         if len(matrix) <= DENSE_UP_TO:
             return list(super().power(matrix, n, cells))
-        step = Matrix(self.system(Passage(range(len(matrix)), matrix)))
+        step = Matrix(self.system(Passage(range(len(matrix)), matrix, ())))
         columns, steps = {j for _, j in cells}, int(n)
         work = steps * len(columns) * step.cost
         if len(matrix) <= MAX_NODES and work > 0.3 * MAX_PRODUCTS:

@@ -3,21 +3,28 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
+from itertools import chain
+from typing import TypeAlias
 
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.field import Field, Value
-from qrsym.algebra.ratio import Poly, Ratio, common_denominator
-from qrsym.algebra.series import coefficient
+from qrsym.algebra.field import Field, total
+from qrsym.algebra.functions import Recurrence
+from qrsym.algebra.parse import Point, substitution
+from qrsym.algebra.ratio import Poly, Ratio, common_denominator, variables
+from qrsym.algebra.series import coefficient, exponential_sum
 from qrsym.budget import require_work
-from qrsym.errors import NoClosedFormError
+from qrsym.errors import InputError, NoClosedFormError
 from qrsym.solvers.interpolation import MAX_VARIABLES, TOO_LARGE, System
 from qrsym.solvers.passage import HIT, MISS, Edges, Passage
 from qrsym.solvers.pivots import pivots
-from qrsym.solvers.solver import Reward, Solver
+from qrsym.solvers.solver import Cells, Reward, Solver, generator
+
+Closed: TypeAlias = Ratio | Expr  # a rational function or, once it is not rational, SymPy's
 
 _FIRST_REWARD = -3  # a row's keys count down from here for its right-hand sides
+_Z = sympy.Dummy("z")
 MAX_NODES = 2_000
 MAX_WORK = 1e9  # products of terms
 PATIENCE = 1e7  # as much as interpolation takes to start
@@ -27,8 +34,8 @@ class _ImpatienceError(Exception):
     """Elimination has had its turn."""
 
 
-class Symbolic(Solver):
-    """Values are rational functions or, once they are not rational, SymPy expressions."""
+class Symbolic(Solver[Closed]):
+    """Values are closed forms."""
 
     def __init__(self, field: Callable[[], Field]) -> None:
         self._field = field
@@ -36,37 +43,68 @@ class Symbolic(Solver):
 
     @cached_property
     def field(self) -> Field:
-        """Made on first use, since a known result needs no chain."""
+        """Made on first use, since a known result needs none."""
         return self._field()
 
     def lift(self, expr: Expr) -> Ratio:
         return self.field.lift(expr)
 
-    def lower(self, value: Value) -> Expr:
+    def lower(self, value: Closed) -> Expr:
         """A value in SymPy."""
         return self.field.lower(value) if isinstance(value, Ratio) else value
 
-    def apply(self, function: Callable[..., Expr], *values: Value) -> Expr:
+    def apply(self, function: Callable[..., Expr], *values: Closed) -> Expr:
         return function(*map(self.lower, values))
 
-    def totals(self, passage: Passage, rewards: Sequence[Reward]) -> list[Value]:
+    def formula(self, expr: Expr, at: Point) -> Expr:
+        bound = expr.atoms(sympy.Symbol) - expr.free_symbols
+        for name in {*map(str, bound)} & {str(x) for y in at.values() for x in y.free_symbols}:
+            raise InputError(f"{name} is an index in this formula. Choose another name.")
+        return substitution(at)(expr).replace(Recurrence, Recurrence.unrolled)
+
+    def totals(self, passage: Passage, rewards: Sequence[Reward[Closed]]) -> list[Closed]:
         return self._either(lambda: self._totals(passage, rewards), passage, rewards)
 
-    def variance(self, passage: Passage, reward: Reward | None = None) -> Value:
+    def mean(self, passage: Passage) -> Closed:
+        """The mean is linear in the durations, so their symbols stay out of the elimination."""
+        if not any(x and x.free_symbols for x in set(passage.durations)):
+            return super().mean(passage)
         self.require_end(passage)
-        earns = reward or self.each_step(passage)
-        eliminated = partial(super().variance, passage, earns)
-        return self._either(lambda: [eliminated()], passage, [earns], variance=True)[0]
+        waits, one = self.waits(passage), self.lift(sympy.S.One)
+        visits: dict[Expr, dict[int, Closed]] = {}
+        for node, x in enumerate(passage.durations):
+            factor = x if x and x.free_symbols else sympy.S.One
+            visits.setdefault(factor, {})[node] = waits[node] if factor == 1 else one
+        times = self.totals(passage, list(visits.values()))
+        terms = [self.lift(x) * time for x, time in zip(visits, times, strict=True)]
+        den = common_denominator(terms, self.field.one)
+        return Ratio.of(sum(x.num * (den / x.den) for x in terms), den)
+
+    def scatter(self, passage: Passage, means: Reward[Closed], variances: Reward[Closed]) -> Closed:
+        eliminated = partial(super().scatter, passage, means, variances)
+        if passage.racing:
+            return eliminated()
+        return self._either(lambda: [eliminated()], passage, [means], variance=True)[0]
+
+    def _few_variables(self, passage: Passage, rewards: Sequence[Reward[Closed]]) -> bool:
+        if len(self.field.generators) <= MAX_VARIABLES:
+            return bool(self.field.generators)
+        found: set[int] = set()
+        for x in chain(map(self.lift, passage.weights), *(r.values() for r in rewards)):
+            found.update(variables(x.num), variables(x.den))
+            if len(found) > MAX_VARIABLES:
+                return False
+        return True
 
     def _either(
         self,
-        eliminated: Callable[[], list[Value]],
+        eliminated: Callable[[], list[Closed]],
         passage: Passage,
-        rewards: Sequence[Reward],
+        rewards: Sequence[Reward[Closed]],
         variance: bool = False,
-    ) -> list[Value]:
+    ) -> list[Closed]:
         """Eliminate; but in few variables, interpolate once the polynomials have grown long."""
-        if self._patience < math.inf or not 0 < len(self.field.generators) <= MAX_VARIABLES:
+        if self._patience < math.inf or not self._few_variables(passage, rewards):
             return eliminated()
         self._patience = PATIENCE
         try:
@@ -94,7 +132,7 @@ class Symbolic(Solver):
             raise _ImpatienceError
         require_work(work * to_come * max(1, len(self.field.generators) / 2), MAX_WORK, TOO_LARGE)
 
-    def _totals(self, passage: Passage, rewards: Sequence[Reward]) -> list[Value]:
+    def _totals(self, passage: Passage, rewards: Sequence[Reward[Closed]]) -> list[Closed]:
         rows, scales = self._rows(passage, rewards)
         self._eliminate(rows)
         return [
@@ -102,7 +140,7 @@ class Symbolic(Solver):
             for c, scale in enumerate(scales)
         ]
 
-    def everywhere(self, passage: Passage, rewards: Sequence[Reward]) -> list[list[Value]]:
+    def everywhere(self, passage: Passage, rewards: Sequence[Reward[Closed]]) -> list[list[Closed]]:
         rows, scales = self._rows(passage, rewards)
         order, one = self._eliminate(rows), self.field.one
         columns = []
@@ -119,7 +157,7 @@ class Symbolic(Solver):
         return columns
 
     def _rows(
-        self, passage: Passage, rewards: Sequence[Reward]
+        self, passage: Passage, rewards: Sequence[Reward[Closed]]
     ) -> tuple[list[dict[int, Poly]], list[Poly]]:
         """The system in polynomials, and what each reward was multiplied by.
 
@@ -128,15 +166,20 @@ class Symbolic(Solver):
         """
         require_work(len(passage), MAX_NODES, TOO_LARGE)
         one = self.field.one
-        scales = [common_denominator(reward.values(), one) for reward in rewards]
+        # A race's equation is multiplied by its total rate, which clears that denominator.
+        system, earned = self._weights(passage), [dict(reward) for reward in rewards]
+        for node in passage.racing:
+            for reward in (reward for reward in earned if node in reward):
+                reward[node] *= total(system[node].values())
+        scales = [common_denominator(reward.values(), one) for reward in earned]
+        for c, (reward, scale) in enumerate(zip(earned, scales, strict=True)):
+            for node, x in reward.items():
+                system[node][_FIRST_REWARD - c] = Ratio(x.num * (scale / x.den), one)
         rows = []
-        for node, ratios in enumerate(self.system(passage)):
+        for node, ratios in enumerate(system):
             ratios.pop(node, None)
             if MISS in ratios:
                 ratios[HIT] = ratios.pop(MISS) + ratios.get(HIT, 0)
-            for c, (reward, scale) in enumerate(zip(rewards, scales, strict=True)):
-                if x := reward.get(node):
-                    ratios[_FIRST_REWARD - c] = Ratio(x.num * (scale / x.den), one)
             den = common_denominator(ratios.values(), one)
             rows.append(
                 {j: x.num if den is one else x.num * (den / x.den) for j, x in ratios.items() if x}
@@ -157,7 +200,7 @@ class Symbolic(Solver):
             order.append(node)
         return order
 
-    def power(self, matrix: Sequence[Edges], n: Expr, cells: Sequence[tuple[int, int]]) -> Value:
+    def power(self, matrix: Sequence[Edges], n: Expr, cells: Cells) -> list[Closed]:
         entry = self._stepped if n.is_Integer else self._resolved
         starts = {i: [j for row, j in cells if row == i] for i, _ in cells}
         found = {i: entry(matrix, n, i, columns) for i, columns in starts.items()}
@@ -185,28 +228,40 @@ class Symbolic(Solver):
         matrix: Sequence[Edges], n: Expr, start: int, columns: Sequence[int]
     ) -> dict[int, Expr]:
         """A row of the power with n a symbol: the coefficient of zⁿ in (I − zM)⁻¹."""
-        advice = f"Give {n} an integer value with --at, or ask eval."
-        require_work(len(matrix), 25, f"the chain is too large to keep {n} a symbol. {advice}")
-        z = sympy.Dummy("z")
-        rows: list[dict[int, Expr]] = [{} for _ in matrix]
-        for row, edges in zip(rows, matrix, strict=True):
-            for j, weight in edges:
-                row[j] = row.get(j, 0) + z * weight
-        reached = Passage.of(rows, [start], ())
-        solver = Symbolic(lambda: Field(reached.weights()))
-        one = solver.lift(sympy.S.One)
-        rewards = [
-            {i: one for i, state in enumerate(reached.states) if state == j} for j in columns
-        ]
-        series = solver.totals(Passage(reached.states, reached.edges, weighted=True), rewards)
+        names = ", ".join(sorted(map(str, n.free_symbols)))
+        advice = f"Give {names} an integer value with --at, or ask eval."
+        require_work(len(matrix), 25, f"the chain is too large to keep {names} a symbol. {advice}")
+        series = _resolvent(matrix, [(start, sympy.S.One)], columns)
         try:
-            return {
-                j: coefficient(solver.lower(x), z, n) for j, x in zip(columns, series, strict=True)
-            }
+            return {j: coefficient(x, _Z, n) for j, x in zip(columns, series, strict=True)}
         except NoClosedFormError as error:
             raise NoClosedFormError(
-                f"no closed form with {n} a symbol: {error}. {advice}"
+                f"no closed form with {names} a symbol: {error}. {advice}"
             ) from None
+
+    def continuous_cdf(self, passage: Passage, t: Expr) -> Expr:
+        advice = "Ask eval for a value, without --exact."
+        require_work(len(passage), 25, f"the chain is too large for a closed form. {advice}")
+        start, rates = generator(passage)
+        try:
+            return exponential_sum(_resolvent(rates, start, [len(passage)])[0], _Z, t)
+        except NoClosedFormError as error:
+            raise NoClosedFormError(f"no closed form: {error}. {advice}") from None
+
+
+def _resolvent(matrix: Sequence[Edges], start: Edges, columns: Sequence[int]) -> list[Expr]:
+    """Some entries of the row start·(I − zM)⁻¹."""
+    rows: list[dict[int, Expr]] = []
+    for edges, scale in [*((edges, _Z) for edges in matrix), (start, 1)]:
+        rows.append({MISS: sympy.S.One})
+        for j, weight in edges:
+            rows[-1][j] = rows[-1].get(j, 0) + scale * weight
+            rows[-1][MISS] -= scale * weight
+    reached = Passage.of(rows, [len(matrix)], (), {MISS})
+    solver = Symbolic(lambda: Field(reached.weights))
+    one = solver.lift(sympy.S.One)
+    rewards = [{i: one for i, state in enumerate(reached.states) if state == j} for j in columns]
+    return list(map(solver.lower, solver.totals(reached, rewards)))
 
 
 def _pivot(row: dict[int, Poly]) -> Poly:

@@ -98,7 +98,7 @@ class _ForMathematica(MCodePrinter):  # type: ignore[misc]
         return f"{over.func.__name__}[{self._print(over.function)}, {limits}]"
 
     _print_Product = _print_Sum
-    _print_ExprCondPair = MCodePrinter._print_Tuple
+    _print_ExprCondPair = MCodePrinter._print_Tuple  # noqa: SLF001  SymPy names its hooks so
 
     def _print_not_supported(self, expr: Basic) -> str:
         raise _unknown(type(expr).__name__)

@@ -116,7 +116,8 @@ def test_floats_are_the_decimals_that_they_show():
 @pytest.mark.parametrize(
     ("matrix", "message"),
     [
-        ([[p, q], [1, 0]], r'"0" sums to p \+ q, not 1'),
+        ([[0.5, 0.6], [1, 0]], '"0" sums to 1.1, not 1'),
+        ([[3, 4], [1, 0]], "counts"),
         ([[1 - p, 1], [p, 0]], "transposed"),
         ([[1.5, -0.5], [1, 0]], "negative"),
         ([[1, 0]], "a row and a column"),

@@ -12,7 +12,6 @@ from qrsym_formulae import nested, swap_asap_links_2_cutoff_c
 
 import qrsym
 from qrsym import InputError
-from qrsym.families import composition
 from qrsym.solvers import sparse
 
 MOMENTS = ["throughput", "throughput-variance", "latency", "latency-variance"]
@@ -116,14 +115,6 @@ def test_certain_swaps_match_the_alternating_sum_in_long_arithmetic(levels, p):
         assert found == pytest.approx(value, 1e-14, 0)
 
 
-@pytest.mark.parametrize("quantity", ["latency", "latency-variance", "latency-cdf", "latency-pmf"])
-def test_composed_distributions_enclose_the_exact_value(quantity):
-    p, p_s, extra = sympy.Rational(1, 5), sympy.S.Half, {"t": 90} if "f" in quantity else {}
-    exact = qrsym.model("nested:levels=3").exact(quantity, p=p, p_s=p_s, **extra)
-    ball = composition.answer(quantity, p, p_s, [1, 2, 4], {sympy.Symbol("t"): 90})
-    assert abs(float(ball.mid()) - exact) <= float(ball.rad()) + 1e-15 * exact < 1e-8 * exact
-
-
 @pytest.mark.parametrize(
     ("quantity", "extra"),
     [
@@ -140,15 +131,11 @@ def test_sparse_floats_print_only_right_digits(quantity, extra, p, monkeypatch):
     model, at = qrsym.model("swap-asap:links=4,cutoff=3"), {"p": p, "p_s": 0.5, **extra}
     true = model.value(quantity, **at)
     monkeypatch.setattr(sparse, "DENSE_UP_TO", 0)
-    monkeypatch.setattr("qrsym.solvers.dense.Fractions.lift", unsupported)
+    monkeypatch.setattr("qrsym.analysis.planner._short", lambda *_: False)
     mantissa = (text := model.digits(quantity, **at)).partition("e")[0]
     digits = len(mantissa.replace(".", "").lstrip("0"))
     assert float(text) == pytest.approx(true, rel=max(10.0 ** (1 - digits), 1e-15), abs=0)
     assert float(text) == pytest.approx(true, rel=1e-5, abs=0)
-
-
-def unsupported(*_):
-    raise qrsym.solvers.solver.UnsupportedError
 
 
 def test_twenty_thousand_states_approach_the_chain_without_a_cut_off():

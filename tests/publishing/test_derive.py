@@ -7,7 +7,7 @@ import sympy
 
 import qrsym
 from qrsym import Derivation, InputError
-from qrsym.protocols.declaration import Known
+from qrsym.protocols.declaration import Shortcut, formula
 from qrsym.publishing.run import bundled
 
 
@@ -40,7 +40,7 @@ def test_a_failed_derivation_leaves_the_output_whole(tmp_path):
     qrsym.derive("single-heralded", tmp_path)
     before = contents(tmp_path)
     with pytest.raises(InputError, match="no fidelity"):
-        qrsym.derive(["double-heralded", Derivation("two-link", ["fidelity"])], tmp_path)
+        qrsym.derive(["double-heralded", Derivation("multiplexed", ["fidelity"])], tmp_path)
     assert contents(tmp_path) == before
 
 
@@ -62,8 +62,8 @@ def test_a_file_in_the_way_is_not_overwritten(tmp_path):
 
 
 def test_a_familys_wrong_formula_is_caught_by_its_chain(tmp_path, monkeypatch):
-    wrong = {"latency": Known(sympy.Integer(3))}
-    monkeypatch.setattr("qrsym.families.rounds.known", lambda *_: wrong)
+    wrong = Shortcut("wrong", {"latency": formula(sympy.Integer(3))})
+    monkeypatch.setattr("qrsym.protocols.heralded._any_rounds", lambda *_: [wrong])
     with pytest.raises(InputError, match="differs from its chain"):
         qrsym.derive(Derivation("multiheralded", ["latency"], sizes=[2]), tmp_path)
 

@@ -10,7 +10,11 @@ import sympy
 
 import qrsym
 from qrsym.algebra.forms.shorten import Shortener
+from qrsym.analysis.methods import closed_form
+from qrsym.analysis.question import ask
+from qrsym.protocols.catalogue import named
 from qrsym.publishing.comparison import compare
+from qrsym.writers import equations
 
 PAPER = runpy.run_path(str(Path(__file__).parents[2] / "derivations" / "30_paper.py"))
 PRINTED = {printed.label: printed for printed in PAPER["PRINTED"]}
@@ -114,7 +118,7 @@ def test_no_formula_has_more_symbols_than_in_the_paper(label):
     printed = PRINTED[label]
     theirs = printed.formula.subs(PAPER["tau"], 1)
     leaves = sum(x.is_Symbol for x in sympy.preorder_traversal(theirs))
-    display = qrsym.model(printed.model).formula(printed.quantity)._display
+    display = equations.display(closed_form(ask(named(printed.model), printed.quantity, {})))
     assert sum(x.kind == "atom" and x.value.is_Symbol for x in display.nodes()) <= leaves
 
 

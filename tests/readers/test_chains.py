@@ -80,7 +80,7 @@ def test_a_damaged_file_gives_a_chain_or_an_input_error(read, sample, data):
     place, cut = data.draw(st.integers(0, len(text))), data.draw(st.integers(0, 6))
     text = text[:place] + data.draw(st.text('"[]=,;.\n()^-p1 é', max_size=4)) + text[place + cut :]
     try:
-        matrix = read(text, kind).chain.matrix
+        matrix = read(text, kind).formula("matrix").expr
     except InputError as error:
         assert f"link.{kind}" in str(error)
     else:
@@ -116,7 +116,7 @@ def test_a_damaged_file_gives_a_chain_or_an_input_error(read, sample, data):
 )
 def test_an_error_names_the_file_and_the_cause(read, kind, old, new, message):
     with pytest.raises(InputError, match=f"link.{kind}: .*{message}"):
-        read({"toml": TOML, "csv": CSV}[kind].replace(old, new), kind)
+        read({"toml": TOML, "csv": CSV}[kind].replace(old, new), kind).formula("latency").text()
 
 
 def test_a_probability_that_is_negative_at_the_point_is_named(read):

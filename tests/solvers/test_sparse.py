@@ -39,7 +39,8 @@ def solver(monkeypatch):
 
 
 def passage_of(rows):
-    return Passage(range(len(rows)), [[(j, w) for j, w in row if w] for row in rows])
+    edges = [[(j, w) for j, w in row if w] for row in rows]
+    return Passage(range(len(rows)), edges, [sympy.S.One] * len(rows))
 
 
 def stages(cutoff, p_a, p_b):
@@ -196,4 +197,4 @@ def test_no_source_names_a_float_whose_width_depends_on_the_machine():
     wide = re.compile(r"longdouble|longfloat|float96|float128|complex256")
     root = Path(qrsym.__file__).parent
     files = [path for path in root.rglob("*") if path.suffix in {".py", ".j2", ".jinja"}]
-    assert {x.name for x in files if wide.search(x.read_text("utf-8"))} <= {"composition.py"}
+    assert not [x.name for x in files if wide.search(x.read_text("utf-8"))]

@@ -23,6 +23,7 @@ def _either(condition: Any, yes: _Span, no: _Span) -> _Span:
 
 
 def _advance(start: _Span, step: _Span, count: Any, join: Callable[[_Span, _Span], _Span]) -> _Span:
+    count = np.minimum(count, 2.0**1023)  # in floats, that is for ever
     while True:
         start = _either(count % 2, join(start, step), start)
         if not np.any(count := count // 2):
@@ -48,24 +49,67 @@ def _pmf(matrix: Any, t: Any) -> Any:
     return (before[..., 0, :-1] * matrix[..., :-1, -1]).sum(axis=-1) * (t > 0)
 
 
-def _quantile(matrix: Any, q: Any) -> Any:
-    def reached(rows: Any) -> Any:
-        # Compare whichever of the cdf and its complement is the smaller, and so has more digits.
-        return np.where(q <= 0.5, rows[..., 0, -1] >= q, rows[..., 0, :-1].sum(axis=-1) <= 1 - q)
+def _reached(rows: Any, q: Any) -> Any:
+    """Compare whichever of the cdf and its complement is the smaller, and so has more digits."""
+    return np.where(q <= 0.5, rows[..., 0, -1] >= q, rows[..., 0, :-1].sum(axis=-1) <= 1 - q)
 
+
+def _first(row: Any, matrix: Any, q: Any) -> Any:
+    """The fewest steps, from 1, that take the row to a cdf of q."""
     powers = [(matrix,)]
-    while len(powers) < 1024 and not np.all(reached(powers[-1][0])):
+    while len(powers) < 1024 and not np.all(_reached(row @ powers[-1][0], q)):
         powers.append(_product(powers[-1], powers[-1]))
         if np.array_equal(powers[-1][0], powers[-2][0]):
             break
-    t, row = np.float64(1), (_source(matrix),)
+    t, rows = np.float64(1), (row,)
     for digit in reversed(range(len(powers) - 1)):
-        further = _product(row, powers[digit])
-        short = ~reached(further[0])
-        t, row = t + short * 2.0**digit, _either(short, further, row)
+        further = _product(rows, powers[digit])
+        short = ~_reached(further[0], q)
+        t, rows = t + short * 2.0**digit, _either(short, further, rows)
+    return np.where(_reached(row @ powers[-1][0], q), t, np.inf)
+
+
+def _quantile(matrix: Any, q: Any) -> Any:
+    t = _first(_source(matrix), matrix, q)
     # A latency that is bounded at all is bounded by the number of states.
-    never = ~reached(powers[-1][0]) | ((q == 1) & (t > matrix.shape[-1]))
-    return np.where(q == 0, 0.0, np.where(never, np.inf, t))
+    return np.where(q == 0, 0.0, np.where((q == 1) & (t > matrix.shape[-1]), np.inf, t))
+
+
+def _uniformised(weights: Any) -> tuple[Any, Any, Any]:
+    """The first row, and the others' rates as the jumps of one clock, with that clock's rate."""
+    identity = np.eye(weights.shape[-1])
+    rates = weights * (1 - identity) * (1 - identity[:, :1])
+    leaving = rates.sum(axis=-1, keepdims=True)
+    fastest = np.maximum(leaving.max(axis=-2, keepdims=True), 1e-300)
+    return (
+        weights[..., :1, :],
+        (rates + identity * (fastest - leaving)) / fastest,
+        fastest[..., 0, 0],
+    )
+
+
+def _poisson(jumps: Any, mean: Any) -> Any:
+    """The matrix of a Poisson number of jumps, with a mean of 1 or less. No term is negative."""
+    identity, mean = np.eye(jumps.shape[-1]), np.asarray(mean)[..., None, None]
+    matrix = identity
+    for k in range(len(identity) + 18, 0, -1):
+        matrix = identity + mean / k * (jumps @ matrix)
+    return matrix / matrix.sum(axis=-1, keepdims=True)
+
+
+def _continuous_cdf(weights: Any, t: Any) -> Any:
+    """`_cdf` where the first state takes no time, and the others' weights are rates."""
+    start, jumps, rate = _uniformised(weights)
+    mean = np.minimum(rate * t, 2.0**1000)
+    count = 2.0 ** np.maximum(np.frexp(mean)[1], 0)
+    return _advance((start,), (_poisson(jumps, mean / count),), count, _product)[0][..., 0, -1]
+
+
+def _continuous_quantile(weights: Any, q: Any) -> Any:
+    start, jumps, rate = _uniformised(weights)
+    mean = np.maximum(q - start[..., 0, -1], 0) / 2**54  # of a step that is below the last digit
+    t = _first(start, _poisson(jumps, mean), q) * mean / rate
+    return np.where(mean == 0, 0.0, np.where(q == 1, np.inf, t))
 
 
 def _count_mean(matrix: Any, pairs: list[int], count: Any) -> Any:

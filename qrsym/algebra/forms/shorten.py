@@ -59,7 +59,7 @@ class Shortener:
                 forms.append((cost * (1 if place < len(splits) else 0.8), form))
         return _tidied(min(forms, key=lambda option: option[0])[1])
 
-    def _leaf(self, expr: Expr) -> Tree:
+    def leaf(self, expr: Expr) -> Tree:
         def parts(*exprs: Expr) -> tuple[Tree, ...]:
             return tuple(map(self.expression, exprs))
 
@@ -86,7 +86,7 @@ def _ring(generators: tuple[Expr, ...], shortener: Shortener) -> Polynomials:
     symbols = shortener.probabilities.union(*(g.free_symbols for g in generators))
     if any(has_bar(str(symbol)) for symbol in symbols):  # or a mean n̄ would read as 1 − n
         shortener = replace(shortener, bars=False)
-    leaves = [replace(shortener._leaf(g), source=v + 1) for v, g in enumerate(generators)]
+    leaves = [replace(shortener.leaf(g), source=v + 1) for v, g in enumerate(generators)]
     usable = [v for v, g in enumerate(generators) if g in shortener.probabilities]
     # Counts and sums are large. Probabilities, and powers of them, are small.
     large = [

@@ -111,6 +111,33 @@ def _probability(value: _Number, transition: str) -> _Number:
     return value * (1.0 * (_plain(value) > 0))
 
 
+def _nonnegative(value: _Number, complaint: str) -> _Number:
+    """The same for any value."""
+    if not np.all(_plain(value) >= -1e-15):
+        raise ValueError(f"{complaint} at these values")
+    return value * (1.0 * (_plain(value) > 0))
+
+
+def _vanishing(value: _Number) -> _Number:
+    """On an edge, where 0 / 0 is met, a probability that tends to 0 in place of one that is 0."""
+    if type(value) is _Wide:
+        return value + _Wide(1.0 * (value.digits == 0), -2_000)
+    return value
+
+
+def _same(x: Any, y: Any) -> Any:
+    """Whether two floats differ by rounding alone, as 0.3 / 0.1 and 3 do."""
+    return 1.0 * np.isclose(x, y, rtol=1e-14, atol=0)
+
+
+def _floor(x: Any) -> Any:
+    return np.where(_same(x, np.round(x)), np.round(x), np.floor(x))
+
+
+def _ceiling(x: Any) -> Any:
+    return -_floor(-x)
+
+
 def _table(width: int, rows: list[dict[int, _Number]]) -> Any:
     """An array whose last two axes hold these entries, and zeros."""
     cells = {(i, j): _plain(x) for i, row in enumerate(rows) for j, x in row.items()}

@@ -14,19 +14,33 @@ def _unless_infinite(time: _Number, value: _Number, otherwise: float) -> _Number
     return _call(lambda t, x: np.where(np.isinf(t), otherwise, x), time, value)
 
 
-def _unless_trapped(time: Any, value: Any, matrix: Any, pairs: list[int]) -> Any:
+def _unless_zero(chance: Any, time: Any) -> Any:
+    """A time to success, which is infinite where an attempt has no chance."""
+    return np.where(chance > 0, time, np.inf)
+
+
+def _unless_trapped(
+    time: Any, value: Any, matrix: Any, pairs: list[int], waits: Any = 1.0, racing: Any = ()
+) -> Any:
     """The long-run variance: `value`, or where its cycle takes no finite time, from the matrix."""
-    time, value, _ = np.broadcast_arrays(time, value, matrix[..., 0, 0])
+    waits = waits * np.ones(len(pairs))
+    time, value, *_ = np.broadcast_arrays(time, value, matrix[..., 0, 0], waits[..., 0])
     result, trapped = value.copy(), ~np.isfinite(time)
-    matrices = np.broadcast_to(matrix, (*time.shape, *matrix.shape[-2:]))
-    result[trapped] = [_long_run_variance(x, np.array(pairs, float)) for x in matrices[trapped]]
+    matrices = np.broadcast_to(matrix, (*time.shape, *matrix.shape[-2:]))[trapped]
+    waits = np.broadcast_to(waits, (*time.shape, len(pairs)))[trapped]
+    races = np.isin(range(len(pairs)), racing)
+    result[trapped] = [
+        _long_run_variance(x, np.where(np.isinf(d), 0.0, pairs), np.where(np.isinf(d), 1, d), races)
+        for x, d in zip(matrices, waits, strict=True)
+    ]
     return result
 
 
-def _long_run_variance(matrix: Any, pairs: Any) -> float:
-    """lim Var[pairs in N steps] / N from the first state, over the closed classes that it reaches.
+def _long_run_variance(matrix: Any, pairs: Any, waits: Any, races: Any) -> float:
+    """lim Var[pairs by time t] / t from the first state, over the closed classes that it reaches.
 
-    In a class of rate μ, with (I − P)g = r − μ, that is Σ π_i P_ij (g_j − (Pg)_i)².
+    In a class of rate μ, with (I − P)g = r − μd, each step adds Σ π_i P_ij (g_j − (Pg)_i)², and
+    (μd)² where its wait d is exponential.
     """
     identity = np.eye(len(matrix))
     reach = matrix + identity > 0
@@ -41,10 +55,12 @@ def _long_run_variance(matrix: Any, pairs: Any) -> float:
     for members in np.unique(reach[closed & reach[0]], axis=0):
         step, system = matrix[members][:, members], laplacian[members][:, members]
         shares = np.append(1, np.linalg.solve(system[1:, 1:].T, step[0, 1:]))
-        shares /= shares.sum()
-        surplus = (pairs[members, None] - pairs[members]) @ shares
+        r, d = pairs[members], waits[members]
+        shares /= shares @ d
+        surplus = (r[:, None] * d - d[:, None] * r) @ shares
         lead = np.append(0, np.linalg.solve(system[1:, 1:], surplus[1:]))
         gaps = lead - (step @ lead)[:, None]
-        total += arrivals[members].sum() * (shares @ (step * gaps**2).sum(axis=1))
-        rates.append(shares @ pairs[members])
+        rates.append(shares @ r)
+        squares = (step * gaps**2).sum(axis=1) + races[members] * (rates[-1] * d) ** 2
+        total += arrivals[members].sum() * (shares @ squares)
     return total if math.isclose(min(rates), max(rates), rel_tol=1e-13) else math.inf

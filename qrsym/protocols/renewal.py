@@ -1,9 +1,13 @@
-"""Moments from generating functions."""
+"""What holds for any protocol that starts afresh after each pair."""
+
+from typing import NoReturn
 
 import sympy
 from sympy import Expr
 
-from qrsym.protocols.declaration import Known
+from qrsym.errors import NO_PAIR, InputError
+from qrsym.protocols.declaration import Shortcut, formula
+from qrsym.solvers.solver import InfiniteError
 
 z = sympy.Dummy("z")
 
@@ -36,8 +40,19 @@ def retried_moments(mean: Expr, variance: Expr, chance: Expr) -> list[Expr]:
     ]
 
 
-NEVER = {
-    **{f"latency{x}": Known(sympy.oo) for x in ("", "-excess", "-variance", "-quantile")},
-    **{f"latency{x}": Known(sympy.S.Zero) for x in ("-pmf", "-cdf", "-pgf")},
-}
-"""The latency where no pair ever comes."""
+def _infinite(*_: object) -> NoReturn:
+    raise InfiniteError
+
+
+def _undefined(*_: object) -> NoReturn:
+    raise InputError(NO_PAIR)
+
+
+NEVER = Shortcut(
+    "the values where no pair ever comes",
+    {
+        **{f"latency{x}": _infinite for x in ("", "-excess", "-variance", "-quantile")},
+        **{f"latency{x}": formula(sympy.S.Zero) for x in ("-pmf", "-cdf", "-pgf")},
+        "werner": _undefined,
+    },
+)

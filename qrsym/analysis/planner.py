@@ -1,0 +1,137 @@
+"""The one place that decides how a question is answered: by looking at it, never by trying.
+
+Its choice goes to the logger "qrsym" at level INFO, which is what `--explain` prints.
+"""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from qrsym.analysis.question import Question
+from qrsym.budget import require_work
+from qrsym.errors import ASK_VALUE, NoClosedFormError
+from qrsym.protocols.declaration import Goal, Result, Shortcut
+from qrsym.solvers.dense import MAX_NODES
+from qrsym.solvers.passage import Passage
+
+Arithmetic: TypeAlias = Literal["symbolic", "recorded", "fractions", "balls", "sparse"]
+
+_METHODS: dict[Arithmetic, str] = {
+    "symbolic": "rational functions",
+    "recorded": "recorded floating-point code",
+    "fractions": "exact fractions",
+    "balls": "intervals",
+    "sparse": "sparse floating point with error bounds",
+}
+_GOALS: dict[Goal, str] = {
+    "formula": "closed form",
+    "function": "closed form or function",
+    "exact": "exact value",
+    "value": "value",
+}
+_REACH = 3_000  # a chain with more states is not worth building where a shortcut has its values
+_log = logging.getLogger("qrsym")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A route, which is a shortcut or else the chain, and the arithmetic to take it in."""
+
+    shortcut: Shortcut | None
+    passages: Sequence[Passage]  # what the chain's route solves
+    arithmetic: Arithmetic
+    results: Mapping[str, Result]
+
+
+def plan(question: Question, goal: Goal) -> Plan:
+    """The cheapest way to a closed form, a function, an exact value or 15 digits."""
+    whole = goal == "exact" and question.quantity.name == "latency-quantile"
+    shortcut, route = _route(question, "value" if whole else goal)
+    passages = [] if shortcut else list(question.quantity.passages(question.views, question.x))
+    arithmetic, reason = _arithmetic(question, goal, passages)
+    if _log.isEnabledFor(logging.INFO):
+        _log.info("states: %s", _states(question, passages))
+        way = shortcut.name if shortcut else "the chain"
+        _log.info(
+            "method: %s, in %s",
+            way,
+            "floating point" if shortcut and shortcut.rounded else _METHODS[arithmetic],
+        )
+        _log.info("why: %s%s", route, "" if shortcut and shortcut.rounded else f"; {reason}")
+    results = dict(shortcut.results if shortcut else {})
+    if not question.argument:  # a limit in t is not the formula at that t
+        results = {
+            name: x for name, x in results.items() if name not in ("latency-pmf", "latency-cdf")
+        }
+    return Plan(shortcut, passages, arithmetic, results)
+
+
+def _route(question: Question, goal: Goal) -> tuple[Shortcut | None, str]:
+    protocol, quantity = question.protocol, question.quantity
+    able = [x for x in question.views.shortcuts if quantity.follows_from(x.results)]
+    best = min((x for x in able if goal in x.goals), key=lambda x: x.cost, default=None)
+    if not (protocol.build and quantity.compute):
+        if best:
+            return best, "there is no chain to solve"
+        raise NoClosedFormError(f"{quantity.name} has no {_GOALS[goal]} here. {ASK_VALUE}")
+    size = protocol.size(question.at, quantity.quality) if able else 0
+    if best and size >= best.cost:
+        return (
+            best,
+            f"the chain would have about {size:.3g} states" if best.cost else "it needs no chain",
+        )
+    if not best and all(question.at.get(x, x).is_number for x in protocol.shaped_by):
+        refusal = f"with about {size:.3g} states, this has no {_GOALS[goal]} within reach."
+        require_work(size, _REACH, f"{refusal} {ASK_VALUE}")
+    return None, "it is small" if best else "no shortcut gives this"
+
+
+def _arithmetic(
+    question: Question, goal: Goal, passages: Sequence[Passage]
+) -> tuple[Arithmetic, str]:
+    quantity = question.quantity
+    if goal == "formula":
+        return "symbolic", "a closed form is asked for"
+    if goal == "function":
+        return "recorded", "a function is asked for"
+    quantile = quantity.name == "latency-quantile"
+    continuous = bool(
+        passages and passages[0].racing and quantity.name == "latency-cdf" and question.argument
+    )
+    if goal == "exact" and continuous:
+        return "symbolic", "the exact value holds exponentials"
+    if goal == "exact" and not quantile:
+        return "fractions", "an exact value is asked for"
+    if not passages:
+        return "balls", "their precision rises until 15 digits are certain"
+    if not quantile and not continuous and _short(question, passages):
+        return "fractions", "the values are rational, and the fractions stay short"
+    from qrsym.solvers.sparse import DENSE_UP_TO
+
+    if max(map(len, passages)) > DENSE_UP_TO:
+        return "sparse", f"over {DENSE_UP_TO} states are too many for dense matrices"
+    return "balls", "fractions would be long or cannot hold the values"
+
+
+def _short(question: Question, passages: Sequence[Passage]) -> bool:
+    """Whether fractions take a moment. Their bits add up over a solve's rows, or over steps."""
+    numbers = {x for p in passages for x in (*p.weights, *p.durations) if x is not None}
+    size = max(map(len, passages))
+    if size > MAX_NODES or not all(x.is_Rational for x in (*numbers, question.x)):
+        return False
+    bits = max(max(x.p, x.q).bit_length() for x in numbers)
+    if question.argument and question.argument.domain in ("steps", "time", "whole_time"):
+        tick = min(filter(None, question.views.chain.durations), default=1)
+        return bool(2 * bits * question.x / tick * max(1, (2 * size) ** 2 / 10) <= 6e4)
+    return bool(bits * size**3 <= 3e9)
+
+
+def _states(question: Question, passages: Sequence[Passage]) -> str:
+    if not passages:
+        return "none, since no chain is built"
+    merged = " and ".join(f"{len(passage):,}" for passage in passages)
+    flags = " with a flag for the fidelity" * question.quantity.quality
+    return (
+        f"{len(question.views.chain.states):,} in the chain; {merged} to solve after merging{flags}"
+    )

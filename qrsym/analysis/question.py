@@ -1,0 +1,229 @@
+"""A question: one quantity of one protocol, with values or expressions for some parameters."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import sympy
+from sympy import Expr
+
+from qrsym.algebra.field import natural
+from qrsym.algebra.parse import Point, exact, plain, substitution
+from qrsym.analysis.evaluation import Quantity
+from qrsym.analysis.quantities import QUANTITIES, TAU, TIME, at_infinity
+from qrsym.analysis.views import Views
+from qrsym.errors import InputError, listing, unknown
+from qrsym.markov.validity import one_symbol_a_name
+from qrsym.protocols import catalogue
+from qrsym.protocols.declaration import Parameter, Protocol
+
+Spelling = Callable[
+    [Collection[str]], Mapping[str, str]
+]  # from names to others that stand for them
+
+
+@dataclass(frozen=True)
+class Question:
+    """Make one with `ask`."""
+
+    views: Views
+    quantity: Quantity
+    argument: Parameter | None  # the quantity's, renamed if the protocol has taken its name
+    tau: Parameter
+
+    @property
+    def protocol(self) -> Protocol:
+        """What it is about."""
+        return self.views.protocol
+
+    @property
+    def at(self) -> Point:
+        """The values that it gives."""
+        return self.views.at
+
+    @property
+    def x(self) -> Expr:
+        """The value of the quantity's argument, or its symbol."""
+        symbol = self.argument.symbol if self.argument else sympy.S.One
+        return self.at.get(symbol, symbol)
+
+    @cached_property
+    def inputs(self) -> list[Parameter]:
+        """What the result still depends on. A new symbol that stands for a probability is one."""
+        own = self.protocol.parameters
+        used = [p for p in own if self.quantity.quality or not p.quality]
+        used += filter(None, [self.argument, self.tau if self.quantity.time else None])
+        named = {p.name: p for p in (*own, self.tau, *used)}
+        inputs: dict[Expr, Parameter] = {}
+        for parameter in used:
+            value = self.at.get(parameter.symbol, parameter.symbol)
+            for symbol in [value] if parameter.indexed else sorted(value.free_symbols, key=natural):
+                new = Parameter(symbol.name, f"Part of {parameter.name}", "real")
+                if symbol == value:
+                    new = Parameter(symbol.name, f"Stands for {parameter.name}", parameter.domain)
+                inputs.setdefault(symbol, replace(named.get(symbol.name, new), own=symbol))
+        return list(inputs.values())
+
+    @cached_property
+    def axis(self) -> tuple[str, ...]:
+        """The states that a vector or a matrix runs over."""
+        if not self.quantity.axes:
+            return ()
+        left_out = self.views.successes if self.quantity.name == "fundamental" else ()
+        return tuple(str(x) for i, x in enumerate(self.views.chain.states) if i not in left_out)
+
+
+def offered(protocol: Protocol) -> list[str]:
+    """The names of the quantities that a protocol has."""
+    shortcuts = list(protocol.shortcuts(protocol.assumed))
+    return [
+        name
+        for name, quantity in QUANTITIES.items()
+        if _from_chain(protocol, quantity)
+        or any(quantity.follows_from(x.results) for x in shortcuts)
+    ]
+
+
+def _from_chain(protocol: Protocol, quantity: Quantity) -> bool:
+    chain = protocol.refine if quantity.quality else protocol.build
+    return bool(chain and quantity.compute) and protocol.timing in quantity.timings
+
+
+def ask(
+    protocol: Protocol,
+    name: str,
+    at: Mapping[str, object],
+    numbers: bool = False,
+    spelling: Spelling = lambda _: {},
+) -> Question:
+    """The question. With `numbers`, defaults apply, and every input must end up with a number."""
+    values = {plain(str(key)): _value(value) for key, value in at.items()}
+    if member := _member(protocol, values):
+        return ask(member, name, {**protocol.fixed, **values}, numbers, spelling)
+    quantity = _quantity(protocol, name.replace("_", "-"))
+    argument, tau = quantity.argument and _own(protocol, quantity.argument), _own(protocol, TAU)
+    valid = {plain(p.name): p for p in (*protocol.parameters, argument, tau) if p}
+    aliases = {f"{x}_": x for x in valid} | {new: old for old, new in spelling(valid).items()}
+    given = {x if x in valid else aliases.get(x, x): value for x, value in values.items()}
+    if len(given) < len(values):
+        raise InputError(f"a parameter is given twice, among {listing(values)}. Keep one name.")
+    if numbers:
+        given = {x: exact(p.default) for x, p in valid.items() if p.default is not None} | given
+    point = _point(protocol, valid, given)
+    if argument and point.get(argument.symbol) is sympy.oo:
+        quantity, argument = at_infinity(quantity), None
+    question = Question(Views(protocol, point), quantity, argument, tau)
+    if numbers:
+        _require_numbers(question)
+    return question
+
+
+def _value(value: object) -> Expr:
+    endless = isinstance(value, str) and value.strip().lower().lstrip("+") in _INFINITY
+    return sympy.oo if endless or value is sympy.oo or value == math.inf else exact(value)
+
+
+_INFINITY = ("inf", "infinity", "oo", "∞")
+
+
+def _member(protocol: Protocol, values: dict[str, Expr]) -> Protocol | None:
+    """The member of a family that the values pick: by an option, or by its p_1, p_2, …."""
+    for size in (p for p in protocol.parameters if p.option):
+        stems = "|".join(p.name for p in protocol.parameters if p.indexed)
+        places = [re.fullmatch(f"(?:{stems})_([0-9]{{1,9}})", name) for name in values if stems]
+        last = max((sympy.Integer(x[1]) for x in places if x), default=None)
+        value = values.pop(size.option if size.option in values else size.name, last)
+        if value is not None:
+            size.check(value)
+            values[(value.is_number and size.option) or size.name] = value
+    numbers = [x for x in catalogue.options(protocol.family) if x in values and values[x].is_number]
+    picked = {x: int(y) if (y := values.pop(x)).is_Integer else str(y) for x in numbers}
+    if picked and protocol.family:
+        return catalogue.bundled(protocol.family, {**protocol.options, **picked})
+    return None
+
+
+def _quantity(protocol: Protocol, name: str) -> Quantity:
+    if name not in QUANTITIES:
+        raise unknown("quantity", name, offered(protocol))
+    quantity = QUANTITIES[name]
+    if _from_chain(protocol, quantity) or name in offered(protocol):
+        return quantity
+    lacks = f"{protocol.name} has no {name}"
+    if not protocol.build and quantity.compute:
+        sized = _member(protocol, {p.name: sympy.S.One for p in protocol.parameters if p.option})
+        if sized and _from_chain(sized, quantity):
+            raise protocol.sizeless(name)
+    if protocol.timing not in quantity.timings:
+        raise InputError(f"{lacks}: that has no meaning for a chain with {protocol.timing}.")
+    if quantity.quality and not protocol.family:
+        raise InputError(f"{lacks}. Give it Werner entries: [werner] in TOML, werner= in Python.")
+    raise InputError(f"{lacks}. It has {listing(offered(protocol), 30)}.")
+
+
+def _own(protocol: Protocol, parameter: Parameter) -> Parameter:
+    """A quantity's parameter for this protocol. Beside the protocol's q, a level is q_."""
+    if parameter is TIME and protocol.timing != "steps":
+        parameter = replace(parameter, domain="time")
+    while parameter.name in (p.name for p in protocol.parameters):
+        parameter = replace(parameter, name=f"{parameter.name}_")
+    return parameter
+
+
+def _point(protocol: Protocol, valid: Mapping[str, Parameter], given: Mapping[str, Expr]) -> Point:
+    """The values by symbol, if each lies in its domain. A name means one symbol throughout."""
+    own = [p.symbol for p in valid.values() if not p.indexed]
+    same = one_symbol_a_name([*own, *(x for value in given.values() for x in value.free_symbols)])
+    point = {**protocol.assumed, **{x: same[x] for x in own if x in same}}
+    values = {name: value.xreplace(same) for name, value in given.items()}
+    for name, value in _chained(values, valid).items():
+        if protocol.fixed.get(name) == value:
+            continue
+        if name in protocol.fixed:
+            raise protocol.sizeless(f"{name} other than {protocol.fixed[name]}")
+        if name not in valid:
+            raise unknown(f"parameter of {protocol.name}", name, valid)
+        if valid[name].indexed:
+            raise InputError(f"give {name} round by round: {name}_1, {name}_2, …")
+        valid[name].check(value)
+        point[valid[name].symbol] = value
+    return point
+
+
+def _chained(values: Mapping[str, Expr], parameters: Collection[str]) -> dict[str, Expr]:
+    """The values with each other put in, so that p=exp(-L/22) and L=10 give p a number.
+
+    Expressions for parameters stand in all at once, so p_l=p_r with p_r=p_l exchanges the two.
+    """
+    values = dict(values)
+    for _ in range(len(values)):
+        used = {plain(x.name): x for value in values.values() for x in value.free_symbols}
+        for name, value in values.items():
+            ready = value.is_number or name not in parameters
+            if name in used and ready and not value.has(used[name]):
+                put = substitution({used[name]: value})
+                values = {x: put(v) for x, v in values.items() if x != name or x in parameters}
+                break
+        else:
+            break
+    return values
+
+
+def swept(protocol: Protocol, name: str, at: Mapping[str, object]) -> Question:
+    """The question to `sweep`: its argument has a number that is only a placeholder."""
+    argument = ask(protocol, name, at).argument
+    assert argument
+    return ask(protocol, name, {**at, argument.name: 1}, numbers=True)
+
+
+def _require_numbers(question: Question) -> None:
+    for name, value in question.at.items():
+        if value.free_symbols:
+            raise InputError(f"{name} must be a number, not {value}. Only show takes symbols.")
+    if missing := question.inputs:
+        names = (f"{p.name}_1, {p.name}_2, …" if p.indexed else p.option or p.name for p in missing)
+        raise InputError(f"no value for {listing(names)}. Give each as --at NAME=VALUE.")

@@ -1,0 +1,125 @@
+"""What makes rows of expressions a Markov chain, and the message where they are none."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cache
+
+import sympy
+from sympy import Expr
+
+from qrsym.algebra.field import Field, is_zero
+from qrsym.errors import InputError, listing
+from qrsym.markov import structure
+from qrsym.solvers.passage import Durations, Rows
+
+ROUNDING = 1e-12  # how far floating-point error may take a row's sum from 1
+
+
+def constants(exprs: Iterable[Expr], field: Field) -> dict[Expr, Expr]:
+    """The values of those expressions that are numbers, or NaN for one that divides by zero."""
+    found, broken = {}, any(x.has(sympy.zoo, sympy.nan) for x in field.generators)
+    for expr in exprs:
+        try:
+            ratio = field.lift(expr)
+        except ZeroDivisionError:
+            found[expr] = sympy.nan
+            continue
+        value = field.lower(ratio) if ratio.num.is_constant() and not expr.is_Rational else expr
+        if value.is_number or (broken and value.has(sympy.zoo, sympy.nan)):
+            found[expr] = value
+    return found
+
+
+def fault(value: Expr | None, most: float = sympy.oo) -> str:
+    """How a number falls outside [0, most], or nothing."""
+    if value is None or (value.is_real and not value.is_negative and not value > most):
+        return ""
+    if not value.is_real:
+        return "not a real number"
+    return f"{'negative' if value.is_negative else f'above {most}'} ({float(value):.15g})"
+
+
+def possible(
+    states: Sequence[object], rows: Rows, durations: Durations, numbers: Mapping[Expr, Expr]
+) -> Rows:
+    """The rows without their zeros. Refuses a negative entry."""
+    wrong = {weight for weight, value in numbers.items() if fault(value)}
+    for i, row in enumerate(rows) if wrong else ():
+        for j in (j for j in row if row[j] in wrong):
+            kind, rule = "probability", "Every probability must lie in [0, 1]."
+            if durations and durations[i] is None:
+                kind, rule = "rate", "Only a diagonal that is minus the sum of its row may be."
+            raise InputError(
+                f'the {kind} from state "{states[i]}" to "{states[j]}" is '
+                f"{fault(numbers[row[j]])}. {rule}"
+            )
+    zeros = {weight for weight, value in numbers.items() if value.is_zero}
+    return [{j: w for j, w in row.items() if w not in zeros} for row in rows] if zeros else rows
+
+
+def balanced(
+    states: Sequence[object], rows: Rows, racing: Collection[int], field: Field
+) -> tuple[Rows, str]:
+    """The rows, rescaled where floating-point error alone keeps a sum from 1.
+
+    A row of symbols may sum to 1 once they have values, so its complaint is given, not raised.
+    """
+
+    @cache
+    def excess(*weights: Expr) -> Expr:
+        total = sum(map(field.lift, weights), field.lift(sympy.S.NegativeOne))
+        return sympy.S.Zero if not total or is_zero(off := field.lower(total)) else off
+
+    def rounded(off: Expr) -> bool:
+        return bool(off.is_number and abs(off) <= ROUNDING)
+
+    @cache
+    def transposed() -> bool:
+        columns: list[list[Expr]] = [[] for _ in rows]
+        for row in rows:
+            for j, weight in row.items():
+                columns[j].append(weight)
+        return all(rounded(excess(*column)) for column in columns)
+
+    mended, complaint = list(rows), ""
+    for i, row in enumerate(rows):
+        if i in racing or not (off := excess(*row.values())):
+            continue
+        if rounded(off):
+            mended[i] = {j: weight / (1 + off) for j, weight in row.items()}
+            continue
+        if complaint and not off.is_number:
+            continue
+        shown = f"{float(off + 1):.15g}" if off.is_number else sympy.expand(off + 1)
+        complaint = f'the row of state "{states[i]}" sums to {shown}, not 1. '
+        if transposed():
+            complaint += "Its columns do, so it is transposed: put what leaves a state in its row."
+        elif row and all(weight.is_Integer for other in rows for weight in other.values()):
+            complaint += "These look like counts: divide each row by its sum."
+        else:
+            complaint += 'Mend an entry, or in a file write "rest" for one'
+            complaint += "." if off.is_number else ", or give values with --at that make it 1."
+        if off.is_number or transposed():
+            raise InputError(complaint)
+    return mended, complaint
+
+
+def require_time(states: Sequence[object], rows: Rows, instants: Collection[int]) -> None:
+    """Refuse a closed class in which no state takes any time."""
+    for members in structure.communicating_classes(rows) if instants else ():
+        if all(i in instants for i in members) and structure.is_closed(rows, members):
+            raise InputError(
+                "the chain can run for ever in no time, among the states "
+                f"{listing(states[i] for i in members)}. Give one of them a duration above 0."
+            )
+
+
+def one_symbol_a_name(symbols: Iterable[Expr]) -> dict[Expr, Expr]:
+    """For each plain symbol that has a namesake with assumptions, that namesake."""
+    symbols = set(symbols)
+    special: dict[str, Expr] = {}
+    for symbol in (x for x in symbols if x != sympy.Symbol(x.name)):
+        if special.setdefault(symbol.name, symbol) != symbol:
+            raise InputError(
+                f'two symbols are called "{symbol.name}", with different assumptions. Use one.'
+            )
+    return {x: special[x.name] for x in symbols if special.get(x.name, x) != x}

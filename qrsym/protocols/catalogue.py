@@ -1,0 +1,54 @@
+"""The bundled models, by their names and options."""
+
+import importlib
+import inspect
+import pkgutil
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cache
+
+from qrsym import protocols
+from qrsym.errors import InputError, unknown
+from qrsym.protocols.declaration import Protocol
+
+
+@cache
+def families() -> dict[str, Callable[..., Protocol]]:
+    """Every file of this package adds its own."""
+    found: dict[str, Callable[..., Protocol]] = {}
+    for file in pkgutil.iter_modules(protocols.__path__):
+        found |= getattr(importlib.import_module(f"{protocols.__name__}.{file.name}"), "MODELS", {})
+    return found
+
+
+def options(family: str | None) -> dict[str, object]:
+    """A family's options, with their defaults."""
+    if family is None:
+        return {}
+    return {x.name: x.default for x in inspect.signature(families()[family]).parameters.values()}
+
+
+def bundled(family: str, chosen: Mapping[str, int | str]) -> Protocol:
+    """The member of a family that has these options."""
+    chosen = {option: chosen[option] for option in options(family) if option in chosen}
+    name = f"{family}:{','.join(f'{option}={value}' for option, value in chosen.items())}"
+    return replace(
+        families()[family](**chosen), name=name.rstrip(":"), family=family, options=chosen
+    )
+
+
+def named(text: str) -> Protocol:
+    """The model "name" or "name:option=value,..."."""
+    family, _, listed = (part.strip() for part in text.partition(":"))
+    if family not in families():
+        raise unknown("model", family, families())
+    chosen: dict[str, int | str] = {}
+    for item in filter(str.strip, listed.split(",")):
+        option, equals, value = (part.strip() for part in item.partition("="))
+        if option not in options(family):
+            raise unknown(f"option of {family}", option, options(family))
+        if not equals or option in chosen:
+            raise InputError(f"give {option} once, as {family}:{option}=VALUE.")
+        chosen[option] = int(value) if re.fullmatch(r"-?[0-9]{1,18}", value) else value
+    return bundled(family, chosen)

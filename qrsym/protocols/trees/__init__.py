@@ -1,0 +1,1 @@
+"""Protocols that are trees of three operations: link, swap and distill."""

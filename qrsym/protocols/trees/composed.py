@@ -1,0 +1,149 @@
+"""A tree as a protocol: its parameters, its chain, and the ways to do without one."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache
+from typing import TYPE_CHECKING, cast
+
+from flint import arb
+from sympy import Expr
+
+from qrsym.algebra.field import V, natural
+from qrsym.algebra.parse import Point
+from qrsym.errors import NO_PAIR, InputError
+from qrsym.markov.validity import one_symbol_a_name
+from qrsym.protocols.declaration import ARGUMENT, Domain, Parameter, Protocol, Result, Shortcut
+from qrsym.protocols.renewal import NEVER
+from qrsym.protocols.trees import one_join, rule
+from qrsym.protocols.trees.pairs import Pair, nodes, substituted
+from qrsym.solvers.solver import InfiniteError, Solver
+
+if TYPE_CHECKING:
+    from qrsym.solvers.composition import Composition
+
+_SHAPING = ("time", "cutoff")
+_MEANINGS = {
+    "p": "The success probability of a {}",
+    "werner": "The Werner factor of a {}",
+    "decay": "What one step of storage leaves of a Werner parameter",
+    "cutoff": "The cut-off of a {}, in steps",
+    "time": "The time of a {}, in steps",
+}
+
+
+def of_tree(root: Pair, title: str) -> Protocol:
+    """The protocol that delivers this pair."""
+    found = {x for pair in nodes(root) for _, value in pair.fields() for x in value.free_symbols}
+    root = substituted(root, one_symbol_a_name(found))
+    fields = [(pair, key, value) for pair in nodes(root) for key, value in pair.fields()]
+    shaping = {x for _, key, value in fields if key in _SHAPING for x in value.free_symbols}
+    return Protocol(
+        title,
+        _parameters(root),
+        build=lambda at: rule.chain(substituted(root, at, _SHAPING), fidelity=False),
+        refine=lambda at: rule.chain(substituted(root, at, _SHAPING), fidelity=True),
+        shortcuts=lambda at: shortcuts(root, at),
+        size=lambda at, fidelity: rule.size(substituted(root, at, _SHAPING), fidelity)[0],
+        shaped_by=tuple(sorted(shaping, key=natural)),
+        success=None,
+        conditions=lambda fidelity: _conditions(root, fidelity),
+        tree=root,
+    )
+
+
+def _fields(root: Pair, fidelity: bool) -> Iterator[tuple[Pair, str, Expr]]:
+    """What the latency depends on, or the fidelity too. A distillation sees its inputs' noise."""
+    seen = {
+        x for pair in nodes(root) if pair.kind == "distill" for y in pair.inputs for x in nodes(y)
+    }
+    for pair in nodes(root):
+        noisy = {"werner": pair in seen, "decay": pair in seen or pair.kind == "distill"}
+        yield from ((pair, key, x) for key, x in pair.fields() if fidelity or noisy.get(key, True))
+
+
+def _parameters(root: Pair) -> tuple[Parameter, ...]:
+    """A name that stands alone under a key has that key's domain, and any other is real."""
+    timed = {x for *_, value in _fields(root, fidelity=False) for x in value.free_symbols}
+    found: dict[Expr, Parameter] = {}
+    for pair, key, value in _fields(root, fidelity=True):
+        for x in value.free_symbols:
+            found.setdefault(
+                x, Parameter(x.name, "A parameter", "real", quality=x not in timed, own=x)
+            )
+        if value.is_Symbol and found[value].domain == "real":
+            whole: Domain = "steps" if pair.kind == "link" else "count"
+            domain = whole if key in _SHAPING else "probability"
+            kind = "distillation" if pair.kind == "distill" else pair.kind
+            found[value] = replace(found[value], meaning=_MEANINGS[key].format(kind), domain=domain)
+    return tuple(found[x] for x in sorted(found, key=natural))
+
+
+def _conditions(root: Pair, fidelity: bool) -> dict[Expr, str]:
+    found: dict[Expr, str] = {}
+    for pair, key, x in _fields(root, fidelity):
+        fault = "negative" if key in _SHAPING else "outside [0, 1]"
+        bounds = [x] if key in _SHAPING else [x, 1 - x]
+        found |= dict.fromkeys(bounds, f"the {key} of a {pair.kind} is {fault}")
+    return found
+
+
+def shortcuts(root: Pair, at: Point) -> Iterator[Shortcut]:
+    """The ways to a tree's quantities that hold at a point."""
+    try:
+        root = substituted(root, at)
+    except InputError as error:
+        raise InputError(f"at these values, {error}") from None
+    if any(pair.p == 0 for pair in nodes(root)):
+        yield NEVER
+        return
+    yield from one_join.shortcuts(root)
+    composition = cache(lambda: _composition(root))
+
+    def result(ask: Callable[["Composition", Expr], arb]) -> Result:
+        def ball(solver: Solver[V], at: Point) -> V:
+            value = ask(composition(), at[ARGUMENT])
+            if value == arb.pos_inf():
+                raise InfiniteError
+            return cast(V, value)
+
+        return ball
+
+    def werner(tree: "Composition", _: Expr) -> arb:
+        if not tree.delivers:
+            raise InputError(NO_PAIR)
+        return tree.werner()
+
+    results = {
+        "latency": result(lambda tree, _: tree.mean()),
+        "latency-variance": result(lambda tree, _: tree.variance()),
+        "latency-pmf": result(lambda tree, t: tree.pmf(int(t))),
+        "latency-cdf": result(lambda tree, t: tree.cdf(int(t))),
+        "latency-pgf": result(lambda tree, z: tree.pgf(_fraction(z))),
+        "latency-quantile": result(lambda tree, q: tree.quantile(_fraction(q))),
+        "werner": result(werner),
+    }
+    yield Shortcut("composition of the distributions", results, ["value"], 101, rounded=True)
+
+
+def _fraction(value: Expr) -> Fraction:
+    """The number, to 60 digits if it is irrational. A symbol plays no part in what is asked."""
+    if not value.is_number:
+        return Fraction(1)
+    return Fraction(value.p, value.q) if value.is_Rational else Fraction(str(value.evalf(60)))
+
+
+def _composition(root: Pair) -> "Composition":
+    from qrsym.solvers.composition import Composition, Join, Link
+
+    made: dict[Pair, Link | Join] = {}
+    for pair in nodes(root):
+        p, werner, time = _fraction(pair.p), _fraction(pair.werner), int(pair.time)
+        if not pair.inputs:
+            made[pair] = Link(p, werner, time)
+            continue
+        (a, b), (left, right) = pair.inputs, map(_fraction, pair.decay)
+        cutoff = None if pair.cutoff is None else int(pair.cutoff)
+        distill = pair.kind == "distill"
+        made[pair] = Join((made[a], made[b]), distill, p, werner, (left, right), cutoff, time)
+    return Composition(made[root])

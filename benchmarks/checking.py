@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import qrsym
-from qrsym.api.goodness import Law, combined, p_values
+from qrsym.api.goodness import Law, Tally, combined, p_values
 
 TRIALS, ALPHA = 1000, 0.01
 SIZES = (20, 200, 2_000, 20_000)
@@ -49,7 +49,7 @@ def trials() -> Iterator[list[str]]:
         for name, simulate in SIMULATORS.items():
             cells = [", ".join(map(str, point)), name]
             for size in SIZES:
-                samples = (np.sort(simulate(random, size, *point)) for _ in range(TRIALS))
+                samples = (Tally.of(simulate(random, size, *point)) for _ in range(TRIALS))
                 rejected = sum(combined(p_values(x, law)) < ALPHA for x in samples)
                 cells.append(f"{rejected / TRIALS:.1%}")
             yield cells

@@ -1,11 +1,13 @@
 """The command line: it parses, calls the library and prints. The result alone goes to stdout."""
 
+import inspect
 import io
 import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -35,32 +37,65 @@ Quantity = Annotated[str, typer.Argument(metavar="QUANTITY", help="See `qrsym li
 At = Annotated[
     list[str] | None, _option(metavar="NAME=VALUE", help="A parameter's value. Repeat it.")
 ]
-Start = Annotated[str | None, _option(metavar="STATE", help="The start state of a file.")]
-Success = Annotated[str | None, _option(metavar="STATE", help="The success state of a file.")]
-MaxStates = Annotated[int, typer.Option(min=1, help="Refuse a chain with more states.")]
-Force = Annotated[bool, _option("--force", help="Go on with work that looks too long.")]
 
 
-@contextmanager
-def _working(what: str, max_states: int, force: bool = False) -> Iterator[Callable[[str], None]]:
-    """Apply the limits and, on a terminal, show what is going on and for how long."""
-    with qrsym.limits(max_states, force):
-        if not sys.stderr.isatty():
-            yield lambda _: None
-            return
-        from rich.console import Console
-        from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+@dataclass(frozen=True)
+class Shared:
+    """The options of every command that takes a MODEL."""
 
-        columns = (
-            SpinnerColumn(),
-            TextColumn("{task.description}", markup=False),
-            TimeElapsedColumn(),
-        )
-        with Progress(
-            *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-        ) as display:
-            task = display.add_task(what)
-            yield lambda text: display.update(task, description=text, refresh=True)
+    start: Annotated[str | None, _option(metavar="STATE", help="A file's start state.")] = None
+    success: Annotated[str | None, _option(metavar="STATE", help="Its success state.")] = None
+    layout: Annotated[
+        str | None,
+        _option(
+            metavar="WORD,...",
+            help="How to read a table: names-both, names-top, names-left, no-names or edges; "
+            "transposed; counts.",
+        ),
+    ] = None
+    max_states: Annotated[int, typer.Option(min=1, help="Refuse a chain with more states.")] = (
+        MAX_STATES
+    )
+    force: Annotated[bool, _option("--force", help="Go on with work that looks too long.")] = False
+
+    def model(self, name: str) -> "qrsym.Model":
+        return qrsym.model(name, start=self.start, success=self.success, layout=self.layout)
+
+    @contextmanager
+    def working(self, what: str) -> Iterator[Callable[[str], None]]:
+        """Apply the limits and, on a terminal, show what is going on and for how long."""
+        with qrsym.limits(self.max_states, self.force):
+            if not sys.stderr.isatty():
+                yield lambda _: None
+                return
+            from rich.console import Console
+            from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+            columns = (
+                SpinnerColumn(),
+                TextColumn("{task.description}", markup=False),
+                TimeElapsedColumn(),
+            )
+            with Progress(
+                *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+            ) as display:
+                task = display.add_task(what)
+                yield lambda text: display.update(task, description=text, refresh=True)
+
+
+def _command(function: Callable[..., None]) -> Callable[..., None]:
+    """Add a command whose first argument, a Shared, stands for those options after its own."""
+    shared = inspect.signature(Shared).parameters
+    _, *own = inspect.signature(function).parameters.values()
+
+    def command(**given: object) -> None:
+        options: dict[str, Any] = {name: given.pop(name) for name in shared}
+        function(Shared(**options), **given)
+
+    signature = inspect.Signature([*own, *shared.values()])
+    command.__dict__["__signature__"] = signature
+    command.__annotations__ = {x.name: x.annotation for x in signature.parameters.values()}
+    return app.command(function.__name__.rstrip("_"), help=function.__doc__)(command)
 
 
 def _assignments(items: list[str] | None, form: str = "--at NAME=VALUE") -> dict[str, str]:
@@ -74,8 +109,26 @@ def _assignments(items: list[str] | None, form: str = "--at NAME=VALUE") -> dict
     return values
 
 
-@app.command()
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"qrsym {version('qrsym')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before(
+    version: Annotated[
+        bool, _option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@_command
 def derive(
+    shared: Shared,
     derivations: Annotated[
         list[str] | None,
         typer.Argument(
@@ -85,19 +138,16 @@ def derive(
     ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path("generated"),
     figures: Annotated[bool, _option("--figures", help="Draw their figures too.")] = False,
-    start: Start = None,
-    success: Success = None,
-    max_states: MaxStates = MAX_STATES,
-    force: Force = False,
 ) -> None:
     """Write LaTeX, NumPy functions and the formula sheet."""
-    with _working("Deriving", max_states, force) as progress:
+    with shared.working("Deriving") as progress:
         made = qrsym.derive(
             derivations or (),
             out,
             figures=figures,
-            start=start,
-            success=success,
+            start=shared.start,
+            success=shared.success,
+            layout=shared.layout,
             jobs=os.cpu_count() or 1,
             progress=progress,
         )
@@ -127,8 +177,9 @@ def list_() -> None:
         print(f"  {name + takes:<27}{quantity.meaning}")
 
 
-@app.command()
+@_command
 def show(
+    shared: Shared,
     model: Name,
     quantity: Quantity,
     at: Annotated[
@@ -138,43 +189,35 @@ def show(
         str, typer.Option(help="text, latex, sympy, mathematica or python.")
     ] = "text",
     width: Annotated[str, typer.Option(help="Of the LaTeX, in pt, mm, cm or in.")] = "231.8pt",
-    start: Start = None,
-    success: Success = None,
-    max_states: MaxStates = MAX_STATES,
-    force: Force = False,
 ) -> None:
     """Print a closed form, in units of tau."""
     if format not in (formats := ("text", "latex", "sympy", "mathematica", "python")):
         raise unknown("format", format, formats)
-    with _working(f"Deriving {quantity}", max_states, force):
-        formula = qrsym.model(model, start=start, success=success).formula(
-            quantity, **_assignments(at)
-        )
+    with shared.working(f"Deriving {quantity}"):
+        formula = shared.model(model).formula(quantity, **_assignments(at))
         result = formula.latex(width) if format == "latex" else getattr(formula, format)()
     print(result.rstrip())
 
 
-@app.command("eval")
+@_command
 def eval_(
+    shared: Shared,
     model: Name,
     quantity: Quantity,
     at: At = None,
     exact: Annotated[bool, _option("--exact", help="Print a fraction.")] = False,
-    start: Start = None,
-    success: Success = None,
-    max_states: MaxStates = MAX_STATES,
-    force: Force = False,
 ) -> None:
     """Print a value: 15 significant digits, or as many as are certain."""
-    with _working(f"Evaluating {quantity}", max_states, force):
-        subject = qrsym.model(model, start=start, success=success)
+    with shared.working(f"Evaluating {quantity}"):
+        subject = shared.model(model)
         value = (subject.exact if exact else subject.digits)(quantity, **_assignments(at))
     for row in value if isinstance(value, list) else [value]:
         print(*(row if isinstance(row, list) else ["inf" if str(row) == "oo" else row]))
 
 
-@app.command()
+@_command
 def plot(
+    shared: Shared,
     model: Name,
     quantity: Quantity,
     over: Annotated[
@@ -182,10 +225,6 @@ def plot(
     ],
     out: Annotated[Path, _option(metavar="FILE", help="A .pdf, .png or .svg file.")],
     at: At = None,
-    start: Start = None,
-    success: Success = None,
-    max_states: MaxStates = MAX_STATES,
-    force: Force = False,
 ) -> None:
     """Draw a curve or a heat map."""
     ranges = {
@@ -193,8 +232,8 @@ def plot(
     }
     if any(len(ends) != 2 for ends in ranges.values()):
         raise InputError("give a range as --over NAME=LO:HI, such as --over p=0.1:0.9.")
-    with _working(f"Plotting {quantity}", max_states, force):
-        subject = qrsym.model(model, start=start, success=success)
+    with shared.working(f"Plotting {quantity}"):
+        subject = shared.model(model)
         qrsym.plot(
             subject,
             quantity,
@@ -205,40 +244,44 @@ def plot(
     print(f"Wrote {out}.", file=sys.stderr)
 
 
-@app.command()
+@_command
 def export(
+    shared: Shared,
     model: Name,
     format: Annotated[str, _option(help="prism, dot or toml.")],
-    start: Start = None,
-    success: Success = None,
-    max_states: MaxStates = MAX_STATES,
 ) -> None:
     """Print the chain for another tool."""
-    with _working("Building the chain", max_states):
-        text = qrsym.export(qrsym.model(model, start=start, success=success), format)
+    with shared.working("Building the chain"):
+        text = qrsym.export(shared.model(model), format)
     print(text, end="")
 
 
-@app.command()
+@_command
 def check(
+    shared: Shared,
     model: Name,
     samples: Annotated[
-        Path, typer.Argument(metavar="SAMPLES", help="A CSV with a latency column, or a bare list.")
+        Path, typer.Argument(metavar="SAMPLES", help="Latencies: a column, a list or a histogram.")
     ],
     at: At = None,
     column: Annotated[str | None, _option(metavar="NAME", help="The column to read.")] = None,
+    timestamps: Annotated[
+        bool, _option("--timestamps", help="The values are the clock at each delivery.")
+    ] = False,
     alpha: Annotated[float, typer.Option(help="The false-alarm rate of the verdict.")] = 0.01,
     json: Annotated[bool, _option("--json", help="Print the report as JSON.")] = False,
     plot: Annotated[Path | None, _option(metavar="FILE", help="Draw both distributions.")] = None,
-    start: Start = None,
-    success: Success = None,
-    max_states: MaxStates = MAX_STATES,
-    force: Force = False,
 ) -> None:
     """Test a simulator's latencies against the exact distribution. Status 1 if they disagree."""
-    with _working("Checking", max_states, force):
-        subject = qrsym.model(model, start=start, success=success)
-        verdict = qrsym.check(subject, samples, _assignments(at), alpha=alpha, column=column)
+    with shared.working("Checking"):
+        verdict = qrsym.check(
+            shared.model(model),
+            samples,
+            _assignments(at),
+            alpha=alpha,
+            column=column,
+            timestamps=timestamps,
+        )
         if plot:
             verdict.plot(plot)
     print(verdict.json() if json else verdict)

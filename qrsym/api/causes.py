@@ -1,14 +1,13 @@
 """Simple faults of a simulator. One counts as a cause only if the data pass once it is undone."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 from scipy import optimize
 
-from qrsym.api.goodness import Law, combined, on_grid, p_values
+from qrsym.api.goodness import Law, Tally, combined, on_grid, p_values
 from qrsym.api.model import question
 from qrsym.protocols.declaration import Parameter
 
@@ -23,38 +22,38 @@ class Cause:
     p_value: float
 
 
-def causes(steps: Any, law: Law, mean: float, alpha: float) -> list[Cause]:
-    """The faults that explain a sorted sample: those of the clock first, as the simplest."""
+def causes(sample: Tally, law: Law, mean: float, alpha: float) -> list[Cause]:
+    """The faults that explain a sample in steps: those of the clock first, as the simplest."""
     found: dict[str, Cause] = {}
     for kind, value, message, mended, other in (
-        *_clock(steps, law, mean),
-        *(_parameters(steps, law) if steps.mean() > 0 else ()),
+        *_clock(sample, law, mean),
+        *(_parameters(sample, law) if sample.mean > 0 else ()),
     ):
         if kind not in found and (p := combined(p_values(mended, other))) >= alpha:
             found[kind] = Cause(kind, float(value), message, p)
     return sorted(found.values(), key=lambda x: (x.kind not in ("offset", "factor"), -x.p_value))
 
 
-Candidate = tuple[str, float, str, Any, Law]
+Candidate = tuple[str, float, str, Tally, Law]
 
 
-def _clock(steps: Any, law: Law, mean: float) -> Iterator[Candidate]:
+def _clock(sample: Tally, law: Law, mean: float) -> Iterator[Candidate]:
+    steps = sample.values
     fraction = float(np.round(steps[0] - np.round(steps[0]), 6)) * (not on_grid(steps).all())
-    shifts = (steps.mean() - mean, steps[0] - law.quantile(1e-300))
+    shifts = (sample.mean - mean, steps[0] - law.quantile(1e-300))
     for offset in (round(shift - fraction) + fraction for shift in shifts):
         if offset:
             hint = " Is the swap's step, or the last round's, not counted?" if offset == -1 else ""
             amount = f"{abs(offset):g} step{'s' * bool(abs(offset) != 1)}"
             way = "long" if offset > 0 else "short"
             message = f"a constant offset. Every latency is {amount} too {way}.{hint}"
-            yield "offset", offset, message, steps - offset, law
-    distinct = np.unique(steps)
-    if distinct[0] > 0:
+            yield "offset", offset, message, replace(sample, values=steps - offset), law
+    if steps[0] > 0:
         # The data's own grid gives the factor exactly. The means give it if that is too fine.
-        ratio = steps.mean() / mean
-        gaps = np.diff(distinct, prepend=0)
-        spacing = np.quantile(gaps[gaps > 1e-6 * distinct], 0.1, method="lower")
-        for value in distinct[np.unique(np.geomspace(1, len(distinct), 30).astype(int)) - 1]:
+        ratio = sample.mean / mean
+        gaps = np.diff(steps, prepend=0)
+        spacing = np.quantile(gaps[gaps > 1e-6 * steps], 0.1, method="lower")
+        for value in steps[np.unique(np.geomspace(1, len(steps), 30).astype(int)) - 1]:
             spacing = value / max(1, round(value / spacing))
         for factor in (spacing, 10.0 ** round(np.log10(ratio)), ratio):
             if abs(factor - 1) > 1e-6:
@@ -62,10 +61,10 @@ def _clock(steps: Any, law: Law, mean: float) -> Iterator[Candidate]:
                     f"a constant factor. Every latency is {factor:.6g} times the exact one. "
                     "Is tau, or the unit, wrong?"
                 )
-                yield "factor", factor, message, steps / factor, law
+                yield "factor", factor, message, replace(sample, values=steps / factor), law
 
 
-def _parameters(steps: Any, law: Law) -> Iterator[Candidate]:
+def _parameters(sample: Tally, law: Law) -> Iterator[Candidate]:
     """Each parameter, and each set of equal ones, at the value that gives the observed mean."""
     request = question(law.model, "latency", law.at, numbers=True)
     given = {
@@ -79,10 +78,10 @@ def _parameters(steps: Any, law: Law) -> Iterator[Candidate]:
     sides = [tuple(p for p in group if p.name != "p_s") for group in groups]
     for group in filter(None, dict.fromkeys(groups + sides)):
         old, kind = float(given[group[0]]), " = ".join(p.name for p in group)
-        if found := _fitted(law, group, old, steps.mean()):
+        if found := _fitted(law, group, old, sample.mean):
             new, other = found
             message = f"a parameter. The data fit {kind} = {new:.3g}, not {old:.3g}."
-            yield kind, new, message, steps, other
+            yield kind, new, message, sample, other
 
 
 def _fitted(

@@ -3,21 +3,26 @@
 import json
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import stats
 
-from qrsym.algebra.parse import plain
+from qrsym.algebra.parse import exact, plain
 from qrsym.api import model as models
 from qrsym.api.causes import Cause, causes
-from qrsym.api.goodness import Law, combined, on_grid, p_values
+from qrsym.api.goodness import Function, Law, Tally, combined, on_grid, p_values
+from qrsym.api.misreading import between_deliveries, require_latencies, require_sound_clock
 from qrsym.errors import InputError, listing
+from qrsym.readers.arrays import Given, from_python
 from qrsym.readers.samples import read_samples
 from qrsym.writers import canvas, render
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _TOO_COARSE = 0.4  # with a resolution past this, agreement says next to nothing
 
@@ -49,13 +54,13 @@ class Verdict:
     tests: dict[str, float]
     statistics: list[Statistic]
     causes: list[Cause]
-    _data: tuple[Any, Law] = field(compare=False)
+    _data: tuple[Tally, Law] = field(compare=False)
 
     def __bool__(self) -> bool:
         return self.agrees
 
     def __repr__(self) -> str:
-        off_grid = not on_grid(self._data[0]).all()
+        off_grid = not on_grid(self._data[0].values).all()
         return render("check.txt", report=self, listing=listing, off_grid=off_grid).rstrip()
 
     def json(self) -> str:
@@ -66,14 +71,16 @@ class Verdict:
 
     def plot(self, out: str | os.PathLike[str]) -> None:
         """Draw both distributions into a PDF, PNG or SVG file."""
-        steps, law = self._data
-        top = max(law.quantile(0.995), np.quantile(steps, 0.995))
+        sample, law = self._data
+        top = float(max(law.quantile(0.995), sample.ranked(0.995 * (sample.size - 1))))
         edges = np.arange(0, top + 1 + (size := math.ceil(top / 60)), size)
-        seen = np.diff(np.searchsorted(np.round(steps), edges, "right")) / len(steps)
+        seen = np.diff(sample.up_to(edges)) / sample.size
 
-        def draw(axes: Any) -> None:
+        def draw(axes: "Axes") -> None:
             places = (edges + 0.5) * self.tau
-            axes.stairs(seen / size, places, fill=True, alpha=0.45, label=f"{len(steps):,} samples")
+            axes.stairs(
+                seen / size, places, fill=True, alpha=0.45, label=f"{sample.size:,} samples"
+            )
             axes.stairs(np.diff(law.cdf(edges)) / size, places, color="black", label="exact")
             unit = r"$\tau$" if self.tau == 1 else r"unit of $\tau$"
             axes.set(xlabel=f"latency ({unit})", ylabel="probability per step")
@@ -85,45 +92,51 @@ class Verdict:
 
 def check(
     model: models.Source,
-    samples: Iterable[float] | str | os.PathLike[str],
-    at: Mapping[str, Any] | None = None,
+    samples: Given | str | os.PathLike[str],
+    at: Mapping[str, object] | None = None,
     *,
     alpha: float = 0.01,
     column: str | None = None,
+    timestamps: bool = False,
 ) -> Verdict:
     """Test independent latencies, or a file of them, in steps or with at["tau"] in its unit.
 
-    A correct simulator fails with probability at most `alpha`.
+    They may be a list, an array or {latency: count}. With `timestamps` they are the clock at each
+    delivery. A correct simulator fails with probability at most `alpha`.
     """
     if not 0 < alpha < 1:
         raise InputError(f"alpha must lie between 0 and 1, not at {alpha}.")
-    model = models.model(model)
-    request = models.question(model, "latency", at or {}, numbers=True)
-    tau = float(request.at[request.tau.symbol])
-    law = Law(model, {name: x for name, x in (at or {}).items() if plain(name) != request.tau.name})
+    alpha, model = float(exact(alpha)), models.model(model)
+    law, tau = _law(model, at or {})
     mean, variance = (model.value(name, **law.at) for name in ("latency", "latency-variance"))
     if math.isinf(mean):
         raise InputError(
             "at these values the model may never deliver, so finite latencies cannot follow it."
         )
-    values, left_out = (
-        read_samples(Path(samples), column)
+    given = (
+        read_samples(Path(samples), column, timestamps)
         if isinstance(samples, str | os.PathLike)
-        else (list(samples), {})
+        else from_python(samples, timestamps)
     )
-    steps = np.sort(np.asarray(values, float)) / tau
-    if steps.ndim != 1 or not len(steps) or not (abs(steps) < 1e150).all():
-        raise InputError("the samples must be a flat list of one or more finite numbers.")
-    tests = p_values(steps, law)
+    given = replace(given, values=given.values / tau)
+    if not (abs(given.values) < 1e150).all():
+        raise InputError("the samples must be finite numbers, below 1e150 steps.")
+    sample = between_deliveries(given, law) if timestamps else Tally.of(given.values, given.counts)
+    tests = p_values(sample, law)
     p_value = combined(tests)
     agrees = p_value >= alpha
+    found = [] if agrees else causes(sample, law, mean, alpha)
+    if not agrees and timestamps:
+        require_sound_clock(given, tau, law, mean)
+    elif not agrees:
+        require_latencies(given, tau, law, mean, alpha, explained=bool(found))
     resolution = (
-        (math.sqrt(2 * math.log(6 / alpha)) + 1.3) * math.sqrt(variance / len(steps)) / mean
+        (math.sqrt(2 * math.log(6 / alpha)) + 1.3) * math.sqrt(variance / sample.size) / mean
     )
     return Verdict(
         model=model.name,
-        samples=len(steps),
-        left_out=left_out,
+        samples=sample.size,
+        left_out=given.left_out,
         tau=tau,
         alpha=alpha,
         agrees=agrees,
@@ -132,36 +145,49 @@ def check(
         resolution=resolution,
         tests=tests,
         statistics=_statistics(
-            steps * tau, mean * tau, variance * tau**2, lambda q: law.quantile(q) * tau, alpha
+            replace(sample, values=sample.values * tau),
+            mean * tau,
+            variance * tau**2,
+            lambda q: law.quantile(q) * tau,
+            alpha,
         ),
-        causes=[] if agrees else causes(steps, law, mean, alpha),
-        _data=(steps, law),
+        causes=found,
+        _data=(sample, law),
     )
 
 
+def _law(model: models.Model, at: Mapping[str, object]) -> tuple[Law, float]:
+    """The law in steps, and tau. Values that refer to tau, or to each other, become numbers."""
+    request = models.question(model, "latency", at, numbers=True)
+    numbers = {symbol.name: value for symbol, value in request.at.items()}
+    values = {plain(name): exact(value) for name, value in at.items()}
+    referred = {symbol.name for value in values.values() for symbol in value.free_symbols}
+    point = {
+        name: numbers.get(name, numbers.get(name.removesuffix("_"), value))
+        for name, value in values.items()
+        if name != request.tau.name and (name in numbers or name not in referred)
+    }
+    return Law(model, point), float(numbers[request.tau.name])
+
+
 def _statistics(
-    values: Any, mean: float, variance: float, quantile: Any, alpha: float
+    sample: Tally, mean: float, variance: float, quantile: Function, alpha: float
 ) -> list[Statistic]:
     """Student's intervals for the moments, and order statistics for the quantiles."""
-    size, rows = len(values), []
-    squares = (values - values.mean()) ** 2 * size / max(size - 1, 1)
-    for name, true, terms in (("mean", mean, values), ("variance", variance, squares)):
+    size, rows = sample.size, []
+    squares = (sample.values - sample.mean) ** 2 * size / max(size - 1, 1)
+    for name, true, terms in (("mean", mean, sample.values), ("variance", variance, squares)):
+        centre, scale = float(np.average(terms, weights=sample.counts)), terms.max() or 1
+        spread = np.average(((terms - centre) / scale) ** 2, weights=sample.counts)
         error = (
-            stats.t.isf(alpha / 2, size - 1)
-            * stats.sem(terms / (terms.max() or 1))
-            * (terms.max() or 1)
+            stats.t.isf(alpha / 2, size - 1) * math.sqrt(spread / (size - 1)) * scale
             if size > 1
             else math.inf
         )
-        centre = float(terms.mean())
         rows.append(Statistic(name, true, centre, max(0.0, centre - error), centre + error))
-    padded = np.concatenate([[0.0], values, [np.inf]])
+    padded = Tally(np.r_[0, sample.values, np.inf], np.r_[1, sample.counts, 1])
     for q in (0.1, 0.5, 0.9, 0.99):
-        first, last = map(int, stats.binom.interval(1 - alpha, size, q))
-        observed = padded[math.ceil(q * size)]
-        rows.append(
-            Statistic(
-                f"{q:.0%} quantile", float(quantile(q)), observed, padded[first], padded[last + 1]
-            )
-        )
+        first, last = stats.binom.interval(1 - alpha, size, q)
+        seen = padded.ranked([math.ceil(q * size), first, last + 1])
+        rows.append(Statistic(f"{q:.0%} quantile", float(quantile(q)), *seen))
     return rows

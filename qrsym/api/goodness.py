@@ -3,10 +3,11 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from flint import arb
+from numpy.typing import ArrayLike, NDArray
 from scipy import optimize, special, stats
 
 from qrsym.algebra.parse import exact
@@ -14,7 +15,9 @@ from qrsym.analysis.methods import sweep
 from qrsym.analysis.question import swept
 from qrsym.api.model import Model
 from qrsym.errors import NoClosedFormError, TooLargeError
+from qrsym.readers.arrays import Floats
 
+Function: TypeAlias = Callable[[ArrayLike], Floats]
 _LEVELS = np.array([1e-4, 1e-3, 0.01, *np.linspace(0.05, 0.95, 19), 0.98, 0.99, 0.999, 0.9999])
 
 
@@ -23,9 +26,9 @@ class Law:
     """A model's latency, in steps, at a point."""
 
     model: Model
-    at: Mapping[str, Any]
+    at: Mapping[str, object]
 
-    def _function(self, quantity: str) -> Callable[[Any], Any]:
+    def _function(self, quantity: str) -> Function:
         """The NumPy function or, for a chain too large to have one, its values one by one."""
         formula = self.model.formula(quantity, **self.at)
         try:
@@ -37,52 +40,84 @@ class Law:
         return np.vectorize(lambda x: float(end(ball(exact(x)))), otypes="d")
 
     @cached_property
-    def cdf(self) -> Callable[[Any], Any]:
+    def cdf(self) -> Function:
         function = self._function("latency-cdf")
         return lambda t: function(np.maximum(t, 0))
 
     @cached_property
-    def pmf(self) -> Callable[[Any], Any]:
+    def pmf(self) -> Function:
         return self._function("latency-pmf")
 
     @cached_property
-    def quantile(self) -> Callable[[Any], Any]:
+    def quantile(self) -> Function:
         return self._function("latency-quantile")
 
     @cached_property
-    def bins(self) -> tuple[Any, Any]:
+    def bins(self) -> tuple[Floats, Floats]:
         """Upper edges that do not depend on the data, and the chance of each bin, the last open."""
         edges = np.unique(self.quantile(_LEVELS).round())
         return edges, np.diff(self.cdf(edges), prepend=0, append=1).clip(1e-15, 1)
 
 
-def on_grid(steps: Any) -> Any:
+@dataclass(frozen=True)
+class Tally:
+    """A sample as its distinct values in order, and how often each came."""
+
+    values: Floats
+    counts: Floats
+
+    @staticmethod
+    def of(values: Floats, counts: Floats | None = None) -> "Tally":
+        distinct, places = np.unique(values, return_inverse=True)
+        return Tally(distinct, np.bincount(places, counts).astype(float))
+
+    @property
+    def size(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def mean(self) -> float:
+        return float(np.average(self.values, weights=self.counts))
+
+    def ranked(self, ranks: ArrayLike) -> Floats:
+        """The values that stand at these places, from 0, in the sorted sample."""
+        return self.values[np.searchsorted(self.counts.cumsum(), ranks, "right")]
+
+    def up_to(self, steps: Floats) -> Floats:
+        """How many values round to at most each of these."""
+        places = np.searchsorted(self.values.round(), steps, "right")
+        return np.append(0.0, self.counts.cumsum())[places]
+
+
+def on_grid(steps: Floats) -> NDArray[np.bool_]:
     """Whether each value is a whole number, but for the rounding of six printed digits."""
     return abs(steps - np.round(steps)) <= 0.01 + 1e-5 * abs(steps)
 
 
-def p_values(steps: Any, law: Law) -> dict[str, float]:
-    """Three tests of the sorted sample and, if it holds an impossible value, that."""
-    whole, size = np.round(steps), len(steps)
-    probes = np.unique(whole[np.linspace(0, size - 1, min(size, 2000)).astype(int)])
+def p_values(sample: Tally, law: Law) -> dict[str, float]:
+    """Three tests of a sample in steps and, if it holds an impossible value, that."""
+    whole, size = sample.values.round(), sample.size
+    probes = np.unique(sample.ranked(np.linspace(0, size - 1, min(size, 2000))).round())
     # On fewer points than all, the distance can only be smaller, and the test stays valid.
     points = np.union1d(probes, probes - 1)
-    distance = abs(np.searchsorted(whole, points, "right") / size - law.cdf(points)).max()
+    distance = abs(sample.up_to(points) / size - law.cdf(points)).max()
     edges, chances = law.bins
-    counts = np.diff(np.searchsorted(whole, edges, "right"), prepend=0, append=size)
+    counts = np.diff(sample.up_to(edges), prepend=0, append=size)
     tails = np.minimum(
         stats.binom.cdf(counts, size, chances), stats.binom.sf(counts - 1, size, chances)
     )
+    # Massart's bound holds at every size, and is as good as the exact law where that is slow.
+    far = stats.kstwo.sf(distance, size) if size <= 10**7 else 2 * np.exp(-2 * distance**2 * size)
     found = {
-        "whole distribution (Kolmogorov-Smirnov)": float(stats.kstwo.sf(distance, size)),
+        "whole distribution (Kolmogorov-Smirnov)": min(1.0, float(far)),
         "worst bin (exact binomial)": min(1.0, float(2 * len(counts) * tails.min())),
         "binned mean (Chernoff bound)": _chernoff(counts, chances, np.append(edges, edges[-1] + 1)),
     }
     impossible = (
-        ~on_grid(steps) | (whole < 1) | np.isin(whole, probes[law.pmf(probes.clip(0)) == 0])
+        ~on_grid(sample.values) | (whole < 1) | np.isin(whole, probes[law.pmf(probes.clip(0)) == 0])
     )
     if impossible.any():
-        found[f"{impossible.sum():,} values that cannot occur"] = 0.0
+        found[f"{sample.counts[impossible].sum():,.0f} values that cannot occur"] = 0.0
     return found
 
 
@@ -91,7 +126,7 @@ def combined(tests: Mapping[str, float]) -> float:
     return min(1.0, 3 * min(tests.values()))
 
 
-def _chernoff(counts: Any, chances: Any, scores: Any) -> float:
+def _chernoff(counts: Floats, chances: Floats, scores: Floats) -> float:
     """Twice min_θ E[exp(θ(S − s))], for the sum S of the bins' scores, observed as s."""
     size = counts.sum()
     centred = (scores - counts @ scores / size) / scores.max()

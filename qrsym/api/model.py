@@ -35,6 +35,7 @@ def model(
     name: str = "protocol",
     start: str | None = None,
     success: str | None = None,
+    layout: str | None = None,
 ) -> Model:
     """A model from "name", "name:option=value,...", the path of a protocol file, a Chain or a tree.
 
@@ -51,12 +52,13 @@ def model(
     if not bundled and (Path(text).suffix or os.sep in text or Path(text).is_file()):
         from qrsym.readers.chains import read_chain
 
-        chain = read_chain(Path(text), start, success)
+        chain = read_chain(Path(text), start, success, layout)
         made = of_chain(chain, f"The protocol in {Path(text).name}")
         return Model(replace(made, name=Path(text).stem, file=text))
-    if bundled and (start or success):
+    if bundled and (start or success or layout):
         raise InputError(
-            "--start and --success are for protocol files. A bundled model has its own."
+            "--start and --success are for protocol files, as is --layout. A bundled model has "
+            "its own."
         )
     return Model(catalogue.named(text))
 

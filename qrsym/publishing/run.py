@@ -86,6 +86,7 @@ def derive(
     figures: bool = False,
     start: str | None = None,
     success: str | None = None,
+    layout: str | None = None,
     jobs: int = 1,
     progress: Callable[[str], None] = lambda _: None,
 ) -> dict[str, str]:
@@ -98,7 +99,8 @@ def derive(
     out, known = Path(out), bundled()
     single = isinstance(sources, str | os.PathLike | models.Model | Derivation)
     given: list[Any] = [sources] if single else list(sources)  # type: ignore[arg-type]
-    items = [x for source in given for x in _found(source, start=start, success=success)]
+    options = {"start": start, "success": success, "layout": layout}
+    items = [x for source in given for x in _found(source, **options)]
     records = folder.read(out)
     stale = {name for record in records.values() for name in record["files"]}
     if not given:  # this run owns every bundled section, and puts them first

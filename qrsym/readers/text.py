@@ -1,7 +1,6 @@
-"""From bytes to clean lines and cells."""
+"""From bytes to clean text."""
 
 import codecs
-import csv
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -10,7 +9,15 @@ from pathlib import Path
 
 from qrsym.errors import InputError
 
-DELIMITERS = "\t;,|"  # a comma comes late, since it may be a decimal one
+_BINARY = {
+    b"PK\3\4": "an Excel workbook or another zip archive. Save the sheet or the array as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
+    b"\x1f\x8b": "a compressed file. Unpack it, or save it as CSV",
+    b"\x93NUMPY": "a NumPy array. Save it as CSV with numpy.savetxt",
+    b"MATLAB 5.0 MAT": "a MATLAB workspace. Save the array as CSV with writematrix",
+    b"MATLAB 7.3 MAT": "a MATLAB workspace. Save the array as CSV with writematrix",
+    b"%PDF-": "a PDF. Save its table as CSV",
+}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -37,8 +44,11 @@ def read_text(path: Path, megabytes: int) -> str:
         raise InputError(f"cannot be read: {error.strerror}.") from None
     if len(data) > megabytes * 10**6:
         raise InputError(f"the file is past the limit of {megabytes} MB.")
+    for mark, kind in _BINARY.items():
+        if data.startswith(mark):
+            raise InputError(f"this is not a text file, but {kind}.")
     text = _decoded(data).rstrip("\x1a\0")
-    if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x93NUMPY")) or "\0" in text:
+    if "\0" in text:
         raise InputError("this is not a text file. Save it as CSV or TOML.")
     for old, new in (("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n")):
         text = text.replace(old, new)
@@ -47,6 +57,8 @@ def read_text(path: Path, megabytes: int) -> str:
         text = re.sub("[\xa0\u2000-\u200a\u202f\u3000]", " ", text)
     if not text.strip():
         raise InputError("the file is empty.")
+    if re.match(r'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:', text):
+        raise InputError("this is JSON. Give a model as TOML or CSV, and samples as CSV.")
     return text
 
 
@@ -61,17 +73,3 @@ def _decoded(data: bytes) -> str:
         except UnicodeDecodeError:
             continue
     raise InputError("the text is not UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
-
-
-def rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row's first line, from 1, and its cells."""
-    reader = csv.reader(
-        (f"{line}\n" for line in text.split("\n")), delimiter=delimiter, skipinitialspace=True
-    )
-    line = 1
-    try:
-        for cells in reader:
-            yield line, [cell.strip() for cell in cells]
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"line {line}: {error}. Is a quotation mark left open?") from None

@@ -1,15 +1,14 @@
 import json
+import tomllib
+from collections import Counter
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import qrsym
 from benchmarks.checking import two_link_samples
 from qrsym import InputError
-from qrsym.api.goodness import Law, combined, p_values
-from qrsym.readers.samples import read_samples
+from qrsym.api.goodness import Law, Tally, combined, p_values
 
 AT = {"p_l": 0.1, "p_r": 0.2, "p_s": 0.5}
 FLAGS = "--at p_l=0.1 --at p_r=0.2 --at p_s=0.5"
@@ -23,7 +22,7 @@ def samples(seed=0, size=20_000, **changes):
 @pytest.mark.parametrize("size", [5, 200, 20_000])
 def test_a_correct_simulator_fails_no_more_often_than_alpha(size):
     law = Law(qrsym.model("two-link"), AT)
-    found = np.array([combined(p_values(np.sort(samples(x, size)), law)) for x in range(300)])
+    found = np.array([combined(p_values(Tally.of(samples(x, size)), law)) for x in range(300)])
     assert (found < 0.1).mean() <= 0.1
     assert (found < 0.01).mean() <= 0.01
 
@@ -64,40 +63,88 @@ def test_the_command_reports_in_text_json_and_a_figure(run, tmp_path):
     assert status == 2 and "--column" in err
 
 
-@given(
-    st.lists(st.integers(1, 10**6), min_size=2, max_size=20),
-    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
-    st.sampled_from(["\n", "\r\n"]),
-    st.sampled_from([(",", "."), (";", ","), ("\t", ","), ("\t", "."), (None, "."), (None, ",")]),
-    st.sampled_from(["", "\n\n", "Résultats\n\n", "# latency of run 7\n"]),
-    st.sampled_from(["latency", " Latency ", "LATENCY (s)"]),
+@pytest.mark.parametrize(
+    ("name", "flag", "size"),
+    [("histogram", "", 5000), ("rows-of-samples", "", 150), ("arrival-times", "--timestamps", 150)],
 )
-def test_samples_read_the_same_however_they_were_saved(
-    tmp_path_factory, values, encoding, end, marks, title, header
-):
-    delimiter, point = marks
-    lines = [f"{x / 100:.2f}".replace(".", point) for x in values]
-    if delimiter:
-        lines = [f"run{delimiter}{header}", *(f"{i}{delimiter}{x}" for i, x in enumerate(lines))]
-    file = tmp_path_factory.getbasetemp() / "samples.csv"
-    file.write_bytes((title + "\n".join(lines)).replace("\n", end).encode(encoding))
-    assert read_samples(file).values == [x / 100 for x in values]
+def test_a_correct_simulator_passes_in_each_form(run, root, name, flag, size):
+    file = root / "tests" / "readers" / "files" / f"{name}.csv"
+    status, out, _ = run("check two-link --at p_l=0.4 --at p_r=0.5 --at p_s=1 --json", file, flag)
+    assert (status, json.loads(out)["samples"]) == (0, size)
+
+
+def test_a_histogram_or_an_array_gets_the_verdict_of_its_samples():
+    values = samples(size=600)
+    expected = qrsym.check("two-link", values, AT).json()
+    hidden = np.ma.masked_less(np.append(values, -1), 0)
+    for form in (Counter(values), values.reshape(20, 30), hidden, list(hidden), np.sort(values)):
+        assert qrsym.check("two-link", form, AT, alpha=np.float32(0.01)).json() == expected
+
+
+def test_huge_counts_need_no_memory():
+    exact = {t: 2 ** (45 - t) for t in range(1, 46)}
+    verdict = qrsym.check("single-heralded", exact, {"p": 0.5})
+    assert verdict and verdict.samples == 2**45 - 1
+    assert not qrsym.check("single-heralded", exact, {"p": 0.50001})
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("clock", "size"),
     [
-        ('latency\n"1,234"\n"2,500"', "decimal or thousands"),
-        ("latency,latency\n1,2", "two columns"),
-        ("run,latency\n1,2,5", "more cells"),
-        ("1;2\n3;4", "--column"),
-        ("latency\n", "no latency"),
-        ("run,latency\n", "no latency"),
-        ("0,4\n1,17\n2,3\n3,9\n4,1", "Add a header"),
-        ("latency\n" + "3\ninf\n" * 20, "20 of 40 latencies are infinite"),
+        (np.cumsum, 300),
+        (lambda x: np.append(0, x.cumsum()), 300),
+        (lambda x: x.cumsum() + 10**6, 299),
+        (lambda x: x.reshape(3, 100).cumsum(1).ravel(), 300),
+        (lambda x: x.reshape(100, 3).cumsum(0), 300),
     ],
 )
-def test_an_ambiguous_file_is_refused(tmp_path, text, message):
-    (tmp_path / "a.csv").write_text(text)
+def test_clocks_are_refused_until_they_are_called_timestamps(clock, size):
+    with pytest.raises(InputError, match="--timestamps"):
+        qrsym.check("two-link", clock(samples(size=300)), AT)
+    verdict = qrsym.check("two-link", clock(samples(size=300)), AT, timestamps=True)
+    assert verdict and verdict.samples == size
+
+
+def test_timestamps_show_a_fault_but_need_a_sound_clock(tmp_path):
+    late = qrsym.check("two-link", (samples() + 1).cumsum(), AT, timestamps=True)
+    assert (late.causes[0].kind, late.causes[0].value) == ("offset", 1)
+    with pytest.raises(InputError, match="no timestamps"):
+        qrsym.check("two-link", samples(), AT, timestamps=True)
+    np.savetxt(tmp_path / "a.txt", samples().cumsum() + 5e6, "%g")
+    with pytest.raises(InputError, match="6 digits"):
+        qrsym.check("two-link", tmp_path / "a.txt", AT, timestamps=True)
+    with pytest.raises(InputError, match="afresh"):
+        qrsym.check("multiplexed:memories=2", samples().cumsum(), AT, timestamps=True)
+
+
+def test_sorted_latencies_without_ties_are_latencies():
+    values = np.unique(np.random.default_rng(0).geometric(1e-5, 100))
+    assert qrsym.check("single-heralded", values, {"p": 1e-5})
+    assert not qrsym.check("single-heralded", values, {"p": 3e-5})
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        (np.arange(1, 500), "run numbers"),
+        (np.transpose(Counter(samples()).most_common()), "their counts"),
+        (np.c_[samples(size=50), samples(1, 50), np.full(50, 0.9)], "differ too much"),
+        (Counter(samples() // 5 * 5 + 5), "wider than a step"),
+    ],
+)
+def test_what_may_not_be_latencies_is_not_blamed(values, message):
     with pytest.raises(InputError, match=message):
-        read_samples(tmp_path / "a.csv")
+        qrsym.check("two-link", values, AT)
+
+
+def test_values_may_refer_to_tau():
+    values = np.random.default_rng(0).geometric(np.exp(-0.5), 2000) * 1e-3
+    at = {"p": "exp(-tau/T)", "tau": "1e-3", "T": "2e-3"}
+    assert qrsym.check("single-heralded", values, at)
+    wrong = qrsym.check("single-heralded", values, at | {"T": "1e-3"})
+    assert (wrong.causes[0].kind, wrong.causes[0].value) == ("p", pytest.approx(0.607, 0.05))
+
+
+def test_the_version_is_that_of_the_project(run, root):
+    version = tomllib.loads((root / "pyproject.toml").read_text())["project"]["version"]
+    assert run("--version")[:2] == (0, f"qrsym {version}\n")

@@ -1,0 +1,139 @@
+"""Samples as numbers: a list, an array, a histogram, or the clock at each delivery."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import stats
+
+from qrsym.errors import InputError
+
+Floats: TypeAlias = NDArray[np.float64]
+Given: TypeAlias = ArrayLike | Iterable[float] | Mapping[float, int]
+_MOST_SAMPLES = 1e15  # doubles count exactly up to here
+NAME_THEM = (
+    'Add a header such as "run,latency" or "latency,count", or give --column NUMBER. '
+    "For clocks, give --timestamps."
+)
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Numbers in the order given."""
+
+    values: Floats
+    counts: Floats | None = None  # how often each came, in a histogram
+    runs: Floats | None = None  # the run of each, where that is known
+    left_out: dict[str, list[int]] = field(default_factory=dict)  # lines, by reason
+    doubt: str = ""  # another reading, which must be ruled out before a simulator is blamed
+
+    def gaps(self) -> tuple[Floats, Floats] | None:
+        """If these may be clocks: the first of each run, and the times between the deliveries."""
+        if self.counts is not None:
+            return None
+        runs = np.zeros(len(self.values)) if self.runs is None else self.runs
+        order = np.argsort(runs, kind="stable")
+        clock, gaps = self.values[order], np.diff(self.values[order])
+        within = np.diff(runs[order]) == 0
+        # A clock that falls back starts a run. Latencies in no order fall far more often.
+        falls = within & (gaps < 0)
+        if 8 * falls.sum() > within.sum() or not within.any():
+            return None
+        return clock[np.append(True, ~within | falls)], gaps[within & ~falls]
+
+
+def from_python(given: Given, timestamps: bool) -> Samples:
+    """Numbers, an array of them, or {latency: count}. Masked entries are left out."""
+    if isinstance(given, Mapping):
+        return histogram(_array(given.keys()), _array(given.values()))
+    array = _array(given)
+    return from_array(array.reshape(len(array), -1), timestamps)
+
+
+def _array(given: object) -> Floats:
+    """The numbers, with NaN for those that are masked."""
+    items = list(given) if isinstance(given, Iterable) and not hasattr(given, "shape") else given
+    with suppress(TypeError, ValueError):
+        # From a list, NumPy keeps the masks of arrays but not those of single entries.
+        if isinstance(items, list) and type(np.ma.masked) in set(map(type, items)):
+            items = [x for x in items if x is not np.ma.masked]
+        array = np.ma.masked_array(items, dtype=float)
+        if array.ndim and array.count() and np.isfinite(array.compressed()).all():
+            return np.asarray(array.filled(np.nan), float)
+    raise InputError("the samples must be a list or an array of one or more finite numbers.")
+
+
+def histogram(values: Floats, counts: Floats, shares: bool = False) -> Samples:
+    """Each value with the number of times that it came."""
+    if shares or not ((counts >= 0) & (counts == counts.round())).all() or not counts.any():
+        raise InputError(
+            "the frequencies are not counts, so the size of the sample is unknown, and the test "
+            "needs it. Give the number of times that each latency came."
+        )
+    if counts.sum() > _MOST_SAMPLES:
+        raise InputError(f"the counts are past the limit of {_MOST_SAMPLES:g} samples.")
+    return Samples(values[counts > 0], counts[counts > 0])
+
+
+def counting(values: Floats) -> bool:
+    """Whether the values go 0, 1, 2, … or 1, 2, 3, …, as the numbers of runs do."""
+    return len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
+def from_array(array: Floats, timestamps: bool, labelled: bool = False) -> Samples:
+    """A table of numbers, with NaN for none. `labelled` if a header calls them all samples."""
+    array = array[~np.isnan(array).all(1)][:, ~np.isnan(array).all(0)]
+    if min(array.shape) <= 1:
+        return Samples(array.ravel())
+    if _numbers_runs(array, sure=labelled or timestamps or array.shape[1] > 2):
+        return from_array(array[:, 1:], timestamps, labelled=True)
+    if timestamps:
+        return _clocks(array)
+    doubt = ""
+    for lines, kind in ((array, "rows"), (array.T, "columns")):
+        if len(lines) == 2 and len(np.unique(keys := lines[0])) == len(keys):
+            doubt = (
+                f"the two {kind} may be samples, runs' numbers and their latencies, or latencies "
+                f"and their counts. {NAME_THEM}"
+            )
+            if not labelled and len(keys) > 4 and (np.diff(keys) > 0).all():
+                raise InputError(doubt)
+        elif not doubt and _unlike(lines):
+            doubt = f"the {kind} differ too much to be all latencies. {NAME_THEM}"
+    return Samples(array[~np.isnan(array)], doubt=doubt)
+
+
+def _numbers_runs(array: Floats, sure: bool) -> bool:
+    """Whether the first column numbers the runs. That of a histogram has a tail beside it."""
+    beside = array[:, 1]
+    tail = beside[-len(beside) // 4 :]
+    no_tail = len(beside) >= 30 and beside.all() and np.nanmean(tail) > np.nanmean(beside) / 2
+    return counting(array[:, 0]) and bool(sure or no_tail)
+
+
+def _unlike(lines: Floats) -> bool:
+    """Whether the lines plainly do not hold samples of one distribution (Kruskal and Wallis)."""
+    present = ~np.isnan(lines)
+    ranks = np.zeros(lines.shape)
+    ranks[present] = stats.rankdata(lines[present]) - (present.sum() + 1) / 2
+    between = (ranks.sum(1) ** 2 / present.sum(1).clip(1)).sum()
+    spread = (ranks**2).sum() / (present.sum() - 1)
+    return bool(spread and stats.chi2.sf(between / spread, len(lines) - 1) < 1e-3)
+
+
+def _clocks(array: Floats) -> Samples:
+    """One run that was folded into an array, or a run in each row, or one in each column."""
+    ways = [x for x in (array, array.T) if x.shape[1] > 2 and not (np.diff(x) <= 0).any()]
+    for lines in ways:
+        if (np.diff(values := lines[~np.isnan(lines)]) > 0).all():
+            return Samples(values)
+    if len(ways) != 1:
+        raise InputError(
+            "it is unclear whether a row or a column holds a run's clock. Give two columns under "
+            'the header "run,time".'
+        )
+    present = ~np.isnan(ways[0])
+    return Samples(ways[0][present], runs=np.nonzero(present)[0].astype(float))

@@ -1,0 +1,93 @@
+"""What a protocol file says, still as text, and the chain that it makes."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import sympy
+from sympy import Expr
+
+from qrsym.budget import require_size
+from qrsym.errors import InputError, listing, unknown
+from qrsym.markov.chain import Chain
+from qrsym.readers.entries import Fit, fit, values
+from qrsym.readers.text import blaming
+
+Cells: TypeAlias = dict[str, dict[str, str]]  # state, next state, entry
+
+
+class Names:
+    """Finds a name but for letter case, spaces and the ".0" of a float, where that is unique."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self.names = dict.fromkeys(names)
+        self._folded = defaultdict(list)
+        for name in self.names:
+            self._folded[self._fold(name)].append(name)
+
+    @staticmethod
+    def _fold(name: str) -> str:
+        whole, _, fraction = name.partition(".")
+        is_float = whole.lstrip("-").isdecimal() and fraction.strip("0").lower() in ("", "e+")
+        return whole if is_float else " ".join(name.casefold().split())
+
+    def find(self, name: str) -> str | None:
+        found = [name] if name in self.names else self._folded.get(self._fold(name), [])
+        return found[0] if len(found) == 1 else None
+
+    def require(self, name: str, kind: str = "state") -> str:
+        if (found := self.find(name)) is None:
+            raise unknown(kind, name, self.names)
+        return found
+
+
+@dataclass(frozen=True)
+class Draft:
+    """Every state has a row, and that of a success state may be empty."""
+
+    rows: Cells
+    start: str
+    success: Mapping[str, int]
+    counts: bool = False  # each row is to be divided by its sum
+
+    def chain(self, place: object) -> Chain:
+        """The chain, with a note about `place` if rounded rows were rescaled."""
+        require_size(len(self.rows))
+        table, rounded = {}, []
+        for state, entries in self.rows.items():
+            with blaming(f'in the row of state "{state}"'):
+                row = values(cells := tuple(entries.values()))
+            total = sympy.Add(*row)
+            if total.is_zero is not True and (
+                self.counts or (total.is_Rational and total != 1 and fit(cells) >= Fit.ROUNDED)
+            ):
+                row = [x / total for x in row]
+                if not self.counts and fit(cells) == Fit.ROUNDED:
+                    rounded.append(f'"{state}" ({float(total):.12g})')
+            table[state] = dict[str, Expr](zip(entries, row, strict=True))
+        for state in self.success:
+            if not any(table[state].values()):
+                table[state] = table[self.start]
+        chain = Chain.from_matrix(list(table.values()), list(table), self.start, self.success)
+        if rounded:
+            warnings.warn(
+                f"{place}: rows that miss 1 by the rounding of their digits were rescaled to sum "
+                f"to 1: {listing(rounded, 5)}.",
+                stacklevel=2,
+            )
+        return chain
+
+
+def matched(entries: Iterable[tuple[str, str]], states: Names) -> dict[str, str]:
+    """A row's entries, under the states' own names."""
+    row: dict[str, str] = {}
+    for name, entry in entries:
+        if (target := states.find(name)) is None:
+            advice = "Every state but a success needs a row of its own."
+            raise InputError(f"{unknown('state', name, states.names)} {advice}")
+        if target in row:
+            raise InputError(f'state "{target}" is named twice. Keep one.')
+        row[target] = entry
+    return row

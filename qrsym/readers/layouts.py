@@ -1,0 +1,373 @@
+"""The ways in which a table may hold a chain. Each gives what it finds, and none looks further."""
+
+import re
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from qrsym.errors import InputError, listing, unknown
+from qrsym.readers.draft import Cells, Names, matched
+from qrsym.readers.entries import Fit, expression, fit
+from qrsym.readers.table import NUMBER, Row, numbered, too_many_cells, words
+from qrsym.readers.text import blaming
+
+_TITLES = 50  # rows that may stand above a header
+_DASHES = {"-", "--", "---", "–", "—", "−", ".", "·"}
+_TOTAL = {"total", "totals", "sum", "sums", "rowsum", "all", "check", "checksum", "σ"}
+_ASIDE = {"id", "index", "unnamed", "label", "name", "description", "meaning"} | {
+    word + s for word in ("note", "comment", "remark") for s in ("", "s")
+}
+_NO_NAME = re.compile(r"|rest|-?[0-9]*[.,][0-9]*[1-9].*|[0-9.,]+ *%|[0-9]+/[0-9]+")
+_ROLES = {  # in this order, so that "next state" is a target before "state" is a source
+    "to": {"to", "target", "dst", "dest", "destination", "next", "successor", "end", "col", "j"},
+    "from": {"from", "source", "src", "origin", "current", "start", "state", "row", "i"},
+    "weight": {"probability", "prob", "p", "weight", "value", "chance", "freq", "count", "rate"},
+}
+
+
+class Grid(NamedTuple):
+    """A table's entries by state, in the states' order."""
+
+    rows: Cells
+    sure: bool = False  # the table bears the marks of this layout, so no other one counts
+    note: str = ""
+
+
+def _number(cell: str) -> float | None:
+    with suppress(InputError):
+        if (value := expression(cell or "0")).is_Rational:
+            return float(value)
+    return None
+
+
+def _prose(cell: str) -> bool:
+    """Whether the cell is text that cannot be meant as arithmetic."""
+    return bool(re.search(r"[^\W\d]{2}[,.:;]? +\w", cell))
+
+
+def _entries(row: Row, columns: Sequence[int]) -> list[str]:
+    return ["" if (cell := row.at(j)) in _DASHES else cell for j in columns]
+
+
+def _is_total(total: str, parts: Sequence[str], least: float = 0.98) -> bool:
+    """Whether a cell is the sum of others, and too large to be a probability beside them."""
+    value, numbers = _number(total), [x for x in map(_number, parts) if x is not None]
+    if value is None or len(numbers) < len(parts):
+        return value == 1
+    return value >= least and abs(sum(numbers) - value) <= 0.05 * value
+
+
+def _without_totals(body: list[Row], columns: Sequence[int]) -> list[Row]:
+    """The rows without a last one that sums the others, or that calls itself their total."""
+    *above, last = body
+    cells = tuple(filter(None, _entries(last, columns)))
+    spare = len(body) > len(columns) or fit(cells) == Fit.WRONG
+    named = words(" ".join(last.cells[: columns[0]])) & _TOTAL if columns else False
+    sums = (_is_total(last.at(j), [row.at(j) for row in above], 0) for j in columns)
+    return above if above and spare and (named or all(sums)) else body
+
+
+def _is_aside(heading: str, column: int, body: Sequence[Row]) -> bool:
+    """Whether a column holds ids or notes."""
+    # Beside "rest", no sum would show that a mistyped entry had been taken for a note.
+    notes = (_prose(row.at(column)) and not _has_rest(row.cells) for row in body)
+    said = words(heading) - {"state", "row"}
+    named = said and said <= _ASIDE and (heading[-1].isalpha() or heading == "Unnamed: 0")
+    return not heading or bool(named) or any(notes)
+
+
+def _has_rest(cells: Iterable[str]) -> bool:
+    return "rest" in map(str.casefold, cells)
+
+
+def _square(names: Sequence[str], body: Sequence[Row], columns: Sequence[int]) -> Iterator[Cells]:
+    """The entries by position, if these are a square with names."""
+    if len(set(names)) == len(body) == len(columns) > 1 and not any(map(_NO_NAME.fullmatch, names)):
+        yield {
+            name: {x: cell for x, cell in zip(names, _entries(row, columns), strict=True) if cell}
+            for name, row in zip(names, body, strict=True)
+        }
+
+
+def _headers(table: Sequence[Row], square: bool = True) -> Iterator[tuple[list[str], list[Row]]]:
+    """Each row that may be the header, with the rows of data below it."""
+    names = {cell for row in table[:_TITLES] for cell in row.cells[1:]}  # a state may be "#a"
+    data = [row for row in table if row.cells[0] in names or not row.comment]
+    for row in table[:_TITLES]:
+        body = data[bisect_right(data, row.line, key=lambda x: x.line) :]
+        if not body:
+            return
+        if not square or len(body) <= 2 * len(row.cells) + _TITLES:
+            yield row.cells if row.cells[0] in names else row.headings, body
+        alike = NUMBER.match(body[0].cells[0]) and len(body[0].cells) == len(row.cells)
+        if alike and not row.comment and _is_data(row):
+            return
+
+
+def _is_data(row: Row) -> bool:
+    """Whether half of the cells or more are numbers or arithmetic, as no title's are."""
+    cells = [cell for cell in row.cells if cell]
+    arithmetic = sum(bool(re.match(r"[-−(]?\.?[0-9](?!.*[-/].*[-/])|rest$", x)) for x in cells)
+    return len(cells) > 1 and 2 * arithmetic >= len(cells) + (len(cells) == 2 == len(row.cells))
+
+
+def _paired(header: Sequence[str], labels: Names) -> dict[int, str]:
+    """The rows that the columns name, also as X1 or "to a" names the row 1 or "from a"."""
+
+    def bare(name: str) -> str:
+        return re.sub(r"^(?:from|to)[ _:]+|^[a-z_]*0*(?=[0-9]+$)|[^\w-]|_", "", name.casefold())
+
+    exact = set(header)
+    found = {j: x for j, name in enumerate(header) if (x := labels.find(name))}
+    found = {j: x for j, x in found.items() if x == header[j] or x not in exact}
+    taken = set(found.values())
+    left = [x for x in labels.names if x not in taken and not words(x) & _TOTAL]
+    loose = {bare(x): x for x in left}
+    more = {j: loose[bare(x)] for j, x in enumerate(header) if j not in found and bare(x) in loose}
+    return found | more if sorted(more.values()) == sorted(left) else found
+
+
+def names_both(table: Sequence[Row]) -> Iterator[Grid]:
+    """Names above and on the left, which pair the columns with the rows in any order."""
+    for header, body in _headers(table):
+        options = []
+        for side in range(min(len(header), 5)):
+            if side and NUMBER.fullmatch(header[side - 1]):
+                break
+            filled = [row for row in body if any(row.cells[side + 1 :])]
+            labels = Names(row.at(side) for row in filled if row.at(side))
+            telling = not numbered(list(labels.names))  # names, rather than ids
+            # A row of numbers alone may be entries, so it is a header only if it names every row.
+            marked = not all(map(NUMBER.match, header[side:])) or len(header) < len(body[0].cells)
+            for shift in (0, 1):  # the header may lack its corner
+                top = [""] * (side + 1) + header[side + 1 - shift :]
+                found = len(set(_paired(top, labels).values()))
+                if found and found * (2 if marked else 1) >= len(filled):
+                    options.append((found, telling, -shift, side, top, marked))
+        if options:
+            *_, side, top, marked = max(options)
+            yield from _by_name(top, side, body, marked)
+            return
+
+
+def _columns(top: list[str], side: int, body: list[Row]) -> tuple[dict[int, str], set[str]]:
+    """The columns of states, each under its row's name, and those names that have no row."""
+    paired = _paired(top, Names(x.at(side) for x in body if x.at(side)))
+    spare = [j for j, name in enumerate(top) if j not in paired and not _is_aside(name, j, body)]
+    columns = {j: paired.get(j, top[j]) for j in sorted([*paired, *spare])}
+    first = next(row for row in body if any(row.cells[side + 1 :]))
+    for j in [j for j in columns if words(top[j]) & _TOTAL]:
+        if _is_total(first.at(j), _entries(first, [k for k in columns if k != j])):
+            del columns[j]
+    if len(set(columns.values())) < len(columns):
+        raise InputError("two columns have the same name. Give each state its own.")
+    return columns, {columns[j] for j in spare if j in columns}
+
+
+def _by_name(top: list[str], side: int, body: list[Row], marked: bool) -> Iterator[Grid]:
+    columns, rowless = _columns(top, side, body)
+    states, rows = dict.fromkeys(columns.values()), Cells()
+    end = _without_totals(body, list(columns))[-1].line
+    for row in body:
+        name, cells = row.at(side), _entries(row, list(columns))
+        remark = not any(cells) or any(map(_prose, cells)) or words(name) & _TOTAL
+        if name not in states and (remark or row.line > end):
+            continue
+        unnamed = (x for j, x in enumerate(row.cells) if j > side and not any(top[j : j + 1]))
+        if any(
+            x.isdecimal() and not (_is_total(x, cells) and not _has_rest(cells)) for x in unnamed
+        ):
+            raise too_many_cells(row)
+        with blaming(f"line {row.line}"):
+            if name in rows:
+                raise InputError(f'a duplicate row for state "{name}". Keep one.')
+            # Only a start may lack a column, and then the last column alone may lack a row.
+            if name not in states and (rows or rowless - {*list(states)[-1:]}):
+                raise unknown("state", name, states)
+        rows[name] = {x: cell for x, cell in zip(states, cells, strict=True) if cell}
+    in_order = [x for x in states if x in rows] == list(rows) and next(iter(states), "") in rows
+    order = list(states) if in_order else [*rows, *states]
+    # Where only the letter case differs, the header has the spelling.
+    spelt = {x: top[j] for j, x in columns.items() if x.casefold() == top[j].casefold()}
+    full = {
+        spelt.get(x, x): {spelt.get(y, y): cell for y, cell in rows.get(x, {}).items()}
+        for x in order
+    }
+    sure = marked and rows.keys() <= states.keys()
+    if rows:
+        yield Grid(full, sure)
+    if rowless and not any(
+        _has_rest(row.values()) for row in rows.values() if rowless & row.keys()
+    ):
+        kept = {
+            x: {y: row[y] for y in row if y not in rowless}
+            for x, row in full.items()
+            if x not in rowless
+        }
+        yield Grid(
+            kept, sure, f"columns that name no row were left out: {listing(sorted(rowless))}."
+        )
+
+
+def _headed(table: Sequence[Row]) -> Iterator[tuple[list[str], list[str], list[Row], list[int]]]:
+    """Squares under a header: the names above, those on the left if any, the rows and columns."""
+    for header, rows in _headers(table):
+        body = [row for row in rows if sum(map(bool, row.cells)) > 1 or _number(max(row.cells))]
+        if not body:
+            return
+        width = max(j for row in body for j, cell in enumerate(row.cells, 1) if cell)
+        top = ["", *header] if width == len(header) + 1 and header[0] else header
+        columns = [j for j, name in enumerate(top) if not _is_aside(name, j, body)]
+        if not columns or (width > len(top)):
+            continue
+        if words(top[columns[-1]]) & _TOTAL and _is_total(
+            body[0].at(columns[-1]), _entries(body[0], columns[:-1])[-len(body) :]
+        ):
+            columns.pop()
+        for kept in (columns, columns[1:]):
+            if kept and len(square := _without_totals(body, kept)) == len(kept):
+                left = [row.at(kept[0] - 1) for row in square] if kept[0] else []
+                yield [top[j] for j in kept], left if any(left) else [], square, kept
+
+
+def _headless(
+    table: Sequence[Row], labels: int
+) -> Iterator[tuple[list[str], list[Row], list[int]]]:
+    """Squares with no header and `labels` columns before them: the last of those, rows, columns."""
+    rows = [row for row in table if not row.comment]
+    width = len(rows[-1].cells) if rows else 0
+    start = next((i for i, x in enumerate(rows) if not _is_title(x, width, labels)), 0)
+    body = [
+        row for row in rows[start:] if not _prose(" ".join(row.cells[:1])) or any(row.cells[1:])
+    ]
+    if not body or len(body) > max(len(row.cells) for row in body) + 1:
+        return
+    everything = range(max(len(row.cells) for row in body))
+    used = [j for j in everything if any(row.at(j) for row in body)]
+    for columns in (used, list(everything))[: 1 + (len(used) < len(everything))]:
+        side, kept = columns[:labels], columns[labels:]
+        kept = [j for j in kept if j == kept[0] or not any(_prose(x.at(j)) for x in body)]
+        square = _without_totals(body, kept)
+        if len(kept) == len(square) + 1:
+            *parts, total = _entries(square[0], kept)
+            kept = kept[:-1] if _is_total(total, parts) else kept
+        yield [row.at(j) for row in square for j in side[-1:]], square, kept
+
+
+def _is_title(row: Row, width: int, labels: int) -> bool:
+    alone = not any(row.cells[1:]) and _number(row.cells[0]) is None
+    return alone or (
+        not _is_data(row) and (len(row.cells) != width or any(map(_prose, row.cells[labels:])))
+    )
+
+
+def no_names(table: Sequence[Row]) -> Iterator[Grid]:
+    """Entries alone. The states are 0, 1, …"""
+    for _, body, columns in _headless(table, 0):
+        full = all(NUMBER.match(row.at(j)) for row in body for j in columns)
+        whole = len(columns) == sum(map(bool, body[0].cells)) if body else False
+        # A first column of words beside rows that are complete without it holds names.
+        rest = (
+            (
+                tuple(filter(None, _entries(row, columns[1:])))
+                for row in body
+                if row.at(columns[0]).isalpha() and not _has_rest(row.cells)
+            )
+            if columns
+            else ()
+        )
+        if any(fit(cells) == Fit.EXACT for cells in rest):
+            continue
+        for cells in _square(list(map(str, range(len(body)))), body, columns):
+            yield Grid(cells, full and whole)
+
+
+def names_top(table: Sequence[Row]) -> Iterator[Grid]:
+    """Names above, and on the left at most the numbers of the rows."""
+    for top, left, body, columns in _headed(table):
+        if not left or (numbered(left) and not re.fullmatch(r"(V|X|Var|\[,)1\]?", top[0])):
+            yield from map(Grid, _square(top, body, columns))
+
+
+def names_left(table: Sequence[Row]) -> Iterator[Grid]:
+    """Names on the left, and above at most the numbers of the columns."""
+    for top, left, body, columns in _headed(table):
+        if numbered(top):
+            yield from map(Grid, _square(left, body, columns))
+    for labels in (1, 2):
+        for left, body, columns in _headless(table, labels):
+            if labels == 1 or numbered(
+                [max(row.cells[: columns[0] - 1], default="") for row in body if columns]
+            ):
+                yield from map(Grid, _square(left, body, columns))
+
+
+def edges(table: Sequence[Row]) -> Iterator[Grid]:
+    """A row for each transition: from, to and probability, in any order under such headings."""
+    for header, body in _headers(table, square=False):
+        roles: dict[str, int] = {}
+        for role, usual in _ROLES.items():
+            found = [
+                j for j, x in enumerate(header) if words(x) & usual and j not in roles.values()
+            ]
+            # Of "count" and "probability", or "from id" and "from", take the plainer heading.
+            found.sort(
+                key=lambda j: (not words(header[j]) & {"probability", "prob", role}, len(header[j]))
+            )
+            if found:
+                roles[role] = found[0]
+        if len(roles) == 3:
+            columns = [roles["from"], roles["to"], roles["weight"]]
+            states = {row.at(j) for row in body for j in columns[:2]}
+            if not states & {header[j] for j in columns[:2]} or "from" in words(header[columns[0]]):
+                yield Grid(_listed(body, columns, len(header)), sure=True)
+                return
+    body = [row for row in table if not row.comment and sum(map(bool, row.cells)) >= 3]
+    columns = [j for j, cell in enumerate(body[-1].cells) if cell] if body else []
+    indexed = len(columns) == 4 and numbered([x.cells[0] for x in body[1:]] or [""])
+    if len(columns := columns[indexed:]) != 3:
+        return
+    # A title or an unusual header has no weight, and names no state that comes again.
+    for _ in range(min(_TITLES, len(body) - 1)):
+        states = {row.at(j) for row in body[1:] for j in columns[:2]}
+        if _number(body[0].at(columns[2])) or states & {body[0].at(j) for j in columns[:2]}:
+            break
+        body = body[1:]
+    names = (row.at(j) for row in body for j in columns[:2])
+    twice = len({(row.at(columns[0]), row.at(columns[1])) for row in body}) < len(body)
+    if not any(map(_NO_NAME.fullmatch, names)) and not (twice and len(body) == 3):  # a matrix
+        yield Grid(
+            _listed(
+                [x for x in table if x.line >= body[0].line and not x.comment],
+                columns,
+                columns[-1] + 1,
+            )
+        )
+
+
+def _listed(body: Sequence[Row], columns: Sequence[int], width: int) -> Cells:
+    source, target, weight = columns
+    body = [row for row in body if any(row.cells[1:])]
+    sources, mentions = Names(row.at(source) for row in body), dict[str, list[tuple[str, str]]]()
+    for row in body:
+        if any(row.cells[width:]):
+            raise too_many_cells(row)
+        if not all(map(row.at, columns)):
+            raise InputError(f"line {row.line} needs a state, a next state and one probability.")
+        mentions.setdefault(row.at(source), []).append((row.at(target), row.at(weight)))
+        mentions.setdefault(sources.find(row.at(target)) or row.at(target), [])
+    states, rows = Names(mentions), Cells()
+    for state, entries in mentions.items():
+        with blaming(f'in the edges from "{state}"'):
+            rows[state] = matched(entries, states)
+    return rows
+
+
+LAYOUTS: dict[str, Callable[[Sequence[Row]], Iterator[Grid]]] = {
+    "no-names": no_names,
+    "names-both": names_both,
+    "names-top": names_top,
+    "names-left": names_left,
+    "edges": edges,
+}

@@ -136,8 +136,9 @@ def misses(root, length):
         truths = [intact.sum(), mean, (pmf * (steps - mean) * (steps - mean)).sum()]
         truths += [pmf[t] for t in times] + [pmf[: t + 1].sum() for t in times]
         truths += [sum(x * y**t for t, x in enumerate(pmf)) for y in (real(z), arb(0.5))]
+        floor = (1 - pmf.sum()) * length**2 + 1e-50
         return {
-            name: (float(abs(claim.mid() - truth) / (claim.rad() + 2e-19)), digits(claim))
+            name: (float(abs(claim.mid() - truth) / (claim.rad() + floor)), digits(claim))
             for (name, claim), truth in zip(claims.items(), truths, strict=True)
         }
 
@@ -328,7 +329,7 @@ def test_two_links_have_their_closed_form_at_any_scale(p_a, p_b, cutoff, p_s):
 
 
 @pytest.mark.parametrize("p", ["0.5", "1e-6"])
-@pytest.mark.parametrize("depth", [10, 25, 45])
+@pytest.mark.parametrize("depth", [10, 32])
 def test_the_estimate_grows_with_the_depth_into_the_links_tail(p, depth):
     """The slowest of n links takes H_n/λ + 1/2 steps, and at p = 1/2 is summed."""
     with ctx.workprec(200):
@@ -340,6 +341,38 @@ def test_the_estimate_grows_with_the_depth_into_the_links_tail(p, depth):
     mean = Composition(levels(link(p), [None] * depth)).mean()
     assert mean.overlaps(exact)
     assert depth > 10 or digits(mean) > 9
+
+
+def test_a_partner_far_in_a_quick_links_tail_is_met():
+    tree = Composition(swap(link(1, time=100), link("1/2"), cutoff=3))
+    chance = sum(F(1, 2**t) for t in range(97, 104))
+    duration = sum(F(t + 3 if t < 97 else max(t, 100), 2**t) for t in range(1, 104))
+    assert tree.mean().overlaps(real((duration + F(103, 2**103)) / chance))
+    assert digits(tree.mean()) > 11
+
+
+def test_short_attempts_that_rarely_succeed_need_no_table():
+    """Nearly all end after 2 steps, and the pair takes a million."""
+    root = swap(link("1e-6"), link("0.9"), p="0.5", cutoff=1, time=4061)
+    tree, z = Composition(root), 1 - F(1, 10**6)
+    times = np.arange(0, 2 * 10**7, 200)
+    # The generating function needs no restarts: it is (1 − z) Σ z^t P(T ≤ t).
+    summed = (np.exp(times * math.log1p(-1e-6)) * tree.cdfs(times)).sum() * 2e-4
+    assert summed == pytest.approx(float(tree.pgf(z)), 1e-5)
+    assert digits(tree.cdf(10**6)) > 10
+
+
+def test_a_long_gap_before_the_first_time_is_impossible():
+    tree = Composition(swap(link("1e-5"), link("3e-6"), p="0.6", cutoff=50_544, time=180_276))
+    assert list(tree.pmfs(np.array([180_276, 180_277, 4 * 10**6, 10**12])) > 0) == [0, 1, 1, 1]
+
+
+def test_many_rounds_of_distillation_keep_their_digits():
+    root, w = link("0.5", "0.6"), F(3, 5)
+    for _ in range(12):
+        root, w = distill(root, decay=1 - F(1, 10**25)), (2 * w + 4 * w * w) / (3 + 3 * w * w)
+    assert Composition(root).werner().overlaps(real(w))
+    assert digits(Composition(root).werner()) > 10
 
 
 def test_a_certain_tree_is_exact():

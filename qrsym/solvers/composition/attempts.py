@@ -15,7 +15,7 @@ from flint import arb
 from qrsym.errors import TooLargeError
 from qrsym.solvers.composition.pieces import Pieces
 from qrsym.solvers.composition.support import fastest
-from qrsym.solvers.composition.table import Table
+from qrsym.solvers.composition.table import NEGLIGIBLE, Table
 from qrsym.solvers.composition.tree import Join, ball, rate
 
 Form = TypeVar("Form", Table, Pieces)
@@ -66,7 +66,8 @@ def attempt(node: Join, a: Law[Form], b: Law[Form], unit: int, intact: bool) -> 
     met, meets = meeting(a.pmf, 0, b.pmf, 0)
     if not meets > 0:
         raise TooLargeError(
-            "two inputs meet their cut-off too rarely to compute. Take a longer one."
+            "the chance that two inputs meet is lost in the error. "
+            "Take a longer cut-off or fewer levels."
         )
     leak = float(meets.rad() / meets.mid())
     # An input's error counts by its share of the wait, and more if they meet far out in its tail.
@@ -75,13 +76,16 @@ def attempt(node: Join, a: Law[Form], b: Law[Form], unit: int, intact: bool) -> 
     error = sum(
         x.error * min(1, _wait(x.pmf, t) / wait) for x, t in zip((a, b), starts, strict=True)
     )
-    error = error * max(1, math.log(max(leak / (a.noise + b.noise), 1))) + leak
-    drift = arb(1, 2 * error)
+    error = max(error * math.log(max(leak / (a.noise + b.noise), math.e)), leak)
 
     def kept(x: Form, rate_x: float, y: Form, rate_y: float) -> tuple[Form, arb]:
         """The same, as a share of all meetings, which is exactly 1 where nothing decays."""
         when, total = meeting(x, rate_x, y, rate_y)
-        return when, arb(1) if when is met else total / meets.mid() * drift
+        if when is met:
+            return when, arb(1)
+        # An error in the times moves it only as far as decay and the cut-off select among them.
+        selected = min(1, abs(math.log(max(float(total), 0.1))))
+        return when, total / meets.mid() * arb(1, 2 * error * selected + leak + met.NOISE)
 
     p, passed, shape, werner = float(node.p), met, None, arb.nan()
     failures = [(float(1 - node.p), met)]
@@ -113,14 +117,19 @@ def attempt(node: Join, a: Law[Form], b: Law[Form], unit: int, intact: bool) -> 
     if intact and shape is not None:
         steady = shape is met or shape.total() < 1e-290
         shape = success if steady else _distribution(shape).later(time)
+    chance = p * passed.total()
+    # Restarts average the inputs' noise out. Tables add none: their sums have positive terms.
+    noise = leak * max(chance**2, 1 / 8) + (
+        Pieces.NOISE if isinstance(met, Pieces) else 10 * NEGLIGIBLE
+    )
     return Attempt(
-        p * passed.total(),
+        chance,
         success,
         failure,
         shape if intact else None,
         werner * ball(node.werner),
         error + met.NOISE,
-        met.NOISE + leak / 8,
+        noise,
     )
 
 

@@ -13,7 +13,7 @@ from qrsym.solvers.composition.attempts import Attempt, Form, Law, attempt
 from qrsym.solvers.composition.kinks import SHARP, Kinks
 from qrsym.solvers.composition.pieces import LIFETIMES, Pieces, RoughError
 from qrsym.solvers.composition.support import certain_werner, fastest, outline
-from qrsym.solvers.composition.table import NEGLIGIBLE, Table, require_table
+from qrsym.solvers.composition.table import Table, require_table
 from qrsym.solvers.composition.tree import Join, Link, Node, ball, rate
 
 MAX_SPAN = 2**61  # steps, so that a sum of three times is a 64-bit integer
@@ -70,7 +70,7 @@ class Laws:
         _require_span(first)
         if shape and shape.certain:
             spike = Pieces.spike(first, 1)
-            return Law(spike, spike, certain_werner(node), 0, NEGLIGIBLE)
+            return Law(spike, spike, certain_werner(node), 0, 1e-300)
         if isinstance(node, Link):
             return _link(node, first)
         return _repeated(node, self.attempt(node, intact), self.unit)
@@ -106,7 +106,7 @@ def _link(link: Link, time: int) -> AnyLaw:
     values = np.zeros(time * tries + 1)
     values[time::time] = float(link.p) * np.exp(-loss * np.arange(tries))
     table = Table(values)
-    return Law(table, table, werner, Table.NOISE, math.exp(-min(loss * tries, 600)))
+    return Law(table, table, werner, Table.NOISE / 2, math.exp(-min(loss * tries, 600)))
 
 
 def _pieces(x: Table | Pieces, hints: Kinks) -> Pieces:
@@ -138,6 +138,8 @@ def _repeated(node: Join, once: AnyAttempt, unit: int) -> AnyLaw:
     chance, failure = once.chance, once.failure
     _require_span(1 / chance if chance else math.inf)
     ends = [end for end in dict.fromkeys([once.success, once.intact]) if end]
+    if failure.total() <= 0 and isinstance(once.success, Table):
+        return _law(once, [_table(end) for end in ends], 0)
     theta = restarts.pole(failure, chance)
     length = restarts.span(once.success.scaled(chance), failure, chance, theta)
     _require_span(length)
@@ -151,7 +153,7 @@ def _repeated(node: Join, once: AnyAttempt, unit: int) -> AnyLaw:
             pieces = restarts.by_collocation(smooth, kernel, chance, theta, length, hints)
             # Samples can miss a narrow peak. The total, which must be 1, does not.
             if (defect := max(abs(each.total() - 1) for each in pieces)) < 1e-10:
-                return _law(once, pieces, Pieces.NOISE + 2 * defect)
+                return _law(once, pieces, Pieces.NOISE + 8 * defect)
     require_table(length)
     rough = [_table(end).scaled(chance) for end in ends]
     tables = restarts.by_transform(rough, _table(failure), chance, length)
@@ -165,4 +167,4 @@ def _repeated(node: Join, once: AnyAttempt, unit: int) -> AnyLaw:
 def _law(once: AnyAttempt, sequences: list[Form], noise: float) -> Law[Form]:
     shapes = [each.scaled(1 / each.total()) for each in sequences]
     intact = shapes[-1] if once.intact else None
-    return Law(shapes[0], intact, once.werner, once.error + noise, max(once.noise, noise))
+    return Law(shapes[0], intact, once.werner, once.error + noise, once.noise + noise)

@@ -11,7 +11,7 @@ import numpy as np
 from qrsym.solvers.composition import panels
 from qrsym.solvers.composition.kinks import SHARP, Kinks
 from qrsym.solvers.composition.pieces import LIFETIMES, TOLERANCE, Pieces, RoughError
-from qrsym.solvers.composition.table import Floats, Table, require_table
+from qrsym.solvers.composition.table import Floats, Table
 
 MAX_TRIALS = 600
 
@@ -48,17 +48,14 @@ def span(success: Table | Pieces, failure: Table | Pieces, chance: float, theta:
 
 def by_transform(ends: Sequence[Table], failure: Table, chance: float, length: int) -> list[Table]:
     """Divide in Fourier space, where 1 − R is the chance plus (1 − z) times the failures' tail."""
-    if failure.total() <= 0:
-        return [end.scaled(1 / chance) for end in ends]
     length = max(length, failure.end, *(end.end for end in ends))
-    require_table(length)
     size = min(n << ((length - 1) // n).bit_length() for n in (2, 6, 10, 18, 30, 50, 54, 90))
     divisor = np.fft.rfft(failure.tail().values, size)
     sines = np.sin(np.arange(len(divisor)) * (np.pi / size))
     divisor *= 2 * sines * (sines + 1j * sines[::-1])  # 1 − z, as the size is even
     divisor += chance
     quotients = (np.fft.irfft(np.fft.rfft(end.values, size) / divisor, size) for end in ends)
-    return [Table(np.maximum(values[:length], 0)) for values in quotients]
+    return [Table(values[:length]) for values in quotients]
 
 
 def by_collocation(

@@ -74,17 +74,19 @@ class Composition:
         origin = self._fastest // self._unit
         end = _discounted(once.success, loss, origin)
         reach = 1 / -math.expm1(-loss) if loss else math.inf
-        noise = once.error * min(1, once.success.peak() * reach)
+        noise = once.noise * min(1, once.success.peak() * reach)
+        error = once.error * (1 - math.log(max(end, 1e-300)))
         # 1 − R(z) = chance + (1 − z) Σ z^t P(it fails after t), with no difference to cancel.
         rest = _discounted(once.failure.tail(), loss, 0) / reach / once.chance
-        return first * arb(end, 2 * noise) * arb(1, 4 * once.error) / (1 + rest)
+        return first * arb(end, 4 * noise) * arb(1, error) / (1 + rest)
 
     def pmf(self, t: int) -> arb:
         """P(T = t)."""
         if not self.delivers or t < self._fastest or t % self._unit or self._certain:
             return arb(int(self._certain and t == self._fastest))
         law, steps = self._law, np.array([min(t // self._unit, MAX_SPAN)])
-        value = arb(float(law.pmf.at(steps)[0]), self._blur)
+        peak = law.pmf.peak()
+        value = self._share(float(law.pmf.at(steps)[0]) / peak, 1) * peak
         return value if value > 0 or self._possible(steps)[0] else arb(0)
 
     def cdf(self, t: int) -> arb:
@@ -94,9 +96,9 @@ class Composition:
         law, step = self._law, min(t // self._unit, MAX_SPAN)
         beyond = self._beyond(step)
         if beyond < 0.5:
-            return 1 - arb(beyond, 4 * law.error)
+            return 1 - self._share(beyond, 1)
         share = min(1, law.pmf.peak() * (step + 1 - self._fastest // self._unit))
-        return arb(_up_to(law.pmf, step), 4 * law.error * share)
+        return self._share(_up_to(law.pmf, step), share)
 
     def quantile(self, q: Fraction) -> arb:
         """The least t with P(T ≤ t) ≥ q, or a ball around those that the error leaves open."""
@@ -119,7 +121,9 @@ class Composition:
         steps, offsets = np.divmod(ts.ravel(), self._unit)
         values = np.clip(self._law.pmf.at(steps), np.finfo(float).tiny, 1)
         values[(offsets > 0) | (ts.ravel() < self._fastest)] = 0
-        faint = np.flatnonzero((values > 0) & (values <= self._blur))
+        faint = np.flatnonzero(
+            (values > 0) & (values <= 1e3 * self._law.noise * self._law.pmf.peak())
+        )
         values[faint] *= self._possible(steps[faint])
         return values.reshape(ts.shape)
 
@@ -149,10 +153,10 @@ class Composition:
     def _beyond(self, step: int) -> float:
         return float(self._tail.at(np.array([step]))[0])
 
-    @cached_property
-    def _blur(self) -> float:
-        """The error of a value of the pmf."""
-        return 4 * self._law.error * self._law.pmf.peak()
+    def _share(self, value: float, exposure: float) -> arb:
+        """A share of the whole law, whose relative error grows with its depth in a tail."""
+        law, size = self._law, max(abs(value), 1e-300)
+        return arb(value, law.error * size * (1 - math.log(size)) + 4 * law.noise * exposure)
 
     def _possible(self, steps: Integers) -> NDArray[np.bool_]:
         """Whether the pair can come then. Past a horizon, every step counts as possible."""

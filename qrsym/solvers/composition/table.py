@@ -32,7 +32,7 @@ class Table:
     """x(t) for t = 0, 1, …, and 0 from `end` on."""
 
     values: Floats
-    NOISE: ClassVar[float] = 2e-15  # the error of a value, as a share of the largest
+    NOISE: ClassVar[float] = 1e-15  # the error of a value, as a share of the largest
 
     @property
     def end(self) -> int:

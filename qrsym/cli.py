@@ -50,7 +50,7 @@ class Shared:
         _option(
             metavar="WORD,...",
             help="How to read a table: names-both, names-top, names-left, no-names or edges; "
-            "transposed; counts.",
+            "transposed; counts or rates.",
         ),
     ] = None
     max_states: Annotated[int, typer.Option(min=1, help="Refuse a chain with more states.")] = (

@@ -31,7 +31,9 @@ def read_chain(
                 "this is a PRISM model, which qrsym writes but does not read. Give the chain as "
                 "TOML, or its matrix or edges as CSV."
             )
-        if kind == ".toml" or (kind != ".csv" and re.search(r"(?im)^[ \t]*\[transitions", text)):
+        if kind == ".toml" or (
+            kind != ".csv" and re.search(r"(?im)^[ \t]*\[(transitions|rates)", text)
+        ):
             if layout:
                 raise InputError("--layout is for tables. A TOML file has one layout.")
             draft = read_toml(text, start, success)

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice, zip_longest
-from typing import NamedTuple
 
 from qrsym.readers.table import DELIMITERS, NUMBER, Row, numbered, rows, too_many_cells
 
@@ -12,17 +13,18 @@ _ONE_NUMBER = re.compile(r"[-+−]?(?:\d{1,3}(?:[ ',.]\d{3})+|\d*)(?:[.,]\d*)?(?
 _ONLY_NUMBERS = re.compile(r"""(?!.*\d-\d)(?:[-+−\deE.,;|&'"\s]|NA|[nN]a[nN])*""")
 
 
-class Columns(NamedTuple):
+@dataclass(frozen=True)
+class Columns:
     header: list[str]  # empty if there is none
     body: list[Row]
     titles: Sequence[int] = ()  # the lines above, where they count as left out
 
-    @property
+    @cached_property
     def width(self) -> int:
         return max(len(self.header), max((len(row.cells) for row in self.body), default=0))
 
     def cells(self, column: int) -> list[tuple[int, str]]:
-        return [(row.line, row.at(column)) for row in self.body]
+        return [(n, cells[column] if column < len(cells) else "") for n, cells in self.body]
 
 
 def headed(text: str, heading: re.Pattern[str]) -> Columns | None:

@@ -2,8 +2,8 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import sympy
@@ -12,7 +12,7 @@ from sympy import Expr
 from qrsym.budget import require_size
 from qrsym.errors import InputError, listing, unknown
 from qrsym.markov.chain import Chain
-from qrsym.readers.entries import Fit, fit, values
+from qrsym.readers.entries import Fit, expression, fit, values
 from qrsym.readers.text import blaming
 
 Cells: TypeAlias = dict[str, dict[str, str]]  # state, next state, entry
@@ -51,26 +51,33 @@ class Draft:
     start: str
     success: Mapping[str, int]
     counts: bool = False  # each row is to be divided by its sum
+    rates: Collection[str] = ()  # the states whose rows are rates
+    werner: Mapping[str, str] = field(default_factory=dict)
+    duration: Mapping[str, str] = field(default_factory=dict)
 
     def chain(self, place: object) -> Chain:
         """The chain, with a note about `place` if rounded rows were rescaled."""
         require_size(len(self.rows))
-        table, rounded = {}, []
+        table, rounded = [], []
         for state, entries in self.rows.items():
             with blaming(f'in the row of state "{state}"'):
-                row = values(cells := tuple(entries.values()))
+                row = values(cells := tuple(entries.values()), rest=state not in self.rates)
             total = sympy.Add(*row)
-            if total.is_zero is not True and (
-                self.counts or (total.is_Rational and total != 1 and fit(cells) >= Fit.ROUNDED)
-            ):
-                row = [x / total for x in row]
+            if state not in self.rates and total.is_Rational and total not in (0, 1):
+                if self.counts or fit(cells) >= Fit.ROUNDED:
+                    row = [x / total for x in row]
                 if not self.counts and fit(cells) == Fit.ROUNDED:
                     rounded.append(f'"{state}" ({float(total):.12g})')
-            table[state] = dict[str, Expr](zip(entries, row, strict=True))
-        for state in self.success:
-            if not any(table[state].values()):
-                table[state] = table[self.start]
-        chain = Chain.from_matrix(list(table.values()), list(table), self.start, self.success)
+            table.append(dict(zip(entries, row, strict=True)))
+        chain = Chain.from_matrix(
+            table,
+            list(self.rows),
+            self.start,
+            self.success,
+            werner=_by_state(self.werner, "Werner entry"),
+            duration=_by_state(self.duration, "duration"),
+            rates=self.rates or False,
+        )
         if rounded:
             warnings.warn(
                 f"{place}: rows that miss 1 by the rounding of their digits were rescaled to sum "
@@ -78,6 +85,16 @@ class Draft:
                 stacklevel=2,
             )
         return chain
+
+
+def _by_state(entries: Mapping[str, str], kind: str) -> dict[str, Expr] | None:
+    found = {}
+    for state, entry in entries.items():
+        with blaming(f'in the {kind} of state "{state}"'):
+            if entry.strip().casefold() == "rest":
+                raise InputError('"rest" is for probabilities. Write a number or an expression.')
+            found[state] = expression(entry)
+    return found or None
 
 
 def matched(entries: Iterable[tuple[str, str]], states: Names) -> dict[str, str]:

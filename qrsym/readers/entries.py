@@ -31,7 +31,9 @@ def expression(text: str) -> Expr:
     if (printed := _decimal(text)) is not None:
         return sympy.Rational(*printed.as_integer_ratio())
     if re.fullmatch(r"nan|inf(inity)?|n/?a|null|none|true|false", text.strip().lower()):
-        raise InputError(f'"{text}" is not a probability. Write a number, an expression or 0.')
+        raise InputError(
+            f'"{text}" is not a probability or a rate. Write a number, an expression or 0.'
+        )
     grouped = re.search(r"(?<![\w.,])[1-9][0-9]{0,2},[0-9]{3}(?![0-9eE%])", text)
     if grouped and grouped[0] != text.strip():
         raise InputError(
@@ -40,14 +42,14 @@ def expression(text: str) -> Expr:
     return parse(re.sub(r"(?<![\w.,])([0-9]+),(?=[0-9])", r"\1.", text))
 
 
-def values(cells: Sequence[str]) -> list[Expr]:
-    """The cells' values, with "rest" for what the others leave."""
-    rest = [cell.strip().casefold() == "rest" for cell in cells]
-    if sum(rest) > 1:
-        raise InputError('"rest" may stand for only one entry.')
-    given = [expression(cell) for cell, left in zip(cells, rest, strict=True) if not left]
-    if any(rest):
-        given.insert(rest.index(True), 1 - sympy.Add(*given))
+def values(cells: Sequence[str], rest: bool = True) -> list[Expr]:
+    """The cells' values, with "rest" for what the others leave, if `rest` allows it."""
+    left = [cell.strip().casefold() == "rest" for cell in cells]
+    if sum(left) > rest:
+        raise InputError('"rest" may stand for only one entry, and only among probabilities.')
+    given = [expression(cell) for cell, is_rest in zip(cells, left, strict=True) if not is_rest]
+    if any(left):
+        given.insert(left.index(True), 1 - sympy.Add(*given))
     return given
 
 

@@ -22,7 +22,18 @@ _NO_NAME = re.compile(r"|rest|-?[0-9]*[.,][0-9]*[1-9].*|[0-9.,]+ *%|[0-9]+/[0-9]
 _ROLES = {  # in this order, so that "next state" is a target before "state" is a source
     "to": {"to", "target", "dst", "dest", "destination", "next", "successor", "end", "col", "j"},
     "from": {"from", "source", "src", "origin", "current", "start", "state", "row", "i"},
-    "weight": {"probability", "prob", "p", "weight", "value", "chance", "freq", "count", "rate"},
+    "weight": {
+        "probability",
+        "prob",
+        "p",
+        "weight",
+        "value",
+        "chance",
+        "freq",
+        "count",
+        "rate",
+        "rates",
+    },
 }
 
 
@@ -32,6 +43,7 @@ class Grid(NamedTuple):
     rows: Cells
     sure: bool = False  # the table bears the marks of this layout, so no other one counts
     note: str = ""
+    rates: bool = False  # a heading says so
 
 
 def _number(cell: str) -> float | None:
@@ -213,7 +225,9 @@ def _by_name(top: list[str], side: int, body: list[Row], marked: bool) -> Iterat
 def _headed(table: Sequence[Row]) -> Iterator[tuple[list[str], list[str], list[Row], list[int]]]:
     """Squares under a header: the names above, those on the left if any, the rows and columns."""
     for header, rows in _headers(table):
-        body = [row for row in rows if sum(map(bool, row.cells)) > 1 or _number(max(row.cells))]
+        body = [
+            row for row in rows if sum(map(bool, row.cells)) > 1 or NUMBER.fullmatch(max(row.cells))
+        ]
         if not body:
             return
         width = max(j for row in body for j, cell in enumerate(row.cells, 1) if cell)
@@ -321,7 +335,11 @@ def edges(table: Sequence[Row]) -> Iterator[Grid]:
             columns = [roles["from"], roles["to"], roles["weight"]]
             states = {row.at(j) for row in body for j in columns[:2]}
             if not states & {header[j] for j in columns[:2]} or "from" in words(header[columns[0]]):
-                yield Grid(_listed(body, columns, len(header)), sure=True)
+                yield Grid(
+                    _listed(body, columns, len(header)),
+                    sure=True,
+                    rates=bool(words(header[columns[2]]) & {"rate", "rates"}),
+                )
                 return
     body = [row for row in table if not row.comment and sum(map(bool, row.cells)) >= 3]
     columns = [j for j, cell in enumerate(body[-1].cells) if cell] if body else []

@@ -12,7 +12,7 @@ from qrsym.readers.entries import Fit, expression, fit
 from qrsym.readers.layouts import LAYOUTS, Grid
 from qrsym.readers.table import DELIMITERS, rows, unwrapped
 
-_WORDS = Names([*LAYOUTS, "transposed", "counts"])
+_WORDS = Names([*LAYOUTS, "transposed", "counts", "rates"])
 _AMOUNT = re.compile(r"(?![1-9]\d{0,2},\d{3}$)\d*(?:\d[.,]|\.)?\d+(?:[eE][-+]?\d{1,3})? *%?")
 
 
@@ -51,14 +51,22 @@ class _Reading:
     def fit(self) -> Fit:
         """That of the worst row which is not empty."""
         worst = Fit.EXACT if len(self.empty) < len(self.rows) else Fit.WRONG
-        for row in (row for state, row in self.rows.items() if state not in self.empty):
+        for state, row in (x for x in self.rows.items() if x[0] not in self.empty):
             if "counts" in self.words:
                 worst = Fit.EXACT if all(map(_AMOUNT.fullmatch, row.values())) else Fit.WRONG
-            else:
+            elif "rates" not in self.words:
                 worst = min(worst, fit(tuple(row.values())))
+            elif _negative(row.get(state, "")):
+                worst = min(worst, fit(tuple(row.values()), target=0))
             if worst == Fit.WRONG:
                 break
         return worst
+
+    def as_marked(self) -> "_Reading":
+        """The reading as rates, if a heading or a negative diagonal calls for that."""
+        diagonal = (row.get(x, "") for x, row in self.rows.items() if x not in self.empty)
+        marked = self.grid.rates or (self.fit < Fit.ROUNDED and all(map(_negative, diagonal)))
+        return self.also("rates") if marked and "rates" not in self.words else self
 
     @property
     def valid(self) -> bool:
@@ -80,11 +88,17 @@ class _Reading:
         )
 
 
+def _negative(cell: str) -> bool:
+    return cell.startswith(("-", "−", "–")) and bool(cell[1:].strip("0.,eE+"))
+
+
 def read_matrix(
     text: str, start: str | None, success: str | None, layout: str | None, place: object
 ) -> Draft:
     """The matrix or list of edges. By default, from its first state to its last."""
     asked = [_WORDS.require(x.strip(), "layout") for x in (layout or "").split(",") if x.strip()]
+    if {"counts", "rates"} <= {*asked}:
+        raise InputError("a table holds counts or rates. Give --layout one of them.")
     reading = _chosen(unwrapped(text), asked, success)
     states = Names(reading.rows)
     last = states.require(reading.last, "success state")
@@ -109,7 +123,14 @@ def read_matrix(
     for note in filter(None, notes):
         warnings.warn(f"{place}: {note}", stacklevel=2)
     first = states.require(start, "start state") if start else next(iter(reading.rows))
-    return Draft(reading.rows, first, {last: 1}, counts="counts" in asked)
+    if "rates" not in reading.words:
+        return Draft(reading.rows, first, {last: 1}, counts="counts" in asked)
+    # A diagonal only repeats its row, and may have been rounded.
+    rates = {
+        x: {y: cell for y, cell in row.items() if y != x or not (reading.valid and _negative(cell))}
+        for x, row in reading.rows.items()
+    }
+    return Draft(rates, first, {last: 1}, rates=rates.keys() - reading.empty)
 
 
 def _readings(
@@ -122,7 +143,7 @@ def _readings(
         for name in [word for word in asked if word in LAYOUTS] or LAYOUTS:
             try:
                 for grid in LAYOUTS[name](table):
-                    yield (reading := _Reading((name, *extra), grid, success))
+                    yield (reading := _Reading((name, *extra), grid, success).as_marked())
                     found |= reading.fit >= Fit.ROUNDED
             except InputError as error:
                 yield error
@@ -131,14 +152,15 @@ def _readings(
 
 
 def _chosen(text: str, asked: Collection[str], success: str | None) -> _Reading:
+    # Any square of numbers may be counts or rates, whether or not some of them are names.
+    any_square = "counts" in asked or "rates" in asked
     readings, errors = [], []
     for found in _readings(text, asked, success):
         if isinstance(found, InputError):
             errors.append(found)
             continue
         readings.append(found)
-        # Any square of numbers is a table of counts, whether or not some of them are names.
-        if found.grid.sure and found.valid and not {"no-names", "counts"} <= {*found.words}:
+        if found.grid.sure and found.valid and not (any_square and "no-names" in found.words):
             readings = [found]
             break
     valid = [x for x in readings if x.valid]
@@ -164,12 +186,13 @@ def _refuse_other_conventions(readings: list[_Reading]) -> None:
         if (turned := reading.also("transposed")).valid and turned.fit > reading.fit:
             if reading.valid:
                 raise InputError(
-                    "the rows sum to 1 but for rounding, and the columns exactly, so the matrix "
+                    "the rows add up but for rounding, and the columns exactly, so the matrix "
                     f"may be transposed. {reading}. {turned}. Give one."
                 )
             raise InputError(
-                "the columns sum to 1 and the rows do not, so the matrix is transposed. Put what "
-                "leaves a state in its row, or give --layout transposed."
+                f"the columns sum to {int('rates' not in reading.words)} and the rows do not, so "
+                "the matrix is transposed. Put what leaves a state in its row, or give --layout "
+                "transposed."
             )
     best = readings[0]
     amounts = (expression(cell) for row in best.rows.values() for cell in row.values())

@@ -151,9 +151,10 @@ def _column(table: Columns, place: int) -> Samples:
     values, others = every[finite], {j: x for j, x in enumerate(table.header) if j != place}
     runs = None
     for j in [j for j, heading in others.items() if words(heading) & _RUN][:1]:
-        runs = np.unique([x for _, x in table.cells(j)], return_inverse=True)[1][finite].astype(
-            float
-        )
+        labels: dict[str, int] = {}
+        runs = np.array([labels.setdefault(x.at(j), len(labels)) for x in table.body], float)[
+            finite
+        ]
         if len(np.unique(runs)) == len(runs) > 1:  # each row is a run of its own
             return Samples(values, left_out=_left_out(cells, every))
     distinct, doubt = len(np.unique(values)) == len(values), ""

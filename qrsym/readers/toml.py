@@ -1,8 +1,9 @@
-"""A protocol in TOML: a table of transitions for each state."""
+"""A protocol in TOML: a table of transitions or of rates for each state."""
 
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from decimal import Decimal
 
 from qrsym.algebra.parse import MAX_NESTING
@@ -10,13 +11,29 @@ from qrsym.errors import InputError
 from qrsym.readers.draft import Cells, Draft, Names, matched
 from qrsym.readers.text import blaming
 
-_KEYS = Names(("start", "success", "transitions", "title", "name", "description"))
+_KEYS = Names(
+    (
+        "start",
+        "success",
+        "transitions",
+        "rates",
+        "werner",
+        "duration",
+        "title",
+        "name",
+        "description",
+    )
+)
 
 
 def read_toml(text: str, start: str | None, success: str | None) -> Draft:
     """The protocol, with `start` and `success` in place of its own where they are given."""
     document = _document(text)
-    rows = _rows(document.get("transitions"))
+    rows, rates = _rows(document, "transitions"), _rows(document, "rates")
+    for state in (state for state in rates if state in rows):
+        raise InputError(f'state "{state}" has both rates and transitions. Keep one table.')
+    if not (rows := _in_order(rows | rates, text) if rates else rows):
+        raise InputError('give each state a table [transitions.STATE] of NEXT = "probability".')
     first, last = start or document.get("start"), success or document.get("success")
     for key, value in (("start", first), ("success", last)):
         if value is None or value in ([], {}):
@@ -37,7 +54,14 @@ def read_toml(text: str, start: str | None, success: str | None) -> Draft:
     for state, row in rows.items():
         with blaming(f'in the row of state "{state}"'):
             rows[state] = matched(row.items(), states)
-    return Draft(rows, states.require(str(first), "start state"), delivering)
+    return Draft(
+        rows,
+        states.require(str(first), "start state"),
+        delivering,
+        rates=rates.keys(),
+        werner=_by_state(document, "werner", states),
+        duration=_by_state(document, "duration", states),
+    )
 
 
 def _document(text: str) -> dict[str, object]:
@@ -75,10 +99,29 @@ def _loaded(text: str) -> dict[str, object]:
         raise InputError(f"not valid TOML at `{line}`: {error}. {advice}") from None
 
 
-def _rows(table: object) -> Cells:
+def _rows(document: Mapping[str, object], key: str) -> Cells:
+    table = document.get(key, {})
     if not isinstance(table, dict) or not all(isinstance(row, dict) for row in table.values()):
-        raise InputError('give each state a table [transitions.STATE] of NEXT = "probability".')
+        entry = "rate" if key == "rates" else "probability"
+        raise InputError(f'give each state a table [{key}.STATE] of NEXT = "{entry}".')
     return {state: dict(_entries(row, state)) for state, row in table.items()}
+
+
+def _in_order(rows: Cells, text: str) -> Cells:
+    """The rows in the file's order, which a parser loses between tables of two kinds."""
+    headers = re.findall(r"(?im)^[ \t]*\[ *(?:transitions|rates) *\.(.+?)\] *(?:#.*)?$", text)
+    with suppress(tomllib.TOMLDecodeError):
+        listed = tomllib.loads("\n".join(f"[{name}]" for name in headers))
+        return {name.strip(): rows[name.strip()] for name in listed if name.strip() in rows} | rows
+    return rows
+
+
+def _by_state(document: Mapping[str, object], key: str, states: Names) -> dict[str, str]:
+    if not isinstance(table := document.get(key, {}), dict):
+        raise InputError(f'give {key} as a table [{key}] of STATE = "expression".')
+    entries = list(_entries(table, key))
+    with blaming(f"in [{key}]"):
+        return matched(((states.require(name), entry) for name, entry in entries), states)
 
 
 def _entries(table: Mapping[str, object], owner: str) -> Iterator[tuple[str, str]]:

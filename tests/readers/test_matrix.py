@@ -173,3 +173,29 @@ def test_what_is_left_out_or_may_surprise_gets_a_note(read):
         assert read(",a,z,energy\na,.5,.5,7\nz,1,0,2").exact("latency") == 2
     with pytest.warns(UserWarning, match="success is 1"):
         assert read("0 2 .5\n0 1 .5\n1 0 1\n2 0 1").exact("latency") == 3
+
+
+@pytest.mark.parametrize(
+    ("text", "layout"),
+    [
+        (",a,b,z\na,-2,2,0\nb,1,-4,3\nz,0,0,0", None),
+        ("-2 2 0\n1 -4 3\n2 0 -2", None),
+        ("a,b,z\n-2*k,2*k,\nk,-(k+3),3\n,,0", None),
+        ("from,to,rate\na,b,2\nb,a,1\nb,z,3", None),
+        (",a,b,z\na,,2,\nb,1,,3", "rates"),
+        ("-2 1 0\n2 -4 0\n0 3 0", "transposed"),
+    ],
+)
+def test_a_table_of_rates_runs_in_continuous_time(read, text, layout):
+    model = read(text, layout=layout)
+    # T = 1/2 + 1/4 + T/4
+    assert model.exact("latency", **dict.fromkeys(model.parameters, 1)) == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("-2 1 2\n2 -4 0\n0 3 -2", "sum to 0.*transposed"), (",a,z\na,-3,2", "minus the sum")],
+)
+def test_rates_must_sum_to_zero(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)

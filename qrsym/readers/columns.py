@@ -10,7 +10,8 @@ from qrsym.readers.table import DELIMITERS, NUMBER, Row, numbered, rows, too_man
 
 _HEADER_WITHIN = 100  # lines
 _ONE_NUMBER = re.compile(r"[-+−]?(?:\d{1,3}(?:[ ',.]\d{3})+|\d*)(?:[.,]\d*)?(?:[eE][-+−]?\d+)?")
-_ONLY_NUMBERS = re.compile(r"""(?!.*\d-\d)(?:[-+−\deE.,;|&'"\s]|NA|[nN]a[nN])*""")
+_STARTS_DATA = re.compile(r'(?:[\s",;|]|(?:NA|nan|NaN|inf)\b)*[-+−]?\.?\d')
+_ONLY_NUMBERS = re.compile(r"""(?!.*\d-\d)(?:[-+−\deE.,;|&'"\s]|NA|nan|NaN|inf)*""")
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def headed(text: str, heading: re.Pattern[str]) -> Columns | None:
 def bare(text: str, heading: re.Pattern[str]) -> Columns:
     """The numbers of any other file, with whatever header they have."""
     lines = text.split("\n")
-    data = list(islice((x for x in lines if re.match(r'[\s",;|]*[-+−]?\.?\d', x)), 1000))
+    data = list(islice((x for x in lines if _STARTS_DATA.match(x)), 1000))
     data = [x for x in data if _ONLY_NUMBERS.fullmatch(x)] or data
     data = data or [x for x in lines[1:_HEADER_WITHIN] if re.search(r"\d", x)] or lines[-1:]
     first = lines.index(data[0])
@@ -76,7 +77,8 @@ def bare(text: str, heading: re.Pattern[str]) -> Columns:
         return _aligned(body[0].cells, body[1:], delimiter, lines[first])
     if title and len(body) > 1:
         header = next(rows(title, delimiter))
-        if len(header.cells) == len(body[0].cells):
+        lone = len(header.cells) > 2 and not any(header.cells[1:])  # a spreadsheet's title
+        if len(header.cells) == len(body[0].cells) and not lone:
             return Columns(header.headings, body)
         if not header.comment and _lacks_corner(header.cells, body, delimiter, title):
             return Columns(["", *header.cells], body)

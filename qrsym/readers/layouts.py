@@ -113,7 +113,7 @@ def _headers(table: Sequence[Row], square: bool = True) -> Iterator[tuple[list[s
         if not square or len(body) <= 2 * len(row.cells) + _TITLES:
             yield row.cells if row.cells[0] in names else row.headings, body
         alike = NUMBER.match(body[0].cells[0]) and len(body[0].cells) == len(row.cells)
-        if alike and not row.comment and _is_data(row):
+        if not row.comment and ((alike and _is_data(row)) or _roles(row.cells)):
             return
 
 
@@ -151,7 +151,10 @@ def names_both(table: Sequence[Row]) -> Iterator[Grid]:
             labels = Names(row.at(side) for row in filled if row.at(side))
             telling = not numbered(list(labels.names))  # names, rather than ids
             # A row of numbers alone may be entries, so it is a header only if it names every row.
-            marked = not all(map(NUMBER.match, header[side:])) or len(header) < len(body[0].cells)
+            worded = not NUMBER.match(header[side]) or not _is_data(Row(0, header[side:]))
+            marked = worded or len(header) < len(body[0].cells)
+            if not marked and not all(map(NUMBER.match, filter(None, header))):
+                continue
             for shift in (0, 1):  # the header may lack its corner
                 top = [""] * (side + 1) + header[side + 1 - shift :]
                 found = len(set(_paired(top, labels).values()))
@@ -291,7 +294,8 @@ def no_names(table: Sequence[Row]) -> Iterator[Grid]:
             if columns
             else ()
         )
-        if any(fit(cells) == Fit.EXACT for cells in rest):
+        worded = body and all(len(x) > 2 and x.isalpha() for x in _entries(body[0], columns))
+        if worded or any(fit(cells) == Fit.EXACT for cells in rest):
             continue
         for cells in _square(list(map(str, range(len(body)))), body, columns):
             yield Grid(cells, full and whole)
@@ -317,34 +321,32 @@ def names_left(table: Sequence[Row]) -> Iterator[Grid]:
                 yield from map(Grid, _square(left, body, columns))
 
 
+def _roles(header: Sequence[str]) -> list[int]:
+    """The columns that the headings call from, to and probability, if there are all three."""
+    roles: dict[str, int] = {}
+    for role, usual in _ROLES.items():
+        found = [j for j, x in enumerate(header) if words(x) & usual and j not in roles.values()]
+        if not found:
+            return []
+        # Of "count" and "probability", or "from id" and "from", take the plainer heading.
+        plain = {"probability", "prob", role}
+        roles[role] = min((not words(header[j]) & plain, len(header[j]), j) for j in found)[-1]
+    return [roles["from"], roles["to"], roles["weight"]]
+
+
 def edges(table: Sequence[Row]) -> Iterator[Grid]:
     """A row for each transition: from, to and probability, in any order under such headings."""
     for header, body in _headers(table, square=False):
-        roles: dict[str, int] = {}
-        for role, usual in _ROLES.items():
-            found = [
-                j for j, x in enumerate(header) if words(x) & usual and j not in roles.values()
-            ]
-            # Of "count" and "probability", or "from id" and "from", take the plainer heading.
-            found.sort(
-                key=lambda j: (not words(header[j]) & {"probability", "prob", role}, len(header[j]))
-            )
-            if found:
-                roles[role] = found[0]
-        if len(roles) == 3:
-            columns = [roles["from"], roles["to"], roles["weight"]]
+        if columns := _roles(header):
             states = {row.at(j) for row in body for j in columns[:2]}
             if not states & {header[j] for j in columns[:2]} or "from" in words(header[columns[0]]):
-                yield Grid(
-                    _listed(body, columns, len(header)),
-                    sure=True,
-                    rates=bool(words(header[columns[2]]) & {"rate", "rates"}),
-                )
+                rates = bool(words(header[columns[2]]) & {"rate", "rates"})
+                yield Grid(_listed(body, columns, len(header)), sure=True, rates=rates)
                 return
     body = [row for row in table if not row.comment and sum(map(bool, row.cells)) >= 3]
     columns = [j for j, cell in enumerate(body[-1].cells) if cell] if body else []
     indexed = len(columns) == 4 and numbered([x.cells[0] for x in body[1:]] or [""])
-    if len(columns := columns[indexed:]) != 3:
+    if len(columns := columns[indexed:]) != 3 or len(body) == 1 != _number(body[0].at(columns[2])):
         return
     # A title or an unusual header has no weight, and names no state that comes again.
     for _ in range(min(_TITLES, len(body) - 1)):
@@ -366,7 +368,9 @@ def edges(table: Sequence[Row]) -> Iterator[Grid]:
 
 def _listed(body: Sequence[Row], columns: Sequence[int], width: int) -> Cells:
     source, target, weight = columns
-    body = [row for row in body if any(row.cells[1:])]
+    body = [
+        x for x in body if x.at(target) or (any(x.cells[1:]) and not words(x.at(source)) & _TOTAL)
+    ]
     sources, mentions = Names(row.at(source) for row in body), dict[str, list[tuple[str, str]]]()
     for row in body:
         if any(row.cells[width:]):

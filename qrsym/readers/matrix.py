@@ -167,7 +167,7 @@ def _chosen(text: str, asked: Collection[str], success: str | None) -> _Reading:
     for other in valid[1:]:
         if other.words != valid[0].words and other.entries() != valid[0].entries():
             raise InputError(f"the table can be read in two ways. {valid[0]}. {other}. Give one.")
-    readings.sort(key=lambda x: (not x.valid, x.fit < Fit.ROUNDED, not x.grid.sure))
+    readings.sort(key=lambda x: (not x.valid, x.fit < Fit.ROUNDED, not x.grid.sure, -len(x.rows)))
     if errors and not (readings and (readings[0].fit >= Fit.ROUNDED or readings[0].grid.sure)):
         raise errors[0]
     if not readings:

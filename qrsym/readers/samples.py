@@ -88,6 +88,7 @@ def _only(table: Columns) -> int | None:
         raise InputError(f'the only column is "{header[0]}". Give the latencies too.')
     tallies = [j for j, x in enumerate(header) if _is_count(x) or _is_share(x)]
     free = [j for j, x in enumerate(header) if j not in tallies and not _is_index(x)]
+    free = [j for j in free if any(NUMBER.fullmatch(row.at(j)) for row in table.body)]
     if table.width == 1 or not header or (len(free) > 1 and numbered([header[j] for j in free])):
         return None
     if tallies and not free:  # pandas keeps a histogram's values in its index

@@ -14,7 +14,7 @@ from qrsym.errors import InputError
 DELIMITERS = "\t;,|& "  # a comma comes late, since it may be a decimal one
 NUMBER = re.compile(r"[-+−]?[.,]?[0-9][0-9.,' ]*(?:[eE][-+−]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:,[0-9]{3})+")
-_COMMENT = re.compile(r"[#%](?![0-9])|//|(?:source|notes?): ", re.IGNORECASE)
+_COMMENT = re.compile(r"[#%](?![0-9]|N/A|[A-Z/0]+[!?]$)|//|(?:source|notes?): ", re.IGNORECASE)
 _AUTOMATIC = re.compile(r"([^0-9]*)([0-9]{1,9})(?:\.0*(?:e\+0+)?|\])?", re.IGNORECASE)
 
 

@@ -55,6 +55,8 @@ def read_text(path: Path, megabytes: int) -> str:
     if not text.isascii():
         text = re.sub("[\ufeff\u200b\u200e\u200f]", "", unicodedata.normalize("NFC", text))
         text = re.sub("[\xa0\u2000-\u200a\u202f\u3000]", " ", text)
+    if text.startswith("```"):  # copied from Markdown
+        text = re.sub(r"(?m)^```.*", "", text)
     if not text.strip():
         raise InputError("the file is empty.")
     if re.match(r'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:', text):

@@ -4,6 +4,7 @@ import re
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import pairwise
 from typing import NamedTuple
 
 from qrsym.errors import InputError, listing, unknown
@@ -86,7 +87,8 @@ def _is_aside(heading: str, column: int, body: Sequence[Row]) -> bool:
     notes = (_prose(row.at(column)) and not _has_rest(row.cells) for row in body)
     said = words(heading) - {"state", "row"}
     named = said and said <= _ASIDE and (heading[-1].isalpha() or heading == "Unnamed: 0")
-    return not heading or bool(named) or any(notes)
+    entries = (_NO_NAME.fullmatch(row.at(column) or "0") for row in body)
+    return not heading or bool(named and not any(entries)) or any(notes)
 
 
 def _has_rest(cells: Iterable[str]) -> bool:
@@ -105,6 +107,8 @@ def _square(names: Sequence[str], body: Sequence[Row], columns: Sequence[int]) -
 def _headers(table: Sequence[Row], square: bool = True) -> Iterator[tuple[list[str], list[Row]]]:
     """Each row that may be the header, with the rows of data below it."""
     names = {cell for row in table[:_TITLES] for cell in row.cells[1:]}  # a state may be "#a"
+    firsts = pairwise(row.cells[0] for row in table[:_TITLES])
+    names |= {x for x, below in firsts if x == below and x[1:].isalnum()}
     data = [row for row in table if row.cells[0] in names or not row.comment]
     for row in table[:_TITLES]:
         body = data[bisect_right(data, row.line, key=lambda x: x.line) :]
@@ -150,19 +154,18 @@ def names_both(table: Sequence[Row]) -> Iterator[Grid]:
             filled = [row for row in body if any(row.cells[side + 1 :])]
             labels = Names(row.at(side) for row in filled if row.at(side))
             telling = not numbered(list(labels.names))  # names, rather than ids
-            # A row of numbers alone may be entries, so it is a header only if it names every row.
-            worded = not NUMBER.match(header[side]) or not _is_data(Row(0, header[side:]))
-            marked = worded or len(header) < len(body[0].cells)
-            if not marked and not all(map(NUMBER.match, filter(None, header))):
-                continue
-            for shift in (0, 1):  # the header may lack its corner
+            # A row that starts with a number may be entries, so it must name every row.
+            short = any(len(row.cells) > len(header) for row in body)
+            marked = short or not NUMBER.fullmatch(header[side])
+            for shift in range(1 + (marked and not any(header[:side]))):  # it may lack its corner
                 top = [""] * (side + 1) + header[side + 1 - shift :]
                 found = len(set(_paired(top, labels).values()))
                 if found and found * (2 if marked else 1) >= len(filled):
-                    options.append((found, telling, -shift, side, top, marked))
+                    options.append((found, telling, -shift, -side, side, top, marked))
         if options:
             *_, side, top, marked = max(options)
-            yield from _by_name(top, side, body, marked)
+            worded = not all(map(NUMBER.fullmatch, filter(None, top)))
+            yield from _by_name(top, side, body, marked or worded)
             return
 
 
@@ -242,7 +245,8 @@ def _headed(table: Sequence[Row]) -> Iterator[tuple[list[str], list[str], list[R
             body[0].at(columns[-1]), _entries(body[0], columns[:-1])[-len(body) :]
         ):
             columns.pop()
-        for kept in (columns, columns[1:]):
+        labelled = not NUMBER.fullmatch(top[columns[0]])  # the first may head the rows' names
+        for kept in (columns, columns[1:] * labelled):
             if kept and len(square := _without_totals(body, kept)) == len(kept):
                 left = [row.at(kept[0] - 1) for row in square] if kept[0] else []
                 yield [top[j] for j in kept], left if any(left) else [], square, kept

@@ -16,27 +16,66 @@ from qrsym.algebra.forms.display import Display
 from qrsym.algebra.functions import Entropy, Recurrence, spelt_out
 from qrsym.algebra.ratio import Poly, Ratio
 from qrsym.alphabet import legible
-from qrsym.analysis.evaluation import each
+from qrsym.analysis.calculus import Derived, Step, derived, expanding, stated, summed, variable
+from qrsym.analysis.evaluation import Nested, each
 from qrsym.analysis.methods import ClosedForm, closed_form
 from qrsym.analysis.question import Question
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError
-from qrsym.writers import algebra_systems, latex, signatures
+from qrsym.writers import algebra_systems, calculus, latex, signatures
 from qrsym.writers.equations import display
+from qrsym.writers.names import python_names
 
 
 class Formula:
     """An exact result in units of τ. Nothing is derived until it is asked for."""
 
-    def __init__(self, question: Question) -> None:
-        self._question = question
+    def __init__(
+        self, question: Question, steps: tuple[Step, ...] = (), source: ClosedForm | None = None
+    ) -> None:
+        self._question, self._steps, self._shared = question, steps, source
+
+    def diff(self, name: str) -> Formula:
+        """The derivative in a parameter, or in a symbol that stands in one's value."""
+        return self._then(Step(variable(self._question, name, python_names).symbol))
+
+    def series(self, name: str, around: object = 0, terms: int = 2) -> Formula:
+        """The first non-zero terms around a number. `.expr` has them without the remainder."""
+        return self._then(expanding(variable(self._question, name, python_names), around, terms))
+
+    def _then(self, step: Step) -> Formula:
+        return Formula(self._question, (*self._steps, step), self._source)
+
+    @cached_property
+    def _source(self) -> ClosedForm:
+        """The quantity's own closed form, before any step."""
+        return self._shared or closed_form(self._question)
+
+    @cached_property
+    def _derived(self) -> Nested[Derived]:
+        return derived(self._source, self._steps)
 
     @cached_property
     def _form(self) -> ClosedForm:
-        return closed_form(self._question)
+        if not self._steps:
+            return self._source
+        return closed_form(stated(self._question, each(summed, self._derived)))
 
     @cached_property
     def _display(self) -> Display:
-        return display(self._form)
+        if not self._steps:
+            return display(self._form)
+        return calculus.display(self._question, self._steps, self._derived)
+
+    @cached_property
+    def _coded(self) -> Question:
+        """What the function answers. It has its unit, in which the steps' symbols may stand too."""
+        question, steps = self._question, self._steps
+        if not steps:
+            return question
+        unit = question.at.get(question.tau.symbol, question.tau.symbol) ** question.quantity.time
+        unit = unit if unit.has(*(step.x for step in steps)) else sympy.S.One
+        value = self._derived if unit == 1 else derived(self._source, steps, unit)
+        return calculus.coded(question, steps, each(lambda x: summed(x) / unit, value))
 
     @cached_property
     def _fitted(self) -> Display:
@@ -47,13 +86,16 @@ class Formula:
         """A SymPy expression, or matrix. A recurrence of symbolic length is its equations."""
         value: Expr = each(self._form.solver.lower, self._form.value)
         if isinstance(value, list):
-            return sympy.ImmutableMatrix([value] if self._question.quantity.axes == 1 else value)
+            return self._matrix(value)
         if isinstance(value, Recurrence):
             step, start, items, entry = value.args
             if items.is_Integer:
                 return Recurrence.unrolled(step, start, items, entry, most=10)
             return sympy.Tuple(*value.equations())
         return value.replace(Entropy, Entropy.spelt_out) if value.has(Entropy) else value
+
+    def _matrix(self, value: list[Expr]) -> Expr:
+        return sympy.ImmutableMatrix([value] if self._question.quantity.axes == 1 else value)
 
     @cached_property
     def fraction(self) -> tuple[Poly, Poly]:
@@ -88,7 +130,12 @@ class Formula:
     @any_length()
     def mathematica(self) -> str:
         """Text for Mathematica."""
-        return algebra_systems.for_mathematica(self.expr)
+        if not any(step.centre for step in self._steps):
+            return algebra_systems.for_mathematica(self.expr)
+        value = each(calculus.for_mathematica, self._derived)
+        return algebra_systems.for_mathematica(
+            self._matrix(value) if isinstance(value, list) else value
+        )
 
     @any_length()
     def python(self) -> str:
@@ -96,12 +143,12 @@ class Formula:
         closed = ""
         with suppress(NoClosedFormError, TooLargeError):
             closed = self.text() if self._form.quick else ""
-        return signatures.source(self._question, closed)
+        return signatures.source(self._coded, closed)
 
     @any_length()
     def function(self) -> Callable[..., Any]:
-        """That function. It does not need the closed form, so it exists for larger chains too."""
-        return signatures.compiled(self._question)
+        """That function. Only that of a derivative or a series needs the closed form."""
+        return signatures.compiled(self._coded)
 
     @any_length()
     def _repr_latex_(self) -> str:
@@ -112,6 +159,5 @@ class Formula:
         return latex.terminal(self._fitted, legible).rstrip()
 
     def __repr__(self) -> str:
-        return legible(
-            f"<Formula: {self._question.quantity.name} of {self._question.protocol.name}>"
-        )
+        what = "".join(f"{step} of " for step in self._steps[::-1]) + self._question.quantity.name
+        return legible(f"<Formula: {what} of {self._question.protocol.name}>")

@@ -9,12 +9,13 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any, TypeAlias
 
+from flint import arb
 from sympy import Expr
 
 from qrsym.algebra.numbers import decimal
 from qrsym.alphabet import legible
-from qrsym.analysis import methods
-from qrsym.analysis.evaluation import each
+from qrsym.analysis import methods, sensitivity
+from qrsym.analysis.evaluation import Nested, each
 from qrsym.analysis.question import Question, ask, offered
 from qrsym.api.formula import Formula
 from qrsym.errors import InputError, listing
@@ -115,17 +116,29 @@ class Model:
         """The closed form, with expressions in place of any parameters."""
         return Formula(question(self, quantity, at))
 
-    def value(self, quantity: str, /, **at: object) -> Any:
-        """A float, or lists of them. It substitutes first, so it needs no closed form."""
-        return each(float, methods.approximate(question(self, quantity, at, numbers=True)))
+    def value(self, quantity: str, diff: str | None = None, /, **at: object) -> Any:
+        """A float, or lists of them. It substitutes first, so it needs no closed form.
 
-    def digits(self, quantity: str, /, **at: object) -> Any:
+        With a name as the second argument, this and the next two give the derivative in it.
+        """
+        return each(float, self._balls(quantity, diff, at))
+
+    def digits(self, quantity: str, diff: str | None = None, /, **at: object) -> Any:
         """The value as text: 15 significant digits, or as many as are certain."""
-        return each(decimal, methods.approximate(question(self, quantity, at, numbers=True)))
+        return each(decimal, self._balls(quantity, diff, at))
 
-    def exact(self, quantity: str, /, **at: object) -> Expr:
+    def exact(self, quantity: str, diff: str | None = None, /, **at: object) -> Expr:
         """The exact value, as a SymPy number, or lists of them."""
-        return methods.exact(question(self, quantity, at, numbers=True))
+        asked = question(self, quantity, at, numbers=True)
+        if diff is None:
+            return methods.exact(asked)
+        return sensitivity.exactly(sensitivity.line(asked, at, diff, python_names))
+
+    def _balls(self, quantity: str, diff: str | None, at: Mapping[str, object]) -> Nested[arb]:
+        asked = question(self, quantity, at, numbers=True)
+        if diff is None:
+            return methods.approximate(asked)
+        return sensitivity.approximately(sensitivity.line(asked, at, diff, python_names))
 
 
 def question(

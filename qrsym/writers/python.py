@@ -9,7 +9,8 @@ from importlib.resources import files
 
 from qrsym.writers import render
 
-RUNTIME = ("arithmetic", "calling", "edges", "largest", "powers")  # each needs only those before it
+# Each needs only those before it.
+RUNTIME = ("arithmetic", "calling", "edges", "largest", "powers", "precise")
 
 
 @dataclass(frozen=True)

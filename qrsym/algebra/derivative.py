@@ -1,0 +1,94 @@
+"""The derivative of a closed form: by FLINT in each generator, and by the chain rule inside it."""
+
+from itertools import count
+
+import sympy
+from sympy import Expr
+
+from qrsym.algebra.field import Field
+from qrsym.algebra.functions import Entropy, Recurrence
+from qrsym.algebra.ratio import Ratio, variables
+from qrsym.errors import NoClosedFormError
+
+JUMPS = (sympy.floor, sympy.ceiling, sympy.KroneckerDelta, sympy.sign, sympy.Piecewise)
+
+
+def cancelled(expr: Expr) -> Expr:
+    """The expression as one fraction."""
+    field = Field([expr])
+    return field.lower(field.lift(expr))
+
+
+def derivative(expr: Expr, x: Expr) -> Expr:
+    """∂expr/∂x, as one fraction."""
+    if x not in expr.free_symbols:
+        return sympy.S.Zero
+    field = Field([expr])
+    return ratio_derivative(field.lift(expr), field, x)
+
+
+def ratio_derivative(ratio: Ratio, field: Field, x: Expr) -> Expr:
+    """The same for a rational function of a field's generators."""
+    num, den, parts = ratio.num, ratio.den, {}
+    for v in {*variables(num), *variables(den)}:
+        if x in (generator := field.generators[v]).free_symbols:
+            slope = Ratio.of(num.derivative(v) * den - num * den.derivative(v), den)
+            parts[generator] = field.lower(slope / Ratio(den, field.one))
+    if set(parts) == {x}:
+        return parts[x]
+    return cancelled(sympy.Add(*(outer * _inner(g, x) for g, outer in parts.items())))
+
+
+def _inner(leaf: Expr, x: Expr) -> Expr:
+    """The derivative of what is not a sum, a product or a whole power."""
+    if leaf == x:
+        return sympy.S.One
+    if isinstance(leaf, Recurrence):
+        return _recurrence(leaf, x)
+    if isinstance(leaf, sympy.Sum):
+        weight, term = leaf.function.as_independent(x, as_Add=False)
+        return sympy.Sum(weight * derivative(term, x), *leaf.limits)
+    if leaf.is_Pow or leaf.func is sympy.exp:
+        base, exponent = leaf.as_base_exp()
+        growth = derivative(exponent, x)
+        return leaf * (
+            exponent * derivative(base, x) / base + (growth and growth * sympy.log(base))
+        )
+    moving = [part for part in leaf.args if x in part.free_symbols]
+    if len(moving) > 1:
+        raise NoClosedFormError(f"{leaf} has no derivative here. Ask eval --diff for a value.")
+    return _outer(leaf, moving[0]) * derivative(moving[0], x)
+
+
+def _outer(leaf: Expr, u: Expr) -> Expr:
+    """The derivative of a function in its argument u. Beside a kink it needs no step function."""
+    if isinstance(leaf, Entropy):
+        return sympy.log(cancelled((1 - u) / u)) / sympy.log(2)
+    if isinstance(leaf, sympy.Abs):
+        return leaf / u
+    if isinstance(leaf, sympy.Max | sympy.Min):
+        other = leaf.func(*(part for part in leaf.args if part != u))
+        return (leaf - other) / (u - other)
+    slope = leaf.fdiff(leaf.args.index(u) + 1) if not isinstance(leaf, JUMPS) else None
+    if slope is None or slope.has(sympy.Derivative):
+        raise NoClosedFormError(f"{leaf} has no derivative here. Ask eval --diff for a value.")
+    return slope
+
+
+def _recurrence(recurrence: Recurrence, x: Expr) -> Expr:
+    """The recurrence that carries each entry's derivative along, as its first entries."""
+    step, start, items, entry = recurrence.args
+    item, *state = step.variables
+    taken = {symbol.name for symbol in recurrence.atoms(sympy.Symbol)}
+    spare = (name for n in count() for stem in "DUVW" if (name := stem + "x" * n) not in taken)
+    slopes = [sympy.Symbol(next(spare)) for _ in state]
+    following = [
+        derivative(new, x) + sum(derivative(new, y) * d for y, d in zip(state, slopes, strict=True))
+        for new in step.expr
+    ]
+    return Recurrence(
+        sympy.Lambda((item, *slopes, *state), (*following, *step.expr)),
+        sympy.Tuple(*(derivative(first, x) for first in start), *start),
+        items,
+        entry,
+    )

@@ -1,0 +1,173 @@
+"""Derivatives and series as equations: ∂ on the left, and rising terms and O(…) on the right."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from itertools import groupby
+
+import sympy
+from sympy import Expr
+from sympy.printing.printer import Printer
+
+from qrsym.algebra.expansion import Centre, Expansion, Remainder
+from qrsym.algebra.forms.display import Display
+from qrsym.algebra.forms.shorten import Shortener
+from qrsym.algebra.forms.tree import (
+    ONE,
+    ZERO,
+    Tree,
+    atom,
+    label,
+    minus,
+    power,
+    product,
+    quotient,
+    unsigned,
+)
+from qrsym.algebra.functions import Entropy
+from qrsym.analysis.calculus import Derived, Step, stated
+from qrsym.analysis.evaluation import Nested, each, entries
+from qrsym.analysis.methods import closed_form
+from qrsym.analysis.question import Question
+from qrsym.budget import require_work
+from qrsym.writers import equations
+from qrsym.writers.decimals import keeping_digits
+from qrsym.writers.notation import Latex
+from qrsym.writers.python import docstring_text
+
+_MAX_TERMS = 20_000
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def display(question: Question, steps: Sequence[Step], value: Nested[Derived]) -> Display:
+    """The value that the steps have made of the question's closed form."""
+    series = [x for x in entries(value) if isinstance(x, Expansion)]
+    plain = each(lambda _: sympy.S.Zero, value) if series else value
+    # Under its own name, a number would be written around the quantities that it is made of.
+    name = "" if question.quantity.axes else "derived"
+    shown = equations.display(closed_form(stated(question, plain, name)))
+    sides = list(shown.equations)
+    if series:
+        size = equations.terms([c for x in series for _, c in x.terms])
+        require_work(
+            size, _MAX_TERMS, f"{size:,} terms are too many to typeset. Use --format sympy."
+        )
+        probabilities = frozenset(p.symbol for p in question.inputs if p.domain == "probability")
+        shortener = Shortener(probabilities, True)
+        sides = [(left, _series(x, shortener)) for (left, _), x in zip(sides, series, strict=True)]
+    names = [atom(step.x) for step in steps if not step.centre]
+    latex = Latex([*names, *(atom(p.symbol) for p in question.inputs if not p.indexed)])
+    return replace(
+        shown,
+        equations=tuple((_partial(left, names, latex), right) for left, right in sides),
+        matrix=shown.matrix and _partial(shown.matrix, names, latex),
+    )
+
+
+def _partial(left: Tree, names: Sequence[Tree], latex: Latex) -> Tree:
+    """A quantity's label with ∂ around it. A recurrence's own equations stay as they are."""
+    if left.kind != "label" or not names:
+        return left
+
+    def raised(n: int) -> tuple[str, str]:
+        return (f"^{{{n}}}", str(n).translate(_RAISED)) if n > 1 else ("", "")
+
+    runs = [(x, raised(len(list(run)))) for x, run in groupby(names[::-1])]
+    bare = r"\,".join(
+        rf"\partial {{{latex.tex(x)}}}{n}" if n else rf"\partial {latex.tex(x)}"
+        for x, (n, _) in runs
+    )
+    (tex, text), order = left.value, raised(len(names))
+    return label(
+        rf"\frac{{\partial{order[0]}}}{{{bare}}}"
+        + (f"({tex})" if "/" in tex or "-" in tex or r"\lim" in tex else rf"\,{tex}"),
+        f"∂{order[1]}({text})/" + "".join(f"∂{x.value}{n}" for x, (_, n) in runs),
+    )
+
+
+def _step(centre: Centre, shortener: Shortener) -> Tree:
+    if centre.point == 0:
+        return atom(centre.x)
+    if centre.below:
+        return shortener.expression(centre.step)
+    negative, point = unsigned(shortener.expression(centre.point))
+    point = Tree("product", (point,)) if point.kind == "sum" else point
+    return Tree("sum", (atom(centre.x), point if negative else minus(point)))
+
+
+def _power(base: Tree, e: Fraction) -> Tree:
+    if e.denominator == 1 and e >= 0:
+        return power(base, int(e))
+    if e == Fraction(1, 2):
+        return Tree("call", (base,), "sqrt")
+    return Tree("power", (base, quotient(atom(e.numerator), atom(e.denominator))))
+
+
+def _times(rest: Tree, factor: Tree) -> Tree:
+    """A product with the power of the step last."""
+    rest = product([rest])
+    if ONE in (rest, factor):
+        return factor if rest == ONE else rest
+    return Tree("product", (*(rest.parts if rest.kind == "product" else [rest]), factor))
+
+
+def _series(series: Expansion, shortener: Shortener) -> Tree:
+    step, terms = _step(series.centre, shortener), []
+    for e, c in series.terms:
+        options = (replace(shortener, bars=bars).expression(c) for bars in (False, True))
+        negative, body = unsigned(min(options, key=lambda tree: tree.length + 2 * _barred(tree)))
+        top, bottom = body.parts if body.kind == "quotient" else (body, ONE)
+        factor = _power(step, abs(e))
+        term = (
+            quotient(top, _times(bottom, factor))
+            if e < 0
+            else quotient(_times(top, factor), bottom)
+        )
+        if term.kind == "sum":  # one order stays in one bracket
+            term = Tree("product", (term,))
+        terms.append(minus(term) if negative else term)
+    terms += [_remainder(r, shortener) for r in series.remainders]
+    return Tree("sum", tuple(terms)) if len(terms) > 1 else terms[0] if terms else ZERO
+
+
+def _barred(tree: Tree) -> bool:
+    return any(node.kind == "bar" for node in tree.walk())
+
+
+def _remainder(remainder: Remainder, shortener: Shortener) -> Tree:
+    step = _step(remainder.centre, shortener)
+    size = _power(step, abs(remainder.order))
+    logs = power(Tree("call", (step,), "log"), remainder.logs)
+    inner = quotient(logs, size) if remainder.order < 0 else _times(size, logs)
+    return Tree("call", (inner,), "O")
+
+
+class _Rising(Expr):  # type: ignore[misc]
+    """Terms that Mathematica's printer leaves in order, and (x, point, order) for each O."""
+
+    is_commutative = True
+
+    def _mcode(self, printer: Printer) -> str:
+        write = printer._print  # noqa: SLF001  SymPy's hooks recurse through it
+        parts = [f"({write(term)})" if term.is_Add else write(term) for term in self.args[0]]
+        for x, point, order in self.args[1]:
+            where = write(x) + f", {write(point)}" * (point != 0)
+            parts.append(
+                f"O[{where}]^" + (f"{order}" if order.is_Integer and order >= 0 else f"({order})")
+            )
+        return " + ".join(parts).replace("+ -", "- ") or "0"
+
+
+def for_mathematica(series: Expansion) -> Expr:
+    """The series with its O[…], for `algebra_systems.for_mathematica` to print."""
+    remainders = ((r.centre.x, r.centre.point, sympy.Rational(r.order)) for r in series.remainders)
+    terms = (x.replace(Entropy, Entropy.spelt_out) for x in series.summands)
+    return _Rising(sympy.Tuple(*terms), sympy.Tuple(*remainders))
+
+
+def coded(question: Question, steps: Sequence[Step], value: Nested[Expr]) -> Question:
+    """The question whose function gives the value."""
+    probabilities = [p.symbol for p in question.inputs if p.domain == "probability"]
+    meaning = f"{question.quantity.meaning} This is {' of '.join(map(str, steps[::-1]))}."
+    safe = each(lambda x: keeping_digits(x, probabilities), value)
+    return stated(question, safe, meaning=docstring_text(meaning))

@@ -121,7 +121,7 @@ def _table(x: Table | Pieces) -> Table:
 
 def _in_pieces(law: AnyLaw, hints: Kinks) -> Law[Pieces]:
     made = {x: _pieces(x, hints) for x in {law.pmf, law.intact} if x}
-    noise = law.noise + Pieces.NOISE * isinstance(law.pmf, Table)
+    noise = law.noise + 4 * Pieces.NOISE * isinstance(law.pmf, Table)
     return Law(
         made[law.pmf], made[law.intact] if law.intact else None, law.werner, law.error, noise
     )

@@ -66,13 +66,15 @@ def by_collocation(
     settled = max(failure.end, *(end.end for end in ends))
     heights = _residues(ends, failure, theta) if theta * settled < 100 else np.zeros(len(ends))
     edges, solved = [min(kinks) + 1], np.zeros((len(ends), panels.ORDER, 0))
+    beyond, always = failure.tail().later(edges[0]), Pieces.geometric(0, 0, length)
+    leaving = Pieces.mix([(1, [beyond]), (chance, [always])])
     stride, stop = settled // 16, None
     for _ in range(MAX_TRIALS):
         start = edges[-1]
         reach = stop or min(start + max(stride, panels.ORDER), length)
         inside = {time + 1: order for time, order in kinks.items() if start < time + 1 < reach}
         end = min((edge for edge, order in inside.items() if order <= SHARP), default=reach)
-        times, values, coefficients = _panel(ends, failure, chance, [*edges, end], solved)
+        times, values, coefficients = _panel(ends, failure, leaving, [*edges, end], solved)
         allowed = TOLERANCE * (np.abs(values).max(axis=0) + averages)
         excess = float((panels.residue(coefficients, np.array([end - start])) / allowed).max())
         if excess > 1:
@@ -103,24 +105,23 @@ def _residues(ends: Sequence[Pieces], failure: Pieces, theta: float) -> Floats:
 
 
 def _panel(
-    ends: Sequence[Pieces], failure: Pieces, chance: float, edges: list[int], solved: Floats
+    ends: Sequence[Pieces], failure: Pieces, leaving: Pieces, edges: list[int], solved: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """The last panel's sample times, with each f's values there and its coefficients.
 
-    It solves chance · f(t) + Σ r(k) (f(t) − f(t − k)) = s(t), in which a rare success is not lost
-    in 1 − Σ r.
+    It solves leaving(t) f(t) + Σ r(k) (f(t) − f(t − k)) = s(t), over the k that reach back no
+    further than f. `leaving` is the chance of all else, so a rare success is not lost in 1 − Σ r.
     """
     lengths = np.array([edges[-1] - edges[-2]])
     steps = panels.samples(lengths)[:, 0]
     times, plain = edges[-2] + steps, panels.basis(panels.place(steps, lengths)).T
-    runs = failure.overlaps(np.array([-failure.end, *edges]), times)
+    runs = failure.overlaps(np.array(edges), times)
     moments = np.einsum("kij,ij->kj", panels.basis(runs.x), runs.weights)
-    blank = np.zeros(solved.shape[:2])
-    past = np.dstack([blank, solved, blank]).take(runs.panel, axis=2)
-    owners, own = runs.time == np.arange(panels.ORDER)[:, None], runs.panel == len(edges) - 1
+    past = np.dstack([solved, np.zeros(solved.shape[:2])]).take(runs.panel, axis=2)
+    owners, own = runs.time == np.arange(panels.ORDER)[:, None], runs.panel == len(edges) - 2
     known = owners @ np.einsum("kj,ekj->je", moments, past)
     known += np.stack([end.at(times) for end in ends], axis=1)
     inner, outer = (owners & own) @ moments.T, (owners & ~own) @ moments[0]
-    matrix = plain * (chance + outer)[:, None] + (plain * inner[:, :1] - inner)
+    matrix = plain * (leaving.at(times) + outer)[:, None] + (plain * inner[:, :1] - inner)
     coefficients = panels.solve(matrix[None], known[None], lengths)[0]
     return times.astype(float), plain @ coefficients, coefficients

@@ -1,5 +1,6 @@
 """What makes rows of expressions a Markov chain, and the message where they are none."""
 
+import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cache
 
@@ -18,20 +19,25 @@ def constants(exprs: Iterable[Expr], field: Field) -> dict[Expr, Expr]:
     """The values of those expressions that are numbers, or NaN for one that divides by zero."""
     found, broken = {}, any(x.has(sympy.zoo, sympy.nan) for x in field.generators)
     for expr in exprs:
+        if expr.is_Rational:
+            found[expr] = expr
+            continue
         try:
             ratio = field.lift(expr)
         except ZeroDivisionError:
             found[expr] = sympy.nan
             continue
-        value = field.lower(ratio) if ratio.num.is_constant() and not expr.is_Rational else expr
+        value = field.lower(ratio) if ratio.num.is_constant() else expr
         if value.is_number or (broken and value.has(sympy.zoo, sympy.nan)):
             found[expr] = value
     return found
 
 
-def fault(value: Expr | None, most: float = sympy.oo) -> str:
+def fault(value: Expr | None, most: float = math.inf) -> str:
     """How a number falls outside [0, most], or nothing."""
-    if value is None or (value.is_real and not value.is_negative and not value > most):
+    if value is None or (value.is_Rational and 0 <= value.p <= value.q):
+        return ""
+    if value.is_real and not value.is_negative and not value > most:
         return ""
     if not value.is_real:
         return "not a real number"
@@ -52,7 +58,11 @@ def possible(
                 f'the {kind} from state "{states[i]}" to "{states[j]}" is '
                 f"{fault(numbers[row[j]])}. {rule}"
             )
-    zeros = {weight for weight, value in numbers.items() if value.is_zero}
+    zeros = {
+        weight
+        for weight, value in numbers.items()
+        if value == 0 or (not value.is_Rational and value.is_zero)
+    }
     return [{j: w for j, w in row.items() if w not in zeros} for row in rows] if zeros else rows
 
 

@@ -15,8 +15,10 @@ from qrsym.solvers.passage import HIT, Edges, Passage
 from qrsym.solvers.reduction import Reduction
 from qrsym.solvers.solver import InfiniteError, Reward
 from qrsym.solvers.stepping import Matrix, Orbit
+from qrsym.solvers.uniformisation import Uniformised
 
 DENSE_UP_TO = 260
+EXPONENTIAL_UP_TO = 80  # an exponential takes some twenty products of dense matrices
 MAX_PRODUCTS = 1e10  # multiplications in one run of time steps
 MAX_TIE_PRODUCTS = 1e6  # of fractions, to see whether a cdf equals a level
 
@@ -28,6 +30,7 @@ class Sparse(Balls):
         self.rounded = False  # whether floats took part, so that more precision cannot help
         self._factored: tuple[Passage, Reduction | Excursions] | None = None
         self._stepped: tuple[Passage, Law] | None = None
+        self._ticked: tuple[Passage, Uniformised] | None = None
 
     def _factors(self, passage: Passage) -> Reduction | Excursions:
         if not self._factored or self._factored[0] is not passage:
@@ -113,6 +116,25 @@ class Sparse(Balls):
         if ball is None:
             return arb(super().quantile(passage, q))
         return ball if ball.is_finite() else _tied(passage, q)
+
+    def _uniformised(self, passage: Passage) -> Uniformised:
+        if not self._ticked or self._ticked[0] is not passage:
+            self._ticked = passage, Uniformised(self._weights(passage.pruned()))
+        self.rounded = True
+        return self._ticked[1]
+
+    def continuous_cdf(self, passage: Passage, t: Expr) -> arb:
+        if len(passage) <= EXPONENTIAL_UP_TO or 0 in passage.hopeless:
+            return super().continuous_cdf(passage.pruned(), t)
+        return self._uniformised(passage).cdf(self.lift(t))
+
+    def continuous_quantile(self, passage: Passage, q: Expr) -> arb:
+        at_once = sum(weight for j, weight in passage.edges[0] if j == HIT)
+        if len(passage) <= EXPONENTIAL_UP_TO or q <= at_once:
+            return super().continuous_quantile(passage, q)
+        if not self.lift(q) < self.chance(passage):
+            raise InfiniteError
+        return self._uniformised(passage).quantile(self.lift(q))
 
 
 def _tells(ball: arb) -> bool:

@@ -88,27 +88,27 @@ def _uniformised(weights: Any) -> tuple[Any, Any, Any]:
     )
 
 
-def _poisson(jumps: Any, mean: Any) -> Any:
-    """The matrix of a Poisson number of jumps, with a mean of 1 or less. No term is negative."""
-    identity, mean = np.eye(jumps.shape[-1]), np.asarray(mean)[..., None, None]
-    matrix = identity
-    for k in range(len(identity) + 18, 0, -1):
-        matrix = identity + mean / k * (jumps @ matrix)
-    return matrix / matrix.sum(axis=-1, keepdims=True)
+def _poisson(rows: Any, jumps: Any, mean: Any) -> Any:
+    """The rows after a Poisson number of jumps, with a mean of 1 or less. No term is negative."""
+    found, mean = rows, np.asarray(mean)[..., None, None]
+    for k in range(jumps.shape[-1] + 18, 0, -1):
+        found = rows + mean / k * (found @ jumps)
+    return found / found.sum(axis=-1, keepdims=True)
 
 
 def _continuous_cdf(weights: Any, t: Any) -> Any:
     """`_cdf` where the first state takes no time, and the others' weights are rates."""
     start, jumps, rate = _uniformised(weights)
-    mean = np.minimum(rate * t, 2.0**1000)
-    count = 2.0 ** np.maximum(np.frexp(mean)[1], 0)
-    return _advance((start,), (_poisson(jumps, mean / count),), count, _product)[0][..., 0, -1]
+    part, whole = np.modf(rate * t)
+    unit = _poisson(np.eye(jumps.shape[-1]), jumps, 1.0)
+    return _advance((_poisson(start, jumps, part),), (unit,), whole, _product)[0][..., 0, -1]
 
 
 def _continuous_quantile(weights: Any, q: Any) -> Any:
     start, jumps, rate = _uniformised(weights)
-    mean = np.maximum(q - start[..., 0, -1], 0) / 2**54  # of a step that is below the last digit
-    t = _first(start, _poisson(jumps, mean), q) * mean / rate
+    mean = np.maximum(q - start[..., 0, -1], 0)
+    least = max(np.where(mean > 0, mean, 1).min() / 2**54, 2.0**-800)  # below every last digit
+    t = _first(start, _poisson(np.eye(jumps.shape[-1]), jumps, least), q) * least / rate
     return np.where(mean == 0, 0.0, np.where(q == 1, np.inf, t))
 
 

@@ -1,0 +1,69 @@
+"""The distribution of a large passage in continuous time, from the ticks of one fast clock.
+
+Each tick makes a jump with the chance of its rate over the clock's. So the cdf at t is that of a
+chain in steps, averaged over a Poisson number of them.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from flint import arb
+
+from qrsym.algebra.field import total
+from qrsym.budget import require_work
+from qrsym.solvers.hazard import Law
+
+MAX_PRODUCTS = 1e10
+MAX_TICKS = 1e8  # on average by time t; the sum has 24 terms for each standard deviation
+_TOO_LONG = (
+    "with this many states, the fastest rate is too fast for so long a time. "
+    "The moments of the latency have no such limit."
+)
+
+
+class Uniformised:
+    """The first row has probabilities and takes no time. The others have rates."""
+
+    def __init__(self, rows: Sequence[Mapping[int, arb]]) -> None:
+        moves = [{j: x for j, x in row.items() if j != i} for i, row in enumerate(rows)][1:]
+        leaving = [total([arb(0), *row.values()]) for row in moves]
+        self.rate = (max(x.upper() for x in leaving) * 1.02).upper()  # loops let a hazard settle
+        ticks = [
+            {j: x / self.rate for j, x in row.items()} | {i: 1 - out / self.rate}
+            for i, (row, out) in enumerate(zip(moves, leaving, strict=True), 1)
+        ]
+        self._law = Law([rows[0], *ticks])
+
+    def _after(self, ticks: int) -> arb:
+        law = self._law
+        while not law.extend(lambda: law.steps > ticks or law.spent(), law.steps + 1000):
+            require_work(law.steps * law.matrix.cost, MAX_PRODUCTS, _TOO_LONG)
+        return law.cdf(ticks + 1)
+
+    def cdf(self, t: arb) -> arb:
+        """P(L ≤ t). The chance of the ticks that the sum leaves out bounds what they would add."""
+        mean = self.rate * t
+        require_work(float(mean), MAX_TICKS, _TOO_LONG)
+        k = max(0, int(float(mean) - 12 * math.sqrt(float(mean))))
+        weight = (k * mean.log() - mean - arb(k + 1).lgamma()).exp() if k else (-mean).exp()
+        fewer = arb(0).union(k * weight * self._after(k))
+        found = arb(0)
+        while True:
+            found += weight * self._after(k)
+            k, weight = k + 1, weight * mean / (k + 1)
+            more = weight / (1 - mean / (k + 1)) if k > mean else arb(1)
+            if more.upper() <= max(found.lower() * 1e-20, arb(1e-300)):
+                return found + fewer + arb(0).union(more)
+
+    def quantile(self, q: arb) -> arb:
+        """The time at which the cdf reaches q, by doubling and halving while balls can tell."""
+        low, high = arb(0), (1 / self.rate).mid()
+        while not self.cdf(high) >= q:
+            high *= 2
+        for _ in range(1100):
+            middle = ((low + high) / 2).mid()
+            value = self.cdf(middle)
+            if not (value < q or value >= q) or high - low < high * 1e-17:
+                break
+            low, high = (middle, high) if value < q else (low, middle)
+        return low.union(high)

@@ -2,6 +2,7 @@
 
 import inspect
 import io
+import logging
 import os
 import sys
 import warnings
@@ -36,6 +37,18 @@ Name = Annotated[
 Quantity = Annotated[str, typer.Argument(metavar="QUANTITY", help="See `qrsym list`.")]
 At = Annotated[
     list[str] | None, _option(metavar="NAME=VALUE", help="A parameter's value. Repeat it.")
+]
+
+
+def _explain(asked: bool) -> None:
+    """Send the planner's log to standard error."""
+    log = logging.getLogger("qrsym")
+    log.setLevel(logging.INFO if asked else logging.NOTSET)
+    log.handlers = [logging.StreamHandler()] * asked
+
+
+Explain = Annotated[
+    bool, _option("--explain", callback=_explain, help="Say which method is used, and why.")
 ]
 
 
@@ -189,6 +202,7 @@ def show(
         str, typer.Option(help="text, latex, sympy, mathematica or python.")
     ] = "text",
     width: Annotated[str, typer.Option(help="Of the LaTeX, in pt, mm, cm or in.")] = "231.8pt",
+    explain: Explain = False,
 ) -> None:
     """Print a closed form, in units of tau."""
     if format not in (formats := ("text", "latex", "sympy", "mathematica", "python")):
@@ -206,6 +220,7 @@ def eval_(
     quantity: Quantity,
     at: At = None,
     exact: Annotated[bool, _option("--exact", help="Print a fraction.")] = False,
+    explain: Explain = False,
 ) -> None:
     """Print a value: 15 significant digits, or as many as are certain."""
     with shared.working(f"Evaluating {quantity}"):
@@ -248,11 +263,12 @@ def plot(
 def export(
     shared: Shared,
     model: Name,
-    format: Annotated[str, _option(help="prism, dot or toml.")],
+    format: Annotated[str, _option(help="prism, prism-fidelity, dot or toml.")],
+    at: At = None,
 ) -> None:
-    """Print the chain for another tool."""
+    """Print the model for another tool."""
     with shared.working("Building the chain"):
-        text = qrsym.export(shared.model(model), format)
+        text = qrsym.export(shared.model(model), format, _assignments(at))
     print(text, end="")
 
 
@@ -295,6 +311,7 @@ def main() -> None:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     sys.set_int_max_str_digits(0)  # exact fractions are long
     warnings.showwarning = lambda message, *_, **__: print(f"note: {message}", file=sys.stderr)
+    _explain(False)
     try:
         app(prog_name="qrsym")
     except (InputError, OSError) as error:

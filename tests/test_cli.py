@@ -124,3 +124,18 @@ def test_the_library_takes_a_models_name_wherever_it_takes_a_model(tmp_path):
     assert qrsym.export("two-link", "dot") == qrsym.export(qrsym.model("two-link"), "dot")
     with pytest.raises(qrsym.InputError, match="infinite over the whole range"):
         qrsym.plot("double-heralded", "latency", {"p_1": (0, 1)}, tmp_path / "a.png", {"p_2": 0})
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        (f"eval two-link latency {LINKS}", ["5 in the chain; 4 to solve", "exact fractions"]),
+        ("show two-link latency --at p_l=p --at p_r=p", ["3 to solve", "rational functions"]),
+        ("eval nested:levels=5 latency --at p=0.3 --at p_s=0.5", ["no chain", "composition"]),
+    ],
+)
+def test_explain_says_the_method_on_standard_error_and_leaves_the_result_alone(run, command, words):
+    status, out, err = run(command, "--explain")
+    assert [line.partition(":")[0] for line in err.splitlines()] == ["states", "method", "why"]
+    assert all(word in err for word in words)
+    assert run(command) == (status, out, "")

@@ -97,9 +97,14 @@ class Views:
         return longrun.walk(self.endless_clock.chain)
 
     @cached_property
+    def refined(self) -> Chain:
+        """The chain with Werner entries."""
+        return self._chain(fidelity=True)
+
+    @cached_property
     def flagged(self) -> tuple[Chain, list[int]]:
         """The chain with a flag for its Werner entries, and the intact pairs of each state."""
-        return flagged(self._chain(fidelity=True))
+        return flagged(self.refined)
 
     @cached_property
     def intact_pair(self) -> Passage:

@@ -1,15 +1,50 @@
-"""A model's chain for other tools."""
+"""A model for other tools."""
+
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
 
 from qrsym.algebra.digits import any_length
+from qrsym.analysis.question import Question
 from qrsym.api import model as models
-from qrsym.errors import unknown
-from qrsym.writers.chains import FORMATS
+from qrsym.errors import TooLargeError, unknown
+from qrsym.protocols.trees.pairs import substituted
+from qrsym.readers.kinds import MAX_MEGABYTES
+from qrsym.writers import dot, prism, protocol_file
+
+FORMATS = ("prism", "prism-fidelity", "dot", "toml")
+_LARGE = 3_000  # states, from which a bundled tree is written as a tree too
 
 
 @any_length()
-def export(model: models.Source, format: str) -> str:
-    """The chain as "prism" (a parametric DTMC), "dot" or "toml"."""
+def export(model: models.Source, format: str, at: Mapping[str, object] | None = None) -> str:
+    """The model as "prism", "prism-fidelity", "dot" or "toml", with any values put in."""
     model = models.model(model)
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)
-    return FORMATS[format](model.chain, model.protocol.title)
+    question = models.question(model, "success-probability", at or {})
+    if question.protocol.refine or format == "prism-fidelity":
+        question = models.question(model, "werner", at or {})
+    protocol, views = question.protocol, question.views
+    if format.startswith("prism"):
+        chain, intact = views.flagged if format == "prism-fidelity" else (views.chain, [])
+        return prism.source(chain, protocol.title, question.quantity.quality, intact)
+    if protocol.tree and (not protocol.family or protocol.size(views.at, False) > _LARGE):
+        root = substituted(protocol.tree, views.at)
+        names = {substituted(pair, views.at): own for pair, own in protocol.labels.items()}
+        if format == "dot":
+            return dot.of_tree(root, names)
+        return protocol_file.of_tree(root, names, protocol.title, question.inputs)
+    return dot.of_chain(views.chain) if format == "dot" else _chain_file(question)
+
+
+def _chain_file(question: Question) -> str:
+    views, title = question.views, question.protocol.title
+    chain = views.chain
+    if question.quantity.quality:
+        with suppress(TooLargeError):
+            text = protocol_file.of_chain(chain, views.refined, title, question.inputs)
+            if len(text) < MAX_MEGABYTES * 10**6 or views.refined.states == chain.states:
+                return text
+        warnings.warn("the fidelity is left out: its chain is too large for a file.", stacklevel=3)
+    return protocol_file.of_chain(chain, None, title, [p for p in question.inputs if not p.quality])

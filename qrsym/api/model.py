@@ -51,11 +51,9 @@ def model(
     text = os.fspath(source)
     bundled = text.partition(":")[0].strip() in catalogue.families()
     if not bundled and (Path(text).suffix or os.sep in text or Path(text).is_file()):
-        from qrsym.readers.chains import read_chain
+        from qrsym.readers.kinds import read_protocol
 
-        chain = read_chain(Path(text), start, success, layout)
-        made = of_chain(chain, f"The protocol in {Path(text).name}")
-        return Model(replace(made, name=Path(text).stem, file=text))
+        return Model(read_protocol(Path(text), start, success, layout))
     if bundled and (start or success or layout):
         raise InputError(
             "--start and --success are for protocol files, as is --layout. A bundled model has "

@@ -31,7 +31,9 @@ def flagged(chain: Chain) -> tuple[Chain, list[int]]:
     nodes = [(state, intact) for state in range(len(chain.states)) for intact in (True, False)]
     doubled = replace(
         chain,
-        states=tuple(nodes),
+        states=tuple(
+            f"{chain.states[i]}, {'intact' if intact else 'mixed'}" for i, intact in nodes
+        ),
         rows=[dict(row(*node)) for node in nodes],
         origin=2 * chain.origin,
         pairs=tuple(chain.pairs[state] for state, _ in nodes),

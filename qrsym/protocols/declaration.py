@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numbers
 import typing
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Literal, TypeAlias
 
+import numpy as np
 import sympy
+from numpy.typing import NDArray
 from sympy import Expr
 
 from qrsym.algebra.field import V
@@ -84,6 +86,10 @@ class Shortcut:
     goals: Collection[Goal] = typing.get_args(Goal)
     cost: float = 0  # the number of states from which it beats a chain
     rounded: bool = False  # whether it works in floats, so that more precision cannot help
+    # Some results at many whole values of the argument at once, with no bound on their error.
+    tabulated: Mapping[str, Callable[[NDArray[np.int64]], NDArray[np.float64]]] = field(
+        default_factory=dict
+    )
 
 
 def formula(expr: Expr) -> Result:
@@ -114,6 +120,9 @@ class Protocol:
     # What must not be negative, beyond the parameters' domains, each with its complaint.
     conditions: Callable[[bool], Mapping[Expr, str]] = lambda _: {}
     tree: Pair | None = None
+    labels: Mapping[Pair, Sequence[str]] = field(
+        default_factory=dict
+    )  # a file's names for its pairs
     name: str = "protocol"
     file: str | None = None
     family: str | None = None  # a bundled model's name, and then its options

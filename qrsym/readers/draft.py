@@ -52,7 +52,7 @@ class Draft:
     success: Mapping[str, int]
     counts: bool = False  # each row is to be divided by its sum
     rates: Collection[str] = ()  # the states whose rows are rates
-    werner: Mapping[str, str] = field(default_factory=dict)
+    werner: Mapping[str, str] | None = None
     duration: Mapping[str, str] = field(default_factory=dict)
 
     def chain(self, place: object) -> Chain:
@@ -74,7 +74,7 @@ class Draft:
             list(self.rows),
             self.start,
             self.success,
-            werner=_by_state(self.werner, "Werner entry"),
+            werner=None if self.werner is None else _by_state(self.werner, "Werner entry"),
             duration=_by_state(self.duration, "duration"),
             rates=self.rates or False,
         )
@@ -87,14 +87,14 @@ class Draft:
         return chain
 
 
-def _by_state(entries: Mapping[str, str], kind: str) -> dict[str, Expr] | None:
+def _by_state(entries: Mapping[str, str], kind: str) -> dict[str, Expr]:
     found = {}
     for state, entry in entries.items():
         with blaming(f'in the {kind} of state "{state}"'):
             if entry.strip().casefold() == "rest":
                 raise InputError('"rest" is for probabilities. Write a number or an expression.')
-            found[state] = expression(entry)
-    return found or None
+            found[state] = expression(entry, large=kind == "duration")
+    return found
 
 
 def matched(entries: Iterable[tuple[str, str]], states: Names) -> dict[str, str]:

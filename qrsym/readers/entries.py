@@ -26,18 +26,21 @@ class Fit(IntEnum):
 
 
 @lru_cache(1 << 16)
-def expression(text: str) -> Expr:
-    """No function takes two arguments, so a comma between digits is a decimal or a grouping one."""
+def expression(text: str, large: bool = False) -> Expr:
+    """No function takes two arguments, so a comma between digits is a decimal or a grouping one.
+
+    A probability of 1,000 is 1, but a value that may be `large` can be read in both ways.
+    """
+    grouped = re.search(r"(?<![\w.,])[1-9][0-9]{0,2},[0-9]{3}(?![0-9eE%])", text)
+    if grouped and (large or grouped[0] != text.strip().lstrip("-")):
+        raise InputError(
+            f'{grouped[0]} in "{text}" may be a decimal or thousands. Write it without a comma.'
+        )
     if (printed := _decimal(text)) is not None:
         return sympy.Rational(*printed.as_integer_ratio())
     if re.fullmatch(r"nan|inf(inity)?|n/?a|null|none|true|false", text.strip().lower()):
         raise InputError(
-            f'"{text}" is not a probability or a rate. Write a number, an expression or 0.'
-        )
-    grouped = re.search(r"(?<![\w.,])[1-9][0-9]{0,2},[0-9]{3}(?![0-9eE%])", text)
-    if grouped and grouped[0] != text.strip():
-        raise InputError(
-            f'{grouped[0]} in "{text}" may be a decimal or thousands. Write it without a comma.'
+            f'"{text}" is not a probability or any other number. Write one, or an expression.'
         )
     return parse(re.sub(r"(?<![\w.,])([0-9]+),(?=[0-9])", r"\1.", text))
 
@@ -47,7 +50,9 @@ def values(cells: Sequence[str], rest: bool = True) -> list[Expr]:
     left = [cell.strip().casefold() == "rest" for cell in cells]
     if sum(left) > rest:
         raise InputError('"rest" may stand for only one entry, and only among probabilities.')
-    given = [expression(cell) for cell, is_rest in zip(cells, left, strict=True) if not is_rest]
+    given = [
+        expression(cell, not rest) for cell, is_rest in zip(cells, left, strict=True) if not is_rest
+    ]
     if any(left):
         given.insert(left.index(True), 1 - sympy.Add(*given))
     return given

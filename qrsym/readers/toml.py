@@ -1,4 +1,4 @@
-"""A protocol in TOML: a table of transitions or of rates for each state."""
+"""TOML files, and a chain in one: a table of transitions or of rates for each state."""
 
 import re
 import tomllib
@@ -6,29 +6,54 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from decimal import Decimal
 
-from qrsym.algebra.parse import MAX_NESTING
+from sympy import Expr
+
+from qrsym.algebra.parse import MAX_NESTING, plain
 from qrsym.errors import InputError
 from qrsym.readers.draft import Cells, Draft, Names, matched
+from qrsym.readers.entries import expression
 from qrsym.readers.text import blaming
 
-_KEYS = Names(
-    (
-        "start",
-        "success",
-        "transitions",
-        "rates",
-        "werner",
-        "duration",
-        "title",
-        "name",
-        "description",
-    )
-)
+_CHAIN = ("start", "success", "transitions", "rates", "werner", "duration", "fidelity")
+_TREE = ("deliver", "pairs")
+_KEYS = Names((*_CHAIN, *_TREE, "defaults", "title", "name", "description"))
 
 
-def read_toml(text: str, start: str | None, success: str | None) -> Draft:
-    """The protocol, with `start` and `success` in place of its own where they are given."""
-    document = _document(text)
+def read_document(text: str) -> dict[str, object]:
+    """The file's keys, which are those of a chain or those of a tree."""
+    document = _keyed(_loaded(text))
+    kinds = [[key for key in keys if key in document] for keys in (_CHAIN, _TREE)]
+    if all(kinds):
+        raise InputError(
+            f'"{kinds[0][0]}" belongs to a chain and "{kinds[1][0]}" to a tree. A file holds one.'
+        )
+    return document
+
+
+def read_defaults(document: Mapping[str, object]) -> dict[str, Expr]:
+    """The values that parameters take in `eval` and in functions, unless they are given."""
+    if not isinstance(table := document.get("defaults", {}), dict):
+        raise InputError("give defaults as a table [defaults] of NAME = number.")
+    return {plain(name): expression(text, large=True) for name, text in _entries(table, "defaults")}
+
+
+def read_refinement(document: Mapping[str, object]) -> Draft | None:
+    """The chain under [fidelity], which has the states that the Werner entries need."""
+    if (table := document.get("fidelity")) is None:
+        return None
+    if not isinstance(table, dict) or {"start", "werner"} - table.keys() or "werner" in document:
+        raise InputError(
+            "[fidelity] holds a whole finer chain, as export writes it. "
+            "Put the entries of this file's own states under [werner]."
+        )
+    with blaming("in [fidelity]"):
+        return read_chain(_keyed(table), "", None, None)
+
+
+def read_chain(
+    document: Mapping[str, object], text: str, start: str | None, success: str | None
+) -> Draft:
+    """The chain, with `start` and `success` in place of its own where they are given."""
     rows, rates = _rows(document, "transitions"), _rows(document, "rates")
     for state in (state for state in rates if state in rows):
         raise InputError(f'state "{state}" has both rates and transitions. Keep one table.')
@@ -59,19 +84,19 @@ def read_toml(text: str, start: str | None, success: str | None) -> Draft:
         states.require(str(first), "start state"),
         delivering,
         rates=rates.keys(),
-        werner=_by_state(document, "werner", states),
+        werner=_by_state(document, "werner", states) if "werner" in document else None,
         duration=_by_state(document, "duration", states),
     )
 
 
-def _document(text: str) -> dict[str, object]:
+def _keyed(table: Mapping[str, object]) -> dict[str, object]:
     """The file's keys in their own spelling. Tables whose names differ only in case are one."""
     found: dict[str, object] = {}
-    for name, value in _loaded(text).items():
+    for name, value in table.items():
         key = _KEYS.require(name, "key")
-        table = found.setdefault(key, {}) if isinstance(value, dict) else None
-        if isinstance(value, dict) and isinstance(table, dict):
-            parts = [(table, state.strip(), content) for state, content in value.items()]
+        inner = found.setdefault(key, {}) if isinstance(value, dict) else None
+        if isinstance(value, dict) and isinstance(inner, dict):
+            parts = [(inner, state.strip(), content) for state, content in value.items()]
         else:
             parts = [(found, key, value)]
         for home, slot, content in parts:
@@ -130,6 +155,11 @@ def _entries(table: Mapping[str, object], owner: str) -> Iterator[tuple[str, str
             raise InputError(
                 f"{owner}.{name} is a table, not a number. Put a name with a dot in quotes."
             )
-        if isinstance(value, bool) or not isinstance(value, str | int | Decimal):
-            raise InputError(f"{owner}.{name} must be a number or a quoted expression.")
-        yield name, str(value)
+        yield name, text_of(f"{owner}.{name}", value)
+
+
+def text_of(key: str, value: object) -> str:
+    """A number or an expression, as text."""
+    if isinstance(value, bool) or not isinstance(value, str | int | Decimal):
+        raise InputError(f"{key} must be a number or a quoted expression.")
+    return str(value)

@@ -110,3 +110,8 @@ def python_names(names: Iterable[str]) -> dict[str, str]:
         return normal if normal.isidentifier() and normal[0] != "_" else ascii_name(name)
 
     return identifiers(names, clean, lambda name: keyword.iskeyword(name) or name == "np")
+
+
+def comment(text: str) -> str:
+    """One line of ASCII."""
+    return text.replace("–", "-").encode("unicode_escape").decode().replace("\\\\", "\\")

@@ -123,7 +123,17 @@ def shortcuts(root: Pair, at: Point) -> Iterator[Shortcut]:
         "latency-quantile": result(lambda tree, q: tree.quantile(_fraction(q))),
         "werner": result(werner),
     }
-    yield Shortcut("composition of the distributions", results, ["value"], 101, rounded=True)
+    yield Shortcut(
+        "composition of the distributions",
+        results,
+        ["value"],
+        cost=101,
+        rounded=True,
+        tabulated={
+            "latency-pmf": lambda times: composition().pmfs(times),
+            "latency-cdf": lambda times: composition().cdfs(times),
+        },
+    )
 
 
 def _fraction(value: Expr) -> Fraction:

@@ -42,6 +42,11 @@ class Pair:
         if self.cutoff is not None:
             yield "cutoff", self.cutoff
 
+    def settings(self) -> dict[str, Expr]:
+        """Those that differ from their defaults."""
+        defaults = {"werner": 1, "decay": 1} | ({"p": 1, "time": 0} if self.inputs else {"time": 1})
+        return {key: x for key, x in self.fields() if x != defaults.get(key)}
+
 
 _made: WeakValueDictionary[tuple[object, ...], Pair] = WeakValueDictionary()
 _making = threading.Lock()

@@ -10,7 +10,7 @@ import sympy
 
 import qrsym
 from qrsym.algebra.parse import parse
-from qrsym.writers.chains import _PRISM_WORDS
+from qrsym.writers.prism import _WORDS
 
 a, b = sympy.symbols("lambda module")
 ODD = qrsym.Chain.from_matrix(
@@ -100,8 +100,88 @@ def test_no_constant_is_one_of_prisms_keywords(word):
 
 def test_storm_reads_names_that_are_keywords_or_start_as_one(tmp_path):
     stormpy = pytest.importorskip("stormpy", reason="stormpy is not installed: run `make peers`")
-    names = sympy.symbols([word + end for word in _PRISM_WORDS.split() for end in ("", "_a")])
+    names = sympy.symbols([word + end for word in _WORDS.split() for end in ("", "_a")])
     rows = [{i + 1: x, 0: 1 - x} for i, x in enumerate(names)]
     model = qrsym.model(qrsym.Chain.from_matrix([*rows, {0: 1}]))
     (tmp_path / "chain.pm").write_text(qrsym.export(model, "prism"))
     assert len(stormpy.parse_prism_program(str(tmp_path / "chain.pm")).constants) == len(names)
+
+
+def timed(**more):
+    """The timed chain of docs/protocols.md: latency t_a/p_a + t_b/p_b."""
+    rows = [{"held": "p_a", "empty": "1 - p_a"}, {"done": "p_b", "held": "1 - p_b"}, {}]
+    werner = {"held": "decay", "done": "w_0^2"}
+    return qrsym.Chain.from_matrix(rows, ["empty", "held", "done"], werner=werner, **more)
+
+
+TIMED = timed(duration={"empty": "t_a", "held": "t_b"})
+AT = {"p_a": "1/4", "p_b": "1/5", "t_a": 2, "t_b": "1/2", "decay": "9/10", "w_0": 1}
+RATES = qrsym.Chain.from_matrix(
+    [[-3, 1, 2, 0], [0.5, -2.5, 0, 2], [0.5, 0, -1.5, 1], [0, 0, 0, 0]], rates=True
+)
+MIXED = timed(duration={"empty": 3}, rates=["held"])
+LINK = qrsym.link("p", werner="w_0")
+BETTER = qrsym.distill(LINK, LINK, decay="decay", cutoff=4)
+BETTER_AT = {"p": "1/5", "w_0": "9/10", "decay": "19/20"}
+
+
+# The values are those of a hand calculation, and of the reference tables in tests/protocols/.
+@pytest.mark.parametrize(
+    ("source", "at", "format", "question", "expected"),
+    [
+        (TIMED, AT, "prism", 'R{"time"}=? [F "success"]', 21 / 2),
+        (TIMED, AT, "prism", 'R{"steps"}=? [F "success"]', 4 + 5),
+        (TIMED, AT, "prism-fidelity", 'P=? [!"success" U "intact"]', 9 / 14),
+        (RATES, {}, "prism", 'R{"time"}=? [F "success"]', 41 / 32),
+        (RATES, {}, "prism", 'R{"pairs"}=? [LRA]', 32 / 41),
+        (BETTER, BETTER_AT, "prism", 'R{"time"}=? [F "success"]', 3798125000 / 388739077),
+        (BETTER, BETTER_AT, "prism-fidelity", 'P=? [!"success" U "intact"]', 348480696 / 388739077),
+    ],
+)
+def test_storm_reproduces_times_rates_and_fidelities(
+    source, at, format, question, expected, tmp_path
+):
+    stormpy = pytest.importorskip("stormpy", reason="stormpy is not installed: run `make peers`")
+    (tmp_path / "chain.pm").write_text(qrsym.export(source, format, at))
+    program = stormpy.parse_prism_program(str(tmp_path / "chain.pm"), prism_compatibility=True)
+    (task,) = stormpy.parse_properties(question, program)
+    built = stormpy.build_model(program, [task])
+    found = stormpy.model_checking(built, task).get_value(built.initial_states[0])
+    assert found == pytest.approx(expected, rel=1e-5)
+
+
+def test_prism_has_no_model_of_rates_among_steps():
+    with pytest.raises(qrsym.InputError, match="mixes rates with steps"):
+        qrsym.export(MIXED, "prism")
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        *(TIMED, RATES, MIXED, BETTER, "two-link", "nested:levels=2", "nested:levels=6"),
+        "swap-asap:links=3,cutoff=1",
+        qrsym.swap(BETTER, qrsym.link("q_b", time=2), decay=("decay", 0.5), cutoff=3, time=1),
+    ],
+)
+def test_toml_reads_back_with_its_fidelity_its_times_and_its_defaults(source, tmp_path):
+    old = qrsym.model(source)
+    (tmp_path / "again.toml").write_text(qrsym.export(old, "toml"))
+    new = qrsym.model(tmp_path / "again.toml")
+    assert set(new.parameters) == set(old.parameters)
+    needed = [p for p in old.protocol.parameters if p.default is None]
+    at = {p.name: sympy.Rational(3 + i, 7 + i) for i, p in enumerate(needed)}
+    for quantity in {"latency", "latency-variance", "werner"} & set(old.quantities):
+        assert new.value(quantity, **at) == pytest.approx(old.value(quantity, **at), rel=1e-9)
+
+
+@pytest.mark.skipif(not shutil.which("dot"), reason="Graphviz is not installed")
+def test_graphviz_draws_a_tree_as_a_tree(root):
+    source = qrsym.export(root / "examples" / "distilled.toml", "dot").encode()
+    lines = subprocess.check_output(["dot", "-Tplain"], input=source, text=False).splitlines()
+    kinds = [line.split()[0] for line in lines]
+    assert (kinds.count(b"node"), kinds.count(b"edge")) == (7, 6)
+    assert source.count(b"better: distill") == 2
+
+
+def test_a_deep_tree_is_drawn_with_each_subtree_once():
+    assert qrsym.export("nested:levels=40", "dot").count("->") == 2 * 40

@@ -1,0 +1,78 @@
+"""Protocol files: what kind a file is, and its protocol."""
+
+import re
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+from qrsym.errors import InputError
+from qrsym.protocols.declaration import Protocol
+from qrsym.protocols.trees.composed import of_tree
+from qrsym.protocols.users import of_chain
+from qrsym.readers import toml
+from qrsym.readers.draft import Draft
+from qrsym.readers.matrix import read_matrix
+from qrsym.readers.text import blaming, read_text
+from qrsym.readers.trees import read_tree
+
+MAX_MEGABYTES = 10
+
+
+def read_protocol(
+    path: Path, start: str | None, success: str | None, layout: str | None
+) -> Protocol:
+    """The protocol in a file. `start` and `success` replace its own, and `layout` is a table's."""
+    with blaming(path):
+        kind = path.suffix.lower()
+        if kind == ".py":
+            raise InputError("a model's file is TOML or CSV. Python files are for `qrsym derive`.")
+        text = read_text(path, MAX_MEGABYTES)
+        if kind == ".json":
+            raise InputError("this is JSON. Give the chain as TOML, or its matrix as CSV.")
+        if kind in (".pm", ".prism", ".sm", ".nm") or re.search(r"(?m)^[ \t]*endmodule\b", text):
+            raise InputError(
+                "this is a PRISM model, which qrsym writes but does not read. Give the chain as "
+                "TOML, or its matrix or edges as CSV."
+            )
+        if kind == ".toml" or (
+            kind != ".csv" and re.search(r"(?im)^[ \t]*\[(transitions|rates|pairs)", text)
+        ):
+            if layout:
+                raise InputError("--layout is for tables. A TOML file has one layout.")
+            protocol = _from_toml(text, path, start, success)
+        else:
+            protocol = _of_draft(read_matrix(text, start, success, layout, path), path)
+    if "tau" in (parameter.name for parameter in protocol.parameters):
+        warnings.warn(
+            f"{path}: tau is its own parameter, so times are in steps unless tau_ is given.",
+            stacklevel=2,
+        )
+    return replace(protocol, title=f"The protocol in {path.name}", name=path.stem, file=str(path))
+
+
+def _from_toml(text: str, path: Path, start: str | None, success: str | None) -> Protocol:
+    document = toml.read_document(text)
+    if "pairs" in document or "deliver" in document:
+        if start:
+            raise InputError("a tree starts empty, and takes no --start.")
+        root, labels = read_tree(document, success)
+        protocol = replace(of_tree(root, ""), labels=labels)
+    else:
+        finer = None if start or success else toml.read_refinement(document)
+        protocol = _of_draft(toml.read_chain(document, text, start, success), path, finer)
+    defaults = toml.read_defaults(document)
+    if start or success:  # then a part of the file may be out of use
+        defaults = {p.name: defaults[p.name] for p in protocol.parameters if p.name in defaults}
+    return protocol.with_defaults(defaults)
+
+
+def _of_draft(draft: Draft, path: Path, finer: Draft | None = None) -> Protocol:
+    chain = draft.chain(path)
+    for index, row in enumerate(chain.rows):
+        if chain.pairs[index] and set(row) == {index} and index != chain.origin:
+            warnings.warn(
+                f'{path}: success state "{chain.states[index]}" only returns to itself, so it '
+                "delivers in every step. Leave its row out to start again after each pair.",
+                stacklevel=2,
+            )
+    return of_chain(chain, "", finer.chain(path) if finer else None)

@@ -77,35 +77,41 @@ def first_pair(hardware: Hardware, rng: np.random.Generator) -> tuple[int, int, 
     return a.rounds, a.attempts, ends[0].entangle_time / 1e6
 
 
+def timed(first: float, second: float) -> qrsym.Model:
+    """The same link, with rounds that take these times."""
+    rows = [{0: "1 - p_1", 1: "p_1"}, {0: "1 - p_2", 2: "p_2"}, {}]
+    chain = qrsym.Chain.from_matrix(rows, duration={0: first, 1: second})
+    return qrsym.model(chain, name="timed double-heralded")
+
+
 def compare(hardware: Hardware, samples: int, rng: np.random.Generator) -> bool:
-    """Print the verdict on one setting, then the textbook mapping's and the clock's."""
+    """Print the verdicts on one setting: in rounds, and on the clock."""
     rounds, attempts, clock = np.array([first_pair(hardware, rng) for _ in range(samples)]).T
     # SeQUeNCe picks a detector for each photon separately, and dead time hides a second click.
-    derived = probabilities(hardware.eta, merged=1 / 2)
-    verdict = qrsym.check("double-heralded", rounds, derived)
-    print(f"{hardware}: eta = {hardware.eta:.4f}\n{verdict}\n")
-
+    derived, textbook = (probabilities(hardware.eta, merged) for merged in (1 / 2, 1))
     # Light takes 5 µs a kilometre, and SeQUeNCe adds 10 µs to each classical message.
     arm = 5 * hardware.arm_km
     peer = 2 * arm + 10
     step = 2 * peer + arm + (arm + 10)  # negotiation and reply, photon, herald
-    tau = step + peer / (1 + derived["p_1"])  # each attempt adds a message to pair the memories
-    for label, latencies, at in (
-        ("rounds, derived mapping", rounds, derived),
-        ("rounds, textbook mapping", rounds, probabilities(hardware.eta, merged=1)),
-        (f"clock, tau = {tau:.2f} µs", clock, derived | {"tau": tau}),
-    ):
-        result = qrsym.check("double-heralded", latencies, at)
-        mean = result.statistics[0]
+    equal = step + peer / (1 + derived["p_1"])  # each attempt adds a message to pair the memories
+    verdicts = {
+        "rounds": qrsym.check("double-heralded", rounds, derived),
+        "rounds, textbook mapping": qrsym.check("double-heralded", rounds, textbook),
+        "clock": qrsym.check(timed(step + peer, step), clock, derived),
+        "clock, equal rounds": qrsym.check("double-heralded", clock, derived | {"tau": equal}),
+    }
+    p_1, p_2 = derived.values()
+    print(f"{hardware}: eta = {hardware.eta:.4f}, p_1 = {p_1:.4f}, p_2 = {p_2:.4f}")
+    print(f"Round 1 takes {step + peer:g} µs and round 2 takes {step:g} µs.\n{verdicts['clock']}\n")
+    for label, verdict in verdicts.items():
+        mean = verdict.statistics[0]
         print(
-            f"{label}: {'agrees' if result else 'disagrees'} (p-value {result.p_value:.2g}), "
-            f"p_1 = {at['p_1']:.4f}, p_2 = {at['p_2']:.4f}, "
-            f"mean {mean.observed:.2f} against {mean.exact:.2f}"
+            f"{label}: {'agrees' if verdict else 'disagrees'} (p-value {verdict.p_value:.2g}), "
+            f"mean {mean.observed:.2f} ({mean.low:.2f} to {mean.high:.2f}) against {mean.exact:.2f}"
         )
-    ratio, rest = clock / rounds, abs(clock - step * rounds - peer * attempts) / rounds
-    print(f"A round takes {ratio.min():.1f} to {ratio.max():.1f} µs on a sample's average.")
-    print(f"Clock = {step:g} µs × rounds + {peer:g} µs × attempts ± {rest.max():.4f} µs a round.\n")
-    return bool(verdict)
+    rest = abs(clock - step * rounds - peer * attempts) / rounds
+    print(f"The clock is off those lengths by {1000 * rest.max():.1f} ns a round at most.\n")
+    return bool(verdicts["rounds"] and verdicts["clock"])
 
 
 def main() -> int:
@@ -117,7 +123,7 @@ def main() -> int:
         parser.error("--samples must be 1 or more, and --seed 0 or more.")
     streams = np.random.default_rng(options.seed).spawn(len(SETTINGS))
     agreed = [compare(h, options.samples, rng) for h, rng in zip(SETTINGS, streams, strict=True)]
-    print(f"In rounds, with the derived mapping, {sum(agreed)} of {len(agreed)} settings agree.")
+    print(f"In rounds and on the clock, {sum(agreed)} of {len(agreed)} settings agree.")
     return 0 if all(agreed) else 1
 
 

@@ -1,11 +1,13 @@
 """A plan carried out: to a closed form, a program, an exact value or a ball."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import sympy
 from flint import arb
+from numpy.typing import NDArray
 from sympy import Expr
 
 from qrsym.algebra.field import Field
@@ -206,16 +208,25 @@ def _in_balls(question: Question, chosen: Plan) -> Nested[arb]:
     return _refined(attempt)
 
 
-def sweep(question: Question) -> Callable[[Expr], arb]:
-    """A ball, in units of τ, for each value of the quantity's argument, from one plan."""
-    chosen = plan(question, "value")
-    solver = _balls(chosen)
+def sweep(question: Question) -> Callable[[Sequence[Expr]], NDArray[np.float64]]:
+    """The values, in units of τ, at many values of the quantity's argument, from one plan.
 
-    def ball(x: Expr) -> arb:
-        with precision(128):
-            return Evaluation(question.views, solver, x, chosen.results)[question.quantity.name]
+    A mass is given by its upper bound, so that it is 0 only where it truly is.
+    """
+    chosen, name = plan(question, "value"), question.quantity.name
+    solver, end = _balls(chosen), arb.upper if name == "latency-pmf" else arb.mid
+    if chosen.shortcut and (table := chosen.shortcut.tabulated.get(name)):
+        return lambda xs: table(np.array([min(int(x), 2**62) for x in xs], np.int64))
 
-    return ball
+    def value(x: Expr) -> float:
+        for bits in (128, 1024):
+            with precision(bits):
+                ball = Evaluation(question.views, solver, x, chosen.results)[name]
+            if ball.is_finite():
+                break
+        return float(end(ball))
+
+    return lambda xs: np.array(list(map(value, xs)))
 
 
 def _refined(attempt: Callable[[], tuple[Nested[arb], bool]]) -> Nested[arb]:

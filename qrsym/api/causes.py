@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy import optimize
 
-from qrsym.api.goodness import Law, Tally, combined, on_grid, p_values
+from qrsym.api.goodness import Law, Tally, combined, p_values
 from qrsym.api.model import question
 from qrsym.protocols.declaration import Parameter
 
@@ -39,15 +39,18 @@ Candidate = tuple[str, float, str, Tally, Law]
 
 def _clock(sample: Tally, law: Law, mean: float) -> Iterator[Candidate]:
     steps = sample.values
-    fraction = float(np.round(steps[0] - np.round(steps[0]), 6)) * (not on_grid(steps).all())
+    fraction = float(np.round(steps[0] - np.round(steps[0]), 6)) * (not law.fits(steps).all())
     shifts = (sample.mean - mean, steps[0] - law.quantile(1e-300))
     for offset in (round(shift - fraction) + fraction for shift in shifts):
         if offset:
-            hint = " Is the swap's step, or the last round's, not counted?" if offset == -1 else ""
-            amount = f"{abs(offset):g} step{'s' * bool(abs(offset) != 1)}"
+            size, stepped = offset * float(law.tick), law.model.protocol.timing == "steps"
+            hint = " Is the swap's step, or the last round's, not counted?" * bool(
+                stepped and size == -1
+            )
+            amount = f"{abs(size):g} " + (f"step{'s' * bool(abs(size) != 1)}" if stepped else "tau")
             way = "long" if offset > 0 else "short"
             message = f"a constant offset. Every latency is {amount} too {way}.{hint}"
-            yield "offset", offset, message, replace(sample, values=steps - offset), law
+            yield "offset", size, message, replace(sample, values=steps - offset), law
     if steps[0] > 0:
         # The data's own grid gives the factor exactly. The means give it if that is too fine.
         ratio = sample.mean / mean
@@ -67,10 +70,13 @@ def _clock(sample: Tally, law: Law, mean: float) -> Iterator[Candidate]:
 def _parameters(sample: Tally, law: Law) -> Iterator[Candidate]:
     """Each parameter, and each set of equal ones, at the value that gives the observed mean."""
     request = question(law.model, "latency", law.at, numbers=True)
+    # Another duration would need another clock.
+    timed = request.protocol.chain({}).durations if request.protocol.timing != "steps" else ()
+    clocked = {x for duration in filter(None, timed) for x in duration.free_symbols}
     given = {
         p: request.at[p.symbol]
         for p in request.protocol.parameters
-        if p.symbol in request.at and not p.quality
+        if p.symbol in request.at and not (p.quality or p.symbol in clocked)
     }
     groups = [(p,) for p in given] + [
         tuple(p for p in given if given[p] == x) for x in given.values()
@@ -80,7 +86,8 @@ def _parameters(sample: Tally, law: Law) -> Iterator[Candidate]:
         old, kind = float(given[group[0]]), " = ".join(p.name for p in group)
         if found := _fitted(law, group, old, sample.mean):
             new, other = found
-            message = f"a parameter. The data fit {kind} = {new:.3g}, not {old:.3g}."
+            new, digits = (round(new), "d") if group[0].whole else (new, ".3g")
+            message = f"a parameter. The data fit {kind} = {new:{digits}}, not {old:g}."
             yield kind, new, message, sample, other
 
 
@@ -88,11 +95,12 @@ def _fitted(
     law: Law, group: Sequence[Parameter], old: float, mean: float
 ) -> tuple[float, Law] | None:
     def moved(value: float) -> Law:
-        return Law(law.model, {**law.at, **{p.name: f"{value:.7g}" for p in group}})
+        shown = round(value) if group[0].whole else f"{value:.7g}"
+        return replace(law, at={**law.at, **{p.name: shown for p in group}})
 
     @cache
     def gap(value: float) -> float:
-        return float(1 / law.model.value("latency", **moved(value).at) - 1 / mean)
+        return float(law.tick) / float(law.model.value("latency", **moved(value).at)) - 1 / mean
 
     top = 1.0 if group[0].domain == "probability" else np.inf
     for end in (min(top, old * factor) for factor in (2, 1 / 2, 1e3, 1e-3)):

@@ -12,9 +12,10 @@ import numpy as np
 from scipy import stats
 
 from qrsym.algebra.parse import exact, plain
+from qrsym.alphabet import legible
 from qrsym.api import model as models
 from qrsym.api.causes import Cause, causes
-from qrsym.api.goodness import Function, Law, Tally, combined, on_grid, p_values
+from qrsym.api.goodness import Function, Law, Tally, combined, p_values
 from qrsym.api.misreading import between_deliveries, require_latencies, require_sound_clock
 from qrsym.errors import InputError, listing
 from qrsym.readers.arrays import Given, from_python
@@ -60,8 +61,12 @@ class Verdict:
         return self.agrees
 
     def __repr__(self) -> str:
-        off_grid = not on_grid(self._data[0].values).all()
-        return render("check.txt", report=self, listing=listing, off_grid=off_grid).rstrip()
+        sample, law = self._data
+        clock = {"timed": law.model.protocol.timing != "steps", "tick": float(law.tick) * self.tau}
+        off_grid = not law.fits(sample.values).all()
+        return legible(
+            render("check.txt", report=self, listing=listing, off_grid=off_grid, **clock)
+        ).rstrip()
 
     def json(self) -> str:
         """The report as JSON. A bound that the samples cannot give is null."""
@@ -73,17 +78,22 @@ class Verdict:
         """Draw both distributions into a PDF, PNG or SVG file."""
         sample, law = self._data
         top = float(max(law.quantile(0.995), sample.ranked(0.995 * (sample.size - 1))))
-        edges = np.arange(0, top + 1 + (size := math.ceil(top / 60)), size)
-        seen = np.diff(sample.up_to(edges)) / sample.size
+        size, tick = math.ceil(max(top, 1) / 60), float(law.tick)
+        edges = np.arange(0, top + 1 + size, size) - bool(law.pmf(0) > 0)
+        width = size * (tick if law.continuous else 1)
 
         def draw(axes: "Axes") -> None:
-            places = (edges + 0.5) * self.tau
-            axes.stairs(
-                seen / size, places, fill=True, alpha=0.45, label=f"{sample.size:,} samples"
+            places, seen = (
+                (edges + 0.5) * tick * self.tau,
+                np.diff(sample.up_to(edges)) / sample.size,
             )
-            axes.stairs(np.diff(law.cdf(edges)) / size, places, color="black", label="exact")
+            axes.stairs(
+                seen / width, places, fill=True, alpha=0.45, label=f"{sample.size:,} samples"
+            )
+            axes.stairs(np.diff(law.cdf(edges)) / width, places, color="black", label="exact")
             unit = r"$\tau$" if self.tau == 1 else r"unit of $\tau$"
-            axes.set(xlabel=f"latency ({unit})", ylabel="probability per step")
+            per = "step" if tick == 1 else r"$\tau$" if law.continuous else rf"${tick:g}\,\tau$"
+            axes.set(xlabel=f"latency ({unit})", ylabel=f"probability per {per}")
             axes.set_title(self.model, fontsize=8, parse_math=False)
             axes.legend()
 
@@ -107,18 +117,23 @@ def check(
     if not 0 < alpha < 1:
         raise InputError(f"alpha must lie between 0 and 1, not at {alpha}.")
     alpha, model = float(exact(alpha)), models.model(model)
-    law, tau = _law(model, at or {})
-    mean, variance = (model.value(name, **law.at) for name in ("latency", "latency-variance"))
+    point, tau = _point(model, at or {})
+    mean, variance = (model.value(name, **point) for name in ("latency", "latency-variance"))
     if math.isinf(mean):
         raise InputError(
             "at these values the model may never deliver, so finite latencies cannot follow it."
         )
+    if not mean:
+        raise InputError("at these values the latency is always 0, so there is nothing to test.")
+    law = Law.of(model, point)
+    unit = tau * float(law.tick)  # from here on, times are in ticks
+    mean, variance = mean / float(law.tick), variance / float(law.tick) ** 2
     given = (
         read_samples(Path(samples), column, timestamps)
         if isinstance(samples, str | os.PathLike)
         else from_python(samples, timestamps)
     )
-    given = replace(given, values=given.values / tau)
+    given = replace(given, values=given.values / unit)
     if not (abs(given.values) < 1e150).all():
         raise InputError("the samples must be finite numbers, below 1e150 steps.")
     sample = between_deliveries(given, law) if timestamps else Tally.of(given.values, given.counts)
@@ -127,9 +142,9 @@ def check(
     agrees = p_value >= alpha
     found = [] if agrees else causes(sample, law, mean, alpha)
     if not agrees and timestamps:
-        require_sound_clock(given, tau, law, mean)
+        require_sound_clock(given, unit, law, mean)
     elif not agrees:
-        require_latencies(given, tau, law, mean, alpha, explained=bool(found))
+        require_latencies(given, unit, law, mean, alpha, explained=bool(found))
     resolution = (
         (math.sqrt(2 * math.log(6 / alpha)) + 1.3) * math.sqrt(variance / sample.size) / mean
     )
@@ -145,10 +160,10 @@ def check(
         resolution=resolution,
         tests=tests,
         statistics=_statistics(
-            replace(sample, values=sample.values * tau),
-            mean * tau,
-            variance * tau**2,
-            lambda q: law.quantile(q) * tau,
+            replace(sample, values=sample.values * unit),
+            mean * unit,
+            variance * unit**2,
+            lambda q: law.quantile(q) * unit,
             alpha,
         ),
         causes=found,
@@ -156,18 +171,18 @@ def check(
     )
 
 
-def _law(model: models.Model, at: Mapping[str, object]) -> tuple[Law, float]:
-    """The law in steps, and tau. Values that refer to tau, or to each other, become numbers."""
+def _point(model: models.Model, at: Mapping[str, object]) -> tuple[dict[str, object], float]:
+    """The other values, and tau. Those that refer to tau, or to each other, become numbers."""
     request = models.question(model, "latency", at, numbers=True)
     numbers = {symbol.name: value for symbol, value in request.at.items()}
-    values = {plain(name): exact(value) for name, value in at.items()}
+    values = {plain(str(name)): exact(value) for name, value in at.items()}
     referred = {symbol.name for value in values.values() for symbol in value.free_symbols}
-    point = {
+    point: dict[str, object] = {
         name: numbers.get(name, numbers.get(name.removesuffix("_"), value))
         for name, value in values.items()
         if name != request.tau.name and (name in numbers or name not in referred)
     }
-    return Law(model, point), float(numbers[request.tau.name])
+    return point, float(numbers[request.tau.name])
 
 
 def _statistics(

@@ -27,7 +27,7 @@ def between_deliveries(clocks: Samples, law: Law) -> Tally:
 
 def require_sound_clock(clocks: Samples, tau: float, law: Law, mean: float) -> None:
     """Refuse clocks whose differences would not be the model's latencies even if all were right."""
-    if not math.isclose(law.model.value("throughput", **law.at) * mean, 1):
+    if not math.isclose(law.model.value("throughput", **law.at) * mean * law.tick, 1):
         raise InputError(
             "a delivery does not start this model afresh, so the times between deliveries are not "
             "its latency. Give the time to the first pair of each run."
@@ -37,6 +37,7 @@ def require_sound_clock(clocks: Samples, tau: float, law: Law, mean: float) -> N
         unit = 10 ** (math.floor(math.log10(abs(latest[-1]) or 1)) + 1 - digits)
         rounded = all(math.isclose(float(f"{x:.{digits}g}"), x, rel_tol=1e-14) for x in latest)
         coarse = unit > 0.01 * tau and not math.isclose(tau / unit, round(tau / unit))
+        coarse = unit > 0.01 * tau * mean if law.continuous else coarse
         if rounded and coarse and len(latest) == 20:
             raise InputError(
                 f"the clock has only {digits} digits, too few to count its steps. Print more."

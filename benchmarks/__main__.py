@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import checking, composing, deriving, evaluating, growing
+from benchmarks import checking, composing, deriving, evaluating, growing, lengthening
 
 PARTS = {
     "deriving": deriving.against_peers,
@@ -12,6 +12,7 @@ PARTS = {
     "composing": composing.trees,
     "checking": checking.trials,
     "growing": growing.stage_chain,
+    "lengthening": lengthening.ideal_chain,
 }
 
 if __name__ == "__main__":

@@ -97,7 +97,7 @@ def _iterate(step: Callable[..., Any], state: list[Any], count: _Number) -> list
 def _log_power(base: Any, complement: Any, exponent: Any) -> Any:
     """log(base^exponent), from whichever of base and 1 − base has kept its digits."""
     logarithm = np.where(base < 0.5, np.log(base), np.log1p(-complement))
-    return np.where(exponent == 0, 0.0, exponent * logarithm)
+    return np.where((exponent == 0) | (logarithm == 0), 0.0, exponent * logarithm)
 
 
 def _entropy(x: Any) -> Any:

@@ -82,7 +82,10 @@ def _broadcast(
             else np.asarray(view[start : start + size], float)
             for view, array in zip(views, arrays, strict=True)
         ]
-        block[...] = _plain(kernel(*values))
+        try:
+            block[...] = _plain(kernel(*values))
+        except ZeroDivisionError:  # `_call` gives Python's floats for scalars
+            block[...] = np.nan
         if not np.isfinite(block.sum()):
             edge = ~np.isfinite(block).reshape(len(block), -1).all(axis=1)
             block[edge] = _plain(kernel(*(_Wide(x[edge] if x.ndim else x) for x in values)))

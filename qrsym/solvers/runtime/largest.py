@@ -1,16 +1,128 @@
-"""The moments of X = (the largest of n ≥ 2 geometric variables) − 1, without an alternating sum.
+"""Independent geometric variables: the largest, and the gaps between neighbours.
 
-With λ = −log(1 − p), X is the whole part of the largest of n exponential variables of rate λ, whose
-moments are harmonic sums. For small λ the fractional part is uniform up to O(λⁿ), which
-leaves Sheppard's corrections. Otherwise the tail P(X ≥ t) = 1 − (1 − e^(−λt))ⁿ is summed.
+Their closed forms are alternating sums, so these sum over time instead. A variable with success
+probability p has the rate −log(1 − p). Every summand is a mixture of decaying exponentials, and so
+nearly a polynomial on each of a row of panels that double in length. Gauss's rule for sums then
+takes a few points a panel, however long that is.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .arithmetic import _log_power
+
+_Rule = tuple[Any, Any, Any]
+
+_ORDER = 32  # the points of a panel
+_SURE = 1000.0  # a rate whose exp(−rate) is 0 in floats
+_RULES = dict[int, list[_Rule]]()  # by order, and then by level
+
+
+def _rule(order: int, level: int) -> _Rule:
+    """Gauss's points for order·2^level steps, the roots of their weights, and a projection.
+
+    That takes a function at the points of both halves to these, each value times its root.
+    """
+    steps: _Rule = np.arange(float(order)), np.ones(order), np.eye(order)
+    rules: list[_Rule] = list(_RULES.get(order, [steps]))
+    while len(rules) <= level:
+        (points, roots, _), half = rules[-1], order * 2.0 ** (len(rules) - 1)
+        x, roots = np.append(points / half - 1, points / half), np.tile(roots, 2)
+        basis = np.linalg.qr(roots[:, None] * np.polynomial.chebyshev.chebvander(x, order - 1))[0]
+        x, vectors = np.linalg.eigh(basis.T @ (x[:, None] * basis))
+        onto = (basis @ vectors).T
+        onto = 1.5 * onto - onto @ onto.T @ onto / 2  # Newton's step to orthonormal rows
+        rules.append(((x + 1) * half, onto @ roots, onto))
+        _RULES[order] = rules.copy()  # another thread may be reading the old list
+    return rules[level]
+
+
+def _panels(rate: float, n: float, order: int) -> tuple[list[int], Any, Any, Any]:
+    """Panels from 0 until n variables of this rate are over: levels, edges, points and roots."""
+    levels, edges = [0], [0.0, float(order)]
+    while edges[-1] * rate < math.log(n) + 50:
+        longer = len(levels) > 1 and order * 2.0 ** levels[-1] * rate < 2
+        levels.append(levels[-1] + longer)
+        edges.append(edges[-1] + order * 2.0 ** levels[-1])
+    points, roots, _ = zip(*(_rule(order, level) for level in levels), strict=True)
+    return levels, np.array(edges), np.array(edges)[:-1, None] + points, np.array(roots)
+
+
+def _rate(p: Any) -> Any:
+    return np.minimum(-np.log1p(-p), _SURE)
+
+
+def _loss(factor: Any) -> Any:
+    return np.minimum(-np.log(factor), _SURE)
+
+
+def _mass(rates: Any, counts: Any, x: Any) -> Any:
+    """P(the largest is x + 1): that all are done by then, and that one needs the last step."""
+    done = earlier = 0.0
+    for rate, count in zip(rates, counts, strict=True):
+        left, gone = np.exp(-rate * (x + 1)), -np.expm1(-rate * (x + 1))
+        needs = np.minimum(-np.expm1(-rate) * np.exp(-rate * x) / gone, 1.0)
+        done = done + _log_power(gone, left, count)
+        earlier = earlier + count * np.log1p(-needs)
+    return np.exp(done) * -np.expm1(earlier)
+
+
+def _law(rates: Any, counts: Any, order: int) -> tuple[Any, Any]:
+    """Values of X = the largest − 1, and weights that give the mean of a smooth function of it."""
+    *_, x, roots = _panels(rates.min(), sum(counts), order)
+    return x, roots * roots * _mass(rates, counts, x)
+
+
+def _moments(rates: Any, counts: Any, order: int = _ORDER) -> tuple[float, float]:
+    """p·E[X] and p²·Var[X] for the least p. Below 1e-20, only the ratios of the rates matter."""
+    rates = np.maximum(rates, 5e-324)
+    rates = np.minimum(rates * max(1.0, 1e-20 / rates.min()), _SURE)
+    x, weights = _law(rates, counts, order)
+    mean, p = (x * weights).sum(), -math.expm1(-rates.min())
+    return p * mean, p * p * ((x - mean) ** 2 * weights).sum()
+
+
+def _discounted(rates: Any, counts: Any, discount: float, order: int = _ORDER) -> float:
+    """E[exp(−discount·X)]."""
+    if rates.min() < 1e-305:
+        return float(discount == 0 and rates.min() > 0)
+    x, weights = _law(rates, counts, order)
+    return float((np.exp(-discount * x) * weights).sum())
+
+
+def _gaps(rates: Any, loss: float, order: int = _ORDER) -> tuple[float, int]:
+    """E[exp(−loss·Σ|t_i − t_(i+1)|)] as m·2^e, by f ← P(t_i = t)·Σ_s exp(−loss·|t − s|)·f(s).
+
+    On a panel that kernel is a matrix, built from its halves'. From one panel to another it is a
+    product: the way out of the first, the way between, and the way into the second.
+    """
+    if rates.min() < 1e-305 or not loss:
+        return float(not loss), 0
+    levels, edges, x, roots = _panels(rates.min(), len(rates), order)
+    steps = np.arange(order)
+    inside = np.exp(-loss * abs(steps[:, None] - steps))
+    kernels = [(inside, inside[0], inside[-1])]  # and its rows at the first and the last step
+    for level in range(1, levels[-1] + 1):
+        (inside, first, last), projection = kernels[-1], _rule(order, level)[2]
+        across = math.exp(-loss) * np.outer(last, first)
+        far = math.exp(-loss * order * 2.0 ** (level - 1))
+        inside = projection @ np.block([[inside, across], [across.T, inside]]) @ projection.T
+        ends = np.append(first, far * first), np.append(far * last, last)
+        kernels.append((inside, projection @ ends[0], projection @ ends[1]))
+    inside, first, last = map(np.array, zip(*(kernels[level] for level in levels), strict=True))
+    between = np.tril(np.exp(-loss * (abs(edges[:-1, None] - edges[1:]) + 1)), -1)
+    reached, exponent = roots, 0
+    for rate in rates:
+        f, (p, shift) = np.exp(-rate * x) * reached, math.frexp(-math.expm1(-rate))
+        scale = math.frexp(abs(f).max())[1]
+        f, exponent = np.ldexp(p * f, -scale), exponent + shift + scale
+        reached = (inside @ f[..., None])[..., 0]
+        reached += first * (between @ (last * f).sum(axis=1))[:, None]
+        reached += last * (between.T @ (first * f).sum(axis=1))[:, None]
+    return float((roots * f).sum()), exponent
 
 
 def _harmonic(n: float) -> tuple[float, float]:
@@ -23,18 +135,16 @@ def _harmonic(n: float) -> tuple[float, float]:
 
 
 def _largest(p: float, n: float) -> tuple[float, float]:
-    """p·E[X] and p²·Var[X], which stay finite as p goes to 0."""
-    rate = -np.log1p(-p)
-    if rate < min(0.05, n * n / 4000):
+    """`_moments` of n equal variables.
+
+    X is the whole part of the largest of n exponential variables, whose moments are harmonic sums.
+    Its fractional part is uniform up to O(rateⁿ), which leaves Sheppard's corrections.
+    """
+    rate = _rate(p)
+    if rate < 0.05 and rate ** (n + 1) < 1e-16:
         (first, second), ratio = _harmonic(n), p / rate if p else 1.0
         return first * ratio - p / 2, second * ratio * ratio + p * p / 12
-    t = np.arange(1.0, (math.log(n) + 45) / rate + 3)
-    logarithm = n * np.log1p(-((1 - p) ** t if p > 0.5 else np.exp(-rate * t)))
-    below, tail = np.exp(logarithm), -np.expm1(logarithm)
-    mean = tail.sum()
-    centre = round(mean)
-    square = (abs(2 * (t - centre) - 1) * np.where(t > centre, tail, below)).sum()
-    return p * mean, p * p * (square - (mean - centre) ** 2)
+    return _moments(np.array([rate]), [n])
 
 
 def _largest_mean(p: Any, n: Any) -> Any:
@@ -46,10 +156,11 @@ def _largest_variance(p: Any, n: Any) -> Any:
 
 
 def _largest_pmf(p: Any, n: Any, t: Any) -> Any:
-    """P(the largest is t): that all are done by t, and then that one of them needs step t."""
-    done = -np.expm1(_log_power(1 - p, p, t))
-    needs = np.minimum(p * np.exp(_log_power(1 - p, p, t - 1)) / done, 1.0)
-    return np.where((t > 0) & (p > 0), done**n * -np.expm1(n * np.log1p(-needs)), 0.0)
+    return np.where((t > 0) & (t < np.inf) & (p > 0), _mass([_rate(p)], [n], t - 1), 0.0)
+
+
+def _largest_pgf(p: Any, n: Any, z: Any) -> Any:
+    return z * _pointwise(lambda x: _discounted(x[:1], x[1:2], x[2]), _rate(p), n, _loss(z))
 
 
 def _largest_quantile(p: Any, n: Any, q: Any, delay: Any) -> Any:
@@ -57,3 +168,51 @@ def _largest_quantile(p: Any, n: Any, q: Any, delay: Any) -> Any:
     root = np.log(q) / n
     steps = np.ceil(_log_power(-np.expm1(root), np.exp(root), 1.0) / np.log1p(-p))
     return np.where(q == 0, 0.0, delay + np.where(p == 1, 1.0, np.maximum(steps, 1.0)))
+
+
+def _pointwise(function: Callable[[Any], Any], *values: Any) -> Any:
+    """A function of the vector of these values, at each point."""
+    points = np.stack(np.broadcast_arrays(*values), axis=-1)
+    return np.vectorize(function, otypes="d", signature="(n)->()")(points)
+
+
+def _least(*p: Any) -> Any:
+    return np.min(np.broadcast_arrays(*p), axis=0)
+
+
+def _unequal_mean(*p: Any) -> Any:
+    return _pointwise(lambda x: _moments(_rate(x), [1] * len(p))[0], *p)
+
+
+def _unequal_variance(*p: Any) -> Any:
+    return _pointwise(lambda x: _moments(_rate(x), [1] * len(p))[1], *p)
+
+
+def _unequal_pmf(t: Any, *p: Any) -> Any:
+    mass = _mass(map(_rate, p), [1] * len(p), t - 1)
+    return np.where((t > 0) & (t < np.inf) & (_least(*p) > 0), mass, 0.0)
+
+
+def _unequal_pgf(z: Any, *p: Any) -> Any:
+    return z * _pointwise(lambda x: _discounted(_rate(x[1:]), [1] * len(p), x[0]), _loss(z), *p)
+
+
+def _unequal_quantile(q: Any, *p: Any) -> Any:
+    """By bisection, between the quantiles of the slowest alone and of as many like it."""
+    low, high = (_largest_quantile(_least(*p), n, q, 0.0) for n in (1, len(p)))
+    low, high = low - 2, high + 1
+    while np.any(apart := (low < (t := np.floor(low / 2 + high / 2))) & (t < high)):
+        steps = (_log_power(1 - x, x, np.maximum(t, 0)) for x in p)
+        done = sum(_log_power(-np.expm1(x), np.exp(x), 1.0) for x in steps)
+        enough = done >= np.log(q) * (1 + 1e-15)  # a tie may miss by rounding
+        low, high = np.where(apart & ~enough, t, low), np.where(apart & enough, t, high)
+    return np.where(q == 0, 0.0, high)
+
+
+def _stored(decay: Any, n: Any, *p: Any) -> Any:
+    """E[decay^Σ|t_i − t_(i+1)|] over n variables, whose success probabilities repeat p."""
+
+    def mean(x: Any) -> float:
+        return math.ldexp(*_gaps(np.resize(_rate(x[2:]), int(x[1])), x[0]))
+
+    return _pointwise(mean, _loss(decay), n, *p)

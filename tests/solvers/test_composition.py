@@ -375,6 +375,17 @@ def test_many_rounds_of_distillation_keep_their_digits():
     assert digits(Composition(root).werner()) > 10
 
 
+def test_pieces_that_trade_digits_for_time_still_agree_with_tables(monkeypatch):
+    root = levels(link("0.02"), [75, 240, 768, 2457], p="0.5", decay="0.9999", time=1)
+    tables = Composition(root).werner()
+    monkeypatch.setattr(laws, "_shared", {})
+    monkeypatch.setattr(laws, "SHORT", 0)
+    monkeypatch.setattr(laws, "AMPLE", 20)
+    pieces = Composition(root).werner()
+    assert pieces.overlaps(tables)
+    assert 5 < digits(pieces) < digits(tables)
+
+
 def test_a_certain_tree_is_exact():
     root = swap(link(1, "1/2", 7), link(1, 1, 10**30), decay=(1, "1/3"), time=2)
     tree = Composition(swap(root, link(1, 1, 10**30), decay="1/2", cutoff=2))

@@ -17,12 +17,15 @@ _FAINT, _MOST = 10, 100
 @lru_cache(256)
 def of_attempt(node: Join, unit: int) -> tuple[Kinks, Kinks]:
     """Those of one attempt's successes, and of its failures."""
-    either = [kink for each in node.inputs for kink in of_pair(each, unit).items()]
+    a, b = (of_pair(each, unit) for each in node.inputs)
+    either, start = [*a.items(), *b.items()], max(min(a), min(b))
     cutoff, time = node.cutoff, node.time // unit
     timeouts = [] if cutoff is None else [(t + cutoff // unit, order) for t, order in either]
-    met = [(t + time, order) for t, order in either]
-    met += [(t + time, order + 1) for t, order in timeouts]
-    return _sharpest(met), _sharpest(met + timeouts + (either if timeouts else []))
+    # A kink counts by the chance that the other input has come, so it fades from level to level.
+    faded = [(t, order + 1) for t, order in either + timeouts]
+    met = [(t + time, order) for t, order in faded if t > start]
+    met.append((start + time, a[min(a)] + b[min(b)] + 1))
+    return _sharpest(met), _sharpest(met + timeouts + (faded if timeouts else []))
 
 
 @lru_cache(256)
@@ -33,13 +36,13 @@ def of_pair(node: Node, unit: int) -> Kinks:
         return {start: 0}
     successes, failures = of_attempt(node, unit)
     kinks = {time: order for time, order in successes.items() if time > start}
-    kinks[start] = min(successes.get(start, 0), 1)
+    kinks[start] = first = successes.get(start, _FAINT)
     sharp, fresh = list(failures.items())[:12], kinks
     while fresh:
         moved = [(t + u, i + j + 1) for t, i in fresh.items() for u, j in sharp if u]
         before, kinks = kinks, _sharpest([*kinks.items(), *moved])
         fresh = {time: order for time, order in kinks.items() if before.get(time) != order}
-    return kinks
+    return kinks | {start: first}
 
 
 def _sharpest(kinks: list[tuple[int, int]]) -> Kinks:

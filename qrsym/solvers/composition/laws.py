@@ -11,13 +11,14 @@ from qrsym.errors import TooLargeError
 from qrsym.solvers.composition import kinks, restarts
 from qrsym.solvers.composition.attempts import Attempt, Form, Law, attempt
 from qrsym.solvers.composition.kinks import SHARP, Kinks
-from qrsym.solvers.composition.pieces import LIFETIMES, Pieces, RoughError
+from qrsym.solvers.composition.pieces import LIFETIMES, TOLERANCE, Pieces, RoughError
 from qrsym.solvers.composition.support import certain_werner, fastest, outline
 from qrsym.solvers.composition.table import Table, require_table
 from qrsym.solvers.composition.tree import Join, Link, Node, ball, rate
 
 MAX_SPAN = 2**61  # steps, so that a sum of three times is a 64-bit integer
 SHORT = 2**17  # steps up to which a table is the faster form
+AMPLE = 180  # panels of an attempt, past which digits are traded for time
 SHARED_VALUES = 2**22  # kept for later trees
 
 AnyLaw = Law[Table] | Law[Pieces]
@@ -56,7 +57,7 @@ class Laws:
         a, b = (self.law(each, intact or node.distill) for each in node.inputs)
         length = max(a.pmf.end, b.pmf.end) + time
         _require_span(length)
-        if length > SHORT:
+        if _is_long(length, node, unit, a.pmf, b.pmf):
             with suppress(RoughError):
                 left, right = (kinks.of_pair(each, unit) for each in node.inputs)
                 x = _in_pieces(a, left)
@@ -82,6 +83,13 @@ def _require_span(steps: float) -> None:
             f"a wait can last more than {MAX_SPAN:.1e} steps, which is the limit. "
             "Take larger chances, longer cut-offs or fewer levels."
         )
+
+
+def _is_long(length: int, node: Join, unit: int, *sequences: Table | Pieces) -> bool:
+    """Whether pieces are the cheaper form. Tables stay so for longer, the more kinks there are."""
+    if length <= SHORT or any(isinstance(x, Pieces) for x in sequences):
+        return length > SHORT
+    return length > SHORT * len(kinks.of_pair(node, unit)) / 3
 
 
 def _share(key: _Key, law: AnyLaw) -> None:
@@ -143,17 +151,21 @@ def _repeated(node: Join, once: AnyAttempt, unit: int) -> AnyLaw:
     theta = restarts.pole(failure, chance)
     length = restarts.span(once.success.scaled(chance), failure, chance, theta)
     _require_span(length)
-    if length > SHORT:
+    if _is_long(length, node, unit, failure):
         with suppress(RoughError):
             (met, failed), hints = kinks.of_attempt(node, unit), kinks.of_pair(node, unit)
             smooth, kernel = (
                 [_pieces(x, met).scaled(chance) for x in ends],
                 _pieces(failure, failed),
             )
-            pieces = restarts.by_collocation(smooth, kernel, chance, theta, length, hints)
+            # Cut-offs at many levels multiply the kinks. Resolve them less finely, at bounded cost.
+            tolerance = TOLERANCE * min(max(len(kernel.edges) / AMPLE, 1) ** 8, 1e5)
+            pieces = restarts.by_collocation(
+                smooth, kernel, chance, theta, length, hints, tolerance
+            )
             # Samples can miss a narrow peak. The total, which must be 1, does not.
-            if (defect := max(abs(each.total() - 1) for each in pieces)) < 1e-10:
-                return _law(once, pieces, Pieces.NOISE + 8 * defect)
+            if (defect := max(abs(each.total() - 1) for each in pieces)) < 1e3 * tolerance:
+                return _law(once, pieces, tolerance / 2 + 8 * defect)
     require_table(length)
     rough = [_table(end).scaled(chance) for end in ends]
     tables = restarts.by_transform(rough, _table(failure), chance, length)

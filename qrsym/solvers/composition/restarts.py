@@ -10,7 +10,7 @@ import numpy as np
 
 from qrsym.solvers.composition import panels
 from qrsym.solvers.composition.kinks import SHARP, Kinks
-from qrsym.solvers.composition.pieces import LIFETIMES, TOLERANCE, Pieces, RoughError
+from qrsym.solvers.composition.pieces import LIFETIMES, Pieces, RoughError
 from qrsym.solvers.composition.table import Floats, Table
 
 MAX_TRIALS = 600
@@ -59,7 +59,13 @@ def by_transform(ends: Sequence[Table], failure: Table, chance: float, length: i
 
 
 def by_collocation(
-    ends: Sequence[Pieces], failure: Pieces, chance: float, theta: float, length: int, kinks: Kinks
+    ends: Sequence[Pieces],
+    failure: Pieces,
+    chance: float,
+    theta: float,
+    length: int,
+    kinks: Kinks,
+    tolerance: float,
 ) -> list[Pieces]:
     """Solve panel after panel, each as long as its polynomial allows, until f is geometric."""
     averages = np.array([end.total() for end in ends]) / chance / length
@@ -75,7 +81,7 @@ def by_collocation(
         inside = {time + 1: order for time, order in kinks.items() if start < time + 1 < reach}
         end = min((edge for edge, order in inside.items() if order <= SHARP), default=reach)
         times, values, coefficients = _panel(ends, failure, leaving, [*edges, end], solved)
-        allowed = TOLERANCE * (np.abs(values).max(axis=0) + averages)
+        allowed = tolerance * (np.abs(values).max(axis=0) + averages)
         excess = float((panels.residue(coefficients, np.array([end - start])) / allowed).max())
         if excess > 1:
             stop = min(
@@ -84,7 +90,7 @@ def by_collocation(
             stride = stride if stop else (end - start) // (2 if excess < 1e5 else 4)
             continue
         edges, solved, stop = [*edges, end], np.dstack([solved, coefficients.T]), None
-        growth = min(3, 0.85 * max(excess, 1e-9) ** (-1 / panels.ORDER))
+        growth = np.clip(0.85 * max(excess, 1e-9) ** (-1 / panels.ORDER), 1.1, 3)
         stride = max(int((end - start) * growth), stride if end - start < stride else 0)
         misfit = np.abs(values - np.exp(-theta * times)[:, None] * heights)
         if settled <= end < length and (misfit <= 100 * allowed).all():

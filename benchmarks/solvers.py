@@ -151,7 +151,7 @@ def untuned(name: str) -> Task:
                     content = 0 * one
                     for x in sorted(new.values(), key=len):
                         content = content if content.is_one() else content.gcd(x)
-                    rows[i] = {j: x / content for j, x in new.items() if x != 0}
+                    rows[i] = {j: x / content for j, x in new.items() if not x.is_zero()}
         return rows[chain.origin][right], rows[chain.origin][chain.origin]
 
     return work, lambda x: _at_point(chain, x)

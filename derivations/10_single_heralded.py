@@ -2,4 +2,4 @@
 
 from qrsym import Derivation
 
-DERIVATIONS = [Derivation("single-heralded")]
+DERIVATIONS = [Derivation("single-heralded", unprinted=("occupancy", "success-probability"))]

@@ -25,4 +25,6 @@ FIGURES = [
     ),
 ]
 
-DERIVATIONS = [Derivation("double-heralded", figures=FIGURES)]
+DERIVATIONS = [
+    Derivation("double-heralded", figures=FIGURES, unprinted=("occupancy", "success-probability"))
+]

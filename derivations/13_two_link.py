@@ -22,4 +22,6 @@ FIGURES = [
     ),
 ]
 
-DERIVATIONS = [Derivation("two-link", figures=FIGURES)]
+DERIVATIONS = [
+    Derivation("two-link", figures=FIGURES, unprinted=("occupancy", "success-probability"))
+]

@@ -37,4 +37,6 @@ FIGURES = [
     ),
 ]
 
-DERIVATIONS = [Derivation("two-link-double", figures=FIGURES)]
+UNPRINTED = ("fundamental", "occupancy", "success-probability")
+
+DERIVATIONS = [Derivation("two-link-double", figures=FIGURES, unprinted=UNPRINTED)]

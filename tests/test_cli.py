@@ -103,7 +103,7 @@ def test_help_does_not_wait_for_the_heavy_libraries():
         ("eval single-heralded latency --at p=2^(-L/5) --at L=x+5 --at x=5", "4"),
         ("eval two-link latency --at p_l=1-p_r --at p_r=0.5 --at p_s=1 --exact", "11/3"),
         ("show double-heralded latency --at p_1=p_2 --at p_2=p_1", "L̄/τ = (1 + p_2)/(p_1*p_2)"),
-        ("show single-heralded latency --at p=1-x^2", "L̄/τ = 1/((1 - x)*(x + 1))"),
+        ("show single-heralded latency --at p=1-x^2", "L̄/τ = 1/(1 - x^2)"),
         ("eval swap-asap:links=3 latency --at cutoff=0 --at p=0.5 --at p_s=1", "8"),
         ("eval swap-asap:cutoff=100000 latency-variance --at p=0.1 --at p_s=0", "inf"),
     ],

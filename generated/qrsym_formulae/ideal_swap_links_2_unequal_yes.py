@@ -24,7 +24,7 @@ def latency(
 ) -> float | NDArray[np.float64]:
     """The mean time from an empty start to the first pair.
 
-    L̄/τ = (p_2^2 + p_1*p̄_2*(p_1 + p_2))/(p_1*p_2*(1 - p̄_1*p̄_2))
+    L̄/τ = 1/p_1 + 1/p_2 - 1/(1 - p̄_1*p̄_2)
     where x̄ = 1 - x
 
     Parameters
@@ -64,10 +64,8 @@ def latency_variance(
 ) -> float | NDArray[np.float64]:
     """The variance of the time to the first pair.
 
-    Var[L]/τ² = ((p_2^2 + p_1*p̄_2*(p_1 + p_2))/(p_1*p_2*(1 - p̄_1*p̄_2)))^2 - A/(p_1*p_2*(1 -
-        p̄_1*p̄_2)^2)
-    where A = p̄_1^3*p_2^3 + p_1*p̄_1^2*p_2*(3 + p̄_2^2) + 3*p_1^2*p̄_1*p_2*(2 - p_2) + p_1^3
-          x̄ = 1 - x
+    Var[L]/τ² = p̄_1/p_1^2 + p̄_2/p_2^2 - 3*p̄_1*p̄_2/(1 - p̄_1*p̄_2)^2
+    where x̄ = 1 - x
 
     Parameters
     ----------

@@ -24,7 +24,8 @@ def latency(
 ) -> float | NDArray[np.float64]:
     """The mean time from an empty start to the first pair.
 
-    L̄/τ = (11 - 19*p + 12*p^2 - 3*p^3)/(p*(2 - p)*(3 - 3*p + p^2))
+    L̄/τ = 3*p̄/(1 - p̄^2) + 1/(1 - p̄^3)
+    where p̄ = 1 - p
 
     Parameters
     ----------
@@ -67,9 +68,8 @@ def werner(
 ) -> float | NDArray[np.float64]:
     """The mean Werner parameter of a delivered pair.
 
-    E[w] = p^2*w_0^3*A/B
+    E[w] = p^3*w_0^3*A/((1 - p̄^3)*(1 - decay*p̄^2)*(1 - decay^2*p̄)*(1 - decay*p̄)^2)
     where A = 1 + decay*p̄^2 - 2*decay^3*p̄^2 - 2*decay^2*p̄^3 + decay^4*p̄^3 + decay^5*p̄^5
-          B = (1 - decay*p̄^2)*(1 - decay^2*p̄)*(1 - decay*p̄)^2*(1 + p̄ + p̄^2)
           p̄ = 1 - p
 
     Parameters
@@ -117,9 +117,9 @@ def fidelity(
 ) -> float | NDArray[np.float64]:
     """The mean fidelity of a delivered pair.
 
-    F̄ = 1/4 + 3*p^2*w_0^3*A/B
-    where A = 1 + decay*p̄^2 - 2*decay^3*p̄^2 - 2*decay^2*p̄^3 + decay^4*p̄^3 + decay^5*p̄^5
-          B = 4*(1 - decay*p̄^2)*(1 - decay^2*p̄)*(1 - decay*p̄)^2*(1 + p̄ + p̄^2)
+    F̄ = (1 + 3*A)/4
+    where A = p^3*w_0^3*B/((1 - p̄^3)*(1 - decay*p̄^2)*(1 - decay^2*p̄)*(1 - decay*p̄)^2)
+          B = 1 + decay*p̄^2 - 2*decay^3*p̄^2 - 2*decay^2*p̄^3 + decay^4*p̄^3 + decay^5*p̄^5
           p̄ = 1 - p
 
     Parameters
@@ -169,10 +169,10 @@ def secret_key_rate(
 ) -> float | NDArray[np.float64]:
     """The secret bits of BB84 per unit of time.
 
-    τR = p*(2 - p)*(1 + p̄ + p̄^2)*A/(1 + 4*p̄ + 3*p̄^2 + 3*p̄^3)
-    where A = max(0, 1 - 2*h(1/2 - p^2*w_0^3*B/C))
-          B = 1 + decay*p̄^2 - 2*decay^3*p̄^2 - 2*decay^2*p̄^3 + decay^4*p̄^3 + decay^5*p̄^5
-          C = 2*(1 - decay*p̄^2)*(1 - decay^2*p̄)*(1 - decay*p̄)^2*(1 + p̄ + p̄^2)
+    τR = A*max(0, 1 - 2*h((1 - B)/2))
+    where A = (1 + p̄)*(1 - p̄^3)/(1 + 4*p̄ + 3*p̄^2 + 3*p̄^3)
+          B = p^3*w_0^3*C/((1 - p̄^3)*(1 - decay*p̄^2)*(1 - decay^2*p̄)*(1 - decay*p̄)^2)
+          C = 1 + decay*p̄^2 - 2*decay^3*p̄^2 - 2*decay^2*p̄^3 + decay^4*p̄^3 + decay^5*p̄^5
           p̄ = 1 - p
           h(x) = -x*log2(x) - (1 - x)*log2(1 - x)
 

@@ -22,8 +22,8 @@ def latency(
 ) -> float | NDArray[np.float64]:
     """The mean time from an empty start to the first pair.
 
-    L̄/τ = (25 - 69*p + 85*p^2 - 58*p^3 + 22*p^4 - 4*p^5)/(p*(2 - p)*(3 - 3*p + p^2)*(2 - 2*p +
-        p^2))
+    L̄/τ = 4/p - 6/(1 - p̄^2) + 4/(1 - p̄^3) - 1/(1 - p̄^4)
+    where p̄ = 1 - p
 
     Parameters
     ----------
@@ -78,11 +78,10 @@ def werner(
 ) -> float | NDArray[np.float64]:
     """The mean Werner parameter of a delivered pair.
 
-    E[w] = p^3*w_0^4*A/B
-    where A = 1 + decay*p̄*(2 - p)^2 + decay^2*p̄*(1 + p̄ + 2*p̄^2 + p̄^3) - decay^3*p*p̄^2*(2 -
-        p)^2 - decay^4*p̄^3*(1 + 2*p̄ + p̄^2 + p̄^3) - decay^5*p̄^4*(2 - p)^2 - decay^6*p̄^7
-          B = (2 - p)*(1 + p̄^2)*(1 + decay*p̄)*(1 - decay*p̄^3)*(1 - decay^2*p̄)*(1 -
-        decay*p̄)^2
+    E[w] = p^4*w_0^4*A/B
+    where A = 1 + decay*p̄*(1 + p̄)^2 + decay^2*p̄*(1 + p̄ + 2*p̄^2 + p̄^3) - decay^3*p*p̄^2*(1
+        + p̄)^2 - decay^4*p̄^3*(1 + 2*p̄ + p̄^2 + p̄^3) - decay^5*p̄^4*(1 + p̄)^2 - decay^6*p̄^7
+          B = (1 - p̄^4)*(1 + decay*p̄)*(1 - decay*p̄^3)*(1 - decay^2*p̄)*(1 - decay*p̄)^2
           p̄ = 1 - p
 
     Parameters

@@ -60,9 +60,9 @@ def throughput_variance(
 ) -> float | NDArray[np.float64]:
     """The limit of N times the variance of the throughput over N steps.
 
-    lim Nτ²Var[T] = Π(p_i, i = 1..n)/Σ(Π(p_j, j = 1..i), i = 0..n - 1) - (Π(p_i, i =
-        1..n))^2*A/(Σ(Π(p_j, j = 1..i), i = 0..n - 1))^3
-    where A = Σ((2*n - 2*i - 1)*Π(p_j, j = 1..i), i = 0..n - 1)
+    lim Nτ²Var[T] = A/B^3
+    where A = B^2 - Σ((2*n - 2*i - 1)*Π(p_j, j = 1..i), i = 0..n - 1)/Π(p_i, i = 1..n)
+          B = Σ(Π(p_j, j = 1..i), i = 0..n - 1)/Π(p_i, i = 1..n)
 
     Parameters
     ----------
@@ -95,8 +95,8 @@ def throughput_variance_naive(
 ) -> float | NDArray[np.float64]:
     """N times the variance of the throughput over N steps, if the steps were independent.
 
-    Nτ²Var_iid[T] = A*Π(p_i, i = 1..n)/(Σ(Π(p_j, j = 1..i), i = 0..n - 1))^2
-    where A = Σ(Π(p_j, j = 1..i), i = 0..n - 1) - Π(p_i, i = 1..n)
+    Nτ²Var_iid[T] = A*(1 - A)
+    where A = Π(p_i, i = 1..n)/Σ(Π(p_j, j = 1..i), i = 0..n - 1)
 
     Parameters
     ----------

@@ -280,7 +280,8 @@ def throughput_variance_naive(
 ) -> float | NDArray[np.float64]:
     """N times the variance of the throughput over N steps, if the steps were independent.
 
-    Nτ²Var_iid[T] = p_1*p_2*p_3/(1 + p_1 + p_1*p_2) - (p_1*p_2*p_3/(1 + p_1 + p_1*p_2))^2
+    Nτ²Var_iid[T] = p_1*p_2*p_3*(1 + p_1 + p_1*p_2*p̄_3)/(1 + p_1 + p_1*p_2)^2
+    where p̄_3 = 1 - p_3
 
     Parameters
     ----------
@@ -475,8 +476,8 @@ def horizon_mean(
 
     τT̄_N = p_1*p_2*p_3/(1 + p_1 + p_1*p_2) - p_2*p_3*A/(2*N*(4*p_2 - p_1)*(1 + p_1 +
         p_1*p_2)^2)
-    where A = p_1*(2 + p_1)*(4*p_2 - p_1)*(2 - ((B - p_1)/2)^N - (-(p_1 + B)/2)^N) - (2 + p_1^2
-        + 2*p_1*p̄_2)*((-(p_1 + B)/2)^N - ((B - p_1)/2)^N)*B
+    where A = p_1*(2 + p_1)*(4*p_2 - p_1)*(1 - ((B - p_1)/2)^N + 1 - (-(p_1 + B)/2)^N) - (2 +
+        p_1^2 + 2*p_1*p̄_2)*((-(p_1 + B)/2)^N - ((B - p_1)/2)^N)*B
           B = sqrt(p_1*(p_1 - 4*p_2))
           p̄_2 = 1 - p_2
 

@@ -108,7 +108,8 @@ def throughput(
 ) -> float | NDArray[np.float64]:
     """The long-run number of pairs per unit of time.
 
-    π̃_S = 1/(2^k - 1 + Σ((-1)^(i + 1)*binomial(2^k, i)/(1 - (1 - p)^i), i = 1..2^k))
+    π̃_S = 1/(2^k - 1 + Σ((-1)^(i + 1)*binomial(2^k, i)/(1 - p̄^i), i = 1..2^k))
+    where p̄ = 1 - p
 
     Parameters
     ----------
@@ -144,9 +145,10 @@ def throughput_variance(
 ) -> float | NDArray[np.float64]:
     """The limit of N times the variance of the throughput over N steps.
 
-    lim Nτ²Var[T] = A/(2^k - 1 + Σ((-1)^(i + 1)*binomial(2^k, i)/(1 - p̄^i), i = 1..2^k))^3
+    lim Nτ²Var[T] = A/B^3
     where A = Σ((1 + p̄^i)*(-1)^(i + 1)*binomial(2^k, i)/(1 - p̄^i)^2, i = 1..2^k) - (Σ((-1)^(i
         + 1)*binomial(2^k, i)/(1 - p̄^i), i = 1..2^k))^2
+          B = 2^k - 1 + Σ((-1)^(i + 1)*binomial(2^k, i)/(1 - p̄^i), i = 1..2^k)
           p̄ = 1 - p
 
     Parameters
@@ -226,7 +228,8 @@ def latency(
 ) -> float | NDArray[np.float64]:
     """The mean time from an empty start to the first pair.
 
-    L̄/τ = 2^k - 1 + Σ((-1)^(i + 1)*binomial(2^k, i)/(1 - (1 - p)^i), i = 1..2^k)
+    L̄/τ = 2^k - 1 + Σ((-1)^(i + 1)*binomial(2^k, i)/(1 - p̄^i), i = 1..2^k)
+    where p̄ = 1 - p
 
     Parameters
     ----------
@@ -297,9 +300,10 @@ def latency_cv(
 ) -> float | NDArray[np.float64]:
     """The standard deviation of the latency, divided by its mean.
 
-    σ_L/L̄ = sqrt(A/(2^k - 1 + Σ((-1)^(i + 1)*binomial(2^k, i)/(1 - p̄^i), i = 1..2^k))^2)
+    σ_L/L̄ = sqrt(A)/B
     where A = Σ((1 + p̄^i)*(-1)^(i + 1)*binomial(2^k, i)/(1 - p̄^i)^2, i = 1..2^k) - (Σ((-1)^(i
         + 1)*binomial(2^k, i)/(1 - p̄^i), i = 1..2^k))^2
+          B = 2^k - 1 + Σ((-1)^(i + 1)*binomial(2^k, i)/(1 - p̄^i), i = 1..2^k)
           p̄ = 1 - p
 
     Parameters
@@ -335,7 +339,7 @@ def latency_pmf(
 ) -> float | NDArray[np.float64]:
     """The probability that the first pair comes at time t. A closed form holds for t above 0.
 
-    Pr(L = tτ) = (1 - p̄^(max(0, 1 + t - 2^k)))^(2^k) - (1 - p̄^(max(0, t - 2^k)))^(2^k)
+    Pr(L = tτ) = (1 - p̄^max(0, 1 + t - 2^k))^(2^k) - (1 - p̄^max(0, t - 2^k))^(2^k)
     where p̄ = 1 - p
 
     Parameters
@@ -371,7 +375,8 @@ def latency_cdf(
 ) -> float | NDArray[np.float64]:
     """The probability that the first pair comes by time t. A closed form holds from one step on.
 
-    Pr(L ≤ tτ) = (1 - (1 - p)^(max(0, 1 + t - 2^k)))^(2^k)
+    Pr(L ≤ tτ) = (1 - p̄^max(0, 1 + t - 2^k))^(2^k)
+    where p̄ = 1 - p
 
     Parameters
     ----------

@@ -7,13 +7,16 @@ Arguments broadcast as in a NumPy ufunc, and scalars give a float.
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._runtime.arithmetic import _leak, _Number
+from ._runtime.arithmetic import _call, _entropy, _leak, _Number, _vanishing
 from ._runtime.calling import _POSITIVE, _PROBABILITY, _evaluate
 
 __all__ = [
+    "fidelity",
     "latency",
     "latency_variance",
+    "secret_key_rate",
     "throughput",
+    "werner",
 ]
 
 
@@ -24,10 +27,10 @@ def throughput(
 ) -> float | NDArray[np.float64]:
     """The long-run number of pairs per unit of time.
 
-    π̃_S = p*p_s^2*(2 - p)*(3 - p*(2 + p̄*p_s))*A/B
+    π̃_S = p_s^2*(1 - p̄^2)*(3 - p*(2 + p̄*p_s))*A/B
     where A = 4 - 6*p + 4*p^2 - p^3*p_s
-          B = 3*(3 - 2*p)^2*(1 - p̄ + 2*p̄^2) - p_s*(2 + p̄*(2 + p*(3 - 2*p)*(3 - 9*p̄ + 10*p̄^2
-        - 2*p^3*p_s)))
+          B = 3*(1 + 2*p̄)^2*(1 - p̄ + 2*p̄^2) - p_s*(2 + p̄*(2 + p*(1 + 2*p̄)*(3 - 9*p̄ +
+        10*p̄^2 - 2*p^3*p_s)))
           p̄ = 1 - p
 
     Parameters
@@ -114,9 +117,9 @@ def latency(
 ) -> float | NDArray[np.float64]:
     """The mean time from an empty start to the first pair.
 
-    L̄/τ = A/(p*p_s^2*(2 - p)*(3 - p*(2 + p̄*p_s))*B)
-    where A = 3*(3 - 2*p)^2*(1 - p̄ + 2*p̄^2) - p_s*(2 + p̄*(2 + p*(3 - 2*p)*(3 - 9*p̄ + 10*p̄^2
-        - 2*p^3*p_s)))
+    L̄/τ = A/(p_s^2*(1 - p̄^2)*(3 - p*(2 + p̄*p_s))*B)
+    where A = 3*(1 + 2*p̄)^2*(1 - p̄ + 2*p̄^2) - p_s*(2 + p̄*(2 + p*(1 + 2*p̄)*(3 - 9*p̄ +
+        10*p̄^2 - 2*p^3*p_s)))
           B = 4 - 6*p + 4*p^2 - p^3*p_s
           p̄ = 1 - p
 
@@ -204,16 +207,17 @@ def latency_variance(
 ) -> float | NDArray[np.float64]:
     """The variance of the time to the first pair.
 
-    Var[L]/τ² = (A/(p*p_s^2*(2 - p)*B*C))^2 - D/(p^2*p_s^3*(2 - p)^2*B^2*C^2)
-    where A = 3*(3 - 2*p)^2*G - p_s*(2 + p̄*(2 + p*(3 - 2*p)*(3 - 9*p̄ + 10*p̄^2 - 2*p^3*p_s)))
+    Var[L]/τ² = (A/(p_s^2*(1 - p̄^2)*B*C))^2 - D/(p_s^3*(1 - p̄^2)^2*B^2*C^2)
+    where A = 3*(1 + 2*p̄)^2*G - p_s*(2 + p̄*(2 + p*(1 + 2*p̄)*(3 - 9*p̄ + 10*p̄^2 -
+        2*p^3*p_s)))
           B = 3 - p*(2 + p̄*p_s)
           C = 4 - 6*p + 4*p^2 - p^3*p_s
-          D = 4*(3 - 2*p)^4*G^2 + 2*p_s*(3 - 2*p)^2*G*(13*p̄^2 - 1 - 5*p̄ + 5*p̄^3 - 24*p̄^4 +
+          D = 4*(1 + 2*p̄)^4*G^2 + 2*p_s*(1 + 2*p̄)^2*G*(13*p̄^2 - 1 - 5*p̄ + 5*p̄^3 - 24*p̄^4 +
         20*p̄^5) + p_s^2*(15*p̄^2 - 3 - 2*p̄ - 100*p̄^3 + 83*p̄^4 + 134*p̄^5 - 407*p̄^6 +
         400*p̄^7 - 8*p̄^8 - 96*p̄^9 + 80*p̄^10) + 2*p^2*p_s^3*(1 + 5*p̄ - 3*p̄^2 + 16*p̄^3 +
-        23*p̄^4 - 63*p̄^5 + 135*p̄^6 - 126*p̄^7 + 116*p̄^8 - 24*p̄^9) - p̄*p^4*p_s^4*(4 + 7*p̄ -
-        4*p̄^2 + 18*p̄^3 - 52*p̄^4 + 99*p̄^5 - 108*p̄^6 + 28*p̄^7) + 2*p̄^2*p^8*p_s^5*(4 - 2*p -
-        3*p^2 + 2*p^3)
+        23*p̄^4 - 63*p̄^5 + 135*p̄^6 - 126*p̄^7 + 116*p̄^8 - 24*p̄^9) - p^4*p̄*p_s^4*(4 + 7*p̄ -
+        4*p̄^2 + 18*p̄^3 - 52*p̄^4 + 99*p̄^5 - 108*p̄^6 + 28*p̄^7) + 2*p^8*p̄^2*p_s^5*(1 + 2*p̄
+        + 3*p̄^2 - 2*p̄^3)
           G = 1 - p̄ + 2*p̄^2
           p̄ = 1 - p
 
@@ -441,3 +445,1032 @@ def _latency_variance_at(p: _Number, p_s: _Number, tau: _Number) -> _Number:
     x45 = x33 * x22 + x47 * x39 + x59 * x45 * x45
     x48 = x60 + (x10 * (x58 * x36 * x36) + x58 * x48)
     return (x65 + (x63 / x64 * x45 + x59 * x48)) * (tau * tau)
+
+
+def werner(
+    p: ArrayLike,
+    decay: ArrayLike,
+    p_s: ArrayLike = 1.0,
+    w_0: ArrayLike = 1.0,
+) -> float | NDArray[np.float64]:
+    """The mean Werner parameter of a delivered pair.
+
+    E[w] = p^3*p_s*w_0^4*A/B
+    where A = (1 + decay)*(1 - decay^2*p̄)*(1 + decay*p̄)^3*(1 - p̄ + 2*p̄^2)*(1 + decay*p̄ -
+        2*decay*p̄^2)*(1 + decay*p̄^2 - 2*decay*p̄^3) + p_s*(p̄*(3 + decay)*(1 - decay)^2 -
+        decay + decay*p̄^2*(2 + 7*decay)*(1 + (1 - decay)^2) - p̄^3*(12*decay - 1 - 17*decay^2 +
+        17*decay^3 + 2*decay^4 - 9*decay^5) + decay*p̄^4*(7 + 3*decay - 4*decay^2 - 13*decay^4 +
+        5*decay^5) + decay*p̄^5*(17 - 46*decay - 9*decay^2 + 51*decay^3 - 10*decay^4 - 9*decay^5
+        + 2*decay^6) + decay*p̄^6*(43*decay - 2 - 54*decay^2 - 20*decay^3 + 30*decay^4 -
+        25*decay^5 + 10*decay^6) - decay^2*p̄^7*(40 - 121*decay + 29*decay^2 + 77*decay^3 -
+        103*decay^4 + 44*decay^5 - 2*decay^6) - decay^2*p̄^8*(74*decay - 4 - 69*decay^2 +
+        5*decay^3 + 64*decay^4 - 74*decay^5 + 13*decay^6) + 2*decay^3*p̄^9*(12 - 44*decay +
+        43*decay^2 + 3*decay^3 - 53*decay^4 + 17*decay^5) + decay^4*p̄^10*(12 - 4*decay +
+        24*decay^2 + 52*decay^3 - 43*decay^4) + 4*decay^5*p̄^11*(2 - 8*decay + 3*decay^2 +
+        7*decay^3) - 4*decay^7*p̄^12*(2 + 3*decay)) + decay*p^2*p̄*p_s^2*(1 - decay - p̄*(1 +
+        6*decay - 6*decay^2 + 3*decay^3) + p̄^2*(3 - 9*decay + 20*decay^2 - 9*decay^3 -
+        3*decay^4) + p̄^3*(5 - 23*decay + 17*decay^2 + 2*decay^3 + 2*decay^4 - decay^5) +
+        decay*p̄^4*(10 - 7*decay - 23*decay^2 + 12*decay^3 + 3*decay^4 - decay^5) -
+        decay*p̄^5*(11 - 39*decay + 16*decay^2 + 25*decay^3 - 39*decay^4 + 16*decay^5) -
+        decay^2*p̄^6*(25 - 24*decay - 12*decay^2 + 31*decay^3 - 19*decay^4 + decay^5) +
+        decay^2*p̄^7*(6 - 31*decay + 49*decay^2 - 12*decay^3 - 31*decay^4 + 9*decay^5) +
+        decay^4*p̄^8*(7 - 4*decay + 28*decay^2 - 17*decay^3) + decay^4*p̄^9*(2 - 18*decay +
+        11*decay^2 + 7*decay^3) - 2*decay^6*p̄^10*(1 + 3*decay)) + decay^2*p^4*p̄^2*p_s^3*(1 +
+        decay*p̄)*(1 - decay*p̄*(4 - 3*decay) + p̄^2*(3 - 4*decay)*(1 - decay + decay^2) -
+        decay*p̄^3*(4 - 13*decay + 13*decay^2 - 5*decay^3) - decay*p̄^4*(5 - 13*decay +
+        13*decay^2 - 4*decay^3) + decay^2*p̄^5*(4 - 3*decay)*(1 - decay + decay^2) -
+        decay^3*p̄^6*(3 - 4*decay) - decay^5*p̄^7)
+          B = (1 + p̄)*(1 - decay^2*p̄)*(1 - decay^2*p̄^2)*(3 - p*(2 + p̄*p_s))*C*D*G
+          C = 4 - 6*p + 4*p^2 - p^3*p_s
+          D = (1 - decay*p̄)*(1 - decay*p̄^2) - decay*p^2*p̄_s*(1 + decay*p̄)
+          G = (1 - decay*p̄^2)*(1 - decay*p̄^3) - decay*p^2*p̄*p̄_s*(1 + decay*p̄^2)
+          x̄ = 1 - x
+
+    Parameters
+    ----------
+    p
+        The success probability of a link.
+    decay
+        What one step of storage leaves of a Werner parameter, exp(-tau/t_coh).
+    p_s
+        The success probability of a swap.
+    w_0
+        The Werner parameter of a new pair.
+
+    Returns
+    -------
+    A pure number.
+    """
+    return _evaluate(
+        _werner_at,
+        ("p", p, _PROBABILITY),
+        ("decay", decay, _PROBABILITY),
+        ("p_s", p_s, _PROBABILITY),
+        ("w_0", w_0, _PROBABILITY),
+    )
+
+
+def _werner_at(p: _Number, decay: _Number, p_s: _Number, w_0: _Number) -> _Number:
+    x1 = _vanishing(p)
+    x2 = x1 * x1
+    x3 = _vanishing(p_s)
+    x4 = x3 * x3
+    x5 = x4 * x3
+    x6 = x2 * x2 * x5
+    x7 = _vanishing(w_0)
+    x8 = x7 * x7
+    x9 = x8 * x8
+    x10 = x6 * x9
+    x11 = 1 - x1
+    x12 = x11 * x11
+    x13 = 4.0 * x2 * x12
+    x14 = _vanishing(decay)
+    x15 = x14 * x14
+    x16 = x15 * x2
+    x17 = x16 * x5
+    x18 = x17 * x9
+    x8 = (1 - x7) * (x7 + 1.0) * (x8 + 1.0)
+    x7 = x2 * x5
+    x19 = 1 - x14
+    x20 = x19 * x19
+    x21 = 2.0 * x14
+    x22 = x21 * x2
+    x17 = x17 * x8 + (x7 * x20 + x22 * x5 * x19)
+    x23 = x20 * x12
+    x24 = 1 - x3
+    x25 = x2 * x4
+    x26 = x2 * (x24 * x24) + x25 * x24
+    x27 = 2.0 * x3 * x2
+    x28 = x27 * x24
+    x29 = 2.0 * x1
+    x30 = x29 * x3
+    x31 = x30 * x11
+    x32 = x29 * x11
+    x33 = x32 * x24
+    x34 = x26 + x28 + x31 + x33 + x7
+    x34 = _leak(x34, x34, 1.0)
+    x35 = x7 / x34
+    x36 = x31 / x34
+    x37 = x30 * x20 * x11 + x23 * x36
+    x38 = x1 * x4
+    x39 = x1 * x3
+    x40 = x39 * x24
+    x41 = x1 * x24
+    x42 = x40 + x41 + x38
+    x42 = _leak(x42, x42, 1.0)
+    x43 = x38 / x42
+    x17 = x18 + x17 + x23 * x35 + x37 * x43
+    x44 = x14 * x1
+    x45 = x44 * x24
+    x46 = x1 * x19
+    x47 = x46 * x24
+    x48 = x45 + x47
+    x16 = x48 * x48 + x16 * x4 * x24 + x25 * x20 * x24
+    x49 = x26 / x34
+    x22 = x16 + x22 * x4 * x19 * x24 + x23 * x49
+    x16 = x40 / x42
+    x22 = x22 + x37 * x16
+    x50 = x21 * x1
+    x51 = x50 * x3
+    x52 = x51 * x48
+    x53 = x30 * x15 * x11
+    x51 = x51 * x19
+    x54 = x51 * x11
+    x30 = x30 * x19
+    x55 = x28 / x34
+    x56 = x41 / x42
+    x57 = x30 * x48 + x23 * x55 + x37 * x56
+    x58 = x21 * x11 * x48
+    x59 = x17 + x22 + x52 + x53 + x54 + x57 + x58
+    x60 = x33 / x34
+    x61 = 2.0 * x19 * x11 * x48 + x23 * x60
+    x21 = x21 * x12 * x19
+    x59 = x59 + x61 + x54 + x21
+    x34 = 1.0 / x34
+    x42 = 1.0 / x42
+    x37 = x23 * x34 + 1.0 + x37 * x42
+    x59 = _leak(x59, x59, x37)
+    x18 = x18 / x59
+    x23 = x2 * x1
+    x62 = 4.0 * x3 * x23 * x11
+    x53 = x53 / x59
+    x63 = x62 + x13 * x53
+    x64 = x1 * x15 * x4
+    x65 = x64 * x9
+    x64 = x64 * x8 + (x38 * x20 + x50 * x4 * x19)
+    x66 = x20 * x11
+    x64 = x65 + x64 + x66 * x43
+    x51 = x39 * x15 * x24 + x39 * x20 * x24 + x51 * x24
+    x51 = x51 + x66 * x16
+    x20 = x14 * x48
+    x15 = x19 * x48 + x66 * x56
+    x67 = x14 * x19 * x11
+    x68 = x64 + x51 + x20 + x15 + x67 + x67
+    x66 = x66 * x42 + 1.0
+    x68 = _leak(x68, x68, x66)
+    x65 = x65 / x68
+    x69 = x12 + x2 * x24
+    x1 = 4.0 * x1 * x11 * x69
+    x21 = x21 / x59
+    x70 = x13 * x21
+    x71 = x44 * x11 * x24
+    x72 = x14 * x2
+    x73 = x72 * x4
+    x74 = x25 * x19
+    x75 = x12 * x19
+    x49 = x41 * x48 + x73 * x24 + x74 * x24 + x75 * x49
+    x36 = x30 * x11 + x75 * x36
+    x49 = x49 + x36 * x16
+    x30 = x14 * x3 * x2 * x24
+    x76 = x44 * x3
+    x77 = x76 * x11
+    x78 = x3 * x2
+    x79 = x78 * x19
+    x80 = x79 * x24
+    x55 = x39 * x48 + x80 + x75 * x55 + x36 * x56
+    x60 = x11 * x48 + x46 * x11 * x24 + x75 * x60
+    x46 = x49 + x30 + x77 + x55 + x60 + x77 + x71
+    x35 = x72 * x5 + x7 * x19 + x75 * x35 + x36 * x43
+    x46 = x46 + x35
+    x36 = x75 * x34 + 1.0 + x36 * x42
+    x46 = _leak(x46, x46, x36)
+    x71 = x71 / x46
+    x61 = x61 / x59
+    x60 = x60 / x46
+    x34 = x13 * x61 + x70 * x60
+    x75 = x29 * x12
+    x72 = 2.0 * x2 * x11 * x24 + x75 * x71
+    x81 = x23 * x4
+    x82 = x41 * x69 + x81 * x24
+    x49 = x49 / x46
+    x83 = x82 + x75 * x49
+    x84 = x39 * x69
+    x55 = x55 / x46
+    x85 = x84 + x75 * x55
+    x77 = x77 / x46
+    x86 = x75 * x77
+    x87 = x27 * x11 + x86
+    x88 = x3 * x23 * x24
+    x89 = x30 / x46
+    x90 = x88 + x75 * x89
+    x86 = x78 * x11 + x86
+    x91 = x23 * x5
+    x35 = x35 / x46
+    x92 = x91 + x75 * x35
+    x93 = x83 + x85 + x87 + x90 + x72 + x86 + x92
+    x46 = x36 / x46
+    x36 = x75 * x46 + 1.0
+    x93 = _leak(x93, x93, x36)
+    x72 = x1 + x13 * (x58 / x59) + x70 * x71 + x34 * (x72 / x93)
+    x23 = x14 * x23
+    x5 = x23 * x5
+    x71 = x5 * x9
+    x12 = x50 * x12
+    x53 = 3.0 * x14 * x3 * x2 * x11 + x12 * x53
+    x17 = x17 / x59
+    x5 = x71 + (x5 * x8 + x91 * x19) + x12 * x17
+    x64 = x64 / x68
+    x21 = x75 * x19 + x12 * x21
+    x14 = x19 * x11
+    x60 = x14 * x69 + x12 * x61 + x21 * x60
+    x92 = x92 / x93
+    x5 = x5 + x53 * x64 + x21 * x35 + x60 * x92
+    x81 = x69 * x48 + x23 * x4 * x24 + x81 * x19 * x24
+    x51 = x51 / x68
+    x49 = x81 + x12 * (x22 / x59) + x53 * x51 + x21 * x49
+    x52 = x52 / x59
+    x20 = x20 / x68
+    x22 = x78 * x48 + x76 * x69 + x12 * x52 + x53 * x20
+    x90 = x90 / x93
+    x22 = x22 + x21 * x89 + x60 * x90
+    x39 = x39 * x19
+    x57 = x57 / x59
+    x15 = x15 / x68
+    x81 = x39 * x69 + x12 * x57 + x53 * x15 + x21 * x55
+    x85 = x85 / x93
+    x81 = x81 + x60 * x85
+    x83 = x5 + (x49 + x60 * (x83 / x93)) + x22 + x81
+    x54 = x54 / x59
+    x49 = x12 * x54
+    x67 = x67 / x68
+    x23 = x53 * x67
+    x61 = x21 * x77
+    x87 = x87 / x93
+    x58 = x27 * x19 * x11 + x49 + x23 + x61 + x60 * x87
+    x86 = x86 / x93
+    x61 = x79 * x11 + x49 + x23 + x61 + x60 * x86
+    x83 = x83 + x58 + x61
+    x59 = x37 / x59
+    x68 = x66 / x68
+    x21 = x12 * x59 + 1.0 + x53 * x68 + x21 * x46
+    x93 = x36 / x93
+    x60 = x21 + x60 * x93
+    x83 = _leak(x83, x83, x60)
+    x53 = x72 * ((x71 + x12 * x18 + x53 * x65) / x83)
+    x27 = x27 * x69
+    x89 = x27 + x13 * x52 + x63 * x20 + x70 * x89
+    x77 = x13 * x54 + x63 * x67 + x70 * x77
+    x61 = x77 + x34 * x86 + x72 * (x61 / x83)
+    x16 = x76 * x24 + x39 * x24 + x14 * x16
+    x56 = x14 * x56
+    x47 = x47 + x56
+    x43 = x44 * x4 + x38 * x19 + x14 * x43
+    x4 = x16 + x45 + x47 + x43
+    x42 = x14 * x42 + 1.0
+    x4 = _leak(x4, x4, x42)
+    x45 = x89 + x34 * x90 + x72 * (x22 / x83) + x61 * (x45 / x4)
+    x9 = x73 * x9
+    x50 = x50 * x11
+    x67 = x50 * x67
+    x22 = x43 / x4
+    x74 = x9 + (x73 * x8 + x74) + x50 * x64 + x67 * x22
+    x51 = x30 + x80 + x50 * x51 + x67 * (x16 / x4)
+    x47 = x47 / x4
+    x69 = x19 * x69 + x50 * x15 + x67 * x47
+    x19 = x29 * x19 * x11 + x67
+    x51 = x74 + x51 + x69 + x19
+    x4 = x42 / x4
+    x67 = x50 * x68 + 1.0 + x67 * x4
+    x51 = _leak(x51, x51, x67)
+    x65 = x10 + x13 * x18 + x63 * x65 + x53 + x45 * ((x9 + x50 * x65) / x51)
+    x64 = x10 + x6 * x8 + x13 * x17 + x63 * x64
+    x5 = x64 + x70 * x35 + x34 * x92 + x72 * (x5 / x83)
+    x19 = x77 + x34 * x87 + x72 * (x58 / x83) + x45 * (x19 / x51)
+    x56 = x48 + x56
+    x48 = x16 + x56 + x43
+    x48 = _leak(x48, x48, x42)
+    x43 = x43 / x48
+    x74 = x5 + x61 * x22 + x45 * (x74 / x51) + x19 * x43
+    x85 = x13 * x57 + x63 * x15 + x70 * x55 + x34 * x85
+    x69 = x85 + x72 * (x81 / x83) + x61 * x47 + x45 * (x69 / x51)
+    x56 = x69 + x19 * (x56 / x48)
+    x43 = x25 + x32 * x43
+    x24 = x78 * x24
+    x16 = x24 + x32 * (x16 / x48) + x43
+    x48 = x42 / x48
+    x42 = x32 * x48 + 1.0
+    x16 = _leak(x16, x16, x42)
+    x43 = x74 + x56 * (x43 / x16)
+    x46 = x13 * x59 + 1.0 + x63 * x68 + x70 * x46
+    x4 = x46 + x34 * x93 + x72 * (x60 / x83) + x61 * x4
+    x16 = x4 + x45 * (x67 / x51) + x19 * x48 + x56 * (x42 / x16)
+    x42 = x7 + x26 + x28 + x31 + x33
+    x42 = _leak(x42, x42, 1.0)
+    x7 = x7 / x42
+    x33 = x1 + x13 * (x33 / x42)
+    x91 = x91 + x75 * x7
+    x28 = x28 / x42
+    x88 = x84 + x88 + x75 * x28
+    x26 = x91 + (x82 + x75 * (x26 / x42)) + x88
+    x31 = x31 / x42
+    x11 = 3.0 * x3 * x2 * x11 + x75 * x31
+    x26 = x26 + x11
+    x42 = 1.0 / x42
+    x75 = x75 * x42 + 1.0
+    x26 = _leak(x26, x26, x75)
+    x11 = x62 + x13 * x31 + x33 * (x11 / x26)
+    x31 = x38 + x40 + x41
+    x31 = _leak(x31, x31, 1.0)
+    x38 = x38 / x31
+    x91 = x6 + x13 * x7 + x33 * (x91 / x26) + x11 * x38
+    x41 = x27 + x13 * x28 + x33 * (x88 / x26) + x11 * (x41 / x31)
+    x38 = x25 + x32 * x38
+    x40 = x38 + (x24 + x32 * (x40 / x31))
+    x31 = 1.0 / x31
+    x32 = x32 * x31 + 1.0
+    x40 = _leak(x40, x40, x32)
+    x38 = x91 + x41 * (x38 / x40)
+    x31 = x13 * x42 + 1.0 + x33 * (x75 / x26) + x11 * x31
+    x40 = _leak(x38, x38, x31 + x41 * (x32 / x40))
+    return x65 / _leak(x43, x43, x16) / (x38 / x40)
+
+
+def fidelity(
+    p: ArrayLike,
+    decay: ArrayLike,
+    p_s: ArrayLike = 1.0,
+    w_0: ArrayLike = 1.0,
+) -> float | NDArray[np.float64]:
+    """The mean fidelity of a delivered pair.
+
+    F̄ = (1 + 3*A)/4
+    where A = p^3*p_s*w_0^4*B/C
+          B = (1 + decay)*(1 - decay^2*p̄)*(1 + decay*p̄)^3*(1 - p̄ + 2*p̄^2)*(1 + decay*p̄ -
+        2*decay*p̄^2)*(1 + decay*p̄^2 - 2*decay*p̄^3) + p_s*(p̄*(3 + decay)*(1 - decay)^2 -
+        decay + decay*p̄^2*(2 + 7*decay)*(1 + (1 - decay)^2) - p̄^3*(12*decay - 1 - 17*decay^2 +
+        17*decay^3 + 2*decay^4 - 9*decay^5) + decay*p̄^4*(7 + 3*decay - 4*decay^2 - 13*decay^4 +
+        5*decay^5) + decay*p̄^5*(17 - 46*decay - 9*decay^2 + 51*decay^3 - 10*decay^4 - 9*decay^5
+        + 2*decay^6) + decay*p̄^6*(43*decay - 2 - 54*decay^2 - 20*decay^3 + 30*decay^4 -
+        25*decay^5 + 10*decay^6) - decay^2*p̄^7*(40 - 121*decay + 29*decay^2 + 77*decay^3 -
+        103*decay^4 + 44*decay^5 - 2*decay^6) - decay^2*p̄^8*(74*decay - 4 - 69*decay^2 +
+        5*decay^3 + 64*decay^4 - 74*decay^5 + 13*decay^6) + 2*decay^3*p̄^9*(12 - 44*decay +
+        43*decay^2 + 3*decay^3 - 53*decay^4 + 17*decay^5) + decay^4*p̄^10*(12 - 4*decay +
+        24*decay^2 + 52*decay^3 - 43*decay^4) + 4*decay^5*p̄^11*(2 - 8*decay + 3*decay^2 +
+        7*decay^3) - 4*decay^7*p̄^12*(2 + 3*decay)) + decay*p^2*p̄*p_s^2*(1 - decay - p̄*(1 +
+        6*decay - 6*decay^2 + 3*decay^3) + p̄^2*(3 - 9*decay + 20*decay^2 - 9*decay^3 -
+        3*decay^4) + p̄^3*(5 - 23*decay + 17*decay^2 + 2*decay^3 + 2*decay^4 - decay^5) +
+        decay*p̄^4*(10 - 7*decay - 23*decay^2 + 12*decay^3 + 3*decay^4 - decay^5) -
+        decay*p̄^5*(11 - 39*decay + 16*decay^2 + 25*decay^3 - 39*decay^4 + 16*decay^5) -
+        decay^2*p̄^6*(25 - 24*decay - 12*decay^2 + 31*decay^3 - 19*decay^4 + decay^5) +
+        decay^2*p̄^7*(6 - 31*decay + 49*decay^2 - 12*decay^3 - 31*decay^4 + 9*decay^5) +
+        decay^4*p̄^8*(7 - 4*decay + 28*decay^2 - 17*decay^3) + decay^4*p̄^9*(2 - 18*decay +
+        11*decay^2 + 7*decay^3) - 2*decay^6*p̄^10*(1 + 3*decay)) + decay^2*p^4*p̄^2*p_s^3*(1 +
+        decay*p̄)*(1 - decay*p̄*(4 - 3*decay) + p̄^2*(3 - 4*decay)*(1 - decay + decay^2) -
+        decay*p̄^3*(4 - 13*decay + 13*decay^2 - 5*decay^3) - decay*p̄^4*(5 - 13*decay +
+        13*decay^2 - 4*decay^3) + decay^2*p̄^5*(4 - 3*decay)*(1 - decay + decay^2) -
+        decay^3*p̄^6*(3 - 4*decay) - decay^5*p̄^7)
+          C = (1 + p̄)*(1 - decay^2*p̄)*(1 - decay^2*p̄^2)*(3 - p*(2 + p̄*p_s))*D*G*H
+          D = 4 - 6*p + 4*p^2 - p^3*p_s
+          G = (1 - decay*p̄)*(1 - decay*p̄^2) - decay*p^2*p̄_s*(1 + decay*p̄)
+          H = (1 - decay*p̄^2)*(1 - decay*p̄^3) - decay*p^2*p̄*p̄_s*(1 + decay*p̄^2)
+          x̄ = 1 - x
+
+    Parameters
+    ----------
+    p
+        The success probability of a link.
+    decay
+        What one step of storage leaves of a Werner parameter, exp(-tau/t_coh).
+    p_s
+        The success probability of a swap.
+    w_0
+        The Werner parameter of a new pair.
+
+    Returns
+    -------
+    A pure number.
+    """
+    return _evaluate(
+        _fidelity_at,
+        ("p", p, _PROBABILITY),
+        ("decay", decay, _PROBABILITY),
+        ("p_s", p_s, _PROBABILITY),
+        ("w_0", w_0, _PROBABILITY),
+    )
+
+
+def _fidelity_at(p: _Number, decay: _Number, p_s: _Number, w_0: _Number) -> _Number:
+    x1 = _vanishing(p)
+    x2 = x1 * x1
+    x3 = _vanishing(p_s)
+    x4 = x3 * x3
+    x5 = x4 * x3
+    x6 = x2 * x2 * x5
+    x7 = _vanishing(w_0)
+    x8 = x7 * x7
+    x9 = x8 * x8
+    x10 = x6 * x9
+    x11 = 1 - x1
+    x12 = x11 * x11
+    x13 = 4.0 * x2 * x12
+    x14 = _vanishing(decay)
+    x15 = x14 * x14
+    x16 = x15 * x2
+    x17 = x16 * x5
+    x18 = x17 * x9
+    x8 = (1 - x7) * (x7 + 1.0) * (x8 + 1.0)
+    x7 = x2 * x5
+    x19 = 1 - x14
+    x20 = x19 * x19
+    x21 = 2.0 * x14
+    x22 = x21 * x2
+    x17 = x17 * x8 + (x7 * x20 + x22 * x5 * x19)
+    x23 = x20 * x12
+    x24 = 1 - x3
+    x25 = x2 * x4
+    x26 = x2 * (x24 * x24) + x25 * x24
+    x27 = 2.0 * x3 * x2
+    x28 = x27 * x24
+    x29 = 2.0 * x1
+    x30 = x29 * x3
+    x31 = x30 * x11
+    x32 = x29 * x11
+    x33 = x32 * x24
+    x34 = x26 + x28 + x31 + x33 + x7
+    x34 = _leak(x34, x34, 1.0)
+    x35 = x7 / x34
+    x36 = x31 / x34
+    x37 = x30 * x20 * x11 + x23 * x36
+    x38 = x1 * x4
+    x39 = x1 * x3
+    x40 = x39 * x24
+    x41 = x1 * x24
+    x42 = x40 + x41 + x38
+    x42 = _leak(x42, x42, 1.0)
+    x43 = x38 / x42
+    x17 = x18 + x17 + x23 * x35 + x37 * x43
+    x44 = x14 * x1
+    x45 = x44 * x24
+    x46 = x1 * x19
+    x47 = x46 * x24
+    x48 = x45 + x47
+    x16 = x48 * x48 + x16 * x4 * x24 + x25 * x20 * x24
+    x49 = x26 / x34
+    x22 = x16 + x22 * x4 * x19 * x24 + x23 * x49
+    x16 = x40 / x42
+    x22 = x22 + x37 * x16
+    x50 = x21 * x1
+    x51 = x50 * x3
+    x52 = x51 * x48
+    x53 = x30 * x15 * x11
+    x51 = x51 * x19
+    x54 = x51 * x11
+    x30 = x30 * x19
+    x55 = x28 / x34
+    x56 = x41 / x42
+    x57 = x30 * x48 + x23 * x55 + x37 * x56
+    x58 = x21 * x11 * x48
+    x59 = x17 + x22 + x52 + x53 + x54 + x57 + x58
+    x60 = x33 / x34
+    x61 = 2.0 * x19 * x11 * x48 + x23 * x60
+    x21 = x21 * x12 * x19
+    x59 = x59 + x61 + x54 + x21
+    x34 = 1.0 / x34
+    x42 = 1.0 / x42
+    x37 = x23 * x34 + 1.0 + x37 * x42
+    x59 = _leak(x59, x59, x37)
+    x18 = x18 / x59
+    x23 = x2 * x1
+    x62 = 4.0 * x3 * x23 * x11
+    x53 = x53 / x59
+    x63 = x62 + x13 * x53
+    x64 = x1 * x15 * x4
+    x65 = x64 * x9
+    x64 = x64 * x8 + (x38 * x20 + x50 * x4 * x19)
+    x66 = x20 * x11
+    x64 = x65 + x64 + x66 * x43
+    x51 = x39 * x15 * x24 + x39 * x20 * x24 + x51 * x24
+    x51 = x51 + x66 * x16
+    x20 = x14 * x48
+    x15 = x19 * x48 + x66 * x56
+    x67 = x14 * x19 * x11
+    x68 = x64 + x51 + x20 + x15 + x67 + x67
+    x66 = x66 * x42 + 1.0
+    x68 = _leak(x68, x68, x66)
+    x65 = x65 / x68
+    x69 = x12 + x2 * x24
+    x1 = 4.0 * x1 * x11 * x69
+    x21 = x21 / x59
+    x70 = x13 * x21
+    x71 = x44 * x11 * x24
+    x72 = x14 * x2
+    x73 = x72 * x4
+    x74 = x25 * x19
+    x75 = x12 * x19
+    x49 = x41 * x48 + x73 * x24 + x74 * x24 + x75 * x49
+    x36 = x30 * x11 + x75 * x36
+    x49 = x49 + x36 * x16
+    x30 = x14 * x3 * x2 * x24
+    x76 = x44 * x3
+    x77 = x76 * x11
+    x78 = x3 * x2
+    x79 = x78 * x19
+    x80 = x79 * x24
+    x55 = x39 * x48 + x80 + x75 * x55 + x36 * x56
+    x60 = x11 * x48 + x46 * x11 * x24 + x75 * x60
+    x46 = x49 + x30 + x77 + x55 + x60 + x77 + x71
+    x35 = x72 * x5 + x7 * x19 + x75 * x35 + x36 * x43
+    x46 = x46 + x35
+    x36 = x75 * x34 + 1.0 + x36 * x42
+    x46 = _leak(x46, x46, x36)
+    x71 = x71 / x46
+    x61 = x61 / x59
+    x60 = x60 / x46
+    x34 = x13 * x61 + x70 * x60
+    x75 = x29 * x12
+    x72 = 2.0 * x2 * x11 * x24 + x75 * x71
+    x81 = x23 * x4
+    x82 = x41 * x69 + x81 * x24
+    x49 = x49 / x46
+    x83 = x82 + x75 * x49
+    x84 = x39 * x69
+    x55 = x55 / x46
+    x85 = x84 + x75 * x55
+    x77 = x77 / x46
+    x86 = x75 * x77
+    x87 = x27 * x11 + x86
+    x88 = x3 * x23 * x24
+    x89 = x30 / x46
+    x90 = x88 + x75 * x89
+    x86 = x78 * x11 + x86
+    x91 = x23 * x5
+    x35 = x35 / x46
+    x92 = x91 + x75 * x35
+    x93 = x83 + x85 + x87 + x90 + x72 + x86 + x92
+    x46 = x36 / x46
+    x36 = x75 * x46 + 1.0
+    x93 = _leak(x93, x93, x36)
+    x72 = x1 + x13 * (x58 / x59) + x70 * x71 + x34 * (x72 / x93)
+    x23 = x14 * x23
+    x5 = x23 * x5
+    x71 = x5 * x9
+    x12 = x50 * x12
+    x53 = 3.0 * x14 * x3 * x2 * x11 + x12 * x53
+    x17 = x17 / x59
+    x5 = x71 + (x5 * x8 + x91 * x19) + x12 * x17
+    x64 = x64 / x68
+    x21 = x75 * x19 + x12 * x21
+    x14 = x19 * x11
+    x60 = x14 * x69 + x12 * x61 + x21 * x60
+    x92 = x92 / x93
+    x5 = x5 + x53 * x64 + x21 * x35 + x60 * x92
+    x81 = x69 * x48 + x23 * x4 * x24 + x81 * x19 * x24
+    x51 = x51 / x68
+    x49 = x81 + x12 * (x22 / x59) + x53 * x51 + x21 * x49
+    x52 = x52 / x59
+    x20 = x20 / x68
+    x22 = x78 * x48 + x76 * x69 + x12 * x52 + x53 * x20
+    x90 = x90 / x93
+    x22 = x22 + x21 * x89 + x60 * x90
+    x39 = x39 * x19
+    x57 = x57 / x59
+    x15 = x15 / x68
+    x81 = x39 * x69 + x12 * x57 + x53 * x15 + x21 * x55
+    x85 = x85 / x93
+    x81 = x81 + x60 * x85
+    x83 = x5 + (x49 + x60 * (x83 / x93)) + x22 + x81
+    x54 = x54 / x59
+    x49 = x12 * x54
+    x67 = x67 / x68
+    x23 = x53 * x67
+    x61 = x21 * x77
+    x87 = x87 / x93
+    x58 = x27 * x19 * x11 + x49 + x23 + x61 + x60 * x87
+    x86 = x86 / x93
+    x61 = x79 * x11 + x49 + x23 + x61 + x60 * x86
+    x83 = x83 + x58 + x61
+    x59 = x37 / x59
+    x68 = x66 / x68
+    x21 = x12 * x59 + 1.0 + x53 * x68 + x21 * x46
+    x93 = x36 / x93
+    x60 = x21 + x60 * x93
+    x83 = _leak(x83, x83, x60)
+    x53 = x72 * ((x71 + x12 * x18 + x53 * x65) / x83)
+    x27 = x27 * x69
+    x89 = x27 + x13 * x52 + x63 * x20 + x70 * x89
+    x77 = x13 * x54 + x63 * x67 + x70 * x77
+    x61 = x77 + x34 * x86 + x72 * (x61 / x83)
+    x16 = x76 * x24 + x39 * x24 + x14 * x16
+    x56 = x14 * x56
+    x47 = x47 + x56
+    x43 = x44 * x4 + x38 * x19 + x14 * x43
+    x4 = x16 + x45 + x47 + x43
+    x42 = x14 * x42 + 1.0
+    x4 = _leak(x4, x4, x42)
+    x45 = x89 + x34 * x90 + x72 * (x22 / x83) + x61 * (x45 / x4)
+    x9 = x73 * x9
+    x50 = x50 * x11
+    x67 = x50 * x67
+    x22 = x43 / x4
+    x74 = x9 + (x73 * x8 + x74) + x50 * x64 + x67 * x22
+    x51 = x30 + x80 + x50 * x51 + x67 * (x16 / x4)
+    x47 = x47 / x4
+    x69 = x19 * x69 + x50 * x15 + x67 * x47
+    x19 = x29 * x19 * x11 + x67
+    x51 = x74 + x51 + x69 + x19
+    x4 = x42 / x4
+    x67 = x50 * x68 + 1.0 + x67 * x4
+    x51 = _leak(x51, x51, x67)
+    x65 = x10 + x13 * x18 + x63 * x65 + x53 + x45 * ((x9 + x50 * x65) / x51)
+    x64 = x10 + x6 * x8 + x13 * x17 + x63 * x64
+    x5 = x64 + x70 * x35 + x34 * x92 + x72 * (x5 / x83)
+    x19 = x77 + x34 * x87 + x72 * (x58 / x83) + x45 * (x19 / x51)
+    x56 = x48 + x56
+    x48 = x16 + x56 + x43
+    x48 = _leak(x48, x48, x42)
+    x43 = x43 / x48
+    x74 = x5 + x61 * x22 + x45 * (x74 / x51) + x19 * x43
+    x85 = x13 * x57 + x63 * x15 + x70 * x55 + x34 * x85
+    x69 = x85 + x72 * (x81 / x83) + x61 * x47 + x45 * (x69 / x51)
+    x56 = x69 + x19 * (x56 / x48)
+    x43 = x25 + x32 * x43
+    x24 = x78 * x24
+    x16 = x24 + x32 * (x16 / x48) + x43
+    x48 = x42 / x48
+    x42 = x32 * x48 + 1.0
+    x16 = _leak(x16, x16, x42)
+    x43 = x74 + x56 * (x43 / x16)
+    x46 = x13 * x59 + 1.0 + x63 * x68 + x70 * x46
+    x4 = x46 + x34 * x93 + x72 * (x60 / x83) + x61 * x4
+    x16 = x4 + x45 * (x67 / x51) + x19 * x48 + x56 * (x42 / x16)
+    x42 = x7 + x26 + x28 + x31 + x33
+    x42 = _leak(x42, x42, 1.0)
+    x7 = x7 / x42
+    x33 = x1 + x13 * (x33 / x42)
+    x91 = x91 + x75 * x7
+    x28 = x28 / x42
+    x88 = x84 + x88 + x75 * x28
+    x26 = x91 + (x82 + x75 * (x26 / x42)) + x88
+    x31 = x31 / x42
+    x11 = 3.0 * x3 * x2 * x11 + x75 * x31
+    x26 = x26 + x11
+    x42 = 1.0 / x42
+    x75 = x75 * x42 + 1.0
+    x26 = _leak(x26, x26, x75)
+    x11 = x62 + x13 * x31 + x33 * (x11 / x26)
+    x31 = x38 + x40 + x41
+    x31 = _leak(x31, x31, 1.0)
+    x38 = x38 / x31
+    x91 = x6 + x13 * x7 + x33 * (x91 / x26) + x11 * x38
+    x41 = x27 + x13 * x28 + x33 * (x88 / x26) + x11 * (x41 / x31)
+    x38 = x25 + x32 * x38
+    x40 = x38 + (x24 + x32 * (x40 / x31))
+    x31 = 1.0 / x31
+    x32 = x32 * x31 + 1.0
+    x40 = _leak(x40, x40, x32)
+    x38 = x91 + x41 * (x38 / x40)
+    x31 = x13 * x42 + 1.0 + x33 * (x75 / x26) + x11 * x31
+    x40 = _leak(x38, x38, x31 + x41 * (x32 / x40))
+    x40 = x65 / _leak(x43, x43, x16) / (x38 / x40)
+    return (3.0 * x40 + 1.0) / 4.0
+
+
+def secret_key_rate(
+    p: ArrayLike,
+    decay: ArrayLike,
+    p_s: ArrayLike = 1.0,
+    w_0: ArrayLike = 1.0,
+    tau: ArrayLike = 1.0,
+) -> float | NDArray[np.float64]:
+    """The secret bits of BB84 per unit of time.
+
+    τR = A*max(0, 1 - 2*h((1 - B)/2))
+    where A = p_s^2*(1 - p̄^2)*(3 - p*(2 + p̄*p_s))*C/D
+          B = p^3*p_s*w_0^4*G/H
+          C = 4 - 6*p + 4*p^2 - p^3*p_s
+          D = 3*(1 + 2*p̄)^2*(1 - p̄ + 2*p̄^2) - p_s*(2 + p̄*(2 + p*(1 + 2*p̄)*(3 - 9*p̄ +
+        10*p̄^2 - 2*p^3*p_s)))
+          G = (1 + decay)*(1 - decay^2*p̄)*(1 + decay*p̄)^3*(1 - p̄ + 2*p̄^2)*(1 + decay*p̄ -
+        2*decay*p̄^2)*(1 + decay*p̄^2 - 2*decay*p̄^3) + p_s*(p̄*(3 + decay)*(1 - decay)^2 -
+        decay + decay*p̄^2*(2 + 7*decay)*(1 + (1 - decay)^2) - p̄^3*(12*decay - 1 - 17*decay^2 +
+        17*decay^3 + 2*decay^4 - 9*decay^5) + decay*p̄^4*(7 + 3*decay - 4*decay^2 - 13*decay^4 +
+        5*decay^5) + decay*p̄^5*(17 - 46*decay - 9*decay^2 + 51*decay^3 - 10*decay^4 - 9*decay^5
+        + 2*decay^6) + decay*p̄^6*(43*decay - 2 - 54*decay^2 - 20*decay^3 + 30*decay^4 -
+        25*decay^5 + 10*decay^6) - decay^2*p̄^7*(40 - 121*decay + 29*decay^2 + 77*decay^3 -
+        103*decay^4 + 44*decay^5 - 2*decay^6) - decay^2*p̄^8*(74*decay - 4 - 69*decay^2 +
+        5*decay^3 + 64*decay^4 - 74*decay^5 + 13*decay^6) + 2*decay^3*p̄^9*(12 - 44*decay +
+        43*decay^2 + 3*decay^3 - 53*decay^4 + 17*decay^5) + decay^4*p̄^10*(12 - 4*decay +
+        24*decay^2 + 52*decay^3 - 43*decay^4) + 4*decay^5*p̄^11*(2 - 8*decay + 3*decay^2 +
+        7*decay^3) - 4*decay^7*p̄^12*(2 + 3*decay)) + decay*p^2*p̄*p_s^2*(1 - decay - p̄*(1 +
+        6*decay - 6*decay^2 + 3*decay^3) + p̄^2*(3 - 9*decay + 20*decay^2 - 9*decay^3 -
+        3*decay^4) + p̄^3*(5 - 23*decay + 17*decay^2 + 2*decay^3 + 2*decay^4 - decay^5) +
+        decay*p̄^4*(10 - 7*decay - 23*decay^2 + 12*decay^3 + 3*decay^4 - decay^5) -
+        decay*p̄^5*(11 - 39*decay + 16*decay^2 + 25*decay^3 - 39*decay^4 + 16*decay^5) -
+        decay^2*p̄^6*(25 - 24*decay - 12*decay^2 + 31*decay^3 - 19*decay^4 + decay^5) +
+        decay^2*p̄^7*(6 - 31*decay + 49*decay^2 - 12*decay^3 - 31*decay^4 + 9*decay^5) +
+        decay^4*p̄^8*(7 - 4*decay + 28*decay^2 - 17*decay^3) + decay^4*p̄^9*(2 - 18*decay +
+        11*decay^2 + 7*decay^3) - 2*decay^6*p̄^10*(1 + 3*decay)) + decay^2*p^4*p̄^2*p_s^3*(1 +
+        decay*p̄)*(1 - decay*p̄*(4 - 3*decay) + p̄^2*(3 - 4*decay)*(1 - decay + decay^2) -
+        decay*p̄^3*(4 - 13*decay + 13*decay^2 - 5*decay^3) - decay*p̄^4*(5 - 13*decay +
+        13*decay^2 - 4*decay^3) + decay^2*p̄^5*(4 - 3*decay)*(1 - decay + decay^2) -
+        decay^3*p̄^6*(3 - 4*decay) - decay^5*p̄^7)
+          H = (1 + p̄)*(1 - decay^2*p̄)*(1 - decay^2*p̄^2)*(3 - p*(2 + p̄*p_s))*C*J*K
+          J = (1 - decay*p̄)*(1 - decay*p̄^2) - decay*p^2*p̄_s*(1 + decay*p̄)
+          K = (1 - decay*p̄^2)*(1 - decay*p̄^3) - decay*p^2*p̄*p̄_s*(1 + decay*p̄^2)
+          x̄ = 1 - x
+          h(x) = -x*log2(x) - (1 - x)*log2(1 - x)
+
+    Parameters
+    ----------
+    p
+        The success probability of a link.
+    decay
+        What one step of storage leaves of a Werner parameter, exp(-tau/t_coh).
+    p_s
+        The success probability of a swap.
+    w_0
+        The Werner parameter of a new pair.
+    tau
+        The length of a step.
+
+    Returns
+    -------
+    Per unit of tau.
+    """
+    return _evaluate(
+        _secret_key_rate_at,
+        ("p", p, _PROBABILITY),
+        ("decay", decay, _PROBABILITY),
+        ("p_s", p_s, _PROBABILITY),
+        ("w_0", w_0, _PROBABILITY),
+        ("tau", tau, _POSITIVE),
+    )
+
+
+def _secret_key_rate_at(p: _Number, decay: _Number, p_s: _Number, w_0: _Number, tau: _Number) -> _Number:
+    x1 = _vanishing(p)
+    x2 = x1 * x1
+    x3 = 1 - x1
+    x4 = x3 * x3
+    x5 = 4.0 * x2 * x4
+    x6 = _vanishing(p_s)
+    x7 = x6 * x6
+    x8 = x7 * x6
+    x9 = x2 * x8
+    x10 = 1 - x6
+    x11 = x2 * x7
+    x12 = x2 * (x10 * x10) + x11 * x10
+    x13 = 2.0 * x6 * x2
+    x14 = x13 * x10
+    x15 = 2.0 * x1
+    x16 = x15 * x6
+    x17 = x16 * x3
+    x18 = x15 * x3
+    x19 = x18 * x10
+    x20 = x9 + x12 + x14 + x17 + x19
+    x20 = _leak(x20, x20, 1.0)
+    x21 = 1.0 / x20
+    x22 = x4 + x2 * x10
+    x23 = 4.0 * x1 * x3 * x22
+    x24 = x23 + x5 * (x19 / x20)
+    x25 = x15 * x4
+    x26 = x25 * x21 + 1.0
+    x27 = x2 * x1
+    x28 = x27 * x8
+    x29 = x9 / x20
+    x30 = x28 + x25 * x29
+    x31 = x1 * x10
+    x32 = x27 * x7
+    x33 = x31 * x22 + x32 * x10
+    x34 = x1 * x6
+    x35 = x34 * x22
+    x36 = x6 * x27 * x10
+    x37 = x14 / x20
+    x38 = x35 + x36 + x25 * x37
+    x39 = x30 + (x33 + x25 * (x12 / x20)) + x38
+    x20 = x17 / x20
+    x40 = 3.0 * x6 * x2 * x3 + x25 * x20
+    x39 = x39 + x40
+    x39 = _leak(x39, x39, x26)
+    x41 = 4.0 * x6 * x27 * x3
+    x40 = x41 + x5 * x20 + x24 * (x40 / x39)
+    x20 = x1 * x7
+    x42 = x34 * x10
+    x43 = x20 + x42 + x31
+    x43 = _leak(x43, x43, 1.0)
+    x44 = 1.0 / x43
+    x26 = x5 * x21 + 1.0 + x24 * (x26 / x39) + x40 * x44
+    x21 = x13 * x22
+    x38 = x21 + x5 * x37 + x24 * (x38 / x39) + x40 * (x31 / x43)
+    x44 = x18 * x44 + 1.0
+    x37 = x20 / x43
+    x45 = x11 + x18 * x37
+    x46 = x6 * x2
+    x47 = x46 * x10
+    x43 = x45 + (x47 + x18 * (x42 / x43))
+    x43 = _leak(x43, x43, x44)
+    x44 = x26 + x38 * (x44 / x43)
+    x26 = x2 * x2 * x8
+    x37 = x26 + x5 * x29 + x24 * (x30 / x39) + x40 * x37
+    x43 = x37 + x38 * (x45 / x43)
+    x45 = _leak(x43, x43, x44)
+    x38 = _vanishing(w_0)
+    x37 = x38 * x38
+    x40 = x37 * x37
+    x39 = x26 * x40
+    x30 = _vanishing(decay)
+    x24 = x30 * x30
+    x29 = x24 * x2
+    x48 = x29 * x8
+    x49 = x48 * x40
+    x37 = (1 - x38) * (x38 + 1.0) * (x37 + 1.0)
+    x38 = 1 - x30
+    x50 = x38 * x38
+    x51 = 2.0 * x30
+    x52 = x51 * x2
+    x48 = x48 * x37 + (x9 * x50 + x52 * x8 * x38)
+    x53 = x50 * x4
+    x54 = x12 + x14 + x17 + x19 + x9
+    x54 = _leak(x54, x54, 1.0)
+    x55 = x9 / x54
+    x17 = x17 / x54
+    x56 = x16 * x50 * x3 + x53 * x17
+    x57 = x42 + x31 + x20
+    x57 = _leak(x57, x57, 1.0)
+    x58 = x20 / x57
+    x48 = x49 + x48 + x53 * x55 + x56 * x58
+    x59 = x30 * x1
+    x60 = x59 * x10
+    x61 = x1 * x38
+    x62 = x61 * x10
+    x63 = x60 + x62
+    x29 = x63 * x63 + x29 * x7 * x10 + x11 * x50 * x10
+    x12 = x12 / x54
+    x52 = x29 + x52 * x7 * x38 * x10 + x53 * x12
+    x42 = x42 / x57
+    x52 = x52 + x56 * x42
+    x29 = x51 * x1
+    x64 = x29 * x6
+    x65 = x64 * x63
+    x66 = x16 * x24 * x3
+    x64 = x64 * x38
+    x67 = x64 * x3
+    x16 = x16 * x38
+    x14 = x14 / x54
+    x68 = x31 / x57
+    x69 = x16 * x63 + x53 * x14 + x56 * x68
+    x70 = x51 * x3 * x63
+    x71 = x48 + x52 + x65 + x66 + x67 + x69 + x70
+    x19 = x19 / x54
+    x72 = 2.0 * x38 * x3 * x63 + x53 * x19
+    x51 = x51 * x4 * x38
+    x71 = x71 + x72 + x67 + x51
+    x54 = 1.0 / x54
+    x57 = 1.0 / x57
+    x56 = x53 * x54 + 1.0 + x56 * x57
+    x71 = _leak(x71, x71, x56)
+    x49 = x49 / x71
+    x66 = x66 / x71
+    x41 = x41 + x5 * x66
+    x1 = x1 * x24 * x7
+    x53 = x1 * x40
+    x1 = x1 * x37 + (x20 * x50 + x29 * x7 * x38)
+    x73 = x50 * x3
+    x1 = x53 + x1 + x73 * x58
+    x64 = x34 * x24 * x10 + x34 * x50 * x10 + x64 * x10
+    x64 = x64 + x73 * x42
+    x50 = x30 * x63
+    x24 = x38 * x63 + x73 * x68
+    x74 = x30 * x38 * x3
+    x75 = x1 + x64 + x50 + x24 + x74 + x74
+    x73 = x73 * x57 + 1.0
+    x75 = _leak(x75, x75, x73)
+    x53 = x53 / x75
+    x51 = x51 / x71
+    x76 = x5 * x51
+    x77 = x59 * x3 * x10
+    x78 = x30 * x2
+    x79 = x78 * x7
+    x80 = x11 * x38
+    x81 = x4 * x38
+    x12 = x31 * x63 + x79 * x10 + x80 * x10 + x81 * x12
+    x17 = x16 * x3 + x81 * x17
+    x12 = x12 + x17 * x42
+    x16 = x30 * x6 * x2 * x10
+    x31 = x59 * x6
+    x82 = x31 * x3
+    x83 = x46 * x38
+    x84 = x83 * x10
+    x14 = x34 * x63 + x84 + x81 * x14 + x17 * x68
+    x19 = x3 * x63 + x61 * x3 * x10 + x81 * x19
+    x61 = x12 + x16 + x82 + x14 + x19 + x82 + x77
+    x55 = x78 * x8 + x9 * x38 + x81 * x55 + x17 * x58
+    x61 = x61 + x55
+    x17 = x81 * x54 + 1.0 + x17 * x57
+    x61 = _leak(x61, x61, x17)
+    x77 = x77 / x61
+    x72 = x72 / x71
+    x19 = x19 / x61
+    x54 = x5 * x72 + x76 * x19
+    x81 = 2.0 * x2 * x3 * x10 + x25 * x77
+    x12 = x12 / x61
+    x33 = x33 + x25 * x12
+    x14 = x14 / x61
+    x35 = x35 + x25 * x14
+    x82 = x82 / x61
+    x9 = x25 * x82
+    x78 = x13 * x3 + x9
+    x85 = x16 / x61
+    x36 = x36 + x25 * x85
+    x9 = x46 * x3 + x9
+    x55 = x55 / x61
+    x86 = x28 + x25 * x55
+    x87 = x33 + x35 + x78 + x36 + x81 + x9 + x86
+    x61 = x17 / x61
+    x17 = x25 * x61 + 1.0
+    x87 = _leak(x87, x87, x17)
+    x81 = x23 + x5 * (x70 / x71) + x76 * x77 + x54 * (x81 / x87)
+    x27 = x30 * x27
+    x8 = x27 * x8
+    x77 = x8 * x40
+    x4 = x29 * x4
+    x66 = 3.0 * x30 * x6 * x2 * x3 + x4 * x66
+    x48 = x48 / x71
+    x28 = x77 + (x8 * x37 + x28 * x38) + x4 * x48
+    x1 = x1 / x75
+    x51 = x25 * x38 + x4 * x51
+    x25 = x38 * x3
+    x19 = x25 * x22 + x4 * x72 + x51 * x19
+    x86 = x86 / x87
+    x28 = x28 + x66 * x1 + x51 * x55 + x19 * x86
+    x32 = x22 * x63 + x27 * x7 * x10 + x32 * x38 * x10
+    x64 = x64 / x75
+    x12 = x32 + x4 * (x52 / x71) + x66 * x64 + x51 * x12
+    x65 = x65 / x71
+    x50 = x50 / x75
+    x46 = x46 * x63 + x31 * x22 + x4 * x65 + x66 * x50
+    x36 = x36 / x87
+    x46 = x46 + x51 * x85 + x19 * x36
+    x33 = x28 + (x12 + x19 * (x33 / x87)) + x46
+    x34 = x34 * x38
+    x69 = x69 / x71
+    x24 = x24 / x75
+    x12 = x34 * x22 + x4 * x69 + x66 * x24 + x51 * x14
+    x35 = x35 / x87
+    x12 = x12 + x19 * x35
+    x67 = x67 / x71
+    x52 = x4 * x67
+    x74 = x74 / x75
+    x32 = x66 * x74
+    x27 = x51 * x82
+    x78 = x78 / x87
+    x13 = x13 * x38 * x3 + x52 + x32 + x27 + x19 * x78
+    x9 = x9 / x87
+    x27 = x83 * x3 + x52 + x32 + x27 + x19 * x9
+    x33 = x33 + x12 + x13 + x27
+    x71 = x56 / x71
+    x75 = x73 / x75
+    x51 = x4 * x71 + 1.0 + x66 * x75 + x51 * x61
+    x87 = x17 / x87
+    x19 = x51 + x19 * x87
+    x33 = _leak(x33, x33, x19)
+    x66 = x81 * ((x77 + x4 * x49 + x66 * x53) / x33)
+    x85 = x21 + x5 * x65 + x41 * x50 + x76 * x85
+    x82 = x5 * x67 + x41 * x74 + x76 * x82
+    x27 = x82 + x54 * x9 + x81 * (x27 / x33)
+    x42 = x31 * x10 + x34 * x10 + x25 * x42
+    x68 = x25 * x68
+    x62 = x62 + x68
+    x58 = x59 * x7 + x20 * x38 + x25 * x58
+    x20 = x42 + x60 + x62 + x58
+    x57 = x25 * x57 + 1.0
+    x20 = _leak(x20, x20, x57)
+    x60 = x85 + x54 * x36 + x81 * (x46 / x33) + x27 * (x60 / x20)
+    x40 = x79 * x40
+    x29 = x29 * x3
+    x74 = x29 * x74
+    x46 = x58 / x20
+    x80 = x40 + (x79 * x37 + x80) + x29 * x1 + x74 * x46
+    x64 = x16 + x84 + x29 * x64 + x74 * (x42 / x20)
+    x62 = x62 / x20
+    x22 = x38 * x22 + x29 * x24 + x74 * x62
+    x3 = x15 * x38 * x3 + x74
+    x64 = x80 + x64 + x22 + x3
+    x20 = x57 / x20
+    x74 = x29 * x75 + 1.0 + x74 * x20
+    x64 = _leak(x64, x64, x74)
+    x53 = x39 + x5 * x49 + x41 * x53 + x66 + x60 * ((x40 + x29 * x53) / x64)
+    x1 = x39 + x26 * x37 + x5 * x48 + x41 * x1
+    x28 = x1 + x76 * x55 + x54 * x86 + x81 * (x28 / x33)
+    x3 = x82 + x54 * x78 + x81 * (x13 / x33) + x60 * (x3 / x64)
+    x68 = x63 + x68
+    x63 = x42 + x68 + x58
+    x63 = _leak(x63, x63, x57)
+    x58 = x58 / x63
+    x80 = x28 + x27 * x46 + x60 * (x80 / x64) + x3 * x58
+    x35 = x5 * x69 + x41 * x24 + x76 * x14 + x54 * x35
+    x22 = x35 + x81 * (x12 / x33) + x27 * x62 + x60 * (x22 / x64)
+    x68 = x22 + x3 * (x68 / x63)
+    x58 = x11 + x18 * x58
+    x42 = x47 + x18 * (x42 / x63) + x58
+    x63 = x57 / x63
+    x18 = x18 * x63 + 1.0
+    x42 = _leak(x42, x42, x18)
+    x58 = x80 + x68 * (x58 / x42)
+    x61 = x5 * x71 + 1.0 + x41 * x75 + x76 * x61
+    x20 = x61 + x54 * x87 + x81 * (x19 / x33) + x27 * x20
+    x42 = x20 + x60 * (x74 / x64) + x3 * x63 + x68 * (x18 / x42)
+    x43 = x53 / _leak(x58, x58, x42) / (x43 / x45)
+    x43 = 2.0 * _call(_entropy, (1.0 - x43) / 2.0)
+    x43 = 1.0 / (x44 / x45) * _call(np.maximum, 0.0, -(x43 - 1.0))
+    return x43 / tau

@@ -25,7 +25,8 @@ def throughput(
 ) -> float | NDArray[np.float64]:
     """The long-run number of pairs per unit of time.
 
-    π̃_S = 1/Σ((-1)^(i + 1)*binomial(2^k, i)/(1 - (1 - p)^i), i = 1..2^k)
+    π̃_S = 1/Σ((-1)^(i + 1)*binomial(2^k, i)/(1 - p̄^i), i = 1..2^k)
+    where p̄ = 1 - p
 
     Parameters
     ----------
@@ -60,7 +61,8 @@ def latency(
 ) -> float | NDArray[np.float64]:
     """The mean time from an empty start to the first pair.
 
-    L̄/τ = Σ((-1)^(i + 1)*binomial(2^k, i)/(1 - (1 - p)^i), i = 1..2^k)
+    L̄/τ = Σ((-1)^(i + 1)*binomial(2^k, i)/(1 - p̄^i), i = 1..2^k)
+    where p̄ = 1 - p
 
     Parameters
     ----------

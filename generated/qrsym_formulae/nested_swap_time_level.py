@@ -25,7 +25,8 @@ def throughput(
 ) -> float | NDArray[np.float64]:
     """The long-run number of pairs per unit of time.
 
-    π̃_S = 2/(k + 2*Σ((-1)^(i + 1)*binomial(2^k, i)/(1 - (1 - p)^i), i = 1..2^k) + k^2)
+    π̃_S = 2/(k + 2*Σ((-1)^(i + 1)*binomial(2^k, i)/(1 - p̄^i), i = 1..2^k) + k^2)
+    where p̄ = 1 - p
 
     Parameters
     ----------
@@ -61,7 +62,8 @@ def latency(
 ) -> float | NDArray[np.float64]:
     """The mean time from an empty start to the first pair.
 
-    L̄/τ = Σ((-1)^(i + 1)*binomial(2^k, i)/(1 - (1 - p)^i), i = 1..2^k) + k/2 + k^2/2
+    L̄/τ = Σ((-1)^(i + 1)*binomial(2^k, i)/(1 - p̄^i), i = 1..2^k) + k/2 + k^2/2
+    where p̄ = 1 - p
 
     Parameters
     ----------

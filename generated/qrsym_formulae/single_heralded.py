@@ -107,9 +107,6 @@ def occupancy(
 ) -> NDArray[np.float64]:
     """The long-run share of time in each state, from the start.
 
-    (π^∞)[0] = 1 - p
-    (π^∞)[1] = p
-
     Parameters
     ----------
     p
@@ -480,7 +477,8 @@ def latency_pgf(
 ) -> float | NDArray[np.float64]:
     """The probability generating function of the latency in steps.
 
-    E[z^(L/τ)] = p*z/(1 - z + p*z)
+    E[z^(L/τ)] = p*z/(1 - p̄*z)
+    where p̄ = 1 - p
 
     Parameters
     ----------
@@ -548,7 +546,8 @@ def latency_cdf(
 ) -> float | NDArray[np.float64]:
     """The probability that the first pair comes by time t. A closed form holds from one step on.
 
-    Pr(L ≤ tτ) = 1 - (1 - p)^t
+    Pr(L ≤ tτ) = 1 - p̄^t
+    where p̄ = 1 - p
 
     Parameters
     ----------
@@ -620,8 +619,6 @@ def success_probability(
     p: ArrayLike,
 ) -> float | NDArray[np.float64]:
     """The probability that a pair ever comes.
-
-    Pr(success) = 1
 
     Parameters
     ----------

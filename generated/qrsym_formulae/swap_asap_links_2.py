@@ -52,11 +52,17 @@ def throughput(
 
 
 def _throughput_at(p: _Number, p_s: _Number, tau: _Number) -> _Number:
-    x1 = -p
+    x1 = p * p
     x2 = 1 - p
-    x2 = -(x1 - 3.0 * x2) / (-(p * p_s * (x1 - 2.0 * x2)))
-    x2 = _call(_unless_zero, p_s * (p * p), x2)
-    return 1.0 / x2 / tau
+    x3 = x2 * x2 / (-(p * (-p - 2.0 * x2)))
+    x4 = x2 + x2
+    x2 = p * x2
+    x2 = x1 + x2 + x2
+    x5 = 1 - p_s
+    x6 = x5 * x2
+    x6 = (x5 * x4 + x6 + x3 * x6) / (p_s * x2)
+    x6 = _call(_unless_zero, p_s * x1, x3 + 1.0 + x4 / x2 + x6)
+    return 1.0 / x6 / tau
 
 
 def latency(
@@ -90,11 +96,17 @@ def latency(
 
 
 def _latency_at(p: _Number, p_s: _Number, tau: _Number) -> _Number:
-    x1 = -p
+    x1 = p * p
     x2 = 1 - p
-    x2 = -(x1 - 3.0 * x2) / (-(p * p_s * (x1 - 2.0 * x2)))
-    x2 = _call(_unless_zero, p_s * (p * p), x2)
-    return x2 * tau
+    x3 = x2 * x2 / (-(p * (-p - 2.0 * x2)))
+    x4 = x2 + x2
+    x2 = p * x2
+    x2 = x1 + x2 + x2
+    x5 = 1 - p_s
+    x6 = x5 * x2
+    x6 = (x5 * x4 + x6 + x3 * x6) / (p_s * x2)
+    x6 = _call(_unless_zero, p_s * x1, x3 + 1.0 + x4 / x2 + x6)
+    return x6 * tau
 
 
 def werner(
@@ -105,7 +117,8 @@ def werner(
 ) -> float | NDArray[np.float64]:
     """The mean Werner parameter of a delivered pair.
 
-    E[w] = p*w_0^2*(1 + decay - decay*p)/((2 - p)*(1 - decay + decay*p))
+    E[w] = p*w_0^2*(1 + decay*p̄)/((1 + p̄)*(1 - decay*p̄))
+    where p̄ = 1 - p
 
     Parameters
     ----------
@@ -132,10 +145,11 @@ def werner(
 
 
 def _werner_at(p: _Number, p_s: _Number, decay: _Number, w_0: _Number) -> _Number:
-    x1 = -p - 2.0 * (1 - p)
-    x2 = 1 - decay
-    x3 = -(p * (w_0 * w_0) * (x1 * decay - x2))
-    return x3 / (-(x1 * (p * decay + x2)))
+    x1 = p * p
+    x2 = 1 - p
+    x3 = decay * x1 * x2 / (p * decay + (1 - decay))
+    x2 = p * x2
+    return w_0 * w_0 * (x1 + x3 + x3) / (x1 + x2 + x2)
 
 
 def fidelity(
@@ -146,7 +160,8 @@ def fidelity(
 ) -> float | NDArray[np.float64]:
     """The mean fidelity of a delivered pair.
 
-    F̄ = 1/4 + 3*p*w_0^2*(1 + decay - decay*p)/(4*(2 - p)*(1 - decay + decay*p))
+    F̄ = 1/4 + 3*p*w_0^2*(1 + decay*p̄)/(4*(1 + p̄)*(1 - decay*p̄))
+    where p̄ = 1 - p
 
     Parameters
     ----------
@@ -173,11 +188,12 @@ def fidelity(
 
 
 def _fidelity_at(p: _Number, p_s: _Number, decay: _Number, w_0: _Number) -> _Number:
-    x1 = -p - 2.0 * (1 - p)
-    x2 = 1 - decay
-    x3 = -(p * (w_0 * w_0) * (x1 * decay - x2))
-    x2 = 3.0 * (x3 / (-(x1 * (p * decay + x2))))
-    return (x2 + 1.0) / 4.0
+    x1 = p * p
+    x2 = 1 - p
+    x3 = decay * x1 * x2 / (p * decay + (1 - decay))
+    x2 = p * x2
+    x2 = w_0 * w_0 * (x1 + x3 + x3) / (x1 + x2 + x2)
+    return (3.0 * x2 + 1.0) / 4.0
 
 
 def secret_key_rate(
@@ -189,9 +205,9 @@ def secret_key_rate(
 ) -> float | NDArray[np.float64]:
     """The secret bits of BB84 per unit of time.
 
-    τR = p*p_s*(2 - p)*A/(3 - 2*p)
-    where A = max(0, 1 - 2*h(1/2 - p*w_0^2*(1 + decay - decay*p)/(2*(2 - p)*(1 - decay +
-        decay*p))))
+    τR = p_s*(1 - p̄^2)*A/(1 + 2*p̄)
+    where A = max(0, 1 - 2*h(1/2 - p*w_0^2*(1 + decay*p̄)/(2*(1 + p̄)*(1 - decay*p̄))))
+          p̄ = 1 - p
           h(x) = -x*log2(x) - (1 - x)*log2(1 - x)
 
     Parameters
@@ -222,16 +238,21 @@ def secret_key_rate(
 
 
 def _secret_key_rate_at(p: _Number, p_s: _Number, decay: _Number, w_0: _Number, tau: _Number) -> _Number:
-    x1 = -p
+    x1 = p * p
     x2 = 1 - p
-    x3 = x1 - 2.0 * x2
-    x2 = _call(_unless_zero, p_s * (p * p), -(x1 - 3.0 * x2) / (-(p * p_s * x3)))
-    x1 = 1 - decay
-    x4 = -(p * (w_0 * w_0) * (x3 * decay - x1))
-    x1 = 1.0 - x4 / (-(x3 * (p * decay + x1)))
-    x1 = 2.0 * _call(_entropy, x1 / 2.0) - 1.0
-    x1 = 1.0 / x2 * _call(np.maximum, 0.0, -x1)
-    return x1 / tau
+    x3 = x2 * x2 / (-(p * (-p - 2.0 * x2)))
+    x4 = x2 + x2
+    x5 = p * x2
+    x5 = x1 + x5 + x5
+    x6 = 1 - p_s
+    x7 = x6 * x5
+    x7 = (x6 * x4 + x7 + x3 * x7) / (p_s * x5)
+    x7 = _call(_unless_zero, p_s * x1, x3 + 1.0 + x4 / x5 + x7)
+    x2 = decay * x1 * x2 / (p * decay + (1 - decay))
+    x5 = 1.0 - w_0 * w_0 * (x1 + x2 + x2) / x5
+    x5 = 2.0 * _call(_entropy, x5 / 2.0) - 1.0
+    x5 = 1.0 / x7 * _call(np.maximum, 0.0, -x5)
+    return x5 / tau
 
 
 def latency_variance(
@@ -267,10 +288,24 @@ def latency_variance(
 def _latency_variance_at(p: _Number, p_s: _Number, tau: _Number) -> _Number:
     x1 = p * p
     x2 = 1 - p
-    x3 = (2.0 * p + 5.0 * x2) * p + 5.0 * (x2 * x2)
-    x4 = -p
-    x5 = x4 - 3.0 * x2
-    x5 = -(x2 * x3 * p_s) - x5 * x5 * (1 - p_s)
-    x2 = x4 - 2.0 * x2
-    x2 = _call(_unless_zero, p_s * x1, -x5 / (x1 * (p_s * p_s) * (x2 * x2)))
-    return x2 * (tau * tau)
+    x3 = x2 * x2
+    x4 = 2.0 * x2
+    x5 = -p - x4
+    x4 = x3 * ((p + x4) * p + 2.0 * x3) / (x1 * (x5 * x5))
+    x3 = x3 / (-(p * x5))
+    x5 = -(x2 * x5) / p
+    x5 = x5 + x5
+    x6 = p * x2
+    x6 = x1 + x6 + x6
+    x2 = x2 + x2
+    x7 = x2 / x6
+    x8 = 1 - p_s
+    x2 = x8 * x2
+    x9 = x8 * x6
+    x10 = x2 + x9
+    x2 = x8 * x5 + 2.0 * x2 + x9 + 2.0 * x3 * x10
+    x8 = p_s * x6
+    x4 = x4 - x3 * x3 + (x5 / x6 - x7 * x7) + (x2 + x4 * x9) / x8
+    x8 = (x10 + x3 * x9) / x8
+    x8 = _call(_unless_zero, p_s * x1, x4 + x8 * x8)
+    return x8 * (tau * tau)

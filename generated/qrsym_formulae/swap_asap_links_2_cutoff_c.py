@@ -29,7 +29,7 @@ def throughput(
 ) -> float | NDArray[np.float64]:
     """The long-run number of pairs per unit of time.
 
-    π̃_S = p*p_s*(1 + p̄ - 2*p̄^(c + 1))/(1 + 2*p̄ - 2*p̄^(c + 1))
+    π̃_S = p*p_s*(1 - p̄/(1 + 2*p̄*(1 - p̄^c)))
     where p̄ = 1 - p
 
     Parameters
@@ -57,14 +57,24 @@ def throughput(
 
 
 def _throughput_at(p: _Number, p_s: _Number, cutoff: _Number, tau: _Number) -> _Number:
-    x1 = 1 - p
-    x2 = _call(_log_power, x1, p, cutoff)
-    x3 = _call(np.expm1, x2)
-    x4 = p - 2.0 * x3 * x1
-    x5 = p_s * (p * p) * x4 / (-(-p - 2.0 * x1))
-    x1 = p - (3.0 * x3 - _call(np.exp, x2)) * x1
-    x4 = _call(_unless_zero, x5, x1 / (p * p_s * x4))
-    return 1.0 / x4 / tau
+    x1 = p * p
+    x2 = 1 - p
+    x3 = _call(_log_power, x2, p, cutoff)
+    x4 = _call(np.expm1, x3)
+    x5 = x2 * x2 / (-(p * (-p - 2.0 * x2)))
+    x3 = _call(np.exp, x3)
+    x6 = x2 * (p * cutoff * x3 + x4)
+    x6 = -x6 - x6
+    x7 = p * x2 * x4
+    x7 = x1 - x7 - x7
+    x8 = 1 - p_s
+    x9 = x8 * x7
+    x3 = p * x3
+    x10 = x3 * (cutoff + 1.0) * x2
+    x3 = x3 * x2
+    x3 = x8 * x6 + x9 + (x10 + x10) + x5 * (x9 + (x3 + x3))
+    x7 = _call(_unless_zero, p_s * x1 * (p - 2.0 * x4 * x2), x5 + 1.0 + x6 / x7 + x3 / (p_s * x7))
+    return 1.0 / x7 / tau
 
 
 def latency(
@@ -75,7 +85,7 @@ def latency(
 ) -> float | NDArray[np.float64]:
     """The mean time from an empty start to the first pair.
 
-    L̄/τ = (1 + 2*p̄ - 2*p̄^(c + 1))/(p*p_s*(1 + p̄ - 2*p̄^(c + 1)))
+    L̄/τ = (1 + 2*p̄*(1 - p̄^c))/(p*p_s*(1 + p̄ - 2*p̄^(c + 1)))
     where p̄ = 1 - p
 
     Parameters
@@ -103,14 +113,24 @@ def latency(
 
 
 def _latency_at(p: _Number, p_s: _Number, cutoff: _Number, tau: _Number) -> _Number:
-    x1 = 1 - p
-    x2 = _call(_log_power, x1, p, cutoff)
-    x3 = _call(np.expm1, x2)
-    x4 = p - 2.0 * x3 * x1
-    x5 = p_s * (p * p) * x4 / (-(-p - 2.0 * x1))
-    x1 = p - (3.0 * x3 - _call(np.exp, x2)) * x1
-    x4 = _call(_unless_zero, x5, x1 / (p * p_s * x4))
-    return x4 * tau
+    x1 = p * p
+    x2 = 1 - p
+    x3 = _call(_log_power, x2, p, cutoff)
+    x4 = _call(np.expm1, x3)
+    x5 = x2 * x2 / (-(p * (-p - 2.0 * x2)))
+    x3 = _call(np.exp, x3)
+    x6 = x2 * (p * cutoff * x3 + x4)
+    x6 = -x6 - x6
+    x7 = p * x2 * x4
+    x7 = x1 - x7 - x7
+    x8 = 1 - p_s
+    x9 = x8 * x7
+    x3 = p * x3
+    x10 = x3 * (cutoff + 1.0) * x2
+    x3 = x3 * x2
+    x3 = x8 * x6 + x9 + (x10 + x10) + x5 * (x9 + (x3 + x3))
+    x7 = _call(_unless_zero, p_s * x1 * (p - 2.0 * x4 * x2), x5 + 1.0 + x6 / x7 + x3 / (p_s * x7))
+    return x7 * tau
 
 
 def werner(
@@ -122,7 +142,7 @@ def werner(
 ) -> float | NDArray[np.float64]:
     """The mean Werner parameter of a delivered pair.
 
-    E[w] = p*w_0^2*(1 + decay*p̄*(1 - 2*p̄^c*decay^c))/((1 - decay*p̄)*(1 + p̄ - 2*p̄^(c + 1)))
+    E[w] = p*w_0^2*(1 + decay*p̄*(1 - 2*decay^c*p̄^c))/((1 - decay*p̄)*(1 + p̄ - 2*p̄^(c + 1)))
     where p̄ = 1 - p
 
     Parameters
@@ -153,15 +173,16 @@ def werner(
 
 
 def _werner_at(p: _Number, p_s: _Number, decay: _Number, cutoff: _Number, w_0: _Number) -> _Number:
-    x1 = 1 - decay
-    x2 = _call(np.expm1, _call(_log_power, decay, x1, cutoff))
-    x3 = 1 - p
-    x4 = _call(_log_power, x3, p, cutoff)
-    x5 = _call(np.expm1, x4)
-    x4 = 2.0 * (x2 * _call(np.exp, x4) + x5) * decay
-    x4 = p * (w_0 * w_0) * (p - (x4 - x1) * x3)
-    x3 = (p * decay + x1) * (p - 2.0 * x5 * x3)
-    return x4 / x3
+    x1 = p * p
+    x2 = 1 - p
+    x3 = 1 - decay
+    x4 = _call(np.expm1, _call(_log_power, decay, x3, cutoff))
+    x5 = _call(_log_power, x2, p, cutoff)
+    x6 = _call(np.expm1, x5)
+    x5 = decay * x1 * x2 * (x4 * _call(np.exp, x5) + x6)
+    x3 = -x5 / (p * decay + x3)
+    x6 = p * x2 * x6
+    return w_0 * w_0 * (x1 + x3 + x3) / (x1 - x6 - x6)
 
 
 def fidelity(
@@ -173,7 +194,7 @@ def fidelity(
 ) -> float | NDArray[np.float64]:
     """The mean fidelity of a delivered pair.
 
-    F̄ = 1/4 + 3*p*w_0^2*(1 + decay*p̄*(1 - 2*p̄^c*decay^c))/(4*(1 - decay*p̄)*(1 + p̄ - 2*p̄^(c
+    F̄ = 1/4 + 3*p*w_0^2*(1 + decay*p̄*(1 - 2*decay^c*p̄^c))/(4*(1 - decay*p̄)*(1 + p̄ - 2*p̄^(c
         + 1)))
     where p̄ = 1 - p
 
@@ -205,15 +226,17 @@ def fidelity(
 
 
 def _fidelity_at(p: _Number, p_s: _Number, decay: _Number, cutoff: _Number, w_0: _Number) -> _Number:
-    x1 = 1 - decay
-    x2 = _call(np.expm1, _call(_log_power, decay, x1, cutoff))
-    x3 = 1 - p
-    x4 = _call(_log_power, x3, p, cutoff)
-    x5 = _call(np.expm1, x4)
-    x4 = 2.0 * (x2 * _call(np.exp, x4) + x5) * decay
-    x4 = p * (w_0 * w_0) * (p - (x4 - x1) * x3)
-    x3 = (p * decay + x1) * (p - 2.0 * x5 * x3)
-    return (3.0 * (x4 / x3) + 1.0) / 4.0
+    x1 = p * p
+    x2 = 1 - p
+    x3 = 1 - decay
+    x4 = _call(np.expm1, _call(_log_power, decay, x3, cutoff))
+    x5 = _call(_log_power, x2, p, cutoff)
+    x6 = _call(np.expm1, x5)
+    x5 = decay * x1 * x2 * (x4 * _call(np.exp, x5) + x6)
+    x3 = -x5 / (p * decay + x3)
+    x6 = p * x2 * x6
+    x6 = w_0 * w_0 * (x1 + x3 + x3) / (x1 - x6 - x6)
+    return (3.0 * x6 + 1.0) / 4.0
 
 
 def secret_key_rate(
@@ -226,9 +249,10 @@ def secret_key_rate(
 ) -> float | NDArray[np.float64]:
     """The secret bits of BB84 per unit of time.
 
-    τR = p*p_s*(1 + p̄ - 2*p̄^(c + 1))*A/(1 + 2*p̄ - 2*p̄^(c + 1))
-    where A = max(0, 1 - 2*h(1/2 - p*w_0^2*(1 + decay*p̄*(1 - 2*p̄^c*decay^c))/(2*(1 -
-        decay*p̄)*(1 + p̄ - 2*p̄^(c + 1)))))
+    τR = A*max(0, 1 - 2*h((1 - B)/2))
+    where A = p*p_s*(1 - p̄/(1 + 2*p̄*(1 - p̄^c)))
+          B = p*w_0^2*(1 + decay*p̄*(1 - 2*decay^c*p̄^c))/((1 - decay*p̄)*(1 + p̄ - 2*p̄^(c +
+        1)))
           p̄ = 1 - p
           h(x) = -x*log2(x) - (1 - x)*log2(1 - x)
 
@@ -263,20 +287,31 @@ def secret_key_rate(
 
 
 def _secret_key_rate_at(p: _Number, p_s: _Number, decay: _Number, cutoff: _Number, w_0: _Number, tau: _Number) -> _Number:
-    x1 = 1 - p
-    x2 = _call(_log_power, x1, p, cutoff)
-    x3 = _call(np.expm1, x2)
-    x4 = p - 2.0 * x3 * x1
-    x5 = p_s * (p * p) * x4 / (-(-p - 2.0 * x1))
-    x2 = _call(np.exp, x2)
-    x6 = (p - (3.0 * x3 - x2) * x1) / (p * p_s * x4)
-    x7 = 1 - decay
-    x8 = _call(np.expm1, _call(_log_power, decay, x7, cutoff))
-    x1 = (2.0 * (x8 * x2 + x3) * decay - x7) * x1
-    x4 = p * (w_0 * w_0) * (p - x1) / ((p * decay + x7) * x4)
-    x4 = 2.0 * _call(_entropy, (1.0 - x4) / 2.0)
-    x4 = 1.0 / _call(_unless_zero, x5, x6) * _call(np.maximum, 0.0, -(x4 - 1.0))
-    return x4 / tau
+    x1 = p * p
+    x2 = 1 - p
+    x3 = _call(_log_power, x2, p, cutoff)
+    x4 = _call(np.expm1, x3)
+    x5 = x2 * x2 / (-(p * (-p - 2.0 * x2)))
+    x3 = _call(np.exp, x3)
+    x6 = x2 * (p * cutoff * x3 + x4)
+    x6 = -x6 - x6
+    x7 = p * x2 * x4
+    x7 = x1 - x7 - x7
+    x8 = 1 - p_s
+    x9 = x8 * x7
+    x10 = p * x3
+    x11 = x10 * (cutoff + 1.0) * x2
+    x10 = x10 * x2
+    x10 = x8 * x6 + x9 + (x11 + x11) + x5 * (x9 + (x10 + x10))
+    x10 = x5 + 1.0 + x6 / x7 + x10 / (p_s * x7)
+    x10 = _call(_unless_zero, p_s * x1 * (p - 2.0 * x4 * x2), x10)
+    x6 = 1 - decay
+    x5 = _call(np.expm1, _call(_log_power, decay, x6, cutoff))
+    x6 = -(decay * x1 * x2 * (x5 * x3 + x4)) / (p * decay + x6)
+    x7 = 1.0 - w_0 * w_0 * (x1 + x6 + x6) / x7
+    x7 = 2.0 * _call(_entropy, x7 / 2.0) - 1.0
+    x7 = 1.0 / x10 * _call(np.maximum, 0.0, -x7)
+    return x7 / tau
 
 
 def latency_variance(
@@ -288,8 +323,8 @@ def latency_variance(
     """The variance of the time to the first pair.
 
     Var[L]/τ² = A/(p^2*p_s^2*(1 + p̄ - 2*p̄^(c + 1))^2)
-    where A = p̄_s*(1 + 2*p̄ - 2*p̄^(c + 1))^2 + p̄*p_s*(2 + p̄*((1 - 2*p̄^c)*(1 + 2*p̄ -
-        2*p̄^(c + 1)) + 4*c*p̄^c*p))
+    where A = p̄_s*(1 + 2*p̄*(1 - p̄^c))^2 + p̄*p_s*(2 + p̄*(1 - 2*p̄^c)*(1 + 2*p̄*(1 - p̄^c)) +
+        4*c*p*p̄^(c + 1))
           x̄ = 1 - x
 
     Parameters
@@ -321,17 +356,35 @@ def _latency_variance_at(p: _Number, p_s: _Number, cutoff: _Number, tau: _Number
     x2 = 1 - p
     x3 = _call(_log_power, x2, p, cutoff)
     x4 = _call(np.expm1, x3)
-    x5 = p - 2.0 * x4 * x2
-    x6 = 1 - p_s
+    x5 = x2 * x2
+    x6 = 2.0 * x2
+    x7 = -p - x6
+    x6 = x5 * ((p + x6) * p + 2.0 * x5) / (x1 * (x7 * x7))
+    x5 = x5 / (-(p * x7))
+    x8 = p * cutoff
     x3 = _call(np.exp, x3)
-    x7 = 3.0 * x3
-    x8 = (2.0 * p_s - (7.0 * x4 - x7) * x6) * x2
-    x9 = 5.0 * x4
-    x10 = ((4.0 * cutoff + 3.0) * x3 - x9) * p_s
-    x7 = x10 + (x9 - x7) * (3.0 * x4 - x3) * x6
-    x9 = x2 * x2
-    x3 = (x3 + 2.0 * (-p_s - 3.0 * x6) * x4) * x3
-    x4 = (-(5.0 * p_s) - 9.0 * x6) * (x4 * x4)
-    x9 = ((x6 * p + x8) * p + x7 * x9) * p + (x3 - x4) * (x9 * x2)
-    x5 = _call(_unless_zero, p_s * x1 * x5 / (-(-p - 2.0 * x2)), x9 / (x1 * (p_s * p_s) * (x5 * x5)))
-    return x5 * (tau * tau)
+    x7 = x2 * (x8 * (x8 + 2.0) * x3 - x7 * x4)
+    x7 = -x7 / p
+    x7 = x7 + x7
+    x9 = p * x2 * x4
+    x9 = x1 - x9 - x9
+    x8 = x2 * (x8 * x3 + x4)
+    x8 = -x8 - x8
+    x10 = x8 / x9
+    x11 = 1 - p_s
+    x8 = x11 * x8
+    x12 = x11 * x9
+    x13 = cutoff + 1.0
+    x14 = p * (x13 * x13) * x3 * x2
+    x14 = x11 * x7 + 2.0 * x8 + x12 + (x14 + x14)
+    x3 = p * x3
+    x13 = x3 * x13 * x2
+    x13 = x8 + x12 + (x13 + x13)
+    x3 = x3 * x2
+    x3 = x12 + (x3 + x3)
+    x12 = p_s * x9
+    x14 = (x14 + 2.0 * x5 * x13 + x6 * x3) / x12
+    x14 = x6 - x5 * x5 + (x7 / x9 - x10 * x10) + x14
+    x12 = (x13 + x5 * x3) / x12
+    x12 = _call(_unless_zero, p_s * x1 * (p - 2.0 * x4 * x2), x14 + x12 * x12)
+    return x12 * (tau * tau)

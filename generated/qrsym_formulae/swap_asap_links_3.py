@@ -24,7 +24,7 @@ def throughput(
 ) -> float | NDArray[np.float64]:
     """The long-run number of pairs per unit of time.
 
-    π̃_S = p*p_s^2*(2 - p)*(1 + p̄ + p̄^2)/(1 + 2*p̄ + 3*p̄^2 + 2*p̄*p_s + p̄^3 + 2*p̄^3*p_s)
+    π̃_S = p_s^2*(1 + p̄)*(1 - p̄^3)/(1 + 2*p̄ + 3*p̄^2 + 2*p̄*p_s + p̄^3 + 2*p̄^3*p_s)
     where p̄ = 1 - p
 
     Parameters
@@ -88,8 +88,8 @@ def latency(
 ) -> float | NDArray[np.float64]:
     """The mean time from an empty start to the first pair.
 
-    L̄/τ = (1 + 2*p̄ + 3*p̄^2 + 2*p̄*p_s + p̄^3 + 2*p̄^3*p_s)/(p*p_s^2*(2 - p)*(1 + p̄ + p̄^2))
-    where p̄ = 1 - p
+    L̄/τ = (3*p̄ + 2*p*p̄_s)/(p_s^2*(1 - p̄^2)) - (1 - 2*p_s)/(p_s^2*(1 - p̄^3))
+    where x̄ = 1 - x
 
     Parameters
     ----------
@@ -153,9 +153,8 @@ def werner(
 ) -> float | NDArray[np.float64]:
     """The mean Werner parameter of a delivered pair.
 
-    E[w] = p^2*w_0^3*A/B
+    E[w] = p^3*w_0^3*A/((1 - p̄^3)*(1 - decay*p̄)*(1 - decay*p̄^2)*(1 - decay^2*p̄))
     where A = 1 + decay*p̄ + 2*decay*p̄^2 - 2*decay^3*p̄^2 - decay^3*p̄^3 - decay^4*p̄^4
-          B = (1 - decay*p̄)*(1 - decay*p̄^2)*(1 - decay^2*p̄)*(1 + p̄ + p̄^2)
           p̄ = 1 - p
 
     Parameters

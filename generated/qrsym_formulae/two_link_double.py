@@ -141,21 +141,21 @@ def stationary(
     π̃[21] = p_l1^2*p_l2^2*p_r1*H/B
     π̃[22] = p_l1*p_l2*p_r1*p_r2*J/B
     π̃[S] = p_l1*p_l2*p_r1*p_r2*p_s*J/B
-    where A = 1 - p_r1*p_r2*p_s - p_l1*(p̄_l2*p_r1*(p̄_r2 + p̄_r1*p_r2*p_s) + p_l2*p_s*(p̄_r1 +
-        2*p_r1*p̄_r2)) + p_l1^2*p_r1*p̄_r2*p_s*(1 - p̄_l2*p̄_r1 - p̄_l2^2*p_r1*p̄_r2)
+    where A = p̄_s + p̄_l1*p̄_r1*p_s + p̄_l1^2*p_r1*p̄_r2*p_s + p_l1*p̄_l2*(p̄_r1^2*p_s -
+        p_r1*p̄_r2*(1 - 2*p_s - p̄_l1*p̄_r1*p_s)) - p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2*p_s
           B = p_r1^2*p_r2^2*(1 + p_l1)*(1 + p_l1*p̄_r1 - p_l1^2*p_r1*p̄_r2) +
         p_l1*p_l2*p_r1*p_r2*(1 - p̄_l1*p̄_r1 + p̄_r1^2 + p_r1*p̄_r2*(2 - p̄_l1^2 + p̄_l1*p̄_r1)
         - p_l1*p_r1^2*p̄_r2^2*(2 + p_l1)) + p_l1^2*p_l2^2*((1 - p_l1*p_r1)*(1 + p_r1)^2 -
         p_r1*p_r2*(1 + p_r1)*(2 - p_l1 - p_r1 - 2*p_l1*p_r1) - p_r1^2*p_r2^2*(2 + p_l1 + p_r1) +
         p̄_l1*p_r1^3*p_r2^3) + p_l1^3*p_l2^3*p_r1^2*p̄_r2^2*(1 + p_r1 + p_r1*p_r2)
-          C = p̄_l2 + p̄_l1^2*p_l2 + p_l1*p̄_l2*p̄_r1*(1 - p_l1*p_l2) -
-        p_l1^2*p̄_l2^2*p_r1*p̄_r2
-          D = p̄_l1 + p_l1*p̄_l2*(2 - p_r1) - p_l1^2*p̄_l2^2*p_r1*p̄_r2
-          G = p̄_r2 + p̄_r1^2*p_r2 + p̄_l1*p_r1*p̄_r2*(1 - p_r1*p_r2) -
-        p_l1*p̄_l2*p_r1^2*p̄_r2^2
-          H = p̄_r1 + p_r1*p̄_r2*(2 - p_l1) - p_l1*p̄_l2*p_r1^2*p̄_r2^2
-          J = p_r1*p_r2 + p_l1*(p̄_l2*p_r1*p̄_r1*p_r2 + p_l2*(p̄_r1 + 2*p_r1*p̄_r2)) -
-        p_l1^2*p_r1*p̄_r2*(1 - p̄_l2*p̄_r1 - p̄_l2^2*p_r1*p̄_r2)
+          C = p̄_l1^2 + p_l1*p̄_l2*(1 + p̄_l1 + p̄_l1*p̄_r1) + p_l1^2*p̄_l2^2*(p̄_r1 -
+        p_r1*p̄_r2)
+          D = p̄_l1 + p_l1*p̄_l2*(2 - p_r1 - p_l1*p̄_l2*p_r1*p̄_r2)
+          G = p̄_r1^2 + p_r1*p̄_r2*(1 + p̄_r1 + p̄_l1*p̄_r1) + p_r1^2*p̄_r2^2*(p̄_l1 -
+        p_l1*p̄_l2)
+          H = p̄_r1 + p_r1*p̄_r2*(2 - p_l1 - p_l1*p̄_l2*p_r1*p̄_r2)
+          J = 1 - p̄_l1*p̄_r1 - p̄_l1^2*p_r1*p̄_r2 - p_l1*p̄_l2*(p̄_r1^2 + p_r1*p̄_r2*(2 +
+        p̄_l1*p̄_r1)) + p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2
           x̄ = 1 - x
 
     Parameters
@@ -271,33 +271,6 @@ def occupancy(
     p_s: ArrayLike,
 ) -> NDArray[np.float64]:
     """The long-run share of time in each state, from the start.
-
-    (π^∞)[00] = p_l1*p_l2*p_r1*p_r2*A/B
-    (π^∞)[01] = p_l1*p_l2*p_r1^2*p_r2*(p̄_l1 + p_l1*p̄_l2*p̄_r1)/B
-    (π^∞)[02] = p_r1^2*p_r2^2*C/B
-    (π^∞)[10] = p_l1^2*p_l2*p_r1*p_r2*(p̄_r1 + p̄_l1*p_r1*p̄_r2)/B
-    (π^∞)[11] = p_l1^2*p_l2*p_r1^2*p_r2*(1 - p_l1*p̄_l2*p_r1*p̄_r2)/B
-    (π^∞)[12] = p_l1*p_r1^2*p_r2^2*D/B
-    (π^∞)[20] = p_l1^2*p_l2^2*G/B
-    (π^∞)[21] = p_l1^2*p_l2^2*p_r1*H/B
-    (π^∞)[22] = p_l1*p_l2*p_r1*p_r2*J/B
-    (π^∞)[S] = p_l1*p_l2*p_r1*p_r2*p_s*J/B
-    where A = 1 - p_r1*p_r2*p_s - p_l1*(p̄_l2*p_r1*(p̄_r2 + p̄_r1*p_r2*p_s) + p_l2*p_s*(p̄_r1 +
-        2*p_r1*p̄_r2)) + p_l1^2*p_r1*p̄_r2*p_s*(1 - p̄_l2*p̄_r1 - p̄_l2^2*p_r1*p̄_r2)
-          B = p_r1^2*p_r2^2*(1 + p_l1)*(1 + p_l1*p̄_r1 - p_l1^2*p_r1*p̄_r2) +
-        p_l1*p_l2*p_r1*p_r2*(1 - p̄_l1*p̄_r1 + p̄_r1^2 + p_r1*p̄_r2*(2 - p̄_l1^2 + p̄_l1*p̄_r1)
-        - p_l1*p_r1^2*p̄_r2^2*(2 + p_l1)) + p_l1^2*p_l2^2*((1 - p_l1*p_r1)*(1 + p_r1)^2 -
-        p_r1*p_r2*(1 + p_r1)*(2 - p_l1 - p_r1 - 2*p_l1*p_r1) - p_r1^2*p_r2^2*(2 + p_l1 + p_r1) +
-        p̄_l1*p_r1^3*p_r2^3) + p_l1^3*p_l2^3*p_r1^2*p̄_r2^2*(1 + p_r1 + p_r1*p_r2)
-          C = p̄_l2 + p̄_l1^2*p_l2 + p_l1*p̄_l2*p̄_r1*(1 - p_l1*p_l2) -
-        p_l1^2*p̄_l2^2*p_r1*p̄_r2
-          D = p̄_l1 + p_l1*p̄_l2*(2 - p_r1) - p_l1^2*p̄_l2^2*p_r1*p̄_r2
-          G = p̄_r2 + p̄_r1^2*p_r2 + p̄_l1*p_r1*p̄_r2*(1 - p_r1*p_r2) -
-        p_l1*p̄_l2*p_r1^2*p̄_r2^2
-          H = p̄_r1 + p_r1*p̄_r2*(2 - p_l1) - p_l1*p̄_l2*p_r1^2*p̄_r2^2
-          J = p_r1*p_r2 + p_l1*(p̄_l2*p_r1*p̄_r1*p_r2 + p_l2*(p̄_r1 + 2*p_r1*p̄_r2)) -
-        p_l1^2*p_r1*p̄_r2*(1 - p̄_l2*p̄_r1 - p̄_l2^2*p_r1*p̄_r2)
-          x̄ = 1 - x
 
     Parameters
     ----------
@@ -644,14 +617,11 @@ def throughput(
 ) -> float | NDArray[np.float64]:
     """The long-run number of pairs per unit of time.
 
-    π̃_S = p_l1*p_l2*p_r1*p_r2*p_s*A/B
-    where A = p_r1*p_r2 + p_l1*(p̄_l2*p_r1*p̄_r1*p_r2 + p_l2*(p̄_r1 + 2*p_r1*p̄_r2)) -
-        p_l1^2*p_r1*p̄_r2*(1 - p̄_l2*p̄_r1 - p̄_l2^2*p_r1*p̄_r2)
-          B = p_r1^2*p_r2^2*(1 + p_l1)*(1 + p_l1*p̄_r1 - p_l1^2*p_r1*p̄_r2) +
-        p_l1*p_l2*p_r1*p_r2*(1 - p̄_l1*p̄_r1 + p̄_r1^2 + p_r1*p̄_r2*(2 - p̄_l1^2 + p̄_l1*p̄_r1)
-        - p_l1*p_r1^2*p̄_r2^2*(2 + p_l1)) + p_l1^2*p_l2^2*((1 - p_l1*p_r1)*(1 + p_r1)^2 -
-        p_r1*p_r2*(1 + p_r1)*(2 - p_l1 - p_r1 - 2*p_l1*p_r1) - p_r1^2*p_r2^2*(2 + p_l1 + p_r1) +
-        p̄_l1*p_r1^3*p_r2^3) + p_l1^3*p_l2^3*p_r1^2*p̄_r2^2*(1 + p_r1 + p_r1*p_r2)
+    π̃_S = 1/A
+    where A = (1 + (1 + p_r1)/(p_r1*p_r2) + p_r1*p_r2*B/(p_l1*p_l2*C))/p_s
+          B = p̄_l1 + p_l1*p̄_l2*(3 - p_r1) + p_l1^2*p̄_l2^2*(p̄_r1 - p_r1*p̄_r2*(1 + p_l1))
+          C = 1 - p̄_l1*p̄_r1 - p̄_l1^2*p_r1*p̄_r2 - p_l1*p̄_l2*(p̄_r1^2 + p_r1*p̄_r2*(2 +
+        p̄_l1*p̄_r1)) + p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2
           x̄ = 1 - x
 
     Parameters
@@ -733,33 +703,22 @@ def throughput_variance(
 ) -> float | NDArray[np.float64]:
     """The limit of N times the variance of the throughput over N steps.
 
-    lim Nτ²Var[T] = p_l1*p_l2*p_r1*p_r2*p_s*A/B - p_l1^2*p_l2^2*p_r1^2*p_r2^2*p_s^2*A*C/B^3
-    where A = p_r1*p_r2 + p_l1*(p̄_l2*p_r1*p̄_r1*p_r2 + p_l2*(p̄_r1 + 2*p_r1*p̄_r2)) -
-        p_l1^2*p_r1*p̄_r2*(1 - p̄_l2*p̄_r1 - p̄_l2^2*p_r1*p̄_r2)
-          B = p_r1^2*p_r2^2*(1 + p_l1)*D + p_l1*p_l2*p_r1*p_r2*(1 - p̄_l1*p̄_r1 + p̄_r1^2 +
-        p_r1*p̄_r2*(2 - p̄_l1^2 + p̄_l1*p̄_r1) - p_l1*p_r1^2*p̄_r2^2*(2 + p_l1)) +
-        p_l1^2*p_l2^2*((1 - p_l1*p_r1)*(1 + p_r1)^2 - p_r1*p_r2*(1 + p_r1)*(2 - p_l1 - p_r1 -
-        2*p_l1*p_r1) - p_r1^2*p_r2^2*(2 + p_l1 + p_r1) + p̄_l1*p_r1^3*p_r2^3) +
-        p_l1^3*p_l2^3*p_r1^2*p̄_r2^2*(1 + p_r1 + p_r1*p_r2)
-          C = p_r1^3*p_r2^3*(5 + 3*p_l1)*D^2 + p_l1*p_l2*p_r1*p_r2*D*(4*(1 + p_l1)*(1 -
-        p_l1*p_r1)*(1 + p_r1)^2 - 2*p_r1*p_r2*(p̄_r1*(1 + 7*p_l1^2) - 8*p_l1^2 +
-        p_l1*p̄_l1*p̄_r1^2) - p_r1^2*p_r2^2*(25 + 11*p_l1 + 2*p_l1^2 - p_r1*(2 + p_l1)*(5 +
-        13*p_l1)) - p_l1*p_r1^3*p_r2^3*(20 + 11*p_l1)) - p_l1^2*p_l2^2*p_r1*p_r2*(p̄_r1*(3 +
-        p̄_r1*(2 + p_l1) + 2*p̄_l1*p̄_r1^2 - p̄_r1^3*(5 + p_l1)) - p_r1*p̄_r2*(24*p̄_r1^2 - 4 -
-        5*p̄_r1 - p̄_l1*(5 + 11*p̄_r1 + 4*p̄_r1^2 - 12*p̄_r1^3) - 2*p̄_l1^2*p̄_r1*(2*p̄_r1^2 -
-        p_r1^2)) - p_r1^2*p̄_r2^2*(27 + 69*p_l1 - 11*p_l1^2 - p_l1^3 + p_l1^2*p̄_r1*(17 +
-        2*p_l1) + p̄_r1^2*(5 - 47*p_l1 - 20*p_l1^2 + p_l1^3)) + p_r1^3*p̄_r2^3*(10 + 64*p_l1 +
-        29*p_l1^2 - 3*p_l1*p_r1*(24*p̄_l1 - 7 - 7*p̄_l1^2)) - 2*p_l1^2*p_r1^4*p̄_r2^4*(15 +
-        7*p_l1)) + p_l1^3*p_l2^3*(p̄_r1^2*G + p_r1*p̄_r1*p̄_r2*(15 + p_r1 - 7*p_r1^2 + p_r1^3 +
-        2*p̄_l1*G) + p_r1^2*p̄_r2^2*(32 + p_r1 - 44*p_r1^2 + 17*p_r1^3 - 2*p_l1*(20 - 8*p_r1 -
-        4*p_r1^2 - 3*p_r1^3) + p_l1^2*G) + p_r1^3*p̄_r2^3*(7 + 58*p_r1 - 25*p_r1^2 - 2*p_l1*(19
-        - 4*p_r1 - 7*p_r1^2) + p_l1^2*(15 + 2*p_r1 + 5*p_r1^2)) - p_r1^4*p̄_r2^4*(29 + 6*p̄_l1 -
-        11*p̄_l1^2 - p_r1*(10 - 42*p_l1 - 9*p_l1^2)) + 2*p_l1*p_r1^5*p̄_r2^5*(10 + 3*p_l1)) +
-        p_l1^4*p_l2^4*p_r1^2*p̄_r2^2*(p̄_r1*(10 + 2*p_r1 + p_r1^2) + p_r1*p̄_r2*(23 - 11*p_l1 +
-        6*p̄_r1 - p̄_r1^2*(5 - p_l1)) + p_r1^2*p̄_r2^2*(3 - 14*p_l1 + 11*p_r1 - 8*p_l1*p_r1) -
-        p_r1^3*p̄_r2^3*(5 - p_l1)) + p_l1^5*p_l2^5*p_r1^4*p̄_r2^4*(5 + 3*p_r1 + p_r1*p_r2)
-          D = 1 + p_l1*p̄_r1 - p_l1^2*p_r1*p̄_r2
-          G = 2 + 3*p̄_r1 + p̄_r1^2 - p̄_r1^3
+    lim Nτ²Var[T] = A/B^3
+    where A = B^2 - ((5 + 3*p_l1)/(p_l1*p_l2) - 1 + (5 + 3*p_r1)/(p_r1*p_r2) + C/D^2)/p_s
+          B = (1 + (1 + p_r1)/(p_r1*p_r2) + p_r1*p_r2*G/(p_l1*p_l2*D))/p_s
+          C = 11*p̄_l1*p̄_r1 - 6 - p̄_l1^2*p̄_r1^2 + p̄_l1*p_r1*p̄_r2*(3 + 13*p̄_l1 +
+        p̄_l1*p̄_r1*(1 + 2*p_l1) + p̄_l1*p_r1*p̄_r2*(6 - 3*p_l1 - p_l1^2)) +
+        p_l1*p̄_l2*(p̄_r1*(3 + 13*p̄_r1 + p̄_l1*p̄_r1*(1 + 2*p_r1)) + p_r1*p̄_r2*(37 - 5*p_r1 +
+        p̄_l1*(5 + 9*p̄_r1 + 6*p̄_r1^2) + 2*p̄_l1^2*p̄_r1*(1 + 2*p_r1)) +
+        p̄_l1*p_r1^2*p̄_r2^2*(7 + 3*p_l1^2 + 2*p̄_r1*(6 - 3*p_l1 - p_l1^2))) +
+        p_l1^2*p̄_l2^2*(p̄_r1^2*(6 - 3*p_r1 - p_r1^2) + p_r1*p̄_r1*p̄_r2*(7 + 3*p_r1^2 +
+        2*p̄_l1*(6 - 3*p_r1 - p_r1^2)) - p_r1^2*p̄_r2^2*(18 - 5*p_l1*p_r1 + p_l1^2*p_r1^2 +
+        3*(p_l1 + p_r1)*(8 + p_l1*p_r1) - 6*(p_l1 + p_r1)^2) - p̄_l1*p_r1^3*p̄_r2^3*(8 +
+        5*p_l1)) - p_l1^3*p̄_l2^3*p_r1^2*p̄_r2^2*(p̄_r1*(8 + 5*p_r1) + p_r1*p̄_r2*(3 - 8*p_l1 -
+        8*p_r1 - 3*p_l1*p_r1)) + 2*p_l1^4*p̄_l2^4*p_r1^4*p̄_r2^4
+          D = 1 - p̄_l1*p̄_r1 - p̄_l1^2*p_r1*p̄_r2 - p_l1*p̄_l2*(p̄_r1^2 + p_r1*p̄_r2*(2 +
+        p̄_l1*p̄_r1)) + p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2
+          G = p̄_l1 + p_l1*p̄_l2*(3 - p_r1) + p_l1^2*p̄_l2^2*(p̄_r1 - p_r1*p̄_r2*(1 + p_l1))
           x̄ = 1 - x
 
     Parameters
@@ -988,20 +947,12 @@ def throughput_variance_naive(
 ) -> float | NDArray[np.float64]:
     """N times the variance of the throughput over N steps, if the steps were independent.
 
-    Nτ²Var_iid[T] = p_l1*p_l2*p_r1*p_r2*p_s*A*B/C^2
-    where A = p_r1*p_r2 + p_l1*(p̄_l2*p_r1*p̄_r1*p_r2 + p_l2*(p̄_r1 + 2*p_r1*p̄_r2)) -
-        p_l1^2*p_r1*p̄_r2*(1 - p̄_l2*p̄_r1 - p̄_l2^2*p_r1*p̄_r2)
-          B = p_r1^2*p_r2^2*(1 + p_l1)*D + p_l1*p_l2*p_r1*p_r2*((1 + p_l1)*G + p_r1*p_r2*p̄_s*D)
-        + p_l1^2*p_l2^2*((1 + p_r1*p̄_r2)*(p̄_r1 + p_r1*p̄_r2*(2 - p_l1 + p_r1*(p_r2 -
-        p_l1*p̄_r2))) + p_r1*p_r2*p̄_s*G) + p_l1^3*p_l2^3*p_r1^2*p̄_r2^2*(1 + p_r1 +
-        p_r1*p_r2*p̄_s)
-          C = p_r1^2*p_r2^2*(1 + p_l1)*D + p_l1*p_l2*p_r1*p_r2*(1 - p̄_l1*p̄_r1 + p̄_r1^2 +
-        p_r1*p̄_r2*(2 - p̄_l1^2 + p̄_l1*p̄_r1) - p_l1*p_r1^2*p̄_r2^2*(2 + p_l1)) +
-        p_l1^2*p_l2^2*((1 - p_l1*p_r1)*(1 + p_r1)^2 - p_r1*p_r2*(1 + p_r1)*(2 - p_l1 - p_r1 -
-        2*p_l1*p_r1) - p_r1^2*p_r2^2*(2 + p_l1 + p_r1) + p̄_l1*p_r1^3*p_r2^3) +
-        p_l1^3*p_l2^3*p_r1^2*p̄_r2^2*(1 + p_r1 + p_r1*p_r2)
-          D = 1 + p_l1*p̄_r1 - p_l1^2*p_r1*p̄_r2
-          G = p̄_r1^2 + p_r1*p̄_r2*(2 + p̄_l1*p̄_r1) - 2*p_l1*p_r1^2*p̄_r2^2
+    Nτ²Var_iid[T] = A*(1 - A)
+    where A = 1/B
+          B = (1 + (1 + p_r1)/(p_r1*p_r2) + p_r1*p_r2*C/(p_l1*p_l2*D))/p_s
+          C = p̄_l1 + p_l1*p̄_l2*(3 - p_r1) + p_l1^2*p̄_l2^2*(p̄_r1 - p_r1*p̄_r2*(1 + p_l1))
+          D = 1 - p̄_l1*p̄_r1 - p̄_l1^2*p_r1*p̄_r2 - p_l1*p̄_l2*(p̄_r1^2 + p_r1*p̄_r2*(2 +
+        p̄_l1*p̄_r1)) + p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2
           x̄ = 1 - x
 
     Parameters
@@ -1239,14 +1190,10 @@ def latency(
 ) -> float | NDArray[np.float64]:
     """The mean time from an empty start to the first pair.
 
-    L̄/τ = A/(p_l1*p_l2*p_r1*p_r2*p_s*B)
-    where A = p_r1^2*p_r2^2*(1 + p_l1)*(1 + p_l1*p̄_r1 - p_l1^2*p_r1*p̄_r2) +
-        p_l1*p_l2*p_r1*p_r2*(1 - p̄_l1*p̄_r1 + p̄_r1^2 + p_r1*p̄_r2*(2 - p̄_l1^2 + p̄_l1*p̄_r1)
-        - p_l1*p_r1^2*p̄_r2^2*(2 + p_l1)) + p_l1^2*p_l2^2*((1 - p_l1*p_r1)*(1 + p_r1)^2 -
-        p_r1*p_r2*(1 + p_r1)*(2 - p_l1 - p_r1 - 2*p_l1*p_r1) - p_r1^2*p_r2^2*(2 + p_l1 + p_r1) +
-        p̄_l1*p_r1^3*p_r2^3) + p_l1^3*p_l2^3*p_r1^2*p̄_r2^2*(1 + p_r1 + p_r1*p_r2)
-          B = p_r1*p_r2 + p_l1*(p̄_l2*p_r1*p̄_r1*p_r2 + p_l2*(p̄_r1 + 2*p_r1*p̄_r2)) -
-        p_l1^2*p_r1*p̄_r2*(1 - p̄_l2*p̄_r1 - p̄_l2^2*p_r1*p̄_r2)
+    L̄/τ = (1 + (1 + p_r1)/(p_r1*p_r2) + p_r1*p_r2*A/(p_l1*p_l2*B))/p_s
+    where A = p̄_l1 + p_l1*p̄_l2*(3 - p_r1) + p_l1^2*p̄_l2^2*(p̄_r1 - p_r1*p̄_r2*(1 + p_l1))
+          B = 1 - p̄_l1*p̄_r1 - p̄_l1^2*p_r1*p̄_r2 - p_l1*p̄_l2*(p̄_r1^2 + p_r1*p̄_r2*(2 +
+        p̄_l1*p̄_r1)) + p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2
           x̄ = 1 - x
 
     Parameters
@@ -1328,33 +1275,21 @@ def latency_variance(
 ) -> float | NDArray[np.float64]:
     """The variance of the time to the first pair.
 
-    Var[L]/τ² = (A/(p_l1*p_l2*p_r1*p_r2*p_s*B))^2 - C/(p_l1*p_l2*p_r1*p_r2*p_s*B^2)
-    where A = p_r1^2*p_r2^2*(1 + p_l1)*D + p_l1*p_l2*p_r1*p_r2*(1 - p̄_l1*p̄_r1 + p̄_r1^2 +
-        p_r1*p̄_r2*(2 - p̄_l1^2 + p̄_l1*p̄_r1) - p_l1*p_r1^2*p̄_r2^2*(2 + p_l1)) +
-        p_l1^2*p_l2^2*((1 - p_l1*p_r1)*(1 + p_r1)^2 - p_r1*p_r2*(1 + p_r1)*(2 - p_l1 - p_r1 -
-        2*p_l1*p_r1) - p_r1^2*p_r2^2*(2 + p_l1 + p_r1) + p̄_l1*p_r1^3*p_r2^3) +
-        p_l1^3*p_l2^3*p_r1^2*p̄_r2^2*(1 + p_r1 + p_r1*p_r2)
-          B = p_r1*p_r2 + p_l1*(p̄_l2*p_r1*p̄_r1*p_r2 + p_l2*(p̄_r1 + 2*p_r1*p̄_r2)) -
-        p_l1^2*p_r1*p̄_r2*(1 - p̄_l2*p̄_r1 - p̄_l2^2*p_r1*p̄_r2)
-          C = p_r1^3*p_r2^3*(5 + 3*p_l1)*D^2 + p_l1*p_l2*p_r1*p_r2*D*(4*(1 + p_l1)*(1 -
-        p_l1*p_r1)*(1 + p_r1)^2 - 2*p_r1*p_r2*(p̄_r1*(1 + 7*p_l1^2) - 8*p_l1^2 +
-        p_l1*p̄_l1*p̄_r1^2) - p_r1^2*p_r2^2*(25 + 11*p_l1 + 2*p_l1^2 - p_r1*(2 + p_l1)*(5 +
-        13*p_l1)) - p_l1*p_r1^3*p_r2^3*(20 + 11*p_l1)) - p_l1^2*p_l2^2*p_r1*p_r2*(p̄_r1*(3 +
-        p̄_r1*(2 + p_l1) + 2*p̄_l1*p̄_r1^2 - p̄_r1^3*(5 + p_l1)) - p_r1*p̄_r2*(24*p̄_r1^2 - 4 -
-        5*p̄_r1 - p̄_l1*(5 + 11*p̄_r1 + 4*p̄_r1^2 - 12*p̄_r1^3) - 2*p̄_l1^2*p̄_r1*(2*p̄_r1^2 -
-        p_r1^2)) - p_r1^2*p̄_r2^2*(27 + 69*p_l1 - 11*p_l1^2 - p_l1^3 + p_l1^2*p̄_r1*(17 +
-        2*p_l1) + p̄_r1^2*(5 - 47*p_l1 - 20*p_l1^2 + p_l1^3)) + p_r1^3*p̄_r2^3*(10 + 64*p_l1 +
-        29*p_l1^2 - 3*p_l1*p_r1*(24*p̄_l1 - 7 - 7*p̄_l1^2)) - 2*p_l1^2*p_r1^4*p̄_r2^4*(15 +
-        7*p_l1)) + p_l1^3*p_l2^3*(p̄_r1^2*G + p_r1*p̄_r1*p̄_r2*(15 + p_r1 - 7*p_r1^2 + p_r1^3 +
-        2*p̄_l1*G) + p_r1^2*p̄_r2^2*(32 + p_r1 - 44*p_r1^2 + 17*p_r1^3 - 2*p_l1*(20 - 8*p_r1 -
-        4*p_r1^2 - 3*p_r1^3) + p_l1^2*G) + p_r1^3*p̄_r2^3*(7 + 58*p_r1 - 25*p_r1^2 - 2*p_l1*(19
-        - 4*p_r1 - 7*p_r1^2) + p_l1^2*(15 + 2*p_r1 + 5*p_r1^2)) - p_r1^4*p̄_r2^4*(29 + 6*p̄_l1 -
-        11*p̄_l1^2 - p_r1*(10 - 42*p_l1 - 9*p_l1^2)) + 2*p_l1*p_r1^5*p̄_r2^5*(10 + 3*p_l1)) +
-        p_l1^4*p_l2^4*p_r1^2*p̄_r2^2*(p̄_r1*(10 + 2*p_r1 + p_r1^2) + p_r1*p̄_r2*(23 - 11*p_l1 +
-        6*p̄_r1 - p̄_r1^2*(5 - p_l1)) + p_r1^2*p̄_r2^2*(3 - 14*p_l1 + 11*p_r1 - 8*p_l1*p_r1) -
-        p_r1^3*p̄_r2^3*(5 - p_l1)) + p_l1^5*p_l2^5*p_r1^4*p̄_r2^4*(5 + 3*p_r1 + p_r1*p_r2)
-          D = 1 + p_l1*p̄_r1 - p_l1^2*p_r1*p̄_r2
-          G = 2 + 3*p̄_r1 + p̄_r1^2 - p̄_r1^3
+    Var[L]/τ² = ((1 + (1 + p_r1)/(p_r1*p_r2) + p_r1*p_r2*A/(p_l1*p_l2*B))/p_s)^2 - ((5 +
+        3*p_l1)/(p_l1*p_l2) - 1 + (5 + 3*p_r1)/(p_r1*p_r2) + C/B^2)/p_s
+    where A = p̄_l1 + p_l1*p̄_l2*(3 - p_r1) + p_l1^2*p̄_l2^2*(p̄_r1 - p_r1*p̄_r2*(1 + p_l1))
+          B = 1 - p̄_l1*p̄_r1 - p̄_l1^2*p_r1*p̄_r2 - p_l1*p̄_l2*(p̄_r1^2 + p_r1*p̄_r2*(2 +
+        p̄_l1*p̄_r1)) + p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2
+          C = 11*p̄_l1*p̄_r1 - 6 - p̄_l1^2*p̄_r1^2 + p̄_l1*p_r1*p̄_r2*(3 + 13*p̄_l1 +
+        p̄_l1*p̄_r1*(1 + 2*p_l1) + p̄_l1*p_r1*p̄_r2*(6 - 3*p_l1 - p_l1^2)) +
+        p_l1*p̄_l2*(p̄_r1*(3 + 13*p̄_r1 + p̄_l1*p̄_r1*(1 + 2*p_r1)) + p_r1*p̄_r2*(37 - 5*p_r1 +
+        p̄_l1*(5 + 9*p̄_r1 + 6*p̄_r1^2) + 2*p̄_l1^2*p̄_r1*(1 + 2*p_r1)) +
+        p̄_l1*p_r1^2*p̄_r2^2*(7 + 3*p_l1^2 + 2*p̄_r1*(6 - 3*p_l1 - p_l1^2))) +
+        p_l1^2*p̄_l2^2*(p̄_r1^2*(6 - 3*p_r1 - p_r1^2) + p_r1*p̄_r1*p̄_r2*(7 + 3*p_r1^2 +
+        2*p̄_l1*(6 - 3*p_r1 - p_r1^2)) - p_r1^2*p̄_r2^2*(18 - 5*p_l1*p_r1 + p_l1^2*p_r1^2 +
+        3*(p_l1 + p_r1)*(8 + p_l1*p_r1) - 6*(p_l1 + p_r1)^2) - p̄_l1*p_r1^3*p̄_r2^3*(8 +
+        5*p_l1)) - p_l1^3*p̄_l2^3*p_r1^2*p̄_r2^2*(p̄_r1*(8 + 5*p_r1) + p_r1*p̄_r2*(3 - 8*p_l1 -
+        8*p_r1 - 3*p_l1*p_r1)) + 2*p_l1^4*p̄_l2^4*p_r1^4*p̄_r2^4
           x̄ = 1 - x
 
     Parameters
@@ -1560,31 +1495,22 @@ def latency_cv(
 ) -> float | NDArray[np.float64]:
     """The standard deviation of the latency, divided by its mean.
 
-    σ_L/L̄ = sqrt(1 - p_l1*p_l2*p_r1*p_r2*p_s*A/B^2)
-    where A = p_r1^3*p_r2^3*(5 + 3*p_l1)*C^2 + p_l1*p_l2*p_r1*p_r2*C*(4*(1 + p_l1)*(1 -
-        p_l1*p_r1)*(1 + p_r1)^2 - 2*p_r1*p_r2*(p̄_r1*(1 + 7*p_l1^2) - 8*p_l1^2 +
-        p_l1*p̄_l1*p̄_r1^2) - p_r1^2*p_r2^2*(25 + 11*p_l1 + 2*p_l1^2 - p_r1*(2 + p_l1)*(5 +
-        13*p_l1)) - p_l1*p_r1^3*p_r2^3*(20 + 11*p_l1)) - p_l1^2*p_l2^2*p_r1*p_r2*(p̄_r1*(3 +
-        p̄_r1*(2 + p_l1) + 2*p̄_l1*p̄_r1^2 - p̄_r1^3*(5 + p_l1)) - p_r1*p̄_r2*(24*p̄_r1^2 - 4 -
-        5*p̄_r1 - p̄_l1*(5 + 11*p̄_r1 + 4*p̄_r1^2 - 12*p̄_r1^3) - 2*p̄_l1^2*p̄_r1*(2*p̄_r1^2 -
-        p_r1^2)) - p_r1^2*p̄_r2^2*(27 + 69*p_l1 - 11*p_l1^2 - p_l1^3 + p_l1^2*p̄_r1*(17 +
-        2*p_l1) + p̄_r1^2*(5 - 47*p_l1 - 20*p_l1^2 + p_l1^3)) + p_r1^3*p̄_r2^3*(10 + 64*p_l1 +
-        29*p_l1^2 - 3*p_l1*p_r1*(24*p̄_l1 - 7 - 7*p̄_l1^2)) - 2*p_l1^2*p_r1^4*p̄_r2^4*(15 +
-        7*p_l1)) + p_l1^3*p_l2^3*(p̄_r1^2*D + p_r1*p̄_r1*p̄_r2*(15 + p_r1 - 7*p_r1^2 + p_r1^3 +
-        2*p̄_l1*D) + p_r1^2*p̄_r2^2*(32 + p_r1 - 44*p_r1^2 + 17*p_r1^3 - 2*p_l1*(20 - 8*p_r1 -
-        4*p_r1^2 - 3*p_r1^3) + p_l1^2*D) + p_r1^3*p̄_r2^3*(7 + 58*p_r1 - 25*p_r1^2 - 2*p_l1*(19
-        - 4*p_r1 - 7*p_r1^2) + p_l1^2*(15 + 2*p_r1 + 5*p_r1^2)) - p_r1^4*p̄_r2^4*(29 + 6*p̄_l1 -
-        11*p̄_l1^2 - p_r1*(10 - 42*p_l1 - 9*p_l1^2)) + 2*p_l1*p_r1^5*p̄_r2^5*(10 + 3*p_l1)) +
-        p_l1^4*p_l2^4*p_r1^2*p̄_r2^2*(p̄_r1*(10 + 2*p_r1 + p_r1^2) + p_r1*p̄_r2*(23 - 11*p_l1 +
-        6*p̄_r1 - p̄_r1^2*(5 - p_l1)) + p_r1^2*p̄_r2^2*(3 - 14*p_l1 + 11*p_r1 - 8*p_l1*p_r1) -
-        p_r1^3*p̄_r2^3*(5 - p_l1)) + p_l1^5*p_l2^5*p_r1^4*p̄_r2^4*(5 + 3*p_r1 + p_r1*p_r2)
-          B = p_r1^2*p_r2^2*(1 + p_l1)*C + p_l1*p_l2*p_r1*p_r2*(1 - p̄_l1*p̄_r1 + p̄_r1^2 +
-        p_r1*p̄_r2*(2 - p̄_l1^2 + p̄_l1*p̄_r1) - p_l1*p_r1^2*p̄_r2^2*(2 + p_l1)) +
-        p_l1^2*p_l2^2*((1 - p_l1*p_r1)*(1 + p_r1)^2 - p_r1*p_r2*(1 + p_r1)*(2 - p_l1 - p_r1 -
-        2*p_l1*p_r1) - p_r1^2*p_r2^2*(2 + p_l1 + p_r1) + p̄_l1*p_r1^3*p_r2^3) +
-        p_l1^3*p_l2^3*p_r1^2*p̄_r2^2*(1 + p_r1 + p_r1*p_r2)
-          C = 1 + p_l1*p̄_r1 - p_l1^2*p_r1*p̄_r2
-          D = 2 + 3*p̄_r1 + p̄_r1^2 - p̄_r1^3
+    σ_L/L̄ = sqrt(A)/B
+    where A = B^2 - ((5 + 3*p_l1)/(p_l1*p_l2) - 1 + (5 + 3*p_r1)/(p_r1*p_r2) + C/D^2)/p_s
+          B = (1 + (1 + p_r1)/(p_r1*p_r2) + p_r1*p_r2*G/(p_l1*p_l2*D))/p_s
+          C = 11*p̄_l1*p̄_r1 - 6 - p̄_l1^2*p̄_r1^2 + p̄_l1*p_r1*p̄_r2*(3 + 13*p̄_l1 +
+        p̄_l1*p̄_r1*(1 + 2*p_l1) + p̄_l1*p_r1*p̄_r2*(6 - 3*p_l1 - p_l1^2)) +
+        p_l1*p̄_l2*(p̄_r1*(3 + 13*p̄_r1 + p̄_l1*p̄_r1*(1 + 2*p_r1)) + p_r1*p̄_r2*(37 - 5*p_r1 +
+        p̄_l1*(5 + 9*p̄_r1 + 6*p̄_r1^2) + 2*p̄_l1^2*p̄_r1*(1 + 2*p_r1)) +
+        p̄_l1*p_r1^2*p̄_r2^2*(7 + 3*p_l1^2 + 2*p̄_r1*(6 - 3*p_l1 - p_l1^2))) +
+        p_l1^2*p̄_l2^2*(p̄_r1^2*(6 - 3*p_r1 - p_r1^2) + p_r1*p̄_r1*p̄_r2*(7 + 3*p_r1^2 +
+        2*p̄_l1*(6 - 3*p_r1 - p_r1^2)) - p_r1^2*p̄_r2^2*(18 - 5*p_l1*p_r1 + p_l1^2*p_r1^2 +
+        3*(p_l1 + p_r1)*(8 + p_l1*p_r1) - 6*(p_l1 + p_r1)^2) - p̄_l1*p_r1^3*p̄_r2^3*(8 +
+        5*p_l1)) - p_l1^3*p̄_l2^3*p_r1^2*p̄_r2^2*(p̄_r1*(8 + 5*p_r1) + p_r1*p̄_r2*(3 - 8*p_l1 -
+        8*p_r1 - 3*p_l1*p_r1)) + 2*p_l1^4*p̄_l2^4*p_r1^4*p̄_r2^4
+          D = 1 - p̄_l1*p̄_r1 - p̄_l1^2*p_r1*p̄_r2 - p_l1*p̄_l2*(p̄_r1^2 + p_r1*p̄_r2*(2 +
+        p̄_l1*p̄_r1)) + p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2
+          G = p̄_l1 + p_l1*p̄_l2*(3 - p_r1) + p_l1^2*p̄_l2^2*(p̄_r1 - p_r1*p̄_r2*(1 + p_l1))
           x̄ = 1 - x
 
     Parameters
@@ -1811,13 +1737,12 @@ def latency_pgf(
     """The probability generating function of the latency in steps.
 
     E[z^(L/τ)] = p_l1*p_l2*p_r1*p_r2*p_s*z^3*A/B
-    where A = 1 - z^2*(p̄_l1 - p_l1*p̄_l2)*(p̄_r1 - p_r1*p̄_r2) - z^3*(p̄_l1*p_r1*p̄_r2*(2 -
-        p_l1) + p_l1*p̄_l2*(p̄_r1*(2 - p_r1) - p_r1*p̄_r2*(p̄_l1 + p̄_r1))) -
-        p_l1*p̄_l2*p_r1*p̄_r2*z^4*(2 - p_l1)*(2 - p_r1) + p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2*z^6
+    where A = 1 - z^2*(p̄_l1 - p_l1*p̄_l2)*(p̄_r1 - p_r1*p̄_r2) - z^3*(p̄_l1*p_r1*p̄_r2*(1 +
+        p̄_l1) + p_l1*p̄_l2*(p̄_r1*(1 + p̄_r1) - p_r1*p̄_r2*(p̄_l1 + p̄_r1))) -
+        p̄_l2*p̄_r2*z^4*(1 - p̄_l1^2)*(1 - p̄_r1^2) + p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2*z^6
           B = (1 - p̄_l1*z - p_l1*p̄_l2*z^2)*(1 - p̄_r1*z - p_r1*p̄_r2*z^2)*(1 - p̄_l1*p̄_r1*z -
-        z^2*(p̄_l1^2*p_r1*p̄_r2 + p_l1*p̄_l2*(p̄_r1^2 + 2*p_r1*p̄_r2)) -
-        p_l1*p̄_l1*p̄_l2*p_r1*p̄_r1*p̄_r2*z^3 + p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2*z^4) -
-        p_l1*p_l2*p_r1*p_r2*p̄_s*z^3*A
+        p̄_l1^2*p_r1*p̄_r2*z^2 - p_l1*p̄_l2*z^2*(p̄_r1^2 + p_r1*p̄_r2*(2 + p̄_l1*p̄_r1*z)) +
+        p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2*z^4) - p_l1*p_l2*p_r1*p_r2*p̄_s*z^3*A
           x̄ = 1 - x
 
     Parameters
@@ -2105,8 +2030,6 @@ def success_probability(
 ) -> float | NDArray[np.float64]:
     """The probability that a pair ever comes.
 
-    Pr(success) = 1
-
     Parameters
     ----------
     p_l1
@@ -2184,15 +2107,12 @@ def werner(
 ) -> float | NDArray[np.float64]:
     """The mean Werner parameter of a delivered pair.
 
-    E[w] = p_l1*p_l2*p_r1*p_r2*w_0^2*A/(B*C*D)
-    where A = 1 - decay^2*p̄_l1*p̄_r1 + decay*p̄_l1*p_r1*p̄_r2*(1 - decay^2 - decay*p̄_l1) +
-        p_l1*p̄_l2*(decay*p̄_r1*(1 - decay^2 - decay*p̄_r1) - p_r1*p̄_r2*(1 - decay*p̄_r1 +
-        decay^4 + decay^3*p̄_r1 - decay*p̄_l1*(1 - decay^2 - decay*p̄_r1))) +
-        decay^4*p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2
-          B = 1 - decay*p̄_l1 - decay^2*p_l1*p̄_l2
-          C = 1 - decay*p̄_r1 - decay^2*p_r1*p̄_r2
-          D = p_r1*p_r2 + p_l1*(p̄_l2*p_r1*p̄_r1*p_r2 + p_l2*(p̄_r1 + 2*p_r1*p̄_r2)) -
-        p_l1^2*p_r1*p̄_r2*(1 - p̄_l2*p̄_r1 - p̄_l2^2*p_r1*p̄_r2)
+    E[w] = p_l1*p_l2*p_r1*p_r2*w_0^2*A/B
+    where A = (1 + decay*p_l1*p̄_l2*p̄_r1 - decay^2*p_l1^2*p̄_l2^2*p_r1*p̄_r2)/(1 - decay*p̄_l1
+        - decay^2*p_l1*p̄_l2) - 1 + (1 + p_r1*p̄_r2*(decay*p̄_l1 - p_l1*p̄_l2*(1 -
+        decay*p̄_r1)))/(1 - decay*p̄_r1 - decay^2*p_r1*p̄_r2)
+          B = 1 - p̄_l1*p̄_r1 - p̄_l1^2*p_r1*p̄_r2 - p_l1*p̄_l2*(p̄_r1^2 + p_r1*p̄_r2*(2 +
+        p̄_l1*p̄_r1)) + p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2
           x̄ = 1 - x
 
     Parameters
@@ -2372,15 +2292,13 @@ def fidelity(
 ) -> float | NDArray[np.float64]:
     """The mean fidelity of a delivered pair.
 
-    F̄ = 1/4 + 3*p_l1*p_l2*p_r1*p_r2*w_0^2*A/(4*B*C*D)
-    where A = 1 - decay^2*p̄_l1*p̄_r1 + decay*p̄_l1*p_r1*p̄_r2*(1 - decay^2 - decay*p̄_l1) +
-        p_l1*p̄_l2*(decay*p̄_r1*(1 - decay^2 - decay*p̄_r1) - p_r1*p̄_r2*(1 - decay*p̄_r1 +
-        decay^4 + decay^3*p̄_r1 - decay*p̄_l1*(1 - decay^2 - decay*p̄_r1))) +
-        decay^4*p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2
-          B = 1 - decay*p̄_l1 - decay^2*p_l1*p̄_l2
-          C = 1 - decay*p̄_r1 - decay^2*p_r1*p̄_r2
-          D = p_r1*p_r2 + p_l1*(p̄_l2*p_r1*p̄_r1*p_r2 + p_l2*(p̄_r1 + 2*p_r1*p̄_r2)) -
-        p_l1^2*p_r1*p̄_r2*(1 - p̄_l2*p̄_r1 - p̄_l2^2*p_r1*p̄_r2)
+    F̄ = (1 + 3*A)/4
+    where A = p_l1*p_l2*p_r1*p_r2*w_0^2*B/C
+          B = (1 + decay*p_l1*p̄_l2*p̄_r1 - decay^2*p_l1^2*p̄_l2^2*p_r1*p̄_r2)/(1 - decay*p̄_l1
+        - decay^2*p_l1*p̄_l2) - 1 + (1 + p_r1*p̄_r2*(decay*p̄_l1 - p_l1*p̄_l2*(1 -
+        decay*p̄_r1)))/(1 - decay*p̄_r1 - decay^2*p_r1*p̄_r2)
+          C = 1 - p̄_l1*p̄_r1 - p̄_l1^2*p_r1*p̄_r2 - p_l1*p̄_l2*(p̄_r1^2 + p_r1*p̄_r2*(2 +
+        p̄_l1*p̄_r1)) + p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2
           x̄ = 1 - x
 
     Parameters
@@ -2562,21 +2480,16 @@ def secret_key_rate(
 ) -> float | NDArray[np.float64]:
     """The secret bits of BB84 per unit of time.
 
-    τR = p_l1*p_l2*p_r1*p_r2*p_s*A*B/C
-    where A = p_r1*p_r2 + p_l1*(p̄_l2*p_r1*p̄_r1*p_r2 + p_l2*(p̄_r1 + 2*p_r1*p̄_r2)) -
-        p_l1^2*p_r1*p̄_r2*(1 - p̄_l2*p̄_r1 - p̄_l2^2*p_r1*p̄_r2)
-          B = max(0, 1 - 2*h(1/2 - p_l1*p_l2*p_r1*p_r2*w_0^2*D/(2*G*H*A)))
-          C = p_r1^2*p_r2^2*(1 + p_l1)*(1 + p_l1*p̄_r1 - p_l1^2*p_r1*p̄_r2) +
-        p_l1*p_l2*p_r1*p_r2*(1 - p̄_l1*p̄_r1 + p̄_r1^2 + p_r1*p̄_r2*(2 - p̄_l1^2 + p̄_l1*p̄_r1)
-        - p_l1*p_r1^2*p̄_r2^2*(2 + p_l1)) + p_l1^2*p_l2^2*((1 - p_l1*p_r1)*(1 + p_r1)^2 -
-        p_r1*p_r2*(1 + p_r1)*(2 - p_l1 - p_r1 - 2*p_l1*p_r1) - p_r1^2*p_r2^2*(2 + p_l1 + p_r1) +
-        p̄_l1*p_r1^3*p_r2^3) + p_l1^3*p_l2^3*p_r1^2*p̄_r2^2*(1 + p_r1 + p_r1*p_r2)
-          D = 1 - decay^2*p̄_l1*p̄_r1 + decay*p̄_l1*p_r1*p̄_r2*(1 - decay^2 - decay*p̄_l1) +
-        p_l1*p̄_l2*(decay*p̄_r1*(1 - decay^2 - decay*p̄_r1) - p_r1*p̄_r2*(1 - decay*p̄_r1 +
-        decay^4 + decay^3*p̄_r1 - decay*p̄_l1*(1 - decay^2 - decay*p̄_r1))) +
-        decay^4*p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2
-          G = 1 - decay*p̄_l1 - decay^2*p_l1*p̄_l2
-          H = 1 - decay*p̄_r1 - decay^2*p_r1*p̄_r2
+    τR = A*max(0, 1 - 2*h((1 - B)/2))
+    where A = 1/C
+          B = p_l1*p_l2*p_r1*p_r2*w_0^2*D/G
+          C = (1 + (1 + p_r1)/(p_r1*p_r2) + p_r1*p_r2*H/(p_l1*p_l2*G))/p_s
+          D = (1 + decay*p_l1*p̄_l2*p̄_r1 - decay^2*p_l1^2*p̄_l2^2*p_r1*p̄_r2)/(1 - decay*p̄_l1
+        - decay^2*p_l1*p̄_l2) - 1 + (1 + p_r1*p̄_r2*(decay*p̄_l1 - p_l1*p̄_l2*(1 -
+        decay*p̄_r1)))/(1 - decay*p̄_r1 - decay^2*p_r1*p̄_r2)
+          G = 1 - p̄_l1*p̄_r1 - p̄_l1^2*p_r1*p̄_r2 - p_l1*p̄_l2*(p̄_r1^2 + p_r1*p̄_r2*(2 +
+        p̄_l1*p̄_r1)) + p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2
+          H = p̄_l1 + p_l1*p̄_l2*(3 - p_r1) + p_l1^2*p̄_l2^2*(p̄_r1 - p_r1*p̄_r2*(1 + p_l1))
           x̄ = 1 - x
           h(x) = -x*log2(x) - (1 - x)*log2(1 - x)
 

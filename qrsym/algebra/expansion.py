@@ -142,7 +142,8 @@ def _shifted(poly: Poly, field: Field, centre: Centre) -> dict[Fraction, Ratio]:
     v, gens = field.generators.index(centre.x), list(field.context.gens())
     a, b, degree = centre.point.p, centre.point.q, int(poly.degrees()[v])
     if b > 1:
-        poly = sum(c * b ** (degree - n) * gens[v] ** n for n, c in coefficients(poly, v).items())
+        powers = coefficients(poly, v).items()
+        poly = sum((c * b ** (degree - n) * gens[v] ** n for n, c in powers), 0 * poly)
     gens[v] = a + (-b if centre.below else b) * gens[v]
     parts = coefficients(poly.compose(*gens), v)
     return {Fraction(n): Ratio.of(c, field.one * b**degree) for n, c in parts.items()}

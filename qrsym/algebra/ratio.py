@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
-from flint import fmpq_mpoly_ctx
+from flint import fmpq_mpoly_ctx, fmpz, fmpz_mpoly
 
-Poly: TypeAlias = Any  # flint.fmpz_mpoly, whose stubs lack half of its methods
+Poly: TypeAlias = fmpz_mpoly
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -105,8 +105,9 @@ def factored(poly: Poly) -> tuple[int, list[tuple[Poly, int]]]:
         # Over the rationals it does not cast, and gives the same primitive factors.
         integers = poly.context()
         rationals = fmpq_mpoly_ctx.get(integers.names(), integers.ordering())
-        constant, found = rationals.from_dict(poly.to_dict()).factor()
-        found = [(integers.from_dict({m: c.p for m, c in f.terms()}), n) for f, n in found]
+        content, parts = rationals.from_dict(poly.to_dict()).factor()
+        found = [(integers.from_dict({m: c.p for m, c in f.terms()}), n) for f, n in parts]
+        constant = content.p
     return int(constant), [(factor, int(power)) for factor, power in found]
 
 
@@ -125,7 +126,7 @@ def signed_factors(
 
 def coefficients(poly: Poly, variable: int) -> dict[int, Poly]:
     """The polynomial collected in one variable: each power's coefficient, in rising order."""
-    terms: dict[int, dict[tuple[int, ...], int]] = {}
+    terms: dict[int, dict[tuple[int, ...], fmpz]] = {}
     for powers, coefficient in poly.terms():
         rest = (*powers[:variable], 0, *powers[variable + 1 :])
         terms.setdefault(int(powers[variable]), {})[rest] = coefficient
@@ -144,7 +145,9 @@ def bernstein(poly: Poly, variable: int) -> dict[int, Poly]:
     x = poly.context().gen(variable)
     degree = poly.degrees()[variable]
     parts = coefficients(poly, variable).items()
-    return coefficients(sum(c * x**i * (1 + x) ** (degree - i) for i, c in parts), variable)
+    return coefficients(
+        sum((c * x**i * (1 + x) ** (degree - i) for i, c in parts), 0 * x), variable
+    )
 
 
 def variables(poly: Poly) -> list[int]:

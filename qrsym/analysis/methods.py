@@ -1,6 +1,8 @@
 """A plan carried out: to a closed form, a program, an exact value or a ball."""
 
+import dataclasses
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,10 +13,10 @@ from numpy.typing import NDArray
 from sympy import Expr
 
 from qrsym.algebra.field import Field
-from qrsym.algebra.functions import Entropy
+from qrsym.algebra.functions import Entropy, Held
 from qrsym.algebra.numbers import DIGITS, IrrationalError, compute, precision, vouched
 from qrsym.algebra.parse import substitution
-from qrsym.analysis.evaluation import Evaluation, Nested, each, entries
+from qrsym.analysis.evaluation import Evaluation, Nested, Quantity, each, entries
 from qrsym.analysis.planner import Plan, plan
 from qrsym.analysis.question import Question
 from qrsym.errors import InputError, TooLargeError
@@ -23,8 +25,11 @@ from qrsym.solvers.dense import Balls, Fractions
 from qrsym.solvers.lifting import Lifter
 from qrsym.solvers.program import Node, call, literal, table
 from qrsym.solvers.solver import InfiniteError
-from qrsym.solvers.symbolic import Closed, Symbolic
+from qrsym.solvers.structured import Structured, UnstructuredError, longest_run
+from qrsym.solvers.symbolic import MAX_NODES, Closed, Symbolic
 from qrsym.solvers.traced import Traced
+
+_LONG_RUN = 24  # stages
 
 
 @dataclass
@@ -33,6 +38,7 @@ class ClosedForm:
 
     question: Question
     plan: Plan
+    _structures: dict[str, Expr | None] = dataclasses.field(default_factory=dict, init=False)
 
     @cached_property
     def solver(self) -> Symbolic:
@@ -53,6 +59,29 @@ class ClosedForm:
         """Any quantity that this one is made of."""
         return Evaluation(self.question.views, self.solver, self.question.x, self.plan.results)
 
+    @cached_property
+    def _structured(self) -> Evaluation[Expr]:
+        return Evaluation(self.question.views, Structured(), self.question.x, self.plan.results)
+
+    def structure(self, quantity: Quantity) -> Expr | None:
+        """A quantity as it was derived, with nothing multiplied out, if that is short enough."""
+        if quantity.name not in self._structures:
+            self._structures[quantity.name] = None
+            with suppress(InfiniteError, UnstructuredError):
+                found = None if quantity.axes else self._structured.answer(quantity)
+                self._structures[quantity.name] = found
+        return self._structures[quantity.name]
+
+    @cached_property
+    def stages(self) -> int:
+        """The length of the longest run of equal stages in the chain."""
+        return max(map(longest_run, self.plan.passages), default=0)
+
+    @property
+    def summed(self) -> bool:
+        """Whether it has a run so long that its structure is printed, and nothing is cancelled."""
+        return self.stages > _LONG_RUN and self.structure(self.question.quantity) is not None
+
     @property
     def quick(self) -> bool:
         """Whether it is sure to come at once."""
@@ -61,7 +90,11 @@ class ClosedForm:
 
     @cached_property
     def value(self) -> Nested[Closed]:
-        """The result."""
+        """The result. A chain too long to eliminate may still have its runs summed."""
+        too_long = any(len(passage) > MAX_NODES for passage in self.plan.passages)
+        if too_long and (summed := self.structure(self.question.quantity)) is not None:
+            field = Field([summed])
+            return field.lower(field.lift(summed)).replace(Held, sympy.Pow)
         try:
             return self.given.answer(self.question.quantity)
         except InfiniteError:

@@ -60,7 +60,8 @@ def multiheralded(rounds: int | str = "n") -> Protocol:
     each = (
         Parameter(f"p_{i}", f"The success probability of round {i}") for i in range(1, count + 1)
     )
-    return _link(f"One link with {count} heralding round{'s' * (count > 1)}", tuple(each))
+    how_many = "one heralding round" if count == 1 else f"{count} heralding rounds"
+    return _link(f"One link with {how_many}", tuple(each))
 
 
 def single_heralded() -> Protocol:

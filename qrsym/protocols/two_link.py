@@ -41,8 +41,9 @@ def two_link(rounds: int = 1) -> Protocol:
             step, (0, 0), "S", order=lambda x: (x == "S", x), name=name, werner=werner
         )
 
+    each = "one heralding round" if rounds == 1 else f"{rounds} heralding rounds"
     return Protocol(
-        f"Two links with {rounds} heralding round{'s' * (rounds > 1)} each, and a swap",
+        f"Two links with {each} each, and a swap",
         (*parameters, SWAP, WERNER, DECAY),
         build=lambda _: chain(None),
         refine=lambda _: chain(werner),

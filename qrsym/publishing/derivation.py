@@ -3,10 +3,14 @@
 import keyword
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from qrsym.api.model import Model
 from qrsym.writers.names import ascii_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Users' derivation files of format 1 import these four from here.
 STRUCTURE = ("matrix", "stationary", "fundamental")
@@ -24,7 +28,7 @@ class Figure:
 
     name: str
     caption: str
-    draw: Callable[[Any, Any], None]
+    draw: Callable[["Axes", ModuleType], None]
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,7 @@ class Derivation:
     quantities: Sequence[str] | None = None
     figures: Sequence[Figure] = ()
     sizes: Sequence[int] = ()  # for a family: the sizes at which its chain must agree with it
+    unprinted: Sequence[str] = ()  # those of its quantities that get a function and no formula
 
     @property
     def name(self) -> str:
@@ -60,6 +65,12 @@ class Section:
     name: str
     title: str
     summary: str
-    markdown: str
     files: dict[str, str] = field(default_factory=dict)
     fragments: dict[str, str] = field(default_factory=dict)  # each quantity's file, without .tex
+    # What the collected document prints in place of a fragment, since it can refer to the others.
+    displays: dict[str, str] = field(default_factory=dict)
+
+
+def page(name: str) -> str:
+    """The file of a section's page of the sheet."""
+    return f"sheet/{name}.md"

@@ -5,43 +5,64 @@ import re
 import tempfile
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 from qrsym.errors import InputError
-from qrsym.publishing.derivation import Section
-from qrsym.writers import MARK
+from qrsym.publishing.derivation import page
+from qrsym.writers import MARK, render
+from qrsym.writers.names import markdown_text
 
 MANIFEST = ".qrsym.json"
-_FORMAT = 1
+_FORMAT = 2  # in format 1 the sheet was all in README.md, and no section had `displays`
 
 
-def read(folder: Path) -> dict[str, Any]:
-    """The manifest: each section's title, fragments and files, and whether it is bundled."""
+class Record(TypedDict):
+    """What the manifest says of a section."""
+
+    title: str
+    bundled: bool
+    files: list[str]
+    fragments: dict[str, str]
+    displays: dict[str, str]
+
+
+def read(folder: Path) -> tuple[dict[str, Record], dict[str, str]]:
+    """The manifest's sections, and the pages that a folder of format 1 needs to keep them."""
     path = folder / MANIFEST
     try:
         manifest = json.loads(path.read_bytes())
+        records: dict[str, Record] = dict(manifest["sections"])
         if manifest["format"] == _FORMAT:
-            return dict(manifest["sections"])
+            return records, {}
+        if manifest["format"] == 1:
+            for name, record in records.items():
+                record.update({"files": [*record["files"], page(name)], "displays": {}})
+            return records, _pages(folder / "README.md", records)
     except (FileNotFoundError, NotADirectoryError):
-        return {}
+        return {}, {}
     except (ValueError, KeyError, TypeError):
         pass
     raise InputError(f"{path} is damaged or from a later qrsym. Remove it and derive again.")
 
 
-def kept(folder: Path, name: str, record: Mapping[str, Any]) -> Section:
-    """A section from an earlier run, with its part of the sheet."""
-    sheet = folder / "README.md"
-    text = sheet.read_text(encoding="utf-8") if sheet.exists() else ""
-    part = re.search(
-        f'^<a id="{re.escape(name)}"></a>\n\n(.*?)(?=^\n<a id=|\\Z)', text, re.S | re.M
-    )
-    return Section(
-        name, record["title"], "", part[1] if part else "", fragments=record["fragments"]
-    )
+def _pages(sheet: Path, records: Mapping[str, Record]) -> dict[str, str]:
+    """Each section of a sheet of one page as a page of its own, one folder further down."""
+    text, pages = sheet.read_text(encoding="utf-8") if sheet.exists() else "", {}
+    for name, record in records.items():
+        if not re.fullmatch(r"[\w .-]+", name):
+            raise ValueError(name)
+        found = re.search(
+            f'^<a id="{re.escape(name)}"></a>\n\n(.*?)(?=^\n<a id=|\\Z)', text, re.S | re.M
+        )
+        body = (
+            re.sub("(?m)^##", "#", found[1]) if found else f"# {markdown_text(record['title'])}\n"
+        )
+        body = re.sub(r'(\]\(|src=")(latex|figures)/', r"\1../\2/", body)
+        pages[page(name)] = render("page.md", body=body)
+    return pages
 
 
-def manifest(sections: Mapping[str, Any]) -> str:
+def manifest(sections: Mapping[str, Record]) -> str:
     """The manifest's text."""
     content = {"about": MARK, "format": _FORMAT, "sections": sections}
     return json.dumps(content, indent=1, ensure_ascii=False) + "\n"

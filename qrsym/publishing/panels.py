@@ -5,12 +5,19 @@ import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qrsym.publishing.derivation import Figure
 from qrsym.writers import canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Grid: TypeAlias = NDArray[np.float64]
 
 # Users' derivation files of format 1 import these three from here.
 THROUGHPUT = r"throughput ($1/\tau$)"
@@ -19,11 +26,16 @@ SPREAD = "latency: standard deviation / mean"
 
 
 def heat_map(
-    name: str, caption: str, label: str, x: str, y: str, value: Callable[[Any, Any, Any], Any]
+    name: str,
+    caption: str,
+    label: str,
+    x: str,
+    y: str,
+    value: Callable[[ModuleType, Grid, Grid], Grid],
 ) -> Figure:
     """A panel of value(formulae, x, y) over two probabilities, whose names are TeX."""
 
-    def panel(axes: Any, formulae: Any) -> None:
+    def panel(axes: "Axes", formulae: ModuleType) -> None:
         grid = np.linspace(0.01, 0.99, 99)
         canvas.heat(axes, grid, grid, value(formulae, grid, grid[:, None]), label)
         axes.set(xlabel=f"probability ${x}$", ylabel=f"probability ${y}$", aspect=1)
@@ -55,5 +67,5 @@ def draw(
     return files
 
 
-def _panel(figure: Figure, formulae: Any, axes: Any) -> None:
+def _panel(figure: Figure, formulae: ModuleType, axes: "Axes") -> None:
     figure.draw(axes, formulae)

@@ -4,19 +4,19 @@ import multiprocessing
 import os
 import runpy
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from qrsym.analysis.quantities import QUANTITIES
 from qrsym.api import model as models
 from qrsym.errors import InputError
 from qrsym.publishing import folder
-from qrsym.publishing.derivation import Derivation, Report, Section
+from qrsym.publishing.derivation import Derivation, Report, Section, page
 from qrsym.publishing.panels import draw
 from qrsym.publishing.sections import section
 from qrsym.writers import python, render
@@ -41,7 +41,7 @@ def bundled() -> dict[str, Item]:
     return {item.name: item for path in sorted(home.glob("*.py")) for item in _declared(path)}
 
 
-def _found(source: Source, **options: Any) -> list[Item]:
+def _found(source: Source, **options: str | None) -> list[Item]:
     if isinstance(source, Derivation):
         return [source]
     if isinstance(source, models.Model):
@@ -51,7 +51,7 @@ def _found(source: Source, **options: Any) -> list[Item]:
         return _declared(Path(text))
     if (name := Derivation(text).name) in bundled() and not Path(text).is_file():
         return [bundled()[name]]
-    return [Derivation(models.model(text, **options))]
+    return [Derivation(models.model(text, name="protocol", **options))]
 
 
 def _bundled_section(name: str) -> Section:
@@ -97,15 +97,17 @@ def derive(
     in `out` stays.
     """
     out, known = Path(out), bundled()
-    single = isinstance(sources, str | os.PathLike | models.Model | Derivation)
-    given: list[Any] = [sources] if single else list(sources)  # type: ignore[arg-type]
+    if isinstance(sources, str | os.PathLike | models.Model | Derivation):
+        sources = [sources]
+    given = list(sources)
     options = {"start": start, "success": success, "layout": layout}
     items = [x for source in given for x in _found(source, **options)]
-    records = folder.read(out)
+    records, texts = folder.read(out)
     stale = {name for record in records.values() for name in record["files"]}
     if not given:  # this run owns every bundled section, and puts them first
         items = list(known.values())
-        records = dict.fromkeys(known) | {n: r for n, r in records.items() if not r["bundled"]}
+        records = {name: record for name, record in records.items() if not record["bundled"]}
+    order = list(dict.fromkeys([*(() if given else known), *records, *(x.name for x in items)]))
     names = [item.name.lower() for item in items]
     for name in (name for name in names if names.count(name) > 1):
         raise InputError(f'two derivations would both be called "{name}". Rename one.')
@@ -121,15 +123,14 @@ def derive(
             "bundled": known.get(item.name) is item,
             "files": [*made.files, *drawings],
             "fragments": made.fragments,
+            "displays": made.displays,
         }
-    every = [
-        sections.get(name) or folder.kept(out, name, record) for name, record in records.items()
-    ]
-    modules = [name for name, r in records.items() if f"qrsym_formulae/{name}.py" in r["files"]]
-    texts = {name: text for made in sections.values() for name, text in made.files.items()}
-    texts |= _collected(every, modules) | {folder.MANIFEST: folder.manifest(records)}
-    stale -= {name for record in records.values() for name in record["files"]}
-    folder.replace(out, {name: text.encode() for name, text in texts.items()}, stale)
+    records = {name: records[name] for name in order}
+    owned = {name for record in records.values() for name in record["files"]}
+    texts = {name: text for name, text in texts.items() if name in owned}
+    texts |= {name: text for made in sections.values() for name, text in made.files.items()}
+    texts |= _collected(records)
+    folder.replace(out, {name: text.encode() for name, text in texts.items()}, stale - owned)
     summaries = {name: made.summary for name, made in sections.items()}
     if figures:
         drawn = [
@@ -140,13 +141,17 @@ def derive(
     return summaries
 
 
-def _collected(sections: Sequence[Section], modules: Sequence[str]) -> dict[str, str]:
+def _collected(records: Mapping[str, folder.Record]) -> dict[str, str]:
     """The files that all sections share."""
+    modules = [name for name, x in records.items() if f"qrsym_formulae/{name}.py" in x["files"]]
     runtime = {name: python.runtime_source(name) for name in ("__init__", *python.RUNTIME)}
     return {
-        "README.md": render("sheet.md", sections=sections, escape=markdown_text),
+        folder.MANIFEST: folder.manifest(records),
+        "README.md": render(
+            "sheet.md", sections=records, modules=modules, page=page, escape=markdown_text
+        ),
         "latex/formulae.tex": render(
-            "formulae.tex", sections=sections, quantities=QUANTITIES, escape=latex_text
+            "formulae.tex", sections=records, quantities=QUANTITIES, escape=latex_text
         ),
         "qrsym_formulae/__init__.py": render("package.py", modules=sorted(modules)),
         "qrsym_formulae/py.typed": render("copy", source=""),

@@ -1,23 +1,27 @@
-"""One Derivation or Report as files and as a part of the sheet."""
+"""One Derivation or Report as files and as a page of the sheet."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import sympy
 
 from qrsym.algebra.digits import any_length
+from qrsym.algebra.forms.display import Display
 from qrsym.algebra.functions import spelt_out
 from qrsym.algebra.ratio import Ratio
+from qrsym.analysis.calculus import derived, expanding
 from qrsym.analysis.methods import closed_form
-from qrsym.analysis.question import ask
+from qrsym.analysis.quantities import QUANTITIES
+from qrsym.analysis.question import Question, ask
 from qrsym.api import model as models
 from qrsym.api.model import Model
-from qrsym.errors import InputError, NoClosedFormError, TooLargeError
+from qrsym.errors import InputError, NoClosedFormError, TooLargeError, unknown
+from qrsym.protocols.declaration import LINK, SWAP
 from qrsym.publishing.comparison import same
-from qrsym.publishing.derivation import Derivation, Report, Section
-from qrsym.writers import latex, python, render, signatures
+from qrsym.publishing.derivation import Derivation, Report, Section, page
+from qrsym.writers import calculus, latex, python, render, signatures
 from qrsym.writers.equations import display, terms
-from qrsym.writers.names import markdown_text
+from qrsym.writers.names import field_notation, markdown_text
 
 _MAX_TERMS = 5_000  # pages of type; a longer formula is published only if it is asked for by name
 
@@ -25,11 +29,12 @@ _MAX_TERMS = 5_000  # pages of type; a longer formula is published only if it is
 @dataclass
 class _Entry:
     quantity: str
-    meaning: str = ""
+    meaning: str
     call: str = ""
     math: Sequence[str] = ()
     fragment: str = ""
     note: str = ""
+    text: str = ""
 
 
 @any_length()
@@ -37,35 +42,23 @@ def section(item: Derivation | Report) -> Section:
     """Derive it. Nothing is written."""
     if isinstance(item, Report):
         rows = item.rows()
-        markdown = render("report.md", report=item, rows=rows)
-        return Section(item.name, item.title, f"a table of {len(rows) - 1} rows", markdown)
+        text = render("page.md", body=render("report.md", report=item, rows=rows))
+        return Section(
+            item.name, item.title, f"a table of {len(rows) - 1} rows", {page(item.name): text}
+        )
     model = models.model(item.model)
-    made = Section(item.name, model.protocol.title, "", "")
-    entries, functions = [], []
-    for quantity in item.quantities or model.quantities:
-        question = ask(model.protocol, quantity, {})
-        entry, text = _Entry(quantity, question.quantity.meaning), ""
-        entries.append(entry)
+    made = Section(item.name, model.protocol.title, "")
+    questions = {x: ask(model.protocol, x, {}) for x in item.quantities or model.quantities}
+    for name in set(item.unprinted) - set(questions):
+        raise unknown("unprinted quantity", name, questions)
+    entries, functions = [], {}
+    for quantity in _in_reading_order(questions):
+        question = questions[quantity]
+        entries.append(entry := _Entry(quantity, question.quantity.meaning))
         try:
-            try:
-                form = closed_form(question)
-                if not item.quantities and terms(form.value) > _MAX_TERMS:
-                    raise TooLargeError
-                fitted, stem = latex.fit(display(form)), f"{item.name}-{quantity.replace('-', '_')}"
-                fragment = render("fragment.tex", latex=latex.environment(fitted))
-                made.files[f"latex/{stem}.tex"], made.fragments[quantity] = fragment, stem
-                entry.math, entry.fragment, text = (
-                    latex.mathjax(fitted),
-                    stem,
-                    latex.terminal(fitted),
-                )
-            except NoClosedFormError:
-                entry.note = (
-                    "It has no closed form. The function computes it from powers of the matrix."
-                )
-            except TooLargeError:
-                entry.note = "Its closed form is too large for this page. The function needs none."
-            functions.append(function := signatures.function(question, text))
+            if quantity not in item.unprinted:
+                _print(question, item, entry, made)
+            function = functions[quantity] = signatures.function(question, entry.text)
         except InputError as error:
             if item.quantities:
                 raise InputError(f"{quantity} of {model.name}: {error}") from None
@@ -79,24 +72,80 @@ def section(item: Derivation | Report) -> Section:
     if not functions:
         raise InputError(f"{model.name} has nothing to publish. {entries[0].note}")
     checked = list(_checked(model, item))
-    source = python.module(made.title, model.name, functions, standalone=False)
+    listed = [functions[name] for name in questions if name in functions]
+    source = python.module(made.title, model.name, listed, standalone=False)
     made.files[f"qrsym_formulae/{item.name}.py"] = source
     made.summary = f"{len(made.fragments)} formulae, {len(functions)} functions"
     if left_out := [entry.quantity for entry in entries if not entry.call]:
         made.summary += f"; left out (the sheet says why): {', '.join(left_out)}"
     if checked:
         made.summary += f"; {len(checked)} checks against the solver"
-    made.markdown = render(
+    law = _small_p(model) if "latency" in made.fragments else None
+    made.displays |= {"law": latex.environment(law)} if law else {}
+    greek = field_notation(model.parameters)
+    body = render(
         "section.md",
         title=markdown_text(made.title),
         model=markdown_text(model.name),
         parameters=[
-            (markdown_text(p.name), markdown_text(p.meaning)) for p in model.protocol.parameters
+            (markdown_text(p.name) + ", written λ" * (p.name in greek), markdown_text(p.meaning))
+            for p in model.protocol.parameters
         ],
         derivation=item,
         entries=entries,
+        law=law and latex.mathjax(law),
     )
+    made.files[page(item.name)] = render("page.md", body=body)
     return made
+
+
+def _in_reading_order(questions: Mapping[str, Question]) -> list[str]:
+    """Each quantity after those that it is made of."""
+
+    def with_parts(name: str) -> list[str]:
+        return [*(x for part in QUANTITIES[name].uses for x in with_parts(part)), name]
+
+    given = {question.quantity.name: name for name, question in questions.items()}
+    first = [x for x in given if QUANTITIES[x].axes and not QUANTITIES[x].argument]
+    moments = ["latency", "latency-variance", "latency-cv"]
+    order = dict.fromkeys(x for name in (*first, *moments, *given) for x in with_parts(name))
+    return [given[name] for name in order if name in given]
+
+
+def _print(question: Question, item: Derivation, entry: _Entry, made: Section) -> None:
+    """Give a quantity its fragment, which stands alone, and its form beside those before it."""
+    try:
+        form = closed_form(question)
+        if not (item.quantities or form.summed) and terms(form.value) > _MAX_TERMS:
+            raise TooLargeError
+        own, referring = display(form), display(form, made.fragments)
+    except NoClosedFormError:
+        entry.note = "It has no closed form."
+        return
+    except TooLargeError:
+        entry.note = "Its closed form is too large for this page."
+        return
+    name, alone = question.quantity.name, latex.fit(own)
+    beside = alone if referring == own else latex.fit(referring)
+    entry.fragment = made.fragments[name] = f"{item.name}-{name.replace('-', '_')}"
+    entry.math, entry.text = latex.mathjax(beside), latex.terminal(alone)
+    fragment = render("fragment.tex", latex=latex.environment(alone))
+    made.files[f"latex/{entry.fragment}.tex"] = fragment
+    if beside != alone:
+        made.displays[name] = latex.environment(beside)
+
+
+def _small_p(model: Model) -> Display | None:
+    """A bundled model's latency to two orders in p, where all its link probabilities are p."""
+    links = [p for p in model.protocol.parameters if p.domain == "probability" and not p.quality]
+    if not model.family or any(p.indexed for p in links):
+        return None
+    at = {p.name: LINK.name for p in links if p.name not in (LINK.name, SWAP.name)}
+    question, steps = ask(model.protocol, "latency", at), [expanding(LINK, 0, 2)]
+    try:
+        return latex.fit(calculus.display(question, steps, derived(closed_form(question), steps)))
+    except (NoClosedFormError, TooLargeError):
+        return None
 
 
 def _checked(family: Model, item: Derivation) -> Iterator[str]:

@@ -78,7 +78,7 @@ class Symbolic(Solver[Closed]):
         times = self.totals(passage, list(visits.values()))
         terms = [self.lift(x) * time for x, time in zip(visits, times, strict=True)]
         den = common_denominator(terms, self.field.one)
-        return Ratio.of(sum(x.num * (den / x.den) for x in terms), den)
+        return Ratio.of(sum((x.num * (den / x.den) for x in terms), 0 * den), den)
 
     def scatter(self, passage: Passage, means: Reward[Closed], variances: Reward[Closed]) -> Closed:
         eliminated = partial(super().scatter, passage, means, variances)

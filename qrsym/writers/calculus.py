@@ -56,7 +56,9 @@ def display(question: Question, steps: Sequence[Step], value: Nested[Derived]) -
         shortener = Shortener(probabilities, True)
         sides = [(left, _series(x, shortener)) for (left, _), x in zip(sides, series, strict=True)]
     names = [atom(step.x) for step in steps if not step.centre]
-    latex = Latex([*names, *(atom(p.symbol) for p in question.inputs if not p.indexed)])
+    latex = Latex(
+        [*names, *(atom(p.symbol) for p in question.inputs if not p.indexed)], shown.aliases
+    )
     return replace(
         shown,
         equations=tuple((_partial(left, names, latex), right) for left, right in sides),

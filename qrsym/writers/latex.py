@@ -35,7 +35,7 @@ def points(length: float | str) -> float:
 
 def fit(display: Display, room: float = COLUMN) -> Display:
     """The display with the named parts that it needs at this width."""
-    latex = Latex(display.nodes())
+    latex = Latex(display.nodes(), display.aliases)
     return display.fitted(lambda tree: latex.too_wide(tree, room - _MARGIN))
 
 
@@ -70,7 +70,12 @@ def _lines(
     shares = False
     for place, (left, right) in enumerate(equations):
         first, *rest = latex.pieces(right)
-        pieces = [Piece(lead * (not place) + latex.tex(left)), Piece(f"= {first.tex}", 6), *rest]
+        penalty = -3 if left.kind == "equal" else 6
+        pieces = [
+            Piece(lead * (not place) + latex.tex(left)),
+            Piece(f"= {first.tex}", penalty),
+            *rest,
+        ]
         pieces[-1] = pieces[-1]._replace(
             tex=pieces[-1].tex + ("," if place < len(equations) - 1 else end)
         )
@@ -85,7 +90,7 @@ def _lines(
 
 def _layout(display: Display, room: float) -> tuple[list[list[str]], list[str]]:
     """The cells of a matrix, if it fits, and the lines below it."""
-    latex, legend = Latex(display.nodes()), display.legend()
+    latex, legend = Latex(display.nodes(), display.aliases), display.legend()
     grid: list[list[str]] = []
     if display.matrix:
         grid = display.grid(latex.tex, upright)

@@ -4,7 +4,7 @@ import keyword
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 from qrsym.algebra.spelling import from_tex
 from qrsym.alphabet import ACCENTS, GREEK
@@ -32,9 +32,10 @@ def upright(text: object) -> str:
 
 
 def latex_text(text: str) -> str:
-    """Text in a LaTeX paragraph."""
+    """Text in a LaTeX paragraph. A letter that stands for a number is set as one."""
     unsafe = re.compile(r"[^A-Za-z0-9 .,:;()/'!?=+–-]")
-    return unsafe.sub(lambda found: f"${upright(found[0])}$", text).replace("–", "--")
+    text = unsafe.sub(lambda found: f"${upright(found[0])}$", text).replace("–", "--")
+    return re.sub(r"(?<= )[Ncknt](?=[ ,]|\.?$|\. )", r"$\g<0>$", text)
 
 
 def markdown_text(text: str) -> str:
@@ -60,11 +61,21 @@ def _symbol(name: str) -> str:
     return _word(head) + (f"_{{{','.join(map(_word, scripts))}}}" if scripts else "")
 
 
-def latex_symbols(names: Iterable[str]) -> dict[str, str]:
+def latex_symbols(names: Iterable[str], aliases: Mapping[str, str] | None = None) -> dict[str, str]:
     """Each name in LaTeX. Two that would look alike, such as p1 and p_1, are spelt out."""
-    pretty = {name: _symbol(name) for name in names}
+    pretty = {name: _symbol((aliases or {}).get(name, name)) for name in names}
     alike = Counter(pretty.values())
     return {name: tex if alike[tex] == 1 else upright(name) for name, tex in pretty.items()}
+
+
+def field_notation(names: Iterable[str]) -> dict[str, str]:
+    """What is typeset in place of some of a model's names: λ for decay, if it has no λ."""
+    names = sorted(names)
+    if any(r"\lambda" in _symbol(name) for name in names):
+        return {}
+    return {
+        x: x.replace("decay", "lambda", 1) for x in names if re.fullmatch("decay(_.+|[0-9]*)", x)
+    }
 
 
 def _without_tex(name: str) -> str:

@@ -6,13 +6,18 @@ from typing import NamedTuple
 
 import sympy
 
-from qrsym.algebra.forms.tree import Tree, unsigned
+from qrsym.algebra.forms.tree import ONE, Tree, nesting, unsigned
 from qrsym.writers.metrics import width
 from qrsym.writers.names import latex_symbols, upright
 
 _CONSTANTS = {sympy.pi: (r"\pi", "pi"), sympy.E: ("e", "e"), sympy.oo: (r"\infty", "inf")}
 _FUNCTIONS = {"log": r"\ln", "log2": r"\log_{2}", "h": "h"} | {
     x: f"\\{x}" for x in ("sin", "cos", "max")
+}
+_FENCES = {
+    "floor": (r"\lfloor", r"\rfloor"),
+    "ceiling": (r"\lceil", r"\rceil"),
+    "abs": (r"\lvert", r"\rvert"),
 }
 _BRACKETS = [("(", ")"), ("[", "]"), (r"\bigl(", r"\bigr)"), (r"\bigl[", r"\bigr]")]
 _DIGITS = 16  # a longer number may break
@@ -36,29 +41,25 @@ def _bracketed(parent: Tree, place: int) -> bool:
     """Whether the part of a product, a power or a Σ in this place needs brackets."""
     kind = parent.parts[place].kind
     if parent.kind == "power":
-        return kind not in ("atom", "bar", "index")
+        return kind not in ("atom", "bar", "index", "label")
     last = place == len(parent.parts) - 1 or parent.kind == "over"
     return kind in ("sum", "minus") or (kind == "over" and not last)
 
 
-def _height(tree: Tree) -> int:
-    """How deep its brackets nest."""
-    groups = [_height(part) + (part.kind == "sum" and tree.kind != "sum") for part in tree.parts]
-    return max(groups, default=0)
-
-
 def _tall(tree: Tree) -> bool:
+    if tree.kind == "call" and tree.value in ("kroneckerdelta", *_FENCES):
+        return False
     if tree.kind in ("quotient", "over") or tree.value == "binomial":
         return True
     return any(map(_tall, tree.parts[:1] if tree.kind == "power" else tree.parts))
 
 
 class Latex:
-    """Sets trees that hold the given symbols."""
+    """Sets trees that hold the given symbols, some of them under other names."""
 
-    def __init__(self, nodes: Iterable[Tree]) -> None:
+    def __init__(self, nodes: Iterable[Tree], aliases: Iterable[tuple[str, str]] = ()) -> None:
         self._set: dict[tuple[Tree, bool], str] = {}
-        self.symbols = latex_symbols(n.value.name for n in nodes if is_symbol(n))
+        self.symbols = latex_symbols((n.value.name for n in nodes if is_symbol(n)), dict(aliases))
 
     def tex(self, tree: Tree, small: bool = False) -> str:
         """The tree on one line. `small` is for inside a fraction or a script."""
@@ -104,7 +105,7 @@ class Latex:
                 index, low, high = map(self._script, parts[1:])
                 first, *rest = self._factor(parts[0], _bracketed(tree, 0), small, depth)
                 return [Piece(f"\\{tree.value}_{{{index}={low}}}^{{{high}}} {first.tex}"), *rest]
-            case "call" if tree.value not in ("sqrt", "binomial", "kroneckerdelta"):
+            case "call" if tree.value not in ("sqrt", "binomial", "kroneckerdelta", *_FENCES):
                 inner = [
                     p
                     for part in parts
@@ -137,6 +138,10 @@ class Latex:
                 return f"\\bar{{{head}}}{symbol.removeprefix(head)}"
             case "index", _:
                 return f"{self.tex(parts[0])}_{{{self._script(parts[1])}}}"
+            case "equal", _:
+                return " = ".join(map(self.tex, parts))
+            case "call", name if name in _FENCES:
+                return f" {self._script(parts[0])} ".join(_FENCES[name])
             case "call", "sqrt":
                 return f"\\sqrt{{{self.tex(parts[0], small)}}}"
             case "call", "kroneckerdelta":
@@ -156,7 +161,7 @@ class Latex:
 
     def _factor(self, tree: Tree, wrap: bool, small: bool, depth: int) -> list[Piece]:
         pieces = self.pieces(tree, small, depth + 2 * wrap)
-        return self._enclosed(pieces, tree, small, _height(tree)) if wrap else pieces
+        return self._enclosed(pieces, tree, small, nesting(tree)) if wrap else pieces
 
     def _enclosed(self, pieces: list[Piece], tree: Tree, small: bool, height: int) -> list[Piece]:
         left, right = _BRACKETS[height if height < 4 else 2 + height % 2]
@@ -172,7 +177,9 @@ class Latex:
 
     def too_wide(self, tree: Tree, room: float) -> Iterator[Tree]:
         """Parts whose naming would narrow the fractions and roots that exceed the room."""
-        if tree.kind != "quotient" and tree.value != "sqrt":
+        if tree.kind == "call" and tree.value in _FENCES:
+            yield from tree.parts[:1] * (width(self.tex(tree)) > room)
+        elif tree.kind != "quotient" and tree.value != "sqrt":
             for part in tree.parts:
                 yield from self.too_wide(part, room - 22 * (tree.kind == "power" and _tall(part)))
         elif width(self.tex(tree)) > room:
@@ -225,6 +232,12 @@ def text(tree: Tree) -> str:
                 for sign, body in map(unsigned, parts[1:])
             )
             return text(parts[0]) + "".join(signed)
+        case "equal":
+            return " = ".join(map(text, parts))
+        case "product" if parts[0].kind == "quotient":
+            top, bottom = parts[0].parts
+            above = [x for x in (top, *parts[1:]) if x != ONE]
+            return text(Tree("quotient", (Tree("product", tuple(above)), bottom)))
         case "product":
             return "*".join(wrapped(x, x.kind in ("sum", "quotient")) for x in parts)
         case "quotient":
@@ -234,10 +247,10 @@ def text(tree: Tree) -> str:
         case "power" if parts[0].value is sympy.E:
             return f"exp({text(parts[1])})"
         case "power":
-            base = wrapped(parts[0], _bracketed(tree, 0))
-            return f"{base}^{wrapped(parts[1], bool(parts[1].parts))}"
+            base = wrapped(parts[0], _bracketed(tree, 0) and parts[0].kind != "call")
+            return f"{base}^{wrapped(parts[1], parts[1].kind not in ('atom', 'call'))}"
         case "over":
             body, index, low, high = map(text, parts)
             return f"{'Σ' if tree.value == 'sum' else 'Π'}({body}, {index} = {low}..{high})"
-    name = "δ" if tree.value == "kroneckerdelta" else tree.value
+    name = {"kroneckerdelta": "δ", "ceiling": "ceil"}.get(tree.value, tree.value)
     return f"{name}({', '.join(map(text, parts))})"

@@ -1,4 +1,7 @@
+import json
 import os
+import re
+import shutil
 import subprocess
 import sys
 
@@ -28,7 +31,8 @@ def test_the_eleven_panels_are_committed_and_on_the_sheet(root):
     stems = [f"figures/{item.name}-{figure.name}" for item in items for figure in item.figures]
     files = contents(root / "generated")
     assert len(stems) == 11
-    assert all(f"{x}.pdf" in files and f"{x}.png".encode() in files["README.md"] for x in stems)
+    sheet = b"".join(text for name, text in files.items() if name.endswith(".md"))
+    assert all(f"{x}.pdf" in files and f"../{x}.png".encode() in sheet for x in stems)
 
 
 def test_figures_are_drawn_from_the_functions_just_written(tmp_path):
@@ -51,7 +55,59 @@ def test_only_qrsyms_own_stale_files_go(tmp_path):
     files = contents(tmp_path)
     assert files["latex/notes.tex"] == b"mine"
     assert "latex/two_link-throughput.tex" not in files
-    assert b"single_heralded.latency(" in files["README.md"]
+    assert b"single_heralded.latency(" in files["sheet/single_heralded.md"]
+    assert b"(sheet/single_heralded.md)" in files["README.md"]
+
+
+def dead_links(folder):
+    links = [
+        page.parent / target
+        for page in folder.rglob("*.md")
+        for target in re.findall(r'(?:\]\(|src=")([^)"]+)', page.read_text(encoding="utf-8"))
+    ]
+    assert len(links) > 10
+    return [x for x in links if not x.exists()]
+
+
+def test_the_sheets_links_lead_somewhere(root):
+    assert not dead_links(root / "generated")
+
+
+def test_a_sheet_of_one_page_becomes_a_page_a_model(root, tmp_path):
+    out = shutil.copytree(root / "tests/released/files/folder", tmp_path / "out")
+    before = (out / "README.md").read_text(encoding="utf-8")
+    qrsym.derive(Derivation("single-heralded", ["latency"]), out)
+    manifest = json.loads((out / ".qrsym.json").read_bytes())
+    assert manifest["format"] == 2
+    assert {x.stem for x in (out / "sheet").iterdir()} == set(manifest["sections"])
+    page = (out / "sheet/purification.md").read_text(encoding="utf-8")
+    assert page.count("```math") == before.split("<a id=")[1].count("```math") == 11
+    assert not dead_links(out)
+
+
+def test_a_page_refers_to_its_latency_and_a_fragment_stands_alone(root):
+    files = {name: text.decode("latin-1") for name, text in contents(root / "generated").items()}
+    cv = r"\sigma_{L}/\bar{L} = \frac{\sqrt{\mathrm{Var}[L]}}{\bar{L}}" + "\n"
+    assert cv in files["sheet/two_link_double.md"] and cv in files["latex/formulae.tex"]
+    alone = files["latex/two_link_double-latency_cv.tex"]
+    assert "Var" not in alone and alone.count(r"\bar{L}") == 1
+
+
+def test_a_page_refers_only_to_what_it_prints(tmp_path):
+    item = Derivation("two-link", ["latency", "latency-cv"], unprinted=["latency"])
+    qrsym.derive(item, tmp_path)
+    files = contents(tmp_path)
+    assert b"Var" not in files["sheet/two_link.md"] and "latex/two_link-latency.tex" not in files
+    assert b"two_link.latency(" in files["sheet/two_link.md"]
+    with pytest.raises(InputError, match='unprinted quantity "matrix"'):
+        qrsym.derive(Derivation("two-link", ["latency"], unprinted=["matrix"]), tmp_path)
+
+
+def test_the_sheet_has_the_law_of_small_p_and_the_rule_of_three_halves(root):
+    """The slower of two links takes 3/(2p), and the slowest of four (1 + 1/2 + 1/3 + 1/4)/p."""
+    pages = {x.stem: x.read_text(encoding="utf-8") for x in (root / "generated/sheet").iterdir()}
+    assert r"\bar{L}/\tau = \frac{3}{2 p_{s} p}" in pages["two_link"]
+    assert "| 2 | 1 | 2.0833 | 2.25 | +8.0% |" in pages["nested_three_halves"]
 
 
 def test_a_file_in_the_way_is_not_overwritten(tmp_path):

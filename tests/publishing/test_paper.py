@@ -123,6 +123,6 @@ def test_no_formula_has_more_symbols_than_in_the_paper(label):
 
 
 def test_a_shortened_form_that_is_wrong_is_caught(monkeypatch):
-    monkeypatch.setattr("qrsym.algebra.forms.shorten.quotient", lambda top, bottom: top)
+    monkeypatch.setattr("qrsym.algebra.forms.quotients.quotient", lambda top, bottom: top)
     with pytest.raises(AssertionError, match="differs"):
         Shortener(frozenset(), bars=False).expression(1 / sympy.Symbol("y"))

@@ -55,6 +55,23 @@ def test_users_names_are_typeset_and_escaped():
     assert all(x in latex for x in (r"\eta", r"p_{\mathrm{swap}}", r"\mathrm{a\&b}"))
 
 
+def test_decay_is_lambda_unless_the_model_has_one():
+    model = qrsym.model("two-link")
+    assert r"1 - \lambda \bar{p}_{l}" in model.formula("werner").latex()
+    assert r"\partial \lambda" in model.formula("werner").diff("decay").latex()
+    assert r"\mathrm{decay}" in model.formula("werner", p_l="lambda").latex()
+    assert "decay" in model.formula("werner").text()
+
+
+def test_floors_and_the_delta_of_a_clock_are_typeset(pdflatex):
+    chain = qrsym.Chain.from_matrix([["1 - p", "p"]] * 2, duration={0: "3/2", 1: "3/2"})
+    cdf, pmf = (qrsym.model(chain).formula(f"latency-{x}").latex() for x in ("cdf", "pmf"))
+    tree = qrsym.swap(qrsym.link("p"), qrsym.link("q", time=2), cutoff="c")
+    latency = qrsym.model(tree).formula("latency").latex()
+    assert r"\lfloor 2 t/3 \rfloor" in cdf and r"\delta_{" in pmf and r"\lfloor" in latency
+    assert "Overfull" not in pdflatex(cdf + pmf + latency)
+
+
 def as_sympy(latex):
     """Read the LaTeX of a rational function back, by rewriting it as arithmetic."""
     text = re.sub(
@@ -84,7 +101,9 @@ def test_what_is_printed_has_the_exact_value(name, quantity):
 
 
 def test_the_sheet_keeps_to_what_github_renders(root):
-    blocks = re.findall(r"```math\n(.*?)```", (root / "generated" / "README.md").read_text(), re.S)
+    pages = [x.read_text(encoding="utf-8") for x in (root / "generated" / "sheet").iterdir()]
+    blocks = re.findall(r"```math\n(.*?)```", "".join(pages), re.S)
+    assert max(page.count("```math") for page in pages) < 25
     assert len(blocks) > 100
     assert max(map(len, blocks)) < 5 * 1024  # MathJax's maxBuffer
     assert not re.search(

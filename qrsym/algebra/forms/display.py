@@ -10,7 +10,8 @@ from typing import TypeAlias
 
 import sympy
 
-from qrsym.algebra.forms.tree import ONE, Tree, atom, minus, product, total
+from qrsym.algebra.forms.tree import ONE, Tree, atom, has_fractions, minus, product, total, unsigned
+from qrsym.algebra.spelling import takes_bar
 
 Equation: TypeAlias = tuple[Tree, Tree]
 
@@ -26,6 +27,7 @@ class Display:
     parts: tuple[Equation, ...] = ()
     matrix: Tree | None = None  # the name of that matrix
     states: tuple[str, ...] = ()
+    aliases: tuple[tuple[str, str], ...] = ()  # names that are typeset as others
 
     def nodes(self) -> Iterator[Tree]:
         """Every node on every right-hand side."""
@@ -34,8 +36,11 @@ class Display:
 
     @property
     def length(self) -> float:
-        """Its size, with the definition of any bar."""
-        return sum(tree.length for _, tree in self.equations) + 10 * bool(self.barred())
+        """Its size, with the definitions of its parts and of any bar."""
+        sizes = (tree.length for _, tree in (*self.equations, *self.parts))
+        # A bar earns its definition sooner where it spares a bracket within another.
+        inner = any(y.kind == "bar" for x in self.nodes() if x.kind == "sum" for y in x.walk())
+        return sum(sizes) + 8 * len(self.parts) + (4 if inner else 10) * bool(self.barred())
 
     def grid(self, write: Callable[[Tree], str], label: Callable[[str], str]) -> list[list[str]]:
         """A matrix's cells, with its name in the corner and its states along two sides."""
@@ -74,7 +79,7 @@ class Display:
             + tuple((name, inside(tree)) for tree, name in names.items()),
         )
 
-    def fitted(self, too_wide: Callable[[Tree], Iterable[Tree]]) -> Display:
+    def fitted(self, too_wide: Callable[[Tree], Iterable[Tree]] = lambda _: ()) -> Display:
         """Name what is long and repeats, then whatever `too_wide` points out, and letter them."""
         display = self
         indices = {node.parts[1] for node in self.nodes() if node.kind == "over"}
@@ -89,16 +94,28 @@ class Display:
             repeated = [
                 tree
                 for tree, times in seen.items()
-                if tree.length >= 12 and (times - 1) * tree.length >= _WORTH_A_NAME and free(tree)
+                if (tree.length >= 12 or (times > 6 and self._is_long_complement(tree)))
+                and (times - 1) * tree.length >= _WORTH_A_NAME
+                and free(tree)
             ]
             covered = {node for tree in repeated for part in tree.parts for node in part.walk()}
             sides = [right for _, right in (*display.equations, *display.parts)]
             chosen = [tree for tree in repeated if tree not in covered] or [
-                tree for side in sides for tree in too_wide(side) if free(tree)
+                tree
+                for side in sides
+                for tree in list(_stacked(side)) or too_wide(side)
+                if free(tree)
             ]
             if not chosen:
                 return display._lettered()
             display = display.named(chosen)
+
+    def _is_long_complement(self, tree: Tree) -> bool:
+        """Whether it is 1 − x, as that is spelt for a name too long to take a bar."""
+        negative, last = unsigned(tree.parts[-1])
+        if tree.parts[:-1] != (ONE,) or not negative or last.kind != "atom" or self.matrix:
+            return False
+        return not takes_bar(str(last.value)) and str(last.value) not in dict(self.aliases)
 
     def _lettered(self) -> Display:
         """Give the parts letters, in the order in which a reader meets them."""
@@ -113,7 +130,7 @@ class Display:
         letters = [x for x in _LETTERS if x not in taken]
         stem = next(x for x in (*letters, *("A" * n for n in range(2, 99))) if x not in taken)
         texts = letters if len(met) <= len(letters) else (f"{stem}_{n}" for n in count(1))
-        names = {dummy: atom(sympy.Symbol(text)) for dummy, text in zip(met, texts, strict=False)}
+        names = {x: atom(sympy.Symbol(text)) for x, text in zip(met, texts, strict=False)}
 
         def rename(tree: Tree) -> Tree:
             return tree.rewritten(names.get)
@@ -121,5 +138,14 @@ class Display:
         return replace(
             self,
             equations=tuple((left, rename(right)) for left, right in self.equations),
-            parts=tuple((names[dummy], rename(body)) for dummy, body in met.items()),
+            parts=tuple((names[name], rename(body)) for name, body in met.items()),
         )
+
+
+def _stacked(tree: Tree) -> Iterator[Tree]:
+    """The sums of fractions that stand above or below the bar of another."""
+    for side in (x for node in tree.walk() if node.kind == "quotient" for x in node.parts):
+        for factor in side.parts if side.kind == "product" else [side]:
+            base = factor.parts[0] if factor.kind == "power" else factor
+            if base.kind == "sum" and has_fractions(base):
+                yield base

@@ -1,25 +1,45 @@
 """A short way to write a polynomial: factored, collected, in 1 − p, or in symmetric parts."""
 
-from collections.abc import Collection, Iterator, Sequence
+import math
+import operator
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import reduce, wraps
 from itertools import combinations
+from typing import TypeAlias, TypeVar, cast
 
-from flint import fmpq, fmpq_mpoly_ctx
+from flint import fmpq, fmpq_mpoly, fmpz, fmpz_poly
 
 from qrsym.algebra.forms.tree import ONE, ZERO, Tree, atom, minus, power, product, total
 from qrsym.algebra.ratio import (
     Poly,
+    Ratio,
     bernstein,
     coefficients,
-    factored,
     flipped,
     signed_factors,
     variables,
 )
 from qrsym.algebra.spelling import takes_bar
 
-Split = list[tuple[Tree, Poly]]  # a polynomial as Σ tree · polynomial
+Split: TypeAlias = list[tuple[Tree, Poly]]  # a polynomial as Σ tree · polynomial
+Factors: TypeAlias = list[tuple[Poly, int]]  # with their powers, negative in a denominator
+T = TypeVar("T")
 
-_SEARCHED = 4000  # past this many terms × variables, a polynomial is only factored
+_SEARCHED = 4000  # past this many terms × variables, a polynomial is not split
+_TURNED = 4e6  # past this many terms × variables², it is not tried in 1 − p either
+
+
+def _remembered(method: "Callable[[Polynomials, Poly], T]") -> "Callable[[Polynomials, Poly], T]":
+    """FLINT's polynomials have no hash, so their value at a point stands in."""
+
+    @wraps(method)
+    def remembering(self: "Polynomials", poly: Poly, /) -> T:
+        key = method.__name__, poly(*self.probe)
+        if key not in self.memory or self.memory[key][0] != poly:
+            self.memory[key] = poly, method(self, poly)
+        return cast(T, self.memory[key][1])
+
+    return remembering
 
 
 class Polynomials:
@@ -34,65 +54,159 @@ class Polynomials:
     ) -> None:
         self.leaves = leaves
         self.sample = sample  # typical values of the variables, as fractions
-        self._rationals = fmpq_mpoly_ctx.get(("x", len(leaves)), "lex")
         self.complements = {
             v: Tree("bar", (leaves[v],))
-            if bars and takes_bar(str(leaves[v].value))
+            if bars and leaves[v].kind == "atom" and takes_bar(str(leaves[v].value))
             else total([ONE, minus(leaves[v])])
             for v in probabilities
         }
-        self._short: dict[str, Tree] = {}
+        self._bases = {leaf.parts[0] for leaf in leaves if leaf.kind == "power"}
+        self.probe = [fmpz(1009 + 58 * v * v) for v in range(len(leaves))]
+        self.memory: dict[tuple[str, fmpz], tuple[Poly, object]] = {}
 
-    def factors(self, poly: Poly) -> tuple[int, list[tuple[Poly, int]]]:
+    @_remembered
+    def factors(self, poly: Poly) -> tuple[int, Factors]:
         """The constant and the factors, each signed to be positive at typical values."""
-        return signed_factors(poly, lambda f: len(f) == 1 or self._typical(f) > 0)
+        return signed_factors(poly, lambda f: len(f) == 1 or self.typical(f) > 0)
 
-    def _typical(self, poly: Poly) -> fmpq:
-        return self._rationals.from_dict(poly.to_dict())(*self.sample)
+    def typical(self, poly: Poly) -> fmpq:
+        """Its value at the sample."""
+        return fmpq_mpoly(poly)(*self.sample)
+
+    def size(self, ratio: Ratio) -> float:
+        """About how long a fraction is, factored and in 1 − p, but not otherwise shortened."""
+        sides = (ratio.num,) if ratio.den.is_one() else (ratio.num, ratio.den)
+        return sum(map(self._size, sides)) + 2 * (len(sides) - 1)
+
+    @_remembered
+    def _size(self, poly: Poly) -> float:
+        constant, factors = self.factors(poly)
+        digits = len(str(abs(constant))) * (abs(constant) > 1 or not factors)
+        if len(factors) > 1 and (whole := self.bulk(poly) if len(poly) < 40 else 99) < 12:
+            return whole  # as 1 − p̄² is
+        alone = len(factors) == 1 and not digits
+        return digits + sum(
+            self.bulk(self.multiple(f)) + 0.5 * (n > 1) + 3 * (len(f) > 1 and (n > 1 or not alone))
+            for f, n in factors
+        )
+
+    @_remembered
+    def bulk(self, poly: Poly) -> float:
+        """The same for a polynomial, term by term."""
+        poly, _ = self._turned(poly)
+        letters = sum(len(powers) - powers.count(0) for powers in poly.monoms())
+        return 2.3 * letters + _weight(poly) - 2.5 * len(poly) - 2.5
+
+    @_remembered
+    def multiple(self, poly: Poly) -> Poly:
+        """A factor times what cancelling took from it: 1 − xⁿ for 1 + x + … + xⁿ⁻¹."""
+        turned, flips = self._turned(poly)
+        usable = [v for v in variables(poly) if v in self.complements]
+        if len(poly) == 1 or len(usable) > 4:
+            return poly
+        for which in (usable, flips, ()) if len(poly) < 8 or len(usable) == 1 else (flips,):
+            if binomial := _binomial(turned if which == flips else _flipped(poly, which)):
+                return _flipped(binomial, which)
+        best = turned
+        for v in usable if len(turned) > 5 and len(usable) < 3 else ():
+            trial, complement = best, 1 - poly.context().gen(v)
+            for _ in range(8):
+                if _weight(trial := trial * complement) > 1.1 * _weight(best):
+                    break
+                best = min(best, trial, key=_weight)
+        return _flipped(best, flips) if _weight(best) < 0.8 * _weight(turned) else poly
+
+    def regrouped(self, factors: Factors, whole: bool = False) -> Factors:
+        """The same product with multiples or products for factors, where that is shorter.
+
+        A `whole` product is a polynomial, and takes no denominator.
+        """
+
+        def length(factors: Factors) -> float:
+            return sum(self.shortest(f).length + 3 * (len(f) > 1) for f, _ in factors)
+
+        for factor, _ in sorted(factors, key=lambda x: -self.multiple(x[0]).total_degree()):
+            multiple, n = self.multiple(factor), sum(n for f, n in factors if f == factor)
+            constant, parts = self.factors(multiple)
+            if not n or multiple == factor or constant != 1:
+                continue
+            powers = {str(f): (f, m) for f, m in [*factors, (multiple, n)]}
+            for f, m in parts:
+                powers[str(f)] = f, powers.get(str(f), (f, 0))[1] - m * n
+            trial = [(f, m) for f, m in powers.values() if m]
+            if not (whole and min(m for _, m in trial) < 0) and length(trial) < length(factors):
+                factors = trial
+        for side in (1, -1):
+            factors = min([factors, *self._merged(factors, side)], key=length)
+        return factors
+
+    def _merged(self, factors: Factors, side: int) -> Iterator[Factors]:
+        """With the sums above or below multiplied out: a short sum may have long factors."""
+        own = [f for f, n in factors if n == side]
+        sums = [f for f in own if len(self._turned(f)[0]) > 1]
+        present = {v for f in sums for v in variables(f)}
+        flips = {v for f in sums for v in self._turned(f)[1]}
+        lone = [f for f in own if len(f) == 1 and flips.issuperset(variables(f))]
+        for chosen in (sums, sums + lone) if len(present) < 4 and sum(map(len, sums)) < 500 else ():
+            if len(chosen) > 1:
+                merged = reduce(operator.mul, chosen)
+                if self.bulk(merged) < 0.7 * sum(self.bulk(f) + 3 for f in chosen):
+                    yield [*(x for x in factors if x[0] not in chosen), (merged, side)]
 
     def _factored(self, poly: Poly) -> Tree:
         """A product of short factors."""
         if poly.is_zero():
             return ZERO
         constant, factors = self.factors(poly)
+        factors = self.regrouped(factors, whole=True) if len(factors) > 1 else factors
         return product([atom(constant), *(power(self.shortest(f), n) for f, n in factors)])
 
+    @_remembered
     def shortest(self, poly: Poly) -> Tree:
-        """The shortest of the flat form and the most promising splits."""
-        key = str(poly)
-        if key not in self._short:
-            forms = [self._terms(poly, self.leaves), self._flat(poly)]
-            if 2 < len(poly) <= _SEARCHED / len(variables(poly)):
-                splits = sorted(self._splits(poly), key=_estimate)
-                forms += map(
-                    self._joined, splits[: 3 if len(poly) <= 12 else 2 if len(poly) < 40 else 1]
-                )
-            self._short[key] = min(forms, key=lambda tree: tree.length)
-        return self._short[key]
-
-    def _flat(self, poly: Poly) -> Tree:
-        """Term by term, with each probability as p or as 1 − p, whichever makes fewer terms."""
-        leaves = list(self.leaves)
-        usable = [v for v in variables(poly) if v in self.complements]
-        while usable and len(poly) * len(usable) <= _SEARCHED:
-            # A pair may help where neither does alone, as in p + q − pq = 1 − p̄q̄.
-            trials = [*zip(usable), *combinations(usable if len(poly) < 5 else (), 2)]
-            turned, trial = min(
-                ((self._turned(poly, t), t) for t in trials), key=lambda x: len(x[0])
+        """The shortest of the flat forms and the most promising splits."""
+        turned, flips = self._turned(poly)
+        forms = [self._flat(turned, flips)]
+        powers = any(self.leaves[v].kind == "power" for v in flips)
+        if powers and len(turned) == 2 and min(turned.coeffs()) > 0:
+            return forms[0]  # a sum of two chances, as in p + 2p̄(1 − p̄ᶜ)
+        if flips and len(poly) <= 2 * len(turned):
+            # Beside a power of p̄, or a factor in it, p̄ is worth a little length.
+            bases = [v for v in variables(poly) if self.complements.get(v) in self._bases]
+            forms += [self._flat(_flipped(poly, bases), bases)] if bases else []
+            plain = self._flat(poly, ())
+            forms += [plain] * (plain.length < min(form.length for form in forms) - 1)
+        if len(turned) > 2 and len(poly) <= _SEARCHED / len(variables(poly)):
+            splits = sorted(self._splits(poly), key=self._estimate)
+            forms += map(
+                self._joined, splits[: 3 if len(poly) <= 12 else 2 if len(poly) < 40 else 1]
             )
-            if len(turned) >= len(poly):
-                break
-            poly = turned
-            for v in trial:
-                leaves[v] = self.complements[v]
-                usable.remove(v)
-        return self._terms(poly, leaves)
+        return min(forms, key=lambda tree: tree.length)
 
-    @staticmethod
-    def _turned(poly: Poly, which: Sequence[int]) -> Poly:
-        for v in which:
-            poly = flipped(poly, v)
-        return poly
+    def _flat(self, turned: Poly, flips: Sequence[int]) -> Tree:
+        leaves = [self.complements[v] if v in flips else x for v, x in enumerate(self.leaves)]
+        return self._terms(turned, leaves)
+
+    def _estimate(self, split: Split) -> float:
+        return sum(tree.length + 3 + self._size(poly) for tree, poly in split)
+
+    @_remembered
+    def _turned(self, poly: Poly) -> tuple[Poly, Sequence[int]]:
+        """The polynomial in p or 1 − p for each probability, whichever is lighter, and which."""
+        degrees, flips = poly.degrees(), list[int]()
+        usable = [v for v in self.complements if 0 < degrees[v] <= 2000]
+        while usable and len(poly) > 1 and len(poly) * len(usable) ** 2 <= _TURNED:
+            # Several may help where none does alone, as in p + q − pq = 1 − p̄q̄.
+            trials = [*zip(usable), *combinations(usable if len(poly) < 5 else (), 2)]
+            if len(usable) > 1 and math.prod(degrees[v] + 1 for v in usable) <= 8 * len(poly):
+                trials.append(tuple(usable))
+            turned, trial = min(
+                ((_flipped(poly, t), t) for t in trials), key=lambda x: _weight(x[0])
+            )
+            if _weight(turned) >= _weight(poly):
+                break
+            poly, flips = turned, [*flips, *trial]
+            usable = [v for v in usable if v not in trial]
+        return poly, flips
 
     def _terms(self, poly: Poly, leaves: Sequence[Tree]) -> Tree:
         terms = sorted(poly.terms(), key=_rising)
@@ -120,7 +234,7 @@ class Polynomials:
             parts = coefficients(poly, v)
             if len(present) > 1:
                 yield [(power(x, n), c) for n, c in parts.items()]
-            if len(present) > 1 and len(parts) > 2:
+            if len(present) > 1 and len(parts) > 2 and 0 in parts:
                 yield [(ONE, parts[0]), (ONE, poly - parts[0])]
             if v in self.complements:
                 bar, turned = self.complements[v], coefficients(flipped(poly, v), v)
@@ -129,7 +243,7 @@ class Polynomials:
                     (product([power(x, n), power(bar, degree - n)]), c)
                     for n, c in bernstein(poly, v).items()
                 ]
-                if len(present) > 1 and len(turned) > 2:
+                if len(present) > 1 and len(turned) > 2 and 0 in turned:
                     rest = flipped(turned[0], v)
                     yield [(ONE, rest), (ONE, poly - rest)]
         for u, v in combinations(present, 2):
@@ -154,19 +268,34 @@ class Polynomials:
         return [(power(both, n), parts[n]) for n in sorted(parts)] if max(parts) else []
 
 
-def bulk(poly: Poly) -> float:
-    """About how long the polynomial is, factored but not otherwise shortened."""
-    return sum(
-        2 * sum(map(bool, powers)) + 3 * (len(f) > 1)
-        for f, _ in factored(poly)[1]
-        for powers in f.monoms()
-    )
+def _flipped(poly: Poly, which: Sequence[int]) -> Poly:
+    for v in which:
+        poly = flipped(poly, v)
+    return poly
 
 
-def _estimate(split: Split) -> float:
-    return sum(tree.length + 3 + bulk(poly) for tree, poly in split)
+def _weight(poly: Poly) -> float:
+    """About how long its terms are, with their coefficients."""
+    return 5.2 * len(poly) + 0.3 * sum(map(fmpz.bit_length, poly.coeffs()))
 
 
-def _rising(term: tuple[Sequence[int], int]) -> tuple[int, list[int]]:
+def _binomial(poly: Poly) -> Poly | None:
+    """1 − mⁿ, if the polynomial is the n-th cyclotomic one of a monomial m, up to its sign."""
+    if abs(poly.leading_coefficient()) != 1 or len(poly) > poly.total_degree() + 1:
+        return None
+    top = poly.monoms()[0]
+    degree = math.gcd(*map(int, top))
+    step = [int(n) // degree for n in top]
+    found = {sum(powers) // sum(step): (powers, c) for powers, c in poly.terms()}
+    if len(found) < len(poly) or any(
+        list(powers) != [k * n for n in step] for k, (powers, _) in found.items()
+    ):
+        return None
+    row = [found[k][1] * found[degree][1] if k in found else 0 for k in range(degree + 1)]
+    order = fmpz_poly(row).is_cyclotomic()
+    return 1 - poly.context().term(1, [order * n for n in step]) if order else None
+
+
+def _rising(term: tuple[Sequence[int], fmpz]) -> tuple[int, list[int]]:
     """By degree, and within a degree by the alphabet."""
     return sum(term[0]), [-n for n in term[0]]

@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+import math
+import operator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import lru_cache, reduce
 from typing import Any, Literal, TypeAlias
 
 import sympy
+
+from qrsym.algebra.field import V, natural
 
 Kind: TypeAlias = Literal[
     "atom",  # value: a whole number, a symbol or a constant
@@ -20,6 +27,7 @@ Kind: TypeAlias = Literal[
     "call",  # value: the function's name
     "over",  # value: "sum" or "prod"; parts: the body, the index and its two limits
     "label",  # value: (LaTeX, text)
+    "equal",  # parts[0] = parts[1], as the left of a further equation
 ]
 
 
@@ -52,6 +60,8 @@ class Tree:
                 )
             case "power":
                 return self.parts[0].length + 0.5 + 2.5 * bool(self.parts[0].kind in _COMPOUND)
+            case "label":
+                return 3
             case "bar":
                 return inner + 0.3
             case "minus":
@@ -70,7 +80,11 @@ class Tree:
 
     def rewritten(self, rule: Callable[[Tree], Tree | None]) -> Tree:
         """The tree with each outermost part that the rule answers for replaced."""
-        return rule(self) or replace(self, parts=tuple(part.rewritten(rule) for part in self.parts))
+        if found := rule(self):
+            return found
+        parts = tuple([part.rewritten(rule) for part in self.parts])
+        same = all(map(operator.is_, parts, self.parts))
+        return self if same else Tree(self.kind, parts, self.value, self.source)
 
 
 _COMPOUND = ("sum", "product", "quotient")
@@ -117,7 +131,7 @@ def total(terms: Iterable[Tree]) -> Tree:
 
 
 def product(factors: Iterable[Tree]) -> Tree:
-    """A flat product with its sign outside: numbers, symbols, brackets, then Σ and Π."""
+    """A flat product with its sign outside: numbers, fractions, symbols, brackets, Σ and Π."""
     flat: list[Tree] = []
     negative = False
     for factor in factors:
@@ -129,14 +143,24 @@ def product(factors: Iterable[Tree]) -> Tree:
     return minus(tree) if negative else tree
 
 
-def _place(factor: Tree) -> tuple[int, float, list[int]]:
-    base = factor.parts[0] if factor.kind == "power" else factor
+@lru_cache(1 << 12)
+def _alphabetical(symbol: sympy.Expr) -> list[str | int]:
+    return natural(symbol)
+
+
+def _place(factor: Tree) -> tuple[float, float, list[str | int], bool]:
+    base = factor
+    while base.kind == "power":
+        base = base.parts[0]
     symbol = base.parts[0] if base.kind == "bar" else base
-    if symbol.kind == "atom" and (factor is base or factor.parts[1].kind == "atom"):
-        number = factor.kind == "atom" and symbol.value.is_Integer
-        return (0, 0, []) if number else (1, symbol.source or 0, [])
+    if symbol.kind == "atom" and symbol.value.is_Symbol and not symbol.value.is_Dummy:
+        return 1, 0, _alphabetical(symbol.value), base is not symbol
+    if symbol.kind == "atom" and (factor is base or symbol.value.is_Dummy):
+        return 0 if symbol.value.is_Integer else 1.5, 0, [], False
+    if factor.kind == "quotient" or symbol.kind == "label":
+        return 0.5 if factor.kind == "quotient" else 1, 0, [], False
     symbols = [node.source for node in base.walk() if node.source] if factor.length < 20 else []
-    return {"sum": 2, "over": 4}.get(base.kind, 3), factor.length, symbols
+    return {"sum": 2, "over": 4}.get(base.kind, 3), factor.length, [*symbols], False
 
 
 def quotient(top: Tree, bottom: Tree) -> Tree:
@@ -151,3 +175,111 @@ def power(base: Tree, exponent: int) -> Tree:
     negative, base = unsigned(base)
     tree = ONE if not exponent else base if exponent == 1 else Tree("power", (base, atom(exponent)))
     return minus(tree) if negative and exponent % 2 else tree
+
+
+def nesting(tree: Tree) -> int:
+    """How deep its brackets nest, scripts aside."""
+    parts = tree.parts[:1] if tree.kind in ("power", "index") else tree.parts
+    groups = [nesting(part) + (part.kind == "sum" and tree.kind != "sum") for part in parts]
+    return max(groups, default=0)
+
+
+def has_fractions(tree: Tree) -> bool:
+    """Whether the tree is a fraction, or a sum, product or power of something that holds one."""
+    if tree.kind in ("minus", "sum", "product", "power"):
+        return any(map(has_fractions, tree.parts[:1] if tree.kind == "power" else tree.parts))
+    return tree.kind == "quotient"
+
+
+def fraction(above: Iterable[Tree], below: Iterable[Tree]) -> Tree:
+    """Some factors over others, with one bar. A sum of fractions stands beside a short one."""
+    powers, number = Counter[Tree](), Fraction(1)
+    pending = [*((x, 1) for x in above), *((x, -1) for x in below)]
+    for factor, n in pending:
+        if factor.kind in ("minus", "product", "quotient") and not factor.source:
+            number *= (-1) ** (n % 2 * (factor.kind == "minus"))
+            turned = factor.kind == "quotient"
+            pending += [(x, -n if i and turned else n) for i, x in enumerate(factor.parts)]
+        elif factor.kind == "power" and not factor.source:
+            pending.append((factor.parts[0], n * int(factor.parts[1].value)))
+        elif factor.kind == "atom" and factor.value.is_Integer:
+            number *= Fraction(int(factor.value)) ** n
+        else:
+            powers[factor] += n
+    upper = [atom(number.numerator), *(power(x, n) for x, n in powers.items() if n > 0)]
+    bottom = product(
+        [atom(number.denominator), *(power(x, -n) for x, n in powers.items() if n < 0)]
+    )
+    top, beside = (
+        product(x for x in upper if not has_fractions(x)),
+        list(filter(has_fractions, upper)),
+    )
+    if bottom.length > 20:
+        return quotient(product([top, *beside]), bottom)
+    return product([quotient(top, bottom), *beside])
+
+
+def tidied(tree: Tree) -> Tree:
+    """The tree with (xᶜ)² as x²ᶜ, and x·xᶜ as xᶜ⁺¹."""
+    parts = tuple(map(tidied, tree.parts))
+    if tree.kind == "power" and parts[0].kind == "power" and not tree.source:
+        base, exponent = parts[0].parts
+        negative, body = unsigned(exponent)
+        top, *bottom = body.parts if body.kind == "quotient" else [body]
+        scaled = quotient(_folded(product([parts[1], top])), product(bottom))
+        parts = (base, minus(scaled) if negative else scaled)
+    if tree.kind == "product":
+        exponents: dict[Tree, list[Tree]] = {}
+        for factor in parts:
+            base, exponent = factor.parts if factor.kind == "power" else (factor, ONE)
+            exponents.setdefault(base, []).append(exponent)
+        if len(exponents) < len(parts):
+            return _folded(
+                product(
+                    base if each == [ONE] else Tree("power", (base, _folded(total(each))))
+                    for base, each in exponents.items()
+                )
+            )
+        return _folded(Tree("product", parts))
+    return Tree(tree.kind, parts, tree.value) if parts else tree
+
+
+def _folded(tree: Tree) -> Tree:
+    """A sum with its whole numbers added up at its end, or a product with them multiplied."""
+    numbers = [int(x.value) for x in tree.parts if x.kind == "atom" and x.value.is_Integer]
+    rest = [x for x in tree.parts if x.kind != "atom" or not x.value.is_Integer]
+    if tree.kind == "sum":
+        return total([*rest, atom(sum(numbers))])
+    if tree.kind == "product" and len(numbers) > 1:
+        return product([atom(math.prod(numbers)), *rest])
+    return tree
+
+
+def evaluated(
+    tree: Tree, one: V, generator: Callable[[int], V], named: Mapping[Tree, Tree] | None = None
+) -> V:
+    """What an untidied tree says, computed afresh from the values of its generators."""
+    bodies, known = named or {}, dict[Tree, V]()
+
+    def value(tree: Tree) -> V:
+        if tree.source:
+            return generator(tree.source - 1)
+        if tree in bodies:
+            if tree not in known:
+                known[tree] = value(bodies[tree])
+            return known[tree]
+        parts = list(map(value, tree.parts))
+        match tree.kind:
+            case "bar":
+                return 1 - parts[0]
+            case "minus":
+                return 0 - parts[0]
+            case "sum" | "product":
+                return reduce(operator.add if tree.kind == "sum" else operator.mul, parts)
+            case "quotient":
+                return parts[0] / parts[1]
+            case "power":
+                return parts[0] ** int(tree.parts[1].value)
+        return one * int(tree.value)
+
+    return value(tree)

@@ -4,13 +4,15 @@ An attempt ends when the operation does, or at the cut-off. Its generating funct
 which link comes first and by how much, and every such sum is geometric.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
+from math import comb
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.field import Field, V
+from qrsym.algebra.field import Field, V, total
 from qrsym.algebra.parse import Point
 from qrsym.protocols.declaration import ARGUMENT, Goal, Shortcut
 from qrsym.protocols.renewal import NEVER, z
@@ -19,6 +21,7 @@ from qrsym.solvers.lifting import Runtime
 from qrsym.solvers.solver import Solver
 
 MAX_PHASES = 24  # attempts of both links, until they are in step again
+_FEW = 6  # symbols and powers
 _QUANTITIES = ("latency", "latency-excess", "latency-variance", "latency-pgf", "werner")
 
 
@@ -35,7 +38,15 @@ def shortcuts(pair: Pair) -> Iterator[Shortcut]:
     pattern, values = _abstracted(pair)
 
     def result(quantity: str, goal: Goal, solver: Solver[V], at: Point) -> V:
-        return solver.formula(_form(pattern, quantity, goal), {**values, z: at[ARGUMENT]})
+        point = {**values, z: at[ARGUMENT]}
+        if goal != "function" or quantity == "latency-pgf":
+            return solver.formula(_form(pattern, quantity, goal), point)
+        value = _stable(pattern, quantity, lambda x: solver.formula(x, point))
+        if quantity == "werner":
+            return value
+        met = _cancelled(_moment(_arrivals(pattern, (1, 1)).met)).as_numer_denom()[0]
+        chance = solver.formula(pattern.p * sympy.Mul(*(x.p for x in pattern.inputs)) * met, point)
+        return solver.apply(partial(Runtime, sympy.Symbol("_unless_zero")), chance, value)
 
     goals: list[Goal] = ["formula", "function", "exact", "value"]
     for goal in goals:
@@ -91,18 +102,27 @@ def _abstracted(pair: Pair) -> tuple[Pair, Point]:
     return pattern, {symbol: value for (value, _), symbol in names.items()}
 
 
-def _arrivals(pair: Pair, decays: tuple[Expr | int, ...]) -> tuple[Expr, Expr]:
-    """E[z^time] up to the second arrival, weighted by the decay, if it is in time; and if not."""
+class _Arrivals(NamedTuple):
+    """Generating functions: of rounds in which nothing comes, and of each way to end after them."""
+
+    idle: Expr
+    ways: list[Expr]  # to have both pairs in time, each weighted by the decay on the way
+    expiries: list[Expr]
+
+    @property
+    def met(self) -> Expr:
+        """E[z^time] up to the second arrival, if it is in time."""
+        return self.idle * sympy.Add(*self.ways)
+
+
+def _arrivals(pair: Pair, decays: tuple[Expr | int, ...]) -> _Arrivals:
     a, b = pair.inputs
     ratio = a.time / b.time
-    met = (
-        a.p
-        * b.p
-        * (1 - a.p) ** (ratio.q - 1)
-        * (1 - b.p) ** (ratio.p - 1)
-        * z ** (ratio.q * a.time)
+    cycle = z ** (ratio.q * a.time)
+    ways, expiries = (
+        [a.p * b.p * (1 - a.p) ** (ratio.q - 1) * (1 - b.p) ** (ratio.p - 1) * cycle],
+        [],
     )
-    expired = sympy.S.Zero
     for first, other, decay, phases in ((a, b, decays[0], ratio.q), (b, a, decays[1], ratio.p)):
         fails, period = 1 - other.p, other.time
         for attempt in range(1, phases + 1):
@@ -112,54 +132,124 @@ def _arrivals(pair: Pair, decays: tuple[Expr | int, ...]) -> tuple[Expr, Expr]:
             gap, late = (missed + 1) * period - came, sympy.S.Zero
             if pair.cutoff is not None:
                 tries = sympy.floor(came / period - missed + pair.cutoff / period)
-                expired += weight * fails**tries * z**pair.cutoff
+                expiries.append(weight * fails**tries * z**pair.cutoff)
                 late = fails**tries * decay ** (tries * period) * z ** (tries * period)
             ending = other.p * decay**gap * z**gap / (1 - fails * decay**period * z**period)
-            met += weight * ending * (1 - late)
-    again = (1 - a.p) ** ratio.q * (1 - b.p) ** ratio.p * z ** (ratio.q * a.time)
-    return met / (1 - again), expired / (1 - again)
+            ways.append(weight * ending * (1 - late))
+    return _Arrivals(1 / (1 - (1 - a.p) ** ratio.q * (1 - b.p) ** ratio.p * cycle), ways, expiries)
+
+
+def _moment(pgf: Expr, order: int = 0) -> Expr:
+    for _ in range(order):
+        pgf = z * sympy.diff(pgf, z)
+    return pgf.xreplace({z: sympy.S.One})
+
+
+def _passed_and_intact(
+    pair: Pair, chance: Callable[[tuple[Expr | int, ...]], V], w: list[V]
+) -> tuple[V, V]:
+    """The chances to pass the operation's test, and to pass intact, from that of the arrivals."""
+    met, both = chance((1, 1)), w[0] * w[1] * chance(pair.decay)
+    if pair.kind == "swap":
+        return met, both
+    either = w[0] * chance((pair.decay[0], 1)) + w[1] * chance((1, pair.decay[1]))
+    return (met + both) / 2, (either + 4 * both) / 6
 
 
 @lru_cache(256)
 def _form(pair: Pair, quantity: str, goal: Goal) -> Expr:
-    """A quantity, cancelled for print and for floats, and as it was derived for other numbers."""
-    (met, expired), (w_a, w_b) = _arrivals(pair, (1, 1)), (x.werner for x in pair.inputs)
-    both = w_a * w_b * _arrivals(pair, pair.decay)[0]
-    passed, intact = met, both
-    if pair.kind == "distill":
-        left, right = (_arrivals(pair, x)[0] for x in ((pair.decay[0], 1), (1, pair.decay[1])))
-        passed, intact = (met + both) / 2, (w_a * left + w_b * right + 4 * both) / 6
-    success = pair.p * passed * z**pair.time
-    attempt = met * z**pair.time + expired
+    """A quantity in the moments of one attempt. For print, it is cancelled if that is short."""
+    idle, ways, expiries = _arrivals(pair, (1, 1))
+    met, expired, w = sympy.Add(*ways), sympy.Add(*expiries), [x.werner for x in pair.inputs]
+    short = _cancelled if goal == "formula" else sympy.sympify
+    rounds = [short(_moment(idle, k) / _moment(idle)) for k in range(3)]
 
-    def moment(pgf: Expr, order: int = 0) -> Expr:
-        for _ in range(order):
-            pgf = z * sympy.diff(pgf, z)
-        return pgf.xreplace({z: sympy.S.One})
+    def passing(moment: Callable[[Expr], Expr]) -> tuple[Expr, Expr]:
+        def chance(decays: tuple[Expr | int, ...]) -> Expr:
+            parts = _arrivals(pair, decays).ways
+            return moment(met) if decays == (1, 1) else sympy.Add(*map(moment, parts))
+
+        return _passed_and_intact(pair, chance, w)
+
+    def attempt(order: int) -> Expr:
+        """A moment of an attempt's length. Like each chance here, it is over E[z^idle] at 1."""
+        return short(_together(rounds, partial(_moment, met * z**pair.time + expired), order))
 
     def variance() -> Expr:
         """From E[L²]·P = E[T²] + 2·E[T; failure]·E[L], for one attempt of length T."""
-        failing = moment(attempt, 1) - moment(success, 1)
-        return (moment(attempt, 2) + 2 * failing * mean) / moment(success) - mean**2
+        last = pair.time + rounds[1] + passing(lambda x: short(_moment(x, 1)))[0] / passed
+        mean = form("latency")
+        return mean**2 + attempt(2) / (pair.p * passed) - 2 * mean * last
 
-    mean = moment(attempt, 1) / moment(success)
-    forms: dict[str, Callable[[], Expr]] = {
-        "latency": lambda: mean,
-        "latency-excess": lambda: mean - 1,
-        "latency-variance": variance,
-        "latency-pgf": lambda: success / (1 - attempt + success),
-        "werner": lambda: pair.werner * moment(intact) / moment(passed),
-    }
-    form = forms[quantity]()
-    if goal in ("exact", "value"):
-        return form
-    form = _cancelled(form)
-    if goal == "formula" or quantity in ("werner", "latency-pgf"):
-        return form
-    chance = pair.p * sympy.Mul(*(x.p for x in pair.inputs)) * _cancelled(moment(met))
-    return Runtime(sympy.Symbol("_unless_zero"), chance, form)
+    def form(name: str) -> Expr:
+        if name == "latency-pgf":
+            success = pair.p * passing(lambda x: x)[0]
+            return success / ((1 / idle - expired) / z**pair.time - met + success)
+        if name == "werner":
+            return pair.werner * intact / passed
+        if name == "latency-variance":
+            return variance()
+        return attempt(1) / (pair.p * passed) - int(name == "latency-excess")
+
+    passed, intact = passing(lambda x: short(_moment(x)))
+    found = form(quantity)
+    few = goal == "formula" and len(Field([found]).generators) <= _FEW
+    return _cancelled(found) if few or goal == "function" else found
 
 
+def _together(first: Sequence[V], second: Callable[[int], V], order: int) -> V:
+    """A moment of the sum of two independent times, from theirs."""
+    return total(comb(order, k) * first[k] * second(order - k) for k in range(order + 1))
+
+
+def _stable(pair: Pair, quantity: str, lift: Callable[[Expr], V]) -> V:
+    """A quantity for floats: short parts, each cancelled, and then sums of positive terms.
+
+    Times are counted from the earliest success, so that a steady latency keeps its variance.
+    """
+    a, b = pair.inputs
+    earliest = a.time if a.time / b.time > 1 else b.time
+    idle, ways, expiries = _arrivals(pair, (1, 1))
+
+    def moment(pgfs: Iterable[Expr], order: int, since: Expr = earliest) -> V:
+        parts = (lift(_cancelled(_moment(x / z**since, order))) for x in pgfs)
+        return total([lift(sympy.S.Zero), *parts])
+
+    def passing(order: int) -> tuple[V, V]:
+        w = [lift(a.werner), lift(b.werner)]
+        return _passed_and_intact(pair, lambda x: moment(_arrivals(pair, x).ways, order), w)
+
+    def passed(order: int) -> V:
+        """The time of a swap does not depend on noise, and its function has no such arguments."""
+        return moment(ways, order) if pair.kind == "swap" else passing(order)[0]
+
+    def refused(order: int) -> V:
+        """Both pairs came in time, and the operation failed."""
+        failed = lift(1 - pair.p) * passed(order)
+        if pair.kind == "swap":
+            return failed
+        decayed = (x - y for x, y in zip(ways, _arrivals(pair, pair.decay).ways, strict=True))
+        mixed = lift(1 - a.werner * b.werner) * moment(ways, order)
+        return failed + (mixed + lift(a.werner * b.werner) * moment(decayed, order)) / 2
+
+    def failing(order: int) -> V:
+        return _together(delays, refused, order) + moment(expiries, order, sympy.S.Zero)
+
+    if quantity == "werner":
+        chance, intact = passing(0)
+        return lift(pair.werner) * intact / chance
+    delays = [lift((earliest + pair.time) ** k) for k in range(3)]
+    rounds = [moment([idle / _moment(idle)], k, sympy.S.Zero) for k in range(3)]
+    chance, wait = passed(0), passed(1) / passed(0)
+    lost = _together(rounds, failing, 1) / (lift(pair.p) * chance)
+    if quantity != "latency-variance":
+        least = earliest + pair.time - int(quantity == "latency-excess")
+        return lift(least) + rounds[1] + wait + lost
+    spread = (rounds[2] - rounds[1] ** 2) + (passed(2) / chance - wait**2)
+    return spread + _together(rounds, failing, 2) / (lift(pair.p) * chance) + lost**2
+
+
+@lru_cache(1 << 10)
 def _cancelled(expr: Expr) -> Expr:
     field = Field([expr])
     return field.lower(field.lift(expr))

@@ -140,15 +140,18 @@ def _stationary_at(p_l: _Number, p_r: _Number, p_s: _Number) -> _Number:
     x8 = _leak(p_r, p_r, 1.0)
     x9 = 1.0 / x8
     x10 = x7 * x9
-    x8 = p_l * p_r + x2 * (p_l / x3) + x7 * (p_r / x8)
-    x4 = p_s * x2 * x4
-    x9 = p_s * x7 * x9
-    x7 = p_s + 1.0 + x4 + x9
-    x6 = 1 - p_s + p_s * (x1 * x6)
-    x6 = _leak(x6, x6, x7)
-    x7 = x5 + 1.0 + x10 + x8 * (x7 / x6)
+    x11 = p_l * p_r + x2 * (p_l / x3) + x7 * (p_r / x8)
+    x2 = p_s * x2
+    x4 = x2 * x4
+    x7 = p_s * x7
+    x9 = x7 * x9
+    x12 = p_s + 1.0 + x4 + x9
+    x3 = 1 - p_s + p_s * (x1 * x6) + x2 * (_leak(0.0, p_l, 1.0) / x3)
+    x8 = x3 + x7 * (_leak(0.0, p_r, 1.0) / x8)
+    x8 = _leak(x8, x8, x12)
+    x12 = x5 + 1.0 + x10 + x11 * (x12 / x8)
     return _table(5, [
-        {0: 1.0 / x7, 1: (x5 + x8 * (x4 / x6)) / x7, 2: (x10 + x8 * (x9 / x6)) / x7, 3: x8 * (1.0 / x6) / x7, 4: x8 * (p_s / x6) / x7},
+        {0: 1.0 / x12, 1: (x5 + x11 * (x4 / x8)) / x12, 2: (x10 + x11 * (x9 / x8)) / x12, 3: x11 * (1.0 / x8) / x12, 4: x11 * (p_s / x8) / x12},
     ])[..., 0, :]
 
 
@@ -193,15 +196,18 @@ def _occupancy_at(p_l: _Number, p_r: _Number, p_s: _Number) -> _Number:
     x8 = _leak(p_r, p_r, 1.0)
     x9 = 1.0 / x8
     x10 = x7 * x9
-    x8 = p_l * p_r + x2 * (p_l / x3) + x7 * (p_r / x8)
-    x4 = p_s * x2 * x4
-    x9 = p_s * x7 * x9
-    x7 = p_s + 1.0 + x4 + x9
-    x6 = 1 - p_s + p_s * (x1 * x6)
-    x6 = _leak(x6, x6, x7)
-    x7 = x5 + 1.0 + x10 + x8 * (x7 / x6)
+    x11 = p_l * p_r + x2 * (p_l / x3) + x7 * (p_r / x8)
+    x2 = p_s * x2
+    x4 = x2 * x4
+    x7 = p_s * x7
+    x9 = x7 * x9
+    x12 = p_s + 1.0 + x4 + x9
+    x3 = 1 - p_s + p_s * (x1 * x6) + x2 * (_leak(0.0, p_l, 1.0) / x3)
+    x8 = x3 + x7 * (_leak(0.0, p_r, 1.0) / x8)
+    x8 = _leak(x8, x8, x12)
+    x12 = x5 + 1.0 + x10 + x11 * (x12 / x8)
     return _table(5, [
-        {0: 1.0 / x7, 1: (x5 + x8 * (x4 / x6)) / x7, 2: (x10 + x8 * (x9 / x6)) / x7, 3: x8 * (1.0 / x6) / x7, 4: x8 * (p_s / x6) / x7},
+        {0: 1.0 / x12, 1: (x5 + x11 * (x4 / x8)) / x12, 2: (x10 + x11 * (x9 / x8)) / x12, 3: x11 * (1.0 / x8) / x12, 4: x11 * (p_s / x8) / x12},
     ])[..., 0, :]
 
 
@@ -504,15 +510,18 @@ def _throughput_variance_naive_at(p_l: _Number, p_r: _Number, p_s: _Number, tau:
     x7 = _leak(p_r, p_r, 1.0)
     x8 = 1.0 / x7
     x9 = x2 * x4 + 1.0 + x6 * x8
-    x7 = p_l * p_r + x2 * (p_l / x3) + x6 * (p_r / x7)
-    x4 = p_s * x2 * x4
-    x8 = p_s * x6 * x8
-    x5 = 1 - p_s + p_s * (x1 * x5)
-    x1 = p_s + 1.0 + x4 + x8
-    x5 = _leak(x5, x5, x1)
-    x1 = x9 + x7 * (x1 / x5)
-    x8 = (x9 + x7 * ((x4 + 1.0 + x8) / x5)) / x1
-    return x8 * (x7 * (p_s / x5) / x1) / (tau * tau)
+    x10 = p_l * p_r + x2 * (p_l / x3) + x6 * (p_r / x7)
+    x2 = p_s * x2
+    x4 = x2 * x4
+    x6 = p_s * x6
+    x8 = x6 * x8
+    x3 = 1 - p_s + p_s * (x1 * x5) + x2 * (_leak(0.0, p_l, 1.0) / x3)
+    x7 = x3 + x6 * (_leak(0.0, p_r, 1.0) / x7)
+    x6 = p_s + 1.0 + x4 + x8
+    x7 = _leak(x7, x7, x6)
+    x6 = x9 + x10 * (x6 / x7)
+    x8 = (x9 + x10 * ((x4 + 1.0 + x8) / x7)) / x6
+    return x8 * (x10 * (p_s / x7) / x6) / (tau * tau)
 
 
 def horizon_mean(
@@ -865,15 +874,16 @@ def _latency_pgf_at(p_l: _Number, p_r: _Number, p_s: _Number, z: _Number) -> _Nu
     x3 = p_l * z
     x4 = 1 - z
     x5 = x3 + x4
-    x5 = _leak(x5, x5, 1.0)
-    x6 = x3 * (1 - p_r)
-    x7 = x1 + x4
-    x7 = _leak(x7, x7, 1.0)
-    x1 = p_l * p_r * z + x2 * (x3 / x5) + x6 * (x1 / x7)
+    x6 = _leak(x5, x5, 1.0)
+    x7 = x3 * (1 - p_r)
+    x8 = x1 + x4
+    x9 = _leak(x8, x8, 1.0)
+    x1 = p_l * p_r * z + x2 * (x3 / x6) + x7 * (x1 / x9)
     x3 = p_s * z
-    x4 = x4 + x2 * (x4 / x5) + x6 * (x4 / x7) + x1 * (x3 + x4)
-    x7 = x2 * (1.0 / x5) + 1.0 + x6 * (1.0 / x7)
-    return x1 * x3 / _leak(x4, x4, x7 + x1)
+    x8 = x4 + x2 * (_leak(x4, x5, 1.0) / x6) + x7 * (_leak(x4, x8, 1.0) / x9)
+    x4 = x8 + x1 * (x3 + x4)
+    x9 = x2 * (1.0 / x6) + 1.0 + x7 * (1.0 / x9)
+    return x1 * x3 / _leak(x4, x4, x9 + x1)
 
 
 def latency_pmf(
@@ -1056,8 +1066,10 @@ def _success_probability_at(p_l: _Number, p_r: _Number, p_s: _Number) -> _Number
     x4 = _leak(p_r, p_r, 1.0)
     x5 = p_l * p_r + x1 * (p_l / x2) + x3 * (p_r / x4)
     x6 = x5 * p_s
+    x7 = x1 * (_leak(0.0, p_l, 1.0) / x2) + x3 * (_leak(0.0, p_r, 1.0) / x4)
+    x7 = x7 + x6
     x4 = x1 * (1.0 / x2) + 1.0 + x3 * (1.0 / x4)
-    return x6 / _leak(x6, x6, x4 + x5)
+    return x6 / _leak(x7, x7, x4 + x5)
 
 
 def werner(
@@ -1110,35 +1122,40 @@ def _werner_at(p_l: _Number, p_r: _Number, p_s: _Number, decay: _Number, w_0: _N
     x7 = 1 - x4
     x8 = x7 * x5
     x9 = x1 + x8
-    x9 = _leak(x9, x9, 1.0)
-    x10 = 1 - x2
-    x4 = x4 * x1 * x10
-    x11 = x7 * x10
-    x12 = x2 + x11
-    x12 = _leak(x12, x12, 1.0)
-    x13 = x3 + x6 * (x1 / x9) + x4 * (x2 / x12)
-    x14 = _vanishing(p_s)
-    x15 = _vanishing(w_0)
-    x16 = x14 * (x15 * x15)
-    x8 = x2 * x7 * x5 + x6 * (x8 / x9)
-    x17 = _leak(x1, x1, 1.0)
-    x18 = x1 / x17
-    x11 = x1 * x7 * x10 + x4 * (x11 / x12)
+    x10 = _leak(x9, x9, 1.0)
+    x11 = 1 - x2
+    x4 = x4 * x1 * x11
+    x12 = x7 * x11
+    x13 = x2 + x12
+    x14 = _leak(x13, x13, 1.0)
+    x15 = x3 + x6 * (x1 / x10) + x4 * (x2 / x14)
+    x16 = _vanishing(p_s)
+    x17 = _vanishing(w_0)
+    x18 = x16 * (x17 * x17)
+    x8 = x2 * x7 * x5 + x6 * (x8 / x10)
+    x19 = _leak(x1, x1, 1.0)
+    x20 = _leak(0.0, x1, 1.0) / x19
+    x9 = x6 * (_leak(0.0, x9, 1.0) / x10) + x8 * x20
+    x13 = x9 + x4 * (_leak(0.0, x13, 1.0) / x14)
+    x12 = x1 * x7 * x11 + x4 * (x12 / x14)
     x7 = _leak(x2, x2, 1.0)
-    x19 = x2 / x7
-    x20 = x8 * x18 + x11 * x19
-    x15 = x16 + x14 * ((1 - x15) * (x15 + 1.0))
-    x15 = x20 * x14 + x13 * x15
-    x17 = 1.0 / x17
-    x12 = x6 * (1.0 / x9) + 1.0 + x8 * x17 + x4 * (1.0 / x12)
+    x9 = _leak(0.0, x2, 1.0) / x7
+    x21 = x1 / x19
+    x22 = x2 / x7
+    x23 = x8 * x21 + x12 * x22
+    x17 = x18 + x16 * ((1 - x17) * (x17 + 1.0))
+    x17 = x13 + x12 * x9 + x23 * x16 + x15 * x17
+    x19 = 1.0 / x19
+    x14 = x6 * (1.0 / x10) + 1.0 + x8 * x19 + x4 * (1.0 / x14)
     x7 = 1.0 / x7
-    x20 = _leak(x15, x15, x12 + x11 * x7 + x20 + x13)
+    x23 = _leak(x17, x17, x14 + x12 * x7 + x23 + x15)
     x5 = x2 * x5
-    x10 = x1 * x10
-    x19 = x3 + x5 * x18 + x10 * x19
-    x14 = x19 * x14
-    x19 = _leak(x14, x14, x5 * x17 + 1.0 + x10 * x7 + x19)
-    return x13 * x16 / x20 / (x14 / x19)
+    x11 = x1 * x11
+    x22 = x3 + x5 * x21 + x11 * x22
+    x16 = x22 * x16
+    x9 = x5 * x20 + x11 * x9 + x16
+    x22 = _leak(x9, x9, x5 * x19 + 1.0 + x11 * x7 + x22)
+    return x15 * x18 / x23 / (x16 / x22)
 
 
 def fidelity(
@@ -1191,36 +1208,41 @@ def _fidelity_at(p_l: _Number, p_r: _Number, p_s: _Number, decay: _Number, w_0: 
     x7 = 1 - x4
     x8 = x7 * x5
     x9 = x1 + x8
-    x9 = _leak(x9, x9, 1.0)
-    x10 = 1 - x2
-    x4 = x4 * x1 * x10
-    x11 = x7 * x10
-    x12 = x2 + x11
-    x12 = _leak(x12, x12, 1.0)
-    x13 = x3 + x6 * (x1 / x9) + x4 * (x2 / x12)
-    x14 = _vanishing(p_s)
-    x15 = _vanishing(w_0)
-    x16 = x14 * (x15 * x15)
-    x8 = x2 * x7 * x5 + x6 * (x8 / x9)
-    x17 = _leak(x1, x1, 1.0)
-    x18 = x1 / x17
-    x11 = x1 * x7 * x10 + x4 * (x11 / x12)
+    x10 = _leak(x9, x9, 1.0)
+    x11 = 1 - x2
+    x4 = x4 * x1 * x11
+    x12 = x7 * x11
+    x13 = x2 + x12
+    x14 = _leak(x13, x13, 1.0)
+    x15 = x3 + x6 * (x1 / x10) + x4 * (x2 / x14)
+    x16 = _vanishing(p_s)
+    x17 = _vanishing(w_0)
+    x18 = x16 * (x17 * x17)
+    x8 = x2 * x7 * x5 + x6 * (x8 / x10)
+    x19 = _leak(x1, x1, 1.0)
+    x20 = _leak(0.0, x1, 1.0) / x19
+    x9 = x6 * (_leak(0.0, x9, 1.0) / x10) + x8 * x20
+    x13 = x9 + x4 * (_leak(0.0, x13, 1.0) / x14)
+    x12 = x1 * x7 * x11 + x4 * (x12 / x14)
     x7 = _leak(x2, x2, 1.0)
-    x19 = x2 / x7
-    x20 = x8 * x18 + x11 * x19
-    x15 = x16 + x14 * ((1 - x15) * (x15 + 1.0))
-    x15 = x20 * x14 + x13 * x15
-    x17 = 1.0 / x17
-    x12 = x6 * (1.0 / x9) + 1.0 + x8 * x17 + x4 * (1.0 / x12)
+    x9 = _leak(0.0, x2, 1.0) / x7
+    x21 = x1 / x19
+    x22 = x2 / x7
+    x23 = x8 * x21 + x12 * x22
+    x17 = x18 + x16 * ((1 - x17) * (x17 + 1.0))
+    x17 = x13 + x12 * x9 + x23 * x16 + x15 * x17
+    x19 = 1.0 / x19
+    x14 = x6 * (1.0 / x10) + 1.0 + x8 * x19 + x4 * (1.0 / x14)
     x7 = 1.0 / x7
-    x20 = _leak(x15, x15, x12 + x11 * x7 + x20 + x13)
+    x23 = _leak(x17, x17, x14 + x12 * x7 + x23 + x15)
     x5 = x2 * x5
-    x10 = x1 * x10
-    x19 = x3 + x5 * x18 + x10 * x19
-    x14 = x19 * x14
-    x19 = _leak(x14, x14, x5 * x17 + 1.0 + x10 * x7 + x19)
-    x19 = 3.0 * (x13 * x16 / x20 / (x14 / x19))
-    return (x19 + 1.0) / 4.0
+    x11 = x1 * x11
+    x22 = x3 + x5 * x21 + x11 * x22
+    x16 = x22 * x16
+    x9 = x5 * x20 + x11 * x9 + x16
+    x22 = _leak(x9, x9, x5 * x19 + 1.0 + x11 * x7 + x22)
+    x22 = 3.0 * (x15 * x18 / x23 / (x16 / x22))
+    return (x22 + 1.0) / 4.0
 
 
 def secret_key_rate(
@@ -1282,33 +1304,38 @@ def _secret_key_rate_at(p_l: _Number, p_r: _Number, p_s: _Number, decay: _Number
     x9 = _leak(x1, x1, 1.0)
     x10 = 1.0 / x9
     x11 = x2 * x1
-    x5 = x2 / x5
-    x9 = x1 / x9
-    x12 = x11 + x4 * x5 + x8 * x9
-    x8 = x4 * x6 + 1.0 + x8 * x10 + x12
-    x4 = _vanishing(p_s)
-    x12 = x12 * x4
-    x13 = _leak(x12, x12, x8)
-    x14 = _vanishing(decay)
-    x15 = x14 * x1 * x3
-    x16 = 1 - x14
-    x17 = x16 * x3
-    x18 = x2 + x17
-    x18 = _leak(x18, x18, 1.0)
-    x14 = x14 * x2 * x7
-    x19 = x16 * x7
-    x20 = x1 + x19
-    x20 = _leak(x20, x20, 1.0)
-    x11 = x11 + x15 * (x2 / x18) + x14 * (x1 / x20)
-    x21 = _vanishing(w_0)
-    x22 = x4 * (x21 * x21)
-    x17 = x1 * x16 * x3 + x15 * (x17 / x18)
-    x19 = x2 * x16 * x7 + x14 * (x19 / x20)
-    x9 = x17 * x5 + x19 * x9
-    x21 = x11 * (x22 + x4 * ((1 - x21) * (x21 + 1.0)))
-    x21 = x9 * x4 + x21
-    x20 = x15 * (1.0 / x18) + 1.0 + x17 * x6 + x14 * (1.0 / x20)
-    x9 = _leak(x21, x21, x20 + x19 * x10 + x9 + x11)
-    x12 = (1.0 - x11 * x22 / x9 / (x12 / x13)) / 2.0
-    x12 = _call(np.maximum, 0.0, -(2.0 * _call(_entropy, x12) - 1.0))
-    return 1.0 / (x8 / x13) * x12 / tau
+    x12 = x2 / x5
+    x13 = x1 / x9
+    x14 = x11 + x4 * x12 + x8 * x13
+    x15 = x4 * x6 + 1.0 + x8 * x10 + x14
+    x16 = _vanishing(p_s)
+    x14 = x14 * x16
+    x17 = _vanishing(decay)
+    x18 = x17 * x1 * x3
+    x19 = 1 - x17
+    x20 = x19 * x3
+    x21 = x2 + x20
+    x22 = _leak(x21, x21, 1.0)
+    x17 = x17 * x2 * x7
+    x23 = x19 * x7
+    x24 = x1 + x23
+    x25 = _leak(x24, x24, 1.0)
+    x11 = x11 + x18 * (x2 / x22) + x17 * (x1 / x25)
+    x26 = _vanishing(w_0)
+    x27 = x16 * (x26 * x26)
+    x20 = x1 * x19 * x3 + x18 * (x20 / x22)
+    x5 = _leak(0.0, x2, 1.0) / x5
+    x21 = x18 * (_leak(0.0, x21, 1.0) / x22) + x20 * x5
+    x24 = x21 + x17 * (_leak(0.0, x24, 1.0) / x25)
+    x23 = x2 * x19 * x7 + x17 * (x23 / x25)
+    x9 = _leak(0.0, x1, 1.0) / x9
+    x13 = x20 * x12 + x23 * x13
+    x26 = x27 + x16 * ((1 - x26) * (x26 + 1.0))
+    x26 = x24 + x23 * x9 + x13 * x16 + x11 * x26
+    x25 = x18 * (1.0 / x22) + 1.0 + x20 * x6 + x17 * (1.0 / x25)
+    x13 = _leak(x26, x26, x25 + x23 * x10 + x13 + x11)
+    x9 = x4 * x5 + x8 * x9 + x14
+    x9 = x11 * x27 / x13 / (x14 / _leak(x9, x9, x15))
+    x9 = 2.0 * _call(_entropy, (1.0 - x9) / 2.0)
+    x9 = 1.0 / (x15 / _leak(x14, x14, x15)) * _call(np.maximum, 0.0, -(x9 - 1.0))
+    return x9 / tau

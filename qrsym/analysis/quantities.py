@@ -286,8 +286,9 @@ def fidelity(given: Evaluation[V]) -> V:
 @quantity(r"\tau R", "τR", time=-1, uses=("throughput", "werner"))
 def secret_key_rate(given: Evaluation[V]) -> V:
     """The secret bits of BB84 per unit of time."""
-    if given.solver.vanishes(given["throughput"]):
-        return given["throughput"]
+    never = not given.results and 0 in given.views.first_pair.hopeless
+    if never or given.solver.vanishes(given["throughput"]):
+        return given.solver.lift(ZERO)
     return given.solver.apply(
         lambda rate, error: rate * sympy.Max(0, 1 - 2 * Entropy(error), evaluate=False),
         given["throughput"],

@@ -280,6 +280,14 @@ def _furnished(
 ) -> Chain:
     """The chain with what was said of its states. A restarted one goes on as the start does."""
     states, known = chain.states, set(chain.states)
+    for key, given in (("werner", werner), ("duration", duration)):
+        function = callable(given) and not isinstance(given, sympy.Basic)
+        if not (given is None or function or isinstance(given, Mapping)):
+            raise InputError(
+                f"{key} must be a table by state, as in {{{states[-1]!r}: …}}, or a function of "
+                "the state."
+            )
+    rates = [rates] if isinstance(rates, str) else rates
     rates = set(rates) if isinstance(rates, Collection) else rates
     like = [chain.origin if i in restarted else i for i in range(len(states))]
     for what, named in (

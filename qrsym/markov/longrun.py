@@ -149,19 +149,29 @@ def averages(chain: Walk, amounts: Sequence[Sequence[int]], solver: Solver[V]) -
 def share(chain: Walk, part: Sequence[int], solver: Solver[V]) -> V:
     """How many of all the pairs of a long run are in `part`, as a fraction."""
     ends = {state for members in _classes(chain).values() for state in members}
-    if solver.blind or any(chain.pairs[state] and chain.rows[state] for state in ends):
+    if solver.blind:  # what leaks from a trap with pairs outweighs all the others
+        ends = {state for state in ends if not chain.rows[state]}
+    elif any(chain.pairs[state] and chain.rows[state] for state in ends):
         some, every = averages(chain, [part, chain.pairs], solver)
         return some / every
-    # The pairs come to an end, so count all that enter a state on the way there.
-    before = passage(chain, [chain.origin], ())
-    rows, states = solver.system(before), before.states
-    inside = [node for node, state in enumerate(states) if state not in ends]
-    rewards = [
-        {i: total(x * amounts[states[j]] for j, x in rows[i].items()) for i in inside}
-        for amounts in (part, chain.pairs)
+    # The pairs may come to an end, so count those from the start until it is next entered, or then.
+    cycle = _cycle(chain, chain.origin)
+    returns = {i: row[HIT] for i, row in enumerate(solver.system(cycle)) if HIT in row}
+
+    def entered(amounts: Sequence[int]) -> Reward[V]:
+        one = solver.lift(sympy.S.One)
+        return {
+            i: one * (amounts[state] if i else 0) + returns.get(i, 0 * one) * amounts[chain.origin]
+            for i, state in enumerate(cycle.states)
+        }
+
+    stopped = [
+        [(HIT, sympy.S.One)] if state in ends else edges
+        for state, edges in zip(cycle.states, cycle.edges, strict=True)
     ]
-    edges = [[(HIT, sympy.S.One)] if states[i] in ends else x for i, x in enumerate(before.edges)]
-    some, every = solver.totals(replace(before, edges=edges), rewards)
+    some, every = solver.totals(
+        replace(cycle, edges=stopped), [entered(part), entered(chain.pairs)]
+    )
     return some / every
 
 
@@ -195,8 +205,33 @@ def _centred(chain: Walk, home: int, solver: Solver[V]) -> tuple[V, V, V]:
     rate = pairs / length
     costs = [rate * wait for wait in waits.values()] if cycle.timed else [rate] * len(cycle)
     surplus = {i: earned.get(i, 0) - cost for i, cost in enumerate(costs)}
+    if solver.blind:
+        surplus = {i: x / length for i, x in _surpluses(chain, cycle, solver).items()}
     variance = solver.scatter(cycle, surplus, {i: costs[i] * costs[i] for i in cycle.racing})
     return variance / length, length, rate
+
+
+def _surpluses(chain: Walk, cycle: Passage, solver: Solver[V]) -> Reward[V]:
+    """E[C]·(r − μd) of each node, as Σ_k (r d_k − r_k d)·visits_k over the other kinds of node.
+
+    Where nearly all the time goes to one kind, r − μd itself would cancel.
+    """
+    one, zero, waits = solver.lift(sympy.S.One), solver.lift(sympy.S.Zero), solver.waits(cycle)
+    earned = _earned(chain, cycle, chain.pairs, solver)
+    kinds: dict[object, list[int]] = {}
+    for i, (state, duration) in enumerate(zip(cycle.states, cycle.durations, strict=True)):
+        kinds.setdefault(i if duration is None else (chain.pairs[state], duration), []).append(i)
+    visits = solver.totals(cycle, [dict.fromkeys(nodes, one) for nodes in kinds.values()])
+    surpluses: dict[int, V] = {}
+    for nodes in kinds.values():
+        r, d = earned.get(nodes[0], zero), waits[nodes[0]]
+        terms = (
+            (r * waits[k] - earned.get(k, zero) * d) * count
+            for (k, *_), count in zip(kinds.values(), visits, strict=True)
+            if k != nodes[0]
+        )
+        surpluses |= dict.fromkeys(nodes, total([zero, *terms]))
+    return surpluses
 
 
 def walk(chain: Walk) -> tuple[Passage, list[int]]:

@@ -5,9 +5,12 @@ from typing import NoReturn
 import sympy
 from sympy import Expr
 
+from qrsym.algebra.field import V
+from qrsym.algebra.parse import Point
 from qrsym.errors import NO_PAIR, InputError
-from qrsym.protocols.declaration import Shortcut, formula
-from qrsym.solvers.solver import InfiniteError
+from qrsym.protocols.declaration import ARGUMENT, Shortcut, formula
+from qrsym.solvers.lifting import Runtime
+from qrsym.solvers.solver import InfiniteError, Solver
 
 z = sympy.Dummy("z")
 
@@ -48,10 +51,20 @@ def _undefined(*_: object) -> NoReturn:
     raise InputError(NO_PAIR)
 
 
+def _unreached(solver: Solver[V], at: Point) -> V:
+    """Any quantile is infinite but that of level 0."""
+    level, zero = at[ARGUMENT], sympy.S.Zero
+    if solver.blind:
+        start = sympy.KroneckerDelta(level, zero)
+        return solver.lift(Runtime(sympy.Symbol("_unless_zero"), start, zero))
+    return solver.lift(zero) if level == 0 else _infinite()
+
+
 NEVER = Shortcut(
     "the values where no pair ever comes",
     {
-        **{f"latency{x}": _infinite for x in ("", "-excess", "-variance", "-quantile")},
+        **{f"latency{x}": _infinite for x in ("", "-excess", "-variance")},
+        "latency-quantile": _unreached,
         **{f"latency{x}": formula(sympy.S.Zero) for x in ("-pmf", "-cdf", "-pgf")},
         "werner": _undefined,
     },

@@ -129,16 +129,17 @@ def _shortcuts(
         "latency-cdf": _later(lambda: cdf(t)),
         "latency-pmf": _later(lambda: cdf(t) - cdf(t - 1)),
     }
+    sure = products | {"success-probability": formula(sympy.S.One)}  # a function may meet p = 0
     inverse = {"latency-quantile": partial(_quantile, links, delay)}
     floats = {name: partial(_in_floats, links, delay, name) for name in sums}
     return [
         Shortcut(
             f"{_NAME}, by an alternating sum",
-            sums | products,
+            sums | sure,
             ["formula", "exact", "value"],
             100 + min(load, 2),
         ),
-        Shortcut(f"{_NAME}, by its cdf", products | inverse, ["value"], 100),
+        Shortcut(f"{_NAME}, by its cdf", sure | inverse, ["value"], 100),
         Shortcut(f"{_NAME}, by a sum over time", floats, ["value"], 101, rounded=True),
         Shortcut(f"{_NAME}, by a sum over time", products | formulae(stable), ["function"], 100),
     ]

@@ -67,6 +67,9 @@ class Traced(Solver[Node]):
         self.lifter.nodes.update(zip(names, values, strict=True))
         return self.lifter(function(*names))
 
+    def vanishes(self, value: object) -> bool:
+        return not value
+
     def unless_infinite(self, time: Node, value: Node, otherwise: int) -> Node:
         return call("_unless_infinite", time, value, constant(otherwise))
 
@@ -102,9 +105,12 @@ class Traced(Solver[Node]):
         return rows
 
     def _eliminate(
-        self, passage: Passage, rewards: Sequence[Reward[Node]]
+        self, passage: Passage, rewards: Sequence[Reward[Node]], drained: bool = True
     ) -> list[tuple[int, dict[int, Node]]]:
-        """Each node's equation x = Σ a_j x_j + b in the nodes after it, the source last."""
+        """Each node's equation x = Σ a_j x_j + b in the nodes after it, the source last.
+
+        A `drained` trap leaks to the end. Otherwise later pivots would miss what it holds.
+        """
         rows = self._ending(passage)
         for c, reward in enumerate([self.waits(passage), *rewards]):
             for node, x in reward.items():
@@ -116,6 +122,8 @@ class Traced(Solver[Node]):
                 ways = [j for j in row if j >= HIT]
                 leaving = total([ZERO, *(row[j] for j in ways)])
                 pivot = _leak(leaving, leaving, row[_TIME])
+                if drained and sources and ways != [HIT] and pivot is not leaving:
+                    row[HIT] = _leak(row.get(HIT, ZERO), leaving, row[_TIME])
                 row = {j: ONE if ways == [j] == [HIT] else a / pivot for j, a in row.items()}
             require_work(work := work + len(sources) * len(row), 3e5, _TOO_LARGE)
             for source in sources:
@@ -129,8 +137,12 @@ class Traced(Solver[Node]):
         _, source = self._eliminate(passage, rewards)[-1]
         return [source.get(_TIME - 1 - c, ZERO) for c in range(len(rewards))]
 
+    def mean(self, passage: Passage) -> Node:
+        """Any trap makes it infinite, so the chance of each plays no part."""
+        return self._eliminate(passage, [], drained=False)[-1][1][_TIME]
+
     def everywhere(self, passage: Passage, rewards: Sequence[Reward[Node]]) -> list[list[Node]]:
-        solved, columns = self._eliminate(passage, rewards), []
+        solved, columns = self._eliminate(passage, rewards, drained=False), []
         for c in range(len(rewards)):
             known = {_TIME - 1 - c: ONE}
             for node, row in reversed(solved):

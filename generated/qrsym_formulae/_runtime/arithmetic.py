@@ -24,7 +24,9 @@ class _Wide:
         self.exponent = np.where(self.digits == 0, -(2**40), shift.astype(np.int64) + exponent)
 
     def scaled(self, exponent: Any = 0) -> Any:
-        return np.ldexp(self.digits, np.clip(self.exponent - exponent, -9999, 9999).astype(np.intc))
+        shift = np.clip(self.exponent - exponent, -9999, 9999).astype(np.intc)
+        with np.errstate(over="ignore", under="ignore"):
+            return np.ldexp(self.digits, shift)
 
     def __add__(self, other: _Number) -> "_Wide":
         other = _Wide(other)

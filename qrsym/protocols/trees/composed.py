@@ -6,6 +6,7 @@ from fractions import Fraction
 from functools import cache
 from typing import TYPE_CHECKING, cast
 
+import sympy
 from flint import arb
 from sympy import Expr
 
@@ -82,8 +83,13 @@ def _parameters(root: Pair) -> tuple[Parameter, ...]:
 def _conditions(root: Pair, fidelity: bool) -> dict[Expr, str]:
     found: dict[Expr, str] = {}
     for pair, key, x in _fields(root, fidelity):
-        fault = "negative" if key in _SHAPING else "outside [0, 1]"
-        bounds = [x] if key in _SHAPING else [x, 1 - x]
+        fault, bounds = "outside [0, 1]", [x, 1 - x]
+        if key in _SHAPING:
+            fault, bounds = "negative", [x]
+        if key in _SHAPING and not x.is_Symbol:  # a name alone has a domain
+            least = int(pair.kind == "link")
+            fault = f"not a whole number of steps from {least}"
+            bounds = [x - least, sympy.KroneckerDelta(x, sympy.floor(x)) - 1]
         found |= dict.fromkeys(bounds, f"the {key} of a {pair.kind} is {fault}")
     return found
 

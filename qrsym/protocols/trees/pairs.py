@@ -105,6 +105,10 @@ def _pair(
 ) -> Pair:
     if not all(isinstance(x, Pair) for x in inputs):
         raise InputError(f"the inputs of {kind} must be two pairs, from link, swap or distill.")
+    if isinstance(p, Pair):
+        raise InputError(
+            f"{kind} was given a pair for p. An operation joins exactly two: nest them."
+        )
     listed = (
         isinstance(decay, Iterable) and not isinstance(decay, str) and getattr(decay, "ndim", True)
     )

@@ -25,7 +25,8 @@ def _unless_trapped(
     """The long-run variance: `value`, or where its cycle takes no finite time, from the matrix."""
     waits = waits * np.ones(len(pairs))
     time, value, *_ = np.broadcast_arrays(time, value, matrix[..., 0, 0], waits[..., 0])
-    result, trapped = value.copy(), ~np.isfinite(time)
+    known = np.isfinite(matrix).all(axis=(-2, -1))  # rates of 0 give 0 / 0 until floats are wide
+    result, trapped = np.where(known, value, np.nan), ~np.isfinite(time) & known
     matrices = np.broadcast_to(matrix, (*time.shape, *matrix.shape[-2:]))[trapped]
     waits = np.broadcast_to(waits, (*time.shape, len(pairs)))[trapped]
     races = np.isin(range(len(pairs)), racing)

@@ -46,11 +46,15 @@ class ClosedForm:
         question, passages = self.question, self.plan.passages
 
         def field() -> Field:
-            own = (p.symbol for p in question.protocol.parameters if not p.indexed)
-            values = () if passages else (question.at.get(x, x) for x in own)
-            held = (x for p in passages for x in (*p.weights, *p.durations) if x is not None)
-            plain = question.views.chain.weights if passages else ()
-            return Field({*held, *values, *plain, question.x})
+            if not passages:
+                own = (p.symbol for p in question.protocol.parameters if not p.indexed)
+                return Field({question.x, *(question.at.get(x, x) for x in own)})
+            chain = question.views.chain
+            held = {x for p in passages for x in (*p.weights, *p.durations) if x is not None}
+            more = {x for x in (held | {question.x}).difference(chain.weights) if not x.is_Rational}
+            # The chain's own field has lifted its weights already.
+            own_field = not (more or chain.werner or chain.durations)
+            return chain.field if own_field else Field([*chain.weights, *more])
 
         return Symbolic(field)
 

@@ -107,7 +107,8 @@ def ask(
     quantity = _quantity(protocol, name.replace("_", "-"))
     argument, tau = quantity.argument and _own(protocol, quantity.argument), _own(protocol, TAU)
     valid = {plain(p.name): p for p in (*protocol.parameters, argument, tau) if p}
-    aliases = {f"{x}_": x for x in valid} | {new: old for old, new in spelling(valid).items()}
+    aliases = {f"{x}_": x for x in valid} if values.keys() - valid else {}
+    aliases |= {new: old for old, new in spelling(valid).items()} if aliases else {}
     given = {x if x in valid else aliases.get(x, x): value for x, value in values.items()}
     if len(given) < len(values):
         raise InputError(f"a parameter is given twice, among {listing(values)}. Keep one name.")
@@ -176,8 +177,9 @@ def _own(protocol: Protocol, parameter: Parameter) -> Parameter:
 
 def _point(protocol: Protocol, valid: Mapping[str, Parameter], given: Mapping[str, Expr]) -> Point:
     """The values by symbol, if each lies in its domain. A name means one symbol throughout."""
-    own = [p.symbol for p in valid.values() if not p.indexed]
-    same = one_symbol_a_name([*own, *(x for value in given.values() for x in value.free_symbols)])
+    used = {x for value in given.values() for x in value.free_symbols}
+    own = [p.symbol for p in valid.values() if not p.indexed] if used else []
+    same = one_symbol_a_name([*own, *used])
     point = {**protocol.assumed, **{x: same[x] for x in own if x in same}}
     values = {name: value.xreplace(same) for name, value in given.items()}
     for name, value in _chained(values, valid).items():

@@ -1,13 +1,14 @@
 """A chain whose nodes swap as soon as they can, after Iñesta et al., arXiv:2207.06533."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 
 import sympy
 from sympy import Expr
 
 from qrsym.algebra.parse import Point
-from qrsym.budget import require_size
+from qrsym.budget import MAX_STATES, require_size
 from qrsym.errors import InputError
 from qrsym.markov.chain import Chain
 from qrsym.markov.rules import Outcomes, certain, either, times, together
@@ -114,7 +115,9 @@ def swap_asap(links: int = 2, cutoff: int | str | None = None) -> Protocol:
         elif links == 2 and free:
             yield from one_join.shortcuts(substituted(tree, at))
         elif links == 2:
-            yield from composed.shortcuts(tree, at)
+            # This chain is thin, so it beats composition for as long as it can be built.
+            for shortcut in composed.shortcuts(tree, at):
+                yield replace(shortcut, cost=MAX_STATES) if shortcut.rounded else shortcut
         elif cutoff is None and at.get(p_s) == 1 and links > 1:
             yield from slowest(p, sympy.Integer(links), sympy.S.Zero)
 

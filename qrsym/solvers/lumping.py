@@ -7,12 +7,12 @@ from collections.abc import Hashable, Iterable, Sequence
 def blocks(rows: Sequence[Sequence[tuple[int, Hashable]]], labels: Iterable[Hashable]) -> list[int]:
     """A block for each node, numbered in the order of their first nodes.
 
-    The nodes of a block have one label and the same weights, as a multiset, into each block
-    (Kemeny and Snell, Finite Markov Chains, 6.3). A negative target is a block of its own.
+     The nodes of a block have one label and the same weights, as a multiset, into each block
+    , which is ordinary lumpability. A negative target is a block of its own.
 
-    When a block splits, its largest part keeps the number. Only the edges into the other parts
-    can tell more nodes apart, and those parts are at most half the size. So each of m edges is
-    read O(log n) times, as in Hopcroft's minimisation of automata.
+     When a block splits, its largest part keeps the number. Only the edges into the other parts
+     can tell more nodes apart, and those parts are at most half the size. So each of m edges is
+     read O(log n) times, as in Hopcroft's minimisation of automata.
     """
     codes: dict[Hashable, int] = {}
     coded = [[(j, codes.setdefault(weight, len(codes))) for j, weight in row] for row in rows]

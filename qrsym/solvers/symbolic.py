@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from itertools import chain
 from typing import TypeAlias
 
@@ -40,6 +40,7 @@ class Symbolic(Solver[Closed]):
     def __init__(self, field: Callable[[], Field]) -> None:
         self._field = field
         self._patience = math.inf
+        self._interpolable: Callable[[], bool] = bool
 
     @cached_property
     def field(self) -> Field:
@@ -67,7 +68,7 @@ class Symbolic(Solver[Closed]):
 
     def mean(self, passage: Passage) -> Closed:
         """The mean is linear in the durations, so their symbols stay out of the elimination."""
-        if not any(x and x.free_symbols for x in set(passage.durations)):
+        if not (passage.timed and any(x and x.free_symbols for x in set(passage.durations))):
             return super().mean(passage)
         self.require_end(passage)
         waits, one = self.waits(passage), self.lift(sympy.S.One)
@@ -87,14 +88,12 @@ class Symbolic(Solver[Closed]):
         return self._either(lambda: [eliminated()], passage, [means], variance=True)[0]
 
     def _few_variables(self, passage: Passage, rewards: Sequence[Reward[Closed]]) -> bool:
-        if len(self.field.generators) <= MAX_VARIABLES:
-            return bool(self.field.generators)
         found: set[int] = set()
         for x in chain(map(self.lift, passage.weights), *(r.values() for r in rewards)):
             found.update(variables(x.num), variables(x.den))
             if len(found) > MAX_VARIABLES:
                 return False
-        return True
+        return bool(found)
 
     def _either(
         self,
@@ -104,9 +103,10 @@ class Symbolic(Solver[Closed]):
         variance: bool = False,
     ) -> list[Closed]:
         """Eliminate; but in few variables, interpolate once the polynomials have grown long."""
-        if self._patience < math.inf or not self._few_variables(passage, rewards):
+        if self._patience < math.inf:
             return eliminated()
         self._patience = PATIENCE
+        self._interpolable = cache(lambda: self._few_variables(passage, rewards))
         try:
             return eliminated()
         except _ImpatienceError:
@@ -128,7 +128,7 @@ class Symbolic(Solver[Closed]):
     def _spend(self, work: float, to_come: float) -> None:
         """Account for products of terms. `to_come` is about how often such work will recur."""
         self._patience -= work
-        if self._patience < 0:
+        if self._patience < 0 and self._interpolable():
             raise _ImpatienceError
         require_work(work * to_come * max(1, len(self.field.generators) / 2), MAX_WORK, TOO_LARGE)
 

@@ -7,6 +7,7 @@ from benchmarks import checking, composing, deriving, evaluating, growing, lengt
 PARTS = {
     "deriving": deriving.against_peers,
     "whole": deriving.whole_task,
+    "durations": deriving.with_durations,
     "evaluating": evaluating.speed,
     "accuracy": evaluating.accuracy,
     "composing": composing.trees,

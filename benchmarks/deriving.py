@@ -7,6 +7,7 @@ from typing import Any
 import qrsym
 from benchmarks import solvers
 from benchmarks.timing import TIMEOUT, Run, Task, figure, measure, require
+from qrsym.algebra.ratio import Poly
 
 WORKLOADS = (
     "two-link-double",
@@ -71,3 +72,27 @@ def whole_task() -> Iterator[list[str]]:
             except qrsym.InputError:
                 cells += ["refused", ""]
         yield cells
+
+
+def _mean(name: str, symbols: int) -> Task:
+    """The mean latency, with this many symbols dealt out in turn as the states' durations."""
+    plain = qrsym.model(name).chain
+    times = {i: f"t_{i % symbols}" for i in range(len(plain.states))} if symbols else None
+    success = dict(enumerate(plain.pairs))
+    chain = qrsym.Chain.from_matrix(plain.rows, None, plain.origin, success, duration=times)
+    model = qrsym.model(chain)
+
+    def in_steps(fraction: tuple[Poly, Poly]) -> Fraction:
+        names = fraction[0].context().names()
+        return solvers.at_point(dict.fromkeys(names, Fraction(1)) | solvers.point(plain), fraction)
+
+    return lambda: model.formula("latency").fraction, in_steps
+
+
+def with_durations() -> Iterator[list[str]]:
+    """Mean latency in ms, where every state takes one step, and where it takes t_0 or t_1."""
+    yield ["workload", "steps", "symbolic durations", "ratio"]
+    for name in ("two-link-double", "two-link:rounds=3", "nested:levels=3,swap_time=instant"):
+        truth = solvers.witness(name)["latency"]
+        steps, timed = (_checked(truth, _mean, name, symbols) for symbols in (0, 2))
+        yield [f"`{name}`", _time(steps), _time(timed), _ratio([timed], steps)]

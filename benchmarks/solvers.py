@@ -43,8 +43,8 @@ def witness(name: str) -> dict[str, Fraction]:
     }
 
 
-def _at_point(chain: qrsym.Chain, fraction: tuple[Any, Any]) -> Fraction:
-    at = point(chain)
+def at_point(at: dict[str, Fraction], fraction: tuple[Any, Any]) -> Fraction:
+    """The value of a numerator and a denominator in FLINT."""
     ring = flint.fmpq_mpoly_ctx.get(fraction[0].context().names(), "lex")
     values = [flint.fmpq(str(at[x])) for x in ring.names()]
     top, bottom = (ring.from_dict(part.to_dict())(*values) for part in fraction)
@@ -55,7 +55,7 @@ def ours(name: str, quantity: str = "latency") -> Task:
     """qrsym, with the chain built."""
     model = qrsym.model(name)
     chain = model.chain
-    return lambda: model.formula(quantity).fraction, lambda x: _at_point(chain, x)
+    return lambda: model.formula(quantity).fraction, lambda x: at_point(point(chain), x)
 
 
 def ours_whole(name: str) -> Task:
@@ -154,4 +154,4 @@ def untuned(name: str) -> Task:
                     rows[i] = {j: x / content for j, x in new.items() if not x.is_zero()}
         return rows[chain.origin][right], rows[chain.origin][chain.origin]
 
-    return work, lambda x: _at_point(chain, x)
+    return work, lambda x: at_point(point(chain), x)

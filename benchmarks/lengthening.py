@@ -9,7 +9,7 @@ from scipy import signal
 import qrsym
 from benchmarks.timing import Task, figure, measure, require
 
-LINKS = (100, 1_000, 10_000)
+LINKS = (250, 1_000, 4_000)
 CASES = {"p = 1e-3": (1e-3, 1), "p from 1e-3 to 2e-3": (1e-3, 2), "p = 1e-9": (1e-9, 1)}
 
 

@@ -68,7 +68,8 @@ def slowest_of(chances: Sequence[Expr], at: Point) -> list[Shortcut]:
             terms, 4 * MAX_TERMS, f"this is a sum over too many sets of links. {ASK_VALUE}"
         )
         advice = "Its sum over the sets of links is for --format sympy:"
-        require_work(terms * len(free), 24, f"as one fraction this is too long. {advice}")
+        work = terms * len(free) * sympy.degree(sympy.denom(term), _x)
+        require_work(work, 64, f"as one fraction this is too long. {advice}")
         _, *sets = product(*(range(n + 1) for n in links.values()))
         return sympy.Add(*(-signed(x) * term.xreplace({_x: fails(x)}) for x in sets))
 

@@ -78,8 +78,10 @@ def _as_powers(leaves: Iterable[Expr]) -> dict[Expr, tuple[Expr, int]]:
         if unit != 1 and max(multiples.values()) < 0:
             step = -step
         related = all(abs(multiple / step) <= 64 for multiple in multiples.values())
+        # A leaf stands as it is, since SymPy would take the 2 out of an unevaluated √(4x).
+        roots = [x for x, n in multiples.items() if n == step] or [base ** (step * unit)]
         for leaf, multiple in multiples.items():
-            powers[leaf] = (base ** (step * unit), int(multiple / step)) if related else (leaf, 1)
+            powers[leaf] = (roots[0], int(multiple / step)) if related else (leaf, 1)
     return powers
 
 

@@ -30,8 +30,7 @@ class Held(sympy.Function):  # type: ignore[misc]
 
     @classmethod
     def eval(cls, base: Expr, n: Expr) -> Expr | None:
-        plain = n < 2 or base in (0, 1, -1) or isinstance(base, sympy.exp)
-        return base**n if plain else None
+        return base**n if n < 2 or base in (0, 1, -1) else None
 
 
 class Recurrence(Expr):  # type: ignore[misc]

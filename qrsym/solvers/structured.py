@@ -41,7 +41,9 @@ class Structured(Solver[Expr]):
     def formula(self, expr: Expr, at: Point) -> Expr:
         put, names, held = substitution(at), {}, {}
         for power in expr.atoms(sympy.Pow):
-            times, unit = (1, power.exp) if power.exp.is_number else power.exp.as_coeff_Mul()
+            times, unit = power.exp.as_coeff_Mul()
+            if power.exp.is_number or not (times.is_Integer and abs(times) <= 4):
+                times, unit = 1, power.exp
             n, base = put(unit), put(power.base)
             if n.is_Integer and n >= _HELD_FROM[unit.is_number or base.is_number]:
                 names[power] = name = sympy.Dummy()

@@ -1,5 +1,6 @@
 """A closed form as equations with the paper's left-hand sides, in the shortest form found."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -176,18 +177,24 @@ def _shortest(form: ClosedForm, shortener: Shortener) -> Display:
     if form.plan.shortcut or form.summed:  # the structure is the closed form
         steps = _outline(form, shortener, {})
         return steps.display(name) if steps else _cancelled(form, shortener)
-    cancelled = _cancelled(form, shortener)
-    size = cancelled.fitted().length
-    if not isinstance(form.value, Ratio) or size < (
-        _ONE_LINE / 2 if form.stages else 2 * _ONE_LINE
-    ):
-        return cancelled
-    steps = _outline(form, shortener, _scales(form, form.value))
-    if not steps or steps.estimate > size or steps.display(name).fitted().length > 0.9 * size:
-        return cancelled
-    if not steps.equals(form.value, form.solver.field):
-        raise AssertionError("a structured form differs from the cancelled fraction")
-    return steps.display(name)
+    value = form.value
+    if not isinstance(value, Ratio):
+        return _cancelled(form, shortener)
+    _require_legible(value, form.question.x)
+    rough = shortener.ring(form.solver.field).size(value)
+    worth = rough > (_ONE_LINE / 2 if form.stages else 2 * _ONE_LINE)
+    steps = _outline(form, shortener, _scales(form, value)) if worth else None
+    if not steps or steps.estimate > rough:
+        return _cancelled(form, shortener)
+    size = steps.display(name).fitted().length if steps.estimate < rough / 3 else math.inf
+    if size > rough / 4:  # or no search could shorten the fraction as much
+        cancelled = _cancelled(form, shortener)
+        size = cancelled.fitted().length
+        if steps.estimate > size or steps.display(name).fitted().length > 0.9 * size:
+            return cancelled
+    # The proof may fail on a true form too, where the field does not see how its parts are related.
+    proved = steps.equals(value, form.solver.field)
+    return steps.display(name) if proved else _cancelled(form, shortener)
 
 
 def _scales(form: ClosedForm, value: Ratio) -> dict[Expr, int]:

@@ -11,6 +11,10 @@ from hypothesis import strategies as st
 
 import qrsym
 from qrsym import Chain
+from qrsym.algebra.field import Field
+from qrsym.algebra.forms.display import Display
+from qrsym.algebra.forms.tree import ONE, atom, product, total
+from qrsym.algebra.functions import Held
 
 p, p_a, p_b, decay = sympy.symbols("p p_a p_b decay")
 
@@ -143,12 +147,29 @@ def test_many_distinct_parameters_are_written_in_the_steps_of_the_elimination():
     assert_exact(model, "latency", most=1200)
 
 
-def test_a_wrong_sum_of_a_run_is_caught(monkeypatch):
-    monkeypatch.setattr(
-        "qrsym.solvers.runs.Held", lambda x, n: qrsym.algebra.functions.Held(x, n + 1)
-    )
-    with pytest.raises(AssertionError, match="differs from the cancelled fraction"):
-        all_within(4, 10).formula("latency").text()
+def test_a_form_that_cannot_be_proved_is_not_printed(monkeypatch):
+    monkeypatch.setattr("qrsym.solvers.runs.Held", lambda x, n: Held(x, n + 1))
+    assert_exact(all_within(4, 10), "latency")
+
+
+@pytest.mark.parametrize("c", [7, 40])
+def test_a_run_may_have_a_probability_that_is_not_rational(c):
+    text = one_after_the_other(c).formula("latency", p_b="eta*exp(-L/22)").text()
+    assert f"(1 - eta*exp(-L/22))^{c})" in text and len(text) < 80
+
+
+def test_a_part_that_has_a_name_gets_no_second_one():
+    long = total(atom(x) for x in sympy.symbols("a:h"))
+    first, second = atom(sympy.Dummy()), atom(sympy.Dummy())
+    shown = Display(((ONE, product([first, second, long])),), ((first, long), (second, long)))
+    assert [body for _, body in shown.fitted().parts] == [long]
+
+
+def test_a_root_keeps_its_constant():
+    chain = Chain.from_matrix([["1 - p", "p"]] * 2, duration={0: 2, 1: 2})
+    assert line(chain, "latency-cv") == "sqrt(1 - p)"
+    root = sympy.sqrt(4 * p, evaluate=False)
+    assert Field([root]).generators == (root,)
 
 
 TARGETS = st.sampled_from(["on", "on", "across", "stay", "start", "first", "S"])

@@ -67,16 +67,19 @@ class Display:
 
     def named(self, trees: Iterable[Tree]) -> Display:
         """The display with a name for each of these parts, wherever it occurs."""
-        names = {tree: atom(sympy.Dummy()) for tree in trees}
+        known = {tree: name for name, tree in self.parts}
+        chosen = {tree: known.get(tree) or atom(sympy.Dummy()) for tree in trees}
+        names = chosen | {name: known[tree] for name, tree in self.parts}  # twins become one
 
         def inside(tree: Tree) -> Tree:
+            if tree not in chosen:
+                return tree.rewritten(names.get)
             return replace(tree, parts=tuple(part.rewritten(names.get) for part in tree.parts))
 
         return replace(
             self,
             equations=tuple((left, right.rewritten(names.get)) for left, right in self.equations),
-            parts=tuple((name, inside(tree)) for name, tree in self.parts)
-            + tuple((name, inside(tree)) for tree, name in names.items()),
+            parts=tuple((name, inside(tree)) for tree, name in (known | chosen).items()),
         )
 
     def fitted(self, too_wide: Callable[[Tree], Iterable[Tree]] = lambda _: ()) -> Display:

@@ -29,7 +29,7 @@ from qrsym.algebra.forms.tree import (
     unsigned,
 )
 from qrsym.algebra.functions import Held
-from qrsym.algebra.ratio import Ratio
+from qrsym.algebra.ratio import Poly, Ratio
 
 _MAX_TERMS = 2500  # a longer part is not cancelled, nor is any that holds it
 _SHORTENED = 0.75  # what the search for a form leaves of the estimated size
@@ -45,6 +45,15 @@ def _operands(expr: Expr) -> Sequence[Expr]:
 def _once_each(tree: Tree) -> float:
     """A tree's length, once its long repeated sums have names."""
     return Display(((ONE, tree),)).fitted().length
+
+
+def _moved(poly: Poly, source: Field, target: Field) -> Ratio:
+    one, values = target.lift(sympy.S.One), list(map(target.lift, source.generators))
+    terms = (
+        math.prod((x ** int(n) for x, n in zip(values, powers, strict=True)), start=one * int(c))
+        for powers, c in poly.terms()
+    )
+    return sum(terms, 0 * one)
 
 
 class Outline:
@@ -133,11 +142,11 @@ class Outline:
 
     def equals(self, ratio: Ratio, field: Field) -> bool:
         """Whether that form, with all its powers multiplied out, cancels to this fraction."""
-        generators = [x.replace(Held, sympy.Pow) for x in self.field.generators]
-        both = Field([*field.generators, *generators])
+        powers = [x.args if isinstance(x, Held) else (x, 1) for x in self.field.generators]
+        both = Field([*field.generators, *(base for base, _ in powers)])
         if both.generators != field.generators:
-            ratio = both.lift(field.expand(ratio.num)) / both.lift(field.expand(ratio.den))
-        values, (tree, named) = list(map(both.lift, generators)), self._best
+            ratio = _moved(ratio.num, field, both) / _moved(ratio.den, field, both)
+        values, (tree, named) = [both.lift(base) ** int(n) for base, n in powers], self._best
         return evaluated(tree, both.lift(sympy.S.One), values.__getitem__, named) == ratio
 
     def _tree(self, expr: Expr) -> Tree:

@@ -101,7 +101,7 @@ class Polynomials:
     def multiple(self, poly: Poly) -> Poly:
         """A factor times what cancelling took from it: 1 − xⁿ for 1 + x + … + xⁿ⁻¹."""
         turned, flips = self._turned(poly)
-        usable = [v for v in variables(poly) if v in self.complements]
+        usable = self._usable(poly)
         if len(poly) == 1 or len(usable) > 4:
             return poly
         for which in (usable, flips, ()) if len(poly) < 8 or len(usable) == 1 else (flips,):
@@ -182,6 +182,11 @@ class Polynomials:
             )
         return min(forms, key=lambda tree: tree.length)
 
+    def _usable(self, poly: Poly) -> list[int]:
+        """The variables whose complement may help. It never does for a lone high power."""
+        degrees = poly.degrees()
+        return [v for v in self.complements if 0 < degrees[v] <= 2 * len(poly) + 8]
+
     def _flat(self, turned: Poly, flips: Sequence[int]) -> Tree:
         leaves = [self.complements[v] if v in flips else x for v, x in enumerate(self.leaves)]
         return self._terms(turned, leaves)
@@ -193,7 +198,7 @@ class Polynomials:
     def _turned(self, poly: Poly) -> tuple[Poly, Sequence[int]]:
         """The polynomial in p or 1 − p for each probability, whichever is lighter, and which."""
         degrees, flips = poly.degrees(), list[int]()
-        usable = [v for v in self.complements if 0 < degrees[v] <= 2000]
+        usable = self._usable(poly)
         while usable and len(poly) > 1 and len(poly) * len(usable) ** 2 <= _TURNED:
             # Several may help where none does alone, as in p + q − pq = 1 − p̄q̄.
             trials = [*zip(usable), *combinations(usable if len(poly) < 5 else (), 2)]
@@ -228,6 +233,8 @@ class Polynomials:
     def _splits(self, poly: Poly) -> Iterator[Split]:
         present = variables(poly)
         if len(present) > 6:  # as in a link of many rounds, where Horner's form only nests
+            for v in (v for v in present if self.leaves[v].kind == "power"):
+                yield [(power(self.leaves[v], n), c) for n, c in coefficients(poly, v).items()]
             return
         for v in present:
             x, degree = self.leaves[v], int(poly.degrees()[v])
@@ -236,7 +243,7 @@ class Polynomials:
                 yield [(power(x, n), c) for n, c in parts.items()]
             if len(present) > 1 and len(parts) > 2 and 0 in parts:
                 yield [(ONE, parts[0]), (ONE, poly - parts[0])]
-            if v in self.complements:
+            if v in self._usable(poly):
                 bar, turned = self.complements[v], coefficients(flipped(poly, v), v)
                 yield [(power(bar, n), c) for n, c in turned.items()]
                 yield [

@@ -53,6 +53,8 @@ class Shortener:
             return Tree("over", parts(expr.function, *expr.limits[0]), operator)
         if expr.is_Pow and expr.exp == sympy.S.Half:
             return Tree("call", (self.expression(expr.base, [sympy.S.One]),), "sqrt")
+        if isinstance(expr, Held) and isinstance(expr.args[0], sympy.exp):
+            return self.leaf(sympy.Pow(*expr.args))
         if isinstance(expr, Held):
             return Tree("power", parts(*expr.args))
         if expr.is_Pow or expr.func is sympy.exp:

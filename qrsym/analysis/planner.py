@@ -50,21 +50,17 @@ def plan(question: Question, goal: Goal) -> Plan:
     shortcut, route = _route(question, "value" if whole else goal)
     passages = [] if shortcut else list(question.quantity.passages(question.views, question.x))
     arithmetic, reason = _arithmetic(question, goal, passages)
+    if shortcut and shortcut.rounded:
+        way = f"{shortcut.name}, in floating point"
+    else:
+        way = f"{shortcut.name if shortcut else 'the chain'}, in {_METHODS[arithmetic]}"
+        route = f"{route}; {reason}"
     if _log.isEnabledFor(logging.INFO):
-        _log.info("states: %s", _states(question, passages))
-        way = shortcut.name if shortcut else "the chain"
-        _log.info(
-            "method: %s, in %s",
-            way,
-            "floating point" if shortcut and shortcut.rounded else _METHODS[arithmetic],
-        )
-        _log.info("why: %s%s", route, "" if shortcut and shortcut.rounded else f"; {reason}")
-    results = dict(shortcut.results if shortcut else {})
-    if not question.argument:  # a limit in t is not the formula at that t
-        results = {
-            name: x for name, x in results.items() if name not in ("latency-pmf", "latency-cdf")
-        }
-    return Plan(shortcut, passages, arithmetic, results)
+        _log.info("states: %s\nmethod: %s\nwhy: %s", _states(question, passages), way, route)
+    # A limit in t has no argument, and is not the formula at that t.
+    hidden = () if question.argument else ("latency-pmf", "latency-cdf")
+    results = shortcut.results.items() if shortcut else ()
+    return Plan(shortcut, passages, arithmetic, {x: y for x, y in results if x not in hidden})
 
 
 def _route(question: Question, goal: Goal) -> tuple[Shortcut | None, str]:
@@ -77,14 +73,12 @@ def _route(question: Question, goal: Goal) -> tuple[Shortcut | None, str]:
         raise NoClosedFormError(f"{quantity.name} has no {_GOALS[goal]} here. {ASK_VALUE}")
     size = protocol.size(question.at, quantity.quality) if able else 0
     if best and size >= best.cost:
-        return (
-            best,
-            f"the chain would have about {size:.3g} states" if best.cost else "it needs no chain",
-        )
+        large = f"the chain would have about {size:.3g} states"
+        return best, large if best.cost and size < 1e9 else "it needs no chain"
     if not best and all(question.at.get(x, x).is_number for x in protocol.shaped_by):
         refusal = f"with about {size:.3g} states, this has no {_GOALS[goal]} within reach."
         require_work(size, _REACH, f"{refusal} {ASK_VALUE}")
-    return None, "it is small" if best else "no shortcut gives this"
+    return None, "the chain is small" if best else "no shortcut gives this"
 
 
 def _arithmetic(

@@ -80,7 +80,11 @@ def module(title: str, model: str, functions: Sequence[Function], standalone: bo
         while more := _mentioned(_definitions()[name][1] for name in used) - used:
             used |= more
         runtime = [source for name, (_, source) in _definitions().items() if name in used]
-        imports = ["import math", "import sys", "from collections.abc import Callable, Iterable"]
+        imports = [
+            "import math",
+            "import sys",
+            "from collections.abc import Callable, Iterable, Sequence",
+        ]
         imports += ["from typing import Any", ""]
     else:
         for file in RUNTIME:

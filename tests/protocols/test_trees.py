@@ -183,3 +183,12 @@ ONE = link(0.5)
 def test_a_bad_tree_is_refused_with_its_cause(make, complaint):
     with pytest.raises(ValueError, match=complaint):
         make()
+
+
+def test_a_lone_link_of_any_time_is_geometric():
+    model, (p, t) = qrsym.model(qrsym.link("p", "w", time="t")), sympy.symbols("p t")
+    assert sympy.simplify(model.formula("latency").expr - t / p) == 0
+    assert sympy.simplify(model.formula("latency-variance").expr - t**2 * (1 - p) / p**2) == 0
+    assert model.exact("latency", p=0.25, t=10**9) == 4 * 10**9
+    assert model.formula("latency").function()(p=[0.5, 0], t=3).tolist() == [6, float("inf")]
+    assert model.value("fidelity", p=0.5, w=0.6, t=7) == 0.7

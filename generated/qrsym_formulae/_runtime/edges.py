@@ -2,11 +2,12 @@
 """The long run of a chain at a point where some transitions vanish, and its classes change."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .arithmetic import _call, _Number
+from .arithmetic import _call, _Floats, _Number, _Real
 
 
 def _unless_infinite(time: _Number, value: _Number, otherwise: float) -> _Number:
@@ -15,14 +16,19 @@ def _unless_infinite(time: _Number, value: _Number, otherwise: float) -> _Number
     return _call(lambda t, x: np.where(np.isinf(t), otherwise, x), time, value)
 
 
-def _unless_zero(chance: Any, time: Any) -> Any:
+def _unless_zero(chance: _Floats, time: _Floats) -> _Floats:
     """A time to success, which is infinite where an attempt has no chance."""
     return np.where(chance > 0, time, np.inf)
 
 
 def _unless_trapped(
-    time: Any, value: Any, matrix: Any, pairs: list[int], waits: Any = 1.0, racing: Any = ()
-) -> Any:
+    time: _Floats,
+    value: _Floats,
+    matrix: _Floats,
+    pairs: list[int],
+    waits: _Real = 1.0,
+    racing: Sequence[int] = (),
+) -> _Floats:
     """The long-run variance: `value`, or where its cycle takes no finite time, from the matrix."""
     waits = waits * np.ones(len(pairs))
     time, value, *_ = np.broadcast_arrays(time, value, matrix[..., 0, 0], waits[..., 0])
@@ -38,7 +44,9 @@ def _unless_trapped(
     return result
 
 
-def _long_run_variance(matrix: Any, pairs: Any, waits: Any, races: Any) -> float:
+def _long_run_variance(
+    matrix: _Floats, pairs: _Floats, waits: _Floats, races: NDArray[np.bool_]
+) -> float:
     """lim Var[pairs by time t] / t from the first state, over the closed classes that it reaches.
 
     In a class of rate μ, with (I − P)g = r − μd, each step adds Σ π_i P_ij (g_j − (Pg)_i)², and

@@ -15,7 +15,7 @@ from qrsym.algebra.parse import Point
 from qrsym.errors import NO_PAIR, InputError
 from qrsym.markov.validity import one_symbol_a_name
 from qrsym.protocols.declaration import ARGUMENT, Domain, Parameter, Protocol, Result, Shortcut
-from qrsym.protocols.renewal import NEVER
+from qrsym.protocols.renewal import NEVER, retried, retried_moments, z
 from qrsym.protocols.trees import one_join, rule
 from qrsym.protocols.trees.pairs import Pair, nodes, substituted
 from qrsym.solvers.solver import InfiniteError, Solver
@@ -103,6 +103,8 @@ def shortcuts(root: Pair, at: Point) -> Iterator[Shortcut]:
     if any(pair.p == 0 for pair in nodes(root)):
         yield NEVER
         return
+    if not root.inputs:
+        yield _lone_link(root)
     yield from one_join.shortcuts(root)
     composition = cache(lambda: _composition(root))
 
@@ -140,6 +142,20 @@ def shortcuts(root: Pair, at: Point) -> Iterator[Shortcut]:
             "latency-cdf": lambda times: composition().cdfs(times),
         },
     )
+
+
+def _lone_link(link: Pair) -> Shortcut:
+    """Attempts of one length, repeated."""
+    p, time, werner = names = sympy.symbols("p time werner", cls=sympy.Dummy)
+    values = dict(zip(names, (link.p, link.time, link.werner), strict=True))
+
+    def result(expr: Expr) -> Result:
+        return lambda solver, at: solver.formula(expr, {**values, z: at[ARGUMENT]})
+
+    mean, variance = retried_moments(time, 0, p)
+    forms = {"latency": mean, "latency-variance": variance, "latency-pgf": retried(z**time, p)}
+    results = {name: result(x) for name, x in (forms | {"werner": werner}).items()}
+    return Shortcut("a geometric number of attempts", results, cost=2)
 
 
 def _fraction(value: Expr) -> Fraction:

@@ -5,24 +5,27 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-_Number = Any  # a float, an array of floats, or a _Wide
+_Floats = NDArray[np.float64]
+_Real = float | _Floats
+_Number = Any  # either of those or a _Wide, whichever a generated function is given
 
 
 class _Wide:
     """Floats with an exponent that never overflows. A divisor of 0 counts as 2^−1000000."""
 
     __array_ufunc__ = None  # so that `array + wide` comes here
-    digits: Any
-    exponent: Any
+    digits: _Floats
+    exponent: NDArray[np.int64]
 
-    def __init__(self, value: _Number, exponent: Any = 0) -> None:
+    def __init__(self, value: _Number, exponent: int | NDArray[np.int64] = 0) -> None:
         if isinstance(value, _Wide):
             value, exponent = value.digits, value.exponent
         self.digits, shift = np.frexp(value)
         self.exponent = np.where(self.digits == 0, -(2**40), shift.astype(np.int64) + exponent)
 
-    def scaled(self, exponent: Any = 0) -> Any:
+    def scaled(self, exponent: int | NDArray[np.int64] = 0) -> _Floats:
         shift = np.clip(self.exponent - exponent, -9999, 9999).astype(np.intc)
         with np.errstate(over="ignore", under="ignore"):
             return np.ldexp(self.digits, shift)
@@ -63,7 +66,7 @@ def _leak(chance: _Number, pivot: _Number, steps: _Number) -> _Number:
     return chance
 
 
-def _plain(value: _Number) -> Any:
+def _plain(value: _Number) -> _Number:
     return value.scaled() if type(value) is _Wide else value
 
 
@@ -73,7 +76,7 @@ def _root(value: _Number) -> _Number:
     return math.sqrt(value) if type(value) is float and value >= 0 else _call(np.sqrt, value)
 
 
-def _call(function: Callable[..., Any], *values: Any) -> Any:
+def _call(function: Callable[..., _Real], *values: _Number) -> _Number:
     """Apply a NumPy function, quietly, to numbers of any of the three kinds."""
     with np.errstate(all="ignore"):
         result = function(*map(_plain, values))
@@ -81,13 +84,17 @@ def _call(function: Callable[..., Any], *values: Any) -> Any:
     return _Wide(result) if _Wide in map(type, values) else result
 
 
-def _fold(step: Callable[..., Any], state: list[Any], items: Iterable[Any]) -> list[Any]:
+def _fold(
+    step: Callable[..., list[_Number]], state: list[_Number], items: Iterable[_Number]
+) -> list[_Number]:
     for item in items:
         state = step(item, *state)
     return state
 
 
-def _iterate(step: Callable[..., Any], state: list[Any], count: _Number) -> list[Any]:
+def _iterate(
+    step: Callable[..., list[_Number]], state: list[_Number], count: _Number
+) -> list[_Number]:
     """Fold over 1 … count, where each point has its own count."""
     for item in range(1, int(np.max(_plain(count))) + 1):
         pairs = zip(step(float(item), *state), state, strict=True)
@@ -95,29 +102,27 @@ def _iterate(step: Callable[..., Any], state: list[Any], count: _Number) -> list
     return state
 
 
-def _log_power(base: Any, complement: Any, exponent: Any) -> Any:
+def _log_power(base: _Real, complement: _Real, exponent: _Real) -> _Floats:
     """log(base^exponent), from whichever of base and 1 − base has kept its digits."""
     logarithm = np.where(base < 0.5, np.log(base), np.log1p(-complement))
     return np.where((exponent == 0) | (logarithm == 0), 0.0, exponent * logarithm)
 
 
-def _entropy(x: Any) -> Any:
+def _entropy(x: _Real) -> _Floats:
     x = np.clip(x, 0, 1)  # rounding may have left it just outside
     return -(_log_power(x, 1 - x, x) + _log_power(1 - x, x, 1 - x)) / np.log(2)
 
 
-def _probability(value: _Number, transition: str) -> _Number:
-    """Refuse a probability below 0 by more than rounding."""
-    if not np.all(_plain(value) >= -1e-15):
-        raise ValueError(f"the probability {transition} is outside [0, 1] at these values")
-    return value * (1.0 * (_plain(value) > 0))
-
-
 def _nonnegative(value: _Number, complaint: str) -> _Number:
-    """The same for any value."""
+    """Refuse a value below 0 by more than rounding."""
     if not np.all(_plain(value) >= -1e-15):
         raise ValueError(f"{complaint} at these values")
     return value * (1.0 * (_plain(value) > 0))
+
+
+def _probability(value: _Number, transition: str) -> _Number:
+    """Modules of format 1, which may lie beside this runtime, call it so."""
+    return _nonnegative(value, f"the probability {transition} is outside [0, 1]")
 
 
 def _vanishing(value: _Number) -> _Number:
@@ -127,20 +132,20 @@ def _vanishing(value: _Number) -> _Number:
     return value
 
 
-def _same(x: Any, y: Any) -> Any:
+def _same(x: _Real, y: _Real) -> _Floats:
     """Whether two floats differ by rounding alone, as 0.3 / 0.1 and 3 do."""
-    return 1.0 * np.isclose(x, y, rtol=1e-14, atol=0)
+    return np.where(np.isclose(x, y, rtol=1e-14, atol=0), 1.0, 0.0)
 
 
-def _floor(x: Any) -> Any:
+def _floor(x: _Real) -> _Floats:
     return np.where(_same(x, np.round(x)), np.round(x), np.floor(x))
 
 
-def _ceiling(x: Any) -> Any:
+def _ceiling(x: _Real) -> _Floats:
     return -_floor(-x)
 
 
-def _table(width: int, rows: list[dict[int, _Number]]) -> Any:
+def _table(width: int, rows: list[dict[int, _Number]]) -> _Floats:
     """An array whose last two axes hold these entries, and zeros."""
     cells = {(i, j): _plain(x) for i, row in enumerate(rows) for j, x in row.items()}
     array = np.zeros((*np.broadcast_shapes(*set(map(np.shape, cells.values()))), len(rows), width))

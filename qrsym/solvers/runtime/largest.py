@@ -7,14 +7,13 @@ takes a few points a panel, however long that is.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from .arithmetic import _log_power
+from .arithmetic import _Floats, _log_power, _Real
 
-_Rule = tuple[Any, Any, Any]
+_Rule = tuple[_Floats, _Floats, _Floats]
 
 _ORDER = 32  # the points of a panel
 _SURE = 1000.0  # a rate whose exp(−rate) is 0 in floats
@@ -40,7 +39,7 @@ def _rule(order: int, level: int) -> _Rule:
     return rules[level]
 
 
-def _panels(rate: float, n: float, order: int) -> tuple[list[int], Any, Any, Any]:
+def _panels(rate: float, n: float, order: int) -> tuple[list[int], _Floats, _Floats, _Floats]:
     """Panels from 0 until n variables of this rate are over: levels, edges, points and roots."""
     levels, edges = [0], [0.0, float(order)]
     while edges[-1] * rate < math.log(n) + 50:
@@ -51,17 +50,18 @@ def _panels(rate: float, n: float, order: int) -> tuple[list[int], Any, Any, Any
     return levels, np.array(edges), np.array(edges)[:-1, None] + points, np.array(roots)
 
 
-def _rate(p: Any) -> Any:
+def _rate(p: _Real) -> _Floats:
     return np.minimum(-np.log1p(-p), _SURE)
 
 
-def _loss(factor: Any) -> Any:
+def _loss(factor: _Floats) -> _Floats:
     return np.minimum(-np.log(factor), _SURE)
 
 
-def _mass(rates: Any, counts: Any, x: Any) -> Any:
+def _mass(rates: Iterable[_Real], counts: Iterable[_Real], x: _Floats) -> _Floats:
     """P(the largest is x + 1): that all are done by then, and that one needs the last step."""
-    done = earlier = 0.0
+    done: _Real = 0.0
+    earlier: _Real = 0.0
     for rate, count in zip(rates, counts, strict=True):
         left, gone = np.exp(-rate * (x + 1)), -np.expm1(-rate * (x + 1))
         needs = np.minimum(-np.expm1(-rate) * np.exp(-rate * x) / gone, 1.0)
@@ -70,13 +70,15 @@ def _mass(rates: Any, counts: Any, x: Any) -> Any:
     return np.exp(done) * -np.expm1(earlier)
 
 
-def _law(rates: Any, counts: Any, order: int) -> tuple[Any, Any]:
+def _law(rates: _Floats, counts: Sequence[float] | _Floats, order: int) -> tuple[_Floats, _Floats]:
     """Values of X = the largest − 1, and weights that give the mean of a smooth function of it."""
     *_, x, roots = _panels(rates.min(), sum(counts), order)
     return x, roots * roots * _mass(rates, counts, x)
 
 
-def _moments(rates: Any, counts: Any, order: int = _ORDER) -> tuple[float, float]:
+def _moments(
+    rates: _Floats, counts: Sequence[float] | _Floats, order: int = _ORDER
+) -> tuple[float, float]:
     """p·E[X] and p²·Var[X] for the least p. Below 1e-20, only the ratios of the rates matter."""
     rates = np.maximum(rates, 5e-324)
     rates = np.minimum(rates * max(1.0, 1e-20 / rates.min()), _SURE)
@@ -85,7 +87,9 @@ def _moments(rates: Any, counts: Any, order: int = _ORDER) -> tuple[float, float
     return p * mean, p * p * ((x - mean) ** 2 * weights).sum()
 
 
-def _discounted(rates: Any, counts: Any, discount: float, order: int = _ORDER) -> float:
+def _discounted(
+    rates: _Floats, counts: Sequence[float] | _Floats, discount: float, order: int = _ORDER
+) -> float:
     """E[exp(−discount·X)]."""
     if rates.min() < 1e-305:
         return float(discount == 0 and rates.min() > 0)
@@ -93,7 +97,7 @@ def _discounted(rates: Any, counts: Any, discount: float, order: int = _ORDER) -
     return float((np.exp(-discount * x) * weights).sum())
 
 
-def _gaps(rates: Any, loss: float, order: int = _ORDER) -> tuple[float, int]:
+def _gaps(rates: _Floats, loss: float, order: int = _ORDER) -> tuple[float, int]:
     """E[exp(−loss·Σ|t_i − t_(i+1)|)] as m·2^e, by f ← P(t_i = t)·Σ_s exp(−loss·|t − s|)·f(s).
 
     On a panel that kernel is a matrix, built from its halves'. From one panel to another it is a
@@ -140,64 +144,64 @@ def _largest(p: float, n: float) -> tuple[float, float]:
     X is the whole part of the largest of n exponential variables, whose moments are harmonic sums.
     Its fractional part is uniform up to O(rateⁿ), which leaves Sheppard's corrections.
     """
-    rate = _rate(p)
+    rate = float(_rate(p))
     if rate < 0.05 and rate ** (n + 1) < 1e-16:
         (first, second), ratio = _harmonic(n), p / rate if p else 1.0
         return first * ratio - p / 2, second * ratio * ratio + p * p / 12
     return _moments(np.array([rate]), [n])
 
 
-def _largest_mean(p: Any, n: Any) -> Any:
+def _largest_mean(p: _Floats, n: _Floats) -> _Floats:
     return np.vectorize(_largest, otypes="dd")(p, n)[0]
 
 
-def _largest_variance(p: Any, n: Any) -> Any:
+def _largest_variance(p: _Floats, n: _Floats) -> _Floats:
     return np.vectorize(_largest, otypes="dd")(p, n)[1]
 
 
-def _largest_pmf(p: Any, n: Any, t: Any) -> Any:
+def _largest_pmf(p: _Floats, n: _Floats, t: _Floats) -> _Floats:
     return np.where((t > 0) & (t < np.inf) & (p > 0), _mass([_rate(p)], [n], t - 1), 0.0)
 
 
-def _largest_pgf(p: Any, n: Any, z: Any) -> Any:
+def _largest_pgf(p: _Floats, n: _Floats, z: _Floats) -> _Floats:
     return z * _pointwise(lambda x: _discounted(x[:1], x[1:2], x[2]), _rate(p), n, _loss(z))
 
 
-def _largest_quantile(p: Any, n: Any, q: Any, delay: Any) -> Any:
+def _largest_quantile(p: _Floats, n: _Real, q: _Floats, delay: _Real) -> _Floats:
     """The q-quantile of the largest plus a delay."""
     root = np.log(q) / n
     steps = np.ceil(_log_power(-np.expm1(root), np.exp(root), 1.0) / np.log1p(-p))
     return np.where(q == 0, 0.0, delay + np.where(p == 1, 1.0, np.maximum(steps, 1.0)))
 
 
-def _pointwise(function: Callable[[Any], Any], *values: Any) -> Any:
+def _pointwise(function: Callable[[_Floats], float], *values: _Floats) -> _Floats:
     """A function of the vector of these values, at each point."""
     points = np.stack(np.broadcast_arrays(*values), axis=-1)
     return np.vectorize(function, otypes="d", signature="(n)->()")(points)
 
 
-def _least(*p: Any) -> Any:
+def _least(*p: _Floats) -> _Floats:
     return np.min(np.broadcast_arrays(*p), axis=0)
 
 
-def _unequal_mean(*p: Any) -> Any:
+def _unequal_mean(*p: _Floats) -> _Floats:
     return _pointwise(lambda x: _moments(_rate(x), [1] * len(p))[0], *p)
 
 
-def _unequal_variance(*p: Any) -> Any:
+def _unequal_variance(*p: _Floats) -> _Floats:
     return _pointwise(lambda x: _moments(_rate(x), [1] * len(p))[1], *p)
 
 
-def _unequal_pmf(t: Any, *p: Any) -> Any:
+def _unequal_pmf(t: _Floats, *p: _Floats) -> _Floats:
     mass = _mass(map(_rate, p), [1] * len(p), t - 1)
     return np.where((t > 0) & (t < np.inf) & (_least(*p) > 0), mass, 0.0)
 
 
-def _unequal_pgf(z: Any, *p: Any) -> Any:
+def _unequal_pgf(z: _Floats, *p: _Floats) -> _Floats:
     return z * _pointwise(lambda x: _discounted(_rate(x[1:]), [1] * len(p), x[0]), _loss(z), *p)
 
 
-def _unequal_quantile(q: Any, *p: Any) -> Any:
+def _unequal_quantile(q: _Floats, *p: _Floats) -> _Floats:
     """By bisection, between the quantiles of the slowest alone and of as many like it."""
     low, high = (_largest_quantile(_least(*p), n, q, 0.0) for n in (1, len(p)))
     low, high = low - 2, high + 1
@@ -209,10 +213,10 @@ def _unequal_quantile(q: Any, *p: Any) -> Any:
     return np.where(q == 0, 0.0, high)
 
 
-def _stored(decay: Any, n: Any, *p: Any) -> Any:
+def _stored(decay: _Floats, n: _Floats, *p: _Floats) -> _Floats:
     """E[decay^Σ|t_i − t_(i+1)|] over n variables, whose success probabilities repeat p."""
 
-    def mean(x: Any) -> float:
+    def mean(x: _Floats) -> float:
         return math.ldexp(*_gaps(np.resize(_rate(x[2:]), int(x[1])), x[0]))
 
     return _pointwise(mean, _loss(decay), n, *p)

@@ -4,11 +4,13 @@ Every product is scaled back to rows that sum to 1, or its rounding would double
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-_Span = tuple[Any, ...]  # what some steps do: the transition matrix, then any moments
+from .arithmetic import _Floats, _Real
+
+_Span = tuple[_Floats, ...]  # what some steps do: the transition matrix, then any moments
 
 
 def _product(first: _Span, second: _Span) -> _Span:
@@ -16,12 +18,14 @@ def _product(first: _Span, second: _Span) -> _Span:
     return (matrix / matrix.sum(axis=-1, keepdims=True),)
 
 
-def _either(condition: Any, yes: _Span, no: _Span) -> _Span:
-    condition = np.asarray(condition)[..., None, None]
-    return tuple(np.where(condition, a, b) for a, b in zip(yes, no, strict=True))
+def _either(condition: _Floats | NDArray[np.bool_], yes: _Span, no: _Span) -> _Span:
+    chosen = np.asarray(condition)[..., None, None]
+    return tuple(np.where(chosen, a, b) for a, b in zip(yes, no, strict=True))
 
 
-def _advance(start: _Span, step: _Span, count: Any, join: Callable[[_Span, _Span], _Span]) -> _Span:
+def _advance(
+    start: _Span, step: _Span, count: _Floats, join: Callable[[_Span, _Span], _Span]
+) -> _Span:
     count = np.minimum(count, 2.0**1023)  # in floats, that is for ever
     while True:
         start = _either(count % 2, join(start, step), start)
@@ -30,37 +34,38 @@ def _advance(start: _Span, step: _Span, count: Any, join: Callable[[_Span, _Span
         step = join(step, step)
 
 
-def _source(matrix: Any) -> Any:
+def _source(matrix: _Floats) -> _Floats:
     return np.eye(1, matrix.shape[-1])
 
 
-def _matrix_power(matrix: Any, count: Any) -> Any:
+def _matrix_power(matrix: _Floats, count: _Floats) -> _Floats:
     return _advance((np.eye(matrix.shape[-1]),), (matrix,), count, _product)[0]
 
 
-def _cdf(matrix: Any, t: Any) -> Any:
+def _cdf(matrix: _Floats, t: _Floats) -> _Floats:
     """The chance to be in the last state, which absorbs, after t steps from the first."""
     return _advance((_source(matrix),), (matrix,), t, _product)[0][..., 0, -1]
 
 
-def _pmf(matrix: Any, t: Any) -> Any:
+def _pmf(matrix: _Floats, t: _Floats) -> _Floats:
     (before,) = _advance((_source(matrix),), (matrix,), np.maximum(t - 1, 0), _product)
     return (before[..., 0, :-1] * matrix[..., :-1, -1]).sum(axis=-1) * (t > 0)
 
 
-def _reached(rows: Any, q: Any) -> Any:
+def _reached(rows: _Floats, q: _Floats) -> NDArray[np.bool_]:
     """Compare whichever of the cdf and its complement is the smaller, and so has more digits."""
     return np.where(q <= 0.5, rows[..., 0, -1] >= q, rows[..., 0, :-1].sum(axis=-1) <= 1 - q)
 
 
-def _first(row: Any, matrix: Any, q: Any) -> Any:
+def _first(row: _Floats, matrix: _Floats, q: _Floats) -> _Floats:
     """The fewest steps, from 1, that take the row to a cdf of q."""
-    powers = [(matrix,)]
+    powers: list[_Span] = [(matrix,)]
     while len(powers) < 1024 and not np.all(_reached(row @ powers[-1][0], q)):
         powers.append(_product(powers[-1], powers[-1]))
         if np.array_equal(powers[-1][0], powers[-2][0]):
             break
-    t, rows = np.float64(1), (row,)
+    t: _Real = 1.0
+    rows: _Span = (row,)
     for digit in reversed(range(len(powers) - 1)):
         further = _product(rows, powers[digit])
         short = ~_reached(further[0], q)
@@ -68,13 +73,13 @@ def _first(row: Any, matrix: Any, q: Any) -> Any:
     return np.where(_reached(row @ powers[-1][0], q), t, np.inf)
 
 
-def _quantile(matrix: Any, q: Any) -> Any:
+def _quantile(matrix: _Floats, q: _Floats) -> _Floats:
     t = _first(_source(matrix), matrix, q)
     # A latency that is bounded at all is bounded by the number of states.
     return np.where(q == 0, 0.0, np.where((q == 1) & (t > matrix.shape[-1]), np.inf, t))
 
 
-def _uniformised(weights: Any) -> tuple[Any, Any, Any]:
+def _uniformised(weights: _Floats) -> tuple[_Floats, _Floats, _Floats]:
     """The first row, and the others' rates as the jumps of one clock, with that clock's rate."""
     identity = np.eye(weights.shape[-1])
     rates = weights * (1 - identity) * (1 - identity[:, :1])
@@ -87,7 +92,7 @@ def _uniformised(weights: Any) -> tuple[Any, Any, Any]:
     )
 
 
-def _poisson(rows: Any, jumps: Any, mean: Any) -> Any:
+def _poisson(rows: _Floats, jumps: _Floats, mean: _Real) -> _Floats:
     """The rows after a Poisson number of jumps, with a mean of 1 or less. No term is negative."""
     found, mean = rows, np.asarray(mean)[..., None, None]
     for k in range(jumps.shape[-1] + 18, 0, -1):
@@ -95,7 +100,7 @@ def _poisson(rows: Any, jumps: Any, mean: Any) -> Any:
     return found / found.sum(axis=-1, keepdims=True)
 
 
-def _continuous_cdf(weights: Any, t: Any) -> Any:
+def _continuous_cdf(weights: _Floats, t: _Floats) -> _Floats:
     """`_cdf` where the first state takes no time, and the others' weights are rates."""
     start, jumps, rate = _uniformised(weights)
     part, whole = np.modf(rate * t)
@@ -103,7 +108,7 @@ def _continuous_cdf(weights: Any, t: Any) -> Any:
     return _advance((_poisson(start, jumps, part),), (unit,), whole, _product)[0][..., 0, -1]
 
 
-def _continuous_quantile(weights: Any, q: Any) -> Any:
+def _continuous_quantile(weights: _Floats, q: _Floats) -> _Floats:
     start, jumps, rate = _uniformised(weights)
     mean = np.maximum(q - start[..., 0, -1], 0)
     least = max(np.where(mean > 0, mean, 1).min() / 2**54, 2.0**-800)  # below every last digit
@@ -111,7 +116,7 @@ def _continuous_quantile(weights: Any, q: Any) -> Any:
     return np.where(mean == 0, 0.0, np.where(q == 1, np.inf, t))
 
 
-def _count_mean(matrix: Any, pairs: list[int], count: Any) -> Any:
+def _count_mean(matrix: _Floats, pairs: list[int], count: _Floats) -> _Floats:
     """The mean of the sum of `pairs` over the states that `count` steps from the first enter."""
 
     def join(first: _Span, second: _Span) -> _Span:
@@ -121,7 +126,7 @@ def _count_mean(matrix: Any, pairs: list[int], count: Any) -> Any:
     return _advance((_source(matrix), np.zeros((1, 1))), step, count, join)[1][..., 0, 0]
 
 
-def _count_variance(matrix: Any, pairs: list[int], count: Any) -> Any:
+def _count_variance(matrix: _Floats, pairs: list[int], count: _Floats) -> _Floats:
     """Its variance. A span holds the mean and the variance given the states at both its ends."""
 
     def join(first: _Span, second: _Span) -> _Span:

@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import checking, composing, deriving, evaluating, growing, lengthening
+from benchmarks import checking, composing, deriving, evaluating, growing, lengthening, optimizing
 
 PARTS = {
     "deriving": deriving.against_peers,
@@ -13,6 +13,7 @@ PARTS = {
     "composing": composing.trees,
     "checking": checking.trials,
     "growing": growing.stage_chain,
+    "optimizing": optimizing.against_evolution,
     "lengthening": lengthening.ideal_chain,
 }
 

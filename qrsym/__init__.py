@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from qrsym.api.formula import Formula as Formula
     from qrsym.api.model import Model as Model
     from qrsym.api.model import model as model
+    from qrsym.api.optimize import optimize as optimize
     from qrsym.api.plot import plot as plot
     from qrsym.api.simulate import simulate_nested as simulate_nested
     from qrsym.budget import limits as limits
@@ -60,6 +61,7 @@ _HOMES = {
     "export": "api.export",
     "limits": "budget",
     "model": "api.model",
+    "optimize": "api.optimize",
     "plot": "api.plot",
     "simulate_nested": "api.simulate",
 }

@@ -4,6 +4,7 @@ import inspect
 import io
 import logging
 import os
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -39,12 +40,21 @@ At = Annotated[
     list[str] | None, _option(metavar="NAME=VALUE", help="A parameter's value. Repeat it.")
 ]
 
+Diff = Annotated[list[str] | None, _option(metavar="NAME", help="Take the derivative in a name.")]
+
 
 def _explain(asked: bool) -> None:
-    """Send the planner's log to standard error."""
-    log = logging.getLogger("qrsym")
+    """Send the planner's log to standard error. Lines that differ only in numbers come once."""
+    log, seen = logging.getLogger("qrsym"), set[str]()
+
+    def first(record: logging.LogRecord) -> bool:
+        new = (shape := re.sub(r"\d[\d.,e+]*", "", record.getMessage())) not in seen
+        seen.add(shape)
+        return new
+
+    (handler := logging.StreamHandler()).addFilter(first)
     log.setLevel(logging.INFO if asked else logging.NOTSET)
-    log.handlers = [logging.StreamHandler()] * asked
+    log.handlers = [handler] * asked
 
 
 Explain = Annotated[
@@ -120,6 +130,13 @@ def _assignments(items: list[str] | None, form: str = "--at NAME=VALUE") -> dict
         if values.setdefault(name, value) != value:
             raise InputError(f"{name} is given twice, as {values[name]} and as {value}. Keep one.")
     return values
+
+
+def _ranges(items: list[str]) -> dict[str, tuple[str, str]]:
+    ranges = {x: ends.split(":") for x, ends in _assignments(items, "--over NAME=LO:HI").items()}
+    if any(len(ends) != 2 for ends in ranges.values()):
+        raise InputError("give a range as --over NAME=LO:HI, such as --over p=0.1:0.9.")
+    return {name: (low, high) for name, (low, high) in ranges.items()}
 
 
 def _version(asked: bool) -> None:
@@ -202,13 +219,24 @@ def show(
         str, typer.Option(help="text, latex, sympy, mathematica or python.")
     ] = "text",
     width: Annotated[str, typer.Option(help="Of the LaTeX, in pt, mm, cm or in.")] = "231.8pt",
+    diff: Diff = None,
+    series: Annotated[
+        list[str] | None, _option(metavar="NAME=POINT", help="Expand, after any --diff.")
+    ] = None,
+    terms: Annotated[int | None, _option(metavar="K", help="Non-zero terms; 2 by default.")] = None,
     explain: Explain = False,
 ) -> None:
     """Print a closed form, in units of tau."""
     if format not in (formats := ("text", "latex", "sympy", "mathematica", "python")):
         raise unknown("format", format, formats)
+    if terms is not None and not series:
+        raise InputError("--terms counts the terms of a series. Add --series NAME=POINT.")
     with shared.working(f"Deriving {quantity}"):
         formula = shared.model(model).formula(quantity, **_assignments(at))
+        for name in diff or ():
+            formula = formula.diff(name)
+        for name, point in _assignments(series, "--series NAME=POINT").items():
+            formula = formula.series(name, point, 2 if terms is None else terms)
         result = formula.latex(width) if format == "latex" else getattr(formula, format)()
     print(result.rstrip())
 
@@ -220,12 +248,16 @@ def eval_(
     quantity: Quantity,
     at: At = None,
     exact: Annotated[bool, _option("--exact", help="Print a fraction.")] = False,
+    diff: Diff = None,
     explain: Explain = False,
 ) -> None:
     """Print a value: 15 significant digits, or as many as are certain."""
+    name = diff[0] if diff else None
+    if diff and diff[1:]:
+        raise InputError("eval takes one --diff. For a higher derivative, ask show.")
     with shared.working(f"Evaluating {quantity}"):
         subject = shared.model(model)
-        value = (subject.exact if exact else subject.digits)(quantity, **_assignments(at))
+        value = (subject.exact if exact else subject.digits)(quantity, name, **_assignments(at))
     for row in value if isinstance(value, list) else [value]:
         print(*(row if isinstance(row, list) else ["inf" if str(row) == "oo" else row]))
 
@@ -242,21 +274,44 @@ def plot(
     at: At = None,
 ) -> None:
     """Draw a curve or a heat map."""
-    ranges = {
-        name: ends.split(":") for name, ends in _assignments(over, "--over NAME=LO:HI").items()
-    }
-    if any(len(ends) != 2 for ends in ranges.values()):
-        raise InputError("give a range as --over NAME=LO:HI, such as --over p=0.1:0.9.")
     with shared.working(f"Plotting {quantity}"):
-        subject = shared.model(model)
-        qrsym.plot(
-            subject,
-            quantity,
-            {name: (a, b) for name, (a, b) in ranges.items()},
-            out,
-            _assignments(at),
-        )
+        qrsym.plot(shared.model(model), quantity, _ranges(over), out, _assignments(at))
     print(f"Wrote {out}.", file=sys.stderr)
+
+
+@_command
+def optimize(
+    shared: Shared,
+    model: Name,
+    quantity: Quantity,
+    over: Annotated[list[str], _option(metavar="NAME=LO:HI", help="A name to choose. Repeat it.")],
+    at: At = None,
+    require: Annotated[
+        list[str] | None, _option(metavar="BOUND", help="Such as 'fidelity>=0.9'. Repeat it.")
+    ] = None,
+    minimize: Annotated[
+        bool, _option("--minimize", help="The default for times and variances.")
+    ] = False,
+    maximize: Annotated[bool, _option("--maximize", help="The default for the rest.")] = False,
+    json: Annotated[bool, _option("--json", help="Print the point and the value as JSON.")] = False,
+    explain: Explain = False,
+) -> None:
+    """Find the best values of parameters and options. Status 2 if none meets the requirements."""
+    if minimize and maximize:
+        raise InputError("give --minimize or --maximize, not both.")
+    with shared.working(f"Optimising {quantity}") as progress:
+        best = qrsym.optimize(
+            shared.model(model),
+            quantity,
+            _ranges(over),
+            _assignments(at),
+            require or (),
+            minimize=minimize if minimize or maximize else None,
+            progress=progress,
+        )
+    for note in best.notes if json else ():
+        print(f"note: {note}", file=sys.stderr)
+    print(best.json() if json else best)
 
 
 @_command

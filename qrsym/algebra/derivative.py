@@ -1,12 +1,13 @@
 """The derivative of a closed form: by FLINT in each generator, and by the chain rule inside it."""
 
+from functools import cache
 from itertools import count
 
 import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import Field
-from qrsym.algebra.functions import Entropy, Recurrence
+from qrsym.algebra.functions import Entropy, Held, Recurrence
 from qrsym.algebra.ratio import Ratio, variables
 from qrsym.errors import NoClosedFormError
 
@@ -39,6 +40,24 @@ def ratio_derivative(ratio: Ratio, field: Field, x: Expr) -> Expr:
     return cancelled(sympy.Add(*(outer * _inner(g, x) for g, outer in parts.items())))
 
 
+def structured_derivative(expr: Expr, x: Expr) -> Expr:
+    """∂expr/∂x with nothing multiplied out. A part that is shared is visited once."""
+
+    @cache
+    def slope(part: Expr) -> Expr:
+        args = part.args
+        if part.is_Add:
+            return sympy.Add(*map(slope, args))
+        if part.is_Mul:
+            terms = (sympy.Mul(*args[:i], slope(y), *args[i + 1 :]) for i, y in enumerate(args))
+            return sympy.Add(*terms)
+        if isinstance(part, Held) or (part.is_Pow and part.exp.is_Integer):
+            return args[1] * part / args[0] * slope(args[0])
+        return _inner(part, x) if x in part.free_symbols else sympy.S.Zero
+
+    return slope(expr)
+
+
 def _inner(leaf: Expr, x: Expr) -> Expr:
     """The derivative of what is not a sum, a product or a whole power."""
     if leaf == x:
@@ -51,6 +70,10 @@ def _inner(leaf: Expr, x: Expr) -> Expr:
     if leaf.is_Pow or leaf.func is sympy.exp:
         base, exponent = leaf.as_base_exp()
         growth = derivative(exponent, x)
+        if not (
+            growth or exponent.is_number or all(y.exp.is_Integer for y in base.atoms(sympy.Pow))
+        ):
+            return exponent * base ** (exponent - 1) * derivative(base, x)  # the base may be 0
         return leaf * (
             exponent * derivative(base, x) / base + (growth and growth * sympy.log(base))
         )

@@ -20,12 +20,13 @@ from sympy import Expr
 from qrsym.algebra import alternating
 from qrsym.algebra.derivative import JUMPS, cancelled, derivative
 from qrsym.algebra.field import Field, is_zero
-from qrsym.algebra.functions import Entropy, Recurrence
+from qrsym.algebra.functions import Entropy, Recurrence, spelt_out
 from qrsym.algebra.ratio import Poly, Ratio, coefficients, variables
 from qrsym.algebra.truncated import Order, TooShortError, Truncated
 from qrsym.errors import NoClosedFormError
 
 _DOUBLINGS = 4  # where no degree bounds the gap to the next term
+_WRITTEN_OUT = 64  # terms of a sum, so that its degree does bound it
 _LOG = sympy.Dummy("log")  # log ε, which a coefficient may hold
 _ZERO = Fraction(0)
 
@@ -107,6 +108,9 @@ def expansion(expr: Expr, centre: Centre, terms: int) -> Expansion:
             continue
         if len(found.terms) > terms or found.order == math.inf:
             return _cut(found, centre, terms)
+    counts = [total.limits[0][2] for total in expr.atoms(sympy.Sum)]
+    if all(n.is_Integer and n <= _WRITTEN_OUT for n in counts):
+        expr = spelt_out(expr)
     field = Field([expr])
     if _rational(field.generators, centre):
         return ratio_expansion(field.lift(expr), field, centre, terms)

@@ -9,9 +9,10 @@ from typing import TypeAlias, cast
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.derivative import derivative, ratio_derivative
+from qrsym.algebra.derivative import derivative, ratio_derivative, structured_derivative
 from qrsym.algebra.expansion import Centre, Expansion, expansion, ratio_expansion
 from qrsym.algebra.field import V
+from qrsym.algebra.functions import Recurrence
 from qrsym.algebra.parse import Point, exact, plain
 from qrsym.algebra.ratio import Ratio
 from qrsym.analysis.evaluation import Evaluation, Nested, each
@@ -23,6 +24,7 @@ from qrsym.errors import InputError, unknown
 from qrsym.protocols import catalogue
 from qrsym.protocols.declaration import Parameter, Shortcut, whole
 from qrsym.solvers.solver import Solver
+from qrsym.solvers.structured import Structured, UnstructuredError
 from qrsym.solvers.symbolic import Closed
 
 MAX_TERMS = 100
@@ -139,10 +141,31 @@ def summed(value: Derived) -> Expr:
     return sympy.Add(*value.summands) if isinstance(value, Expansion) else value
 
 
-def stated(question: Question, value: Nested[Expr], name: str = "", meaning: str = "") -> Question:
+def structure(form: ClosedForm, steps: Sequence[Step]) -> Expr | None:
+    """The derivatives of the quantity as it was derived, which may read better than cancelled."""
+    plain = form.plan.shortcut or form.summed or isinstance(form.value, Ratio)
+    found = form.structure(form.question.quantity) if plain else None
+    if found is None or isinstance(found, Recurrence):
+        return None
+    for step in steps:
+        found = structured_derivative(found, step.x)
+    return found
+
+
+def stated(
+    question: Question,
+    value: Nested[Expr],
+    name: str = "",
+    meaning: str = "",
+    structured: Expr | None = None,
+) -> Question:
     """The question with this value for its answer, so that every writer takes it."""
 
     def result(solver: Solver[V], _: Point) -> V:
+        if isinstance(solver, Structured):
+            if structured is None:
+                raise UnstructuredError
+            return cast(V, structured)
         return cast(V, each(lambda x: solver.formula(x, {}), value))
 
     def compute(given: Evaluation[V]) -> V:

@@ -101,7 +101,7 @@ def ask(
     spelling: Spelling = lambda _: {},
 ) -> Question:
     """The question. With `numbers`, defaults apply, and every input must end up with a number."""
-    values = {plain(str(key)): _value(value) for key, value in at.items()}
+    values = {plain(str(key)): given_value(value) for key, value in at.items()}
     if member := _member(protocol, values):
         return ask(member, name, {**protocol.fixed, **values}, numbers, spelling)
     quantity = _quantity(protocol, name.replace("_", "-"))
@@ -123,7 +123,8 @@ def ask(
     return question
 
 
-def _value(value: object) -> Expr:
+def given_value(value: object) -> Expr:
+    """A value as an exact expression, or ∞."""
     endless = isinstance(value, str) and value.strip().lower().lstrip("+") in _INFINITY
     return sympy.oo if endless or value is sympy.oo or value == math.inf else exact(value)
 

@@ -6,7 +6,7 @@ agree. That needs only values, so it serves every method.
 """
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
@@ -78,14 +78,14 @@ def line(question: Question, at: Mapping[str, object], name: object, spelling: S
     own = [plain(p.name) for p in own_parameters(question)]
     given = {spelt(key, own, spelling): value for key, value in at.items()}
     values = fixed | {
-        key: _named(exact(value)) for key, value in given.items() if fixed.get(key) is not sympy.oo
+        key: exact(value) for key, value in given.items() if fixed.get(key) is not sympy.oo
     }
     name = spelt(name, [*own, *values], spelling)
     require_real(question, name, {})
     if name not in values and name not in own:
         raise unknown("parameter", name, values)
     x = sympy.Symbol(name)
-    moving = _resolved(values | {name: x}, x)
+    moving = resolved(values | {name: x}, [name])
     require_real(
         question,
         name,
@@ -93,24 +93,22 @@ def line(question: Question, at: Mapping[str, object], name: object, spelling: S
     )
     if name not in values:
         raise InputError(f"no value for {name}. Give it as --at {name}=VALUE.")
-    point = _resolved(values, sympy.Dummy())[name]
+    point = resolved(values)[name]
     if point is sympy.oo:
         raise InputError(f"there is no derivative at {name} = inf. Give it a finite value.")
     return Line(question, x, point, {key: moving[key] for key in fixed})
 
 
-def _named(value: Expr) -> Expr:
-    return value.xreplace({x: sympy.Symbol(plain(x.name)) for x in value.free_symbols})
-
-
-def _resolved(values: dict[str, Expr], x: Expr) -> dict[str, Expr]:
-    """The values put into each other, until they hold no symbol but x."""
+def resolved(values: Mapping[str, Expr], free: Collection[str] = ()) -> dict[str, Expr]:
+    """The values put into each other, by name, until they hold only what is free or has none."""
+    found = dict(values)
     for _ in values:
+        held = {x: plain(x.name) for value in found.values() for x in value.free_symbols}
         put = substitution(
-            {sympy.Symbol(name): value for name, value in values.items() if name != x.name}
+            {x: sympy.Symbol(y) if y in free else found.get(y, x) for x, y in held.items()}
         )
-        values = {name: put(value) for name, value in values.items()}
-    return values
+        found = {name: put(value) for name, value in found.items()}
+    return found
 
 
 def exactly(along: Line) -> Nested[Expr]:

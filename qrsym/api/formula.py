@@ -64,7 +64,7 @@ class Formula:
     def _display(self) -> Display:
         if not self._steps:
             return display(self._form)
-        return calculus.display(self._question, self._steps, self._derived)
+        return calculus.display(self._source, self._steps, self._derived)
 
     @cached_property
     def _coded(self) -> Question:

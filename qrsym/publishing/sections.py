@@ -143,7 +143,8 @@ def _small_p(model: Model) -> Display | None:
     at = {p.name: LINK.name for p in links if p.name not in (LINK.name, SWAP.name)}
     question, steps = ask(model.protocol, "latency", at), [expanding(LINK, 0, 2)]
     try:
-        return latex.fit(calculus.display(question, steps, derived(closed_form(question), steps)))
+        form = closed_form(question)
+        return latex.fit(calculus.display(form, steps, derived(form, steps)))
     except (NoClosedFormError, TooLargeError):
         return None
 

@@ -1,8 +1,10 @@
 """Derivatives and series as equations: ∂ on the left, and rising terms and O(…) on the right."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from functools import cache
 from itertools import groupby
 
 import sympy
@@ -10,6 +12,7 @@ from sympy import Expr
 from sympy.printing.printer import Printer
 
 from qrsym.algebra.expansion import Centre, Expansion, Remainder
+from qrsym.algebra.field import Field
 from qrsym.algebra.forms.display import Display
 from qrsym.algebra.forms.shorten import Shortener
 from qrsym.algebra.forms.tree import (
@@ -24,28 +27,30 @@ from qrsym.algebra.forms.tree import (
     quotient,
     unsigned,
 )
-from qrsym.algebra.functions import Entropy
-from qrsym.analysis.calculus import Derived, Step, stated
+from qrsym.algebra.functions import Entropy, Held
+from qrsym.analysis.calculus import Derived, Step, stated, structure
 from qrsym.analysis.evaluation import Nested, each, entries
-from qrsym.analysis.methods import closed_form
+from qrsym.analysis.methods import ClosedForm, closed_form
 from qrsym.analysis.question import Question
 from qrsym.budget import require_work
+from qrsym.errors import TooLargeError
 from qrsym.writers import equations
 from qrsym.writers.decimals import keeping_digits
 from qrsym.writers.notation import Latex
 from qrsym.writers.python import docstring_text
 
 _MAX_TERMS = 20_000
+_LONG = 100  # terms from which a fraction is no match for a structure with high powers
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def display(question: Question, steps: Sequence[Step], value: Nested[Derived]) -> Display:
-    """The value that the steps have made of the question's closed form."""
-    series = [x for x in entries(value) if isinstance(x, Expansion)]
-    plain = each(lambda _: sympy.S.Zero, value) if series else value
-    # Under its own name, a number would be written around the quantities that it is made of.
-    name = "" if question.quantity.axes else "derived"
-    shown = equations.display(closed_form(stated(question, plain, name)))
+def display(form: ClosedForm, steps: Sequence[Step], value: Nested[Derived]) -> Display:
+    """The value that the steps have made of the closed form."""
+    question, series = form.question, [x for x in entries(value) if isinstance(x, Expansion)]
+    if series:
+        shown = _as_quantity(question, each(lambda _: sympy.S.Zero, value))
+    else:
+        shown = _derivative(question, value, structure(form, steps))
     sides = list(shown.equations)
     if series:
         size = equations.terms([c for x in series for _, c in x.terms])
@@ -64,6 +69,42 @@ def display(question: Question, steps: Sequence[Step], value: Nested[Derived]) -
         equations=tuple((_partial(left, names, latex), right) for left, right in sides),
         matrix=shown.matrix and _partial(shown.matrix, names, latex),
     )
+
+
+def _as_quantity(
+    question: Question, value: Nested[Expr], structured: Expr | None = None
+) -> Display:
+    # Under its own name, a number would be written around the quantities that it is made of.
+    name = "" if question.quantity.axes else "derived"
+    return equations.display(closed_form(stated(question, value, name, structured=structured)))
+
+
+def _derivative(question: Question, value: Nested[Expr], structured: Expr | None) -> Display:
+    """The cancelled fraction, or the structure if that is shorter and proved equal to it."""
+    if structured is None:
+        return _as_quantity(question, value)
+    held = [x for x in Field([structured]).generators if isinstance(x, Held)]
+    options = [_as_quantity(question, value, structured)]
+    if not held or equations.terms(value) < _LONG:
+        with suppress(TooLargeError):
+            options.insert(0, _as_quantity(question, value))
+    best = min(options, key=lambda option: option.fitted().length)
+    if best is options[-1] and not _equal(structured, value):
+        return _as_quantity(question, value)
+    return best
+
+
+def _equal(structured: Expr, value: Expr) -> bool:
+    powers = {x: sympy.Pow(*x.args) for x in Field([structured]).generators if isinstance(x, Held)}
+
+    @cache
+    def released(part: Expr) -> Expr:
+        if part in powers or not part.args:
+            return powers.get(part, part)
+        return part.func(*map(released, part.args))
+
+    field = Field([released(structured), value])
+    return field.lift(released(structured)) == field.lift(value)
 
 
 def _partial(left: Tree, names: Sequence[Tree], latex: Latex) -> Tree:

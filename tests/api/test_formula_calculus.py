@@ -163,3 +163,23 @@ def test_composition_gives_only_digits_that_are_right():
 def test_a_derivative_that_does_not_exist_is_refused(method, model, quantity, name, at, message):
     with pytest.raises(qrsym.InputError, match=message):
         getattr(qrsym.model(model), method)(quantity, name, **at)
+
+
+def test_the_first_term_may_lie_far_out():
+    # At small p, all 32 links have come by step t with the chance (pt)³². Swaps take 31 steps.
+    pgf = qrsym.model("nested:levels=5").formula("latency-pgf", p_s=1, z="1/2")
+    first = sum(Rational(t**32 - (t - 1) ** 32, 2**t) for t in range(1, 400)) / 2**31
+    assert abs(pgf.series("p", terms=1).expr / p**32 / first - 1) < 1e-50
+
+
+def test_the_slope_of_a_cdf_is_zero_before_the_first_pair_can_come():
+    slope = qrsym.model("nested").formula("latency-cdf").diff("p").function()
+    assert list(slope(p=0.3, levels=2, t=[2, 4])) == pytest.approx([0, 4 * 0.3**3])
+
+
+def test_the_derivative_of_a_long_cut_off_is_printed_on_one_line_and_is_right():
+    text = qrsym.model("swap-asap:cutoff=100").formula("latency", p_s=1).diff("p").text()
+    line = text.splitlines()[0].partition(" = ")[2]
+    assert len(line) < 120
+    printed = sympy.sympify(line.replace("p̄", "(1 - p)")).subs(p, Rational(1, 70))
+    assert printed == CUT_OFF.subs({c: 100, p_s: 1}).diff(p).subs(p, Rational(1, 70))

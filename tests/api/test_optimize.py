@@ -1,0 +1,173 @@
+"""`qrsym.optimize`, against optima found by hand and by trying every point."""
+
+import json
+import math
+import subprocess
+import sys
+from itertools import product
+
+import pytest
+
+import qrsym
+
+NODE = {"p": 0.1, "p_s": 0.5, "decay": 0.99}
+
+
+def one_repeater(c, p=0.1, p_s=0.5, decay=0.99, w_0=1):
+    """The latency and w, by summing over the gap between the two links' arrivals."""
+    gaps = [p * p, *(2 * p * p * (1 - p) ** n for n in range(1, c + 1))]
+    latency = (1 + 2 * (1 - p) * (1 - (1 - p) ** c)) / sum(gaps) / p_s
+    return latency, w_0**2 * sum(x * decay**n for n, x in enumerate(gaps)) / sum(gaps)
+
+
+def key_rate(latency, w):
+    e = (1 - w) / 2
+    return max(0, 1 + 2 * (e * math.log2(e) + (1 - e) * math.log2(1 - e))) / latency
+
+
+def levels(count):
+    pair = qrsym.link("p", werner="w_0")
+    for level in range(count):
+        pair = qrsym.swap(pair, pair, p="p_s", decay="decay", cutoff="abc"[level])
+    return qrsym.model(pair)
+
+
+def run(arguments):
+    command = [sys.executable, "-m", "qrsym", *arguments.split()]
+    return subprocess.run(command, capture_output=True, encoding="utf-8")
+
+
+@pytest.mark.parametrize(("model", "name"), [("swap-asap", "cutoff"), ("swap-asap:cutoff=c", "c")])
+def test_a_narrow_peak_beside_thousands_of_zeros_is_the_global_one(model, name):
+    at = {"p": 0.01, "p_s": 0.5, "decay": 0.99, "w_0": 0.95}
+    rates = [key_rate(*one_repeater(c, **at)) for c in range(1, 200)]
+    assert rates[-1] == 0
+    best = qrsym.optimize(model, "secret-key-rate", {name: (1, 4000)}, at)
+    assert best.at == {name: 1 + rates.index(max(rates))}
+    assert best.value == pytest.approx(max(rates), rel=1e-11)
+    assert (best.is_global, best.on_bound) == (True, ())
+
+
+@pytest.mark.parametrize("rule", ["fidelity>=0.95", "0.95 <= fidelity", "1/2<fidelity", "werner≥F"])
+def test_a_requirement_holds_the_cut_off_back(rule):
+    at = NODE | ({"F": "2.8/3"} if "F" in rule else {})
+    longest = max(c for c in range(200) if one_repeater(c)[1] >= 2.8 / 3)
+    best = qrsym.optimize("swap-asap", "latency", {"cutoff": (0, 200)}, at, [rule, "fidelity>=.95"])
+    assert best.at == {"cutoff": longest}
+
+
+def test_a_bound_that_is_met_exactly_is_met_unless_it_is_strict():
+    def least(rule):
+        at = {"p": "1/n", "t": "n"}
+        return qrsym.optimize("single-heralded", "latency-cdf", {"n": (1, 90)}, at, rule).at["n"]
+
+    assert (least("latency>=49"), least("latency>49")) == (49, 50)
+
+
+def test_a_gain_below_rounding_still_leads_to_the_bound():
+    best = qrsym.optimize("swap-asap", "latency", {"cutoff": (1, 3000)}, {"p": 0.5, "p_s": 1})
+    assert (best.at, best.on_bound) == ({"cutoff": 3000}, ("cutoff",))
+    assert "upper bound" in str(best)
+
+
+def test_a_real_optimum_is_found_but_not_called_global():
+    best = qrsym.optimize("multiheralded", "latency", {"p_1": (0, 1)}, {"p_2": "1 - p_1"})
+    assert best.at["p_1"] == pytest.approx(math.sqrt(2) - 1, abs=1e-6)
+    assert best.value == pytest.approx(3 + 2 * math.sqrt(2), rel=1e-13)
+    assert not best.is_global
+    assert "global" not in str(best)
+
+
+def test_points_outside_the_domain_are_left_out():
+    best = qrsym.optimize("two-link", "latency", {"p_l": (0, 1)}, {"p_r": "1.2 - p_l", "p_s": 1})
+    assert best.at["p_l"] == pytest.approx(0.6, abs=1e-6)
+    assert "left out" in str(best)
+
+
+def test_a_requirement_has_its_own_argument_and_is_not_overstepped():
+    rule, at = "latency-cdf>=0.9", {"t": 10}
+    best = qrsym.optimize("single-heralded", "throughput", {"p": (0, 1)}, at, rule, minimize=True)
+    assert 0 <= best.value - (1 - 0.1**0.1) < 1e-9
+
+
+def test_an_option_may_stand_inside_a_value():
+    def latency(k):
+        q, n = 1 - 10 ** (-400 / 2**k / 50), 2**k
+        return n - 1 + sum(1 - (1 - q**t) ** n for t in range(200_000))
+
+    at = {"p": "10^(-L/2^levels/50)", "L": 400}
+    best = qrsym.optimize("nested", "latency", {"levels": (2, 6)}, at)
+    assert best.at == {"levels": min(range(2, 7), key=latency)}
+    assert best.value == pytest.approx(latency(best.at["levels"]))
+
+
+def test_a_whole_and_a_real_number_follow_a_requirement_together():
+    def rate(c):
+        low, high = 0.001, 0.5
+        for _ in range(60):
+            p = (low + high) / 2
+            latency, w = one_repeater(c, p, w_0=1 - p / 2)
+            low, high = (p, high) if (1 + 3 * w) / 4 >= 0.9 else (low, p)
+        return 1 / latency
+
+    over, at = {"cutoff": (1, 500), "p": (0.001, 0.5)}, {"w_0": "1-p/2", "p_s": 0.5, "decay": 0.99}
+    best = qrsym.optimize("swap-asap", "throughput", over, at, ["fidelity>=0.9"])
+    assert best.at["cutoff"] == max(range(1, 20), key=rate)
+    assert best.value == pytest.approx(rate(best.at["cutoff"]), rel=1e-9)
+
+
+def test_the_search_finds_a_trees_best_cut_offs_where_nearly_all_give_no_key():
+    model, at = levels(2), {"p": 0.1, "p_s": 0.5, "w_0": 0.96, "decay": 0.98}
+    rates = {
+        (a, b): model.value("secret-key-rate", a=a, b=b, **at)
+        for a, b in product(range(1, 9), range(1, 11))
+    }
+    assert rates[8, 10] == model.value("secret-key-rate", a=30, b=30, **at) == 0
+    over = dict.fromkeys("ab", (1, 2000))
+    best = qrsym.optimize(model, "secret-key-rate", over, at)
+    assert tuple(best.at.values()) == max(rates, key=rates.get)
+    assert best.evaluations < 60
+    assert not best.is_global
+    assert qrsym.optimize(model, "secret-key-rate", over, at) == best
+
+
+def test_a_key_rate_of_zero_everywhere_is_said_to_be_so():
+    best = qrsym.optimize("swap-asap", "secret-key-rate", {"cutoff": (1, 9)}, NODE | {"w_0": 0.5})
+    assert (best.value, best.on_bound) == (0, ())
+    assert "is 0 at every" in str(best)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"require": "fidelity>=1.1"}, "no point in the ranges .* at most 0.99"),
+        ({"require": "fidelity=0.9"}, "not a requirement"),
+        ({"require": "fidelty>0.9"}, 'Did you mean "fidelity"'),
+        ({"require": "fidelity>werner"}, "two quantities"),
+        ({"require": "fidelity>F"}, "must be a number"),
+        ({"require": "latency-cdf>0.5"}, "no value for t"),
+        ({"over": {}}, "nothing to choose"),
+        ({"over": {"cutof": (1, 5)}}, 'Did you mean "cutoff"'),
+        ({"over": {"cutoff": (5, 1)}}, "the lower first"),
+        ({"over": {"cutoff": (1, 2.5)}}, "whole numbers"),
+        ({"over": {"w_0": (0, 2)}}, "probability"),
+        ({"over": {"p": (0, 1)}}, "both a range and a value"),
+        ({"at": NODE | {"p": 0}}, "infinite at every point"),
+        ({"at": NODE | {"p": 2}}, "probability"),
+        ({"quantity": "stationary"}, "not one number"),
+    ],
+)
+def test_bad_input_is_refused(changes, message):
+    given = {"model": "swap-asap", "quantity": "latency", "over": {"cutoff": (1, 5)}, "at": NODE}
+    with pytest.raises(qrsym.InputError, match=message):
+        qrsym.optimize(**given | changes)
+
+
+def test_the_command_prints_json_alone_and_fails_with_status_2():
+    start = "optimize single-heralded latency --over p=0.25:0.5"
+    done = run(f"{start} --maximize --json")
+    assert json.loads(done.stdout) == {"at": {"p": 0.25}, "value": 4}
+    assert "lower bound" in done.stderr
+    done = run(f"{start} --require throughput>=0.6")
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "no point" in done.stderr

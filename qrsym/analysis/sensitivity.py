@@ -170,9 +170,10 @@ def _balls(question: Question) -> tuple[Nested[arb], bool]:
     solver = Balls() if chosen.shortcut else Sparse()
     value = Evaluation(question.views, solver, question.x, chosen.results).answer(question.quantity)
     unit = compute(question.at[question.tau.symbol] ** question.quantity.time, arb)
-    return each(lambda x: x * unit, value), solver.rounded or bool(
-        chosen.shortcut and chosen.shortcut.rounded
-    )
+    # A quantile in continuous time is bracketed to a fixed width, whatever the precision.
+    bracketed = question.quantity.name == "latency-quantile" and question.protocol.timing == "rates"
+    rounded = solver.rounded or bracketed or bool(chosen.shortcut and chosen.shortcut.rounded)
+    return each(lambda x: x * unit, value), rounded
 
 
 def _neighbours(along: Line, step: Expr, halvings: int) -> Iterator[tuple[arb, list[arb], bool]]:

@@ -183,3 +183,10 @@ def test_the_derivative_of_a_long_cut_off_is_printed_on_one_line_and_is_right():
     assert len(line) < 120
     printed = sympy.sympify(line.replace("p̄", "(1 - p)")).subs(p, Rational(1, 70))
     assert printed == CUT_OFF.subs({c: 100, p_s: 1}).diff(p).subs(p, Rational(1, 70))
+
+
+def test_a_quantile_in_continuous_time_has_a_slope():
+    wait = qrsym.model(qrsym.Chain.from_matrix([{"b": "r"}, {}], ["a", "b"], rates=True))
+    assert wait.value("latency-quantile", "r", r=2, q=0.5) == pytest.approx(
+        -math.log(2) / 4, rel=1e-9
+    )

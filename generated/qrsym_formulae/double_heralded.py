@@ -671,7 +671,7 @@ def latency_cdf(
     """The probability that the first pair comes by time t. A closed form holds from one step on.
 
     Pr(L ≤ tτ) = A/2 + (1 + p_1)*B*C/(2*(p̄_1^2 + 4*p_1*p̄_2))
-    where A = 1 - ((p̄_1 + C)/2)^t + 1 - ((p̄_1 - C)/2)^t
+    where A = 2 - ((p̄_1 + C)/2)^t - ((p̄_1 - C)/2)^t
           B = ((p̄_1 - C)/2)^t - ((p̄_1 + C)/2)^t
           C = sqrt(p̄_1^2 + 4*p_1*p̄_2)
           x̄ = 1 - x

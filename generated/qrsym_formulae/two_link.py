@@ -218,17 +218,16 @@ def fundamental(
 ) -> NDArray[np.float64]:
     """The fundamental matrix: the mean visits to each state before the first success.
 
-    N_S  00                       01                                           10
-        11
-    00   1/(p_s*(1 - p̄_l*p̄_r))    p̄_l*p_r/(p_l*p_s*(1 - p̄_l*p̄_r))
-        p_l*p̄_r/(p_r*p_s*(1 - p̄_l*p̄_r))              1/p_s
-    01   p̄_s/(p_s*(1 - p̄_l*p̄_r))  (p̄_l*p_r + p_l*p_s)/(p_l*p_s*(1 - p̄_l*p̄_r))
-        p_l*p̄_r*p̄_s/(p_r*p_s*(1 - p̄_l*p̄_r))          1/p_s
-    10   p̄_s/(p_s*(1 - p̄_l*p̄_r))  p̄_l*p_r*p̄_s/(p_l*p_s*(1 - p̄_l*p̄_r))          (p_l*p̄_r
-        + p_r*p_s)/(p_r*p_s*(1 - p̄_l*p̄_r))  1/p_s
-    11   p̄_s/(p_s*(1 - p̄_l*p̄_r))  p̄_l*p_r*p̄_s/(p_l*p_s*(1 - p̄_l*p̄_r))
-        p_l*p̄_r*p̄_s/(p_r*p_s*(1 - p̄_l*p̄_r))          1/p_s
-    where x̄ = 1 - x
+    N_S  00           01                               10                               11
+    00   1/(p_s*A)    p̄_l*p_r/(p_l*p_s*A)              p_l*p̄_r/(p_r*p_s*A)              1/p_s
+    01   p̄_s/(p_s*A)  (p̄_l*p_r + p_l*p_s)/(p_l*p_s*A)  p_l*p̄_r*p̄_s/(p_r*p_s*A)
+        1/p_s
+    10   p̄_s/(p_s*A)  p̄_l*p_r*p̄_s/(p_l*p_s*A)          (p_l*p̄_r + p_r*p_s)/(p_r*p_s*A)
+        1/p_s
+    11   p̄_s/(p_s*A)  p̄_l*p_r*p̄_s/(p_l*p_s*A)          p_l*p̄_r*p̄_s/(p_r*p_s*A)
+        1/p_s
+    where A = 1 - p̄_l*p̄_r
+          x̄ = 1 - x
 
     Parameters
     ----------

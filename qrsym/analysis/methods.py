@@ -96,8 +96,8 @@ class ClosedForm:
     def value(self) -> Nested[Closed]:
         """The result. A chain too long to eliminate may still have its runs summed."""
         too_long = any(len(passage) > MAX_NODES for passage in self.plan.passages)
-        if too_long and (summed := self.structure(self.question.quantity)) is not None:
-            field = Field([summed])
+        if too_long and self.summed:
+            field = Field([summed := self.structure(self.question.quantity)])
             return field.lower(field.lift(summed)).replace(Held, sympy.Pow)
         try:
             return self.given.answer(self.question.quantity)

@@ -89,7 +89,8 @@ def _referring(form: ClosedForm, beside: Collection[str]) -> Display:
 
     if question.quantity.name == "latency-variance" and "latency" in beside:
         return _with_mean(alone, question, labelled(_BASIC["latency"] ** 2))
-    relation, parts = _relation(form)
+    by_latency = "throughput" not in beside and "latency" in beside and form.given.renews
+    relation, parts = _relation(form, without="throughput" if by_latency else "")
     if not parts or not set(parts) <= set(beside):
         return alone
     ((name, own),), tree = alone.equations, labelled(relation)
@@ -111,10 +112,10 @@ def _with_mean(variance: Display, question: Question, square: Tree) -> Display:
     return replace(variance, equations=((name, tree.rewritten(rule.get)),))
 
 
-def _relation(form: ClosedForm) -> tuple[Expr, dict[str, Display]]:
+def _relation(form: ClosedForm, without: str = "") -> tuple[Expr, dict[str, Display]]:
     """The quantity's own definition with symbols for the basic quantities, and those it holds."""
     question, quantity = form.question, form.question.quantity
-    basic = {name: x for name, x in _BASIC.items() if name != quantity.name}
+    basic = {name: x for name, x in _BASIC.items() if name not in (quantity.name, without)}
     follows = quantity is QUANTITIES.get(quantity.name) and quantity.follows_from(basic)
     # What has a passage of its own follows from the latency only if each pair is a fresh start.
     if not follows or (quantity.solves and not form.given.renews):

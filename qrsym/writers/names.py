@@ -35,7 +35,7 @@ def latex_text(text: str) -> str:
     """Text in a LaTeX paragraph. A letter that stands for a number is set as one."""
     unsafe = re.compile(r"[^A-Za-z0-9 .,:;()/'!?=+–-]")
     text = unsafe.sub(lambda found: f"${upright(found[0])}$", text).replace("–", "--")
-    return re.sub(r"(?<= )[Ncknt](?=[ ,]|\.?$|\. )", r"$\g<0>$", text)
+    return re.sub(r"(?<![^ ])[Ncknt](?=[ ,]|\.?$|\. )", r"$\g<0>$", text)
 
 
 def markdown_text(text: str) -> str:

@@ -97,7 +97,7 @@ class Display:
             repeated = [
                 tree
                 for tree, times in seen.items()
-                if (tree.length >= 12 or (times > 6 and self._is_long_complement(tree)))
+                if (tree.length >= 12 or (times > 6 and self._is_cumbersome(tree)))
                 and (times - 1) * tree.length >= _WORTH_A_NAME
                 and free(tree)
             ]
@@ -113,10 +113,12 @@ class Display:
                 return display._lettered()
             display = display.named(chosen)
 
-    def _is_long_complement(self, tree: Tree) -> bool:
-        """Whether it is 1 − x, as that is spelt for a name too long to take a bar."""
+    def _is_cumbersome(self, tree: Tree) -> bool:
+        """Whether a short part widens a matrix, or is 1 − x for a name too long to take a bar."""
+        if self.matrix:
+            return tree.length >= 8
         negative, last = unsigned(tree.parts[-1])
-        if tree.parts[:-1] != (ONE,) or not negative or last.kind != "atom" or self.matrix:
+        if tree.parts[:-1] != (ONE,) or not negative or last.kind != "atom":
             return False
         return not takes_bar(str(last.value)) and str(last.value) not in dict(self.aliases)
 

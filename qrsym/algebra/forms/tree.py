@@ -115,6 +115,10 @@ def unsigned(tree: Tree) -> tuple[bool, Tree]:
     return (True, tree.parts[0]) if tree.kind == "minus" else (False, tree)
 
 
+def _is_whole(tree: Tree) -> bool:
+    return tree.kind == "atom" and bool(tree.value.is_Integer)
+
+
 def total(terms: Iterable[Tree]) -> Tree:
     """A flat sum that starts with a positive term, or is the negative of one."""
     flat: list[Tree] = []
@@ -122,6 +126,10 @@ def total(terms: Iterable[Tree]) -> Tree:
         negative, body = unsigned(term)
         parts = body.parts if body.kind == "sum" else [body] * (body != ZERO)
         flat += map(minus, parts) if negative else parts
+    numbers = [x for x in flat if _is_whole(unsigned(x)[1])]
+    if len(numbers) > 1:
+        number = sum(-int(x.parts[0].value) if x.parts else int(x.value) for x in numbers)
+        flat = [atom(number)] * bool(number) + [x for x in flat if x not in numbers]
     if len(flat) < 2:
         return flat[0] if flat else ZERO
     leader = next((i for i, term in enumerate(flat) if term.kind != "minus"), None)
@@ -202,7 +210,7 @@ def fraction(above: Iterable[Tree], below: Iterable[Tree]) -> Tree:
             pending += [(x, -n if i and turned else n) for i, x in enumerate(factor.parts)]
         elif factor.kind == "power" and not factor.source:
             pending.append((factor.parts[0], n * int(factor.parts[1].value)))
-        elif factor.kind == "atom" and factor.value.is_Integer:
+        elif _is_whole(factor):
             number *= Fraction(int(factor.value)) ** n
         else:
             powers[factor] += n
@@ -246,8 +254,8 @@ def tidied(tree: Tree) -> Tree:
 
 def _folded(tree: Tree) -> Tree:
     """A sum with its whole numbers added up at its end, or a product with them multiplied."""
-    numbers = [int(x.value) for x in tree.parts if x.kind == "atom" and x.value.is_Integer]
-    rest = [x for x in tree.parts if x.kind != "atom" or not x.value.is_Integer]
+    numbers = [int(x.value) for x in tree.parts if _is_whole(x)]
+    rest = [x for x in tree.parts if not _is_whole(x)]
     if tree.kind == "sum":
         return total([*rest, atom(sum(numbers))])
     if tree.kind == "product" and len(numbers) > 1:

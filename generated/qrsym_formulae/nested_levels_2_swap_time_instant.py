@@ -455,35 +455,38 @@ def werner(
 ) -> float | NDArray[np.float64]:
     """The mean Werner parameter of a delivered pair.
 
-    E[w] = p^3*p_s*w_0^4*A/B
-    where A = (1 + decay)*(1 - decay^2*p̄)*(1 + decay*p̄)^3*(1 - p̄ + 2*p̄^2)*(1 + decay*p̄ -
-        2*decay*p̄^2)*(1 + decay*p̄^2 - 2*decay*p̄^3) + p_s*(p̄*(3 + decay)*(1 - decay)^2 -
-        decay + decay*p̄^2*(2 + 7*decay)*(1 + (1 - decay)^2) - p̄^3*(12*decay - 1 - 17*decay^2 +
-        17*decay^3 + 2*decay^4 - 9*decay^5) + decay*p̄^4*(7 + 3*decay - 4*decay^2 - 13*decay^4 +
-        5*decay^5) + decay*p̄^5*(17 - 46*decay - 9*decay^2 + 51*decay^3 - 10*decay^4 - 9*decay^5
-        + 2*decay^6) + decay*p̄^6*(43*decay - 2 - 54*decay^2 - 20*decay^3 + 30*decay^4 -
-        25*decay^5 + 10*decay^6) - decay^2*p̄^7*(40 - 121*decay + 29*decay^2 + 77*decay^3 -
-        103*decay^4 + 44*decay^5 - 2*decay^6) - decay^2*p̄^8*(74*decay - 4 - 69*decay^2 +
-        5*decay^3 + 64*decay^4 - 74*decay^5 + 13*decay^6) + 2*decay^3*p̄^9*(12 - 44*decay +
-        43*decay^2 + 3*decay^3 - 53*decay^4 + 17*decay^5) + decay^4*p̄^10*(12 - 4*decay +
-        24*decay^2 + 52*decay^3 - 43*decay^4) + 4*decay^5*p̄^11*(2 - 8*decay + 3*decay^2 +
-        7*decay^3) - 4*decay^7*p̄^12*(2 + 3*decay)) + decay*p^2*p̄*p_s^2*(1 - decay - p̄*(1 +
-        6*decay - 6*decay^2 + 3*decay^3) + p̄^2*(3 - 9*decay + 20*decay^2 - 9*decay^3 -
-        3*decay^4) + p̄^3*(5 - 23*decay + 17*decay^2 + 2*decay^3 + 2*decay^4 - decay^5) +
-        decay*p̄^4*(10 - 7*decay - 23*decay^2 + 12*decay^3 + 3*decay^4 - decay^5) -
-        decay*p̄^5*(11 - 39*decay + 16*decay^2 + 25*decay^3 - 39*decay^4 + 16*decay^5) -
-        decay^2*p̄^6*(25 - 24*decay - 12*decay^2 + 31*decay^3 - 19*decay^4 + decay^5) +
-        decay^2*p̄^7*(6 - 31*decay + 49*decay^2 - 12*decay^3 - 31*decay^4 + 9*decay^5) +
-        decay^4*p̄^8*(7 - 4*decay + 28*decay^2 - 17*decay^3) + decay^4*p̄^9*(2 - 18*decay +
-        11*decay^2 + 7*decay^3) - 2*decay^6*p̄^10*(1 + 3*decay)) + decay^2*p^4*p̄^2*p_s^3*(1 +
-        decay*p̄)*(1 - decay*p̄*(4 - 3*decay) + p̄^2*(3 - 4*decay)*(1 - decay + decay^2) -
-        decay*p̄^3*(4 - 13*decay + 13*decay^2 - 5*decay^3) - decay*p̄^4*(5 - 13*decay +
-        13*decay^2 - 4*decay^3) + decay^2*p̄^5*(4 - 3*decay)*(1 - decay + decay^2) -
-        decay^3*p̄^6*(3 - 4*decay) - decay^5*p̄^7)
-          B = (1 + p̄)*(1 - decay^2*p̄)*(1 - decay^2*p̄^2)*(3 - p*(2 + p̄*p_s))*C*D*G
-          C = 4 - 6*p + 4*p^2 - p^3*p_s
-          D = (1 - decay*p̄)*(1 - decay*p̄^2) - decay*p^2*p̄_s*(1 + decay*p̄)
-          G = (1 - decay*p̄^2)*(1 - decay*p̄^3) - decay*p^2*p̄*p̄_s*(1 + decay*p̄^2)
+    E[w] = w_0^4*A_1*A_2/(p_s^2*(1 - p̄^2)*(3 - p*(2 + p̄*p_s))*A_3)
+    where A_1 = p^4*p_s^3 + A_4*A_5/A_6 + decay^2*p*p_s^2*A_7/(1 - decay^2*p̄) +
+        4*decay^2*p^4*p̄^2*p_s^3/(1 - decay^2*p̄^2) + 8*decay*p^2*p̄^4*A_8*A_9*(1 -
+        decay)/(A_10*(1 - decay*p̄^2)*(1 - decay^2*p̄^2)) + A_8*(2*p^2*p_s*A_11 + A_12*A_7/(1 -
+        decay^2*p̄) + 4*p^2*p̄^2*A_13/(1 - decay^2*p̄^2))/A_10 + A_14*A_15/A_16
+          A_2 = 1 - p̄ + 2*p̄^2 + 3*p̄*p_s + p̄^3*p_s
+          A_3 = 4 - 6*p + 4*p^2 - p^3*p_s
+          A_4 = A_8*(p^3*p_s*p̄_s/(1 - decay*p̄) + 2*p*p̄^2*A_9/(1 - decay*p̄^2))/A_10
+          A_5 = 8*p^2*p̄^3*p̄_s*(1 - decay)/((1 + p̄)*(1 - decay*p̄^2))
+          A_6 = 1 - p̄*A_11 - 2*p*p̄^2*A_17/(1 - decay*p̄^2)
+          A_7 = 4*p^3*p̄*p_s*(2/(1 - decay^2*p̄^2) - 1)
+          A_8 = decay*p^2*p_s^2*(2/(1 - decay^2*p̄) - 1)
+          A_9 = decay*p^2*p_s*p̄_s/(1 - decay*p̄)
+          A_10 = 1 - decay*A_11 - 2*decay*p*p̄*A_12/(1 - decay^2*p̄)
+          A_11 = p̄^2 + p^2*p̄_s
+          A_12 = decay*p*p̄_s*(1 - decay^2*p̄)/(1 - decay*p̄)
+          A_13 = 2*decay*p^2*p_s*p̄_s*(1 - decay^2*p̄)/(1 - decay*p̄)
+          A_14 = decay*p^3*p_s^3 + A_4*A_18/A_6 + decay^2*p*p_s^2*A_19/(1 - decay^2*p̄) +
+        A_8*A_20*A_9/(A_10*(1 - decay*p̄^2)) + 2*decay^3*p^3*p̄^2*p_s^3/(1 - decay^2*p̄^2) +
+        A_8*(p^3*p_s*p̄_s + decay*p*p_s*A_11 + A_12*A_19/(1 - decay^2*p̄) +
+        2*decay*p*p̄^2*A_13/(1 - decay^2*p̄^2) + decay*p^3*p̄*p_s*p̄_s*(1 - decay)/(1 -
+        decay*p̄))/A_10
+          A_15 = 4*p*p̄*A_11 + A_21*A_5/A_6 + 8*decay*p^3*p̄^3*p̄_s/(1 - decay^2*p̄^2) +
+        8*decay^2*p^3*p̄^5*p̄_s*(1 - decay)/((1 - decay*p̄^2)*(1 - decay^2*p̄^2))
+          A_16 = 1 - decay*p̄*A_11 - A_21*A_18/A_6 - 2*p^2*p̄*p̄_s - decay*p*p̄*p̄_s*A_20/(1 -
+        decay*p̄^2) - 4*decay^2*p^2*p̄^3*p̄_s/(1 - decay^2*p̄^2)
+          A_17 = p̄*p̄_s*(2 - decay - decay*p̄^2)/(1 + p̄)
+          A_18 = p̄*A_11*(1 - decay) + A_20*A_17/(1 - decay*p̄^2) + 4*decay*p*p̄^3*p̄_s*(1 -
+        decay)*(1 - decay*p̄^2)/((1 + p̄)*(1 - decay^2*p̄^2))
+          A_19 = decay*p^2*p̄*p_s*(4/(1 - decay^2*p̄^2) - 1)
+          A_20 = 2*p*p̄^2*(1 - decay)*(2/(1 - decay^2*p̄^2) - 1)
+          A_21 = 2*p^2*p̄*p̄_s/(1 - decay*p̄^2)
           x̄ = 1 - x
 
     Parameters
@@ -796,36 +799,39 @@ def fidelity(
 ) -> float | NDArray[np.float64]:
     """The mean fidelity of a delivered pair.
 
-    F̄ = (1 + 3*A)/4
-    where A = p^3*p_s*w_0^4*B/C
-          B = (1 + decay)*(1 - decay^2*p̄)*(1 + decay*p̄)^3*(1 - p̄ + 2*p̄^2)*(1 + decay*p̄ -
-        2*decay*p̄^2)*(1 + decay*p̄^2 - 2*decay*p̄^3) + p_s*(p̄*(3 + decay)*(1 - decay)^2 -
-        decay + decay*p̄^2*(2 + 7*decay)*(1 + (1 - decay)^2) - p̄^3*(12*decay - 1 - 17*decay^2 +
-        17*decay^3 + 2*decay^4 - 9*decay^5) + decay*p̄^4*(7 + 3*decay - 4*decay^2 - 13*decay^4 +
-        5*decay^5) + decay*p̄^5*(17 - 46*decay - 9*decay^2 + 51*decay^3 - 10*decay^4 - 9*decay^5
-        + 2*decay^6) + decay*p̄^6*(43*decay - 2 - 54*decay^2 - 20*decay^3 + 30*decay^4 -
-        25*decay^5 + 10*decay^6) - decay^2*p̄^7*(40 - 121*decay + 29*decay^2 + 77*decay^3 -
-        103*decay^4 + 44*decay^5 - 2*decay^6) - decay^2*p̄^8*(74*decay - 4 - 69*decay^2 +
-        5*decay^3 + 64*decay^4 - 74*decay^5 + 13*decay^6) + 2*decay^3*p̄^9*(12 - 44*decay +
-        43*decay^2 + 3*decay^3 - 53*decay^4 + 17*decay^5) + decay^4*p̄^10*(12 - 4*decay +
-        24*decay^2 + 52*decay^3 - 43*decay^4) + 4*decay^5*p̄^11*(2 - 8*decay + 3*decay^2 +
-        7*decay^3) - 4*decay^7*p̄^12*(2 + 3*decay)) + decay*p^2*p̄*p_s^2*(1 - decay - p̄*(1 +
-        6*decay - 6*decay^2 + 3*decay^3) + p̄^2*(3 - 9*decay + 20*decay^2 - 9*decay^3 -
-        3*decay^4) + p̄^3*(5 - 23*decay + 17*decay^2 + 2*decay^3 + 2*decay^4 - decay^5) +
-        decay*p̄^4*(10 - 7*decay - 23*decay^2 + 12*decay^3 + 3*decay^4 - decay^5) -
-        decay*p̄^5*(11 - 39*decay + 16*decay^2 + 25*decay^3 - 39*decay^4 + 16*decay^5) -
-        decay^2*p̄^6*(25 - 24*decay - 12*decay^2 + 31*decay^3 - 19*decay^4 + decay^5) +
-        decay^2*p̄^7*(6 - 31*decay + 49*decay^2 - 12*decay^3 - 31*decay^4 + 9*decay^5) +
-        decay^4*p̄^8*(7 - 4*decay + 28*decay^2 - 17*decay^3) + decay^4*p̄^9*(2 - 18*decay +
-        11*decay^2 + 7*decay^3) - 2*decay^6*p̄^10*(1 + 3*decay)) + decay^2*p^4*p̄^2*p_s^3*(1 +
-        decay*p̄)*(1 - decay*p̄*(4 - 3*decay) + p̄^2*(3 - 4*decay)*(1 - decay + decay^2) -
-        decay*p̄^3*(4 - 13*decay + 13*decay^2 - 5*decay^3) - decay*p̄^4*(5 - 13*decay +
-        13*decay^2 - 4*decay^3) + decay^2*p̄^5*(4 - 3*decay)*(1 - decay + decay^2) -
-        decay^3*p̄^6*(3 - 4*decay) - decay^5*p̄^7)
-          C = (1 + p̄)*(1 - decay^2*p̄)*(1 - decay^2*p̄^2)*(3 - p*(2 + p̄*p_s))*D*G*H
-          D = 4 - 6*p + 4*p^2 - p^3*p_s
-          G = (1 - decay*p̄)*(1 - decay*p̄^2) - decay*p^2*p̄_s*(1 + decay*p̄)
-          H = (1 - decay*p̄^2)*(1 - decay*p̄^3) - decay*p^2*p̄*p̄_s*(1 + decay*p̄^2)
+    F̄ = (1 + 3*A_1)/4
+    where A_1 = w_0^4*A_2*A_3/(p_s^2*(1 - p̄^2)*(3 - p*(2 + p̄*p_s))*A_4)
+          A_2 = p^4*p_s^3 + A_5*A_6/A_7 + decay^2*p*p_s^2*A_8/(1 - decay^2*p̄) +
+        4*decay^2*p^4*p̄^2*p_s^3/(1 - decay^2*p̄^2) + 8*decay*p^2*p̄^4*A_9*A_10*(1 -
+        decay)/(A_11*(1 - decay*p̄^2)*(1 - decay^2*p̄^2)) + A_9*(2*p^2*p_s*A_12 + A_13*A_8/(1 -
+        decay^2*p̄) + 4*p^2*p̄^2*A_14/(1 - decay^2*p̄^2))/A_11 + A_15*A_16/A_17
+          A_3 = 1 - p̄ + 2*p̄^2 + 3*p̄*p_s + p̄^3*p_s
+          A_4 = 4 - 6*p + 4*p^2 - p^3*p_s
+          A_5 = A_9*(p^3*p_s*p̄_s/(1 - decay*p̄) + 2*p*p̄^2*A_10/(1 - decay*p̄^2))/A_11
+          A_6 = 8*p^2*p̄^3*p̄_s*(1 - decay)/((1 + p̄)*(1 - decay*p̄^2))
+          A_7 = 1 - p̄*A_12 - 2*p*p̄^2*A_18/(1 - decay*p̄^2)
+          A_8 = 4*p^3*p̄*p_s*(2/(1 - decay^2*p̄^2) - 1)
+          A_9 = decay*p^2*p_s^2*(2/(1 - decay^2*p̄) - 1)
+          A_10 = decay*p^2*p_s*p̄_s/(1 - decay*p̄)
+          A_11 = 1 - decay*A_12 - 2*decay*p*p̄*A_13/(1 - decay^2*p̄)
+          A_12 = p̄^2 + p^2*p̄_s
+          A_13 = decay*p*p̄_s*(1 - decay^2*p̄)/(1 - decay*p̄)
+          A_14 = 2*decay*p^2*p_s*p̄_s*(1 - decay^2*p̄)/(1 - decay*p̄)
+          A_15 = decay*p^3*p_s^3 + A_5*A_19/A_7 + decay^2*p*p_s^2*A_20/(1 - decay^2*p̄) +
+        A_9*A_21*A_10/(A_11*(1 - decay*p̄^2)) + 2*decay^3*p^3*p̄^2*p_s^3/(1 - decay^2*p̄^2) +
+        A_9*(p^3*p_s*p̄_s + decay*p*p_s*A_12 + A_13*A_20/(1 - decay^2*p̄) +
+        2*decay*p*p̄^2*A_14/(1 - decay^2*p̄^2) + decay*p^3*p̄*p_s*p̄_s*(1 - decay)/(1 -
+        decay*p̄))/A_11
+          A_16 = 4*p*p̄*A_12 + A_22*A_6/A_7 + 8*decay*p^3*p̄^3*p̄_s/(1 - decay^2*p̄^2) +
+        8*decay^2*p^3*p̄^5*p̄_s*(1 - decay)/((1 - decay*p̄^2)*(1 - decay^2*p̄^2))
+          A_17 = 1 - decay*p̄*A_12 - A_22*A_19/A_7 - 2*p^2*p̄*p̄_s - decay*p*p̄*p̄_s*A_21/(1 -
+        decay*p̄^2) - 4*decay^2*p^2*p̄^3*p̄_s/(1 - decay^2*p̄^2)
+          A_18 = p̄*p̄_s*(2 - decay - decay*p̄^2)/(1 + p̄)
+          A_19 = p̄*A_12*(1 - decay) + A_21*A_18/(1 - decay*p̄^2) + 4*decay*p*p̄^3*p̄_s*(1 -
+        decay)*(1 - decay*p̄^2)/((1 + p̄)*(1 - decay^2*p̄^2))
+          A_20 = decay*p^2*p̄*p_s*(4/(1 - decay^2*p̄^2) - 1)
+          A_21 = 2*p*p̄^2*(1 - decay)*(2/(1 - decay^2*p̄^2) - 1)
+          A_22 = 2*p^2*p̄*p̄_s/(1 - decay*p̄^2)
           x̄ = 1 - x
 
     Parameters
@@ -1140,39 +1146,42 @@ def secret_key_rate(
 ) -> float | NDArray[np.float64]:
     """The secret bits of BB84 per unit of time.
 
-    τR = A*max(0, 1 - 2*h((1 - B)/2))
-    where A = p_s^2*(1 - p̄^2)*(3 - p*(2 + p̄*p_s))*C/D
-          B = p^3*p_s*w_0^4*G/H
-          C = 4 - 6*p + 4*p^2 - p^3*p_s
-          D = 3*(1 + 2*p̄)^2*(1 - p̄ + 2*p̄^2) - p_s*(2 + p̄*(2 + p*(1 + 2*p̄)*(3 - 9*p̄ +
+    τR = A_1*max(0, 1 - 2*h((1 - A_2)/2))
+    where A_1 = p_s^2*(1 - p̄^2)*(3 - p*(2 + p̄*p_s))*A_3/A_4
+          A_2 = w_0^4*A_5*A_6/(p_s^2*(1 - p̄^2)*(3 - p*(2 + p̄*p_s))*A_3)
+          A_3 = 4 - 6*p + 4*p^2 - p^3*p_s
+          A_4 = 3*(1 + 2*p̄)^2*(1 - p̄ + 2*p̄^2) - p_s*(2 + p̄*(2 + p*(1 + 2*p̄)*(3 - 9*p̄ +
         10*p̄^2 - 2*p^3*p_s)))
-          G = (1 + decay)*(1 - decay^2*p̄)*(1 + decay*p̄)^3*(1 - p̄ + 2*p̄^2)*(1 + decay*p̄ -
-        2*decay*p̄^2)*(1 + decay*p̄^2 - 2*decay*p̄^3) + p_s*(p̄*(3 + decay)*(1 - decay)^2 -
-        decay + decay*p̄^2*(2 + 7*decay)*(1 + (1 - decay)^2) - p̄^3*(12*decay - 1 - 17*decay^2 +
-        17*decay^3 + 2*decay^4 - 9*decay^5) + decay*p̄^4*(7 + 3*decay - 4*decay^2 - 13*decay^4 +
-        5*decay^5) + decay*p̄^5*(17 - 46*decay - 9*decay^2 + 51*decay^3 - 10*decay^4 - 9*decay^5
-        + 2*decay^6) + decay*p̄^6*(43*decay - 2 - 54*decay^2 - 20*decay^3 + 30*decay^4 -
-        25*decay^5 + 10*decay^6) - decay^2*p̄^7*(40 - 121*decay + 29*decay^2 + 77*decay^3 -
-        103*decay^4 + 44*decay^5 - 2*decay^6) - decay^2*p̄^8*(74*decay - 4 - 69*decay^2 +
-        5*decay^3 + 64*decay^4 - 74*decay^5 + 13*decay^6) + 2*decay^3*p̄^9*(12 - 44*decay +
-        43*decay^2 + 3*decay^3 - 53*decay^4 + 17*decay^5) + decay^4*p̄^10*(12 - 4*decay +
-        24*decay^2 + 52*decay^3 - 43*decay^4) + 4*decay^5*p̄^11*(2 - 8*decay + 3*decay^2 +
-        7*decay^3) - 4*decay^7*p̄^12*(2 + 3*decay)) + decay*p^2*p̄*p_s^2*(1 - decay - p̄*(1 +
-        6*decay - 6*decay^2 + 3*decay^3) + p̄^2*(3 - 9*decay + 20*decay^2 - 9*decay^3 -
-        3*decay^4) + p̄^3*(5 - 23*decay + 17*decay^2 + 2*decay^3 + 2*decay^4 - decay^5) +
-        decay*p̄^4*(10 - 7*decay - 23*decay^2 + 12*decay^3 + 3*decay^4 - decay^5) -
-        decay*p̄^5*(11 - 39*decay + 16*decay^2 + 25*decay^3 - 39*decay^4 + 16*decay^5) -
-        decay^2*p̄^6*(25 - 24*decay - 12*decay^2 + 31*decay^3 - 19*decay^4 + decay^5) +
-        decay^2*p̄^7*(6 - 31*decay + 49*decay^2 - 12*decay^3 - 31*decay^4 + 9*decay^5) +
-        decay^4*p̄^8*(7 - 4*decay + 28*decay^2 - 17*decay^3) + decay^4*p̄^9*(2 - 18*decay +
-        11*decay^2 + 7*decay^3) - 2*decay^6*p̄^10*(1 + 3*decay)) + decay^2*p^4*p̄^2*p_s^3*(1 +
-        decay*p̄)*(1 - decay*p̄*(4 - 3*decay) + p̄^2*(3 - 4*decay)*(1 - decay + decay^2) -
-        decay*p̄^3*(4 - 13*decay + 13*decay^2 - 5*decay^3) - decay*p̄^4*(5 - 13*decay +
-        13*decay^2 - 4*decay^3) + decay^2*p̄^5*(4 - 3*decay)*(1 - decay + decay^2) -
-        decay^3*p̄^6*(3 - 4*decay) - decay^5*p̄^7)
-          H = (1 + p̄)*(1 - decay^2*p̄)*(1 - decay^2*p̄^2)*(3 - p*(2 + p̄*p_s))*C*J*K
-          J = (1 - decay*p̄)*(1 - decay*p̄^2) - decay*p^2*p̄_s*(1 + decay*p̄)
-          K = (1 - decay*p̄^2)*(1 - decay*p̄^3) - decay*p^2*p̄*p̄_s*(1 + decay*p̄^2)
+          A_5 = p^4*p_s^3 + A_7*A_8/A_9 + decay^2*p*p_s^2*A_10/(1 - decay^2*p̄) +
+        4*decay^2*p^4*p̄^2*p_s^3/(1 - decay^2*p̄^2) + 8*decay*p^2*p̄^4*A_11*A_12*(1 -
+        decay)/(A_13*(1 - decay*p̄^2)*(1 - decay^2*p̄^2)) + A_11*(2*p^2*p_s*A_14 + A_15*A_10/(1
+        - decay^2*p̄) + 4*p^2*p̄^2*A_16/(1 - decay^2*p̄^2))/A_13 + A_17*A_18/A_19
+          A_6 = 1 - p̄ + 2*p̄^2 + 3*p̄*p_s + p̄^3*p_s
+          A_7 = A_11*(p^3*p_s*p̄_s/(1 - decay*p̄) + 2*p*p̄^2*A_12/(1 - decay*p̄^2))/A_13
+          A_8 = 8*p^2*p̄^3*p̄_s*(1 - decay)/((1 + p̄)*(1 - decay*p̄^2))
+          A_9 = 1 - p̄*A_14 - 2*p*p̄^2*A_20/(1 - decay*p̄^2)
+          A_10 = 4*p^3*p̄*p_s*(2/(1 - decay^2*p̄^2) - 1)
+          A_11 = decay*p^2*p_s^2*(2/(1 - decay^2*p̄) - 1)
+          A_12 = decay*p^2*p_s*p̄_s/(1 - decay*p̄)
+          A_13 = 1 - decay*A_14 - 2*decay*p*p̄*A_15/(1 - decay^2*p̄)
+          A_14 = p̄^2 + p^2*p̄_s
+          A_15 = decay*p*p̄_s*(1 - decay^2*p̄)/(1 - decay*p̄)
+          A_16 = 2*decay*p^2*p_s*p̄_s*(1 - decay^2*p̄)/(1 - decay*p̄)
+          A_17 = decay*p^3*p_s^3 + A_7*A_21/A_9 + decay^2*p*p_s^2*A_22/(1 - decay^2*p̄) +
+        A_11*A_23*A_12/(A_13*(1 - decay*p̄^2)) + 2*decay^3*p^3*p̄^2*p_s^3/(1 - decay^2*p̄^2) +
+        A_11*(p^3*p_s*p̄_s + decay*p*p_s*A_14 + A_15*A_22/(1 - decay^2*p̄) +
+        2*decay*p*p̄^2*A_16/(1 - decay^2*p̄^2) + decay*p^3*p̄*p_s*p̄_s*(1 - decay)/(1 -
+        decay*p̄))/A_13
+          A_18 = 4*p*p̄*A_14 + A_24*A_8/A_9 + 8*decay*p^3*p̄^3*p̄_s/(1 - decay^2*p̄^2) +
+        8*decay^2*p^3*p̄^5*p̄_s*(1 - decay)/((1 - decay*p̄^2)*(1 - decay^2*p̄^2))
+          A_19 = 1 - decay*p̄*A_14 - A_24*A_21/A_9 - 2*p^2*p̄*p̄_s - decay*p*p̄*p̄_s*A_23/(1 -
+        decay*p̄^2) - 4*decay^2*p^2*p̄^3*p̄_s/(1 - decay^2*p̄^2)
+          A_20 = p̄*p̄_s*(2 - decay - decay*p̄^2)/(1 + p̄)
+          A_21 = p̄*A_14*(1 - decay) + A_23*A_20/(1 - decay*p̄^2) + 4*decay*p*p̄^3*p̄_s*(1 -
+        decay)*(1 - decay*p̄^2)/((1 + p̄)*(1 - decay^2*p̄^2))
+          A_22 = decay*p^2*p̄*p_s*(4/(1 - decay^2*p̄^2) - 1)
+          A_23 = 2*p*p̄^2*(1 - decay)*(2/(1 - decay^2*p̄^2) - 1)
+          A_24 = 2*p^2*p̄*p̄_s/(1 - decay*p̄^2)
           x̄ = 1 - x
           h(x) = -x*log2(x) - (1 - x)*log2(1 - x)
 

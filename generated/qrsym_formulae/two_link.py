@@ -839,8 +839,8 @@ def latency_pgf(
 ) -> float | NDArray[np.float64]:
     """The probability generating function of the latency in steps.
 
-    E[z^(L/τ)] = p_l*p_r*p_s*z^2*(1 - p̄_l*p̄_r*z^2)/A
-    where A = (1 - p̄_l*z)*(1 - p̄_r*z)*(1 - p̄_l*p̄_r*z) - p_l*p_r*p̄_s*z^2*(1 - p̄_l*p̄_r*z^2)
+    E[z^(L/τ)] = p_s*z*A/(1 - p̄_s*z*A - p̄_l*p̄_r*z)
+    where A = p_l*p_r*z*(1/(1 - p̄_l*z) - 1 + 1/(1 - p̄_r*z))
           x̄ = 1 - x
 
     Parameters

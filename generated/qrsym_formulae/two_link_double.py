@@ -1746,9 +1746,9 @@ def latency_pgf(
     """The probability generating function of the latency in steps.
 
     E[z^(L/τ)] = p_l1*p_l2*p_r1*p_r2*p_s*z^3*A/B
-    where A = 1 - z^2*(p̄_l1 - p_l1*p̄_l2)*(p̄_r1 - p_r1*p̄_r2) - z^3*(p̄_l1*p_r1*p̄_r2*(1 +
-        p̄_l1) + p_l1*p̄_l2*(p̄_r1*(1 + p̄_r1) - p_r1*p̄_r2*(p̄_l1 + p̄_r1))) -
-        p̄_l2*p̄_r2*z^4*(1 - p̄_l1^2)*(1 - p̄_r1^2) + p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2*z^6
+    where A = 1 - p̄_l1*p̄_r1*z^2 + p̄_l1*p_r1*p̄_r2*z^2*(z̄ - p̄_l1*z) +
+        p_l1*p̄_l2*z^2*(p̄_r1*(z̄ - p̄_r1*z) - p_r1*p̄_r2*(z̄^2 + z*z̄*(p_l1 + p_r1) + z^2*(2 +
+        p̄_l1*p̄_r1))) + p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2*z^6
           B = (1 - p̄_l1*z - p_l1*p̄_l2*z^2)*(1 - p̄_r1*z - p_r1*p̄_r2*z^2)*(1 - p̄_l1*p̄_r1*z -
         p̄_l1^2*p_r1*p̄_r2*z^2 - p_l1*p̄_l2*z^2*(p̄_r1^2 + p_r1*p̄_r2*(2 + p̄_l1*p̄_r1*z)) +
         p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2*z^4) - p_l1*p_l2*p_r1*p_r2*p̄_s*z^3*A

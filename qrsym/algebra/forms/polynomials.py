@@ -26,6 +26,7 @@ Factors: TypeAlias = list[tuple[Poly, int]]  # with their powers, negative in a 
 T = TypeVar("T")
 
 _SEARCHED = 4000  # past this many terms × variables, a polynomial is not split
+_ESTIMATED = 5
 _TURNED = 4e6  # past this many terms × variables², it is not tried in 1 − p either
 
 
@@ -176,7 +177,10 @@ class Polynomials:
             plain = self._flat(poly, ())
             forms += [plain] * (plain.length < min(form.length for form in forms) - 1)
         if len(turned) > 2 and len(poly) <= _SEARCHED / len(variables(poly)):
-            splits = sorted(self._splits(poly), key=self._estimate)
+            splits = list(self._splits(poly))
+            if len(poly) > 30:  # an estimate takes factoring, so only the lighter ones get it
+                splits = sorted(splits, key=lambda x: sum(len(c) for _, c in x))[:_ESTIMATED]
+            splits.sort(key=self._estimate)
             forms += map(
                 self._joined, splits[: 3 if len(poly) <= 12 else 2 if len(poly) < 40 else 1]
             )

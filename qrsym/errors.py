@@ -6,7 +6,6 @@ from difflib import get_close_matches
 from qrsym.alphabet import legible
 
 ASK_VALUE = "Ask eval for a value, or `value` in Python."
-NO_PAIR = "no pair is delivered here, so it has no Werner parameter or fidelity."
 
 
 class InputError(ValueError):
@@ -26,6 +25,15 @@ class TooSlowError(TooLargeError):
 
 class NoClosedFormError(InputError):
     """The quantity has values, but no formula."""
+
+
+class NoPairError(InputError):
+    """The quality of a pair is asked for where none comes."""
+
+    def __init__(
+        self, message: str = "no pair is delivered here, so it has no Werner parameter or fidelity."
+    ) -> None:
+        super().__init__(message)
 
 
 def unknown(kind: str, name: object, choices: Iterable[object]) -> InputError:

@@ -14,7 +14,7 @@ from qrsym.analysis.evaluation import QUANTITIES as QUANTITIES
 from qrsym.analysis.evaluation import Definition, Evaluation, Quantity
 from qrsym.analysis.views import Views
 from qrsym.budget import require_work
-from qrsym.errors import NO_PAIR, InputError
+from qrsym.errors import InputError, NoPairError
 from qrsym.markov import longrun
 from qrsym.markov.chain import Chain
 from qrsym.protocols.declaration import Parameter
@@ -271,7 +271,7 @@ def werner(given: Evaluation[V]) -> V:
     """The mean Werner parameter of a delivered pair."""
     views, solver = given.views, given.solver
     if 0 in views.first_pair.hopeless:
-        raise InputError(NO_PAIR)
+        raise NoPairError
     if not views.renews:
         return longrun.share(*views.flagged, solver)
     return solver.chance(views.intact_pair) / solver.chance(views.first_pair)
@@ -286,13 +286,16 @@ def fidelity(given: Evaluation[V]) -> V:
 @quantity(r"\tau R", "τR", time=-1, uses=("throughput", "werner"))
 def secret_key_rate(given: Evaluation[V]) -> V:
     """The secret bits of BB84 per unit of time."""
-    never = not given.results and 0 in given.views.first_pair.hopeless
-    if never or given.solver.vanishes(given["throughput"]):
+    try:
+        error = (1 - given["werner"]) / 2  # first, since a tree's latency then comes with it
+    except NoPairError:
+        return given.solver.lift(ZERO)
+    if given.solver.vanishes(given["throughput"]):
         return given.solver.lift(ZERO)
     return given.solver.apply(
-        lambda rate, error: rate * sympy.Max(0, 1 - 2 * Entropy(error), evaluate=False),
+        lambda rate, x: rate * sympy.Max(0, 1 - 2 * Entropy(x), evaluate=False),
         given["throughput"],
-        (1 - given["werner"]) / 2,
+        error,
     )
 
 

@@ -21,7 +21,7 @@ from qrsym.analysis.evaluation import Nested, each
 from qrsym.analysis.methods import ClosedForm, closed_form
 from qrsym.analysis.question import Question
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError
-from qrsym.writers import algebra_systems, calculus, latex, signatures
+from qrsym.writers import algebra_systems, latex, orders, signatures
 from qrsym.writers.equations import display
 from qrsym.writers.names import python_names
 
@@ -64,7 +64,7 @@ class Formula:
     def _display(self) -> Display:
         if not self._steps:
             return display(self._form)
-        return calculus.display(self._source, self._steps, self._derived)
+        return orders.display(self._source, self._steps, self._derived)
 
     @cached_property
     def _coded(self) -> Question:
@@ -75,7 +75,7 @@ class Formula:
         unit = question.at.get(question.tau.symbol, question.tau.symbol) ** question.quantity.time
         unit = unit if unit.has(*(step.x for step in steps)) else sympy.S.One
         value = self._derived if unit == 1 else derived(self._source, steps, unit)
-        return calculus.coded(question, steps, each(lambda x: summed(x) / unit, value))
+        return orders.coded(question, steps, each(lambda x: summed(x) / unit, value))
 
     @cached_property
     def _fitted(self) -> Display:
@@ -132,7 +132,7 @@ class Formula:
         """Text for Mathematica."""
         if not any(step.centre for step in self._steps):
             return algebra_systems.for_mathematica(self.expr)
-        value = each(calculus.for_mathematica, self._derived)
+        value = each(orders.for_mathematica, self._derived)
         return algebra_systems.for_mathematica(
             self._matrix(value) if isinstance(value, list) else value
         )

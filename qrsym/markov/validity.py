@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import sympy
 from sympy import Expr
@@ -33,6 +33,7 @@ def constants(exprs: Iterable[Expr], field: Field) -> dict[Expr, Expr]:
     return found
 
 
+@lru_cache(1 << 12)  # SymPy is slow to compare exp(−1/400) with 1
 def fault(value: Expr | None, most: float = math.inf) -> str:
     """How a number falls outside [0, most], or nothing."""
     if value is None or (value.is_Rational and 0 <= value.p <= value.q):

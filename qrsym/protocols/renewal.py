@@ -7,7 +7,7 @@ from sympy import Expr
 
 from qrsym.algebra.field import V
 from qrsym.algebra.parse import Point
-from qrsym.errors import NO_PAIR, InputError
+from qrsym.errors import NoPairError
 from qrsym.protocols.declaration import ARGUMENT, Shortcut, formula
 from qrsym.solvers.lifting import Runtime
 from qrsym.solvers.solver import InfiniteError, Solver
@@ -48,7 +48,7 @@ def _infinite(*_: object) -> NoReturn:
 
 
 def _undefined(*_: object) -> NoReturn:
-    raise InputError(NO_PAIR)
+    raise NoPairError
 
 
 def _unreached(solver: Solver[V], at: Point) -> V:

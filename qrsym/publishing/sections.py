@@ -19,7 +19,7 @@ from qrsym.errors import InputError, NoClosedFormError, TooLargeError, unknown
 from qrsym.protocols.declaration import LINK, SWAP
 from qrsym.publishing.comparison import same
 from qrsym.publishing.derivation import Derivation, Report, Section, page
-from qrsym.writers import calculus, latex, python, render, signatures
+from qrsym.writers import latex, orders, python, render, signatures
 from qrsym.writers.equations import display, terms
 from qrsym.writers.names import field_notation, markdown_text
 
@@ -144,7 +144,7 @@ def _small_p(model: Model) -> Display | None:
     question, steps = ask(model.protocol, "latency", at), [expanding(LINK, 0, 2)]
     try:
         form = closed_form(question)
-        return latex.fit(calculus.display(form, steps, derived(form, steps)))
+        return latex.fit(orders.display(form, steps, derived(form, steps)))
     except (NoClosedFormError, TooLargeError):
         return None
 

@@ -11,9 +11,9 @@ from sympy import Expr
 
 from qrsym.algebra.field import Field, total
 from qrsym.algebra.functions import Recurrence
+from qrsym.algebra.nth_term import coefficient, exponential_sum
 from qrsym.algebra.parse import Point, substitution
 from qrsym.algebra.ratio import Poly, Ratio, common_denominator, variables
-from qrsym.algebra.series import coefficient, exponential_sum
 from qrsym.budget import require_work
 from qrsym.errors import InputError, NoClosedFormError
 from qrsym.solvers.interpolation import MAX_VARIABLES, TOO_LARGE, System

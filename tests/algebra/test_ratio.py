@@ -3,8 +3,8 @@ import sympy
 from flint import fmpz_mpoly_ctx
 
 import qrsym
+from qrsym.algebra.nth_term import coefficient
 from qrsym.algebra.ratio import factored
-from qrsym.algebra.series import coefficient
 
 
 @pytest.mark.parametrize("big", [5, 2**31, 2**70])

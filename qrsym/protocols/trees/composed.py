@@ -12,7 +12,7 @@ from sympy import Expr
 
 from qrsym.algebra.field import V, natural
 from qrsym.algebra.parse import Point
-from qrsym.errors import NO_PAIR, InputError
+from qrsym.errors import InputError, NoPairError
 from qrsym.markov.validity import one_symbol_a_name
 from qrsym.protocols.declaration import ARGUMENT, Domain, Parameter, Protocol, Result, Shortcut
 from qrsym.protocols.renewal import NEVER, retried, retried_moments, z
@@ -119,7 +119,7 @@ def shortcuts(root: Pair, at: Point) -> Iterator[Shortcut]:
 
     def werner(tree: "Composition", _: Expr) -> arb:
         if not tree.delivers:
-            raise InputError(NO_PAIR)
+            raise NoPairError
         return tree.werner()
 
     results = {

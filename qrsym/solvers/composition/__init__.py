@@ -5,7 +5,7 @@ inputs, `restarts` repeats the attempt until it succeeds, and `laws` walks the t
 `Table` of values while it is short or rough, and polynomial `Pieces` where it is long and smooth.
 """
 
+from qrsym.solvers.composition.nodes import Join, Link, Node
 from qrsym.solvers.composition.statistics import Composition
-from qrsym.solvers.composition.tree import Join, Link, Node
 
 __all__ = ["Composition", "Join", "Link", "Node"]

@@ -13,10 +13,10 @@ from typing import Generic, TypeVar
 from flint import arb
 
 from qrsym.errors import TooLargeError
+from qrsym.solvers.composition.listed import NEGLIGIBLE, Table
+from qrsym.solvers.composition.nodes import Join, ball, rate
 from qrsym.solvers.composition.pieces import Pieces
 from qrsym.solvers.composition.support import fastest
-from qrsym.solvers.composition.table import NEGLIGIBLE, Table
-from qrsym.solvers.composition.tree import Join, ball, rate
 
 Form = TypeVar("Form", Table, Pieces)
 

@@ -5,8 +5,8 @@ These are hints for the edges of panels. A kink that is left out costs time, and
 
 from functools import lru_cache
 
+from qrsym.solvers.composition.nodes import Join, Link, Node
 from qrsym.solvers.composition.support import fastest
-from qrsym.solvers.composition.tree import Join, Link, Node
 
 Kinks = dict[int, int]  # the last step before a kink: the order of the difference that jumps there
 

@@ -11,10 +11,10 @@ from qrsym.errors import TooLargeError
 from qrsym.solvers.composition import kinks, restarts
 from qrsym.solvers.composition.attempts import Attempt, Form, Law, attempt
 from qrsym.solvers.composition.kinks import SHARP, Kinks
+from qrsym.solvers.composition.listed import Table, require_table
+from qrsym.solvers.composition.nodes import Join, Link, Node, ball, rate
 from qrsym.solvers.composition.pieces import LIFETIMES, TOLERANCE, Pieces, RoughError
 from qrsym.solvers.composition.support import certain_werner, fastest, outline
-from qrsym.solvers.composition.table import Table, require_table
-from qrsym.solvers.composition.tree import Join, Link, Node, ball, rate
 
 MAX_SPAN = 2**61  # steps, so that a sum of three times is a 64-bit integer
 SHORT = 2**17  # steps up to which a table is the faster form

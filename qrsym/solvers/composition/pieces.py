@@ -7,8 +7,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from qrsym.solvers.composition import panels
-from qrsym.solvers.composition.table import NEGLIGIBLE, Floats, Integers, Table, require_table
+from qrsym.solvers.composition import sampling
+from qrsym.solvers.composition.listed import NEGLIGIBLE, Floats, Integers, Table, require_table
 
 TOLERANCE = 1e-13  # of a panel's last coefficients, against its values or the sequence's average
 MAX_PANELS = 1500
@@ -39,7 +39,7 @@ class Pieces:
 
     @staticmethod
     def spike(time: int, value: float) -> "Pieces":
-        return Pieces(np.array([time, time + 1]), value * np.eye(panels.ORDER, 1))
+        return Pieces(np.array([time, time + 1]), value * np.eye(sampling.ORDER, 1))
 
     @staticmethod
     def geometric(rate: float, start: int, end: int) -> "Pieces":
@@ -76,7 +76,9 @@ class Pieces:
         ):
             for first in range(start, end, 8 * _BATCH):
                 steps = np.arange(first, min(first + 8 * _BATCH, end))
-                values[steps] = panels.evaluate(column, panels.place(steps - start, end - start))
+                values[steps] = sampling.evaluate(
+                    column, sampling.place(steps - start, end - start)
+                )
         return Table(values)
 
     @property
@@ -88,7 +90,7 @@ class Pieces:
         return self.coefficients.size
 
     def peak(self) -> float:
-        return float(self.at(self.edges[:-1] + panels.samples(np.diff(self.edges))).max())
+        return float(self.at(self.edges[:-1] + sampling.samples(np.diff(self.edges))).max())
 
     def at(self, times: Integers) -> Floats:
         """The values at the times, each column of which lies in one panel."""
@@ -99,12 +101,12 @@ class Pieces:
 
     def _from(self, starts: Integers, steps: Floats | Integers) -> Floats:
         panel, x = _locate(self.edges, starts, steps)
-        return panels.evaluate(self.coefficients.take(panel, axis=1), x)
+        return sampling.evaluate(self.coefficients.take(panel, axis=1), x)
 
     def masses(self, origin: int = 0) -> tuple[Floats, Floats]:
         """Points u and weights m with Σ x(t) φ(t − origin) = Σ m φ(u), for a smooth φ."""
         starts = self.edges[:-1]
-        steps, weights = panels.gauss(np.diff(self.edges))
+        steps, weights = sampling.gauss(np.diff(self.edges))
         return (starts - origin + steps).ravel(), (weights * self._from(starts, steps)).ravel()
 
     def total(self) -> float:
@@ -125,7 +127,7 @@ class Pieces:
         for _ in range(3):
             if len(runs := np.flatnonzero(reached > starts)):
                 first = np.maximum(starts[runs], reached[runs] - longest)
-                steps, weights = panels.gauss(reached[runs] - first)
+                steps, weights = sampling.gauss(reached[runs] - first)
                 weights *= np.exp(rate * (first - ends[runs] + steps)) if rate else 1
                 sums[runs] += (weights * self._from(first, steps)).sum(axis=0)
                 reached[runs] = first
@@ -163,7 +165,7 @@ class Pieces:
         cuts = np.sort(np.clip(cuts, low, high))
         time, run = np.nonzero(np.diff(cuts))
         starts = cuts[time, run]
-        steps, weights = panels.gauss(cuts[time, run + 1] - starts)
+        steps, weights = sampling.gauss(cuts[time, run + 1] - starts)
         weights *= self._from(times[time] - starts, -steps)
         return Overlaps(time, *_locate(edges, starts, steps), weights)
 
@@ -202,7 +204,7 @@ class Pieces:
 def _locate(edges: Integers, starts: Integers, steps: Floats | Integers) -> tuple[Integers, Floats]:
     """The panel of each start, and the x in it of some steps from there."""
     panel = np.searchsorted(edges, starts, side="right") - 1
-    return panel, panels.place(starts - edges[panel] + steps, edges[panel + 1] - edges[panel])
+    return panel, sampling.place(starts - edges[panel] + steps, edges[panel + 1] - edges[panel])
 
 
 def fit(
@@ -216,14 +218,14 @@ def fit(
     while len(starts):
         if len(kept_starts) + len(starts) > MAX_PANELS:
             raise RoughError
-        steps = panels.samples(lengths)
+        steps = sampling.samples(lengths)
         batches = np.array_split(starts + steps, len(starts) // 64 + 1, axis=1)
         values = np.concatenate([function(batch) for batch in batches], axis=1)
-        matrices = panels.basis(panels.place(steps, lengths)).T
-        coefficients = panels.solve(matrices, values.T[:, :, None], lengths)[:, :, 0].T
+        matrices = sampling.basis(sampling.place(steps, lengths)).T
+        coefficients = sampling.solve(matrices, values.T[:, :, None], lengths)[:, :, 0].T
         sizes = np.abs(values).max(axis=0)
         average = average or float(np.abs(coefficients[0]) @ lengths / (edges[-1] - edges[0]))
-        good = panels.residue(coefficients, lengths) / tolerance <= sizes + average
+        good = sampling.residue(coefficients, lengths) / tolerance <= sizes + average
         kept_starts.extend(starts[good])
         kept.append(coefficients[:, good])
         starts, lengths, halves = starts[~good], lengths[~good], lengths[~good] // 2

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qrsym.solvers.composition import panels
+from qrsym.solvers.composition import sampling
 from qrsym.solvers.composition.kinks import SHARP, Kinks
+from qrsym.solvers.composition.listed import Floats, Table
 from qrsym.solvers.composition.pieces import LIFETIMES, Pieces, RoughError
-from qrsym.solvers.composition.table import Floats, Table
 
 MAX_TRIALS = 600
 
@@ -71,18 +71,18 @@ def by_collocation(
     averages = np.array([end.total() for end in ends]) / chance / length
     settled = max(failure.end, *(end.end for end in ends))
     heights = _residues(ends, failure, theta) if theta * settled < 100 else np.zeros(len(ends))
-    edges, solved = [min(kinks) + 1], np.zeros((len(ends), panels.ORDER, 0))
+    edges, solved = [min(kinks) + 1], np.zeros((len(ends), sampling.ORDER, 0))
     beyond, always = failure.tail().later(edges[0]), Pieces.geometric(0, 0, length)
     leaving = Pieces.mix([(1, [beyond]), (chance, [always])])
     stride, stop = settled // 16, None
     for _ in range(MAX_TRIALS):
         start = edges[-1]
-        reach = stop or min(start + max(stride, panels.ORDER), length)
+        reach = stop or min(start + max(stride, sampling.ORDER), length)
         inside = {time + 1: order for time, order in kinks.items() if start < time + 1 < reach}
         end = min((edge for edge, order in inside.items() if order <= SHARP), default=reach)
         times, values, coefficients = _panel(ends, failure, leaving, [*edges, end], solved)
         allowed = tolerance * (np.abs(values).max(axis=0) + averages)
-        excess = float((panels.residue(coefficients, np.array([end - start])) / allowed).max())
+        excess = float((sampling.residue(coefficients, np.array([end - start])) / allowed).max())
         if excess > 1:
             stop = min(
                 (edge for edge in inside if edge < end), key=inside.__getitem__, default=None
@@ -90,7 +90,7 @@ def by_collocation(
             stride = stride if stop else (end - start) // (2 if excess < 1e5 else 4)
             continue
         edges, solved, stop = [*edges, end], np.dstack([solved, coefficients.T]), None
-        growth = np.clip(0.85 * max(excess, 1e-9) ** (-1 / panels.ORDER), 1.1, 3)
+        growth = np.clip(0.85 * max(excess, 1e-9) ** (-1 / sampling.ORDER), 1.1, 3)
         stride = max(int((end - start) * growth), stride if end - start < stride else 0)
         misfit = np.abs(values - np.exp(-theta * times)[:, None] * heights)
         if settled <= end < length and (misfit <= 100 * allowed).all():
@@ -119,15 +119,15 @@ def _panel(
     further than f. `leaving` is the chance of all else, so a rare success is not lost in 1 − Σ r.
     """
     lengths = np.array([edges[-1] - edges[-2]])
-    steps = panels.samples(lengths)[:, 0]
-    times, plain = edges[-2] + steps, panels.basis(panels.place(steps, lengths)).T
+    steps = sampling.samples(lengths)[:, 0]
+    times, plain = edges[-2] + steps, sampling.basis(sampling.place(steps, lengths)).T
     runs = failure.overlaps(np.array(edges), times)
-    moments = np.einsum("kij,ij->kj", panels.basis(runs.x), runs.weights)
+    moments = np.einsum("kij,ij->kj", sampling.basis(runs.x), runs.weights)
     past = np.dstack([solved, np.zeros(solved.shape[:2])]).take(runs.panel, axis=2)
-    owners, own = runs.time == np.arange(panels.ORDER)[:, None], runs.panel == len(edges) - 2
+    owners, own = runs.time == np.arange(sampling.ORDER)[:, None], runs.panel == len(edges) - 2
     known = owners @ np.einsum("kj,ekj->je", moments, past)
     known += np.stack([end.at(times) for end in ends], axis=1)
     inner, outer = (owners & own) @ moments.T, (owners & ~own) @ moments[0]
     matrix = plain * (leaving.at(times) + outer)[:, None] + (plain * inner[:, :1] - inner)
-    coefficients = panels.solve(matrix[None], known[None], lengths)[0]
+    coefficients = sampling.solve(matrix[None], known[None], lengths)[0]
     return times.astype(float), plain @ coefficients, coefficients

@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 
 from qrsym.errors import TooLargeError
 from qrsym.solvers.composition.laws import MAX_SPAN, AnyAttempt, AnyLaw, Laws
+from qrsym.solvers.composition.listed import Floats, Integers, Table
+from qrsym.solvers.composition.nodes import Node, ball, rate
 from qrsym.solvers.composition.pieces import Pieces
 from qrsym.solvers.composition.support import MAX_HORIZON, certain_werner, outline, possible
-from qrsym.solvers.composition.table import Floats, Integers, Table
-from qrsym.solvers.composition.tree import Node, ball, rate
 
 
 class Composition:

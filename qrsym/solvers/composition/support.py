@@ -6,7 +6,7 @@ from typing import NamedTuple
 from flint import arb, ctx
 
 from qrsym.budget import require_work
-from qrsym.solvers.composition.tree import Join, Link, Node, ball
+from qrsym.solvers.composition.nodes import Join, Link, Node, ball
 
 MAX_HORIZON = 2**26  # steps within which two inputs must be able to meet
 

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
-from qrsym.solvers.composition.table import Floats, Integers
+from qrsym.solvers.composition.listed import Floats, Integers
 
 ORDER = 16  # coefficients of a panel, so that one of as many steps holds any values
 _TABULATED = 256

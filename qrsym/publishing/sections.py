@@ -69,7 +69,7 @@ def section(item: Derivation | Report) -> Section:
             for a in function.arguments
         )
         entry.call = f"{item.name}.{function.name}({', '.join(arguments)})"
-    if not functions:
+    if not functions and not model.protocol.tree:  # a tree's page still says how to get values
         raise InputError(f"{model.name} has nothing to publish. {entries[0].note}")
     checked = list(_checked(model, item))
     listed = [functions[name] for name in questions if name in functions]

@@ -163,7 +163,7 @@ def _written(asked: _Asked) -> Display:
     """The shorter of the forms with and without p̄."""
     form = asked.form
     # 1 − x is worth a try for any parameter that is not known to be a count, a time or a rate.
-    small = frozenset(p.symbol for p in form.question.inputs if p.domain in ("probability", "real"))
+    small = _small(form)
     barred = _shortest(form, Shortener(small, bars=True))
     if barred.length > _BARS_PAY_FROM or not barred.barred():
         return barred
@@ -268,3 +268,13 @@ def _require_legible(value: Nested[Closed], argument: Expr) -> None:
         size = sum(len(Field([x]).lift(x).num) for x in whole)
         advice = f"Give {argument} a value with --at, or use --format sympy."
         require_work(size, _MAX_ROOT_TERMS, f"the closed form is too long to read. {advice}")
+
+
+def _small(form: ClosedForm) -> frozenset[Expr]:
+    """The symbols that may lie below 1. One of unknown range may, unless x − 1 is a factor."""
+    factors = {x for p in form.plan.passages for w in p.weights for x in sympy.Mul.make_args(w)}
+    return frozenset(
+        p.symbol
+        for p in form.question.inputs
+        if p.domain == "probability" or (p.domain == "real" and p.symbol - 1 not in factors)
+    )

@@ -130,3 +130,11 @@ def test_names_stay_text_in_generated_python(tmp_path):
     qrsym.derive(qrsym.model(chain, name='class """'), tmp_path)
     code = "from qrsym_formulae import class_; print(class_.latency(lambda_=0.25))"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path) == b"3.0\n"
+
+
+def test_a_tree_with_no_closed_form_gets_a_page_that_points_to_eval(root, tmp_path):
+    assert qrsym.derive(root / "examples" / "fibre.toml", tmp_path)["fibre"].startswith(
+        "0 formulae"
+    )
+    assert "Ask eval" in (tmp_path / "sheet" / "fibre.md").read_text(encoding="utf-8")
+    subprocess.run([sys.executable, "-c", "import qrsym_formulae"], cwd=tmp_path, check=True)

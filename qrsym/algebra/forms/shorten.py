@@ -12,7 +12,7 @@ from sympy.core.function import AppliedUndef
 from qrsym.algebra.field import Field
 from qrsym.algebra.forms.polynomials import Polynomials
 from qrsym.algebra.forms.quotients import shortest
-from qrsym.algebra.forms.tree import Tree, atom, tidied
+from qrsym.algebra.forms.tree import ONE, Tree, atom, minus, tidied
 from qrsym.algebra.functions import Entropy, Held
 from qrsym.algebra.ratio import Ratio
 from qrsym.algebra.spelling import has_bar
@@ -52,7 +52,9 @@ class Shortener:
             operator = "sum" if isinstance(expr, sympy.Sum) else "prod"
             return Tree("over", parts(expr.function, *expr.limits[0]), operator)
         if expr.is_Pow and expr.exp == sympy.S.Half:
-            return Tree("call", (self.expression(expr.base, [sympy.S.One]),), "sqrt")
+            inside = self.expression(expr.base, [sympy.S.One])
+            undone = minus(ONE) in inside.parts  # the 1 that was put first is taken away again
+            return Tree("call", (self.expression(expr.base) if undone else inside,), "sqrt")
         if isinstance(expr, Held) and isinstance(expr.args[0], sympy.exp):
             return self.leaf(sympy.Pow(*expr.args))
         if isinstance(expr, Held):

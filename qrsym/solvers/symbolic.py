@@ -202,7 +202,9 @@ class Symbolic(Solver[Closed]):
 
     def power(self, matrix: Sequence[Edges], n: Expr, cells: Cells) -> list[Closed]:
         entry = self._stepped if n.is_Integer else self._resolved
-        starts = {i: [j for row, j in cells if row == i] for i, _ in cells}
+        starts: dict[int, list[int]] = {}
+        for i, j in cells:
+            starts.setdefault(i, []).append(j)
         found = {i: entry(matrix, n, i, columns) for i, columns in starts.items()}
         return [found[i][j] for i, j in cells]
 

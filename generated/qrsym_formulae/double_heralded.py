@@ -668,7 +668,7 @@ def latency_cdf(
     p_2: ArrayLike,
     t: ArrayLike,
 ) -> float | NDArray[np.float64]:
-    """The probability that the first pair comes by time t. A closed form holds from one step on.
+    """The probability that the first pair comes by time t. A closed form holds for t above 0.
 
     Pr(L ≤ tτ) = A/2 + (1 + p_1)*B*C/(2*(p̄_1^2 + 4*p_1*p̄_2))
     where A = 2 - ((p̄_1 + C)/2)^t - ((p̄_1 - C)/2)^t

@@ -373,7 +373,7 @@ def latency_cdf(
     levels: ArrayLike,
     t: ArrayLike,
 ) -> float | NDArray[np.float64]:
-    """The probability that the first pair comes by time t. A closed form holds from one step on.
+    """The probability that the first pair comes by time t. A closed form holds for t above 0.
 
     Pr(L ≤ tτ) = (1 - p̄^max(0, 1 + t - 2^k))^(2^k)
     where p̄ = 1 - p

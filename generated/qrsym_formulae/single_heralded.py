@@ -544,7 +544,7 @@ def latency_cdf(
     p: ArrayLike,
     t: ArrayLike,
 ) -> float | NDArray[np.float64]:
-    """The probability that the first pair comes by time t. A closed form holds from one step on.
+    """The probability that the first pair comes by time t. A closed form holds for t above 0.
 
     Pr(L ≤ tτ) = 1 - p̄^t
     where p̄ = 1 - p

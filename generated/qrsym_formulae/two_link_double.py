@@ -1910,7 +1910,7 @@ def latency_cdf(
     p_s: ArrayLike,
     t: ArrayLike,
 ) -> float | NDArray[np.float64]:
-    """The probability that the first pair comes by time t. A closed form holds from one step on.
+    """The probability that the first pair comes by time t. A closed form holds for t above 0.
 
     Parameters
     ----------

@@ -52,7 +52,7 @@ class Ratio:
         other = self._like(other)
         if self.den == other.den:
             return Ratio.of(self.num + other.num, self.den)
-        # Only the shared part of the denominators can cancel (Knuth, TAOCP 4.5.1).
+        # Only the shared part of the denominators can cancel.
         shared = self.den.gcd(other.den)
         mine, theirs = self.den / shared, other.den / shared
         part = Ratio.of(self.num * theirs + other.num * mine, shared)

@@ -58,9 +58,8 @@ def spelt(name: object, names: Collection[str], spelling: Spelling) -> str:
 
 def require_real(question: Question, name: str, at: Point) -> None:
     """Refuse a name that takes whole numbers, or on which a whole number depends."""
-    counts = [at.get(p.symbol, p.symbol) for p in own_parameters(question) if p.whole]
-    names = {plain(x.name) for count in counts for x in count.free_symbols}
-    names |= {plain(p.name) for p in own_parameters(question) if p.whole}
+    held = {x for count in question.counts for x in count.free_symbols}
+    names = {plain(y.name) for x in held for y in {x, *at.get(x, x).free_symbols}}
     if name in names or name in catalogue.options(question.protocol.family):
         raise InputError(
             f"{name} takes whole numbers or names, so there is no derivative or series in it. "

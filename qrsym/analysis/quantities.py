@@ -165,6 +165,15 @@ def throughput_variance_naive(given: Evaluation[V]) -> V:
     return total([given.solver.lift(ZERO), *terms])
 
 
+def _from_no_step(given: Evaluation[V], value: V, steps: Expr) -> V:
+    """A closed form in the steps holds from 1 on, but a time may lie within the first step."""
+
+    def guarded(x: Expr) -> Expr:
+        return x if x.xreplace({steps: ZERO}) == 0 else x * (1 - sympy.KroneckerDelta(steps, 0))
+
+    return given.solver.apply(guarded, value) if isinstance(steps, sympy.floor) else value
+
+
 _OVER_N = {"argument": HORIZON, "solves": _endless_ticks, "timings": _STEPPED}
 
 
@@ -172,7 +181,7 @@ _OVER_N = {"argument": HORIZON, "solves": _endless_ticks, "timings": _STEPPED}
 def horizon_mean(given: Evaluation[V]) -> V:
     """The mean throughput over the first N steps."""
     solver, steps = given.solver, given.views.endless_clock.steps(given.x, whole=True)
-    mean = solver.count_mean(*given.views.endless_ticks, steps)
+    mean = _from_no_step(given, solver.count_mean(*given.views.endless_ticks, steps), steps)
     return solver.apply(lambda x, n: x / n, mean, solver.lift(given.x))
 
 
@@ -181,6 +190,7 @@ def horizon_variance(given: Evaluation[V]) -> V:
     """The variance of the throughput over the first N steps."""
     solver, steps = given.solver, given.views.endless_clock.steps(given.x, whole=True)
     variance = solver.count_variance(*given.views.endless_ticks, steps)
+    variance = _from_no_step(given, variance, steps)
     return solver.apply(lambda x, n: x / n**2, variance, solver.lift(given.x))
 
 
@@ -236,11 +246,12 @@ def latency_pmf(given: Evaluation[V]) -> V:
 
 @quantity(r"\Pr(L\le t\tau)", "Pr(L ≤ tτ)", argument=TIME, solves=_first_ticks)
 def latency_cdf(given: Evaluation[V]) -> V:
-    """The probability that the first pair comes by time t. A closed form holds from one step on."""
+    """The probability that the first pair comes by time t. A closed form holds for t above 0."""
     clock, passage = given.views.first_clock, given.views.first_ticks
     if clock.tick is None:
         return given.solver.continuous_cdf(passage, given.x)
-    return given.solver.cdf(passage, clock.steps(given.x, given.views.protocol.timing == "steps"))
+    steps = clock.steps(given.x, given.views.protocol.timing == "steps")
+    return _from_no_step(given, given.solver.cdf(passage, steps), steps)
 
 
 @quantity(r"L_{q}/\tau", "L_q/τ", time=1, argument=LEVEL, solves=_first_ticks)

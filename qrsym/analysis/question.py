@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import warnings
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,7 +15,7 @@ from sympy import Expr
 from qrsym.algebra.field import natural
 from qrsym.algebra.parse import Point, exact, plain, substitution
 from qrsym.analysis.evaluation import Quantity
-from qrsym.analysis.quantities import QUANTITIES, TAU, TIME, at_infinity
+from qrsym.analysis.quantities import QUANTITIES, TAU, TIME, VARIABLE, at_infinity
 from qrsym.analysis.views import Views
 from qrsym.errors import InputError, listing, unknown
 from qrsym.markov.validity import one_symbol_a_name
@@ -69,12 +70,44 @@ class Question:
         return list(inputs.values())
 
     @cached_property
+    def counts(self) -> list[Expr]:
+        """What takes whole numbers alone, before any value is put in."""
+        own = (*self.protocol.parameters, self.argument)
+        return [*(p.symbol for p in own if p and p.whole), *self.protocol.counts]
+
+    def on_grid(self, values: Point) -> set[Expr]:
+        """The symbols that a range must take in whole steps, once these values are put in.
+
+        A count is made of them other than by rounding, or a duration that needs a common step.
+        """
+        exprs, put = list(self.counts), substitution(values)
+        if self.protocol.timing == "durations" and self.quantity.argument not in (None, VARIABLE):
+            waits = set(filter(None, self.protocol.chain({}).durations))
+            exprs += waits if len(waits) > 1 else []
+        return {symbol for x in exprs for symbol in unrounded(put(x))}
+
+    @cached_property
     def axis(self) -> tuple[str, ...]:
         """The states that a vector or a matrix runs over."""
         if not self.quantity.axes:
             return ()
         left_out = self.views.successes if self.quantity.name == "fundamental" else ()
         return tuple(str(x) for i, x in enumerate(self.views.chain.states) if i not in left_out)
+
+
+def unrounded(expr: Expr) -> set[Expr]:
+    """The symbols that stand outside any floor or ceiling."""
+    rounded = expr.atoms(sympy.floor, sympy.ceiling)
+    return set(expr.free_symbols & expr.xreplace({x: sympy.Dummy() for x in rounded}).free_symbols)
+
+
+def require_whole(name: object, end: Expr) -> None:
+    """Refuse a fraction as the end of a range that is taken in whole steps."""
+    if not end.is_Integer:
+        raise InputError(
+            f"{name} takes whole numbers, so its range cannot end at {end}. For other steps, "
+            "give a range to n, and a value such as n/10 with --at."
+        )
 
 
 def offered(protocol: Protocol) -> list[str]:
@@ -114,6 +147,8 @@ def ask(
         raise InputError(f"a parameter is given twice, among {listing(values)}. Keep one name.")
     if numbers:
         given = {x: exact(p.default) for x, p in valid.items() if p.default is not None} | given
+    if argument and quantity.argument is TIME and tau.name in values:
+        _mind_the_unit(argument, tau.name, given)
     point = _point(protocol, valid, given)
     if argument and point.get(argument.symbol) is sympy.oo:
         quantity, argument = at_infinity(quantity), None
@@ -123,8 +158,21 @@ def ask(
     return question
 
 
+def _mind_the_unit(time: Parameter, tau: str, given: Mapping[str, Expr]) -> None:
+    """With tau, a quantile is in seconds, say, but a distribution's t is not."""
+    t = given.get(time.name, sympy.oo)
+    if t.is_number and t.is_finite and given[tau] != 1:
+        advice = f"{time.name} is in units of {tau}. For a time T, give {time.name}="
+        if not time.whole:
+            warnings.warn(f"{advice}T/{tau}.", stacklevel=2)
+        elif not t.is_Integer:
+            raise InputError(f"{time.name} must be a whole number: {advice}floor(T/{tau}).")
+
+
 def given_value(value: object) -> Expr:
     """A value as an exact expression, or ∞."""
+    if isinstance(value, list | tuple) or getattr(value, "ndim", None):
+        raise InputError("a value is one number or expression. For arrays, use a .function().")
     endless = isinstance(value, str) and value.strip().lower().lstrip("+") in _INFINITY
     return sympy.oo if endless or value is sympy.oo or value == math.inf else exact(value)
 

@@ -18,7 +18,7 @@ from qrsym.algebra.parse import exact, plain, substitution
 from qrsym.analysis import methods
 from qrsym.analysis.calculus import own_parameters, spelt
 from qrsym.analysis.evaluation import entries
-from qrsym.analysis.question import Question
+from qrsym.analysis.question import Question, require_whole, unrounded
 from qrsym.analysis.sensitivity import resolved
 from qrsym.api.model import Model, question
 from qrsym.errors import InputError, listing, unknown
@@ -64,6 +64,10 @@ class Landscape:
         self.axes = [
             self._axis(x, *ends) for x, ends in zip(self.symbols, over.values(), strict=True)
         ]
+        counts = {*self._sizes, *(name for name, p in self._own.items() if p.whole)}
+        self.stepped = [  # real names that are taken in whole steps
+            x for x, axis in zip(over, self.axes, strict=True) if axis.whole and x not in counts
+        ]
         for name in self._probes:
             self._require_values(name)
 
@@ -73,19 +77,12 @@ class Landscape:
         return list(self._probes)
 
     def _axis(self, x: Expr, low: Expr, high: Expr) -> Axis:
-        """A name is whole if a whole number is made of it, other than by rounding."""
-        counts = [*self._sizes, *(name for name, p in self._own.items() if p.whole)]
-        rounded = (sympy.floor, sympy.ceiling)
-        whole = any(
-            self.values[name]
-            .replace(lambda y: isinstance(y, rounded), lambda _: sympy.Dummy())
-            .has(x)
-            for name in counts
-            if name in self.values
-        )
+        own = {p.symbol: self.values.get(name, p.symbol) for name, p in self._own.items()}
+        whole = any(x in probe.on_grid(own) for probe in self._probes.values())
+        whole |= any(x in unrounded(self.values[y]) for y in self._sizes & self.values.keys())
         for end in (low, high):
-            if whole and not end.is_Integer:
-                raise InputError(f"{x} takes whole numbers, so its range cannot end at {end}.")
+            if whole:
+                require_whole(x, end)
             for name in (name for name, value in self.values.items() if value == x):
                 if name in self._own:
                     self._own[name].check(end)

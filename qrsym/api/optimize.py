@@ -268,6 +268,7 @@ class _Problem:
         kind = "minimum" if self.sign > 0 else "maximum"
         notes = [f"{name} is on its {end} bound." for name, end in ends.items()]
         notes += [f"{self.name} is {digits} at every feasible point that was tried."] * flat
+        notes += [f"Only whole values of {x} were tried." for x in self.landscape.stepped]
         if errors := self.landscape.errors:
             notes.append(f"Points without a value were left out. At one of them, {errors[0]}")
         notes.append(

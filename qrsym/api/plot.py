@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qrsym.algebra.parse import exact, plain
-from qrsym.analysis.question import Question
+from qrsym.analysis.question import Question, require_whole
 from qrsym.api import model as models
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError, listing, unknown
 from qrsym.protocols.declaration import Parameter
@@ -105,7 +105,11 @@ def _values(
     points = _POINTS["function" if function else "tree" if model.protocol.tree else "chain"][
         len(varied) - 1
     ]
-    grids = [_grid(p, *ends, points) for p, ends in zip(varied, over.values(), strict=True)]
+    whole = question.on_grid(question.at)
+    grids = [
+        _grid(p, *ends, points, p.whole or p.symbol in whole)
+        for p, ends in zip(varied, over.values(), strict=True)
+    ]
     if name == "latency-pmf" and (t := question.argument) and t.domain == "time" and t.name in over:
         # The masses lie on the ticks of the chain's clock.
         place, tick = list(over).index(t.name), float(question.views.first_clock.tick or 1)
@@ -130,15 +134,17 @@ def _wide(low: float, high: float) -> bool:
     return 0 < 1000 * low <= high
 
 
-def _grid(parameter: Parameter, low: object, high: object, points: int) -> Floats:
+def _grid(parameter: Parameter, low: object, high: object, points: int, whole: bool) -> Floats:
     ends = [exact(low), exact(high)]
     if not all(end.is_number for end in ends) or not ends[0] < ends[1]:
         raise InputError(f"the range of {parameter.name} must be two numbers, the lower first.")
     for end in ends:
         parameter.check(end)
+        if whole:
+            require_whole(parameter.name, end)
     first, last = map(float, ends)
     grid: Floats = (np.geomspace if _wide(first, last) else np.linspace)(first, last, points)
-    return np.unique(grid.round()) if parameter.whole else grid
+    return np.unique(grid.round()) if whole else grid
 
 
 def _label(parameter: Parameter) -> str:

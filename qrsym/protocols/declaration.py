@@ -114,6 +114,7 @@ class Protocol:
     shortcuts: Callable[[Point], Iterable[Shortcut]] = lambda _: ()  # those that hold at a point
     size: Callable[[Point, bool], float] = lambda *_: 1  # about how many states either chain has
     shaped_by: tuple[Expr, ...] = ()  # the parameters that decide which states there are
+    counts: tuple[Expr, ...] = ()  # expressions in them that must be whole numbers
     fixed: Mapping[str, int] = field(default_factory=dict)  # what a family assumes
     success: str | None = "S"  # the state whose share of time is the throughput, if one is
     timing: Timing = "steps"

@@ -69,7 +69,7 @@ def _from_toml(text: str, path: Path, start: str | None, success: str | None) ->
 def _of_draft(draft: Draft, path: Path, finer: Draft | None = None) -> Protocol:
     chain = draft.chain(path)
     for index, row in enumerate(chain.rows):
-        if chain.pairs[index] and set(row) == {index} and index != chain.origin:
+        if chain.pairs[index] and set(row) == {index} and row != chain.rows[chain.origin]:
             warnings.warn(
                 f'{path}: success state "{chain.states[index]}" only returns to itself, so it '
                 "delivers in every step. Leave its row out to start again after each pair.",

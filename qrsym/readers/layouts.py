@@ -345,7 +345,11 @@ def edges(table: Sequence[Row]) -> Iterator[Grid]:
             states = {row.at(j) for row in body for j in columns[:2]}
             if not states & {header[j] for j in columns[:2]} or "from" in words(header[columns[0]]):
                 rates = bool(words(header[columns[2]]) & {"rate", "rates"})
-                yield Grid(_listed(body, columns, len(header)), sure=True, rates=rates)
+                spare = [
+                    x for j, x in enumerate(header) if not (j in columns or _is_aside(x, j, body))
+                ]
+                note = f"only three columns are read. These were left out: {listing(spare)}."
+                yield Grid(_listed(body, columns, len(header)), True, note * bool(spare), rates)
                 return
     body = [row for row in table if not row.comment and sum(map(bool, row.cells)) >= 3]
     columns = [j for j, cell in enumerate(body[-1].cells) if cell] if body else []

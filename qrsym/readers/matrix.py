@@ -183,14 +183,14 @@ def _chosen(text: str, asked: Collection[str], success: str | None) -> _Reading:
 
 def _refuse_other_conventions(readings: list[_Reading]) -> None:
     for reading in readings:
-        if (turned := reading.also("transposed")).valid and turned.fit > reading.fit:
+        if (turned := reading.also("transposed").as_marked()).valid and turned.fit > reading.fit:
             if reading.valid:
                 raise InputError(
                     "the rows add up but for rounding, and the columns exactly, so the matrix "
                     f"may be transposed. {reading}. {turned}. Give one."
                 )
             raise InputError(
-                f"the columns sum to {int('rates' not in reading.words)} and the rows do not, so "
+                f"the columns sum to {int('rates' not in turned.words)} and the rows do not, so "
                 "the matrix is transposed. Put what leaves a state in its row, or give --layout "
                 "transposed."
             )
@@ -199,5 +199,6 @@ def _refuse_other_conventions(readings: list[_Reading]) -> None:
     if best.fit == Fit.WRONG and best.also("counts").fit and any(x > 1.5 for x in amounts):
         raise InputError(
             "the rows do not sum to 1: the entries look like counts, or percentages without their "
-            "sign. Give --layout counts to divide each row by its sum."
+            "sign. Give --layout counts to divide each row by its sum, or --layout rates if they "
+            "are rates."
         )

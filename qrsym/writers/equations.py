@@ -1,6 +1,7 @@
 """A closed form as equations with the paper's left-hand sides, in the shortest form found."""
 
 import math
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -22,7 +23,7 @@ from qrsym.budget import require_work
 from qrsym.protocols.declaration import Protocol, formulae
 from qrsym.solvers.structured import Structured
 from qrsym.solvers.symbolic import Closed
-from qrsym.writers.names import field_notation, upright
+from qrsym.writers.names import field_notation, latex_symbols, upright
 
 _BARS_PAY_FROM = 100  # a formula this long is sure to be shorter with bars
 _ONE_LINE = 60
@@ -138,6 +139,15 @@ def _name(question: Question) -> Tree:
     if quantity.name == "throughput" and (state := question.protocol.success):
         return label(
             rf"\tilde{{\pi}}_{{{state if state == 'n' else upright(state)}}}", f"π̃_{state}"
+        )
+    if quantity.argument and question.argument and question.argument.name.endswith("_"):
+        letter, name = (
+            rf"(?<![\\A-Za-z]){quantity.argument.name}(?![A-Za-z])",
+            question.argument.name,
+        )
+        tex = latex_symbols([name])[name]
+        return label(
+            re.sub(letter, lambda _: tex, quantity.latex), re.sub(letter, name, quantity.text)
         )
     return label(quantity.latex, quantity.text)
 

@@ -83,3 +83,9 @@ def test_threads_that_need_different_precisions_get_their_own_values():
         found = list(pool.map(latency, jobs))
     t = np.arange(6000)
     assert found == pytest.approx([(1 - (1 - (1 - p) ** t) ** n).sum() for n, p in jobs], 1e-11)
+
+
+@pytest.mark.parametrize("values", [[0.1, 0.2], np.array([0.1, 0.2])])
+def test_an_array_is_sent_to_a_function(values):
+    with pytest.raises(qrsym.InputError, match="function"):
+        qrsym.model("two-link").value("latency", p_l=values, p_r=0.1, p_s=1)

@@ -171,3 +171,14 @@ def test_the_command_prints_json_alone_and_fails_with_status_2():
     done = run(f"{start} --require throughput>=0.6")
     assert (done.returncode, done.stdout) == (2, "")
     assert "no point" in done.stderr
+
+
+@pytest.mark.parametrize(("cutoff", "steps"), [("2*n", lambda n: 2 * n), ("n+1", lambda n: n + 1)])
+def test_a_name_inside_a_cutoff_is_whole(cutoff, steps, tmp_path):
+    tree = qrsym.swap(qrsym.link(0.1), qrsym.link(0.1), decay=0.98, cutoff=cutoff)
+    rates = {n: key_rate(*one_repeater(steps(n), p_s=1, decay=0.98)) for n in range(1, 38)}
+    best = qrsym.optimize(tree, "secret-key-rate", {"n": (1, 37)})
+    assert (best.at["n"], best.is_global) == (max(rates, key=rates.get), True)
+    qrsym.plot(tree, "secret-key-rate", {"n": (1, 37)}, tmp_path / "rate.svg")
+    with pytest.raises(qrsym.InputError, match="n takes whole numbers"):
+        qrsym.model(tree).value("latency", "n", n=3)

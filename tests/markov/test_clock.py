@@ -114,3 +114,49 @@ def test_two_exponential_stages_have_their_textbook_cdf(second, cdf):
     chain = qrsym.Chain.from_matrix([{1: "a"}, {2: second}, {}], rates=True)
     found = qrsym.model(chain).formula("latency-cdf").expr
     assert sympy.simplify(found - sympy.sympify(cdf)) == 0
+
+
+def two_stages(first, second):
+    rows = [[0, 1, 0], [0, "1 - p", "p"], [0, 0, 0]]
+    return qrsym.model(qrsym.Chain.from_matrix(rows, "abz", duration={"a": first, "b": second}))
+
+
+@pytest.mark.parametrize("t", ["1/2", "1", "3", "4", "13/2"])
+def test_a_closed_cdf_holds_within_the_first_step(t):
+    found = two_stages(2, 2).formula("latency-cdf", p="1/3").expr.subs("t", t)
+    tries = max(0, Fraction(t) // 2 - 1)
+    assert found == 1 - Fraction(2, 3) ** tries
+
+
+@pytest.mark.parametrize("quantity", ["horizon-mean", "horizon-variance"])
+def test_no_pair_comes_within_the_first_step(quantity):
+    rows = [["1/2", "1/2"], [1, 0]]
+    model = qrsym.model(qrsym.Chain.from_matrix(rows, "az", duration={"a": 3, "z": 3}))
+    assert model.formula(quantity).expr.subs("N", 2) == 0
+
+
+def test_a_duration_ranges_in_whole_steps_where_a_distribution_needs_them():
+    model, at = two_stages(1, "c"), {"p": 0.5, "q": 0.7}
+    with pytest.raises(qrsym.InputError, match=r"c takes whole numbers.*n/10"):
+        qrsym.optimize(model, "latency-quantile", {"c": (0.1, 3)}, at)
+    best = qrsym.optimize(model, "latency-quantile", {"n": (3, 9)}, at | {"c": "n/10"})
+    assert (best.at, best.value) == ({"n": 3}, pytest.approx(1 + 2 * 0.3))
+    assert "Only whole values of n" in str(best)
+    assert qrsym.optimize(model, "latency", {"c": (0.1, 3)}, {"p": 0.5}).value == pytest.approx(1.2)
+
+
+def test_a_time_is_not_taken_for_seconds_in_silence():
+    with pytest.warns(UserWarning, match="t=T/tau"):
+        assert two_stages(1, 2).value("latency-cdf", p=0.5, t=0.003, tau=0.001) == 0
+    assert two_stages(1, 2).value("latency-cdf", p=0.5, t="0.003/tau", tau=0.001) == 0.5
+    with pytest.raises(qrsym.InputError, match=r"floor\(T/tau\)"):
+        qrsym.model("two-link").value("latency-cdf", p_l=1, p_r=1, p_s=1, t=0.003, tau=0.001)
+
+
+def test_both_sides_name_the_time_alike():
+    assert two_stages("t", 1).formula("latency-cdf", t=1).text().startswith("Pr(L ≤ t_τ) =")
+
+
+def test_an_exponent_is_in_lowest_terms():
+    chain = qrsym.Chain.from_matrix([[0, 4, 0], [0, 0, "3/2"], [0, 0, 0]], "abz", rates=["a", "b"])
+    assert "3*exp(-4*t)/5" in qrsym.model(chain).formula("latency-cdf").text()

@@ -203,3 +203,21 @@ def test_a_table_of_rates_runs_in_continuous_time(read, text, layout):
 def test_rates_must_sum_to_zero(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def test_a_column_beside_the_edges_is_not_dropped_in_silence(read):
+    with pytest.warns(UserWarning, match="left out: duration"):
+        read("from,to,probability,duration\na,b,1,5\nb,a,0.25,2\nb,z,0.75,2")
+
+
+def test_one_rate_needs_no_note(read):
+    assert read("from,to,rate\na,z,2").value("latency") == 0.5
+
+
+def test_rates_in_another_convention_are_named(read):
+    turned = ",a,b,z\na,-2,0.5,0\nb,2,-3.5,0\nz,0,3,0"
+    with pytest.raises(InputError, match=r"columns sum to 0.*transposed"):
+        read(turned)
+    assert read(turned, layout="transposed").exact("latency") == sympy.Rational(11, 12)
+    with pytest.raises(InputError, match="--layout rates"):
+        read(",a,b,z\na,,2,0\nb,0.5,,3\nz,0,0,0")

@@ -234,7 +234,7 @@ def tidied(tree: Tree) -> Tree:
         base, exponent = parts[0].parts
         negative, body = unsigned(exponent)
         top, *bottom = body.parts if body.kind == "quotient" else [body]
-        scaled = quotient(_folded(product([parts[1], top])), product(bottom))
+        scaled = _lowest_terms(product([parts[1], top]), product(bottom))
         parts = (base, minus(scaled) if negative else scaled)
     if tree.kind == "product":
         exponents: dict[Tree, list[Tree]] = {}
@@ -250,6 +250,18 @@ def tidied(tree: Tree) -> Tree:
             )
         return _folded(Tree("product", parts))
     return Tree(tree.kind, parts, tree.value) if parts else tree
+
+
+def _lowest_terms(*sides: Tree) -> Tree:
+    """One product over another, with their whole numbers cancelled."""
+    top, bottom = (x.parts if x.kind == "product" else (x,) for x in sides)
+    above, below = (math.prod(int(x.value) for x in side if _is_whole(x)) for side in (top, bottom))
+    return quotient(
+        *(
+            product([atom(n // math.gcd(above, below)), *(x for x in side if not _is_whole(x))])
+            for n, side in ((above, top), (below, bottom))
+        )
+    )
 
 
 def _folded(tree: Tree) -> Tree:

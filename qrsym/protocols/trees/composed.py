@@ -38,7 +38,8 @@ def of_tree(root: Pair, title: str) -> Protocol:
     found = {x for pair in nodes(root) for _, value in pair.fields() for x in value.free_symbols}
     root = substituted(root, one_symbol_a_name(found))
     fields = [(pair, key, value) for pair in nodes(root) for key, value in pair.fields()]
-    shaping = {x for _, key, value in fields if key in _SHAPING for x in value.free_symbols}
+    counts = tuple(dict.fromkeys(value for _, key, value in fields if key in _SHAPING))
+    shaping = {x for value in counts for x in value.free_symbols}
     return Protocol(
         title,
         _parameters(root),
@@ -47,6 +48,7 @@ def of_tree(root: Pair, title: str) -> Protocol:
         shortcuts=lambda at: shortcuts(root, at),
         size=lambda at, fidelity: rule.size(substituted(root, at, _SHAPING), fidelity)[0],
         shaped_by=tuple(sorted(shaping, key=natural)),
+        counts=counts,
         success=None,
         conditions=lambda fidelity: _conditions(root, fidelity),
         tree=root,

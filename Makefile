@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 PINS := requirements.txt
+EXTRAS := dev,layers
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 READY := $(VENV)/ready
@@ -31,7 +32,7 @@ lint: $(READY)
 
 # Old libraries call what their own dependencies have since deprecated. `make test` holds our calls.
 lowest: build/lowest.txt
-	PYTEST_ADDOPTS="-W ignore::DeprecationWarning" $(MAKE) VENV=build/lowest PINS=$< peers derive test
+	PYTEST_ADDOPTS="-W ignore::DeprecationWarning" $(MAKE) VENV=build/lowest PINS=$< EXTRAS=dev peers derive test
 
 build/lowest.txt: .ci/lowest.py pyproject.toml requirements.txt
 	mkdir -p build
@@ -51,5 +52,5 @@ $(READY): $(PINS) pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "qrsym needs Python 3.11 or later: make PYTHON=...")'
 	$(PYTHON) -m venv $(VENV)
 	$(PIP) --constraint $(PINS) hatchling editables
-	$(PIP) --constraint $(PINS) --no-build-isolation --editable '.[dev]'
+	$(PIP) --constraint $(PINS) --no-build-isolation --editable '.[$(EXTRAS)]'
 	touch $@

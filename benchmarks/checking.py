@@ -45,7 +45,7 @@ def trials() -> Iterator[list[str]]:
     yield ["p_l, p_r, p_s", "simulator", *(f"{size:,} latencies" for size in SIZES)]
     model, random = qrsym.model("two-link"), np.random.default_rng(0)
     for point in POINTS:
-        law = Law(model, dict(zip(model.parameters, point, strict=True)))
+        law = Law(model, dict(zip(("p_l", "p_r", "p_s"), point, strict=True)))
         for name, simulate in SIMULATORS.items():
             cells = [", ".join(map(str, point)), name]
             for size in SIZES:

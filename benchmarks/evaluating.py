@@ -1,5 +1,6 @@
 """How fast, and how accurately, two_link_double.latency_variance is evaluated."""
 
+import inspect
 import tracemalloc
 from collections.abc import Callable, Iterator
 from fractions import Fraction
@@ -16,6 +17,7 @@ from benchmarks.timing import Task, figure, measure, require
 
 POINTS, CALLS = 1_000_000, 20_000
 MODEL = "two-link-double"
+NAMES = list(inspect.signature(two_link_double.latency_variance).parameters)[:5]
 Function = Callable[[Any], Any]  # of a list of five floats, or of an array with five rows
 
 
@@ -23,7 +25,7 @@ def _formula() -> tuple[list[sympy.Symbol], Any, Any]:
     """The arguments, the numerator and the factored denominator."""
     model = qrsym.model(MODEL)
     top, bottom = sympy.fraction(model.formula("latency-variance").expr)
-    return sympy.symbols(model.parameters), top, bottom
+    return sympy.symbols(NAMES), top, bottom
 
 
 def ours() -> Function:
@@ -105,7 +107,7 @@ def accuracy() -> Iterator[list[str]]:
     functions = [make() for make in CONTENDERS.values()]
     for title, values in grids.items():
         points = list(product(values, repeat=5))
-        named = (dict(zip(model.parameters, map(Fraction, x), strict=True)) for x in points)
+        named = (dict(zip(NAMES, map(Fraction, x), strict=True)) for x in points)
         truth = np.array([float(model.exact("latency-variance", **at)) for at in named])
         with np.errstate(all="ignore"):
             errors = [abs(f(np.array(points).T) / truth - 1).max() for f in functions]

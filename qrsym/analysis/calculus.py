@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias, cast
 
@@ -17,7 +17,7 @@ from qrsym.algebra.parse import Point, exact, plain
 from qrsym.algebra.ratio import Ratio
 from qrsym.analysis.evaluation import Evaluation, Nested, each
 from qrsym.analysis.methods import ClosedForm
-from qrsym.analysis.question import Question, Spelling
+from qrsym.analysis.question import Question, Spelling, spelt
 from qrsym.analysis.views import Views
 from qrsym.budget import require_work
 from qrsym.errors import InputError, unknown
@@ -48,12 +48,6 @@ class Step:
 def own_parameters(question: Question) -> list[Parameter]:
     """All that `--at` may name."""
     return [*question.protocol.parameters, *filter(None, [question.argument]), question.tau]
-
-
-def spelt(name: object, names: Collection[str], spelling: Spelling) -> str:
-    """A name as it stands among `names`, if it is one of theirs in generated code."""
-    aliases = {f"{x}_": x for x in names} | {new: old for old, new in spelling(names).items()}
-    return text if (text := plain(str(name))) in names else aliases.get(text, text)
 
 
 def require_real(question: Question, name: str, at: Point) -> None:

@@ -140,9 +140,7 @@ def ask(
     quantity = _quantity(protocol, name.replace("_", "-"))
     argument, tau = quantity.argument and _own(protocol, quantity.argument), _own(protocol, TAU)
     valid = {plain(p.name): p for p in (*protocol.parameters, argument, tau) if p}
-    aliases = {f"{x}_": x for x in valid} if values.keys() - valid else {}
-    aliases |= {new: old for old, new in spelling(valid).items()} if aliases else {}
-    given = {x if x in valid else aliases.get(x, x): value for x, value in values.items()}
+    given = {spelt(x, valid, spelling): value for x, value in values.items()}
     if len(given) < len(values):
         raise InputError(f"a parameter is given twice, among {listing(values)}. Keep one name.")
     if numbers:
@@ -156,6 +154,14 @@ def ask(
     if numbers:
         _require_numbers(question)
     return question
+
+
+def spelt(name: object, names: Collection[str], spelling: Spelling) -> str:
+    """A name as it stands among `names`, if it is one of theirs in generated code."""
+    if (text := plain(str(name))) in names:
+        return text
+    aliases = {f"{x}_": x for x in names} | {new: old for old, new in spelling(names).items()}
+    return aliases.get(text, text)
 
 
 def _mind_the_unit(time: Parameter, tau: str, given: Mapping[str, Expr]) -> None:

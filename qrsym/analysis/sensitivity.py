@@ -23,10 +23,10 @@ from qrsym.algebra.functions import Entropy, spelt_out
 from qrsym.algebra.numbers import DIGITS, compute, precision, vouched
 from qrsym.algebra.parse import exact, plain, substitution
 from qrsym.analysis import methods
-from qrsym.analysis.calculus import Step, derived, own_parameters, require_real, spelt
+from qrsym.analysis.calculus import Step, derived, own_parameters, require_real
 from qrsym.analysis.evaluation import Evaluation, Nested, each, entries
 from qrsym.analysis.planner import plan
-from qrsym.analysis.question import Question, Spelling, ask
+from qrsym.analysis.question import Question, Spelling, ask, spelt
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError, unknown
 from qrsym.solvers.dense import Balls
 from qrsym.solvers.solver import InfiniteError

@@ -16,9 +16,9 @@ from sympy import Expr
 
 from qrsym.algebra.parse import exact, plain, substitution
 from qrsym.analysis import methods
-from qrsym.analysis.calculus import own_parameters, spelt
+from qrsym.analysis.calculus import own_parameters
 from qrsym.analysis.evaluation import entries
-from qrsym.analysis.question import Question, require_whole, unrounded
+from qrsym.analysis.question import Question, require_whole, spelt, unrounded
 from qrsym.analysis.sensitivity import resolved
 from qrsym.api.model import Model, question
 from qrsym.errors import InputError, listing, unknown

@@ -37,6 +37,6 @@ FIGURES = [
     ),
 ]
 
-UNPRINTED = ("fundamental", "occupancy", "success-probability")
+UNPRINTED = ("occupancy", "success-probability")
 
 DERIVATIONS = [Derivation("two-link-double", figures=FIGURES, unprinted=UNPRINTED)]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._runtime.arithmetic import _call, _entropy, _log_power, _Number
-from ._runtime.calling import _COUNT, _POSITIVE, _PROBABILITY, _evaluate
+from ._runtime.calling import _CUTOFF, _POSITIVE, _PROBABILITY, _evaluate
 from ._runtime.edges import _unless_zero
 
 __all__ = [
@@ -51,7 +51,7 @@ def throughput(
         _throughput_at,
         ("p", p, _PROBABILITY),
         ("p_s", p_s, _PROBABILITY),
-        ("cutoff", cutoff, _COUNT),
+        ("cutoff", cutoff, _CUTOFF),
         ("tau", tau, _POSITIVE),
     )
 
@@ -107,7 +107,7 @@ def latency(
         _latency_at,
         ("p", p, _PROBABILITY),
         ("p_s", p_s, _PROBABILITY),
-        ("cutoff", cutoff, _COUNT),
+        ("cutoff", cutoff, _CUTOFF),
         ("tau", tau, _POSITIVE),
     )
 
@@ -167,7 +167,7 @@ def werner(
         ("p", p, _PROBABILITY),
         ("p_s", p_s, _PROBABILITY),
         ("decay", decay, _PROBABILITY),
-        ("cutoff", cutoff, _COUNT),
+        ("cutoff", cutoff, _CUTOFF),
         ("w_0", w_0, _PROBABILITY),
     )
 
@@ -220,7 +220,7 @@ def fidelity(
         ("p", p, _PROBABILITY),
         ("p_s", p_s, _PROBABILITY),
         ("decay", decay, _PROBABILITY),
-        ("cutoff", cutoff, _COUNT),
+        ("cutoff", cutoff, _CUTOFF),
         ("w_0", w_0, _PROBABILITY),
     )
 
@@ -280,7 +280,7 @@ def secret_key_rate(
         ("p", p, _PROBABILITY),
         ("p_s", p_s, _PROBABILITY),
         ("decay", decay, _PROBABILITY),
-        ("cutoff", cutoff, _COUNT),
+        ("cutoff", cutoff, _CUTOFF),
         ("w_0", w_0, _PROBABILITY),
         ("tau", tau, _POSITIVE),
     )
@@ -346,7 +346,7 @@ def latency_variance(
         _latency_variance_at,
         ("p", p, _PROBABILITY),
         ("p_s", p_s, _PROBABILITY),
-        ("cutoff", cutoff, _COUNT),
+        ("cutoff", cutoff, _CUTOFF),
         ("tau", tau, _POSITIVE),
     )
 

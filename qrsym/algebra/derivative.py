@@ -7,11 +7,13 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import Field
-from qrsym.algebra.functions import Entropy, Held, Recurrence
+from qrsym.algebra.functions import Entropy, Recurrence
+from qrsym.algebra.powers import Held
 from qrsym.algebra.ratio import Ratio, variables
 from qrsym.errors import NoClosedFormError
 
 JUMPS = (sympy.floor, sympy.ceiling, sympy.KroneckerDelta, sympy.sign, sympy.Piecewise)
+_FEW_FUNCTIONS = 5
 
 
 def cancelled(expr: Expr) -> Expr:
@@ -20,10 +22,17 @@ def cancelled(expr: Expr) -> Expr:
     return field.lower(field.lift(expr))
 
 
+def can_cancel(expr: Expr) -> bool:
+    """Whether one fraction is within reach. With many powers and floors, it would fill pages."""
+    return sum(not x.is_Symbol for x in Field([expr]).generators) <= _FEW_FUNCTIONS
+
+
 def derivative(expr: Expr, x: Expr) -> Expr:
-    """∂expr/∂x, as one fraction."""
+    """∂expr/∂x, as one fraction where that is within reach."""
     if x not in expr.free_symbols:
         return sympy.S.Zero
+    if not can_cancel(expr):
+        return structured_derivative(expr, x)
     field = Field([expr])
     return ratio_derivative(field.lift(expr), field, x)
 
@@ -62,6 +71,9 @@ def _inner(leaf: Expr, x: Expr) -> Expr:
     """The derivative of what is not a sum, a product or a whole power."""
     if leaf == x:
         return sympy.S.One
+    if isinstance(leaf, Held):
+        base, n = leaf.args
+        return n * Held(base, n - 1) * derivative(base, x)
     if isinstance(leaf, Recurrence):
         return _recurrence(leaf, x)
     if isinstance(leaf, sympy.Sum):

@@ -9,6 +9,11 @@ _lock = Lock()
 _found: list[int] = []  # the limit that each open block met; the first is the caller's own
 
 
+def literal(number: int) -> str:
+    """The number in Python. Past that limit it is in base 16, which Python reads at any length."""
+    return str(number) if number.bit_length() < 14_000 else hex(number)
+
+
 @contextmanager
 def any_length() -> Iterator[None]:
     """Lift that limit in a block or a function. Threads share it, so the last out restores it."""

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache, reduce
@@ -21,9 +22,10 @@ from qrsym.algebra import alternating
 from qrsym.algebra.derivative import JUMPS, cancelled, derivative
 from qrsym.algebra.field import Field, is_zero
 from qrsym.algebra.functions import Entropy, Recurrence, spelt_out
+from qrsym.algebra.powers import Held, held, raised, released
 from qrsym.algebra.ratio import Poly, Ratio, coefficients, variables
 from qrsym.algebra.truncated import Order, TooShortError, Truncated
-from qrsym.errors import NoClosedFormError
+from qrsym.errors import NoClosedFormError, TooSlowError
 
 _DOUBLINGS = 4  # where no degree bounds the gap to the next term
 _WRITTEN_OUT = 64  # terms of a sum, so that its degree does bound it
@@ -100,7 +102,7 @@ class _Series:
 
 def expansion(expr: Expr, centre: Centre, terms: int) -> Expansion:
     """The first non-zero terms. A series that ends has no remainder."""
-    found = None
+    found, expr = None, held(expr)
     for doubling in range(_DOUBLINGS):
         try:
             found = _Expander(centre, (terms + 1) << doubling).series(expr)
@@ -111,9 +113,10 @@ def expansion(expr: Expr, centre: Centre, terms: int) -> Expansion:
     counts = [total.limits[0][2] for total in expr.atoms(sympy.Sum)]
     if all(n.is_Integer and n <= _WRITTEN_OUT for n in counts):
         expr = spelt_out(expr)
-    field = Field([expr])
-    if _rational(field.generators, centre):
-        return ratio_expansion(field.lift(expr), field, centre, terms)
+    field = Field([expr := released(expr)], hold=False)
+    with suppress(TooSlowError):  # a power may be too high to multiply out
+        if _rational(field.generators, centre):
+            return ratio_expansion(field.lift(expr), field, centre, terms)
     if found is None:
         raise centre.refusal("a denominator vanishes to every order that was tried.")
     return _cut(found, centre, terms)
@@ -252,8 +255,8 @@ class _Expander:
         def function(y: Expr) -> Expr:
             return leaf.func(*(y if part == u else part for part in leaf.args))
 
-        if leaf.is_Pow and u == leaf.base:
-            return self._power(inner, leaf.exp)
+        if (leaf.is_Pow or isinstance(leaf, Held)) and u == leaf.args[0]:
+            return self._power(inner, leaf.args[1])
         if isinstance(leaf, sympy.log):
             e, c, rest = self._factored(inner)
             tail = self._composed(lambda y: sympy.log(1 + y), rest)
@@ -283,10 +286,11 @@ class _Expander:
             names = ", ".join(sorted(map(str, exponent.free_symbols)))
             advice = f" Give {names} a value with --at." * bool(names)
             raise self.centre.refusal(f"it holds a power {exponent} of the distance.{advice}")
-        if c.is_number and c < 0:
+        if c.is_number and c < 0 and not exponent.is_Integer:
             raise self.centre.refusal("it is not real there.")
         # SymPy takes minutes to ask whether a long polynomial is positive.
-        lead = sympy.Pow(c, exponent, evaluate=sympy.count_ops(c) < 20)
+        short = sympy.count_ops(c) < 20
+        lead = raised(c, exponent) if short else sympy.Pow(c, exponent, evaluate=False)
         shift = e and e * Fraction(exponent.p, exponent.q)
         tail = self._composed(lambda y: (1 + y) ** exponent, rest)
         return _Series({f + shift: lead * d for f, d in tail.terms.items()}, tail.order + shift)

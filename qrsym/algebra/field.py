@@ -2,7 +2,8 @@
 
 import operator
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import reduce
 from typing import Protocol, Self, TypeVar
 
@@ -11,7 +12,8 @@ from flint import fmpz_mpoly_ctx
 from sympy import Expr
 
 from qrsym.algebra.digits import any_length
-from qrsym.algebra.ratio import Poly, Ratio, signed_factors
+from qrsym.algebra.powers import Held, in_few_powers, released
+from qrsym.algebra.ratio import Poly, Ratio, signed_factors, variables
 
 
 class Number(Protocol):
@@ -40,8 +42,8 @@ def interpret(expr: Expr, part: Callable[[Expr], V]) -> V:
     """Do a sum, a product or a whole power on the values of its parts."""
     if expr.is_Add or expr.is_Mul:
         return reduce(operator.add if expr.is_Add else operator.mul, map(part, expr.args))
-    if expr.is_Pow and expr.exp.is_Integer:
-        return part(expr.base) ** int(expr.exp)
+    if (expr.is_Pow and expr.exp.is_Integer) or isinstance(expr, Held):
+        return part(expr.args[0]) ** int(expr.args[1])
     raise KeyError(expr)
 
 
@@ -50,17 +52,33 @@ def natural(text: object) -> list[str | int]:
     return [int(run) if run.isdecimal() else run for run in re.split(r"(\d+)", str(text))]
 
 
-def _leaves(exprs: Iterable[Expr]) -> Iterator[Expr]:
-    """The parts that + − × ÷ combine, numbers aside."""
+def _parts(exprs: Iterable[Expr], hold: bool) -> tuple[list[Expr], dict[Expr, list[Expr]]]:
+    """What + − × ÷ combine, fractions aside; and, to `hold` them, the whole powers by base."""
     seen = set(exprs)
-    pending = list(seen)
+    pending, leaves, powers = list(seen), [], defaultdict(list)
     while pending:
         expr = pending.pop()
-        if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
+        power = (expr.is_Pow and expr.exp.is_Integer) or (hold and isinstance(expr, Held))
+        if power and hold:
+            powers[expr.args[0]].append(expr)
+        if power or expr.is_Add or expr.is_Mul:
             pending += set(expr.args) - seen
             seen.update(expr.args)
         elif not expr.is_Rational:
-            yield expr
+            leaves.append(expr)
+    return leaves, powers
+
+
+def _high_powers(powers: Mapping[Expr, Sequence[Expr]]) -> dict[Expr, tuple[Expr, int, int]]:
+    """Those that are held, each as Held(base, m)ᵏ · baseʳ."""
+    found = {}
+    for base, own in powers.items():
+        sizes = {x: abs(int(x.args[1])) for x in own if not base.is_number or isinstance(x, Held)}
+        few = in_few_powers(base, set(sizes.values()))
+        for power, n in ((x, n) for x, n in sizes.items() if n in few):
+            (m, k), sign = few[n], 1 if power.args[1] > 0 else -1
+            found[power] = Held(base, m), sign * k, sign * (n - k * m)
+    return found
 
 
 def _as_powers(leaves: Iterable[Expr]) -> dict[Expr, tuple[Expr, int]]:
@@ -90,11 +108,15 @@ class Field:
 
     A part that is not rational, such as exp(−L/22), is one more variable. An identity in
     independent variables stays true when they turn out to be related, so that is safe.
+
+    A high power is such a variable too. Without `hold`, only a power that is already Held is one.
     """
 
     @any_length()  # generators are sorted by their text
-    def __init__(self, exprs: Iterable[Expr]) -> None:
-        powers = _as_powers(_leaves(exprs))
+    def __init__(self, exprs: Iterable[Expr], hold: bool = True) -> None:
+        leaves, whole = _parts(exprs, hold)
+        powers, self._high = _as_powers(leaves), _high_powers(whole)
+        powers |= {g: (g, 1) for g, *_ in self._high.values()}
         self.generators: tuple[Expr, ...] = tuple(
             sorted({g for g, _ in powers.values()}, key=lambda g: (not g.is_Symbol, natural(g)))
         )
@@ -114,6 +136,9 @@ class Field:
         if ratio is None:
             if expr.is_Rational:
                 ratio = Ratio(self.one * expr.p, self.one * expr.q)
+            elif expr in self._high:
+                generator, k, r = self._high[expr]
+                ratio = self.lift(generator) ** k * self.lift(expr.args[0]) ** r
             else:
                 ratio = interpret(expr, self.lift)
             self._lifted[expr] = ratio
@@ -136,10 +161,8 @@ class Field:
         return sympy.Mul(*self._factors(ratio.num), *(1 / f for f in self._factors(ratio.den)))
 
     def _factors(self, poly: Poly) -> list[Expr]:
-        if len(poly) > 2000:  # nobody reads these, and factoring them is slow
-            return [self.expand(poly)]
         # The term of the lowest order gets the plus: 1 − p, not p − 1.
-        constant, factors = signed_factors(poly, lambda f: f.coeffs()[-1] > 0)
+        constant, factors = signed_factors(poly, lambda f: f.coeffs()[-1] > 0, len(poly) <= 2000)
         return [sympy.Integer(constant), *(self.expand(f) ** n for f, n in factors)]
 
 
@@ -154,10 +177,24 @@ def is_zero(expr: Expr) -> bool:
     """Whether the expression vanishes identically."""
     field = Field([expr])
     residue = field.lift(expr)
-    if not residue or all(g.is_Symbol for g in field.generators):
+    present = [field.generators[v] for v in variables(residue.num)]
+    if not residue or all(g.is_Symbol for g in present):
         return not residue
     # Related parts, as in sin² + cos². One point rules out nearly all before the slow proof.
-    symbols = sorted(expr.free_symbols, key=str)
-    point = {symbol: sympy.Rational(3, 7 + index) for index, symbol in enumerate(symbols)}
-    size = abs(expr.evalf(30, subs=point))
-    return not (size.is_Float and size > 1e-25) and sympy.simplify(field.expand(residue.num)) == 0
+    if _clearly_nonzero(residue.num, field):
+        return False
+    plain = released(field.expand(residue.num))
+    return not Field([plain], hold=False).lift(plain) or sympy.simplify(plain) == 0
+
+
+def _clearly_nonzero(poly: Poly, field: Field) -> bool:
+    """Whether its terms, at one point and in 60 digits, are far from cancelling."""
+    symbols = sorted({x for g in field.generators for x in g.free_symbols}, key=str)
+    point = {x: sympy.Rational(1009, 2357 + 334 * index) for index, x in enumerate(symbols)}
+    values = [g.xreplace(point).evalf(60) for g in field.generators]
+    terms = [
+        sympy.Mul(int(c), *(x ** int(n) for x, n in zip(values, powers, strict=True) if n))
+        for powers, c in poly.terms()
+    ]
+    margin = abs(sympy.Add(*terms).expand()) - 1e-45 * sympy.Add(*map(abs, terms))
+    return bool(margin.is_Number and margin.is_positive)

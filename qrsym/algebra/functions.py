@@ -1,4 +1,4 @@
-"""Three nodes that SymPy lacks, and its sums and products written out."""
+"""Two nodes that SymPy lacks, and its sums and products written out."""
 
 from collections.abc import Mapping
 
@@ -23,14 +23,6 @@ class Entropy(sympy.Function):  # type: ignore[misc]
             return -(x * sympy.log(x) + (1 - x) * sympy.log(1 - x)) / sympy.log(2)
         powers = (sympy.Pow(y, y, evaluate=False) for y in (x, 1 - x))
         return -sympy.log(sympy.Mul(*powers, evaluate=False), evaluate=False) / sympy.log(2)
-
-
-class Held(sympy.Function):  # type: ignore[misc]
-    """Held(x, n) is xⁿ for a whole number n. A Field takes it for one more variable."""
-
-    @classmethod
-    def eval(cls, base: Expr, n: Expr) -> Expr | None:
-        return base**n if n < 2 or base in (0, 1, -1) else None
 
 
 class Recurrence(Expr):  # type: ignore[misc]

@@ -13,6 +13,7 @@ from sympy import Expr
 
 from qrsym.algebra.field import interpret
 from qrsym.algebra.functions import Entropy, Recurrence
+from qrsym.algebra.powers import Held
 from qrsym.budget import require_work
 
 K = TypeVar("K", fmpq, arb)
@@ -87,6 +88,8 @@ def compute(expr: Expr, kind: type[K], values: Mapping[Expr, Expr | K] | None = 
             return compute(known[part], kind) if isinstance(known[part], Expr) else known[part]
         if part.is_Pow and (exponent := whole(part.exp)) is not None:
             return power(value(part.base), exponent)
+        if isinstance(part, Held):
+            return power(value(part.args[0]), int(part.args[1]))
         if part.is_Add or part.is_Mul:
             return interpret(part, value)
         if isinstance(part, sympy.floor | sympy.ceiling) and (count := whole(part)) is not None:

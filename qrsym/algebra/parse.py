@@ -5,13 +5,15 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from decimal import Decimal
-from functools import cache, lru_cache
+from functools import cache, lru_cache, reduce
 from typing import TypeAlias
 
 import sympy
 from sympy import Expr
 
+from qrsym.algebra.powers import HIGH, digits, raised, rebuilt
 from qrsym.errors import InputError, unknown
 
 Point: TypeAlias = Mapping[Expr, Expr]  # values for some symbols
@@ -34,7 +36,9 @@ FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
     "ceiling": sympy.ceiling,
 }
 
-_SIGNS = str.maketrans("−–—‐‑×·⋅∗÷⁄∕[]", "-----****///()")
+INFINITY = ("inf", "infinity", "oo", "∞")  # in either case
+
+_SIGNS = str.maketrans("−–—‐‑×·⋅∗÷⁄∕[]", "-----****///()") | {ord("∞"): "inf"}
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 _TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[^\W\d]\w*|\*\*|\S")
 
@@ -74,6 +78,13 @@ def exact(value: object) -> Expr:
     raise InputError(f"{value!r} is neither a finite number nor an expression.")
 
 
+def is_infinity(value: object) -> bool:
+    """Whether text, a float or a SymPy value is +∞."""
+    if isinstance(value, str):
+        return value.strip().lower().lstrip("+") in INFINITY
+    return value is sympy.oo or (not isinstance(value, sympy.Basic) and value == math.inf)
+
+
 @lru_cache(1 << 16, typed=True)  # a chain's probabilities share most of their parts
 def _without_floats(expr: Expr) -> Expr:
     if expr.is_Atom:
@@ -81,34 +92,48 @@ def _without_floats(expr: Expr) -> Expr:
             raise InputError(f"{expr} is not a finite number.")
         return sympy.Rational(str(expr)) if expr.is_Float else expr
     parts = tuple(map(_without_floats, expr.args))
-    return expr if parts == expr.args else expr.func(*parts)
+    plain = parts == expr.args and not (expr.is_Pow and expr.base.is_Add and expr.is_number)
+    return expr if plain else rebuilt(expr, parts)
 
 
 def substitution(values: Point) -> Callable[[Expr], Expr]:
-    """Replaces symbols, all at once, and refuses a power whose digits would fill the memory."""
+    """Replaces symbols, all at once. A symbol whose value is ∞ comes last, as a limit."""
+    endless = [symbol for symbol, value in values.items() if value is sympy.oo]
+    finite = {symbol: value for symbol, value in values.items() if value is not sympy.oo}
 
     @cache
     def substituted(expr: Expr) -> Expr:
         if not expr.args:
-            return values.get(expr, expr)
-        parts = list(map(substituted, expr.args))
-        exponent = abs(parts[1]) if expr.is_Pow and parts[1].is_Rational else 0
-        if exponent > 1 and _digits(parts[0]) * exponent > 100 * MAX_DIGITS:
-            raise InputError(f"the power {expr} has too many digits at these values.")
-        return expr.func(*parts)
+            return finite.get(expr, expr)
+        return rebuilt(expr, list(map(substituted, expr.args)))
 
-    return substituted
+    return (
+        cache(lambda expr: reduce(_limit, endless, substituted(expr))) if endless else substituted
+    )
 
 
-def _digits(expr: Expr) -> float:
-    """About how many digits the numbers in the expression have."""
-    return max((math.log10(max(abs(x.p), x.q)) for x in expr.atoms(sympy.Rational)), default=0)
+def _limit(expr: Expr, x: Expr) -> Expr:
+    """The limit as x grows, or NaN. It is ∞ if it is so wherever the other symbols are positive."""
+    value = expr.xreplace({x: sympy.oo})
+    if value.has(sympy.nan):  # as in x/(x + 1)
+        with suppress(NotImplementedError, ValueError, sympy.PoleError):
+            value = sympy.limit(expr, x, sympy.oo)
+    if not value.has(sympy.oo, -sympy.oo, sympy.Limit, sympy.AccumBounds):
+        return value
+    positive = value.xreplace({y: sympy.Dummy(positive=True) for y in value.free_symbols})
+    return positive if positive.is_Number else sympy.nan
+
+
+def _is_high_power_of_complement(base: Expr, exponent: Expr) -> bool:
+    """Whether it is (1 − x)ⁿ, the chance that n tries all fail. That is never multiplied out."""
+    high = exponent.is_Integer and abs(exponent) >= HIGH
+    return bool(high and base.is_Add and len(base.args) == 2 and base.as_coeff_Add()[0] == 1)
 
 
 def _growth(expr: Expr) -> tuple[float, float]:
     """Upper bounds on the degree of the expanded expression and on its number of terms."""
     parts = [_growth(part) for part in expr.args]
-    if expr.is_Pow and expr.exp.is_Rational:
+    if expr.is_Pow and expr.exp.is_Rational and not _is_high_power_of_complement(*expr.args):
         power, (degree, terms) = math.ceil(abs(expr.exp)), parts[0]
         degree, terms = degree * power, math.comb(int(terms) + power - 1, power)
     elif expr.is_Add or expr.is_Mul:
@@ -165,8 +190,8 @@ class _Parser:
     def product(self) -> Expr:
         factors = [self.power()]
         while sign := self.take("*", "/"):
-            factors.append(self.power() if sign == "*" else _raised(self.power(), sympy.S(-1)))
-        if sum(map(_digits, factors)) > MAX_DIGITS:
+            factors.append(self.power() if sign == "*" else _reciprocal(self.power()))
+        if sum(map(digits, factors)) > MAX_DIGITS:
             raise InputError(f"a number in it is past the limit of {MAX_DIGITS:,} digits.")
         return sympy.Mul(*factors)
 
@@ -205,29 +230,41 @@ class _Parser:
 
 
 def _number(token: str) -> Expr:
-    digits, _, exponent = token.lower().partition("e")
-    if len(token) > MAX_DIGITS or len(digits) + abs(int(exponent or 0)) > MAX_DIGITS:
+    figures, _, exponent = token.lower().partition("e")
+    if len(token) > MAX_DIGITS or len(figures) + abs(int(exponent or 0)) > MAX_DIGITS:
         raise InputError(f"a number in it is past the limit of {MAX_DIGITS:,} digits.")
     return sympy.Rational(*Decimal(token).as_integer_ratio())
 
 
+def _reciprocal(divisor: Expr) -> Expr:
+    """To divide by inf gives 0, as in exp(-1/inf). Anywhere else, inf is a name like any other."""
+    if any(x.is_Symbol and x.name.lower() in INFINITY for x in sympy.Mul.make_args(divisor)):
+        return sympy.S.Zero
+    return _raised(divisor, sympy.S.NegativeOne)
+
+
 def _raised(base: Expr, exponent: Expr) -> Expr:
-    if exponent.is_number:
-        if base.is_number and max(_digits(base), not base.is_Rational) * abs(exponent) > MAX_DIGITS:
+    if exponent.is_number and not _is_high_power_of_complement(base, exponent):
+        small = base.is_number and base.is_real and 0 <= base <= 1 and 0 < exponent < 1e100
+        size = max(digits(base), base.is_number and not base.is_Rational) * abs(exponent)
+        if size > MAX_DIGITS and not small:
             raise InputError(f"a number in it is past the limit of {MAX_DIGITS:,} digits.")
         if not base.is_number and abs(exponent) > MAX_DEGREE:
             raise InputError(f"its degree is past the limit of {MAX_DEGREE:,}.")
-        if _digits(base) * abs(exponent) > MAX_DIGITS:
-            raise InputError(f"a number in it is past the limit of {MAX_DIGITS:,} digits.")
-    return _real(base**exponent)
+    return _real(raised(base, exponent))
 
 
 def _call(name: str, argument: Expr) -> Expr:
+    if name != "exp":
+        return _real(FUNCTIONS[name](argument))
     # SymPy turns exp(n·log(x)) into xⁿ at once, so the size of n matters as well.
+    n, rest = argument.as_coeff_Mul()
+    if rest.func is sympy.log:
+        return _raised(rest.args[0], n)
     size = abs(argument) if argument.is_number else 0
-    if name == "exp" and (size > MAX_DIGITS or (argument.has(sympy.log) and _digits(argument) > 3)):
+    if size > MAX_DIGITS or (argument.has(sympy.log) and digits(argument) > 3):
         raise InputError(f"a number in it is past the limit of {MAX_DIGITS:,} digits.")
-    return _real(FUNCTIONS[name](argument))
+    return _real(sympy.exp(argument))
 
 
 def _real(expr: Expr) -> Expr:

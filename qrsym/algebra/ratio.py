@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
 from flint import fmpq_mpoly_ctx, fmpz, fmpz_mpoly
 
+from qrsym.budget import require_work
+
 Poly: TypeAlias = fmpz_mpoly
+
+_TOO_HIGH = "a power is too high to multiply out. Make it a parameter, or ask eval for a value."
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -80,11 +85,20 @@ class Ratio:
 
     def __pow__(self, power: int) -> Ratio:
         if power >= 0:
+            for poly in (self.num, self.den) if power > 20 else ():
+                require_work(_bits_of_power(poly, power), 2e8, _TOO_HIGH)
             return Ratio(self.num**power, self.den**power)
         if not self:
             raise ZeroDivisionError("a denominator is identically zero")
         sign = 1 if self.num.leading_coefficient() > 0 else -1
         return Ratio(sign * self.den, sign * self.num) ** -power
+
+
+def _bits_of_power(poly: Poly, power: int) -> int:
+    """A bound on the memory of a power: its terms, times the length of their coefficients."""
+    dense = math.prod(int(degree) * power + 1 for degree in poly.degrees())
+    terms = min(dense, math.comb(max(len(poly) - 1, 0) + power, power))
+    return terms * power * int(sum(map(abs, poly.coeffs())) - 1).bit_length() * (len(poly) > 0)
 
 
 def common_denominator(ratios: Iterable[Ratio], one: Poly) -> Poly:
@@ -96,26 +110,30 @@ def common_denominator(ratios: Iterable[Ratio], one: Poly) -> Poly:
     return common
 
 
-def factored(poly: Poly) -> tuple[int, list[tuple[Poly, int]]]:
-    """The constant, and the irreducible factors with their powers."""
+def factored(poly: Poly, fully: bool = True) -> tuple[int, list[tuple[Poly, int]]]:
+    """The constant, and the irreducible factors with their powers.
+
+    Short of that, it takes out only what is repeated or common to a variable's coefficients.
+    """
+    method = "factor" if fully else "factor_squarefree"
     try:
-        constant, found = poly.factor()
+        constant, found = getattr(poly, method)()
     except OverflowError:
         # python-flint 0.9 finds the factors, and then sorts them by coefficients cast to C's int.
         # Over the rationals it does not cast, and gives the same primitive factors.
         integers = poly.context()
         rationals = fmpq_mpoly_ctx.get(integers.names(), integers.ordering())
-        content, parts = rationals.from_dict(poly.to_dict()).factor()
+        content, parts = getattr(rationals.from_dict(poly.to_dict()), method)()
         found = [(integers.from_dict({m: c.p for m, c in f.terms()}), n) for f, n in parts]
         constant = content.p
     return int(constant), [(factor, int(power)) for factor, power in found]
 
 
 def signed_factors(
-    poly: Poly, positive: Callable[[Poly], bool]
+    poly: Poly, positive: Callable[[Poly], bool], fully: bool = True
 ) -> tuple[int, list[tuple[Poly, int]]]:
     """The constant and the factors with their powers, each factor negated unless `positive`."""
-    constant, found = factored(poly)
+    constant, found = factored(poly, fully)
     factors = []
     for factor, power in found:
         sign = 1 if positive(factor) else -1

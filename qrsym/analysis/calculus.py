@@ -15,6 +15,7 @@ from qrsym.algebra.field import V
 from qrsym.algebra.functions import Recurrence
 from qrsym.algebra.parse import Point, exact, plain
 from qrsym.algebra.ratio import Ratio
+from qrsym.analysis.domain import fault_near
 from qrsym.analysis.evaluation import Evaluation, Nested, each
 from qrsym.analysis.methods import ClosedForm
 from qrsym.analysis.question import Question, Spelling, spelt
@@ -88,8 +89,13 @@ def variable(question: Question, name: object, spelling: Spelling) -> Parameter:
     return found
 
 
-def expanding(parameter: Parameter, around: object, terms: object) -> Step:
-    """The step for a series. At 1, a probability comes from below."""
+def expanding(
+    question: Question, parameter: Parameter, around: object, terms: object, earlier: Sequence[Step]
+) -> Step:
+    """The step for a series, from a side on which the model is valid.
+
+    If it is valid on both, a probability comes to 1 from below, and all else from above.
+    """
     point, count = exact(around), whole("terms", terms)
     if not point.is_number:
         raise InputError(f"a series is around a number, not {point}.")
@@ -97,7 +103,15 @@ def expanding(parameter: Parameter, around: object, terms: object) -> Step:
         parameter.check(point)
     require_work(count, MAX_TERMS, f"a series has at most {MAX_TERMS} terms.")
     below = point == 1 and parameter.domain in ("probability", "real")
-    return Step(parameter.symbol, Centre(parameter.symbol, point, below), count)
+    centres = [Centre(parameter.symbol, point, side) for side in (below, not below)]
+    before = [step.centre for step in earlier if step.centre and step.x != parameter.symbol]
+    faults = [fault_near(question, [*before, centre]) for centre in centres]
+    if all(faults):
+        raise InputError(
+            f"there is no series in {parameter.symbol} around {point}: on both sides of that point "
+            f"the model is not valid, since {faults[0]}. Take a point where it is."
+        )
+    return Step(parameter.symbol, centres[bool(faults[0])], count)
 
 
 def derived(form: ClosedForm, steps: Sequence[Step], unit: Expr = sympy.S.One) -> Nested[Derived]:

@@ -12,10 +12,12 @@ from flint import arb
 from numpy.typing import NDArray
 from sympy import Expr
 
+from qrsym.algebra.derivative import cancelled
 from qrsym.algebra.field import Field
-from qrsym.algebra.functions import Entropy, Held
+from qrsym.algebra.functions import Entropy
 from qrsym.algebra.numbers import DIGITS, IrrationalError, compute, precision, vouched
-from qrsym.algebra.parse import substitution
+from qrsym.algebra.powers import HIGH, released
+from qrsym.analysis.domain import conditions
 from qrsym.analysis.evaluation import Evaluation, Nested, Quantity, each, entries
 from qrsym.analysis.planner import Plan, plan
 from qrsym.analysis.question import Question
@@ -26,7 +28,7 @@ from qrsym.solvers.lifting import Lifter
 from qrsym.solvers.program import Node, call, literal, table
 from qrsym.solvers.solver import InfiniteError
 from qrsym.solvers.structured import Structured, UnstructuredError, longest_run
-from qrsym.solvers.symbolic import MAX_NODES, Closed, Symbolic
+from qrsym.solvers.symbolic import Closed, Symbolic
 from qrsym.solvers.traced import Traced
 
 _LONG_RUN = 24  # stages
@@ -94,11 +96,10 @@ class ClosedForm:
 
     @cached_property
     def value(self) -> Nested[Closed]:
-        """The result. A chain too long to eliminate may still have its runs summed."""
-        too_long = any(len(passage) > MAX_NODES for passage in self.plan.passages)
-        if too_long and self.summed:
-            field = Field([summed := self.structure(self.question.quantity)])
-            return field.lower(field.lift(summed)).replace(Held, sympy.Pow)
+        """The result. A long run of equal stages is summed, and its power is held."""
+        long = max(map(len, self.plan.passages), default=0) > HIGH and self.stages >= HIGH
+        if long and self.summed:
+            return cancelled(self.structure(self.question.quantity))
         try:
             return self.given.answer(self.question.quantity)
         except InfiniteError:
@@ -155,16 +156,9 @@ def _checks(question: Question, lifter: Lifter, unsigned: set[str]) -> list[Node
         safe = node.code in ("{} + {}", "{} * {}", "{} / {}", "1 - {}", "_vanishing({})", *unsigned)
         return safe and all(map(positive, node.operands))
 
-    protocol, quality, put = question.protocol, question.quantity.quality, substitution(question.at)
-    conditions = {put(x): complaint for x, complaint in protocol.conditions(quality).items()}
-    for parameter in (p for p in protocol.parameters if quality or not p.quality):
-        value = question.at.get(parameter.symbol)
-        if value is not None and parameter.domain == "probability":
-            complaint = f"the probability {parameter.name} is outside [0, 1]"
-            conditions |= {value: complaint, 1 - value: complaint}
     checks = {
         x: call("_nonnegative", lifter(x), literal(repr(complaint)))
-        for x, complaint in conditions.items()
+        for x, complaint in conditions(question).items()
         if x.free_symbols and not positive(lifter(x))
     }
     lifter.nodes |= checks
@@ -194,7 +188,7 @@ def exact(question: Question) -> Nested[Expr]:
         return sympy.oo
     except IrrationalError as error:
         raise InputError(f"{error} is not a fraction. Leave out --exact.") from None
-    return each(lambda x: x.replace(Entropy, Entropy.spelt_out) * _unit(question), value)
+    return each(lambda x: released(x.replace(Entropy, Entropy.spelt_out) * _unit(question)), value)
 
 
 def _whole_ticks(question: Question, chosen: Plan) -> Expr:

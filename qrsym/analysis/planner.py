@@ -118,7 +118,7 @@ def _short(question: Question, passages: Sequence[Passage]) -> bool:
     if question.argument and question.argument.domain in ("steps", "time", "whole_time"):
         tick = min(filter(None, question.views.chain.durations), default=1)
         return bool(2 * bits * question.x / tick * max(1, (2 * size) ** 2 / 10) <= 6e4)
-    return bool(bits * size**3 <= 3e9)
+    return bool(bits <= 1000 and bits * size**3 <= 3e9)
 
 
 def _states(question: Question, passages: Sequence[Passage]) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 import warnings
 from collections.abc import Callable, Collection, Mapping
@@ -13,7 +12,7 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import natural
-from qrsym.algebra.parse import Point, exact, plain, substitution
+from qrsym.algebra.parse import Point, exact, is_infinity, plain, substitution
 from qrsym.analysis.evaluation import Quantity
 from qrsym.analysis.quantities import QUANTITIES, TAU, TIME, VARIABLE, at_infinity
 from qrsym.analysis.views import Views
@@ -144,7 +143,8 @@ def ask(
     if len(given) < len(values):
         raise InputError(f"a parameter is given twice, among {listing(values)}. Keep one name.")
     if numbers:
-        given = {x: exact(p.default) for x, p in valid.items() if p.default is not None} | given
+        defaults = {x: given_value(p.default) for x, p in valid.items() if p.default is not None}
+        given = defaults | given
     if argument and quantity.argument is TIME and tau.name in values:
         _mind_the_unit(argument, tau.name, given)
     point = _point(protocol, valid, given)
@@ -179,11 +179,7 @@ def given_value(value: object) -> Expr:
     """A value as an exact expression, or ∞."""
     if isinstance(value, list | tuple) or getattr(value, "ndim", None):
         raise InputError("a value is one number or expression. For arrays, use a .function().")
-    endless = isinstance(value, str) and value.strip().lower().lstrip("+") in _INFINITY
-    return sympy.oo if endless or value is sympy.oo or value == math.inf else exact(value)
-
-
-_INFINITY = ("inf", "infinity", "oo", "∞")
+    return sympy.oo if is_infinity(value) else exact(value)
 
 
 def _member(protocol: Protocol, values: dict[str, Expr]) -> Protocol | None:
@@ -197,10 +193,14 @@ def _member(protocol: Protocol, values: dict[str, Expr]) -> Protocol | None:
             size.check(value)
             values[(value.is_number and size.option) or size.name] = value
     numbers = [x for x in catalogue.options(protocol.family) if x in values and values[x].is_number]
-    picked = {x: int(y) if (y := values.pop(x)).is_Integer else str(y) for x in numbers}
+    picked = {x: _as_option(values.pop(x)) for x in numbers}
     if picked and protocol.family:
         return catalogue.bundled(protocol.family, {**protocol.options, **picked})
     return None
+
+
+def _as_option(number: Expr) -> int | str:
+    return int(number) if number.is_Integer else "inf" if number is sympy.oo else str(number)
 
 
 def _quantity(protocol: Protocol, name: str) -> Quantity:

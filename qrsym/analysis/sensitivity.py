@@ -21,12 +21,12 @@ from qrsym.algebra.expansion import Centre, Expansion
 from qrsym.algebra.field import is_zero
 from qrsym.algebra.functions import Entropy, spelt_out
 from qrsym.algebra.numbers import DIGITS, compute, precision, vouched
-from qrsym.algebra.parse import exact, plain, substitution
+from qrsym.algebra.parse import plain, substitution
 from qrsym.analysis import methods
 from qrsym.analysis.calculus import Step, derived, own_parameters, require_real
 from qrsym.analysis.evaluation import Evaluation, Nested, each, entries
 from qrsym.analysis.planner import plan
-from qrsym.analysis.question import Question, Spelling, ask, spelt
+from qrsym.analysis.question import Question, Spelling, ask, given_value, spelt
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError, unknown
 from qrsym.solvers.dense import Balls
 from qrsym.solvers.solver import InfiniteError
@@ -77,9 +77,7 @@ def line(question: Question, at: Mapping[str, object], name: object, spelling: S
     fixed = {plain(x.name): value for x, value in question.at.items()}
     own = [plain(p.name) for p in own_parameters(question)]
     given = {spelt(key, own, spelling): value for key, value in at.items()}
-    values = fixed | {
-        key: exact(value) for key, value in given.items() if fixed.get(key) is not sympy.oo
-    }
+    values = fixed | {key: given_value(value) for key, value in given.items()}
     name = spelt(name, [*own, *values], spelling)
     require_real(question, name, {})
     if name not in values and name not in own:

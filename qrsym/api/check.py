@@ -13,6 +13,7 @@ from scipy import stats
 
 from qrsym.algebra.parse import exact, plain
 from qrsym.alphabet import legible
+from qrsym.analysis.question import given_value
 from qrsym.api import model as models
 from qrsym.api.causes import Cause, causes
 from qrsym.api.goodness import Function, Law, Tally, combined, p_values
@@ -175,7 +176,7 @@ def _point(model: models.Model, at: Mapping[str, object]) -> tuple[dict[str, obj
     """The other values, and tau. Those that refer to tau, or to each other, become numbers."""
     request = models.question(model, "latency", at, numbers=True)
     numbers = {symbol.name: value for symbol, value in request.at.items()}
-    values = {plain(str(name)): exact(value) for name, value in at.items()}
+    values = {plain(str(name)): given_value(value) for name, value in at.items()}
     referred = {symbol.name for value in values.values() for symbol in value.free_symbols}
     point: dict[str, object] = {
         name: numbers.get(name, numbers.get(name.removesuffix("_"), value))

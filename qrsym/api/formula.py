@@ -14,6 +14,7 @@ from qrsym.algebra.digits import any_length
 from qrsym.algebra.field import Field
 from qrsym.algebra.forms.display import Display
 from qrsym.algebra.functions import Entropy, Recurrence, spelt_out
+from qrsym.algebra.powers import released
 from qrsym.algebra.ratio import Poly, Ratio
 from qrsym.alphabet import legible
 from qrsym.analysis.calculus import Derived, Step, derived, expanding, stated, summed, variable
@@ -40,7 +41,8 @@ class Formula:
 
     def series(self, name: str, around: object = 0, terms: int = 2) -> Formula:
         """The first non-zero terms around a number. `.expr` has them without the remainder."""
-        return self._then(expanding(variable(self._question, name, python_names), around, terms))
+        parameter = variable(self._question, name, python_names)
+        return self._then(expanding(self._question, parameter, around, terms, self._steps))
 
     def _then(self, step: Step) -> Formula:
         return Formula(self._question, (*self._steps, step), self._source)
@@ -84,7 +86,7 @@ class Formula:
     @cached_property
     def expr(self) -> Expr:
         """A SymPy expression, or matrix. A recurrence of symbolic length is its equations."""
-        value: Expr = each(self._form.solver.lower, self._form.value)
+        value: Expr = each(lambda x: released(self._form.solver.lower(x)), self._form.value)
         if isinstance(value, list):
             return self._matrix(value)
         if isinstance(value, Recurrence):
@@ -101,10 +103,12 @@ class Formula:
     def fraction(self) -> tuple[Poly, Poly]:
         """The coprime FLINT numerator and denominator of a rational function."""
         ratio, quantity = self._form.value, self._question.quantity
-        if isinstance(ratio, Ratio):
+        if isinstance(ratio, Ratio) and all(
+            x.is_Symbol for x in self._form.solver.field.generators
+        ):
             field = self._form.solver.field
         elif isinstance(self.expr, Expr) and not quantity.axes:
-            field = Field([expr := spelt_out(self.expr)])
+            field = Field([expr := spelt_out(self.expr)], hold=False)
             ratio = field.lift(expr)
         if not isinstance(ratio, Ratio) or not all(x.is_Symbol for x in field.generators):
             raise InputError(f"{quantity.name} is not one rational function. Use .expr.")

@@ -16,6 +16,7 @@ from sympy import Expr
 
 from qrsym.algebra.field import Field, is_zero, natural
 from qrsym.algebra.parse import Point, exact, substitution
+from qrsym.algebra.powers import released
 from qrsym.alphabet import legible
 from qrsym.budget import require_size
 from qrsym.errors import InputError, listing, unknown
@@ -173,8 +174,8 @@ class Chain:
         except InfiniteError:
             return sympy.oo
         if isinstance(answer, list):
-            return sympy.ImmutableMatrix([list(map(solver.lower, row)) for row in answer])
-        return solver.lower(answer)
+            return sympy.ImmutableMatrix([[released(solver.lower(x)) for x in y] for y in answer])
+        return released(solver.lower(answer))
 
     def _passage(self, source: State, target: State) -> Passage:
         return longrun.passage(self, [self.index(source)], {self.index(target)}).lumped()
@@ -198,7 +199,9 @@ class Chain:
     def matrix(self) -> sympy.ImmutableMatrix:
         """P, with P[i, j] the probability that the transition from state i leads to state j."""
         size, rows = len(self.states), longrun.jumps(self)
-        return sympy.ImmutableMatrix(size, size, lambda i, j: rows[i].get(j, 0))
+        return sympy.ImmutableMatrix(
+            size, size, lambda i, j: released(rows[i][j]) if j in rows[i] else 0
+        )
 
     def accessible(self, source: State, target: State) -> bool:
         """Whether one step or more can lead from the source to the target."""

@@ -28,6 +28,7 @@ Domain: TypeAlias = Literal[
     "nonnegative",
     "real",
     "count",
+    "cutoff",
     "steps",
     "levels",
     "time",
@@ -65,6 +66,8 @@ class Parameter:
     def check(self, value: Expr) -> None:
         """Refuse a number outside the domain."""
         meaning, low, high, whole = getattr(calling, f"_{self.domain.upper()}")
+        if value.has(sympy.nan, sympy.zoo):
+            raise InputError(f"{self.name} must be {meaning}, and has no value here.")
         fraction = whole and not (value.is_Integer or value is sympy.oo)
         if value.is_number and (fraction or not (value.is_extended_real and low <= value <= high)):
             shown = value if value.is_Integer else sympy.sstr(value.evalf(20), full_prec=False)

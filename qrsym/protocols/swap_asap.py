@@ -7,7 +7,7 @@ from functools import cache
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.parse import Point
+from qrsym.algebra.parse import Point, is_infinity
 from qrsym.budget import MAX_STATES, require_size
 from qrsym.errors import InputError
 from qrsym.markov.chain import Chain
@@ -30,7 +30,7 @@ from qrsym.protocols.trees import composed, one_join
 from qrsym.protocols.trees.pairs import link, substituted, swap
 
 PARAMETERS = (LINK, SWAP, WERNER, DECAY)
-CUTOFF = Parameter("c", "The age at which a pair is discarded", "count", option="cutoff")
+CUTOFF = Parameter("c", "The age at which a pair is discarded", "cutoff", option="cutoff")
 p, p_s, w_0, decay = symbols(PARAMETERS)
 
 Span = tuple[int, int]  # the two nodes of a pair
@@ -105,7 +105,9 @@ def swap_asap(links: int = 2, cutoff: int | str | None = None) -> Protocol:
     """A swap-as-soon-as-possible chain. For two links, cutoff=c keeps the cut-off a symbol."""
     title = f"Swap as soon as possible on {whole('links', links)} link{'s' * (links > 1)}"
     free = cutoff == CUTOFF.name
-    age = None if cutoff is None or free else whole("cutoff", cutoff, least=0)
+    age = (
+        None if cutoff is None or free or is_infinity(cutoff) else whole("cutoff", cutoff, least=0)
+    )
     new = link(p, werner=w_0)
     tree = swap(new, new, p=p_s, decay=decay, cutoff=CUTOFF.symbol if free else age)
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import sympy
 
 from qrsym.algebra.digits import any_length
+from qrsym.algebra.expansion import Centre
 from qrsym.algebra.forms.display import Display
 from qrsym.algebra.functions import spelt_out
 from qrsym.algebra.ratio import Ratio
-from qrsym.analysis.calculus import derived, expanding
+from qrsym.analysis.calculus import Step, derived
 from qrsym.analysis.methods import closed_form
 from qrsym.analysis.quantities import QUANTITIES
 from qrsym.analysis.question import Question, ask
@@ -141,7 +142,8 @@ def _small_p(model: Model) -> Display | None:
     if not model.family or any(p.indexed for p in links):
         return None
     at = {p.name: LINK.name for p in links if p.name not in (LINK.name, SWAP.name)}
-    question, steps = ask(model.protocol, "latency", at), [expanding(LINK, 0, 2)]
+    question = ask(model.protocol, "latency", at)
+    steps = [Step(LINK.symbol, Centre(LINK.symbol, sympy.S.Zero), 2)]
     try:
         form = closed_form(question)
         return latex.fit(orders.display(form, steps, derived(form, steps)))

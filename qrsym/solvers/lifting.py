@@ -9,6 +9,7 @@ from sympy import Expr
 
 from qrsym.algebra.field import Field, total
 from qrsym.algebra.functions import Entropy, Recurrence
+from qrsym.algebra.powers import Held
 from qrsym.algebra.ratio import Poly, bernstein, coefficients, factored, variables
 from qrsym.errors import InputError
 from qrsym.solvers.program import ONE, ZERO, Node, call, constant, inline, literal, vectorised
@@ -61,8 +62,10 @@ class Lifter:
             field = Field([expr])
             ratio = field.lift(expr)
             return self._factored(ratio.num, field) / self._factored(ratio.den, field)
-        if expr.is_Pow and expr.exp.is_Integer:
-            return self(expr.base) ** int(expr.exp)
+        if isinstance(expr, Held) and self._is_probability(expr):
+            return vectorised("np.exp", self._logarithm(expr))
+        if isinstance(expr, Held) or (expr.is_Pow and expr.exp.is_Integer):
+            return self(expr.args[0]) ** int(expr.args[1])
         if expr.is_Pow and expr.exp == sympy.S.Half:
             return call("_root", self(expr.base))
         if expr.is_Pow and not self._is_probability(expr):
@@ -79,14 +82,14 @@ class Lifter:
 
     def _is_probability(self, expr: Expr) -> bool:
         """Whether to treat the expression as one whose complement is known accurately."""
-        if expr.is_Pow:
-            base = expr.base
+        if expr.is_Pow or isinstance(expr, Held):
+            base = expr.args[0]
             known = base.free_symbols <= set(self.probabilities)
             return not base.is_number and (known or base.as_coeff_Add()[0] == 1)
         return expr in self.probabilities or expr.func is sympy.exp
 
     def _logarithm(self, power: Expr) -> Node:
-        base, exponent = power.as_base_exp()
+        base, exponent = power.args if isinstance(power, Held) else power.as_base_exp()
         if base is sympy.E:
             return self(exponent)
         return vectorised("_log_power", self(base), self(1 - base), self(exponent))

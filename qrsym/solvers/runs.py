@@ -15,7 +15,7 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import Field, V
-from qrsym.algebra.functions import Held
+from qrsym.algebra.powers import Held
 from qrsym.algebra.ratio import Ratio
 
 Equations: TypeAlias = list[dict[int, Expr]]  # x_i = Σ a_j x_j, where a negative j is a constant

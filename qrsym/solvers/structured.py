@@ -11,8 +11,9 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import is_zero
-from qrsym.algebra.functions import Held, Recurrence
+from qrsym.algebra.functions import Recurrence
 from qrsym.algebra.parse import Point, substitution
+from qrsym.algebra.powers import Held, held
 from qrsym.solvers.passage import Passage
 from qrsym.solvers.pivots import pivots
 from qrsym.solvers.runs import Equations, runs, substitute, summed, without_loop
@@ -30,7 +31,7 @@ class Structured(Solver[Expr]):
     """Values are expressions, in which a high power is Held."""
 
     def lift(self, expr: Expr) -> Expr:
-        return expr
+        return held(expr)
 
     def apply(self, function: Callable[..., Expr], *values: Expr) -> Expr:
         return function(*values)
@@ -39,7 +40,8 @@ class Structured(Solver[Expr]):
         return is_zero(left - right)
 
     def formula(self, expr: Expr, at: Point) -> Expr:
-        put, names, held = substitution(at), {}, {}
+        at = {x: held(value) for x, value in at.items()}
+        put, names, powers = substitution(at), {}, {}
         for power in expr.atoms(sympy.Pow):
             times, unit = power.exp.as_coeff_Mul()
             if power.exp.is_number or not (times.is_Integer and abs(times) <= 4):
@@ -47,8 +49,8 @@ class Structured(Solver[Expr]):
             n, base = put(unit), put(power.base)
             if n.is_Integer and n >= _HELD_FROM[unit.is_number or base.is_number]:
                 names[power] = name = sympy.Dummy()
-                held[name] = Held(base, n) ** times
-        return substitution({**at, **held})(expr.xreplace(names)).replace(
+                powers[name] = Held(base, n) ** times
+        return substitution({**at, **powers})(expr.xreplace(names)).replace(
             Recurrence, Recurrence.unrolled
         )
 

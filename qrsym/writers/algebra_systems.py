@@ -9,11 +9,16 @@ from sympy import Basic
 from sympy.core.function import Application, AppliedUndef
 from sympy.logic.boolalg import BooleanAtom
 from sympy.printing.mathematica import MCodePrinter, known_functions
+from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
+from qrsym.algebra.digits import literal
 from qrsym.algebra.field import term_count
+from qrsym.algebra.powers import Held
 from qrsym.errors import InputError
 from qrsym.writers.names import ascii_name, identifiers
+
+_GROUP = 100  # terms between two brackets
 
 
 class _ForSympy(StrPrinter):  # type: ignore[misc]
@@ -25,6 +30,33 @@ class _ForSympy(StrPrinter):  # type: ignore[misc]
         name: str = symbol.name
         taken = hasattr(sympy, name) or hasattr(builtins, name) or keyword.iskeyword(name)
         return f"Symbol({name!r})" if taken or not name.isidentifier() else name
+
+    def _print_Add(self, total: sympy.Add) -> str:
+        """Python's compiler nests once for each +, so a long sum is a sum of bracketed groups."""
+        if len(total.args) <= _GROUP:
+            return str(super()._print_Add(total))
+        terms = list(map(self._print, self._as_ordered_terms(total)))
+        while len(terms) > _GROUP:
+            starts = range(0, len(terms), _GROUP)
+            terms = [f"({' + '.join(terms[i : i + _GROUP])})" for i in starts]
+        return " + ".join(terms).replace(" + -", " - ")
+
+    def _print_Mul(self, product: sympy.Mul) -> str:
+        """The same for a long product."""
+        if len(product.args) <= _GROUP:
+            return str(super()._print_Mul(product))
+        factors = [self.parenthesize(x, PRECEDENCE["Mul"]) for x in product.args]
+        starts = range(0, len(factors), _GROUP)
+        return "*".join(f"({'*'.join(factors[i : i + _GROUP])})" for i in starts)
+
+    def _print_Integer(self, number: sympy.Integer) -> str:
+        return literal(number.p)
+
+    def _print_Rational(self, number: sympy.Rational) -> str:
+        return f"{literal(number.p)}/{literal(number.q)}"
+
+    def _print_Held(self, power: Held) -> str:
+        return f"Pow({self.stringify(power.args, ', ')}, evaluate=False)"
 
     def _print_Indexed(self, entry: sympy.Indexed) -> str:
         return f"IndexedBase({entry.base.name!r})[{self.stringify(entry.indices, ', ')}]"
@@ -43,6 +75,7 @@ _WOLFRAM_FORMS = {
     ("betainc", 4): "Beta[{2}, {3}, {0}, {1}]",
     ("betainc_regularized", 4): "BetaRegularized[{2}, {3}, {0}, {1}]",
     ("frac", 1): "Mod[{0}, 1]",  # FractionalPart keeps the sign
+    ("Held", 2): "Power[{0}, {1}]",
     ("Heaviside", 2): "Piecewise[{{{{1, {0} > 0}}, {{{1}, {0} == 0}}}}]",  # θ has no value at 0
     ("LambertW", 1): "ProductLog[{0}]",
     ("LambertW", 2): "ProductLog[{1}, {0}]",

@@ -5,50 +5,85 @@ A cancelled fraction of independent parts is safe in floats. Where parts are rel
 """
 
 import textwrap
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Sequence
 
 import sympy
 from sympy import Expr
-from sympy.printing.precedence import PRECEDENCE
-from sympy.printing.str import StrPrinter
 
+from qrsym.algebra.digits import literal
 from qrsym.algebra.field import Field, natural
 from qrsym.algebra.functions import Entropy, Recurrence
+from qrsym.algebra.powers import Held
+from qrsym.protocols.declaration import Parameter
 from qrsym.solvers.lifting import Runtime
 
+# No name of Python's own stands here, since a parameter may hide it. A number is of the type d.
 _FORMS = {
-    sympy.exp: "d({}).exp()",
-    sympy.log: "d({}).ln()",
-    sympy.Abs: "abs({})",
-    sympy.Max: "d({}).max({})",
-    sympy.floor: "d(math.floor({}))",
-    sympy.ceiling: "d(math.ceil({}))",
-    sympy.binomial: "d(math.comb(int({}), int({})))",
+    sympy.exp: "{}.exp()",
+    sympy.log: "{}.ln()",
+    sympy.Abs: "{}.copy_abs()",
+    sympy.Max: "{}.max({})",
+    sympy.floor: "_decimal_floor({})",
+    sympy.ceiling: "(-_decimal_floor(-{}))",
+    sympy.binomial: "_decimal_binomial({}, {})",
     sympy.KroneckerDelta: "d({} == {})",
+    sympy.Pow: "_decimal_power({}, {})",
+    Held: "({} ** {})",
+    type(sympy.E): "d(1).exp()",
 }
+_OPERATORS = {sympy.Add: " + ", sympy.Mul: " * "}
+_GROUP = 50  # operands in a row; Python's compiler nests once for each
 
 
-class _Decimals(StrPrinter):  # type: ignore[misc]
-    """Python in which every number that is not whole is of the type d."""
+def _uses(expr: Expr) -> Counter[Expr]:
+    """How often each part is an operand. A shared part is entered once."""
+    uses, pending = Counter[Expr](), [expr]
+    while pending:
+        uses[part := pending.pop()] += 1
+        pending += part.args if uses[part] == 1 else ()
+    return uses
 
-    printmethod = None
 
-    def _print(self, expr: Expr) -> str:
-        if expr.is_Rational:
-            return f"d({expr.p})" if expr.q == 1 else f"(d({expr.p}) / {expr.q})"
-        if expr is sympy.E:
-            return "d(1).exp()"
-        if expr.func in _FORMS:
-            return _FORMS[expr.func].format(*map(self._print, expr.args))
-        return str(super()._print(expr))
+def _in_decimals(expr: Expr, arguments: Sequence[Expr]) -> str:
+    """A lambda of d and the arguments. It names each part that it uses more than once."""
+    uses, steps = _uses(expr), list[str]()
+    indices = {x.limits[0][0] for x in uses if isinstance(x, sympy.Sum)}
+    texts = {x: f"a{place}" for place, x in enumerate([*arguments, *sorted(indices, key=str)])}
+    head = ", ".join(["d", *map(texts.__getitem__, arguments)])
 
-    def _print_Pow(self, power: Expr) -> str:
-        base, exponent = (self.parenthesize(x, PRECEDENCE["Pow"]) for x in power.args)
-        return f"d({base}).sqrt()" if power.exp == sympy.S.Half else f"{base} ** {exponent}"
+    def written(part: Expr) -> str:
+        if part not in texts:
+            texts[part] = operation(part)
+            if part.args and uses[part] > 1 and not (indices and part.free_symbols & indices):
+                steps.append(f"b{len(steps)} := {texts[part]}")
+                texts[part] = f"b{len(steps) - 1}"
+        return texts[part]
 
-    def _print_Sum(self, total: sympy.Sum) -> str:
-        term, index, low, high = map(self._print, (total.function, *total.limits[0]))
-        return f"sum({term} for {index} in map(d, range(int({low}), int({high}) + 1)))"
+    def operation(part: Expr) -> str:
+        if part.is_Rational:
+            return f"d({literal(part.p)})" if part.q == 1 else quotient(part)
+        if isinstance(part, sympy.Sum):
+            term, index, low, high = map(written, (part.function, *part.limits[0]))
+            return f"_decimal_sum({term} for {index} in _decimal_range({low}, {high}))"
+        operands = list(map(written, part.args))
+        if part.is_Pow and part.exp is sympy.S.Half:
+            return f"{operands[0]}.sqrt()"
+        if part.is_Pow and part.exp.is_Integer:
+            return f"({operands[0]} ** {part.exp})"
+        if part.func in _FORMS:
+            return _FORMS[part.func].format(*operands)
+        while len(operands) > 1:
+            groups = (operands[i : i + _GROUP] for i in range(0, len(operands), _GROUP))
+            operands = [f"({_OPERATORS[part.func].join(group)})" for group in groups]
+        return operands[0]
+
+    def quotient(number: Expr) -> str:
+        return f"(d({literal(number.p)}) / {literal(number.q)})"
+
+    result = written(expr)
+    lines = (textwrap.fill(f"{x},", 88, break_long_words=False) for x in (*steps, result))
+    return f"lambda {head}: (\n{textwrap.indent(chr(10).join(lines), '    ')}\n)[-1]"
 
 
 def _harmonic(total: sympy.Sum) -> Expr:
@@ -67,11 +102,11 @@ def _safe(part: Expr) -> bool:
 
 
 def _printable(part: Expr) -> bool:
-    plain = part.is_Symbol or part.is_Rational or part.is_Add or part.is_Mul or part.is_Pow
-    return plain or part.func in (*_FORMS, sympy.Sum, sympy.Tuple) or part is sympy.E
+    known = (*_FORMS, *_OPERATORS, sympy.Sum, sympy.Tuple)
+    return part.is_Symbol or part.is_Rational or part.func in known
 
 
-def keeping_digits(expr: Expr, probabilities: Collection[Expr]) -> Expr:
+def keeping_digits(expr: Expr, parameters: Sequence[Parameter]) -> Expr:
     """The expression for floats, or else a call of the runtime that evaluates it in decimals."""
     quick = expr.replace(lambda x: isinstance(x, sympy.Sum), _harmonic)
     if quick.has(Recurrence) or (
@@ -81,22 +116,11 @@ def keeping_digits(expr: Expr, probabilities: Collection[Expr]) -> Expr:
     expr = expr.replace(
         Entropy, lambda x: -(x * sympy.log(x) + (1 - x) * sympy.log(1 - x)) / sympy.log(2)
     )
-    if not all(map(_printable, sympy.preorder_traversal(expr))):
+    if not all(map(_printable, _uses(expr))):
         return quick
-    free = sorted(expr.free_symbols, key=natural)
-    every = [*free, *(expr.atoms(sympy.Symbol) - {*free})]
-    names = {x: sympy.Symbol(f"a{place}") for place, x in enumerate(every)}
-    with sympy.evaluate(False):
-        renamed = expr.xreplace(names)
-    head = ", ".join(["d", *(str(names[x]) for x in free)])
-    body = (
-        _Decimals({"order": "none"})
-        .doprint(renamed)
-        .replace("*", " * ")
-        .replace("  *  *  ", " ** ")
-    )
-    lines = textwrap.indent(
-        textwrap.fill(body, 88, break_long_words=False, break_on_hyphens=False), "    "
-    )
-    places = "".join(f", {place}" for place, x in enumerate(free) if x in probabilities)
-    return Runtime(sympy.Symbol(f"_precisely(lambda {head}: (\n{lines}\n){places})"), *free)
+    free, kinds = sorted(expr.free_symbols, key=natural), {p.symbol: p for p in parameters}
+    moving = {i: kinds[x].domain for i, x in enumerate(free) if x in kinds and not kinds[x].whole}
+    places = "".join(f", {i}" for i, domain in moving.items() if domain == "probability")
+    reals = [i for i, domain in moving.items() if domain != "probability"]
+    code = f"_precisely({_in_decimals(expr, free)}{places}{f', reals={reals}' * bool(reals)})"
+    return Runtime(sympy.Symbol(code), *free)

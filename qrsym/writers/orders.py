@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from functools import cache
 from itertools import groupby
 
 import sympy
 from sympy import Expr
 from sympy.printing.printer import Printer
 
+from qrsym.algebra.derivative import can_cancel
 from qrsym.algebra.expansion import Centre, Expansion, Remainder
 from qrsym.algebra.field import Field
 from qrsym.algebra.forms.display import Display
@@ -27,7 +27,8 @@ from qrsym.algebra.forms.tree import (
     quotient,
     unsigned,
 )
-from qrsym.algebra.functions import Entropy, Held
+from qrsym.algebra.functions import Entropy
+from qrsym.algebra.powers import Held, released
 from qrsym.analysis.calculus import Derived, Step, stated, structure
 from qrsym.analysis.evaluation import Nested, each, entries
 from qrsym.analysis.methods import ClosedForm, closed_form
@@ -83,28 +84,20 @@ def _derivative(question: Question, value: Nested[Expr], structured: Expr | None
     """The cancelled fraction, or the structure if that is shorter and proved equal to it."""
     if structured is None:
         return _as_quantity(question, value)
-    held = [x for x in Field([structured]).generators if isinstance(x, Held)]
+    held = [x for x in Field([structured], hold=False).generators if isinstance(x, Held)]
     options = [_as_quantity(question, value, structured)]
-    if not held or equations.terms(value) < _LONG:
+    if can_cancel(structured) and (not held or equations.terms(value) < _LONG):
         with suppress(TooLargeError):
             options.insert(0, _as_quantity(question, value))
     best = min(options, key=lambda option: option.fitted().length)
-    if best is options[-1] and not _equal(structured, value):
+    if best is options[-1] and can_cancel(structured) and not _equal(structured, value):
         return _as_quantity(question, value)
     return best
 
 
 def _equal(structured: Expr, value: Expr) -> bool:
-    powers = {x: sympy.Pow(*x.args) for x in Field([structured]).generators if isinstance(x, Held)}
-
-    @cache
-    def released(part: Expr) -> Expr:
-        if part in powers or not part.args:
-            return powers.get(part, part)
-        return part.func(*map(released, part.args))
-
-    field = Field([released(structured), value])
-    return field.lift(released(structured)) == field.lift(value)
+    field = Field([structured, value])
+    return field.lift(structured) == field.lift(value)
 
 
 def _partial(left: Tree, names: Sequence[Tree], latex: Latex) -> Tree:
@@ -204,13 +197,12 @@ class _Rising(Expr):  # type: ignore[misc]
 def for_mathematica(series: Expansion) -> Expr:
     """The series with its O[…], for `algebra_systems.for_mathematica` to print."""
     remainders = ((r.centre.x, r.centre.point, sympy.Rational(r.order)) for r in series.remainders)
-    terms = (x.replace(Entropy, Entropy.spelt_out) for x in series.summands)
+    terms = (released(x).replace(Entropy, Entropy.spelt_out) for x in series.summands)
     return _Rising(sympy.Tuple(*terms), sympy.Tuple(*remainders))
 
 
 def coded(question: Question, steps: Sequence[Step], value: Nested[Expr]) -> Question:
     """The question whose function gives the value."""
-    probabilities = [p.symbol for p in question.inputs if p.domain == "probability"]
     meaning = f"{question.quantity.meaning} This is {' of '.join(map(str, steps[::-1]))}."
-    safe = each(lambda x: keeping_digits(x, probabilities), value)
+    safe = each(lambda x: keeping_digits(x, question.inputs), value)
     return stated(question, safe, meaning=docstring_text(meaning))

@@ -93,7 +93,7 @@ def _head(
         "title": comment(title),
         "renamed": [(name, comment(old)) for old, name in names.items() if name != old],
         "defaults": [
-            (_quoted(names[p.name]), written(exact(p.default)))
+            (_quoted(names[p.name]), "inf" if p.default is sympy.oo else written(exact(p.default)))
             for p in parameters
             if p.default is not None
         ],

@@ -14,7 +14,7 @@ from qrsym import Chain
 from qrsym.algebra.field import Field
 from qrsym.algebra.forms.display import Display
 from qrsym.algebra.forms.tree import ONE, atom, product, total
-from qrsym.algebra.functions import Held
+from qrsym.algebra.powers import Held
 
 p, p_a, p_b, decay = sympy.symbols("p p_a p_b decay")
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .arithmetic import _plain, _Wide
+from .arithmetic import _growing, _plain, _Wide
 
 # What a value must be, its two bounds, and whether it is whole.
 _Domain = tuple[str, float, float, bool]
@@ -16,8 +16,9 @@ _Argument = tuple[str, Any, _Domain]
 _LARGEST = sys.float_info.max
 _PROBABILITY = ("a probability in [0, 1]", 0.0, 1.0, False)
 _POSITIVE = ("a positive number", 5e-324, _LARGEST, False)
-_REAL = ("a finite number", -_LARGEST, _LARGEST, False)
+_REAL = ("a number, or inf", -_LARGEST, np.inf, False)
 _COUNT = ("a whole number from 0", 0.0, _LARGEST, True)
+_CUTOFF = ("a whole number from 0, or inf", 0.0, np.inf, True)
 _NONNEGATIVE = ("a finite number from 0", 0.0, _LARGEST, False)
 _TIME = ("a number from 0, or inf", 0.0, np.inf, False)
 _WHOLE_TIME = ("a whole number from 0, or inf", 0.0, np.inf, True)
@@ -32,7 +33,8 @@ def _evaluate(
     """Run the kernel like a ufunc. `shape` is that of its result and `width` its memory a point."""
     numbers = []
     for _, value, (_, low, high, whole) in arguments:
-        if not isinstance(value, (float, int)) or not low <= value <= high or (whole and value % 1):
+        plain = isinstance(value, (float, int)) and low <= value <= high and value <= _LARGEST
+        if not plain or (whole and value % 1):
             break
         numbers.append(float(value))
     else:
@@ -74,6 +76,7 @@ def _broadcast(
     flat = result.reshape(-1, *shape)
     views: list[Any] = [np.broadcast_to(a, points) if a.size > 1 else a for a in arrays]
     views = [v.reshape(-1) if v.flags.c_contiguous else v.flat for v in views]
+    unbounded = [i for i, (*_, domain) in enumerate(arguments) if domain[2] == np.inf]
     for start in range(0, len(flat), size):
         block = flat[start : start + size]
         values: list[Any] = [
@@ -82,6 +85,9 @@ def _broadcast(
             else np.asarray(view[start : start + size], float)
             for view, array in zip(views, arrays, strict=True)
         ]
+        if any(np.isinf(values[i]).any() for i in unbounded):
+            block[...] = _plain(kernel(*map(_growing, values)))
+            continue
         try:
             block[...] = _plain(kernel(*values))
         except ZeroDivisionError:  # `_call` gives Python's floats for scalars

@@ -28,7 +28,7 @@ from qrsym.algebra.forms.tree import (
     total,
     unsigned,
 )
-from qrsym.algebra.functions import Held
+from qrsym.algebra.powers import Held
 from qrsym.algebra.ratio import Poly, Ratio
 
 _MAX_TERMS = 2500  # a longer part is not cancelled, nor is any that holds it
@@ -61,7 +61,7 @@ class Outline:
 
     def __init__(self, expr: Expr, shortener: Shortener, near: Sequence[Expr] = ()) -> None:
         self.expr, self.near = expr, near
-        self.field = Field([expr, *near])
+        self.field = Field([expr, *near], hold=False)
         self.ring = shortener.ring(self.field)
         self.ratio = cache(self._ratio)
         self._choice = cache(self._chosen)
@@ -141,12 +141,11 @@ class Outline:
         return Display(((name, tidied(tree)),), tuple((x, tidied(y)) for x, y in named.items()))
 
     def equals(self, ratio: Ratio, field: Field) -> bool:
-        """Whether that form, with all its powers multiplied out, cancels to this fraction."""
-        powers = [x.args if isinstance(x, Held) else (x, 1) for x in self.field.generators]
-        both = Field([*field.generators, *(base for base, _ in powers)])
+        """Whether that form, multiplied out, cancels to this fraction."""
+        both = Field([*field.generators, *self.field.generators])
         if both.generators != field.generators:
             ratio = _moved(ratio.num, field, both) / _moved(ratio.den, field, both)
-        values, (tree, named) = [both.lift(base) ** int(n) for base, n in powers], self._best
+        values, (tree, named) = list(map(both.lift, self.field.generators)), self._best
         return evaluated(tree, both.lift(sympy.S.One), values.__getitem__, named) == ratio
 
     def _tree(self, expr: Expr) -> Tree:

@@ -13,7 +13,8 @@ from qrsym.algebra.field import Field
 from qrsym.algebra.forms.polynomials import Polynomials
 from qrsym.algebra.forms.quotients import shortest
 from qrsym.algebra.forms.tree import ONE, Tree, atom, minus, tidied
-from qrsym.algebra.functions import Entropy, Held
+from qrsym.algebra.functions import Entropy
+from qrsym.algebra.powers import Held
 from qrsym.algebra.ratio import Ratio
 from qrsym.algebra.spelling import has_bar
 

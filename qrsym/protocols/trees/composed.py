@@ -12,7 +12,7 @@ from sympy import Expr
 
 from qrsym.algebra.field import V, natural
 from qrsym.algebra.parse import Point
-from qrsym.errors import InputError, NoPairError
+from qrsym.errors import InputError, NoPairError, TooLargeError
 from qrsym.markov.validity import one_symbol_a_name
 from qrsym.protocols.declaration import ARGUMENT, Domain, Parameter, Protocol, Result, Shortcut
 from qrsym.protocols.renewal import NEVER, retried, retried_moments, z
@@ -23,6 +23,7 @@ from qrsym.solvers.solver import InfiniteError, Solver
 if TYPE_CHECKING:
     from qrsym.solvers.composition import Composition
 
+_TINY = sympy.Float("1e-4000")
 _SHAPING = ("time", "cutoff")
 _MEANINGS = {
     "p": "The success probability of a {}",
@@ -76,6 +77,7 @@ def _parameters(root: Pair) -> tuple[Parameter, ...]:
             )
         if value.is_Symbol and found[value].domain == "real":
             whole: Domain = "steps" if pair.kind == "link" else "count"
+            whole = "cutoff" if key == "cutoff" else whole
             domain = whole if key in _SHAPING else "probability"
             kind = "distillation" if pair.kind == "distill" else pair.kind
             found[value] = replace(found[value], meaning=_MEANINGS[key].format(kind), domain=domain)
@@ -161,10 +163,20 @@ def _lone_link(link: Pair) -> Shortcut:
 
 
 def _fraction(value: Expr) -> Fraction:
-    """The number, to 60 digits if it is irrational. A symbol plays no part in what is asked."""
+    """A number in [0, 1] as a fraction, which keeps 60 digits of it and of 1 minus it.
+
+    A symbol plays no part in what is asked.
+    """
     if not value.is_number:
         return Fraction(1)
-    return Fraction(value.p, value.q) if value.is_Rational else Fraction(str(value.evalf(60)))
+    if value.is_Rational:
+        return Fraction(value.p, value.q)
+    low, rest = (x.evalf(60, maxn=5000) for x in (value, 1 - value))
+    if rest < 0.5:  # floats cannot tell a smaller remainder from that one
+        return 1 - Fraction(str(max(rest, _TINY)))
+    if low < _TINY:
+        raise TooLargeError(f"{low:.2g} is too small for floating point. Give 0 in its place.")
+    return Fraction(str(low))
 
 
 def _composition(root: Pair) -> "Composition":

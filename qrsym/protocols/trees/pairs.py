@@ -11,7 +11,7 @@ from weakref import WeakValueDictionary
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.parse import Point, exact, substitution
+from qrsym.algebra.parse import Point, exact, is_infinity, substitution
 from qrsym.errors import InputError, TooLargeError
 from qrsym.markov.validity import fault
 
@@ -118,7 +118,7 @@ def _pair(
     depth = max((x.depth + 1 for x in inputs), default=0)
     if depth > MAX_DEPTH:
         raise TooLargeError(f"the tree is past the limit of {MAX_DEPTH} levels.")
-    limit = None if cutoff is None else exact(cutoff)
+    limit = None if cutoff is None or is_infinity(cutoff) else exact(cutoff)
     fields = (kind, inputs, exact(p), exact(werner), decays, limit, exact(time), depth)
     pair = Pair(*fields)
     for key, value in (field for field in pair.fields() if field[1].is_number):
@@ -152,7 +152,9 @@ def substituted(root: Pair, at: Point, keys: Sequence[str] = ()) -> Pair:
         if x is None or (keys and key not in keys):
             return x
         if (result := put(x)).has(sympy.zoo, sympy.nan):
-            raise InputError(f"the {key} {x} divides by zero.")
+            raise InputError(f"the {key} {x} divides by zero, or has no limit.")
+        if result.is_infinite and key != "cutoff":
+            raise InputError(f"the {key} {x} is infinite.")
         return result
 
     for x in nodes(root):

@@ -132,6 +132,12 @@ def _vanishing(value: _Number) -> _Number:
     return value
 
 
+def _growing(value: _Real) -> _Wide:
+    """A number that tends to infinity in place of inf, so that T / (T + 1) is 1."""
+    endless = np.isinf(value)
+    return _Wide(np.where(endless, 1.0, value), np.where(endless, 100_000, 0))
+
+
 def _same(x: _Real, y: _Real) -> _Floats:
     """Whether two floats differ by rounding alone, as 0.3 / 0.1 and 3 do."""
     return np.where(np.isclose(x, y, rtol=1e-14, atol=0), 1.0, 0.0)

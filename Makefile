@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 READY := $(VENV)/ready
 
-.PHONY: derive figures pdf test lint lowest wheel-test bench peers
+.PHONY: derive figures pdf test sweeps lint lowest wheel-test bench peers
 .DELETE_ON_ERROR:
 
 derive: $(READY)
@@ -22,7 +22,10 @@ pdf: derive
 	@echo "Wrote build/formulae.pdf."
 
 test: $(READY)
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest -n auto -m "not sweep"
+
+sweeps: $(READY)
+	$(BIN)/python -m pytest -n auto -m sweep
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -32,7 +35,7 @@ lint: $(READY)
 
 # Old libraries call what their own dependencies have since deprecated. `make test` holds our calls.
 lowest: build/lowest.txt
-	PYTEST_ADDOPTS="-W ignore::DeprecationWarning" $(MAKE) VENV=build/lowest PINS=$< EXTRAS=dev peers derive test
+	PYTEST_ADDOPTS="-W ignore::DeprecationWarning" $(MAKE) VENV=build/lowest PINS=$< EXTRAS=dev peers derive test sweeps
 
 build/lowest.txt: .ci/lowest.py pyproject.toml requirements.txt
 	mkdir -p build

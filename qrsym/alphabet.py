@@ -17,6 +17,7 @@ ACCENTS = dict(
     )
 )
 _TYPED = {"−": "-", "–": "-", "≤": "<=", "≥": ">=", "→": "->", "…": "...", "×": "*", "²": "^2"}
+_TYPED |= {"′": "'", "∞": r"\infty"}
 _TYPED |= {letter: f"\\{name}" for letter, name in GREEK.items()}
 
 

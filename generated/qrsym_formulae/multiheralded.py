@@ -29,7 +29,7 @@ def throughput(
 ) -> float | NDArray[np.float64]:
     """The long-run number of pairs per unit of time.
 
-    π̃_n = Π(p_i, i = 1..n)/Σ(Π(p_j, j = 1..i), i = 0..n - 1)
+    π̃_n = Π(p_i, i = 1..n)/(1 + Σ(Π(p_j, j = 1..i), i = 1..n - 1))
 
     Parameters
     ----------
@@ -62,7 +62,7 @@ def throughput_variance(
 
     lim Nτ²Var[T] = A/B^3
     where A = B^2 - Σ((2*n - 2*i - 1)*Π(p_j, j = 1..i), i = 0..n - 1)/Π(p_i, i = 1..n)
-          B = Σ(Π(p_j, j = 1..i), i = 0..n - 1)/Π(p_i, i = 1..n)
+          B = (1 + Σ(Π(p_j, j = 1..i), i = 1..n - 1))/Π(p_i, i = 1..n)
 
     Parameters
     ----------
@@ -96,7 +96,7 @@ def throughput_variance_naive(
     """N times the variance of the throughput over N steps, if the steps were independent.
 
     Nτ²Var_iid[T] = A*(1 - A)
-    where A = Π(p_i, i = 1..n)/Σ(Π(p_j, j = 1..i), i = 0..n - 1)
+    where A = Π(p_i, i = 1..n)/(1 + Σ(Π(p_j, j = 1..i), i = 1..n - 1))
 
     Parameters
     ----------
@@ -129,7 +129,7 @@ def latency(
 ) -> float | NDArray[np.float64]:
     """The mean time from an empty start to the first pair.
 
-    L̄/τ = Σ(Π(p_j, j = 1..i), i = 0..n - 1)/Π(p_i, i = 1..n)
+    L̄/τ = (1 + Σ(Π(p_j, j = 1..i), i = 1..n - 1))/Π(p_i, i = 1..n)
 
     Parameters
     ----------
@@ -160,7 +160,7 @@ def latency_variance(
 ) -> float | NDArray[np.float64]:
     """The variance of the time to the first pair.
 
-    Var[L]/τ² = (Σ(Π(p_j, j = 1..i), i = 0..n - 1)/Π(p_i, i = 1..n))^2 - Σ((2*n - 2*i -
+    Var[L]/τ² = ((1 + Σ(Π(p_j, j = 1..i), i = 1..n - 1))/Π(p_i, i = 1..n))^2 - Σ((2*n - 2*i -
         1)*Π(p_j, j = 1..i), i = 0..n - 1)/Π(p_i, i = 1..n)
 
     Parameters
@@ -191,7 +191,7 @@ def latency_cv(
 ) -> float | NDArray[np.float64]:
     """The standard deviation of the latency, divided by its mean.
 
-    σ_L/L̄ = sqrt(1 - Π(p_i, i = 1..n)*A/(Σ(Π(p_j, j = 1..i), i = 0..n - 1))^2)
+    σ_L/L̄ = sqrt(1 - Π(p_i, i = 1..n)*A/(1 + Σ(Π(p_j, j = 1..i), i = 1..n - 1))^2)
     where A = Σ((2*n - 2*i - 1)*Π(p_j, j = 1..i), i = 0..n - 1)
 
     Parameters

@@ -29,6 +29,7 @@ _ACCENTS |= {r"\overline": "bar", r"\widehat": "hat", r"\widetilde": "tilde"}
 _ALPHABETS = {f"\\{x}": f"\\{x}" for x in ("mathbf", "mathcal", "mathit", "mathsf", "boldsymbol")}
 _ALPHABETS |= dict.fromkeys([r"\mathrm", r"\text", r"\textrm", r"\operatorname"], r"\mathrm")
 _SWITCHES = {r"\rm": r"\mathrm", r"\bf": r"\mathbf", r"\it": r"\mathit", r"\cal": r"\mathcal"}
+MEANS = ("F", "L", "T")  # with a bar, the mean fidelity, latency and throughput
 _LONGEST = 200  # characters, which also bounds the nesting
 
 
@@ -108,11 +109,11 @@ def _single(tokens: list[str], inner: bool) -> Spelling:
 
 
 def takes_bar(name: str) -> bool:
-    """Whether the name is one bare letter, with any scripts."""
+    """Whether the name is one bare letter, with any scripts, whose bar has no other meaning."""
     if spelling := from_tex(name):
         head = re.split("[_^]", spelling.tex)[0]
-        return len(_LETTERS.get(head, head)) == 1
-    return bool(re.fullmatch(r"[^\W\d][0-9]*(_.*)?", name))
+        return len(_LETTERS.get(head, head)) == 1 and head not in MEANS
+    return bool(re.fullmatch(r"[^\W\d_][0-9]*(_.*)?", name)) and name[0] not in MEANS
 
 
 def has_bar(name: str) -> bool:

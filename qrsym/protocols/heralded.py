@@ -112,11 +112,11 @@ def _sums(p: sympy.IndexedBase, n: Expr) -> tuple[Expr, Expr]:
     assert sympy.Poly(rest, total, slope).is_homogeneous and sympy.degree(rest, total) == 1
     summand = sympy.factor(rest.subs({total: passed, slope: i * passed}))
 
-    def summed(term: Expr) -> Expr:
-        return sympy.Sum(term.subs(passed, sympy.Product(p[j], (j, 1, i))), (i, 0, n - 1))
+    def summed(term: Expr, first: int = 0) -> Expr:
+        return sympy.Sum(term.subs(passed, sympy.Product(p[j], (j, 1, i))), (i, first, n - 1))
 
     every_round = sympy.Product(p[i], (i, 1, n))
-    mean = sympy.expand(mean).subs({total: summed(passed), last: every_round})
+    mean = sympy.expand(mean).subs({total: 1 + summed(passed, first=1), last: every_round})
     return mean, mean**2 - summed(summand) / every_round
 
 

@@ -66,6 +66,7 @@ def _writer(symbols: Iterable[Expr]) -> Callable[[Expr], str]:
     symbols = sorted(symbols, key=str)
     names = text_names(x.name for x in symbols)
     renamed = {x: sympy.Symbol(names[x.name]) for x in symbols}
+    renamed[sympy.E] = sympy.Symbol("exp(1)")  # SymPy's E may be a parameter's name
     return lambda expr: str(expr.xreplace(renamed)).replace("**", "^")
 
 

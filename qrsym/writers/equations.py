@@ -1,7 +1,6 @@
 """A closed form as equations with the paper's left-hand sides, in the shortest form found."""
 
 import math
-import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -23,7 +22,8 @@ from qrsym.budget import require_work
 from qrsym.protocols.declaration import Protocol, formulae
 from qrsym.solvers.structured import Structured
 from qrsym.solvers.symbolic import Closed
-from qrsym.writers.names import field_notation, latex_symbols, upright
+from qrsym.writers.labels import left_side, symbol_table
+from qrsym.writers.names import upright
 
 _BARS_PAY_FROM = 100  # a formula this long is sure to be shorter with bars
 _ONE_LINE = 60
@@ -38,10 +38,7 @@ _BASIC = {
 }
 _TAU = sympy.Dummy("tau", positive=True)
 # These are labelled with their unit. The others are labelled as their left-hand sides are.
-_TIMED = {
-    "latency": label(r"\bar{L}", "L̄"),
-    "latency-variance": label(r"\mathrm{Var}[L]", "Var[L]"),
-}
+_TIMED = {"latency": (r"\bar{L}", "L̄"), "latency-variance": (r"\mathrm{Var}[L]", "Var[L]")}
 
 
 def terms(value: Nested[Closed]) -> int:
@@ -51,10 +48,8 @@ def terms(value: Nested[Closed]) -> int:
 
 def display(form: ClosedForm, beside: Collection[str] = ()) -> Display:
     """The shortest form found. It may refer to the quantities that are printed `beside` it."""
-    question = form.question
-    names = {p.name for p in (*question.protocol.parameters, *question.inputs)}
     shown = _referring(form, beside) if beside else _standing_alone(form)
-    return replace(shown, aliases=tuple(field_notation(names).items()))
+    return replace(shown, symbols=symbol_table(form.question))
 
 
 def _standing_alone(form: ClosedForm) -> Display:
@@ -80,9 +75,11 @@ def _referring(form: ClosedForm, beside: Collection[str]) -> Display:
     """A quantity in those that are printed beside it, and then by itself if that is short."""
     question, alone = form.question, _standing_alone(form)
     labels = {
-        x: _TIMED.get(name) or _name(replace(question, quantity=QUANTITIES[name]))
+        x: left_side(question, *_TIMED[name])
+        if name in _TIMED
+        else _name(replace(question, quantity=QUANTITIES[name]))
         for name, x in _BASIC.items()
-    } | {_TAU: label(r"\tau", "τ")}
+    } | {_TAU: left_side(question, r"\tau", "τ")}
     units = {_BASIC[name]: _BASIC[name] / _TAU ** QUANTITIES[name].time for name in _TIMED}
 
     def labelled(expr: Expr) -> Tree:
@@ -95,8 +92,7 @@ def _referring(form: ClosedForm, beside: Collection[str]) -> Display:
     if not parts or not set(parts) <= set(beside):
         return alone
     ((name, own),), tree = alone.equations, labelled(relation)
-    plain = not alone.parts and all(x.kind != "over" for x in alone.nodes())
-    if plain and alone.length + tree.length <= _ONE_LINE:
+    if not alone.parts and alone.length <= _ONE_LINE:
         return Display(((Tree("equal", (name, tree)), own),))
     return Display(((name, tree),))
 
@@ -137,19 +133,9 @@ def _of_another(question: Question, name: str) -> Display:
 def _name(question: Question) -> Tree:
     quantity = question.quantity
     if quantity.name == "throughput" and (state := question.protocol.success):
-        return label(
-            rf"\tilde{{\pi}}_{{{state if state == 'n' else upright(state)}}}", f"π̃_{state}"
-        )
-    if quantity.argument and question.argument and question.argument.name.endswith("_"):
-        letter, name = (
-            rf"(?<![\\A-Za-z]){quantity.argument.name}(?![A-Za-z])",
-            question.argument.name,
-        )
-        tex = latex_symbols([name])[name]
-        return label(
-            re.sub(letter, lambda _: tex, quantity.latex), re.sub(letter, name, quantity.text)
-        )
-    return label(quantity.latex, quantity.text)
+        latex, text = left_side(question, r"\tilde{\pi}", "π̃", subscripted=True).value
+        return label(f"{latex}_{{{state if state == 'n' else upright(state)}}}", f"{text}_{state}")
+    return left_side(question, quantity.latex, quantity.text, subscripted=quantity.axes > 0)
 
 
 @dataclass(frozen=True)
@@ -174,7 +160,7 @@ def _written(asked: _Asked) -> Display:
     form = asked.form
     # 1 − x is worth a try for any parameter that is not known to be a count, a time or a rate.
     small = _small(form)
-    barred = _shortest(form, Shortener(small, bars=True))
+    barred = _shortest(form, Shortener(small, symbol_table(form.question).allows_bars))
     if barred.length > _BARS_PAY_FROM or not barred.barred():
         return barred
     return min(_shortest(form, Shortener(small, bars=False)), barred, key=lambda x: x.length)
@@ -255,7 +241,7 @@ def _cancelled(form: ClosedForm, shortener: Shortener) -> Display:
         [(i,) for i in states] if quantity.axes == 1 else [(i, j) for i in states for j in states]
     )
     compound = "_" in quantity.latex or "^" in quantity.latex
-    stem = [f"({x})" if compound else x for x in (quantity.latex, quantity.text)]
+    stem = [f"({x})" if compound else x for x in name.value]
     comma = ";" if any("," in state for state in states) else ","
 
     def entry(cell: tuple[str, ...], x: Closed) -> Equation:

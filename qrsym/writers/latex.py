@@ -4,15 +4,13 @@ import re
 from collections.abc import Callable, Sequence
 from itertools import accumulate
 
-import sympy
-
 from qrsym.algebra.forms.display import Display, Equation
-from qrsym.algebra.forms.tree import ZERO, Tree, atom
+from qrsym.algebra.forms.tree import ZERO, Tree
 from qrsym.errors import InputError
 from qrsym.writers import render
 from qrsym.writers.metrics import width
-from qrsym.writers.names import text_names, upright
-from qrsym.writers.notation import Latex, Piece, is_symbol, joined, text
+from qrsym.writers.names import upright
+from qrsym.writers.notation import Latex, Piece, joined, plain_text
 
 COLUMN = 231.8  # points, in quantumarticle; REVTeX has 246 and IEEEtran 252
 _POINTS = {"": 1, "pt": 1, "in": 72.27, "cm": 72.27 / 2.54, "mm": 72.27 / 25.4}
@@ -35,7 +33,7 @@ def points(length: float | str) -> float:
 
 def fit(display: Display, room: float = COLUMN) -> Display:
     """The display with the named parts that it needs at this width."""
-    latex = Latex(display.nodes(), display.aliases)
+    latex = Latex(display.nodes(), display.symbols)
     return display.fitted(lambda tree: latex.too_wide(tree, room - _MARGIN))
 
 
@@ -90,7 +88,7 @@ def _lines(
 
 def _layout(display: Display, room: float) -> tuple[list[list[str]], list[str]]:
     """The cells of a matrix, if it fits, and the lines below it."""
-    latex, legend = Latex(display.nodes(), display.aliases), display.legend()
+    latex, legend = Latex(display.nodes(), display.symbols), display.legend()
     grid: list[list[str]] = []
     if display.matrix:
         grid = display.grid(latex.tex, upright)
@@ -135,14 +133,10 @@ def mathjax(display: Display) -> list[str]:
 
 def terminal(display: Display, shown: Callable[[str], str] = str) -> str:
     """A fitted display as plain text, each piece of which passes through `shown`."""
-    names = text_names(sorted({node.value.name for node in display.nodes() if is_symbol(node)}))
-
-    def renamed(tree: Tree) -> Tree | None:
-        name = names.get(tree.value.name) if is_symbol(tree) else None
-        return atom(sympy.Symbol(name)) if name else None
+    text = plain_text(display.nodes(), display.symbols)
 
     def written(tree: Tree) -> str:
-        return shown(text(tree.rewritten(renamed)))
+        return shown(text(tree))
 
     lines = [f"{written(left)} = {written(right)}" for left, right in display.equations]
     if display.matrix:

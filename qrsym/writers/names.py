@@ -83,8 +83,13 @@ def _without_tex(name: str) -> str:
 
 
 def text_names(names: Iterable[str]) -> dict[str, str]:
-    """Each name in plain text, where TeX's braces and carets would read as arithmetic."""
-    return identifiers(names, _without_tex, lambda _: False)
+    """Each name in plain text, where a sign, a brace or a first digit would read as arithmetic."""
+
+    def clean(name: str) -> str:
+        text = "".join(x if f"_{x}".isidentifier() else "_" for x in _without_tex(name))
+        return text if text.isidentifier() else f"x{text}"
+
+    return identifiers(names, clean, lambda _: False)
 
 
 def identifiers(

@@ -1,19 +1,29 @@
 """Trees as LaTeX, in pieces between which a line may break, and as plain text."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import sympy
 
+from qrsym.algebra.forms.symbols import SymbolTable
 from qrsym.algebra.forms.tree import ONE, Tree, nesting, unsigned
 from qrsym.writers.metrics import width
-from qrsym.writers.names import latex_symbols, upright
+from qrsym.writers.names import latex_symbols, text_names, upright
 
-_CONSTANTS = {sympy.pi: (r"\pi", "pi"), sympy.E: ("e", "e"), sympy.oo: (r"\infty", "inf")}
-_FUNCTIONS = {"log": r"\ln", "log2": r"\log_{2}", "h": "h"} | {
-    x: f"\\{x}" for x in ("sin", "cos", "max")
-}
+# A constant's or a function's spellings in LaTeX and in text. The first that is free is used.
+_SPELLINGS: dict[object, list[tuple[str, str]]] = {
+    sympy.E: [("e", "exp(1)"), (r"\exp(1)", "exp(1)")],
+    sympy.pi: [(r"\pi", "pi"), (r"\arccos(-1)", "acos(-1)")],
+    sympy.I: [("i", "sqrt(-1)"), (r"\sqrt{-1}", "sqrt(-1)")],
+    sympy.oo: [(r"\infty", "inf"), (r"\infty", "∞")],
+    "h": [("h", "h"), ("h_{2}", "h_2"), (r"\mathrm{entropy}", "entropy")],
+    "O": [(r"\mathrm{O}", "O"), (r"\mathcal{O}", "BigO")],
+    "kroneckerdelta": [(r"\delta", "δ"), (r"\delta^{\mathrm{K}}", "KroneckerDelta")],
+    "log": [(r"\ln", "log")],
+    "log2": [(r"\log_{2}", "log2")],
+    "ceiling": [("", "ceil")],
+} | {x: [(f"\\{x}", x)] for x in ("sin", "cos", "max")}
 _FENCES = {
     "floor": (r"\lfloor", r"\rfloor"),
     "ceiling": (r"\lceil", r"\rceil"),
@@ -37,6 +47,17 @@ def is_symbol(tree: Tree) -> bool:
     return tree.kind == "atom" and bool(tree.value.is_Symbol)
 
 
+def _spelling(thing: object, table: SymbolTable) -> tuple[str, str]:
+    """A constant or a function in LaTeX and in text, as no name in use reads."""
+    usual = upright(thing) if isinstance(thing, str) else str(sympy.latex(thing))
+    *options, last = _SPELLINGS.get(thing) or [(usual, str(thing)), (upright(thing), str(thing))]
+    return next((pair for pair in options if not any(map(table.has, pair))), last)
+
+
+def _names(nodes: Iterable[Tree], table: SymbolTable) -> list[str]:
+    return sorted(table.names.union(node.value.name for node in nodes if is_symbol(node)))
+
+
 def _bracketed(parent: Tree, place: int) -> bool:
     """Whether the part of a product, a power or a Σ in this place needs brackets."""
     kind = parent.parts[place].kind
@@ -55,11 +76,12 @@ def _tall(tree: Tree) -> bool:
 
 
 class Latex:
-    """Sets trees that hold the given symbols, some of them under other names."""
+    """Sets trees that hold the table's symbols, and those among the given nodes."""
 
-    def __init__(self, nodes: Iterable[Tree], aliases: Iterable[tuple[str, str]] = ()) -> None:
+    def __init__(self, nodes: Iterable[Tree], table: SymbolTable) -> None:
         self._set: dict[tuple[Tree, bool], str] = {}
-        self.symbols = latex_symbols((n.value.name for n in nodes if is_symbol(n)), dict(aliases))
+        self.table = table
+        self.symbols = latex_symbols(_names(nodes, table), dict(table.aliases))
 
     def tex(self, tree: Tree, small: bool = False) -> str:
         """The tree on one line. `small` is for inside a fraction or a script."""
@@ -97,6 +119,8 @@ class Latex:
                     penalty = depth + (4 if place and parts[place - 1].length > 8 else 14)
                     pieces += [Piece(gap * bool(place) + first.tex, penalty, r"\times "), *rest]
                 return pieces
+            case "power" if parts[0].value is sympy.E and self.table.has("e"):
+                return [Piece(rf"\exp({self._script(parts[1])})")]
             case "power":
                 wrap = _bracketed(tree, 0) or self._has_superscript(parts[0])
                 *rest, last = self._factor(parts[0], wrap, small, depth)
@@ -113,10 +137,7 @@ class Latex:
                 ]
                 inner[-1] = inner[-1]._replace(tex=inner[-1].tex[:-1])
                 first, *rest = self._enclosed(inner, tree, small, 0)
-                return [
-                    Piece((_FUNCTIONS.get(tree.value) or upright(tree.value)) + first.tex),
-                    *rest,
-                ]
+                return [Piece(_spelling(tree.value, self.table)[0] + first.tex), *rest]
         return [Piece(self._solid(tree, small))]
 
     def _has_superscript(self, base: Tree) -> bool:
@@ -130,7 +151,7 @@ class Latex:
             case "atom", value if value.is_Symbol:
                 return self.symbols.get(value.name) or latex_symbols([value.name])[value.name]
             case "atom", value:
-                return _CONSTANTS[value][0] if value in _CONSTANTS else str(sympy.latex(value))
+                return _spelling(value, self.table)[0]
             case "bar", _:
                 symbol = self.tex(parts[0])
                 letter = re.match(r"\\?[A-Za-z]+(?=[_^])", symbol)
@@ -145,7 +166,8 @@ class Latex:
             case "call", "sqrt":
                 return f"\\sqrt{{{self.tex(parts[0], small)}}}"
             case "call", "kroneckerdelta":
-                return f"\\delta_{{{','.join(map(self._script, parts))}}}"
+                delta, _ = _spelling(tree.value, self.table)
+                return f"{delta}_{{{','.join(map(self._script, parts))}}}"
         top, bottom = (self.tex(part, small=True) for part in parts)
         return f"\\{'frac' if tree.kind == 'quotient' else 'binom'}{{{top}}}{{{bottom}}}"
 
@@ -208,9 +230,17 @@ def joined(pieces: Sequence[Piece]) -> str:
     )
 
 
-def text(tree: Tree) -> str:
-    """The tree for a terminal."""
+def plain_text(nodes: Iterable[Tree], table: SymbolTable) -> Callable[[Tree], str]:
+    """What writes trees for a terminal. They hold the table's symbols and those among the nodes."""
+    names = text_names(_names(nodes, table))
+    return lambda tree: _text(tree, names, table)
+
+
+def _text(tree: Tree, names: Mapping[str, str], table: SymbolTable) -> str:
     parts = tree.parts
+
+    def text(part: Tree) -> str:
+        return _text(part, names, table)
 
     def wrapped(part: Tree, wrap: bool) -> str:
         return f"({text(part)})" if wrap else text(part)
@@ -218,8 +248,10 @@ def text(tree: Tree) -> str:
     match tree.kind:
         case "label":
             return str(tree.value[1])
+        case "atom" if tree.value.is_Symbol:
+            return names.get(tree.value.name, str(tree.value))
         case "atom":
-            return _CONSTANTS[tree.value][1] if tree.value in _CONSTANTS else str(tree.value)
+            return str(tree.value) if tree.value.is_Integer else _spelling(tree.value, table)[1]
         case "bar":
             return f"{text(parts[0])[0]}\u0304{text(parts[0])[1:]}"
         case "index":
@@ -252,5 +284,4 @@ def text(tree: Tree) -> str:
         case "over":
             body, index, low, high = map(text, parts)
             return f"{'Σ' if tree.value == 'sum' else 'Π'}({body}, {index} = {low}..{high})"
-    name = {"kroneckerdelta": "δ", "ceiling": "ceil"}.get(tree.value, tree.value)
-    return f"{name}({', '.join(map(text, parts))})"
+    return f"{_spelling(tree.value, table)[1]}({', '.join(map(text, parts))})"

@@ -15,6 +15,7 @@ from qrsym.algebra.expansion import Centre, Expansion, Remainder
 from qrsym.algebra.field import Field
 from qrsym.algebra.forms.display import Display
 from qrsym.algebra.forms.shorten import Shortener
+from qrsym.algebra.forms.symbols import SymbolTable
 from qrsym.algebra.forms.tree import (
     ONE,
     ZERO,
@@ -37,7 +38,7 @@ from qrsym.budget import require_work
 from qrsym.errors import TooLargeError
 from qrsym.writers import equations
 from qrsym.writers.decimals import keeping_digits
-from qrsym.writers.notation import Latex
+from qrsym.writers.notation import Latex, plain_text
 from qrsym.writers.python import docstring_text
 
 _MAX_TERMS = 20_000
@@ -59,16 +60,13 @@ def display(form: ClosedForm, steps: Sequence[Step], value: Nested[Derived]) -> 
             size, _MAX_TERMS, f"{size:,} terms are too many to typeset. Use --format sympy."
         )
         probabilities = frozenset(p.symbol for p in question.inputs if p.domain == "probability")
-        shortener = Shortener(probabilities, True)
+        shortener = Shortener(probabilities, shown.symbols.allows_bars)
         sides = [(left, _series(x, shortener)) for (left, _), x in zip(sides, series, strict=True)]
     names = [atom(step.x) for step in steps if not step.centre]
-    latex = Latex(
-        [*names, *(atom(p.symbol) for p in question.inputs if not p.indexed)], shown.aliases
-    )
     return replace(
         shown,
-        equations=tuple((_partial(left, names, latex), right) for left, right in sides),
-        matrix=shown.matrix and _partial(shown.matrix, names, latex),
+        equations=tuple((_partial(left, names, shown.symbols), right) for left, right in sides),
+        matrix=shown.matrix and _partial(shown.matrix, names, shown.symbols),
     )
 
 
@@ -100,7 +98,7 @@ def _equal(structured: Expr, value: Expr) -> bool:
     return field.lift(structured) == field.lift(value)
 
 
-def _partial(left: Tree, names: Sequence[Tree], latex: Latex) -> Tree:
+def _partial(left: Tree, names: Sequence[Tree], table: SymbolTable) -> Tree:
     """A quantity's label with ∂ around it. A recurrence's own equations stay as they are."""
     if left.kind != "label" or not names:
         return left
@@ -108,6 +106,7 @@ def _partial(left: Tree, names: Sequence[Tree], latex: Latex) -> Tree:
     def raised(n: int) -> tuple[str, str]:
         return (f"^{{{n}}}", str(n).translate(_RAISED)) if n > 1 else ("", "")
 
+    latex, written = Latex(names, table), plain_text(names, table)
     runs = [(x, raised(len(list(run)))) for x, run in groupby(names[::-1])]
     bare = r"\,".join(
         rf"\partial {{{latex.tex(x)}}}{n}" if n else rf"\partial {latex.tex(x)}"
@@ -117,7 +116,7 @@ def _partial(left: Tree, names: Sequence[Tree], latex: Latex) -> Tree:
     return label(
         rf"\frac{{\partial{order[0]}}}{{{bare}}}"
         + (f"({tex})" if "/" in tex or "-" in tex or r"\lim" in tex else rf"\,{tex}"),
-        f"∂{order[1]}({text})/" + "".join(f"∂{x.value}{n}" for x, (_, n) in runs),
+        f"∂{order[1]}({text})/" + "".join(f"∂{written(x)}{n}" for x, (_, n) in runs),
     )
 
 
@@ -150,7 +149,7 @@ def _times(rest: Tree, factor: Tree) -> Tree:
 def _series(series: Expansion, shortener: Shortener) -> Tree:
     step, terms = _step(series.centre, shortener), []
     for e, c in series.terms:
-        options = (replace(shortener, bars=bars).expression(c) for bars in (False, True))
+        options = (x.expression(c) for x in (replace(shortener, bars=False), shortener))
         negative, body = unsigned(min(options, key=lambda tree: tree.length + 2 * _barred(tree)))
         top, bottom = body.parts if body.kind == "quotient" else (body, ONE)
         factor = _power(step, abs(e))

@@ -19,11 +19,16 @@ def default_limit():
     assert after == 4300
 
 
-@pytest.mark.parametrize("form", ["latex", "text", "sympy", "mathematica", "__str__"])
+@pytest.mark.parametrize("form", ["latex", "text", "mathematica", "__str__"])
 def test_a_formula_holds_a_number_of_any_length(form):
     formula = qrsym.model("single-heralded").formula("latency-pmf", p="1e-10", t=500)
     digits = "".join(filter(str.isdigit, getattr(formula, form)().replace("break[0]", "")))
     assert str(fmpz(10**10 - 1) ** 499) in digits
+
+
+def test_sympy_reads_such_a_number_back_under_pythons_limit():
+    formula = qrsym.model("single-heralded").formula("latency-pmf", p="1e-10", t=500)
+    assert sympy.sympify(formula.sympy()) == sympy.Rational((10**10 - 1) ** 499, 10**5000)
 
 
 def test_so_do_functions_values_and_exports():

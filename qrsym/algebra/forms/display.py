@@ -10,8 +10,9 @@ from typing import TypeAlias
 
 import sympy
 
+from qrsym.algebra.forms.symbols import SymbolTable
 from qrsym.algebra.forms.tree import ONE, Tree, atom, has_fractions, minus, product, total, unsigned
-from qrsym.algebra.spelling import takes_bar
+from qrsym.algebra.spelling import MEANS, takes_bar
 
 Equation: TypeAlias = tuple[Tree, Tree]
 
@@ -27,7 +28,7 @@ class Display:
     parts: tuple[Equation, ...] = ()
     matrix: Tree | None = None  # the name of that matrix
     states: tuple[str, ...] = ()
-    aliases: tuple[tuple[str, str], ...] = ()  # names that are typeset as others
+    symbols: SymbolTable = SymbolTable()  # noqa: RUF009  it is frozen
 
     def nodes(self) -> Iterator[Tree]:
         """Every node on every right-hand side."""
@@ -55,11 +56,13 @@ class Display:
 
     def legend(self) -> list[Equation]:
         """All that follows "where": the parts, then the notation."""
-        x, barred = atom(sympy.Symbol("x")), self.barred()
+        x, barred = atom(sympy.Symbol(self._unused("xyuv")[0])), self.barred()
+        # With a parameter F, a rule for every bar would say that the mean fidelity is 1 − F.
+        general = len(barred) > 1 and not any(map(self.symbols.has, MEANS))
         legend = list(self.parts)
-        if barred:
-            bar = barred[0] if len(barred) == 1 else x
-            legend.append((Tree("bar", (bar,)), total([ONE, minus(bar)])))
+        legend += [
+            (Tree("bar", (y,)), total([ONE, minus(y)])) for y in ([x] if general else barred)
+        ]
         if any(node.kind == "call" and node.value == "h" for node in self.nodes()):
             terms = [product([y, Tree("call", (y,), "log2")]) for y in (x, total([ONE, minus(x)]))]
             legend.append((Tree("call", (x,), "h"), Tree("sum", tuple(map(minus, terms)))))
@@ -120,7 +123,13 @@ class Display:
         negative, last = unsigned(tree.parts[-1])
         if tree.parts[:-1] != (ONE,) or not negative or last.kind != "atom":
             return False
-        return not takes_bar(str(last.value)) and str(last.value) not in dict(self.aliases)
+        return not takes_bar(str(last.value)) and str(last.value) not in dict(self.symbols.aliases)
+
+    def _unused(self, letters: str) -> list[str]:
+        """The letters that start no name in use. If each does, a doubled letter serves."""
+        options = (x * n for n in count(1) for x in letters)
+        first = next(x for x in options if not self.symbols.starts_with(x))
+        return [x for x in letters if not self.symbols.starts_with(x)] or [first]
 
     def _lettered(self) -> Display:
         """Give the parts letters, in the order in which a reader meets them."""
@@ -131,10 +140,8 @@ class Display:
                 if node in bodies and node not in met:
                     met[node] = bodies[node]
                     sides.append(bodies[node])
-        taken = {str(n.value).split("_")[0] for n in self.nodes() if n.kind == "atom"}
-        letters = [x for x in _LETTERS if x not in taken]
-        stem = next(x for x in (*letters, *("A" * n for n in range(2, 99))) if x not in taken)
-        texts = letters if len(met) <= len(letters) else (f"{stem}_{n}" for n in count(1))
+        letters = self._unused(_LETTERS)
+        texts = letters if len(met) <= len(letters) else (f"{letters[0]}_{n}" for n in count(1))
         names = {x: atom(sympy.Symbol(text)) for x, text in zip(met, texts, strict=False)}
 
         def rename(tree: Tree) -> Tree:

@@ -16,7 +16,6 @@ from qrsym.algebra.forms.tree import ONE, Tree, atom, minus, tidied
 from qrsym.algebra.functions import Entropy
 from qrsym.algebra.powers import Held
 from qrsym.algebra.ratio import Ratio
-from qrsym.algebra.spelling import has_bar
 
 
 @dataclass(frozen=True)
@@ -71,9 +70,6 @@ class Shortener:
 @lru_cache(64)
 def _ring(generators: tuple[Expr, ...], shortener: Shortener) -> Polynomials:
     """Shared, because the quantities of a model have many factors in common."""
-    symbols = shortener.probabilities.union(*(g.free_symbols for g in generators))
-    if any(has_bar(str(symbol)) for symbol in symbols):  # or a mean n̄ would read as 1 − n
-        shortener = replace(shortener, bars=False)
     leaves = [replace(shortener.leaf(g), source=v + 1) for v, g in enumerate(generators)]
     # Counts and sums are large. Probabilities, and powers of them, are small.
     large = [

@@ -18,6 +18,7 @@ import typer
 import qrsym
 from qrsym.budget import MAX_STATES
 from qrsym.errors import InputError, unknown
+from qrsym.phrasing import with_flags
 
 app = typer.Typer(
     help="Exact closed forms for quantum repeater protocols.",
@@ -359,6 +360,7 @@ def check(
     raise typer.Exit(0 if verdict else 1)
 
 
+@with_flags()
 def main() -> None:
     """Run a command. Bad input ends in one message and status 2."""
     for stream in (sys.stdout, sys.stderr):

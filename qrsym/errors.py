@@ -1,18 +1,20 @@
 """What qrsym raises. Each message names the cause and the way out."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 from qrsym.alphabet import legible
+from qrsym.phrasing import phrased
 
-ASK_VALUE = "Ask eval for a value, or `value` in Python."
+ASK_VALUE = "Ask eval for a value."
 
 
 class InputError(ValueError):
     """The request cannot be met as it stands. The command line exits with status 2."""
 
     def __str__(self) -> str:
-        return legible(super().__str__())
+        return legible(phrased(super().__str__()))
 
 
 class TooLargeError(InputError):
@@ -44,6 +46,11 @@ def unknown(kind: str, name: object, choices: Iterable[object]) -> InputError:
     for nearest in get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.4):
         message += f' Did you mean "{folded[nearest]}"?'
     return InputError(f"{message} Valid: {listing(valid, 24) or 'none'}.")
+
+
+def note(message: str) -> None:
+    """Warn of something that the user may not have meant. The command line prints it as a note."""
+    warnings.warn(phrased(message), stacklevel=3)
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

@@ -20,7 +20,7 @@ from sympy import Expr
 
 from qrsym.algebra import alternating
 from qrsym.algebra.derivative import JUMPS, cancelled, derivative
-from qrsym.algebra.field import Field, is_zero
+from qrsym.algebra.field import Field, vanishes
 from qrsym.algebra.functions import Entropy, Recurrence, spelt_out
 from qrsym.algebra.powers import Held, held, raised, released
 from qrsym.algebra.ratio import Poly, Ratio, coefficients, variables
@@ -171,13 +171,7 @@ def _cut(series: _Series, centre: Centre, terms: int) -> Expansion:
 def _vanishes(c: Ratio, field: Field) -> bool:
     """Whether a coefficient is 0 through a relation between generators, such as (√y)² = y."""
     present = [field.generators[v] for v in variables(c.num)]
-    if (
-        len(c.num) < 2
-        or all(g.is_Symbol for g in present)
-        or any(g.has(sympy.Sum) for g in present)
-    ):
-        return False
-    return is_zero(field.expand(c.num))
+    return len(c.num) > 1 and not any(g.has(sympy.Sum) for g in present) and vanishes(c.num, field)
 
 
 class _Expander:

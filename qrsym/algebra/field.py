@@ -1,5 +1,6 @@
 """The border between SymPy expressions and FLINT polynomials."""
 
+import math
 import operator
 import re
 from collections import defaultdict
@@ -14,6 +15,8 @@ from sympy import Expr
 from qrsym.algebra.digits import any_length
 from qrsym.algebra.powers import Held, in_few_powers, released
 from qrsym.algebra.ratio import Poly, Ratio, signed_factors, variables
+
+_FLAT = (sympy.floor, sympy.ceiling, sympy.Max, sympy.Min, sympy.KroneckerDelta)
 
 
 class Number(Protocol):
@@ -176,24 +179,33 @@ def term_count(value: Ratio | Expr) -> int:
 def is_zero(expr: Expr) -> bool:
     """Whether the expression vanishes identically."""
     field = Field([expr])
-    residue = field.lift(expr)
-    present = [field.generators[v] for v in variables(residue.num)]
-    if not residue or all(g.is_Symbol for g in present):
-        return not residue
-    # Related parts, as in sin² + cos². One point rules out nearly all before the slow proof.
-    if _clearly_nonzero(residue.num, field):
+    return vanishes(field.lift(expr).num, field)
+
+
+def vanishes(poly: Poly, field: Field) -> bool:
+    """Whether a polynomial is 0, if only by a relation between generators, as in sin² + cos² − 1."""
+    present = [field.generators[v] for v in variables(poly)]
+    if poly.is_zero() or all(g.is_Symbol for g in present):
+        return bool(poly.is_zero())
+    if _clearly_nonzero(poly, field):  # one point rules out nearly all before the slow proof
         return False
-    plain = released(field.expand(residue.num))
+    plain = released(field.expand(poly))
     return not Field([plain], hold=False).lift(plain) or sympy.simplify(plain) == 0
 
 
 def _clearly_nonzero(poly: Poly, field: Field) -> bool:
-    """Whether its terms, at one point and in 60 digits, are far from cancelling."""
-    symbols = sorted({x for g in field.generators for x in g.free_symbols}, key=str)
-    point = {x: sympy.Rational(1009, 2357 + 334 * index) for index, x in enumerate(symbols)}
-    values = [g.xreplace(point).evalf(60) for g in field.generators]
+    """Whether its terms, at one point and in 60 digits, are far from cancelling.
+
+    A floor or a maximum is flat on a whole interval, so it takes a value of its own there.
+    """
+    present = {v: field.generators[v] for v in variables(poly)}
+    free = {x for g in present.values() for x in g.atoms(sympy.Symbol, *_FLAT)}
+    point = {x: sympy.Rational(1009, 2357 + 334 * i) for i, x in enumerate(sympy.ordered(free))}
+    values = {v: g.xreplace(point).evalf(60) for v, g in present.items()}
     terms = [
-        sympy.Mul(int(c), *(x ** int(n) for x, n in zip(values, powers, strict=True) if n))
+        math.prod(
+            (x ** int(powers[v]) for v, x in values.items() if powers[v]), start=sympy.S(int(c))
+        )
         for powers, c in poly.terms()
     ]
     margin = abs(sympy.Add(*terms).expand()) - 1e-45 * sympy.Add(*map(abs, terms))

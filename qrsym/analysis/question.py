@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,7 +15,7 @@ from qrsym.algebra.parse import Point, exact, is_infinity, plain, substitution
 from qrsym.analysis.evaluation import Quantity
 from qrsym.analysis.quantities import QUANTITIES, TAU, TIME, VARIABLE, at_infinity
 from qrsym.analysis.views import Views
-from qrsym.errors import InputError, listing, unknown
+from qrsym.errors import InputError, listing, note, unknown
 from qrsym.markov.validity import one_symbol_a_name
 from qrsym.protocols import catalogue
 from qrsym.protocols.declaration import Parameter, Protocol
@@ -170,7 +169,7 @@ def _mind_the_unit(time: Parameter, tau: str, given: Mapping[str, Expr]) -> None
     if t.is_number and t.is_finite and given[tau] != 1:
         advice = f"{time.name} is in units of {tau}. For a time T, give {time.name}="
         if not time.whole:
-            warnings.warn(f"{advice}T/{tau}.", stacklevel=2)
+            note(f"{advice}T/{tau}.")
         elif not t.is_Integer:
             raise InputError(f"{time.name} must be a whole number: {advice}floor(T/{tau}).")
 

@@ -1,13 +1,12 @@
 """A model for other tools."""
 
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 
 from qrsym.algebra.digits import any_length
 from qrsym.analysis.question import Question
 from qrsym.api import model as models
-from qrsym.errors import TooLargeError, unknown
+from qrsym.errors import TooLargeError, note, unknown
 from qrsym.protocols.trees.pairs import substituted
 from qrsym.readers.kinds import MAX_MEGABYTES
 from qrsym.writers import dot, prism, protocol_file
@@ -46,5 +45,5 @@ def _chain_file(question: Question) -> str:
             text = protocol_file.of_chain(chain, views.refined, title, question.inputs)
             if len(text) < MAX_MEGABYTES * 10**6 or views.refined.states == chain.states:
                 return text
-        warnings.warn("the fidelity is left out: its chain is too large for a file.", stacklevel=3)
+        note("the fidelity is left out: its chain is too large for a file.")
     return protocol_file.of_chain(chain, None, title, [p for p in question.inputs if not p.quality])

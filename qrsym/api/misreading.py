@@ -57,7 +57,7 @@ def require_latencies(
         if (plausible and not given.doubt) or combined(p_values(Tally.of(gaps), law)) >= alpha:
             raise InputError(
                 "the values rise as the clock at each delivery does. If they are that, give "
-                "--timestamps (timestamps=True). If they are sorted latencies, shuffle them."
+                "--timestamps. If they are sorted latencies, shuffle them."
             )
     if given.doubt:
         raise InputError(given.doubt)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import operator
-import warnings
 from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +18,7 @@ from qrsym.algebra.parse import Point, exact, substitution
 from qrsym.algebra.powers import released
 from qrsym.alphabet import legible
 from qrsym.budget import require_size
-from qrsym.errors import InputError, listing, unknown
+from qrsym.errors import InputError, listing, note, unknown
 from qrsym.markov import longrun, structure, validity
 from qrsym.markov.rules import Rule, explore
 from qrsym.solvers.passage import Durations, Passage, Rows
@@ -323,16 +322,34 @@ def _furnished(
 
     listed = isinstance(werner, Mapping) and not chain.pairs[chain.origin]
     if listed and entry(werner, chain.origin) != 1:
-        warnings.warn(
+        note(
             f'the Werner entry of the start, "{chain.start}", has no effect: a pair takes only '
-            "those of the states after it. Put it on the success state.",
-            stacklevel=3,
+            "those of the states after it. Put it on the success state."
         )
     indices = range(len(states))
     durations = tuple(map(wait, indices)) if duration is not None or rates else ()
     rows = [_off_diagonal(chain.rows[j], j) if races(j) else chain.rows[j] for j in like]
     entries = () if werner is None else tuple(entry(werner, i) for i in indices)
-    return replace(chain, rows=rows, werner=entries, durations=durations)
+    chain = replace(chain, rows=rows, werner=entries, durations=durations)
+    _note_timeless_decay(chain)
+    return chain
+
+
+def _note_timeless_decay(chain: Chain) -> None:
+    """Say that a Werner entry ignores the time spent in a state with rates.
+
+    An entry that is made of the state's own rates has allowed for that time already.
+    """
+    for i, (entry, duration) in enumerate(zip(chain.werner, chain.durations, strict=False)):
+        if duration is None and entry != 1 and i != chain.origin and not chain.pairs[i]:
+            total = sympy.Add(*chain.rows[i].values())
+            if total.is_number or not total.free_symbols <= entry.free_symbols:
+                note(
+                    f'the Werner entry of "{chain.states[i]}", a state with rates, counts once for '
+                    "each visit and ignores the time spent there. For a pair that decays at a rate "
+                    f"g, write R/(R + g), where R = {total} is the sum of the state's rates."
+                )
+                return
 
 
 def _off_diagonal(row: Mapping[int, Expr], own: int) -> Mapping[int, Expr]:

@@ -17,6 +17,7 @@ from qrsym.analysis.question import Question, ask
 from qrsym.api import model as models
 from qrsym.api.model import Model
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError, unknown
+from qrsym.phrasing import with_flags
 from qrsym.protocols.declaration import LINK, SWAP
 from qrsym.publishing.comparison import same
 from qrsym.publishing.derivation import Derivation, Report, Section, page
@@ -39,6 +40,7 @@ class _Entry:
 
 
 @any_length()
+@with_flags()  # the sheet quotes refusals, and reads the same whoever derives it
 def section(item: Derivation | Report) -> Section:
     """Derive it. Nothing is written."""
     if isinstance(item, Report):

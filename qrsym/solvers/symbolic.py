@@ -242,7 +242,7 @@ class Symbolic(Solver[Closed]):
             ) from None
 
     def continuous_cdf(self, passage: Passage, t: Expr) -> Expr:
-        advice = "Ask eval for a value, without --exact."
+        advice = "Ask eval for its digits."
         require_work(len(passage), 25, f"the chain is too large for a closed form. {advice}")
         start, rates = generator(passage)
         try:

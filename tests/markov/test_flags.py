@@ -22,6 +22,7 @@ DEAD_END = Case(
 )
 
 
+@pytest.mark.filterwarnings("ignore:.*ignores the time spent there")
 @settings(max_examples=25)
 @given(cases(STEPS) | cases(TIMES + RACES))
 @example(TRAPPED)
@@ -68,3 +69,20 @@ def test_with_no_pair_there_is_no_fidelity_and_no_key():
     assert qrsym.model("two-link").value("secret-key-rate", **at) == 0
     with pytest.raises(qrsym.InputError, match="no pair is delivered"):
         qrsym.model("two-link").value("fidelity", **at)
+
+
+def stored(entry):
+    """A pair waits for its partner, which comes at the rate b."""
+    rates = {"empty": {"held": "a"}, "held": {"done": "b"}}
+    return qrsym.Chain.from_rule(rates.get, "empty", "done", rates=True, werner={"held": entry})
+
+
+def test_a_note_says_that_an_entry_ignores_the_time_spent_in_a_state_with_rates():
+    with pytest.warns(UserWarning, match=r'"held".*ignores the time spent there.*R = b is'):
+        stored("decay")
+
+
+def test_the_entry_that_the_note_suggests_is_the_mean_decay_and_gets_no_note():
+    b, g, t = 3, 2, sympy.Symbol("t")
+    mean = sympy.integrate(b * sympy.exp(-b * t) * sympy.exp(-g * t), (t, 0, sympy.oo))
+    assert qrsym.model(stored("b/(b + g)")).exact("werner", a=1, b=b, g=g) == mean

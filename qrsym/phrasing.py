@@ -1,0 +1,58 @@
+"""Messages are written for the command line. A caller in Python reads them with Python's names."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_in_python = ContextVar("in_python", default=True)
+
+_WORD = r'(?!(?:and|are|is|one|or)\b)[^\s"]*[^\s".,;:]'
+# Each phrase and its counterpart in Python. At any place, the first that matches is taken.
+_PHRASES = {
+    r"as --at NAME=VALUE": "as a keyword argument, or in `at`",
+    r"with --at or --over": "in `at` or in `over`",
+    r"with --at(?! \S+=)": "among the arguments",
+    r'--at "([^"=]+)=([^"]*)"': r'\1="\2"',
+    r"--at '([^'=]+)=([^']*)'": r'\1="\2"',
+    r"--at ([^\s=]+)=inf\b": r'\1="inf"',
+    r"--at ([^\s=]+)=": r"\1=",
+    r"(?<=out )--at": "the argument",
+    r"--over ([^\s=]+)=([^\s:]+):([^\s:]*[^\s:.,])": r'over={"\1": (\2, \3)}',
+    r"--format (\w+)": r"`.\1()`",
+    r"--force": "`qrsym.limits(force=True)`",
+    r"--max-states": "`qrsym.limits(max_states=...)`",
+    r"--timestamps": "timestamps=True",
+    r"--column ([0-9]+|NUMBER)": r"column=\1",
+    r'--(column|layout|start|success) "([^"]*)"': r'\1="\2"',
+    rf"--(column|layout|start|success) ({_WORD})": r'\1="\2"',
+    r"Leave out --exact": "Use `value` in place of `exact`",
+    r"--(at|column|exact|layout|out|over|require|start|success)\b": r"`\1`",
+    r"([Aa]sk) eval --diff": r"\1 `value(quantity, name)`",
+    r"([Aa]sk|with) eval\b": r"\1 `value`",
+    r"Only show\b": "Only `formula`",
+    r"`qrsym derive`": "`qrsym.derive`",
+    r'"[^"]*"': r"\g<0>",  # the user's own text
+}
+
+
+@contextmanager
+def with_flags() -> Iterator[None]:
+    """Inside this block, messages name the command line's flags."""
+    before = _in_python.set(False)
+    try:
+        yield
+    finally:
+        _in_python.reset(before)
+
+
+def phrased(message: str) -> str:
+    """The message for whoever is calling."""
+
+    def counterpart(found: re.Match[str]) -> str:
+        own = ((re.compile(x).match(message, found.start()), y) for x, y in _PHRASES.items())
+        return next(match.expand(template) for match, template in own if match)
+
+    if not _in_python.get():
+        return message
+    return re.sub(rf"(?<![\w/\\-])(?:{'|'.join(_PHRASES)})", counterpart, message)

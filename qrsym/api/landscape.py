@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import math
+import sys
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -18,15 +19,18 @@ from qrsym.algebra.parse import exact, plain, substitution
 from qrsym.analysis import methods
 from qrsym.analysis.calculus import own_parameters
 from qrsym.analysis.evaluation import entries
-from qrsym.analysis.question import Question, require_whole, spelt, unrounded
+from qrsym.analysis.question import Question, given_value, require_whole, spelt, unrounded
 from qrsym.analysis.sensitivity import resolved
 from qrsym.api.model import Model, question
-from qrsym.errors import InputError, listing, unknown
+from qrsym.errors import InputError, TooLargeError, listing, unknown
 from qrsym.protocols import catalogue
 from qrsym.protocols.declaration import Parameter
-from qrsym.solvers.search import Axis, Floats
+from qrsym.solvers.search import EXACT_UP_TO, Axis, Floats
 from qrsym.writers import signatures
 from qrsym.writers.names import python_names
+
+FEW = 30  # points that are quicker to solve than a function is to make
+_FAR = 1e18  # where the finite numbers of a range without an end stop
 
 
 class Landscape:
@@ -36,13 +40,18 @@ class Landscape:
         self,
         model: Model,
         quantities: Iterable[str],
-        over: Mapping[str, tuple[Expr, Expr]],
-        at: Mapping[str, Expr],
-        mentioned: Collection[str],
+        ranges: Mapping[str, tuple[object, object]],
+        values: Mapping[str, object],
+        mentioned: Collection[str] = (),
     ) -> None:
         """`mentioned` are names that count as used, though no value holds them."""
+        over = {plain(str(name)): _range(name, ends) for name, ends in ranges.items()}
+        at = {plain(str(name)): given_value(value) for name, value in values.items()}
+        for name in over.keys() & at.keys():
+            raise InputError(f"{name} has both a range and a value. Give it one of them.")
         self.model, self.symbols = model, [sympy.Symbol(name) for name in over]
-        self.errors: list[InputError] = []  # one for each point that had no value
+        self.at, self.ranges = at, over
+        self.errors: dict[type, InputError] = {}  # the first of each kind, where a point had one
         given = {**at, **dict(zip(over, self.symbols, strict=True))}
         inner = {plain(x.name) for value in at.values() for x in value.free_symbols}
         self._sizes = {*model.options, *(p.name for p in model.protocol.parameters if p.option)}
@@ -50,7 +59,7 @@ class Landscape:
         stems = [p.name for p in model.protocol.parameters if p.indexed]
         picks = {x: y for x, y in lowest.items() if x in self._sizes or x.split("_")[0] in stems}
         probes = {name: question(model, name, picks) for name in quantities}
-        self._probes = {probe.quantity.name: probe for probe in probes.values()}
+        self.probes = {probe.quantity.name: probe for probe in probes.values()}
         self._own = {plain(p.name): p for x in probes.values() for p in own_parameters(x)}
         self._picks = picks.keys()
         names = {name: spelt(name, self._own, python_names) for name in given}
@@ -59,7 +68,9 @@ class Landscape:
                 raise unknown(f"parameter of {model.name}", name, [*self._own, *model.options])
         if len({*names.values()}) < len(names):
             raise InputError(f"a parameter is given twice, among {listing(names)}. Keep one name.")
-        defaults = {x: exact(p.default) for x, p in self._own.items() if p.default is not None}
+        defaults = {
+            x: given_value(p.default) for x, p in self._own.items() if p.default is not None
+        }
         self.values = resolved(defaults | {names[x]: y for x, y in given.items()} | given, over)
         self.axes = [
             self._axis(x, *ends) for x, ends in zip(self.symbols, over.values(), strict=True)
@@ -68,30 +79,72 @@ class Landscape:
         self.stepped = [  # real names that are taken in whole steps
             x for x, axis in zip(over, self.axes, strict=True) if axis.whole and x not in counts
         ]
-        for name in self._probes:
+        for name in self.probes:
             self._require_values(name)
+        for place in range(len(over)):
+            self._require_reach(place)
 
     @property
     def quantities(self) -> list[str]:
         """Their names, as the catalogue spells them."""
-        return list(self._probes)
+        return list(self.probes)
 
     def _axis(self, x: Expr, low: Expr, high: Expr) -> Axis:
         own = {p.symbol: self.values.get(name, p.symbol) for name, p in self._own.items()}
-        whole = any(x in probe.on_grid(own) for probe in self._probes.values())
+        whole = any(x in probe.on_grid(own) for probe in self.probes.values())
         whole |= any(x in unrounded(self.values[y]) for y in self._sizes & self.values.keys())
         for end in (low, high):
-            if whole:
+            if whole and end is not sympy.oo:
                 require_whole(x, end)
             for name in (name for name, value in self.values.items() if value == x):
                 if name in self._own:
                     self._own[name].check(end)
-        return Axis(float(low), float(high), whole)
+        first = float(low)
+        last = float(high) if high is not sympy.oo else max(_FAR, min(1e6 * first, 1e308))
+        coarse = whole and max(-first, last) > EXACT_UP_TO
+        if low != high and last - first <= coarse * 1e-6 * abs(last):
+            raise InputError(
+                f"the ends of the range of {x} are too close for floating point. Give a range to "
+                f"n, and write {x} in terms of n with --at."
+            )
+        return Axis(first, last, whole)
+
+    def _require_reach(self, place: int) -> None:
+        """Refuse a range of sizes if nine tenths of it are out of reach.
+
+        To find where its values end would take the largest chains that can be built, one by one.
+        """
+        x, axis = self.symbols[place], self.axes[place]
+        sizes = [y for y in self._sizes & self.values.keys() if self.values[y].has(x)]
+        if not sizes or not axis.whole or axis.high - axis.low < FEW:
+            return
+        point = [y.low if y.whole else y.low / 2 + y.high / 2 for y in self.axes]
+        point[place] += axis.high // 10 - axis.low // 10
+        put = substitution(dict(zip(self.symbols, self.numbers(point), strict=True)))
+        try:
+            question(self.model, self.quantities[0], {y: put(self.values[y]) for y in sizes})
+            try:
+                self.balls(self.quantities, point)
+            except InputError as error:
+                if isinstance(error, TooLargeError) and not self.functions:
+                    raise
+        except InputError as error:
+            raise type(error)(
+                f"most of the range of {x} is out of reach, so lower its upper end. "
+                f"Already at {x} = {point[place]:.15g}, {error}"
+            ) from None
+
+    def parameter(self, name: str) -> Parameter | None:
+        """The parameter that a name with a range is, or else the one that it stands for."""
+        own = [*self.model.protocol.parameters, *self._own.values()]
+        named = (p for p in own if name in (plain(p.name), p.option))
+        held = (p for p in own if self.values.get(plain(p.name)) == sympy.Symbol(name))
+        return next(named, None) or next(held, None)
 
     def _require_values(self, quantity: str) -> None:
-        probe = self._probes[quantity]
+        probe = self.probes[quantity]
         if probe.quantity.axes:
-            raise InputError(f"{quantity} is not one number, so it has no optimum and no bound.")
+            raise InputError(f"{quantity} is not one number, so it has no optimum, bound or curve.")
         needed = {plain(p.name) for p in probe.inputs}
         held = (self.values.get(name, sympy.Symbol(name)) for name in needed)
         missing = {x.name for value in held for x in value.free_symbols} - {*map(str, self.symbols)}
@@ -101,12 +154,32 @@ class Landscape:
             )
 
     def _taken(self, quantity: str, values: Mapping[str, Expr]) -> dict[str, Expr]:
-        own = {plain(p.name) for p in own_parameters(self._probes[quantity])}
+        own = {plain(p.name) for p in own_parameters(self.probes[quantity])}
         return {x: value for x, value in values.items() if x in own or x in self._picks}
+
+    def numbers(self, point: Iterable[float]) -> list[Expr]:
+        """A point's exact coordinates. The top of an axis stands for ∞ if its range has no end."""
+        found = []
+        for x, axis, (low, high) in zip(point, self.axes, self.ranges.values(), strict=True):
+            ends = {axis.low: low, axis.high: high}
+            found.append(ends[x] if x in ends else exact(x))
+        return found
+
+    def general(self, quantity: str) -> Question:
+        """One quantity's question, with symbols for the names that have ranges."""
+        model, values = self.model, self._taken(quantity, self.values)
+        for option in [x for x in model.options if x in values and not values[x].is_number]:
+            assert model.family
+            module = inspect.getmodule(catalogue.families()[model.family])
+            declared = (x for x in vars(module).values() if isinstance(x, Parameter))
+            symbols = {x.option: x.name for x in declared if x.option == option}
+            chosen = {**self.probes[quantity].protocol.options, **symbols}
+            model = Model(catalogue.bundled(model.family, chosen))
+        return question(model, quantity, values)
 
     def asked(self, quantity: str, point: Iterable[float]) -> Question:
         """One quantity's question at a point."""
-        put = substitution(dict(zip(self.symbols, map(exact, point), strict=True)))
+        put = substitution(dict(zip(self.symbols, self.numbers(point), strict=True)))
         values = self._taken(quantity, {name: put(x) for name, x in self.values.items()})
         return question(self.model, quantity, values, numbers=True)
 
@@ -127,19 +200,11 @@ class Landscape:
     def functions(self) -> dict[str, Callable[[Floats], Floats]]:
         """A function of rows of points for each quantity, or none at all."""
         with suppress(InputError):
-            return {name: self._function(name) for name in self._probes}
+            return {name: self._function(name) for name in self.probes}
         return {}
 
     def _function(self, quantity: str) -> Callable[[Floats], Floats]:
-        model, values = self.model, self._taken(quantity, self.values)
-        for option in [x for x in model.options if x in values and not values[x].is_number]:
-            assert model.family
-            module = inspect.getmodule(catalogue.families()[model.family])
-            declared = (x for x in vars(module).values() if isinstance(x, Parameter))
-            symbols = {x.option: x.name for x in declared if x.option == option}
-            chosen = {**self._probes[quantity].protocol.options, **symbols}
-            model = Model(catalogue.bundled(model.family, chosen))
-        asked = question(model, quantity, values)
+        asked = self.general(quantity)
         function, columns = signatures.compiled(asked), [x.name for x in self.symbols]
         places = {p.name: columns.index(plain(p.name)) for p in asked.inputs}
 
@@ -149,7 +214,7 @@ class Landscape:
             except ValueError as error:  # some lie outside the model's domain
                 if len(points) > 1:
                     return np.concatenate([at(half) for half in np.array_split(points, 2)])
-                self.errors.append(InputError(f"{error}."))
+                self.errors.setdefault(InputError, InputError(f"{error}."))
                 found = math.nan
             return np.broadcast_to(found, len(points))
 
@@ -158,12 +223,35 @@ class Landscape:
     def floats(self, points: Floats, quick: bool) -> Floats:
         """A row of values for each point, and NaN where there are none."""
         if quick:
+            endless = [high is sympy.oo for _, high in self.ranges.values()]
+            if any(endless):
+                tops = np.where(endless, [axis.high for axis in self.axes], math.nan)
+                points = np.where(points == tops, math.inf, points)
             return np.column_stack([function(points) for function in self.functions.values()])
-        table = np.full((len(points), len(self._probes)), math.nan)
+        table = np.full((len(points), len(self.probes)), math.nan)
         for row, point in zip(table, points.tolist(), strict=True):
             try:
-                balls = self.balls(self._probes, point)
-                row[:] = [float(balls[name]) for name in self._probes]
+                balls = self.balls(self.probes, point)
+                row[:] = [float(balls[name]) for name in self.probes]
             except InputError as error:
-                self.errors.append(error)
+                self.errors.setdefault(type(error), error.with_traceback(None))
         return table
+
+
+def _range(name: object, ends: object) -> tuple[Expr, Expr]:
+    """The two ends as exact numbers. The upper one may be ∞."""
+    rule = f"the range of {name} must be two numbers, the lower first. Only the upper may be inf."
+    listed = ends if isinstance(ends, tuple | list | np.ndarray) else ()
+    try:
+        low, high = map(given_value, listed)
+    except ValueError:
+        raise InputError(rule) from None
+    finite = [low] if high is sympy.oo else [low, high]
+    if not all(x.is_number and x.is_real for x in finite) or low > high:
+        raise InputError(rule)
+    if any(math.isinf(x) or (x != 0 and abs(float(x)) < sys.float_info.min) for x in finite):
+        raise InputError(
+            f"the range of {name} goes beyond floating point. Give ends that are 0, or between "
+            "1e-307 and 1e308 in size."
+        )
+    return low, high

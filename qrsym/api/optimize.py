@@ -5,8 +5,10 @@ from __future__ import annotations
 import json
 import logging
 import math
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,19 +16,21 @@ from scipy import special
 from sympy import Expr
 
 from qrsym.algebra.numbers import decimal
-from qrsym.algebra.parse import exact, plain
+from qrsym.algebra.parse import plain
 from qrsym.analysis.quantities import QUANTITIES
-from qrsym.analysis.question import given_value
 from qrsym.analysis.sensitivity import resolved
 from qrsym.api import model as models
-from qrsym.api.landscape import Landscape
+from qrsym.api.landscape import FEW, Landscape
 from qrsym.api.requirements import Requirement, requirements
 from qrsym.errors import InputError, TooLargeError, listing
 from qrsym.solvers.search import Floats, Search
 
 _KEY_RATE = "secret-key-rate"
 _TIE = 1e-13  # values that are this near, relatively, may differ by rounding alone
-_FEW = 30  # points that are quicker to solve than a function is to make
+_MINUTE = 60.0  # of processor time, for the rest of a grid
+_WARM_UP = 2.0  # seconds that are not held against a grid: imports, caches and bad luck
+_FASTEST = {False: 5e-4, True: 5e-8}  # seconds for a point, by values and by generated functions
+_BEST = 1000  # points that are kept, in case the certain digits rule out the first ones
 _log = logging.getLogger("qrsym")
 
 
@@ -47,7 +51,12 @@ class Optimum:
 
     def json(self) -> str:
         """The point and the value. JSON has no infinite number, so that is the text "inf"."""
-        return json.dumps({"at": self.at, "value": "inf" if math.isinf(self.value) else self.value})
+
+        def written(x: float) -> float | str:
+            return "inf" if x == math.inf else x
+
+        at = {name: written(x) for name, x in self.at.items()}
+        return json.dumps({"at": at, "value": written(self.value)})
 
 
 def optimize(
@@ -66,37 +75,26 @@ def optimize(
     "fidelity>=0.9". If no point meets them, that is an InputError.
     """
     quantity = quantity.replace("_", "-")
-    ranges = {plain(str(name)): _range(name, ends) for name, ends in over.items()}
-    values = {plain(str(name)): given_value(value) for name, value in (at or {}).items()}
-    if not ranges:
+    if not over:
         raise InputError("there is nothing to choose. Give a range as --over NAME=LO:HI.")
-    for name in ranges.keys() & values.keys():
-        raise InputError(f"{name} has both a range and a value. Give it one of them.")
     rules = [
         x
         for text in ([require] if isinstance(require, str) else require)
         for x in requirements(text)
     ]
     mentioned = {plain(x.name) for rule in rules for x in rule.bound.free_symbols}
-    rules = [_with_number(rule, values) for rule in rules]
     if minimize is None:
         timed = quantity in QUANTITIES and QUANTITIES[quantity].time > 0
         minimize = timed or "variance" in quantity or quantity == "latency-cv"
     guided = quantity == _KEY_RATE and not minimize
     names = [quantity, *(rule.quantity for rule in rules), *["werner"] * guided]
-    landscape = Landscape(models.model(model), names, ranges, values, mentioned)
+    landscape = Landscape(models.model(model), names, over, at or {}, mentioned)
+    rules = [_with_number(rule, landscape.at) for rule in rules]
     problem = _Problem(landscape, 1 if minimize else -1, rules, progress)
     with np.errstate(all="ignore"):  # values may be infinite, or missing
-        problem.explore(guided)
+        if not problem.try_every_point():
+            problem.search(guided)
         return problem.optimum()
-
-
-def _range(name: object, ends: object) -> tuple[Expr, Expr]:
-    listed = ends if isinstance(ends, tuple | list | np.ndarray) else ()
-    numbers = [x for x in map(exact, listed) if x.is_number and x.is_real and math.isfinite(x)]
-    if not len(listed) == len(numbers) == 2 or numbers[0] > numbers[1]:
-        raise InputError(f"the range of {name} must be two numbers, the lower first.")
-    return numbers[0], numbers[1]
 
 
 def _with_number(rule: Requirement, at: Mapping[str, Expr]) -> Requirement:
@@ -107,7 +105,7 @@ def _with_number(rule: Requirement, at: Mapping[str, Expr]) -> Requirement:
 
 
 class _Problem:
-    """Explores a landscape, and keeps all values. The cost is `sign` times its first quantity."""
+    """Explores a landscape, and keeps its best. The cost is `sign` times its first quantity."""
 
     def __init__(
         self,
@@ -123,39 +121,51 @@ class _Problem:
             self.axes[i].high - self.axes[i].low + 1 if self.axes[i].whole else math.inf
             for i in self.varied
         )
-        self.quick = self.size > _FEW and bool(landscape.functions)
-        self.exhaustive = self.size <= _FEW or self.size <= self._affordable()
-        self.points: list[Floats] = []
-        self.tables: list[Floats] = []
-        self.count = 0
+        self.quick = self.size > FEW and bool(landscape.functions)
+        self._forget()
 
-    def _affordable(self) -> float:
-        """How many points are worth trying one and all."""
-        if self.quick:  # a quantity with an argument takes powers of a matrix at each point
-            return 2e4 if any(QUANTITIES[x].argument for x in self.landscape.quantities) else 1e6
-        if self.size > (most := 10_000 if len(self.varied) == 1 else 100):
-            return most
-        try:
-            asked = self.landscape.asked(
-                self.name, [(x.low + x.high) // 2 if x.whole else x.low for x in self.axes]
-            )
-            shortcuts = [x for x in asked.views.shortcuts if "value" in x.goals]
-        except InputError:
-            return most
-        if any(asked.quantity.follows_from(x.results) for x in shortcuts):
-            return most
-        return min(most, 1e5 / asked.protocol.size(asked.at, asked.quantity.quality))
+    def _forget(self) -> None:
+        self.points = np.empty((0, len(self.axes)))
+        self.table = np.empty((0, len(self.landscape.quantities)))
+        self.count, self.exhaustive = 0, False
+        self.landscape.errors.clear()
 
     def _values(self, points: Floats) -> Floats:
         tables = []
-        for start in range(0, len(points), block := 8192 if self.quick else 1):
+        for start in range(0, len(points), block := len(points) if self.quick else 1):
             tables.append(self.landscape.floats(points[start : start + block], self.quick))
             self.count += len(tables[-1])
             whole = f" of {self.size:,.0f}" * self.exhaustive
             self.progress(f"Optimising {self.name}: {self.count:,}{whole} points")
-        self.points.append(points)
-        self.tables.append(np.vstack(tables))
-        return self.tables[-1]
+        self.points, self.table = np.vstack([self.points, points]), np.vstack([self.table, *tables])
+        if len(self.points) > 20 * _BEST:
+            self._thin_out()
+        return np.vstack(tables)
+
+    def _ranked(self, feasible: NDArray[np.intp]) -> NDArray[np.intp]:
+        """The best of these rows, by their cost and then by their coordinates."""
+        costs = self.sign * self.table[feasible, 0]
+        if len(costs) > _BEST:
+            good = costs <= np.partition(costs, _BEST)[_BEST]
+            feasible, costs = feasible[good], costs[good]
+        return feasible[np.lexsort([*self.points[feasible].T[::-1], costs])[:_BEST]]
+
+    def _tied(self, rows: NDArray[np.intp], best: int) -> NDArray[np.intp]:
+        return rows[np.isclose(self.table[rows, 0], self.table[best, 0], rtol=_TIE, atol=0)]
+
+    def _thin_out(self) -> None:
+        """Keep the best points, and the extremes that the report reads, so memory stays small."""
+        feasible = np.flatnonzero(self._feasible(self.table, _TIE))
+        kept = self._ranked(feasible).tolist()
+        spans = [(np.flatnonzero(~np.isnan(x)), x) for x in self.table.T]
+        if kept:
+            ties = self._tied(feasible, kept[0])
+            spans += [(feasible, self.table[:, 0]), *((ties, x) for x in self.points.T)]
+        for rows, column in spans:
+            if len(values := column[rows]):
+                kept += [rows[values.argmin()], rows[values.argmax()]]
+        rows = np.unique([0, *kept])
+        self.points, self.table = self.points[rows], self.table[rows]
 
     def _column(self, table: Floats, quantity: str) -> Floats:
         return table[:, self.landscape.quantities.index(quantity)]
@@ -167,14 +177,38 @@ class _Problem:
         met = (slack >= -tolerance for slack in self._slacks(table))
         return np.asarray(np.all([~np.isnan(table[:, 0]), *met], axis=0))
 
-    def explore(self, guided: bool) -> None:
-        """Try every point, or search. Where a key rate is 0, the fidelity shows the way out."""
-        way = "every point" if self.exhaustive else "a search with quadratic fits"
+    def try_every_point(self) -> bool:
+        """Go through the grid, unless the pace shows that the rest would take over a minute.
+
+        The stride is the golden section of the grid, so the points so far are always a fair sample.
+        The pace is in processor time, which other programs do not use up.
+        """
+        if self.size > FEW and self.size * _FASTEST[self.quick] > _MINUTE:
+            return False
+        size, self.exhaustive = int(self.size), True
+        stride = next(x for x in count(int(0.618034 * size)) if math.gcd(x, size) == 1)
+        shape = [int(x.high - x.low) + 1 for x in self.axes]
+        spent = longest = 0.0
+        while self.count < size:
+            rest = (spent - longest - _WARM_UP) * (size - self.count)
+            if size > FEW and rest > _MINUTE * self.count:
+                self._forget()  # or the search's result would depend on the clock
+                return False
+            batch = min(max(self.count, 32), 2**16) if self.quick else 1
+            places = np.arange(self.count, min(self.count + batch, size)) * stride % size
+            start = time.thread_time()
+            self._values(np.transpose(np.unravel_index(places, shape)) + [x.low for x in self.axes])
+            taken = time.thread_time() - start
+            spent, longest = spent + taken, max(longest, taken)
+        self._explain("every point")
+        return True
+
+    def _explain(self, way: str) -> None:
         _log.info("search: %s, by %s", way, "generated functions" if self.quick else "values")
-        if self.exhaustive:
-            sides = [np.arange(x.low, x.high + 1) if x.whole else [x.low] for x in self.axes]
-            self._values(np.stack(np.meshgrid(*sides, indexing="ij"), -1).reshape(-1, len(sides)))
-            return
+
+    def search(self, guided: bool) -> None:
+        """Search the ranges. Where a key rate is 0, the fidelity shows the way out."""
+        self._explain("a search with quadratic fits")
 
         def measure(moving: Floats) -> Floats:
             points = np.tile([axis.low for axis in self.axes], (len(moving), 1))
@@ -193,31 +227,32 @@ class _Problem:
             [self.axes[i] for i in self.varied], measure, 1e-14 if self.quick else 1e-12
         )
         search.run(spread, 4 if self.quick else 1)
-        if guided and self.rules and not self._feasible(np.vstack(self.tables)).any():
-            self.explore(guided=False)
+        if guided and self.rules and not self._feasible(self.table).any():
+            self.search(guided=False)
+        self.exhaustive = len(np.unique(self.points, axis=0)) == self.size
 
     def optimum(self) -> Optimum:
         """The best point whose certain digits meet the requirements. A tie goes to a bound."""
-        points, table = np.vstack(self.points), np.vstack(self.tables)
+        points, table = self.points, self.table
         if np.isnan(table[:, 0]).all():
-            raise next(iter(self.landscape.errors), InputError(f"{self.name} has no value here."))
-        ranked = np.flatnonzero(self._feasible(table, _TIE))
-        ranked = ranked[np.argsort(self.sign * table[ranked, 0], kind="stable")]
-        for i in ranked[:1000]:
+            errors = iter(self.landscape.errors.values())
+            raise next(errors, InputError(f"{self.name} has no value here."))
+        feasible = np.flatnonzero(self._feasible(table, _TIE))
+        for i in self._ranked(feasible):
             if found := self._confirmed(points[i], table[i]):
                 break
         else:
             raise self._infeasible(table)
-        flat = len(ranked) > 1 and bool((table[ranked, 0] == table[ranked[0], 0]).all())
+        flat = len(feasible) > 1 and bool((table[feasible, 0] == table[i, 0]).all())
         point, (value, digits) = points[i].copy(), found
         if self.sign * value == math.inf:
             raise InputError(f"{self.name} is infinite at every point that was tried.")
-        ties = points[ranked[np.isclose(table[ranked, 0], table[i, 0], rtol=_TIE, atol=0)]]
+        ties = points[self._tied(feasible, i)]
         for axis in (j for j in self.varied if not flat and np.ptp(ties[:, j])):
             for end in (self.axes[axis].low, self.axes[axis].high):
                 moved = np.where(np.arange(len(point)) == axis, end, point)
                 found = self._confirmed(moved)
-                self.count += not (points == moved).all(axis=1).any()
+                self.count += not (self.exhaustive or (points == moved).all(axis=1).any())
                 if found and self.sign * (found[0] - value) <= _TIE * abs(value):
                     point, (value, digits) = moved, found
                     break
@@ -251,14 +286,14 @@ class _Problem:
     @property
     def _complete(self) -> bool:
         return self.exhaustive and not any(
-            isinstance(x, TooLargeError) for x in self.landscape.errors
+            issubclass(x, TooLargeError) for x in self.landscape.errors
         )
 
     def _reported(self, point: list[float], value: float, digits: str, flat: bool) -> Optimum:
         names = [x.name for x in self.landscape.symbols]
         at = {
-            x: int(y) if axis.whole else y
-            for x, y, axis in zip(names, point, self.axes, strict=True)
+            x: int(y) if axis.whole and y.is_finite else float(y)
+            for x, y, axis in zip(names, self.landscape.numbers(point), self.axes, strict=True)
         }
         ends = {
             names[i]: "lower" if point[i] == self.axes[i].low else "upper"
@@ -269,7 +304,7 @@ class _Problem:
         notes = [f"{name} is on its {end} bound." for name, end in ends.items()]
         notes += [f"{self.name} is {digits} at every feasible point that was tried."] * flat
         notes += [f"Only whole values of {x} were tried." for x in self.landscape.stepped]
-        if errors := self.landscape.errors:
+        if errors := list(self.landscape.errors.values()):
             notes.append(f"Points without a value were left out. At one of them, {errors[0]}")
         notes.append(
             f"This is the global {kind}: every point was tried."

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations, islice, product
 from typing import TypeAlias
 
@@ -25,24 +26,40 @@ Measure: TypeAlias = Callable[[Floats], Floats]
 
 _FINEST = 1e-7  # of a real axis, as a share of its range
 _LATTICE = 20_000  # whole points that one proposal compares
+EXACT_UP_TO = 2.0**53  # from here on, floats skip whole numbers
 
 
 @dataclass(frozen=True)
 class Axis:
-    """A range. One of counts from 0 up, or of reals over a factor of 100, is logarithmic."""
+    """A range, and the scale on which it is searched.
+
+    Counts from 0 up, and reals over a factor of 100, have a logarithmic scale. Other ranges that
+    reach past 10,000 have asinh x, which is logarithmic far from 0. Over more than 13 decades, that
+    scale goes through asinh again, so that numbers of an ordinary size keep a fair share of it.
+    """
 
     low: float
     high: float
     whole: bool
 
-    @property
-    def _offset(self) -> float | None:
+    @cached_property
+    def _scale(self) -> list[tuple[np.ufunc, np.ufunc]]:
+        """The functions to apply in turn, each with its inverse."""
+        asinh: tuple[np.ufunc, np.ufunc] = (np.arcsinh, np.sinh)
         if self.whole and self.low >= 0:
-            return 1.0
-        return 0.0 if 0 < 100 * self.low <= self.high else None
+            first: tuple[np.ufunc, np.ufunc] = (np.log1p, np.expm1)
+        elif 0 < 100 * self.low <= self.high:
+            first = (np.log, np.exp)
+        elif self.low <= 0 and max(-self.low, self.high) > 1e4:
+            first = asinh
+        else:
+            return []
+        return [first, asinh] if first[0](self.high) - first[0](self.low) > 30 else [first]
 
     def _warped(self, x: Floats | float) -> Floats:
-        return np.asarray(x if self._offset is None else np.log(x + self._offset))
+        for forward, _ in self._scale:
+            x = forward(x)
+        return np.asarray(x)
 
     def share(self, x: Floats) -> Floats:
         """Where the numbers lie, from 0 to 1."""
@@ -53,13 +70,20 @@ class Axis:
         """The nearest numbers of the range. Reals keep 12 digits of it, so that they print."""
         low, high = self._warped(self.low), self._warped(self.high)
         x = low + share * (high - low)
-        x = x if self._offset is None else np.exp(x) - self._offset
-        size = np.abs(x) if self._offset is not None else self.high - self.low
+        for _, inverse in reversed(self._scale):
+            x = inverse(x)
+        x = np.clip(x, self.low, self.high)
         if not self.whole:
+            size = np.fmax(np.abs(x), self.low <= 0) if self._scale else self.high - self.low
             places = np.broadcast_to(12 - np.floor(np.log10(size)), x.shape)
             x = np.array([round(float(y), int(n)) for y, n in zip(x, places, strict=True)])
         x = np.clip(np.round(x) if self.whole else x, self.low, self.high)
         return np.where(share <= 1e-12, self.low, np.where(share >= 1 - 1e-12, self.high, x))
+
+    def beside(self, x: float, sign: int) -> float:
+        """The next whole number up or down. Where floats skip some, it is a near one."""
+        step = 1 if abs(x) < EXACT_UP_TO else 1e-9 * abs(x)
+        return min(max(x + sign * step, self.low), self.high)
 
 
 class Search:
@@ -168,7 +192,7 @@ class Search:
     def _gaps(self, point: Point) -> Floats:
         """How far the next whole numbers are."""
         shares = self._shares([point, *self._polls(point, 0, self._whole)])
-        return np.asarray(np.abs(shares[1:] - shares[0]).max(axis=1))
+        return np.asarray(np.abs(shares[1:] - shares[0]).max(axis=1, initial=1e-14))
 
     def _fitted_step(self, best: Point, radius: float, free: NDArray[np.bool_]) -> Point | None:
         """A better point from two proposals. The second aims inside by what the first has erred."""
@@ -218,7 +242,7 @@ class Search:
             axis, x = self._axes[i], centre[i]
             y = axis.at(axis.share(np.array([x])) + sign * radius).item()
             if axis.whole and y == x:
-                y = min(max(x + sign, axis.low), axis.high)
+                y = axis.beside(x, sign)
             if y != x:
                 yield (*centre[:i], y, *centre[i + 1 :])
 
@@ -256,7 +280,7 @@ class Search:
         if not half:
             return [target, *self._polls(target, 0, self._whole)]
         sides = (
-            np.arange(max(low, x - half), min(high, x + half) + 1).tolist()
+            np.unique(np.clip(x + np.arange(-half, half + 1), low, high)).tolist()
             for x, low, high in zip(target, *corners, strict=True)
         )
         return list(product(*sides))

@@ -55,6 +55,9 @@ class Landscape:
         given = {**at, **dict(zip(over, self.symbols, strict=True))}
         inner = {plain(x.name) for value in at.values() for x in value.free_symbols}
         self._sizes = {*model.options, *(p.name for p in model.protocol.parameters if p.option)}
+        for p in model.protocol.parameters:
+            for end in over.get(p.option or "", ()):
+                replace(p, name=str(p.option)).check(end)
         lowest = resolved({**at, **{name: low for name, (low, _) in over.items()}})
         stems = [p.name for p in model.protocol.parameters if p.indexed]
         picks = {x: y for x, y in lowest.items() if x in self._sizes or x.split("_")[0] in stems}
@@ -119,7 +122,7 @@ class Landscape:
         if not sizes or not axis.whole or axis.high - axis.low < FEW:
             return
         point = [y.low if y.whole else y.low / 2 + y.high / 2 for y in self.axes]
-        point[place] += axis.high // 10 - axis.low // 10
+        point[place] = max(axis.low, axis.high / 10 // 1)
         put = substitution(dict(zip(self.symbols, self.numbers(point), strict=True)))
         try:
             question(self.model, self.quantities[0], {y: put(self.values[y]) for y in sizes})
@@ -130,8 +133,8 @@ class Landscape:
                     raise
         except InputError as error:
             raise type(error)(
-                f"most of the range of {x} is out of reach, so lower its upper end. "
-                f"Already at {x} = {point[place]:.15g}, {error}"
+                f"most of the range of {x} is out of reach, so narrow it. "
+                f"At {x} = {point[place]:.15g}: {error}"
             ) from None
 
     def parameter(self, name: str) -> Parameter | None:

@@ -47,7 +47,8 @@ class Optimum:
     _heading: str = field(repr=False)
 
     def __str__(self) -> str:
-        return "\n".join([self._heading, *(f"{x} = {y}" for x, y in self.at.items()), *self.notes])
+        point = (f"{x} = {y:.15g}" if y > 1e20 else f"{x} = {y}" for x, y in self.at.items())
+        return "\n".join([self._heading, *point, *self.notes])
 
     def json(self) -> str:
         """The point and the value. JSON has no infinite number, so that is the text "inf"."""
@@ -248,12 +249,13 @@ class _Problem:
         if self.sign * value == math.inf:
             raise InputError(f"{self.name} is infinite at every point that was tried.")
         ties = points[self._tied(feasible, i)]
+        margin = _TIE * abs(value) if math.isfinite(value) else 0
         for axis in (j for j in self.varied if not flat and np.ptp(ties[:, j])):
             for end in (self.axes[axis].low, self.axes[axis].high):
                 moved = np.where(np.arange(len(point)) == axis, end, point)
                 found = self._confirmed(moved)
                 self.count += not (self.exhaustive or (points == moved).all(axis=1).any())
-                if found and self.sign * (found[0] - value) <= _TIE * abs(value):
+                if found and self.sign * found[0] <= self.sign * value + margin:
                     point, (value, digits) = moved, found
                     break
         return self._reported(point.tolist(), value, digits, flat)

@@ -5,14 +5,17 @@ from __future__ import annotations
 import inspect
 import math
 import sys
-from collections.abc import Callable, Collection, Iterable, Mapping
+import time
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 import sympy
 from flint import arb
+from numpy.typing import NDArray
 from sympy import Expr
 
 from qrsym.algebra.parse import exact, plain, substitution
@@ -30,6 +33,8 @@ from qrsym.writers import signatures
 from qrsym.writers.names import python_names
 
 FEW = 30  # points that are quicker to solve than a function is to make
+MINUTE = 60.0  # of processor time, for the rest of a grid
+_WARM_UP = 2.0  # seconds that are not held against a grid: imports, caches and bad luck
 _FAR = 1e18  # where the finite numbers of a range without an end stop
 
 
@@ -74,6 +79,8 @@ class Landscape:
         defaults = {
             x: given_value(p.default) for x, p in self._own.items() if p.default is not None
         }
+        members = (p for x in probes.values() for p in x.protocol.parameters)
+        self._defaults = (defaults.keys() & {plain(p.name) for p in members}) - {*names.values()}
         self.values = resolved(defaults | {names[x]: y for x, y in given.items()} | given, over)
         self.axes = [
             self._axis(x, *ends) for x, ends in zip(self.symbols, over.values(), strict=True)
@@ -178,7 +185,9 @@ class Landscape:
             symbols = {x.option: x.name for x in declared if x.option == option}
             chosen = {**self.probes[quantity].protocol.options, **symbols}
             model = Model(catalogue.bundled(model.family, chosen))
-        return question(model, quantity, values)
+        # With its size a symbol, a family may lack some parameters whose defaults are in `values`.
+        lacking = self._defaults - {plain(p.name) for p in model.protocol.parameters}
+        return question(model, quantity, {x: y for x, y in values.items() if x not in lacking})
 
     def asked(self, quantity: str, point: Iterable[float]) -> Question:
         """One quantity's question at a point."""
@@ -239,6 +248,24 @@ class Landscape:
             except InputError as error:
                 self.errors.setdefault(type(error), error.with_traceback(None))
         return table
+
+
+def paced(size: int, quick: bool) -> Iterator[tuple[NDArray[np.int64], float]]:
+    """The numbers below `size` in batches, each with the seconds that the caller still needs.
+
+    The stride is the golden section of `size`, so the numbers so far are always a fair sample of a
+    grid. The estimate is in processor time, which other programs do not use up. It leaves out the
+    slowest batch, so that one costly point does not decide.
+    """
+    stride = next(x for x in count(int(0.618034 * size)) if math.gcd(x, size) == 1)
+    done, spent, longest = 0, 0.0, 0.0
+    while done < size:
+        end = min(done + (min(max(done, 32), 2**16) if quick else 1), size)
+        rest = (spent - longest - _WARM_UP) / max(done, 1) * (size - done)
+        start = time.thread_time()
+        yield np.arange(done, end) * stride % size, rest
+        taken = time.thread_time() - start
+        done, spent, longest = end, spent + taken, max(longest, taken)
 
 
 def _range(name: object, ends: object) -> tuple[Expr, Expr]:

@@ -5,10 +5,8 @@ from __future__ import annotations
 import json
 import logging
 import math
-import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,15 +18,13 @@ from qrsym.algebra.parse import plain
 from qrsym.analysis.quantities import QUANTITIES
 from qrsym.analysis.sensitivity import resolved
 from qrsym.api import model as models
-from qrsym.api.landscape import FEW, Landscape
+from qrsym.api.landscape import FEW, MINUTE, Landscape, paced
 from qrsym.api.requirements import Requirement, requirements
 from qrsym.errors import InputError, TooLargeError, listing
 from qrsym.solvers.search import Floats, Search
 
 _KEY_RATE = "secret-key-rate"
 _TIE = 1e-13  # values that are this near, relatively, may differ by rounding alone
-_MINUTE = 60.0  # of processor time, for the rest of a grid
-_WARM_UP = 2.0  # seconds that are not held against a grid: imports, caches and bad luck
 _FASTEST = {False: 5e-4, True: 5e-8}  # seconds for a point, by values and by generated functions
 _BEST = 1000  # points that are kept, in case the certain digits rule out the first ones
 _log = logging.getLogger("qrsym")
@@ -179,28 +175,16 @@ class _Problem:
         return np.asarray(np.all([~np.isnan(table[:, 0]), *met], axis=0))
 
     def try_every_point(self) -> bool:
-        """Go through the grid, unless the pace shows that the rest would take over a minute.
-
-        The stride is the golden section of the grid, so the points so far are always a fair sample.
-        The pace is in processor time, which other programs do not use up.
-        """
-        if self.size > FEW and self.size * _FASTEST[self.quick] > _MINUTE:
+        """Go through the grid, unless the pace shows that the rest would take over a minute."""
+        if self.size > FEW and self.size * _FASTEST[self.quick] > MINUTE:
             return False
-        size, self.exhaustive = int(self.size), True
-        stride = next(x for x in count(int(0.618034 * size)) if math.gcd(x, size) == 1)
+        self.exhaustive = True
         shape = [int(x.high - x.low) + 1 for x in self.axes]
-        spent = longest = 0.0
-        while self.count < size:
-            rest = (spent - longest - _WARM_UP) * (size - self.count)
-            if size > FEW and rest > _MINUTE * self.count:
+        for places, rest in paced(int(self.size), self.quick):
+            if self.size > FEW and rest > MINUTE:
                 self._forget()  # or the search's result would depend on the clock
                 return False
-            batch = min(max(self.count, 32), 2**16) if self.quick else 1
-            places = np.arange(self.count, min(self.count + batch, size)) * stride % size
-            start = time.thread_time()
             self._values(np.transpose(np.unravel_index(places, shape)) + [x.low for x in self.axes])
-            taken = time.thread_time() - start
-            spent, longest = spent + taken, max(longest, taken)
         self._explain("every point")
         return True
 

@@ -1,5 +1,6 @@
 """A curve or a heat map of any scalar quantity of any model."""
 
+import math
 import os
 import warnings
 from collections.abc import Mapping
@@ -10,7 +11,8 @@ import numpy as np
 
 from qrsym.algebra.parse import plain
 from qrsym.api import model as models
-from qrsym.api.landscape import Landscape
+from qrsym.api.landscape import MINUTE, Landscape, paced
+from qrsym.budget import require_work
 from qrsym.errors import InputError
 from qrsym.solvers.search import Axis, Floats
 from qrsym.writers import canvas
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 _POINTS = {"function": (400, 120), "tree": (60, 20), "chain": (25, 10)}  # of a curve, and of a side
 _UNITS = {0: "", 1: "{}", 2: "{}$^2$", -1: "1/{}", -2: "1/{}$^2$"}
 _LARGEST = 1e200  # Matplotlib's margins and ticks overflow not far beyond this
+_TOO_SLOW = "this figure would take over two minutes. Narrow a range, or take a smaller model."
 _LABELS = {"probability": "probability {}", "time": "time {} ($\\tau$)", "levels": "levels {}"}
 _LABELS |= dict.fromkeys(["count", "cutoff", "steps", "whole_time"], "{} (steps)")
 
@@ -45,18 +48,24 @@ def plot(
             "give --over NAME=LO:HI, with LO below HI, once for a curve or twice for a heat map."
         )
     for name, ends in landscape.ranges.items():
-        if ends[0] != ends[1] and any(x and not 1 / _LARGEST <= abs(x) <= _LARGEST for x in ends):
+        sizes = [abs(float(x)) for x in ends if x]
+        if ends[0] != ends[1] and not all(1 / _LARGEST <= x <= _LARGEST for x in sizes):
             raise InputError(
                 f"an axis cannot show the range of {name}. Give ends that are 0, or between "
-                f"{1 / _LARGEST:g} and {_LARGEST:g} in size. For inf itself, use --at {name}=inf."
+                f"{1 / _LARGEST:g} and {_LARGEST:g} in size."
+                + f" For inf itself, use --at {name}=inf."
+                * (math.inf in sizes)
             )
     (quantity,) = landscape.quantities
     quick = bool(landscape.functions)
     points = _POINTS["function" if quick else "tree" if model.protocol.tree else "chain"]
     grids = [_grid(landscape, i, points[len(varied) - 1]) for i in range(len(landscape.axes))]
     mesh = np.stack(np.meshgrid(*grids, indexing="ij"), -1).reshape(-1, len(grids))
-    values = landscape.floats(mesh, quick).reshape([len(grids[i]) for i in varied]).T
-    values = _drawable(landscape, values)
+    values = np.empty(len(mesh))
+    for places, rest in paced(len(mesh), quick):
+        require_work(rest, 2 * MINUTE, _TOO_SLOW)
+        values[places] = landscape.floats(mesh[places], quick)[:, 0]
+    values = _drawable(landscape, values.reshape([len(grids[i]) for i in varied]).T)
     probe = landscape.probes[quantity]
     timed = landscape.values[plain(probe.tau.name)] != 1
     unit = _UNITS[probe.quantity.time].format("unit of $\\tau$" if timed else "$\\tau$")
@@ -69,7 +78,8 @@ def plot(
             if axis.whole and _scale(axis) == "linear":
                 axes.locator_params(side, integer=True)  # type: ignore[arg-type]
             if _scale(axis) == "symlog":
-                axes.locator_params(side, numticks=7)  # type: ignore[arg-type]
+                axes.set(**{f"{side}ticks": _decades(axis)})
+                getattr(axes, f"{side}axis").set_ticks([], minor=True)
         if len(varied) == 1:
             canvas.curve(axes, grids[varied[0]], values, label)
         else:
@@ -103,6 +113,14 @@ def _scale(axis: Axis) -> str:
     if axis.low > 0:
         return "log" if 1000 * axis.low <= axis.high else "linear"
     return "symlog" if axis.high >= 0 and axis.high - axis.low > 1e6 else "linear"
+
+
+def _decades(axis: Axis) -> list[float]:
+    """Ticks at 0 and at a few powers of ten. Matplotlib's own would put 1 on top of 0."""
+    below, above = (int(math.log10(max(1, x))) for x in (-axis.low, axis.high))
+    step = math.ceil((below + above) / 6)
+    powers = [10.0**n for n in range(step, max(below, above) + 1, step)]
+    return [x for x in (*(-x for x in powers), 0, *powers) if axis.low <= x <= axis.high]
 
 
 def _grid(landscape: Landscape, place: int, points: int) -> Floats:

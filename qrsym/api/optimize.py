@@ -118,7 +118,9 @@ class _Problem:
             self.axes[i].high - self.axes[i].low + 1 if self.axes[i].whole else math.inf
             for i in self.varied
         )
-        self.quick = self.size > FEW and bool(landscape.functions)
+        # One function serves all sizes of a family, and the values of its large members are slow.
+        few = FEW if landscape.model.protocol.build else 1
+        self.quick = self.size > few and bool(landscape.functions)
         self._forget()
 
     def _forget(self) -> None:
@@ -145,7 +147,7 @@ class _Problem:
         if len(costs) > _BEST:
             good = costs <= np.partition(costs, _BEST)[_BEST]
             feasible, costs = feasible[good], costs[good]
-        return feasible[np.lexsort([*self.points[feasible].T[::-1], costs])[:_BEST]]
+        return np.asarray(feasible[np.lexsort([*self.points[feasible].T[::-1], costs])[:_BEST]])
 
     def _tied(self, rows: NDArray[np.intp], best: int) -> NDArray[np.intp]:
         return rows[np.isclose(self.table[rows, 0], self.table[best, 0], rtol=_TIE, atol=0)]

@@ -2,13 +2,14 @@
 
 import json
 import math
-import subprocess
-import sys
-from itertools import product
+from itertools import count, product
+from types import SimpleNamespace
 
 import pytest
+import sympy
 
 import qrsym
+from qrsym.api import landscape
 
 NODE = {"p": 0.1, "p_s": 0.5, "decay": 0.99}
 
@@ -32,9 +33,19 @@ def levels(count):
     return qrsym.model(pair)
 
 
-def run(arguments):
-    command = [sys.executable, "-m", "qrsym", *arguments.split()]
-    return subprocess.run(command, capture_output=True, encoding="utf-8")
+def distilled():
+    inputs = qrsym.link(0.05, 0.93), qrsym.link(0.2, 0.93, 3)
+    pair = qrsym.distill(*inputs, decay=0.9, cutoff="c1")
+    return qrsym.swap(pair, pair, decay=0.9, cutoff="c2")
+
+
+def repeater():
+    return qrsym.swap(qrsym.link("p"), qrsym.link("p"), p="p_s", decay="decay", cutoff="c")
+
+
+def seconds_a_point(monkeypatch, seconds):
+    clock = SimpleNamespace(thread_time=count(0, seconds).__next__)
+    monkeypatch.setattr(landscape, "time", clock)
 
 
 @pytest.mark.parametrize(("model", "name"), [("swap-asap", "cutoff"), ("swap-asap:cutoff=c", "c")])
@@ -163,14 +174,123 @@ def test_bad_input_is_refused(changes, message):
         qrsym.optimize(**given | changes)
 
 
-def test_the_command_prints_json_alone_and_fails_with_status_2():
+def test_the_command_prints_json_alone_and_fails_with_status_2(run):
     start = "optimize single-heralded latency --over p=0.25:0.5"
-    done = run(f"{start} --maximize --json")
-    assert json.loads(done.stdout) == {"at": {"p": 0.25}, "value": 4}
-    assert "lower bound" in done.stderr
-    done = run(f"{start} --require throughput>=0.6")
-    assert (done.returncode, done.stdout) == (2, "")
-    assert "no point" in done.stderr
+    _, out, notes = run(start, "--maximize --json")
+    assert json.loads(out) == {"at": {"p": 0.25}, "value": 4}
+    assert "lower bound" in notes
+    status, out, error = run(start, "--require throughput>=0.6")
+    assert (status, out) == (2, "")
+    assert "no point" in error
+
+
+def test_a_grid_of_cheap_points_is_tried_in_full():
+    """A search ends at (1, 1), from which no neighbour with a key is faster."""
+    over = {"c1": (0, 5), "c2": (0, 30)}
+    best = qrsym.optimize(distilled(), "latency", over, require="secret-key-rate>0")
+    assert (best.at, best.is_global, best.evaluations) == ({"c1": 3, "c2": 0}, True, 186)
+    assert best.value == pytest.approx(4200.70, abs=0.005)
+
+
+def test_the_cost_of_a_point_decides_and_does_not_change_the_search(monkeypatch):
+    def best(seconds):
+        seconds_a_point(monkeypatch, seconds)
+        return qrsym.optimize(distilled(), "latency", {"c1": (8, 13), "c2": (20, 27)})
+
+    assert best(1).is_global  # 48 seconds
+    assert "A better one may lie elsewhere" in str(searched := best(4))
+    assert not searched.is_global
+    assert best(100) == searched
+
+
+def test_a_grid_too_large_to_keep_has_the_same_optimum_and_extremes():
+    over = {"m": (0, 999), "n": (1, 200)}
+    at = NODE | {"c": "m+(n-77)^2", "p_s": "1/(2+(n-77)^2)"}
+    longest = max(c for c in range(200) if one_repeater(c)[1] >= 2.8 / 3)
+    best = qrsym.optimize(repeater(), "latency", over, at, "fidelity>=0.95")
+    assert (best.at, best.is_global, best.evaluations) == ({"m": longest, "n": 77}, True, 200_000)
+    with pytest.raises(qrsym.InputError, match=f"at least {one_repeater(999)[0]:.6g}"):
+        qrsym.optimize(repeater(), "latency", over, at, "latency<1")
+
+
+@pytest.mark.parametrize(
+    ("end", "top"),
+    [("1e18", 10**18), (1e308, 10**308), ("inf", math.inf)],
+    ids=lambda x: f"{float(x):g}",
+)
+def test_a_cut_off_may_range_over_any_number_of_decades(end, top):
+    best = qrsym.optimize(repeater(), "latency", {"c": (0, end)}, NODE)
+    assert (best.at, best.is_global) == ({"c": top}, False)
+    assert best.value == pytest.approx((3 - 0.2) / (0.1 * 1.9) / 0.5, rel=1e-13)
+    assert json.loads(best.json())["at"] == {"c": "inf" if end == "inf" else top}
+    best = qrsym.optimize(repeater(), "secret-key-rate", {"c": (0, end)}, NODE)
+    assert best.at == {"c": max(range(1, 100), key=lambda c: key_rate(*one_repeater(c)))}
+
+
+def test_several_huge_ranges_hide_no_small_optimum():
+    model, at = levels(2), {"p": 0.1, "p_s": 0.5, "w_0": 0.96, "decay": 0.98}
+    small = qrsym.optimize(model, "secret-key-rate", dict.fromkeys("ab", (0, 4)), at)
+    assert small.is_global
+    assert max(small.at.values()) < 4
+    best = qrsym.optimize(model, "secret-key-rate", {"a": (0, 1e30), "b": (0, math.inf)}, at)
+    assert best.at == small.at
+
+
+@pytest.mark.parametrize("ends", [(0, 1e30), (-1e308, 1e308), (1e-300, 1e300)])
+def test_a_real_optimum_of_ordinary_size_is_found_in_a_huge_range(ends):
+    best = qrsym.optimize("single-heralded", "latency", {"x": ends}, {"p": "1/(2+(x-7)^2)"})
+    assert best.at["x"] == pytest.approx(7, abs=1e-5)
+
+
+def test_an_infinite_maximum_is_not_taken_for_a_tie():
+    at = {"p": "exp(-L/22)"}
+    best = qrsym.optimize("single-heralded", "latency", {"L": (0, 1e6)}, at, minimize=False)
+    assert best.at == {"L": 1e6}
+
+
+@pytest.mark.parametrize(
+    ("model", "name", "ends", "message"),
+    [
+        ("swap-asap", "links", (1, 1e9), "most of the range of links is out of reach"),
+        ("ideal-swap", "links", (1, math.inf), "most of the range of links is out of reach"),
+        ("nested", "levels", (0, 1000), "levels must be a whole number from 1 to 60"),
+        ("nested", "levels", (1, 1000), "levels must be a whole number from 1 to 60"),
+        ("swap-asap", "cutoff", (0, "1e309"), "beyond floating point"),
+        ("swap-asap", "cutoff", (10**18, 10**18 + 500), "too close"),
+        ("swap-asap", "cutoff", (math.inf, math.inf), "Only the upper may be inf"),
+        ("swap-asap", "cutoff", ("-inf", 3), "Only the upper may be inf"),
+        ("swap-asap", "cutoff", (3, 0), "the lower first"),
+        ("swap-asap", "cutoff", (), "two numbers"),
+        ("swap-asap", "w_0", (0, "inf"), "probability"),
+    ],
+)
+def test_optimize_and_plot_refuse_the_same_ranges(model, name, ends, message, tmp_path):
+    at = {"p": 0.1} | {"swap-asap": {"p_s": 0.5}}.get(model, {})
+    with pytest.raises(qrsym.InputError, match=message):
+        qrsym.optimize(model, "latency", {name: ends}, at)
+    with pytest.raises(qrsym.InputError, match=message):
+        qrsym.plot(model, "latency", {name: ends}, tmp_path / "a.png", at)
+
+
+def test_a_cut_off_and_a_coherence_time_may_be_infinite():
+    at = {"p_s": 0.5, "c": "inf", "decay": "exp(-1/T)", "T": math.inf}
+    best = qrsym.optimize(repeater(), "secret-key-rate", {"p": (0.01, 0.1)}, at)
+    assert best.value == pytest.approx(0.5 * 0.1 * 1.9 / 2.8, rel=1e-13)
+    at = {"p": 0.1, "p_s": 0.5, "c": 5, "decay": "exp(-1/T)"}
+    best = qrsym.optimize(repeater(), "fidelity", {"T": (1, math.inf)}, at)
+    assert (best.at, best.value) == ({"T": math.inf}, 1)
+
+
+def test_a_default_may_be_infinite():
+    model = qrsym.Model(qrsym.model(repeater()).protocol.with_defaults({"c": sympy.oo}))
+    best = qrsym.optimize(model, "latency", {"p": (0.01, 0.1)}, {"p_s": 1})
+    assert best.value == pytest.approx(2.8 / (0.1 * 1.9), rel=1e-13)
+
+
+def test_a_multiplexed_link_is_ordinary():
+    over, at = {"eta": (1e-5, 1e-2)}, {"p": "1-(1-eta)^1000"}
+    best = qrsym.optimize("single-heralded", "latency", over, at, "latency<=2", minimize=False)
+    assert best.at["eta"] == pytest.approx(1 - 0.5**0.001, rel=1e-8)
 
 
 @pytest.mark.parametrize(("cutoff", "steps"), [("2*n", lambda n: 2 * n), ("n+1", lambda n: n + 1)])

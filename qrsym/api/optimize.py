@@ -43,7 +43,7 @@ class Optimum:
     _heading: str = field(repr=False)
 
     def __str__(self) -> str:
-        point = (f"{x} = {y:.15g}" if y > 1e20 else f"{x} = {y}" for x, y in self.at.items())
+        point = (f"{x} = {y:.15g}" if abs(y) > 1e20 else f"{x} = {y}" for x, y in self.at.items())
         return "\n".join([self._heading, *point, *self.notes])
 
     def json(self) -> str:
@@ -147,10 +147,10 @@ class _Problem:
         if len(costs) > _BEST:
             good = costs <= np.partition(costs, _BEST)[_BEST]
             feasible, costs = feasible[good], costs[good]
-        return np.asarray(feasible[np.lexsort([*self.points[feasible].T[::-1], costs])[:_BEST]])
+        return feasible[np.lexsort([*self.points[feasible].T[::-1], costs])[:_BEST]]
 
     def _tied(self, rows: NDArray[np.intp], best: int) -> NDArray[np.intp]:
-        return rows[np.isclose(self.table[rows, 0], self.table[best, 0], rtol=_TIE, atol=0)]
+        return rows.compress(np.isclose(self.table[rows, 0], self.table[best, 0], _TIE, atol=0))
 
     def _thin_out(self) -> None:
         """Keep the best points, and the extremes that the report reads, so memory stays small."""

@@ -1,62 +1,27 @@
 """The ways in which a table may hold a chain. Each gives what it finds, and none looks further."""
 
 import re
-from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
-from itertools import pairwise
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
 
 from qrsym.errors import InputError, listing, unknown
-from qrsym.readers.draft import Cells, Names, matched
-from qrsym.readers.entries import Fit, expression, fit
+from qrsym.readers.draft import Cells, Names
+from qrsym.readers.edges import edges
+from qrsym.readers.entries import Fit, fit
+from qrsym.readers.grid import (
+    NO_NAME,
+    TOTAL,
+    Grid,
+    has_rest,
+    headers,
+    is_aside,
+    is_data,
+    number,
+    prose,
+)
 from qrsym.readers.table import NUMBER, Row, numbered, too_many_cells, words
 from qrsym.readers.text import blaming
 
-_TITLES = 50  # rows that may stand above a header
 _DASHES = {"-", "--", "---", "–", "—", "−", ".", "·"}
-_TOTAL = {"total", "totals", "sum", "sums", "rowsum", "all", "check", "checksum", "σ"}
-_ASIDE = {"id", "index", "unnamed", "label", "name", "description", "meaning"} | {
-    word + s for word in ("note", "comment", "remark") for s in ("", "s")
-}
-_NO_NAME = re.compile(r"|rest|-?[0-9]*[.,][0-9]*[1-9].*|[0-9.,]+ *%|[0-9]+/[0-9]+")
-_ROLES = {  # in this order, so that "next state" is a target before "state" is a source
-    "to": {"to", "target", "dst", "dest", "destination", "next", "successor", "end", "col", "j"},
-    "from": {"from", "source", "src", "origin", "current", "start", "state", "row", "i"},
-    "weight": {
-        "probability",
-        "prob",
-        "p",
-        "weight",
-        "value",
-        "chance",
-        "freq",
-        "count",
-        "rate",
-        "rates",
-    },
-}
-
-
-class Grid(NamedTuple):
-    """A table's entries by state, in the states' order."""
-
-    rows: Cells
-    sure: bool = False  # the table bears the marks of this layout, so no other one counts
-    note: str = ""
-    rates: bool = False  # a heading says so
-
-
-def _number(cell: str) -> float | None:
-    with suppress(InputError):
-        if (value := expression(cell or "0")).is_Rational:
-            return float(value)
-    return None
-
-
-def _prose(cell: str) -> bool:
-    """Whether the cell is text that cannot be meant as arithmetic."""
-    return bool(re.search(r"[^\W\d]{2}[,.:;]? +\w", cell))
 
 
 def _entries(row: Row, columns: Sequence[int]) -> list[str]:
@@ -65,7 +30,7 @@ def _entries(row: Row, columns: Sequence[int]) -> list[str]:
 
 def _is_total(total: str, parts: Sequence[str], least: float = 0.98) -> bool:
     """Whether a cell is the sum of others, and too large to be a probability beside them."""
-    value, numbers = _number(total), [x for x in map(_number, parts) if x is not None]
+    value, numbers = number(total), [x for x in map(number, parts) if x is not None]
     if value is None or len(numbers) < len(parts):
         return value == 1
     return value >= least and abs(sum(numbers) - value) <= 0.05 * value
@@ -76,56 +41,18 @@ def _without_totals(body: list[Row], columns: Sequence[int]) -> list[Row]:
     *above, last = body
     cells = tuple(filter(None, _entries(last, columns)))
     spare = len(body) > len(columns) or fit(cells) == Fit.WRONG
-    named = words(" ".join(last.cells[: columns[0]])) & _TOTAL if columns else False
+    named = words(" ".join(last.cells[: columns[0]])) & TOTAL if columns else False
     sums = (_is_total(last.at(j), [row.at(j) for row in above], 0) for j in columns)
     return above if above and spare and (named or all(sums)) else body
 
 
-def _is_aside(heading: str, column: int, body: Sequence[Row]) -> bool:
-    """Whether a column holds ids or notes."""
-    # Beside "rest", no sum would show that a mistyped entry had been taken for a note.
-    notes = (_prose(row.at(column)) and not _has_rest(row.cells) for row in body)
-    said = words(heading) - {"state", "row"}
-    named = said and said <= _ASIDE and (heading[-1].isalpha() or heading == "Unnamed: 0")
-    entries = (_NO_NAME.fullmatch(row.at(column) or "0") for row in body)
-    return not heading or bool(named and not any(entries)) or any(notes)
-
-
-def _has_rest(cells: Iterable[str]) -> bool:
-    return "rest" in map(str.casefold, cells)
-
-
 def _square(names: Sequence[str], body: Sequence[Row], columns: Sequence[int]) -> Iterator[Cells]:
     """The entries by position, if these are a square with names."""
-    if len(set(names)) == len(body) == len(columns) > 1 and not any(map(_NO_NAME.fullmatch, names)):
+    if len(set(names)) == len(body) == len(columns) > 1 and not any(map(NO_NAME.fullmatch, names)):
         yield {
             name: {x: cell for x, cell in zip(names, _entries(row, columns), strict=True) if cell}
             for name, row in zip(names, body, strict=True)
         }
-
-
-def _headers(table: Sequence[Row], square: bool = True) -> Iterator[tuple[list[str], list[Row]]]:
-    """Each row that may be the header, with the rows of data below it."""
-    names = {cell for row in table[:_TITLES] for cell in row.cells[1:]}  # a state may be "#a"
-    firsts = pairwise(row.cells[0] for row in table[:_TITLES])
-    names |= {x for x, below in firsts if x == below and x[1:].isalnum()}
-    data = [row for row in table if row.cells[0] in names or not row.comment]
-    for row in table[:_TITLES]:
-        body = data[bisect_right(data, row.line, key=lambda x: x.line) :]
-        if not body:
-            return
-        if not square or len(body) <= 2 * len(row.cells) + _TITLES:
-            yield row.cells if row.cells[0] in names else row.headings, body
-        alike = NUMBER.match(body[0].cells[0]) and len(body[0].cells) == len(row.cells)
-        if not row.comment and ((alike and _is_data(row)) or _roles(row.cells)):
-            return
-
-
-def _is_data(row: Row) -> bool:
-    """Whether half of the cells or more are numbers or arithmetic, as no title's are."""
-    cells = [cell for cell in row.cells if cell]
-    arithmetic = sum(bool(re.match(r"[-−(]?\.?[0-9](?!.*[-/].*[-/])|rest$", x)) for x in cells)
-    return len(cells) > 1 and 2 * arithmetic >= len(cells) + (len(cells) == 2 == len(row.cells))
 
 
 def _paired(header: Sequence[str], labels: Names) -> dict[int, str]:
@@ -138,7 +65,7 @@ def _paired(header: Sequence[str], labels: Names) -> dict[int, str]:
     found = {j: x for j, name in enumerate(header) if (x := labels.find(name))}
     found = {j: x for j, x in found.items() if x == header[j] or x not in exact}
     taken = set(found.values())
-    left = [x for x in labels.names if x not in taken and not words(x) & _TOTAL]
+    left = [x for x in labels.names if x not in taken and not words(x) & TOTAL]
     loose = {bare(x): x for x in left}
     more = {j: loose[bare(x)] for j, x in enumerate(header) if j not in found and bare(x) in loose}
     return found | more if sorted(more.values()) == sorted(left) else found
@@ -146,7 +73,7 @@ def _paired(header: Sequence[str], labels: Names) -> dict[int, str]:
 
 def names_both(table: Sequence[Row]) -> Iterator[Grid]:
     """Names above and on the left, which pair the columns with the rows in any order."""
-    for header, body in _headers(table):
+    for header, body in headers(table):
         options = []
         for side in range(min(len(header), 5)):
             if side and NUMBER.fullmatch(header[side - 1]):
@@ -172,10 +99,10 @@ def names_both(table: Sequence[Row]) -> Iterator[Grid]:
 def _columns(top: list[str], side: int, body: list[Row]) -> tuple[dict[int, str], set[str]]:
     """The columns of states, each under its row's name, and those names that have no row."""
     paired = _paired(top, Names(x.at(side) for x in body if x.at(side)))
-    spare = [j for j, name in enumerate(top) if j not in paired and not _is_aside(name, j, body)]
+    spare = [j for j, name in enumerate(top) if j not in paired and not is_aside(name, j, body)]
     columns = {j: paired.get(j, top[j]) for j in sorted([*paired, *spare])}
     first = next(row for row in body if any(row.cells[side + 1 :]))
-    for j in [j for j in columns if words(top[j]) & _TOTAL]:
+    for j in [j for j in columns if words(top[j]) & TOTAL]:
         if _is_total(first.at(j), _entries(first, [k for k in columns if k != j])):
             del columns[j]
     if len(set(columns.values())) < len(columns):
@@ -189,12 +116,12 @@ def _by_name(top: list[str], side: int, body: list[Row], marked: bool) -> Iterat
     end = _without_totals(body, list(columns))[-1].line
     for row in body:
         name, cells = row.at(side), _entries(row, list(columns))
-        remark = not any(cells) or any(map(_prose, cells)) or words(name) & _TOTAL
+        remark = not any(cells) or any(map(prose, cells)) or words(name) & TOTAL
         if name not in states and (remark or row.line > end):
             continue
         unnamed = (x for j, x in enumerate(row.cells) if j > side and not any(top[j : j + 1]))
         if any(
-            x.isdecimal() and not (_is_total(x, cells) and not _has_rest(cells)) for x in unnamed
+            x.isdecimal() and not (_is_total(x, cells) and not has_rest(cells)) for x in unnamed
         ):
             raise too_many_cells(row)
         with blaming(f"line {row.line}"):
@@ -215,9 +142,7 @@ def _by_name(top: list[str], side: int, body: list[Row], marked: bool) -> Iterat
     sure = marked and rows.keys() <= states.keys()
     if rows:
         yield Grid(full, sure)
-    if rowless and not any(
-        _has_rest(row.values()) for row in rows.values() if rowless & row.keys()
-    ):
+    if rowless and not any(has_rest(row.values()) for row in rows.values() if rowless & row.keys()):
         kept = {
             x: {y: row[y] for y in row if y not in rowless}
             for x, row in full.items()
@@ -230,7 +155,7 @@ def _by_name(top: list[str], side: int, body: list[Row], marked: bool) -> Iterat
 
 def _headed(table: Sequence[Row]) -> Iterator[tuple[list[str], list[str], list[Row], list[int]]]:
     """Squares under a header: the names above, those on the left if any, the rows and columns."""
-    for header, rows in _headers(table):
+    for header, rows in headers(table):
         body = [
             row for row in rows if sum(map(bool, row.cells)) > 1 or NUMBER.fullmatch(max(row.cells))
         ]
@@ -238,10 +163,10 @@ def _headed(table: Sequence[Row]) -> Iterator[tuple[list[str], list[str], list[R
             return
         width = max(j for row in body for j, cell in enumerate(row.cells, 1) if cell)
         top = ["", *header] if width == len(header) + 1 and header[0] else header
-        columns = [j for j, name in enumerate(top) if not _is_aside(name, j, body)]
+        columns = [j for j, name in enumerate(top) if not is_aside(name, j, body)]
         if not columns or (width > len(top)):
             continue
-        if words(top[columns[-1]]) & _TOTAL and _is_total(
+        if words(top[columns[-1]]) & TOTAL and _is_total(
             body[0].at(columns[-1]), _entries(body[0], columns[:-1])[-len(body) :]
         ):
             columns.pop()
@@ -259,16 +184,14 @@ def _headless(
     rows = [row for row in table if not row.comment]
     width = len(rows[-1].cells) if rows else 0
     start = next((i for i, x in enumerate(rows) if not _is_title(x, width, labels)), 0)
-    body = [
-        row for row in rows[start:] if not _prose(" ".join(row.cells[:1])) or any(row.cells[1:])
-    ]
+    body = [row for row in rows[start:] if not prose(" ".join(row.cells[:1])) or any(row.cells[1:])]
     if not body or len(body) > max(len(row.cells) for row in body) + 1:
         return
     everything = range(max(len(row.cells) for row in body))
     used = [j for j in everything if any(row.at(j) for row in body)]
     for columns in (used, list(everything))[: 1 + (len(used) < len(everything))]:
         side, kept = columns[:labels], columns[labels:]
-        kept = [j for j in kept if j == kept[0] or not any(_prose(x.at(j)) for x in body)]
+        kept = [j for j in kept if j == kept[0] or not any(prose(x.at(j)) for x in body)]
         square = _without_totals(body, kept)
         if len(kept) == len(square) + 1:
             *parts, total = _entries(square[0], kept)
@@ -277,9 +200,9 @@ def _headless(
 
 
 def _is_title(row: Row, width: int, labels: int) -> bool:
-    alone = not any(row.cells[1:]) and _number(row.cells[0]) is None
+    alone = not any(row.cells[1:]) and number(row.cells[0]) is None
     return alone or (
-        not _is_data(row) and (len(row.cells) != width or any(map(_prose, row.cells[labels:])))
+        not is_data(row) and (len(row.cells) != width or any(map(prose, row.cells[labels:])))
     )
 
 
@@ -293,7 +216,7 @@ def no_names(table: Sequence[Row]) -> Iterator[Grid]:
             (
                 tuple(filter(None, _entries(row, columns[1:])))
                 for row in body
-                if row.at(columns[0]).isalpha() and not _has_rest(row.cells)
+                if row.at(columns[0]).isalpha() and not has_rest(row.cells)
             )
             if columns
             else ()
@@ -323,75 +246,6 @@ def names_left(table: Sequence[Row]) -> Iterator[Grid]:
                 [max(row.cells[: columns[0] - 1], default="") for row in body if columns]
             ):
                 yield from map(Grid, _square(left, body, columns))
-
-
-def _roles(header: Sequence[str]) -> list[int]:
-    """The columns that the headings call from, to and probability, if there are all three."""
-    roles: dict[str, int] = {}
-    for role, usual in _ROLES.items():
-        found = [j for j, x in enumerate(header) if words(x) & usual and j not in roles.values()]
-        if not found:
-            return []
-        # Of "count" and "probability", or "from id" and "from", take the plainer heading.
-        plain = {"probability", "prob", role}
-        roles[role] = min((not words(header[j]) & plain, len(header[j]), j) for j in found)[-1]
-    return [roles["from"], roles["to"], roles["weight"]]
-
-
-def edges(table: Sequence[Row]) -> Iterator[Grid]:
-    """A row for each transition: from, to and probability, in any order under such headings."""
-    for header, body in _headers(table, square=False):
-        if columns := _roles(header):
-            states = {row.at(j) for row in body for j in columns[:2]}
-            if not states & {header[j] for j in columns[:2]} or "from" in words(header[columns[0]]):
-                rates = bool(words(header[columns[2]]) & {"rate", "rates"})
-                spare = [
-                    x for j, x in enumerate(header) if not (j in columns or _is_aside(x, j, body))
-                ]
-                note = f"only three columns are read. These were left out: {listing(spare)}."
-                yield Grid(_listed(body, columns, len(header)), True, note * bool(spare), rates)
-                return
-    body = [row for row in table if not row.comment and sum(map(bool, row.cells)) >= 3]
-    columns = [j for j, cell in enumerate(body[-1].cells) if cell] if body else []
-    indexed = len(columns) == 4 and numbered([x.cells[0] for x in body[1:]] or [""])
-    if len(columns := columns[indexed:]) != 3 or len(body) == 1 != _number(body[0].at(columns[2])):
-        return
-    # A title or an unusual header has no weight, and names no state that comes again.
-    for _ in range(min(_TITLES, len(body) - 1)):
-        states = {row.at(j) for row in body[1:] for j in columns[:2]}
-        if _number(body[0].at(columns[2])) or states & {body[0].at(j) for j in columns[:2]}:
-            break
-        body = body[1:]
-    names = (row.at(j) for row in body for j in columns[:2])
-    twice = len({(row.at(columns[0]), row.at(columns[1])) for row in body}) < len(body)
-    if not any(map(_NO_NAME.fullmatch, names)) and not (twice and len(body) == 3):  # a matrix
-        yield Grid(
-            _listed(
-                [x for x in table if x.line >= body[0].line and not x.comment],
-                columns,
-                columns[-1] + 1,
-            )
-        )
-
-
-def _listed(body: Sequence[Row], columns: Sequence[int], width: int) -> Cells:
-    source, target, weight = columns
-    body = [
-        x for x in body if x.at(target) or (any(x.cells[1:]) and not words(x.at(source)) & _TOTAL)
-    ]
-    sources, mentions = Names(row.at(source) for row in body), dict[str, list[tuple[str, str]]]()
-    for row in body:
-        if any(row.cells[width:]):
-            raise too_many_cells(row)
-        if not all(map(row.at, columns)):
-            raise InputError(f"line {row.line} needs a state, a next state and one probability.")
-        mentions.setdefault(row.at(source), []).append((row.at(target), row.at(weight)))
-        mentions.setdefault(sources.find(row.at(target)) or row.at(target), [])
-    states, rows = Names(mentions), Cells()
-    for state, entries in mentions.items():
-        with blaming(f'in the edges from "{state}"'):
-            rows[state] = matched(entries, states)
-    return rows
 
 
 LAYOUTS: dict[str, Callable[[Sequence[Row]], Iterator[Grid]]] = {

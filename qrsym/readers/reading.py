@@ -1,0 +1,88 @@
+"""One way to read a table, and how well it makes a chain."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from qrsym.errors import listing
+from qrsym.readers.draft import Cells, Names
+from qrsym.readers.entries import Fit, fit
+from qrsym.readers.grid import Grid
+
+_AMOUNT = re.compile(r"(?![1-9]\d{0,2},\d{3}$)\d*(?:\d[.,]|\.)?\d+(?:[eE][-+]?\d{1,3})? *%?")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A grid, with the words of --layout that would ask for it."""
+
+    words: tuple[str, ...]
+    grid: Grid
+    success: str | None
+
+    def also(self, word: str) -> "Reading":
+        return replace(self, words=(*self.words, word))
+
+    @cached_property
+    def rows(self) -> Cells:
+        if "transposed" not in self.words:
+            return self.grid.rows
+        turned: Cells = {state: {} for state in self.grid.rows}
+        for state, row in self.grid.rows.items():
+            for target, cell in row.items():
+                turned[target][state] = cell
+        return turned
+
+    @cached_property
+    def last(self) -> str:
+        return Names(self.rows).find(self.success or "") or self.success or list(self.rows)[-1]
+
+    @cached_property
+    def empty(self) -> set[str]:
+        return {
+            x for x, row in self.rows.items() if not any(y.strip("0.,eE+%") for y in row.values())
+        }
+
+    @cached_property
+    def fit(self) -> Fit:
+        """That of the worst row which is not empty."""
+        worst = Fit.EXACT if len(self.empty) < len(self.rows) else Fit.WRONG
+        for state, row in (x for x in self.rows.items() if x[0] not in self.empty):
+            if "counts" in self.words:
+                worst = Fit.EXACT if all(map(_AMOUNT.fullmatch, row.values())) else Fit.WRONG
+            elif "rates" not in self.words:
+                worst = min(worst, fit(tuple(row.values())))
+            elif negative(row.get(state, "")):
+                worst = min(worst, fit(tuple(row.values()), target=0))
+            if worst == Fit.WRONG:
+                break
+        return worst
+
+    def as_marked(self) -> "Reading":
+        """The reading as rates, if a heading or a negative diagonal calls for that."""
+        diagonal = (row.get(x, "") for x, row in self.rows.items() if x not in self.empty)
+        marked = self.grid.rates or (self.fit < Fit.ROUNDED and all(map(negative, diagonal)))
+        return self.also("rates") if marked and "rates" not in self.words else self
+
+    @property
+    def valid(self) -> bool:
+        return self.fit >= Fit.ROUNDED and self.empty <= {self.last} <= self.rows.keys()
+
+    def entries(self) -> list[dict[int, str]]:
+        """The matrix without its names."""
+        place = {state: i for i, state in enumerate(self.rows)}
+        return [
+            {place[x]: y for x, y in row.items() if y.strip("0.")} for row in self.rows.values()
+        ]
+
+    def __str__(self) -> str:
+        state, row = next(iter(self.rows.items()))
+        steps = listing((f"to {target} with {cell}" for target, cell in row.items()), 4)
+        return (
+            f"--layout {','.join(self.words)} gives the states {listing(self.rows, 6)}, "
+            f"and {state} goes {steps or 'nowhere'}"
+        )
+
+
+def negative(cell: str) -> bool:
+    return cell.startswith(("-", "−", "–")) and bool(cell[1:].strip("0.,eE+"))

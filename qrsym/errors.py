@@ -2,10 +2,10 @@
 
 import warnings
 from collections.abc import Iterable
-from difflib import get_close_matches
 
 from qrsym.alphabet import legible
 from qrsym.phrasing import phrased
+from qrsym.vocabulary import Place, hint
 
 ASK_VALUE = "Ask eval for a value."
 
@@ -38,14 +38,20 @@ class NoPairError(InputError):
         super().__init__(message)
 
 
-def unknown(kind: str, name: object, choices: Iterable[object]) -> InputError:
-    """The error for a misspelt name, with the nearest valid one."""
+def unknown(
+    kind: str, name: object, choices: Iterable[object], place: Place | None = None
+) -> InputError:
+    """The error for a name that is not valid, with a hint at what was meant.
+
+    `place` says where in a file the name stands. For a parameter or an option, `kind` says so.
+    """
     valid = [str(choice) for choice in choices]
-    message = f'unknown {kind} "{name}".'
-    folded = {choice.casefold(): choice for choice in valid}
-    for nearest in get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.4):
-        message += f' Did you mean "{folded[nearest]}"?'
-    return InputError(f"{message} Valid: {listing(valid, 24) or 'none'}.")
+    if kind.startswith("option of"):
+        place = "option"
+    elif kind.startswith(("parameter of", "free parameter")):
+        place = "parameter"
+    sentences = (f'unknown {kind} "{name}".', hint(str(name), valid, place))
+    return InputError(f"{' '.join(filter(None, sentences))} Valid: {listing(valid, 24) or 'none'}.")
 
 
 def note(message: str) -> None:

@@ -25,11 +25,13 @@ from qrsym.protocols.declaration import Protocol
 from qrsym.protocols.trees.composed import of_tree
 from qrsym.protocols.trees.pairs import Pair
 from qrsym.protocols.users import of_chain
+from qrsym.vocabulary import hinting
 from qrsym.writers.names import python_names
 
 Source: TypeAlias = "str | os.PathLike[str] | Chain | Pair | Model"
 
 
+@hinting("option")
 def model(
     source: Source,
     *,

@@ -14,6 +14,7 @@ from qrsym.errors import InputError, listing, unknown
 from qrsym.markov.chain import Chain
 from qrsym.readers.entries import Fit, expression, fit, values
 from qrsym.readers.text import blaming
+from qrsym.vocabulary import Place, misspelt, usage
 
 Cells: TypeAlias = dict[str, dict[str, str]]  # state, next state, entry
 
@@ -37,9 +38,9 @@ class Names:
         found = [name] if name in self.names else self._folded.get(self._fold(name), [])
         return found[0] if len(found) == 1 else None
 
-    def require(self, name: str, kind: str = "state") -> str:
+    def require(self, name: str, kind: str = "state", place: Place | None = None) -> str:
         if (found := self.find(name)) is None:
-            raise unknown(kind, name, self.names)
+            raise unknown(kind, name, self.names, place)
         return found
 
 
@@ -103,6 +104,8 @@ def matched(entries: Iterable[tuple[str, str]], states: Names) -> dict[str, str]
     for name, entry in entries:
         if (target := states.find(name)) is None:
             advice = "Every state but a success needs a row of its own."
+            if not misspelt(name, states.names) and (key := usage(name, "chain")):
+                advice += f" {key}"  # it may be no state, as in duration = 2
             raise InputError(f"{unknown('state', name, states.names)} {advice}")
         if target in row:
             raise InputError(f'state "{target}" is named twice. Keep one.')

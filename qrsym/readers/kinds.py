@@ -5,7 +5,7 @@ import warnings
 from dataclasses import replace
 from pathlib import Path
 
-from qrsym.errors import InputError
+from qrsym.errors import InputError, unknown
 from qrsym.protocols.declaration import Protocol
 from qrsym.protocols.trees.composed import of_tree
 from qrsym.protocols.users import of_chain
@@ -52,7 +52,7 @@ def read_protocol(
 
 def _from_toml(text: str, path: Path, start: str | None, success: str | None) -> Protocol:
     document = toml.read_document(text)
-    if "pairs" in document or "deliver" in document:
+    if tree := "pairs" in document or "deliver" in document:
         if start:
             raise InputError("a tree starts empty, and takes no --start.")
         root, labels = read_tree(document, success)
@@ -63,6 +63,9 @@ def _from_toml(text: str, path: Path, start: str | None, success: str | None) ->
     defaults = toml.read_defaults(document)
     if start or success:  # then a part of the file may be out of use
         defaults = {p.name: defaults[p.name] for p in protocol.parameters if p.name in defaults}
+    valid = [parameter.name for parameter in protocol.parameters]
+    for name in (x for x in defaults if x not in valid):
+        raise unknown("parameter with a default", name, valid, "tree" if tree else "chain")
     return protocol.with_defaults(defaults)
 
 

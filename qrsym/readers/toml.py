@@ -13,6 +13,7 @@ from qrsym.errors import InputError
 from qrsym.readers.draft import Cells, Draft, Names, matched
 from qrsym.readers.entries import expression
 from qrsym.readers.text import blaming
+from qrsym.vocabulary import Place, usage
 
 _CHAIN = ("start", "success", "transitions", "rates", "werner", "duration", "fidelity")
 _TREE = ("deliver", "pairs")
@@ -21,11 +22,13 @@ _KEYS = Names((*_CHAIN, *_TREE, "defaults", "title", "name", "description"))
 
 def read_document(text: str) -> dict[str, object]:
     """The file's keys, which are those of a chain or those of a tree."""
-    document = _keyed(_loaded(text))
+    loaded = _loaded(text)
+    document = _keyed(loaded, "tree" if any(_KEYS.find(x) in _TREE for x in loaded) else "chain")
     kinds = [[key for key in keys if key in document] for keys in (_CHAIN, _TREE)]
     if all(kinds):
         raise InputError(
-            f'"{kinds[0][0]}" belongs to a chain and "{kinds[1][0]}" to a tree. A file holds one.'
+            f'"{kinds[0][0]}" belongs to a chain and "{kinds[1][0]}" to a tree. A file holds one. '
+            f"{usage(kinds[0][0], 'tree')}".rstrip()
         )
     return document
 
@@ -44,10 +47,11 @@ def read_refinement(document: Mapping[str, object]) -> Draft | None:
     if not isinstance(table, dict) or {"start", "werner"} - table.keys() or "werner" in document:
         raise InputError(
             "[fidelity] holds a whole finer chain, as export writes it. "
-            "Put the entries of this file's own states under [werner]."
+            "Put the entries of this file's own states under [werner]. "
+            f"{usage('fidelity', 'chain')}"
         )
     with blaming("in [fidelity]"):
-        return read_chain(_keyed(table), "", None, None)
+        return read_chain(_keyed(table, "chain"), "", None, None)
 
 
 def read_chain(
@@ -89,11 +93,11 @@ def read_chain(
     )
 
 
-def _keyed(table: Mapping[str, object]) -> dict[str, object]:
+def _keyed(table: Mapping[str, object], place: Place) -> dict[str, object]:
     """The file's keys in their own spelling. Tables whose names differ only in case are one."""
     found: dict[str, object] = {}
     for name, value in table.items():
-        key = _KEYS.require(name, "key")
+        key = _KEYS.require(name, "key", place)
         inner = found.setdefault(key, {}) if isinstance(value, dict) else None
         if isinstance(value, dict) and isinstance(inner, dict):
             parts = [(inner, state.strip(), content) for state, content in value.items()]

@@ -36,7 +36,7 @@ def read_tree(
         )
     for name, table in tables.items():
         with blaming(f'in pair "{name}"'):
-            own[name] = {_KEYS.require(key, "key"): value for key, value in table.items()}
+            own[name] = {_KEYS.require(key, "key", "pair"): value for key, value in table.items()}
             if len(own[name]) < len(table):
                 raise InputError("a key is given twice. Keep one.")
             inputs[name] = _inputs(own[name], names)

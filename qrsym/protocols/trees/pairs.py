@@ -14,6 +14,7 @@ from sympy import Expr
 from qrsym.algebra.parse import Point, exact, is_infinity, substitution
 from qrsym.errors import InputError, TooLargeError
 from qrsym.markov.validity import fault
+from qrsym.vocabulary import hinting
 
 MAX_DEPTH = 200
 Kind: TypeAlias = Literal["link", "swap", "distill"]
@@ -52,11 +53,13 @@ _made: WeakValueDictionary[tuple[object, ...], Pair] = WeakValueDictionary()
 _making = threading.Lock()
 
 
+@hinting("pair")
 def link(p: object, werner: object = 1, time: object = 1) -> Pair:
     """A link whose attempts take `time` steps each, and give a pair with probability p."""
     return _pair("link", (), p, werner, (), None, time)
 
 
+@hinting("pair")
 def swap(
     a: Pair,
     b: Pair,
@@ -76,6 +79,7 @@ def swap(
     return _pair("swap", (a, b), p, werner, decay, cutoff, time)
 
 
+@hinting("pair")
 def distill(
     a: Pair,
     b: Pair,

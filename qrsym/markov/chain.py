@@ -14,7 +14,7 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import Field, is_zero, natural
-from qrsym.algebra.parse import Point, exact, substitution
+from qrsym.algebra.parse import Point, exact, is_infinity, substitution
 from qrsym.algebra.powers import released
 from qrsym.alphabet import legible
 from qrsym.budget import require_size
@@ -125,7 +125,8 @@ class Chain:
     def subs(self, values: Point) -> Chain:
         """The chain with expressions in place of some symbols, which are matched by name."""
         named = {str(key): value for key, value in values.items()}
-        used = {x: exact(named[x.name]) for x in self.symbols if x.name in named}
+        given = {x: named[x.name] for x in self.symbols if x.name in named}
+        used = {x: sympy.oo if is_infinity(v) else exact(v) for x, v in given.items()}
         if not used:
             return self
         chain = _substituted(self, used)

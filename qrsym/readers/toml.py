@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from decimal import Decimal
 
-from sympy import Expr
+from sympy import Expr, oo
 
-from qrsym.algebra.parse import MAX_NESTING, plain
+from qrsym.algebra.parse import MAX_NESTING, is_infinity, plain
 from qrsym.errors import InputError
 from qrsym.readers.draft import Cells, Draft, Names, matched
 from qrsym.readers.entries import expression
@@ -37,7 +37,10 @@ def read_defaults(document: Mapping[str, object]) -> dict[str, Expr]:
     """The values that parameters take in `eval` and in functions, unless they are given."""
     if not isinstance(table := document.get("defaults", {}), dict):
         raise InputError("give defaults as a table [defaults] of NAME = number.")
-    return {plain(name): expression(text, large=True) for name, text in _entries(table, "defaults")}
+    return {
+        plain(name): oo if is_infinity(text) else expression(text, large=True)
+        for name, text in _entries(table, "defaults")
+    }
 
 
 def read_refinement(document: Mapping[str, object]) -> Draft | None:

@@ -5,6 +5,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from sympy import Expr
 
+from qrsym.algebra.parse import is_infinity
 from qrsym.errors import InputError
 from qrsym.protocols.trees.pairs import Pair, distill, link, swap
 from qrsym.readers.draft import Names
@@ -75,7 +76,7 @@ def _pair(table: Mapping[str, object], inputs: list[Pair]) -> Pair:
         if key == "decay" and isinstance(entry, list):
             return [expression(text_of(key, x)) for x in entry]
         text = text_of(key, entry)
-        endless = key == "cutoff" and text.strip().lower() in ("inf", "infinity", "oo", "none")
+        endless = key == "cutoff" and (is_infinity(text) or text.strip().lower() == "none")
         return None if endless else expression(text, large=key in ("cutoff", "time"))
 
     given = {key: value(key, entry) for key, entry in table.items() if key not in _OPERATIONS}

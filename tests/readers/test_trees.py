@@ -94,3 +94,24 @@ def test_a_large_number_with_a_comma_is_refused(tmp_path, table):
     (tmp_path / "chain.toml").write_text(text)
     with pytest.raises(qrsym.InputError, match="decimal or thousands"):
         qrsym.model(tmp_path / "chain.toml")
+
+
+@pytest.mark.parametrize("infinity", ["inf", "+inf", '"inf"', '"∞"'])
+@pytest.mark.parametrize("lines", ["cutoff = {}", 'cutoff = "c"\n[defaults]\nc = {}'])
+def test_an_infinite_cutoff_is_none_and_survives_export(table, lines, infinity):
+    text = (
+        'deliver = "far"\n[pairs.link]\np = 0.1\nwerner = 0.98\n'
+        '[pairs.far]\nswap = ["link", "link"]\np = 0.5\ndecay = 0.99\n'
+    )
+    model = table(text + lines.format(infinity), "tree.toml")
+    # For geometric times, E[decay^|t_a - t_b|] = p/(2 - p) · (1 + x)/(1 - x), x = (1 - p)·decay.
+    werner = 0.98**2 * (0.1 / 1.9) * 1.891 / 0.109
+    for each in (model, table(qrsym.export(model, "toml"), "again.toml")):
+        assert each.value("fidelity") == pytest.approx((1 + 3 * werner) / 4, 1e-13)
+
+
+def test_a_coherence_time_may_be_infinite_by_default_but_a_probability_may_not(table):
+    text = 'start="a"\nsuccess="z"\n[transitions.a]\nz="p"\na="rest"\n[werner]\nz="exp(-1/T)"\n'
+    assert table(text + "[defaults]\nT = inf", "chain.toml").value("werner", p=0.5) == 1
+    with pytest.raises(qrsym.InputError, match=r"p .*(inf|oo)"):
+        table(text + "[defaults]\np = inf", "chain.toml")

@@ -74,7 +74,7 @@ class Shared:
         _option(
             metavar="WORD,...",
             help="How to read a table: names-both, names-top, names-left, no-names or edges; "
-            "transposed; counts or rates.",
+            "transposed; probabilities, counts or rates; weight=COLUMN.",
         ),
     ] = None
     max_states: Annotated[int, typer.Option(min=1, help="Refuse a chain with more states.")] = (

@@ -34,6 +34,11 @@ def read_protocol(
                 "this is a PRISM model, which qrsym writes but does not read. Give the chain as "
                 "TOML, or its matrix or edges as CSV."
             )
+        if re.search(r"(?m)^@type: *\w+$", text):
+            raise InputError(
+                "this is Storm's DRN format, which qrsym does not read. Give the transitions as a "
+                ".tra file, or as CSV."
+            )
         if kind == ".toml" or (
             kind != ".csv" and re.search(r"(?im)^[ \t]*\[(transitions|rates|pairs)", text)
         ):
@@ -78,4 +83,10 @@ def _of_draft(draft: Draft, path: Path, finer: Draft | None = None) -> Protocol:
                 "delivers in every step. Leave its row out to start again after each pair.",
                 stacklevel=2,
             )
+    if set(chain.rows[chain.origin]) <= {chain.origin} and not chain.pairs[chain.origin]:
+        warnings.warn(
+            f'{path}: the start, state "{chain.start}", cannot be left, so no pair ever comes and '
+            "the latency is infinite. Choose another start with --start.",
+            stacklevel=2,
+        )
     return of_chain(chain, "", finer.chain(path) if finer else None)

@@ -1,31 +1,36 @@
-"""The ways in which a table may hold a chain. Each gives what it finds, and none looks further."""
+"""The ways in which a table may hold a matrix. Each gives what it finds, and none looks further."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
 
 from qrsym.errors import InputError, listing, unknown
 from qrsym.readers.draft import Cells, Names
-from qrsym.readers.edges import edges
 from qrsym.readers.entries import Fit, fit
 from qrsym.readers.grid import (
     NO_NAME,
+    NO_VALUE,
     TOTAL,
     Grid,
     has_rest,
     headers,
     is_aside,
     is_data,
+    is_zero,
     number,
     prose,
 )
 from qrsym.readers.table import NUMBER, Row, numbered, too_many_cells, words
 from qrsym.readers.text import blaming
+from qrsym.vocabulary import misspelt
 
 _DASHES = {"-", "--", "---", "–", "—", "−", ".", "·"}
 
 
 def _entries(row: Row, columns: Sequence[int]) -> list[str]:
-    return ["" if (cell := row.at(j)) in _DASHES else cell for j in columns]
+    """The row's cells in these columns, with "" for those that stand for no transition."""
+    # Beside "rest", no sum would show that a NaN hides a lost value.
+    blank = _DASHES if has_rest(row.cells) else _DASHES | NO_VALUE
+    return ["" if (cell := row.at(j)).casefold() in blank else cell for j in columns]
 
 
 def _is_total(total: str, parts: Sequence[str], least: float = 0.98) -> bool:
@@ -46,13 +51,14 @@ def _without_totals(body: list[Row], columns: Sequence[int]) -> list[Row]:
     return above if above and spare and (named or all(sums)) else body
 
 
-def _square(names: Sequence[str], body: Sequence[Row], columns: Sequence[int]) -> Iterator[Cells]:
+def _square(names: Sequence[str], body: Sequence[Row], columns: Sequence[int]) -> Iterator[Grid]:
     """The entries by position, if these are a square with names."""
     if len(set(names)) == len(body) == len(columns) > 1 and not any(map(NO_NAME.fullmatch, names)):
-        yield {
+        rows = {
             name: {x: cell for x, cell in zip(names, _entries(row, columns), strict=True) if cell}
             for name, row in zip(names, body, strict=True)
         }
+        yield Grid(rows, body[0].line)
 
 
 def _paired(header: Sequence[str], labels: Names) -> dict[int, str]:
@@ -92,8 +98,25 @@ def names_both(table: Sequence[Row]) -> Iterator[Grid]:
         if options:
             *_, side, top, marked = max(options)
             worded = not all(map(NUMBER.fullmatch, filter(None, top)))
-            yield from _by_name(top, side, body, marked or worded)
+            above = [x for x in table if x.line < body[0].line and not x.comment][:-1]
+            alike = sum(_is_alike(row, header) for row in above)
+            if alike >= len(body):  # this is the end of a table, and no header
+                return
+            # A row of entries can pass for a header, and then makes several states with no row.
+            doubtful = alike or has_rest(header) or (side > 0 and is_data(Row(0, header)))
+            for grid in _by_name(top, side, body, marked or worded):
+                empty = [x for x in grid.rows.values() if all(map(is_zero, x.values()))]
+                if not (doubtful and empty[1:]):
+                    yield grid._replace(sure=grid.sure and not alike)
             return
+
+
+def _is_alike(row: Row, header: Sequence[str]) -> bool:
+    """Whether a row above a header looks like one of the same table, and not like a title."""
+    cells = {*row.cells} - {""}
+    better = len(cells) == len(header) > len({*header[1:]} - {""}) + 1  # as a header
+    wide = len(row.cells) == len(header) and len(cells) > 1
+    return wide and (better or is_data(row) or bool(cells & {*header}))
 
 
 def _columns(top: list[str], side: int, body: list[Row]) -> tuple[dict[int, str], set[str]]:
@@ -113,11 +136,14 @@ def _columns(top: list[str], side: int, body: list[Row]) -> tuple[dict[int, str]
 def _by_name(top: list[str], side: int, body: list[Row], marked: bool) -> Iterator[Grid]:
     columns, rowless = _columns(top, side, body)
     states, rows = dict.fromkeys(columns.values()), Cells()
+    columnless = []
     end = _without_totals(body, list(columns))[-1].line
     for row in body:
         name, cells = row.at(side), _entries(row, list(columns))
         remark = not any(cells) or any(map(prose, cells)) or words(name) & TOTAL
         if name not in states and (remark or row.line > end):
+            if name and not (any(cells) or prose(name) or words(name) & TOTAL):
+                columnless.append(name)
             continue
         unnamed = (x for j, x in enumerate(row.cells) if j > side and not any(top[j : j + 1]))
         if any(
@@ -127,10 +153,24 @@ def _by_name(top: list[str], side: int, body: list[Row], marked: bool) -> Iterat
         with blaming(f"line {row.line}"):
             if name in rows:
                 raise InputError(f'a duplicate row for state "{name}". Keep one.')
-            # Only a start may lack a column, and then the last column alone may lack a row.
-            if name not in states and (rows or rowless - {*list(states)[-1:]}):
-                raise unknown("state", name, states)
+            if name not in states:
+                # Only a start may lack a column, and only if it is no column under another name.
+                lacking = [x for x in states if x in rowless]
+                if not name:
+                    raise InputError("the row has no name. Put its state's name on the left.")
+                if rows or lacking == [*states][:1] or misspelt(name, lacking):
+                    typo = (
+                        f"{unknown('state', name, states)} If the name is right, "
+                        if lacking
+                        else ""
+                    )
+                    raise InputError(typo + _no_column(name))
+                columnless.append(name)
         rows[name] = {x: cell for x, cell in zip(states, cells, strict=True) if cell}
+    # "rest" makes a row add up, so it would hide that the column of an empty row is missing.
+    if any(has_rest(row.values()) for row in rows.values()):
+        for name in (x for x in columnless if x not in rows):
+            raise InputError(_no_column(name))
     in_order = [x for x in states if x in rows] == list(rows) and next(iter(states), "") in rows
     order = list(states) if in_order else [*rows, *states]
     # Where only the letter case differs, the header has the spelling.
@@ -141,16 +181,20 @@ def _by_name(top: list[str], side: int, body: list[Row], marked: bool) -> Iterat
     }
     sure = marked and rows.keys() <= states.keys()
     if rows:
-        yield Grid(full, sure)
+        suspect = _no_column(columnless[-1]) if columnless else ""
+        yield Grid(full, body[0].line, sure, suspect=suspect)
     if rowless and not any(has_rest(row.values()) for row in rows.values() if rowless & row.keys()):
         kept = {
             x: {y: row[y] for y in row if y not in rowless}
             for x, row in full.items()
             if x not in rowless
         }
-        yield Grid(
-            kept, sure, f"columns that name no row were left out: {listing(sorted(rowless))}."
-        )
+        note = f"columns that name no row were left out: {listing(sorted(rowless))}."
+        yield Grid(kept, body[0].line, sure, note)
+
+
+def _no_column(state: str) -> str:
+    return f'the column of state "{state}" is missing. Give the header a name for every row.'
 
 
 def _headed(table: Sequence[Row]) -> Iterator[tuple[list[str], list[str], list[Row], list[int]]]:
@@ -224,28 +268,48 @@ def no_names(table: Sequence[Row]) -> Iterator[Grid]:
         worded = body and all(len(x) > 2 and x.isalpha() for x in _entries(body[0], columns))
         if worded or any(fit(cells) == Fit.EXACT for cells in rest):
             continue
-        for cells in _square(list(map(str, range(len(body)))), body, columns):
-            yield Grid(cells, full and whole)
+        for grid in _square(list(map(str, range(len(body)))), body, columns):
+            yield grid._replace(sure=full and whole)
 
 
 def names_top(table: Sequence[Row]) -> Iterator[Grid]:
     """Names above, and on the left at most the numbers of the rows."""
     for top, left, body, columns in _headed(table):
         if not left or (numbered(left) and not re.fullmatch(r"(V|X|Var|\[,)1\]?", top[0])):
-            yield from map(Grid, _square(top, body, columns))
+            yield from _square(top, body, columns)
 
 
 def names_left(table: Sequence[Row]) -> Iterator[Grid]:
     """Names on the left, and above at most the numbers of the columns."""
     for top, left, body, columns in _headed(table):
         if numbered(top):
-            yield from map(Grid, _square(left, body, columns))
+            yield from _square(left, body, columns)
     for labels in (1, 2):
         for left, body, columns in _headless(table, labels):
             if labels == 1 or numbered(
                 [max(row.cells[: columns[0] - 1], default="") for row in body if columns]
             ):
-                yield from map(Grid, _square(left, body, columns))
+                yield from _square(left, body, columns)
+
+
+def names_first(table: list[Row]) -> list[Row]:
+    """The table with the rows' names on the left, if they stand among or after the entries."""
+    header, body = next(((x, y) for x, y in headers(table) if sum(map(bool, x)) > 2), ([], []))
+    body = [row for row in body if any(row.cells[1:]) and not row.comment]
+    names = Names(x for x in header if x[:1].isalpha() and not NO_NAME.fullmatch(x))
+    for j, heading in enumerate([*header, ""]):
+        labels = {names.find(row.at(j)) for row in body} - {None, heading}
+        # A short heading may be an entry of a matrix that has no header.
+        titled = not heading or (len(heading) > 2 and heading in names.names)
+        if titled and len(labels) == len(body) > 1 and labels & {*header[:j]}:
+            moved = {row.line for row in body} | {
+                max(x.line for x in table if x.line < body[0].line)
+            }
+            return [
+                Row(x.line, [x.at(j), *x.cells[:j], *x.cells[j + 1 :]]) if x.line in moved else x
+                for x in table
+            ]
+    return table
 
 
 LAYOUTS: dict[str, Callable[[Sequence[Row]], Iterator[Grid]]] = {
@@ -253,5 +317,4 @@ LAYOUTS: dict[str, Callable[[Sequence[Row]], Iterator[Grid]]] = {
     "names-both": names_both,
     "names-top": names_top,
     "names-left": names_left,
-    "edges": edges,
 }

@@ -1,53 +1,107 @@
-"""A protocol in CSV. Every layout is tried, and a file must make a chain in just one of them."""
+"""A protocol in a table: the chain that its reading makes, with notes on what may surprise."""
 
+import re
 import warnings
+from collections.abc import Iterator
+from pathlib import Path
 
-from qrsym.errors import InputError
+from qrsym.errors import InputError, listing
 from qrsym.readers.choice import chosen
 from qrsym.readers.draft import Draft, Names
-from qrsym.readers.layouts import LAYOUTS
-from qrsym.readers.reading import negative
-from qrsym.readers.table import unwrapped
+from qrsym.readers.entries import Fit
+from qrsym.readers.grid import NO_VALUE
+from qrsym.readers.headings import mentions_rates
+from qrsym.readers.reading import Reading, negative
+from qrsym.readers.table import words
+from qrsym.vocabulary import misspelt
 
-_WORDS = Names([*LAYOUTS, "transposed", "counts", "rates"])
+_SUCCESS = {"success", "done", "delivered", "won", "win", "goal", "entangled", "ok"}
+_FAILURE = {"fail", "failed", "failure", "lost", "lose", "loss", "dead", "abort", "aborted"}
 
 
 def read_matrix(
-    text: str, start: str | None, success: str | None, layout: str | None, place: object
+    text: str, start: str | None, success: str | None, layout: str | None, path: Path
 ) -> Draft:
     """The matrix or list of edges. By default, from its first state to its last."""
-    asked = [_WORDS.require(x.strip(), "layout") for x in (layout or "").split(",") if x.strip()]
-    if {"counts", "rates"} <= {*asked}:
-        raise InputError("a table holds counts or rates. Give --layout one of them.")
-    reading = chosen(unwrapped(text), asked, success)
+    reading = chosen(text, layout, success, path.suffix.lower())
     states = Names(reading.rows)
     last = states.require(reading.last, "success state")
-    if stranded := [x for x in reading.rows if x in reading.empty and x != last]:
-        raise InputError(
-            f'nothing leaves state "{stranded[0]}". If it is the success, give --success '
-            f"{stranded[0]}. Every other state needs a row that sums to 1."
-        )
-    notes = [reading.grid.note]
-    if not success and "edges" in reading.words and all(map(str.isdecimal, reading.rows)):
-        highest = max(reading.rows, key=lambda name: name.zfill(20))
-        if last != highest:
-            notes.append(f"success is {last}, the last state to be mentioned. See --success.")
-    if (
-        not success
-        and last in reading.empty
-        and not any(last in row for row in reading.rows.values())
-    ):
-        notes.append(
-            f'success is the last state, "{last}", but nothing leads there. See --success.'
-        )
-    for note in filter(None, notes):
-        warnings.warn(f"{place}: {note}", stacklevel=2)
     first = states.require(start, "start state") if start else next(iter(reading.rows))
+    if not success and reading.valid:
+        _refuse_unclear_success(reading)
+    notes = [
+        *_notes_on_entries(reading, text, path.stem),
+        _note_on_ends(reading, first, bool(success)),
+    ]
+    for note in filter(None, notes):
+        warnings.warn(f"{path}: {note}", stacklevel=2)
+    loops = {x: {x: "1"} for x in reading.absorbing}
     if "rates" not in reading.words:
-        return Draft(reading.rows, first, {last: 1}, counts="counts" in asked)
+        return Draft(reading.rows | loops, first, {last: 1}, counts="counts" in reading.words)
     # A diagonal only repeats its row, and may have been rounded.
     rates = {
         x: {y: cell for y, cell in row.items() if y != x or not (reading.valid and negative(cell))}
         for x, row in reading.rows.items()
     }
-    return Draft(rates, first, {last: 1}, rates=rates.keys() - reading.empty)
+    return Draft(rates | loops, first, {last: 1}, rates=rates.keys() - (reading.empty & {last}))
+
+
+def _refuse_unclear_success(reading: Reading) -> None:
+    """Refuse to take the last state for the success where another end is as likely to be it."""
+    last = reading.last
+    ends = [x for x in reading.absorbing if not words(x) & _FAILURE]
+    # The order in which edges mention their states is one of chance.
+    goes_on = last not in reading.empty and reading.rows[last].keys() != {last}
+    by_chance = "edges" in reading.words and goes_on and not words(last) & _SUCCESS
+    if ends and (by_chance or words(last) & _FAILURE):
+        raise InputError(
+            f'the success may be "{ends[0]}", which nothing leaves, or "{last}", which comes last. '
+            f"For the first give --success {ends[0]}, and for the second --success {last}."
+        )
+
+
+def _notes_on_entries(reading: Reading, text: str, name: str) -> Iterator[str]:
+    """What the reader of a result should know about the entries of the file with this name."""
+    yield reading.grid.note
+    if reading.fit == Fit.OPEN and reading.grid.suspect:
+        yield f"the rows do not sum to 1 for all values. Perhaps {reading.grid.suspect}"
+    if not {"probabilities", "counts", "rates"} & {*reading.words}:
+        if mentions_rates(name):
+            yield (
+                "the file's name speaks of rates, but its entries are read as probabilities. Give "
+                "--layout rates or --layout probabilities."
+            )
+    elif "probabilities" not in reading.words:  # no sum shows that a NaN hides no lost value
+        blank = re.search(rf"(?i)(?<![\w/])(?:{'|'.join(NO_VALUE)})(?![\w/])", text)
+        if blank and blank[0] not in reading.rows:
+            yield f"cells that hold {blank[0]} are read as 0."
+
+
+def _note_on_ends(reading: Reading, first: str, named: bool) -> str:
+    """Which states are absorbing, and which is the success unless the user `named` it."""
+    rows, last, ends = reading.rows, reading.last, reading.absorbing
+    sentences = []
+    if ends:
+        names = listing(f'"{x}"' for x in ends)
+        subject = f"the states {names}, so they are" if ends[1:] else f"state {names}, so it is"
+        sentences.append(
+            f"nothing leaves {subject} absorbing: a run that gets there never delivers."
+        )
+    for end in ends[:3]:
+        if meant := misspelt(end, (x for x in rows if x not in reading.empty)):
+            sentences.append(f'Is "{end}" a misspelling of "{meant}"?')
+    if named:
+        return " ".join(sentences)
+    numbers = "edges" in reading.words and all(map(str.isdecimal, rows))
+    success = "Success" if ends else "success"
+    if last in reading.empty and not reading.is_entered(last):
+        sentences.append(
+            f'{success} is the last state, "{last}", but nothing leads there. See --success.'
+        )
+    elif numbers and last != max(rows, key=lambda name: name.zfill(20)):
+        sentences.append(f"{success} is {last}, the last state to be mentioned. See --success.")
+    elif ends:
+        sentences.append(
+            f'The start is "{first}", and success is the last state, "{last}". See --success.'
+        )
+    return " ".join(sentences)

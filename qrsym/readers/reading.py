@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from qrsym.errors import listing
+from qrsym.errors import InputError, listing
 from qrsym.readers.draft import Cells, Names
-from qrsym.readers.entries import Fit, fit
-from qrsym.readers.grid import Grid
+from qrsym.readers.entries import Fit, expression, fit
+from qrsym.readers.grid import Grid, is_zero
 
 _AMOUNT = re.compile(r"(?![1-9]\d{0,2},\d{3}$)\d*(?:\d[.,]|\.)?\d+(?:[eE][-+]?\d{1,3})? *%?")
 
@@ -39,9 +39,7 @@ class Reading:
 
     @cached_property
     def empty(self) -> set[str]:
-        return {
-            x for x, row in self.rows.items() if not any(y.strip("0.,eE+%") for y in row.values())
-        }
+        return {x for x, row in self.rows.items() if all(map(is_zero, row.values()))}
 
     @cached_property
     def fit(self) -> Fit:
@@ -62,11 +60,35 @@ class Reading:
         """The reading as rates, if a heading or a negative diagonal calls for that."""
         diagonal = (row.get(x, "") for x, row in self.rows.items() if x not in self.empty)
         marked = self.grid.rates or (self.fit < Fit.ROUNDED and all(map(negative, diagonal)))
-        return self.also("rates") if marked and "rates" not in self.words else self
+        settled = {"rates", "probabilities"} & {*self.words}
+        return self.also("rates") if marked and not settled else self
 
     @property
     def valid(self) -> bool:
-        return self.fit >= Fit.ROUNDED and self.empty <= {self.last} <= self.rows.keys()
+        return self.fit >= Fit.ROUNDED and self.last in self.rows
+
+    @cached_property
+    def absorbing(self) -> list[str]:
+        """The states that nothing leaves, other than the success."""
+        return [x for x in self.rows if x in self.empty and x != self.last]
+
+    def is_entered(self, state: str) -> bool:
+        return not all(is_zero(row.get(state, "")) for row in self.rows.values())
+
+    @property
+    def isolated(self) -> bool:
+        """Whether there are absorbing states and nothing leads to any, as in spare columns."""
+        return bool(self.absorbing) and not any(map(self.is_entered, self.absorbing))
+
+    @cached_property
+    def readable(self) -> bool:
+        """Whether every cell is a number or an expression."""
+        try:
+            for cell in {x for row in self.rows.values() for x in row.values()}:
+                expression(cell)
+        except InputError:
+            return False
+        return True
 
     def entries(self) -> list[dict[int, str]]:
         """The matrix without its names."""

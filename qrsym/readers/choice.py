@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from qrsym.errors import InputError
-from qrsym.readers.diagnosis import NO_MATRIX, misfit, not_square
+from qrsym.readers.diagnosis import NO_MATRIX, misfit, missing_from_edges, not_square
 from qrsym.readers.draft import Names
 from qrsym.readers.edges import UnclearWeightError, edges
 from qrsym.readers.entries import Fit, expression, fit
@@ -134,6 +134,10 @@ def _refuse_misfit(request: _Request, best: Reading | None, errors: Sequence[Inp
     for error in errors:
         if isinstance(error, UnclearWeightError) and (any_square or not (best and best.valid)):
             raise error
+    if not (best and best.valid) and (flaw := missing_from_edges(_tables(request.text))):
+        matrix = best and "names-both" in best.words and len(best.rows) > 2
+        if not matrix:  # whose corner may say "from", beside a state called gamma
+            raise InputError(flaw)
     if best and (best.grid.sure or best.fit >= Fit.ROUNDED):
         return
     flaw = "" if request.weight else misfit(_tables(request.text))

@@ -10,6 +10,7 @@ from qrsym.readers.grid import NO_NAME, is_data, number
 from qrsym.readers.headings import end_columns, names_rates, weight_columns
 from qrsym.readers.table import Row, numbered, words
 
+_ENDS = ({"from", "to"}, {"source", "target"})
 NO_MATRIX = (
     "no matrix is found. Give a square table, with the same state names above and on the left, on "
     "one side or on neither; or a list of edges: from, to, probability."
@@ -17,7 +18,7 @@ NO_MATRIX = (
 
 
 def misfit(tables: Iterable[Sequence[Row]]) -> str:
-    """What stands in an odd place, or what a list of edges lacks. Nothing if that is unclear."""
+    """What stands in an odd place. Nothing if that is unclear."""
     rows, width = _body(tables)
     return (_as_edges(rows, width) or _odd_names(rows, width)) if rows[1:] else ""
 
@@ -37,15 +38,22 @@ def _are_names(cells: Sequence[str]) -> bool:
     return worded and len(set(cells)) == len(cells) > 1
 
 
-def _as_edges(rows: Sequence[Row], width: int) -> str:
-    """What is wrong with the table, if it looks like a list of edges."""
-    header = rows[0].cells
-    if len(header) == 2 and end_columns(header, plain=True):
+def missing_from_edges(tables: Iterable[Sequence[Row]]) -> str:
+    """The column that a list of edges lacks, if its header shows that."""
+    rows, _ = _body(tables)
+    header = rows[0].cells if rows else []
+    if len(header) == 2 and {*map(str.casefold, header)} in _ENDS:
         return "the list of edges has no column of weights. Add one headed probability or rate."
-    if any(words(x) & {"probability", "prob", "weight"} or names_rates(x) for x in header):
-        for pair in ({"from", "to"}, {"source", "target"}):
-            if len(missing := pair - words(" ".join(header))) == 1 and not end_columns(header):
-                return f'the list of edges has no column "{missing.pop()}". Add it.'
+    weighted = any(words(x) & {"probability", "prob", "weight"} or names_rates(x) for x in header)
+    for pair in _ENDS if weighted and not end_columns(header) else ():
+        if len(missing := pair - {*map(str.casefold, header)}) == 1:
+            return f'the list of edges has no column "{missing.pop()}". Add it.'
+    return ""
+
+
+def _as_edges(rows: Sequence[Row], width: int) -> str:
+    """What stands in an odd place, if the table looks like a list of edges."""
+    header = rows[0].cells
     # Two of its columns hold names, and some name stands in both.
     columns = [[row.at(j) for row in rows[1:]] for j in range(min(width, 10))]
     ends = [j for j, cells in enumerate(columns) if not any(map(NO_NAME.fullmatch, cells))]

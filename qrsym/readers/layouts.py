@@ -158,7 +158,7 @@ def _by_name(top: list[str], side: int, body: list[Row], marked: bool) -> Iterat
                 lacking = [x for x in states if x in rowless]
                 if not name:
                     raise InputError("the row has no name. Put its state's name on the left.")
-                if rows or lacking == [*states][:1] or misspelt(name, lacking):
+                if rows or next(iter(states), "") in lacking or misspelt(name, lacking):
                     typo = (
                         f"{unknown('state', name, states)} If the name is right, "
                         if lacking

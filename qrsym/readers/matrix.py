@@ -94,7 +94,7 @@ def _note_on_ends(reading: Reading, first: str, named: bool) -> str:
         return " ".join(sentences)
     numbers = "edges" in reading.words and all(map(str.isdecimal, rows))
     success = "Success" if ends else "success"
-    if last in reading.empty and not reading.is_entered(last):
+    if last in reading.empty and last not in reading.entered:
         sentences.append(
             f'{success} is the last state, "{last}", but nothing leads there. See --success.'
         )

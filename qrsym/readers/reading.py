@@ -72,13 +72,15 @@ class Reading:
         """The states that nothing leaves, other than the success."""
         return [x for x in self.rows if x in self.empty and x != self.last]
 
-    def is_entered(self, state: str) -> bool:
-        return not all(is_zero(row.get(state, "")) for row in self.rows.values())
+    @cached_property
+    def entered(self) -> set[str]:
+        """The states to which some transition leads."""
+        return {x for row in self.rows.values() for x, cell in row.items() if not is_zero(cell)}
 
     @property
     def isolated(self) -> bool:
         """Whether there are absorbing states and nothing leads to any, as in spare columns."""
-        return bool(self.absorbing) and not any(map(self.is_entered, self.absorbing))
+        return bool(self.absorbing) and self.entered.isdisjoint(self.absorbing)
 
     @cached_property
     def readable(self) -> bool:

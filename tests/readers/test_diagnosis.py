@@ -38,6 +38,8 @@ def test_a_missing_column_is_named(table, text, layout, state):
         (".75,a,a\n.25,a,b\n.5,b,a\n.5,b,z", "edges are in columns 2 and 3"),
         ("a,.75,a\na,.25,b\nb,.5,a\nb,.5,z", "edges are in columns 1 and 3"),
         ("from,to\na,a\na,b\nb,a\nb,z", "no column of weights"),
+        ("from,to\na,b\nb,z", "no column of weights"),
+        (",a,b,won,lost\nbegin,0,.5,.1,.4\nb,.2,0,.3,.5", 'line 2: unknown state "begin"'),
         ("from,probability\na,.5\na,.5\nb,1", 'no column "to"'),
     ],
 )

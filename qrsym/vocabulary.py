@@ -10,6 +10,8 @@ from functools import wraps
 from inspect import signature
 from typing import Literal, NamedTuple, ParamSpec, TypeAlias, TypeVar
 
+from qrsym.phrasing import phrased
+
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
@@ -214,7 +216,7 @@ def hinting(place: Place) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
             for name in (x for x in keywords if x not in valid):
                 cause = f'{function.__name__}() takes no argument "{name}".'
                 parts = (cause, hint(name, valid, place), f"Valid: {', '.join(valid)}.")
-                raise TypeError(" ".join(filter(None, parts)))
+                raise TypeError(phrased(" ".join(filter(None, parts))))
             return function(*arguments, **keywords)
 
         return checked

@@ -10,10 +10,16 @@ from qrsym.algebra.field import Field
 from qrsym.algebra.functions import Entropy, Recurrence
 from qrsym.algebra.powers import Held
 from qrsym.algebra.ratio import Ratio, variables
+from qrsym.budget import require_work
 from qrsym.errors import NoClosedFormError
 
 JUMPS = (sympy.floor, sympy.ceiling, sympy.KroneckerDelta, sympy.sign, sympy.Piecewise)
 _FEW_FUNCTIONS = 5
+_MAX_TERMS = 20_000
+_TOO_LONG = (
+    f"the derivative has more than {_MAX_TERMS:,} terms. Ask eval --diff for a value, or fix "
+    "parameters with --at."
+)
 
 
 def cancelled(expr: Expr) -> Expr:
@@ -42,7 +48,9 @@ def ratio_derivative(ratio: Ratio, field: Field, x: Expr) -> Expr:
     num, den, parts = ratio.num, ratio.den, {}
     for v in {*variables(num), *variables(den)}:
         if x in (generator := field.generators[v]).free_symbols:
+            require_work(len(num) * len(den), _MAX_TERMS**2, _TOO_LONG)
             slope = Ratio.of(num.derivative(v) * den - num * den.derivative(v), den)
+            require_work(len(slope.num), _MAX_TERMS, _TOO_LONG)
             parts[generator] = field.lower(slope / Ratio(den, field.one))
     if set(parts) == {x}:
         return parts[x]

@@ -5,7 +5,7 @@ import operator
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Protocol, Self, TypeVar
 
 import sympy
@@ -50,9 +50,10 @@ def interpret(expr: Expr, part: Callable[[Expr], V]) -> V:
     raise KeyError(expr)
 
 
-def natural(text: object) -> list[str | int]:
+@lru_cache(1 << 12, typed=True)  # SymPy prints slowly
+def natural(text: object) -> tuple[str | int, ...]:
     """A sort key that puts p_2 before p_10."""
-    return [int(run) if run.isdecimal() else run for run in re.split(r"(\d+)", str(text))]
+    return tuple(int(x) if x.isdecimal() else x for x in re.split(r"(\d+)", str(text)))
 
 
 def _parts(exprs: Iterable[Expr], hold: bool) -> tuple[list[Expr], dict[Expr, list[Expr]]]:
@@ -183,7 +184,7 @@ def is_zero(expr: Expr) -> bool:
 
 
 def vanishes(poly: Poly, field: Field) -> bool:
-    """Whether a polynomial is 0, if only by a relation between generators, as in sin² + cos² − 1."""
+    """Whether a polynomial is 0, if only by a relation such as sin² + cos² = 1."""
     present = [field.generators[v] for v in variables(poly)]
     if poly.is_zero() or all(g.is_Symbol for g in present):
         return bool(poly.is_zero())

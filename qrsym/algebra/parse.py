@@ -105,7 +105,8 @@ def substitution(values: Point) -> Callable[[Expr], Expr]:
     def substituted(expr: Expr) -> Expr:
         if not expr.args:
             return finite.get(expr, expr)
-        return rebuilt(expr, list(map(substituted, expr.args)))
+        parts = tuple(map(substituted, expr.args))
+        return expr if parts == expr.args else rebuilt(expr, parts)
 
     return (
         cache(lambda expr: reduce(_limit, endless, substituted(expr))) if endless else substituted

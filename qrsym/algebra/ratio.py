@@ -153,9 +153,18 @@ def coefficients(poly: Poly, variable: int) -> dict[int, Poly]:
 
 def flipped(poly: Poly, variable: int) -> Poly:
     """The polynomial with x replaced by 1 − x."""
-    generators = list(poly.context().gens())
-    generators[variable] = 1 - generators[variable]
-    return poly.compose(*generators)
+    if poly.context().nvars() < 8:
+        generators = list(poly.context().gens())
+        generators[variable] = 1 - generators[variable]
+        return poly.compose(*generators)
+    # That takes the square of the number of variables for each term. Taylor's formula does not.
+    step = -poly.context().gen(variable)
+    result, power, order = 0 * poly, step**0, 0
+    while not poly.is_zero():
+        result += poly.subs({variable: 1}) * power
+        order += 1
+        poly, power = poly.derivative(variable) / order, power * step
+    return result
 
 
 def bernstein(poly: Poly, variable: int) -> dict[int, Poly]:

@@ -9,12 +9,23 @@ from fractions import Fraction
 from typing import TypeAlias
 
 from qrsym.algebra.ratio import Ratio
+from qrsym.budget import require_work
 
 Order: TypeAlias = Fraction | float  # infinite for a series that ends
+
+_MAX_TERMS = 20_000  # in all the coefficients of one series
+_TOO_LONG = (
+    "the coefficients of this series are too long. Ask for fewer terms, or fix parameters "
+    "with --at."
+)
 
 
 class TooShortError(ArithmeticError):
     """All the terms that were kept have cancelled."""
+
+
+def _require_short(terms: Mapping[Fraction, Ratio]) -> None:
+    require_work(sum(len(c.num) + len(c.den) for c in terms.values()), _MAX_TERMS, _TOO_LONG)
 
 
 @dataclass(frozen=True)
@@ -31,7 +42,9 @@ class Truncated:
         return min(self.terms, default=self.order)
 
     def _like(self, terms: Mapping[Fraction, Ratio], order: Order) -> Truncated:
-        return Truncated({e: c for e, c in terms.items() if c and e < order}, order, self.width)
+        kept = {e: c for e, c in terms.items() if c and e < order}
+        _require_short(kept)
+        return Truncated(kept, order, self.width)
 
     def __add__(self, other: Truncated) -> Truncated:
         terms = dict(self.terms)
@@ -61,6 +74,7 @@ class Truncated:
         left, terms = dict(self.terms), {}
         while left and (e := min(left)) < end:
             terms[e - low] = c = left.pop(e) / lead
+            _require_short(terms)
             for f, d in rest if c else ():
                 if e + f - low >= end:
                     order = min(order, e + f - low)

@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,7 +12,7 @@ from qrsym.algebra.parse import plain
 from qrsym.api import model as models
 from qrsym.api.landscape import MINUTE, Landscape, paced
 from qrsym.budget import require_work
-from qrsym.errors import InputError
+from qrsym.errors import InputError, note
 from qrsym.solvers.search import Axis, Floats
 from qrsym.writers import canvas
 from qrsym.writers.names import latex_symbols
@@ -99,12 +98,12 @@ def _drawable(landscape: Landscape, values: Floats) -> Floats:
     if (missing | huge).all():
         raise InputError(f"{quantity} is {how} over the whole range: there is nothing to draw.")
     if huge.mean() > 0.05:  # more than an edge
-        note = f"{quantity} is {how} at {huge.mean():.0%} of the points, which stay blank."
-        warnings.warn(note, stacklevel=3)
+        remark = f"{quantity} is {how} at {huge.mean():.0%} of the points, which stay blank."
+        note(remark)
     if missing.any():
-        note = f"{quantity} has no value at {missing.sum():,} of {missing.size:,} points"
+        remark = f"{quantity} has no value at {missing.sum():,} of {missing.size:,} points"
         cause = f" At one of them, {errors[0]}" if errors else ""
-        warnings.warn(f"{note}, which stay blank.{cause}", stacklevel=3)
+        note(f"{remark}, which stay blank.{cause}")
     return np.where(huge, np.nan, values)
 
 

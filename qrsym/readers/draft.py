@@ -1,6 +1,5 @@
 """What a protocol file says, still as text, and the chain that it makes."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -10,7 +9,7 @@ import sympy
 from sympy import Expr
 
 from qrsym.budget import require_size
-from qrsym.errors import InputError, listing, unknown
+from qrsym.errors import InputError, listing, note, unknown
 from qrsym.markov.chain import Chain
 from qrsym.readers.entries import Fit, expression, fit, values
 from qrsym.readers.text import blaming
@@ -80,10 +79,9 @@ class Draft:
             rates=self.rates or False,
         )
         if rounded:
-            warnings.warn(
+            note(
                 f"{place}: rows that miss 1 by the rounding of their digits were rescaled to sum "
-                f"to 1: {listing(rounded, 5)}.",
-                stacklevel=2,
+                f"to 1: {listing(rounded, 5)}."
             )
         return chain
 

@@ -1,11 +1,10 @@
 """Protocol files: what kind a file is, and its protocol."""
 
 import re
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
-from qrsym.errors import InputError, unknown
+from qrsym.errors import InputError, note, unknown
 from qrsym.protocols.declaration import Protocol
 from qrsym.protocols.trees.composed import of_tree
 from qrsym.protocols.users import of_chain
@@ -48,10 +47,7 @@ def read_protocol(
         else:
             protocol = _of_draft(read_matrix(text, start, success, layout, path), path)
     if "tau" in (parameter.name for parameter in protocol.parameters):
-        warnings.warn(
-            f"{path}: tau is its own parameter, so times are in steps unless tau_ is given.",
-            stacklevel=2,
-        )
+        note(f"{path}: tau is its own parameter, so times are in steps unless tau_ is given.")
     return replace(protocol, title=f"The protocol in {path.name}", name=path.stem, file=str(path))
 
 
@@ -78,15 +74,13 @@ def _of_draft(draft: Draft, path: Path, finer: Draft | None = None) -> Protocol:
     chain = draft.chain(path)
     for index, row in enumerate(chain.rows):
         if chain.pairs[index] and set(row) == {index} and row != chain.rows[chain.origin]:
-            warnings.warn(
+            note(
                 f'{path}: success state "{chain.states[index]}" only returns to itself, so it '
-                "delivers in every step. Leave its row out to start again after each pair.",
-                stacklevel=2,
+                "delivers in every step. Leave its row out to start again after each pair."
             )
     if set(chain.rows[chain.origin]) <= {chain.origin} and not chain.pairs[chain.origin]:
-        warnings.warn(
+        note(
             f'{path}: the start, state "{chain.start}", cannot be left, so no pair ever comes and '
-            "the latency is infinite. Choose another start with --start.",
-            stacklevel=2,
+            "the latency is infinite. Choose another start with --start."
         )
     return of_chain(chain, "", finer.chain(path) if finer else None)

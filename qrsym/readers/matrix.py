@@ -1,11 +1,10 @@
 """A protocol in a table: the chain that its reading makes, with notes on what may surprise."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from qrsym.errors import InputError, listing
+from qrsym.errors import InputError, listing, note
 from qrsym.readers.choice import chosen
 from qrsym.readers.draft import Draft, Names
 from qrsym.readers.entries import Fit
@@ -33,8 +32,8 @@ def read_matrix(
         *_notes_on_entries(reading, text, path.stem),
         _note_on_ends(reading, first, bool(success)),
     ]
-    for note in filter(None, notes):
-        warnings.warn(f"{path}: {note}", stacklevel=2)
+    for remark in filter(None, notes):
+        note(f"{path}: {remark}")
     loops = {x: {x: "1"} for x in reading.absorbing}
     if "rates" not in reading.words:
         return Draft(reading.rows | loops, first, {last: 1}, counts="counts" in reading.words)

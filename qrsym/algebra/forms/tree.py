@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import lru_cache, reduce
+from functools import reduce
 from typing import Any, Literal, TypeAlias
 
 import sympy
@@ -151,24 +151,19 @@ def product(factors: Iterable[Tree]) -> Tree:
     return minus(tree) if negative else tree
 
 
-@lru_cache(1 << 12)
-def _alphabetical(symbol: sympy.Expr) -> list[str | int]:
-    return natural(symbol)
-
-
-def _place(factor: Tree) -> tuple[float, float, list[str | int], bool]:
+def _place(factor: Tree) -> tuple[float, float, tuple[object, ...], bool]:
     base = factor
     while base.kind == "power":
         base = base.parts[0]
     symbol = base.parts[0] if base.kind == "bar" else base
     if symbol.kind == "atom" and symbol.value.is_Symbol and not symbol.value.is_Dummy:
-        return 1, 0, _alphabetical(symbol.value), base is not symbol
+        return 1, 0, natural(symbol.value), base is not symbol
     if symbol.kind == "atom" and (factor is base or symbol.value.is_Dummy):
-        return 0 if symbol.value.is_Integer else 1.5, 0, [], False
+        return 0 if symbol.value.is_Integer else 1.5, 0, (), False
     if factor.kind == "quotient" or symbol.kind == "label":
-        return 0.5 if factor.kind == "quotient" else 1, 0, [], False
+        return 0.5 if factor.kind == "quotient" else 1, 0, (), False
     symbols = [node.source for node in base.walk() if node.source] if factor.length < 20 else []
-    return {"sum": 2, "over": 4}.get(base.kind, 3), factor.length, [*symbols], False
+    return {"sum": 2, "over": 4}.get(base.kind, 3), factor.length, tuple(symbols), False
 
 
 def quotient(top: Tree, bottom: Tree) -> Tree:

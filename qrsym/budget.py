@@ -1,5 +1,6 @@
 """Limits that turn an endless computation into an early refusal."""
 
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -22,6 +23,11 @@ def limits(max_states: int = MAX_STATES, force: bool = False) -> Iterator[None]:
     finally:
         _states.reset(states)
         _force.reset(forced)
+
+
+def collect_garbage_rarely() -> None:
+    """For a process of qrsym's own. Its expressions stay alive, so most searches find nothing."""
+    gc.set_threshold(100_000, 10, 10)
 
 
 def require_size(states: float, transitions: float = 0) -> None:

@@ -16,7 +16,7 @@ from typing import Annotated, Any
 import typer
 
 import qrsym
-from qrsym.budget import MAX_STATES
+from qrsym.budget import MAX_STATES, collect_garbage_rarely
 from qrsym.errors import InputError, unknown
 from qrsym.phrasing import with_flags
 
@@ -366,6 +366,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    collect_garbage_rarely()
     sys.set_int_max_str_digits(0)  # exact fractions are long
     warnings.showwarning = lambda message, *_, **__: print(f"note: {message}", file=sys.stderr)
     _explain(False)

@@ -46,6 +46,8 @@ _TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[^\W\d]\w
 @lru_cache(1 << 12)
 def plain(text: str) -> str:
     """Typeset arithmetic in keyboard characters: p₁² − µ becomes p_1^(2) - μ."""
+    if text.isascii():
+        return text.translate(_SIGNS).strip()
     text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda run: f"^({run[0].translate(_RAISED)})", text)
     text = re.sub("(?<![_₀-₉])(?=[₀-₉])", "_", text)
     text = re.sub("[¼-¾⅐-⅞]", r"(\g<0>)", text)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from flint import fmpq_mpoly_ctx, fmpz, fmpz_mpoly
+from flint import fmpq_mpoly_ctx, fmpz_mpoly
 
 from qrsym.budget import require_work
 
@@ -144,27 +144,29 @@ def signed_factors(
 
 def coefficients(poly: Poly, variable: int) -> dict[int, Poly]:
     """The polynomial collected in one variable: each power's coefficient, in rising order."""
-    terms: dict[int, dict[tuple[int, ...], fmpz]] = {}
-    for powers, coefficient in poly.terms():
-        rest = (*powers[:variable], 0, *powers[variable + 1 :])
-        terms.setdefault(int(powers[variable]), {})[rest] = coefficient
-    return {power: poly.context().from_dict(terms[power]) for power in sorted(terms)}
+    x = poly.context().gen(variable)
+
+    def collected(part: Poly, low: int, high: int) -> dict[int, Poly]:
+        """Divide by the middle power. FLINT does that far faster than Python lists the terms."""
+        if low == high or part.is_zero():
+            return {} if part.is_zero() else {low: part}
+        middle = (low + high + 1) // 2
+        upper, lower = divmod(part, x ** (middle - low))
+        return collected(lower, low, middle - 1) | collected(upper, middle, high)
+
+    return collected(poly, 0, int(poly.degrees()[variable]))
 
 
 def flipped(poly: Poly, variable: int) -> Poly:
-    """The polynomial with x replaced by 1 − x."""
-    if poly.context().nvars() < 8:
-        generators = list(poly.context().gens())
-        generators[variable] = 1 - generators[variable]
-        return poly.compose(*generators)
-    # That takes the square of the number of variables for each term. Taylor's formula does not.
-    step = -poly.context().gen(variable)
-    result, power, order = 0 * poly, step**0, 0
-    while not poly.is_zero():
-        result += poly.subs({variable: 1}) * power
-        order += 1
-        poly, power = poly.derivative(variable) / order, power * step
-    return result
+    """The polynomial with x replaced by 1 − x, by Horner's rule."""
+    x, parts = poly.context().gen(variable), []
+    while poly:
+        poly, lowest = divmod(poly, x)
+        parts.append(lowest)
+    complement = 1 - x
+    for part in reversed(parts):
+        poly = poly * complement + part
+    return poly
 
 
 def bernstein(poly: Poly, variable: int) -> dict[int, Poly]:

@@ -51,8 +51,8 @@ def followed(
 
 
 def _pairs(outcomes: Outcomes[S] | Mapping[S, Expr]) -> Outcomes[S]:
-    listed = outcomes.items() if isinstance(outcomes, Mapping) else outcomes
-    return ((state, _exact(probability)) for state, probability in listed)
+    listed = outcomes.items() if hasattr(outcomes, "items") else outcomes
+    return [(state, _exact(probability)) for state, probability in listed]
 
 
 def successes(tries: int, probability: Expr | float | str) -> list[tuple[int, Expr]]:
@@ -67,10 +67,14 @@ def successes(tries: int, probability: Expr | float | str) -> list[tuple[int, Ex
 
 def merged(outcomes: Outcomes[S] | Mapping[S, Expr]) -> list[tuple[S, Expr]]:
     """The outcomes with each state named once."""
+    return list(_row(_pairs(outcomes)).items())
+
+
+def _row(outcomes: Outcomes[S]) -> dict[S, Expr]:
     row: dict[S, list[Expr]] = {}
-    for state, probability in _pairs(outcomes):
+    for state, probability in outcomes:
         row.setdefault(state, []).append(probability)
-    return [(state, _sum(*terms)) for state, terms in row.items()]
+    return {state: _sum(*terms) if len(terms) > 1 else terms[0] for state, terms in row.items()}
 
 
 def explore(step: Rule, start: S) -> tuple[list[S], list[dict[int, Expr]]]:
@@ -78,8 +82,9 @@ def explore(step: Rule, start: S) -> tuple[list[S], list[dict[int, Expr]]]:
     states, index, rows, transitions = [start], {start: 0}, [], 0
     for state in states:
         row = []
-        for target, weight in _pairs(step(state)):
-            if weight is sympy.S.Zero:
+        outcomes = step(state)
+        for target, weight in outcomes.items() if hasattr(outcomes, "items") else outcomes:
+            if (weight := _exact(weight)) is sympy.S.Zero:
                 continue
             row.append((index.setdefault(target, len(states)), weight))
             if len(index) > len(states):
@@ -89,4 +94,4 @@ def explore(step: Rule, start: S) -> tuple[list[S], list[dict[int, Expr]]]:
                 require_size(len(states), transitions)
         rows.append(row)
     require_size(len(states), transitions)
-    return states, [dict(merged(row)) for row in rows]  # the sums are slow, so they come last
+    return states, list(map(_row, rows))  # the sums are slow, so they come last

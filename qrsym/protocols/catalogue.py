@@ -22,7 +22,8 @@ def families() -> dict[str, Callable[..., Protocol]]:
     return found
 
 
-def options(family: str | None) -> dict[str, object]:
+@cache
+def options(family: str | None) -> Mapping[str, object]:
     """A family's options, with their defaults."""
     if family is None:
         return {}

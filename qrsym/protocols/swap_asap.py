@@ -48,12 +48,14 @@ def _attempts(spans: tuple[Span, ...], links: int) -> Iterator[tuple[tuple[Run, 
         for (a, b), parts in sorted(sum(made, stored)):
             (first, _), earlier, swaps = ending.pop(a, ((a, a), (), -1))
             ending[b] = ((first, b), earlier + parts, swaps + 1)
-        fates = (
-            either(p_s ** run[2], (run,), ()) if run[2] else certain((run,))
-            for run in sorted(ending.values())
-        )
-        for kept, also in together(*fates):
+        for kept, also in together(*map(_swapped, sorted(ending.values()))):
             yield sum(kept, ()), times(chance, also)
+
+
+@cache
+def _swapped(run: Run) -> Outcomes[tuple[Run, ...]]:
+    *_, swaps = run
+    return either(p_s**swaps, (run,), ()) if swaps else certain((run,))
 
 
 def _chain(links: int, cutoff: int | None, fidelity: bool) -> Chain:
@@ -69,7 +71,7 @@ def _chain(links: int, cutoff: int | None, fidelity: bool) -> Chain:
             for runs, also in attempts(tuple([span for span, *_ in state])):
                 pairs = []
                 for span, parts, _ in runs:
-                    flag = all(intact[i] for i in parts)
+                    flag = not fidelity or all(intact[i] for i in parts)
                     if span == (0, links):  # it comes first, and what lies inside it is dropped
                         pairs = [(span, 0, flag)]
                         break

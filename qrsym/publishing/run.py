@@ -14,6 +14,7 @@ from typing import TypeAlias
 
 from qrsym.analysis.quantities import QUANTITIES
 from qrsym.api import model as models
+from qrsym.budget import collect_garbage_rarely
 from qrsym.errors import InputError
 from qrsym.publishing import folder
 from qrsym.publishing.derivation import Derivation, Report, Section, page
@@ -73,7 +74,8 @@ def _sections(items: Sequence[Item], jobs: int) -> Iterator[Section]:
     if jobs == 1 or len(items) < 4 or any(bundled().get(x.name) is not x for x in items):
         yield from map(section, items)
         return
-    with ProcessPoolExecutor(min(jobs, 4), multiprocessing.get_context("spawn")) as pool:
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(min(jobs, 4), context, collect_garbage_rarely) as pool:
         with _script_hidden():  # the processes start as the work is handed in
             sections = pool.map(_bundled_section, [item.name for item in items])
         yield from sections

@@ -55,10 +55,11 @@ def _definitions() -> dict[str, tuple[str, str]]:
     found = {}
     for file in RUNTIME:
         source = runtime_source(file)
+        lines = source.splitlines()
         for node in ast.parse(source).body:
             if isinstance(node, ast.FunctionDef | ast.ClassDef | ast.Assign):
                 name = ast.unparse(node.targets[0]) if isinstance(node, ast.Assign) else node.name
-                found[name] = (file, ast.get_source_segment(source, node) or "")
+                found[name] = (file, "\n".join(lines[node.lineno - 1 : node.end_lineno]))
     return found
 
 

@@ -35,10 +35,11 @@ def _remembered(method: "Callable[[Polynomials, Poly], T]") -> "Callable[[Polyno
 
     @wraps(method)
     def remembering(self: "Polynomials", poly: Poly, /) -> T:
-        key = method.__name__, poly(*self.probe)
-        if key not in self.memory or self.memory[key][0] != poly:
-            self.memory[key] = poly, method(self, poly)
-        return cast(T, self.memory[key][1])
+        key = method, int(poly(*self.probe))
+        known = self.memory.get(key)
+        if known is None or known[0] != poly:
+            known = self.memory[key] = poly, method(self, poly)
+        return cast(T, known[1])
 
     return remembering
 
@@ -63,12 +64,12 @@ class Polynomials:
         }
         self._bases = {leaf.parts[0] for leaf in leaves if leaf.kind == "power"}
         self.probe = [fmpz(1009 + 58 * v * v) for v in range(len(leaves))]
-        self.memory: dict[tuple[str, fmpz], tuple[Poly, object]] = {}
+        self.memory: dict[tuple[object, int], tuple[Poly, object]] = {}
 
     @_remembered
     def factors(self, poly: Poly) -> tuple[int, Factors]:
         """The constant and the factors, each signed to be positive at typical values."""
-        return signed_factors(poly, lambda f: len(f) == 1 or self.typical(f) > 0)
+        return signed_factors(poly, lambda f: min(f.coeffs()) > 0 or self.typical(f) > 0)
 
     def typical(self, poly: Poly) -> fmpq:
         """Its value at the sample."""
@@ -95,7 +96,7 @@ class Polynomials:
     def bulk(self, poly: Poly) -> float:
         """The same for a polynomial, term by term."""
         poly, _ = self._turned(poly)
-        letters = sum(len(powers) - powers.count(0) for powers in poly.monoms())
+        letters = sum(len(poly // poly.context().gen(v)) for v in variables(poly))
         return 2.3 * letters + _weight(poly) - 2.5 * len(poly) - 2.5
 
     @_remembered
@@ -203,7 +204,7 @@ class Polynomials:
         """The polynomial in p or 1 − p for each probability, whichever is lighter, and which."""
         degrees, flips = poly.degrees(), list[int]()
         usable = self._usable(poly)
-        while usable and len(poly) > 1 and len(poly) * len(usable) ** 2 <= _TURNED:
+        while usable and has_both_signs(poly) and len(poly) * len(usable) ** 2 <= _TURNED:
             # Several may help where none does alone, as in p + q − pq = 1 − p̄q̄.
             trials = [*zip(usable), *combinations(usable if len(poly) < 5 else (), 2)]
             if len(usable) > 1 and math.prod(degrees[v] + 1 for v in usable) <= 8 * len(poly):
@@ -277,6 +278,12 @@ class Polynomials:
             poly -= term * (x + y) ** n
         both = total([self.leaves[u], self.leaves[v]])
         return [(power(both, n), parts[n]) for n in sorted(parts)] if max(parts) else []
+
+
+def has_both_signs(poly: Poly) -> bool:
+    """Whether it is a difference. Only then can terms cancel when p is written as 1 − p̄."""
+    found = poly.coeffs()
+    return bool(found and min(found) < 0 < max(found))
 
 
 def _flipped(poly: Poly, which: Sequence[int]) -> Poly:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from qrsym.algebra.forms.poles import partial_fractions
-from qrsym.algebra.forms.polynomials import Factors, Polynomials
+from qrsym.algebra.forms.polynomials import Factors, Polynomials, has_both_signs
 from qrsym.algebra.forms.tree import (
     ZERO,
     Tree,
@@ -122,7 +122,7 @@ def _fraction(ratio: Ratio, ring: Polynomials, alone: bool) -> Tree:
     factors, sign = list(ring.regrouped(factors)), top * bottom
     for place, (factor, n) in enumerate(factors):
         # A difference was signed by a guess, so it can take the minus.
-        if alone and sign < 0 and n % 2 and min(factor.coeffs()) < 0 < max(factor.coeffs()):
+        if alone and sign < 0 and n % 2 and has_both_signs(factor):
             factors[place], sign = (-factor, n), -sign
     above, below = (
         product(

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any, Literal, TypeAlias
 
 import sympy
@@ -31,7 +31,7 @@ Kind: TypeAlias = Literal[
 ]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Tree:
     """One operation and its operands."""
 
@@ -48,7 +48,7 @@ class Tree:
         object.__setattr__(self, "_hash", hash((self.kind, self.parts, self.value)))
 
     def _length(self) -> float:
-        inner = sum([part.length for part in self.parts])
+        inner = sum(map(_length_of, self.parts))
         match self.kind:
             case "atom":
                 return len(str(self.value.p)) if self.value.is_Integer else 2
@@ -71,6 +71,10 @@ class Tree:
     def __hash__(self) -> int:
         return self._hash
 
+    def __eq__(self, other: object) -> bool:
+        alike = isinstance(other, Tree) and self._hash == other._hash  # which settles most at once
+        return alike and _fields(self) == _fields(other)
+
     def walk(self) -> Iterator[Tree]:
         """The tree and all below it."""
         pending = [self]
@@ -87,9 +91,12 @@ class Tree:
         return self if same else Tree(self.kind, parts, self.value, self.source)
 
 
+_fields = operator.attrgetter("kind", "parts", "value")
+_length_of = operator.attrgetter("length")
 _COMPOUND = ("sum", "product", "quotient")
 
 
+@lru_cache(1 << 10, typed=True)
 def atom(value: int | sympy.Expr) -> Tree:
     """A symbol, or a whole number."""
     if isinstance(value, int) and value < 0:

@@ -71,6 +71,7 @@ class Parameter:
         fraction = whole and not (value.is_Integer or value is sympy.oo)
         if value.is_number and (fraction or not (value.is_extended_real and low <= value <= high)):
             shown = value if value.is_Integer else sympy.sstr(value.evalf(20), full_prec=False)
+            shown = str(shown).replace("oo", "inf")
             raise InputError(f"{self.name} must be {meaning}, not {shown}.")
 
 

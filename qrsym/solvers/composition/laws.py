@@ -153,10 +153,10 @@ def _repeated(node: Join, once: AnyAttempt, unit: int) -> AnyLaw:
     _require_span(length)
     if _is_long(length, node, unit, failure):
         with suppress(RoughError):
-            (met, failed), hints = kinks.of_attempt(node, unit), kinks.of_pair(node, unit)
+            (met, lost), hints = kinks.of_attempt(node, unit), kinks.of_pair(node, unit)
             smooth, kernel = (
                 [_pieces(x, met).scaled(chance) for x in ends],
-                _pieces(failure, failed),
+                _pieces(failure, lost),
             )
             # Cut-offs at many levels multiply the kinks. Resolve them less finely, at bounded cost.
             tolerance = TOLERANCE * min(max(len(kernel.edges) / AMPLE, 1) ** 8, 1e5)
@@ -167,13 +167,16 @@ def _repeated(node: Join, once: AnyAttempt, unit: int) -> AnyLaw:
             if (defect := max(abs(each.total() - 1) for each in pieces)) < 1e3 * tolerance:
                 return _law(once, pieces, tolerance / 2 + 8 * defect)
     require_table(length)
-    rough = [_table(end).scaled(chance) for end in ends]
-    tables = restarts.by_transform(rough, _table(failure), chance, length)
+    rough, failed = [_table(end).scaled(chance) for end in ends], _table(failure)
+    tables, gain = restarts.by_transform(rough, failed, chance, length)
     for table in tables:
         table.values[: fastest(node) // unit] = 0
     # A transform spreads its roundings over the whole length, where they add up.
     spread = math.sqrt(length * float(np.square(tables[0].values).sum()))
-    return _law(replace(once, error=once.error + Table.NOISE * spread), tables, Table.NOISE)
+    # Noise in the failures puts some of them off their period, and every restart adds to that.
+    drift = gain * once.noise * max(1, failed.peak() * math.sqrt(failed.end))
+    once = replace(once, error=once.error + Table.NOISE * spread, noise=once.noise + drift)
+    return _law(once, tables, Table.NOISE)
 
 
 def _law(once: AnyAttempt, sequences: list[Form], noise: float) -> Law[Form]:

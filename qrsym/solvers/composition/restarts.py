@@ -7,13 +7,17 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qrsym.solvers.composition import sampling
 from qrsym.solvers.composition.kinks import SHARP, Kinks
-from qrsym.solvers.composition.listed import Floats, Table
+from qrsym.solvers.composition.listed import Floats, Integers, Table
 from qrsym.solvers.composition.pieces import LIFETIMES, Pieces, RoughError
 
+Spectrum = NDArray[np.complex128]
+
 MAX_TRIALS = 600
+_GRID = 2.0**-22  # two factors of 22 bits leave 9 of a float's 53 for the roundings of an FFT
 
 
 def pole(failure: Table | Pieces, chance: float) -> float:
@@ -46,16 +50,75 @@ def span(success: Table | Pieces, failure: Table | Pieces, chance: float, theta:
     return max(success.end, math.ceil((LIFETIMES + math.log(10 * ends / chance)) / theta))
 
 
-def by_transform(ends: Sequence[Table], failure: Table, chance: float, length: int) -> list[Table]:
-    """Divide in Fourier space, where 1 − R is the chance plus (1 − z) times the failures' tail."""
+def by_transform(
+    ends: Sequence[Table], failure: Table, chance: float, length: int
+) -> tuple[list[Table], float]:
+    """Each f by a division in Fourier space, and how many times it magnifies the noise in r.
+
+    1 − R is computed as the chance plus (1 − z) times the failures' tail, so that nothing cancels
+    near z = 1. If failures take nearly a multiple of n steps, it is small at every n-th root of
+    unity as well. There it does cancel, and a step of iterative refinement restores the digits.
+    """
     length = max(length, failure.end, *(end.end for end in ends))
     size = min(n << ((length - 1) // n).bit_length() for n in (2, 6, 10, 18, 30, 50, 54, 90))
-    divisor = np.fft.rfft(failure.tail().values, size)
+    tail = failure.tail().values
+    divisor = np.fft.rfft(tail, size)
     sines = np.sin(np.arange(len(divisor)) * (np.pi / size))
     divisor *= 2 * sines * (sines + 1j * sines[::-1])  # 1 − z, as the size is even
     divisor += chance
-    quotients = (np.fft.irfft(np.fft.rfft(end.values, size) / divisor, size) for end in ends)
-    return [Table(values[:length]) for values in quotients]
+    del sines
+    resonant, excess = _cancellation(divisor, tail)
+    tables, gains = [], []
+    for end in ends:
+        spectrum = np.fft.rfft(end.values, size) / divisor
+        exposed, values = np.abs(spectrum[resonant]) @ excess, np.fft.irfft(spectrum, size)
+        del spectrum
+        gains.append(float(2 * exposed / size / values.max()))
+        if gains[-1] > 1:
+            _refine(values, end, failure, chance, divisor)
+        tables.append(Table(values[:length]))
+    return tables, max(gains)
+
+
+def _cancellation(divisor: Spectrum, tail: Floats) -> tuple[Integers, Floats]:
+    """The frequencies at which the sum for 1 − R cancels, and its condition number there, less 2.
+
+    At z = exp(−iω) its terms are r(k) (1 − z^k), whose sizes add up to about Σ r(k) min(1, ωk).
+    """
+    small = 1 + np.flatnonzero(np.abs(divisor[1:]) < 1 / 2)
+    angles, sums = small * (np.pi / (len(divisor) - 1)), np.append(0, np.cumsum(tail))
+    terms = angles * np.interp(1 / angles, np.arange(len(sums)), sums)
+    excess = terms / np.abs(divisor[small]) - 2
+    return small[excess > 0], excess[excess > 0]
+
+
+def _refine(f: Floats, end: Table, failure: Table, chance: float, divisor: Spectrum) -> None:
+    """Correct f in place, by the residual of chance f(t) + Σ r(k) (f(t) − f(t − k)) = s(t).
+
+    The residual must be more accurate than f. So f and r are rounded to a few bits, which makes
+    their convolution a sequence of whole numbers that an FFT gives exactly. The rest of r is small.
+    """
+
+    def differences(r: Floats) -> Spectrum:
+        return np.asarray(r.sum() - np.fft.rfft(r, len(f)))
+
+    grid = math.ldexp(_GRID, math.frexp(f.max())[1])
+    spectrum = np.fft.rfft(_round(f, grid))
+    coarse = _round(failure.values.copy(), _GRID)
+    residual = _round(np.fft.irfft(differences(coarse) * spectrum), grid * _GRID)
+    residual[: end.end] -= end.values
+    spectrum *= differences(failure.values - coarse) + chance
+    spectrum += np.fft.rfft(residual)
+    spectrum /= divisor
+    f -= np.fft.irfft(spectrum, out=residual)
+
+
+def _round(values: Floats, grid: float) -> Floats:
+    """Round in place to multiples of a power of two."""
+    values /= grid
+    np.rint(values, out=values)
+    values *= grid
+    return values
 
 
 def by_collocation(

@@ -4,46 +4,19 @@ import math
 import random
 from collections import defaultdict
 from fractions import Fraction as F
-from functools import cache
 
 import numpy as np
 import pytest
-from flint import arb, arb_series, ctx, fmpq
+from flint import arb, ctx
+from tree_laws import digits, distill, levels, link, real, series, swap
 
 from qrsym.errors import TooLargeError
-from qrsym.solvers.composition import Composition, Join, Link, laws
-
-
-def link(p, werner=1, time=1):
-    return Link(F(p), F(werner), time)
-
-
-def swap(a, b=None, p=1, werner=1, decay=1, cutoff=None, time=0, distill=False):
-    decays = decay if isinstance(decay, tuple) else (decay, decay)
-    return Join((a, b or a), distill, F(p), F(werner), tuple(map(F, decays)), cutoff, time)
-
-
-def distill(a, b=None, **options):
-    return swap(a, b, distill=True, **options)
-
-
-def levels(node, cutoffs, **options):
-    for cutoff in cutoffs:
-        node = swap(node, cutoff=cutoff, **options)
-    return node
+from qrsym.solvers.composition import Composition, Link, laws
 
 
 def lasting(steps):
     """exp(−1/steps), to more than 40 digits."""
     return sum(F(-1, steps) ** k / math.factorial(k) for k in range(20))
-
-
-def real(x):
-    return arb(fmpq(*F(x).as_integer_ratio()))
-
-
-def digits(ball):
-    return ball.rel_accuracy_bits() * math.log10(2)
 
 
 @pytest.fixture(autouse=True)
@@ -76,48 +49,6 @@ def enumerated(node, horizon):
             if chance and ends[t][0] and t + lost < horizon:
                 ends[t + lost] += chance * ends[t]
     return {t: tuple(ends[t]) for t in range(horizon) if ends[t][0]}
-
-
-@cache
-def series(node, length):
-    """P(T = t) and E[w; T = t] for t < length, as power series at the working precision."""
-
-    def padded(values):
-        return np.array([*values, *[arb(0)] * length][:length])
-
-    def later(x, steps):
-        return padded([*[arb(0)] * min(steps, length), *x])
-
-    def waited(x, decay):
-        decay, total, sums = real(decay), arb(0), []
-        last = decay**cutoff
-        for t in range(length):
-            sums.append(total)
-            total = (decay * (total + x[t] - (last * x[t - cutoff] if t >= cutoff else 0))).mid()
-        return np.array(sums)
-
-    def meet(x, d_x, y, d_y):
-        return x * y + y * waited(x, d_x) + x * waited(y, d_y)
-
-    if isinstance(node, Link):
-        met = passed = good = padded([arb(1)])
-        timeouts = 0
-    else:
-        (f_a, g_a), (f_b, g_b) = (series(each, length) for each in node.inputs)
-        cutoff, (d_a, d_b) = length if node.cutoff is None else node.cutoff, node.decay
-        passed = met = meet(f_a, 1, f_b, 1)
-        good = meet(g_a, d_a, g_b, d_b)
-        if node.distill:
-            passed = (met + good) / 2
-            good = (meet(g_a, d_a, f_b, 1) + meet(f_a, 1, g_b, d_b) + 4 * good) / 6
-        timeouts = sum(later(x, cutoff) * (1 - y.cumsum()) for x, y in ((f_a, f_b), (f_b, f_a)))
-    failures = later(met - passed * real(node.p), node.time) + timeouts
-    before, ctx.cap = ctx.cap, length
-    repeats = 1 / (1 - arb_series([x.mid() for x in failures]))
-    ends = (passed * real(node.p), good * real(node.p * node.werner))
-    results = [(arb_series(list(later(x, node.time))) * repeats).coeffs() for x in ends]
-    ctx.cap = before
-    return [padded([x.mid() for x in each]) for each in results]
 
 
 def misses(root, length):

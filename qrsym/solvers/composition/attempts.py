@@ -52,13 +52,13 @@ def attempt(node: Join, a: Law[Form], b: Law[Form], unit: int, intact: bool) -> 
     rate_a, rate_b = (unit * rate(decay) for decay in node.decay)
 
     @cache
-    def waiting(x: Form, rate: float) -> Form:
-        return x.window(rate, cutoff, end)
+    def waiting(x: Form, rate: float, partner: Form) -> Form:
+        return x.window(rate, cutoff, partner)
 
     @cache
     def meeting(x: Form, rate_x: float, y: Form, rate_y: float) -> tuple[Form, arb]:
         """When they meet, and the total with the error that the inputs' noise leaks into it."""
-        met = mix([(1, [x, y]), (1, [y, waiting(x, rate_x)]), (1, [x, waiting(y, rate_y)])])
+        met = mix([(1, [x, y]), (1, [y, waiting(x, rate_x, y)]), (1, [x, waiting(y, rate_y, x)])])
         reach = 1 + sum(min(cutoff, 1 / each) if each else cutoff for each in (rate_x, rate_y))
         leak = (a.noise + b.noise) * min(1, reach * x.peak(), reach * y.peak())
         return met, arb(max(met.total(), 0), leak)
@@ -73,10 +73,11 @@ def attempt(node: Join, a: Law[Form], b: Law[Form], unit: int, intact: bool) -> 
     # An input's error counts by its share of the wait, and more if they meet far out in its tail.
     starts = [fastest(each) // unit for each in node.inputs]
     wait = _wait(met, max(starts))
-    error = sum(
-        x.error * min(1, _wait(x.pmf, t) / wait) for x, t in zip((a, b), starts, strict=True)
-    )
+    waits = [_wait(x.pmf, t) for x, t in zip((a, b), starts, strict=True)]
+    error = sum(x.error * min(1, own / wait) for x, own in zip((a, b), waits, strict=True))
     error = max(error * math.log(max(leak / (a.noise + b.noise), math.e)), leak)
+    if isinstance(met, Pieces) and max(waits) > 10 * wait:  # they read a few steps of a long panel
+        error += Pieces.JUMP
 
     def kept(x: Form, rate_x: float, y: Form, rate_y: float) -> tuple[Form, arb]:
         """The same, as a share of all meetings, which is exactly 1 where nothing decays."""
@@ -84,8 +85,9 @@ def attempt(node: Join, a: Law[Form], b: Law[Form], unit: int, intact: bool) -> 
         if when is met:
             return when, arb(1)
         # An error in the times moves it only as far as decay and the cut-off select among them.
-        selected = min(1, abs(math.log(max(float(total), 0.1))))
-        return when, total / meets.mid() * arb(1, 2 * error * selected + leak + met.NOISE)
+        depth = abs(math.log(max(float(total), 1e-300)))
+        rounding = met.NOISE + Table.NOISE * depth  # a float's exp(−x) is off by x roundings
+        return when, total / meets.mid() * arb(1, 2 * error * min(1, depth) + leak + rounding)
 
     p, passed, shape, werner = float(node.p), met, None, arb.nan()
     failures = [(float(1 - node.p), met)]
@@ -131,6 +133,12 @@ def attempt(node: Join, a: Law[Form], b: Law[Form], unit: int, intact: bool) -> 
         error + met.NOISE,
         noise,
     )
+
+
+def moment(x: Table | Pieces, power: int, origin: int = 0) -> float:
+    """Σ x(t) (t − origin)^power."""
+    times, masses = x.masses(origin)
+    return float((masses * times**power).sum())
 
 
 def _wait(x: Form, first: int) -> float:

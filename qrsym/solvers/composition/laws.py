@@ -9,7 +9,7 @@ import numpy as np
 
 from qrsym.errors import TooLargeError
 from qrsym.solvers.composition import kinks, restarts
-from qrsym.solvers.composition.attempts import Attempt, Form, Law, attempt
+from qrsym.solvers.composition.attempts import Attempt, Form, Law, attempt, moment
 from qrsym.solvers.composition.kinks import SHARP, Kinks
 from qrsym.solvers.composition.listed import Table, require_table
 from qrsym.solvers.composition.nodes import Join, Link, Node, ball, rate
@@ -59,9 +59,9 @@ class Laws:
         _require_span(length)
         if _is_long(length, node, unit, a.pmf, b.pmf):
             with suppress(RoughError):
-                left, right = (kinks.of_pair(each, unit) for each in node.inputs)
-                x = _in_pieces(a, left)
-                return attempt(node, x, x if a is b else _in_pieces(b, right), unit, intact)
+                left, right = node.inputs
+                x = _in_pieces(a, left, unit)
+                return attempt(node, x, x if a is b else _in_pieces(b, right, unit), unit, intact)
         require_table(length)
         y = _in_table(a)
         return attempt(node, y, y if a is b else _in_table(b), unit, intact)
@@ -127,12 +127,16 @@ def _table(x: Table | Pieces) -> Table:
     return x if isinstance(x, Table) else x.table()
 
 
-def _in_pieces(law: AnyLaw, hints: Kinks) -> Law[Pieces]:
-    made = {x: _pieces(x, hints) for x in {law.pmf, law.intact} if x}
-    noise = law.noise + 4 * Pieces.NOISE * isinstance(law.pmf, Table)
-    return Law(
-        made[law.pmf], made[law.intact] if law.intact else None, law.werner, law.error, noise
-    )
+def _in_pieces(law: AnyLaw, node: Node, unit: int) -> Law[Pieces]:
+    made = {x: _pieces(x, kinks.of_pair(node, unit)) for x in {law.pmf, law.intact} if x}
+    error, noise, origin = law.error, law.noise, fastest(node) // unit - 1
+    if isinstance(law.pmf, Table):
+        # Faint peaks are dropped, and they lie late, where the variance feels them.
+        error += abs(moment(made[law.pmf], 2, origin) / moment(law.pmf, 2, origin) - 1)
+        noise += 4 * Pieces.NOISE
+    elif not error:  # a certain time is exact, but its decay is fitted like any other
+        noise = Pieces.NOISE
+    return Law(made[law.pmf], made[law.intact] if law.intact else None, law.werner, error, noise)
 
 
 def _in_table(law: AnyLaw) -> Law[Table]:
@@ -160,12 +164,12 @@ def _repeated(node: Join, once: AnyAttempt, unit: int) -> AnyLaw:
             )
             # Cut-offs at many levels multiply the kinks. Resolve them less finely, at bounded cost.
             tolerance = TOLERANCE * min(max(len(kernel.edges) / AMPLE, 1) ** 8, 1e5)
-            pieces = restarts.by_collocation(
+            pieces, ripple = restarts.by_collocation(
                 smooth, kernel, chance, theta, length, hints, tolerance
             )
             # Samples can miss a narrow peak. The total, which must be 1, does not.
             if (defect := max(abs(each.total() - 1) for each in pieces)) < 1e3 * tolerance:
-                return _law(once, pieces, tolerance / 2 + 8 * defect)
+                return _law(once, pieces, max(tolerance, ripple) / 2 + 8 * defect)
     require_table(length)
     rough, failed = [_table(end).scaled(chance) for end in ends], _table(failure)
     tables, gain = restarts.by_transform(rough, failed, chance, length)

@@ -76,9 +76,12 @@ class Table:
         rows[1:] += before
         return Table(rows.reshape(-1)[: max(self.end - 1, 0)][::-1])
 
-    def window(self, rate: float, most: int, end: int) -> "Table":
-        """Σ exp(−rate k) x(t − k) over k = 1 … most, for t < end. It doubles k's range in turn."""
-        end = min(end, self.end + most)
+    def window(self, rate: float, most: int, partner: "Table") -> "Table":
+        """Σ exp(−rate k) x(t − k) over k = 1 … most, for as long as the partner lasts.
+
+        It doubles the range of k in turn.
+        """
+        end = min(partner.end, self.end + most)
         first, sums, width = np.zeros(end), np.zeros(end), 0
         first[1 : self.end + 1] = math.exp(-rate) * self.values[: end - 1]
         for bit in f"{most if most < end else 1 << end.bit_length():b}":

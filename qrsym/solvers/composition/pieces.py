@@ -36,6 +36,9 @@ class Pieces:
     edges: Integers
     coefficients: Floats
     NOISE: ClassVar[float] = TOLERANCE / 2  # the error of a value, as a share of the largest
+    # A jump at a panel's first step is shared by all its coefficients, so the test of fit passes
+    # one that is ORDER times the tolerance. That is lost in a long sum, but not in a single value.
+    JUMP: ClassVar[float] = sampling.ORDER * TOLERANCE
 
     @staticmethod
     def spike(time: int, value: float) -> "Pieces":
@@ -169,8 +172,12 @@ class Pieces:
         weights *= self._from(times[time] - starts, -steps)
         return Overlaps(time, *_locate(edges, starts, steps), weights)
 
-    def window(self, rate: float, most: int, end: int) -> "Pieces":
-        """Σ exp(−rate k) x(t − k) over k = 1 … most, for t < end."""
+    def window(self, rate: float, most: int, partner: "Pieces") -> "Pieces":
+        """Σ exp(−rate k) x(t − k) over k = 1 … most, for as long as the partner lasts.
+
+        It takes the partner's edges too. A quick partner reads only the first, small sums, which
+        would be lost in the rounding of a long panel.
+        """
         if not most or not math.exp(-rate):
             return Pieces.spike(0, 0)
 
@@ -179,7 +186,7 @@ class Pieces:
 
         fades = rate * most > LIFETIMES
         edges = np.append(self.edges, self.edges[:0] if fades else self.edges + most)
-        end = min(end, self.end + most)
+        edges, end = np.append(edges, partner.edges), min(partner.end, self.end + most)
         return fit(sums, np.unique([*edges[edges < end], 0, end]))
 
     @staticmethod

@@ -56,8 +56,9 @@ def by_transform(
     """Each f by a division in Fourier space, and how many times it magnifies the noise in r.
 
     1 − R is computed as the chance plus (1 − z) times the failures' tail, so that nothing cancels
-    near z = 1. If failures take nearly a multiple of n steps, it is small at every n-th root of
-    unity as well. There it does cancel, and a step of iterative refinement restores the digits.
+    near z = 1. Far from 1 that form rounds worse than the plain one, which an uneven sequence feels.
+    If failures take nearly a multiple of n steps, 1 − R is small at every n-th root of unity too.
+    There it does cancel, and a step of iterative refinement restores the digits.
     """
     length = max(length, failure.end, *(end.end for end in ends))
     size = min(n << ((length - 1) // n).bit_length() for n in (2, 6, 10, 18, 30, 50, 54, 90))
@@ -65,6 +66,12 @@ def by_transform(
     divisor = np.fft.rfft(tail, size)
     sines = np.sin(np.arange(len(divisor)) * (np.pi / size))
     divisor *= 2 * sines * (sines + 1j * sines[::-1])  # 1 − z, as the size is even
+    lost = float(tail.sum())
+    if any(
+        lost * np.abs(np.diff(x.values, append=0)).sum() > 8 * x.total() for x in (*ends, failure)
+    ):
+        far = np.searchsorted(sines, 0.5 / max(lost, 0.5))
+        divisor[far:] = failure.total() - np.fft.rfft(failure.values, size)[far:]
     divisor += chance
     del sines
     resonant, excess = _cancellation(divisor, tail)
@@ -129,15 +136,19 @@ def by_collocation(
     length: int,
     kinks: Kinks,
     tolerance: float,
-) -> list[Pieces]:
-    """Solve panel after panel, each as long as its polynomial allows, until f is geometric."""
+) -> tuple[list[Pieces], float]:
+    """Solve panel after panel, each as long as its polynomial allows, until f is geometric.
+
+    With each f comes the ripple that its geometric tail leaves out, as a share of its peak.
+    """
     averages = np.array([end.total() for end in ends]) / chance / length
     settled = max(failure.end, *(end.end for end in ends))
     heights = _residues(ends, failure, theta) if theta * settled < 100 else np.zeros(len(ends))
     edges, solved = [min(kinks) + 1], np.zeros((len(ends), sampling.ORDER, 0))
     beyond, always = failure.tail().later(edges[0]), Pieces.geometric(0, 0, length)
     leaving = Pieces.mix([(1, [beyond]), (chance, [always])])
-    stride, stop = settled // 16, None
+    stride, stop, peaks, ripple = settled // 16, None, averages, math.inf
+    sampled, misfits = np.array(edges) - 1, heights[None]
     for _ in range(MAX_TRIALS):
         start = edges[-1]
         reach = stop or min(start + max(stride, sampling.ORDER), length)
@@ -156,12 +167,19 @@ def by_collocation(
         growth = np.clip(0.85 * max(excess, 1e-9) ** (-1 / sampling.ORDER), 1.1, 3)
         stride = max(int((end - start) * growth), stride if end - start < stride else 0)
         misfit = np.abs(values - np.exp(-theta * times)[:, None] * heights)
+        sampled, misfits = np.append(sampled, times), np.vstack([misfits, misfit])
+        peaks = np.maximum(peaks, values.max(axis=0))
         if settled <= end < length and (misfit <= 100 * allowed).all():
+            # An earlier misfit comes back, by the chance that a failure lasts from then to the end.
+            lasting = beyond.at(edges[0] + end - 1 - sampled)
+            before, ripple = ripple, float((lasting[:, None] * misfits / peaks).max())
+            if ripple > tolerance and not before / 2 < ripple < 100 * tolerance:
+                continue  # until it has died out, or has stopped falling and is small
             tail = Pieces.geometric(theta, end, length).scaled(math.exp(-theta * end))
             solved = np.dstack([solved, np.multiply.outer(heights, tail.coefficients)])
-            return [Pieces(np.append(edges, tail.edges[1:]), each) for each in solved]
+            return [Pieces(np.append(edges, tail.edges[1:]), each) for each in solved], ripple
         if end >= length:
-            return [Pieces(np.array(edges), each) for each in solved]
+            return [Pieces(np.array(edges), each) for each in solved], 0
     raise RoughError
 
 
@@ -175,7 +193,7 @@ def _residues(ends: Sequence[Pieces], failure: Pieces, theta: float) -> Floats:
 
 def _panel(
     ends: Sequence[Pieces], failure: Pieces, leaving: Pieces, edges: list[int], solved: Floats
-) -> tuple[Floats, Floats, Floats]:
+) -> tuple[Integers, Floats, Floats]:
     """The last panel's sample times, with each f's values there and its coefficients.
 
     It solves leaving(t) f(t) + Σ r(k) (f(t) − f(t − k)) = s(t), over the k that reach back no
@@ -193,4 +211,4 @@ def _panel(
     inner, outer = (owners & own) @ moments.T, (owners & ~own) @ moments[0]
     matrix = plain * (leaving.at(times) + outer)[:, None] + (plain * inner[:, :1] - inner)
     coefficients = sampling.solve(matrix[None], known[None], lengths)[0]
-    return times.astype(float), plain @ coefficients, coefficients
+    return times, plain @ coefficients, coefficients

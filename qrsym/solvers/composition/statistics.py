@@ -14,6 +14,7 @@ from flint import arb, ctx
 from numpy.typing import NDArray
 
 from qrsym.errors import TooLargeError
+from qrsym.solvers.composition.attempts import moment
 from qrsym.solvers.composition.laws import MAX_SPAN, AnyAttempt, AnyLaw, Laws
 from qrsym.solvers.composition.listed import Floats, Integers, Table
 from qrsym.solvers.composition.nodes import Node, ball, rate
@@ -38,7 +39,7 @@ class Composition:
         if self._certain:
             return arb(self._fastest)
         once, origin = self._attempt(), self._fastest // self._unit
-        wait = _moment(once.success, 1, origin) + _moment(once.failure, 1) / once.chance
+        wait = moment(once.success, 1, origin) + moment(once.failure, 1) / once.chance
         return arb(wait + origin) * arb(1, 2 * once.error) * self._unit
 
     def variance(self) -> arb:
@@ -50,7 +51,7 @@ class Composition:
         once, origin = self._attempt(), self._fastest // self._unit
         times, masses = once.success.masses(origin)
         last = float((masses * (times - (masses * times).sum()) ** 2).sum())
-        lost, squares = (_moment(once.failure, k) / once.chance for k in (1, 2))
+        lost, squares = (moment(once.failure, k) / once.chance for k in (1, 2))
         value = last + squares + lost**2
         # Noise counts by its distance squared, and there is some wherever a sequence reaches.
         reach = once.success.end - (0 if once.failure.peak() else origin)
@@ -86,7 +87,7 @@ class Composition:
             return arb(int(self._certain and t == self._fastest))
         law, steps = self._law, np.array([min(t // self._unit, MAX_SPAN)])
         peak = law.pmf.peak()
-        value = self._share(float(law.pmf.at(steps)[0]) / peak, 1) * peak
+        value = self._share(float(law.pmf.at(steps)[0]) / peak, 1) * peak * self._jump
         return value if value > 0 or self._possible(steps)[0] else arb(0)
 
     def cdf(self, t: int) -> arb:
@@ -98,7 +99,7 @@ class Composition:
         if beyond < 0.5:
             return 1 - self._share(beyond, 1)
         share = min(1, law.pmf.peak() * (step + 1 - self._fastest // self._unit))
-        return self._share(_up_to(law.pmf, step), share)
+        return self._share(_up_to(law.pmf, step), share) * self._jump
 
     def quantile(self, q: Fraction) -> arb:
         """The least t with P(T ≤ t) ≥ q, or a ball around those that the error leaves open."""
@@ -150,6 +151,11 @@ class Composition:
     def _tail(self) -> Table | Pieces:
         return self._law.pmf.tail()
 
+    @property
+    def _jump(self) -> arb:
+        """A factor for the error of a few steps, if polynomials took part."""
+        return arb(1, Pieces.JUMP if self._law.noise >= Pieces.NOISE else 0)
+
     def _beyond(self, step: int) -> float:
         return float(self._tail.at(np.array([step]))[0])
 
@@ -165,11 +171,6 @@ class Composition:
         packed = possible(self._root, horizon, self._unit).to_bytes(horizon // 8 + 1, "little")
         bits = np.unpackbits(np.frombuffer(packed, np.uint8), bitorder="little")
         return np.asarray(~near | (bits[np.minimum(steps, horizon)] == 1))
-
-
-def _moment(x: Table | Pieces, power: int, origin: int = 0) -> float:
-    times, masses = x.masses(origin)
-    return float((masses * times**power).sum())
 
 
 def _discounted(x: Table | Pieces, loss: float, origin: int) -> float:

@@ -1,0 +1,145 @@
+"""The law of a tree to many more digits than floats have, by ways that do not use composition."""
+
+import math
+from fractions import Fraction as F
+from functools import cache
+
+import numpy as np
+from flint import arb, arb_mat, arb_series, ctx, fmpq
+
+import qrsym
+from qrsym.analysis.views import Views
+from qrsym.solvers.composition import Join, Link
+from qrsym.solvers.passage import HIT
+
+
+def link(p, werner=1, time=1):
+    return Link(F(p), F(werner), time)
+
+
+def swap(a, b=None, p=1, werner=1, decay=1, cutoff=None, time=0, distill=False):
+    decays = decay if isinstance(decay, tuple) else (decay, decay)
+    return Join((a, b or a), distill, F(p), F(werner), tuple(map(F, decays)), cutoff, time)
+
+
+def distill(a, b=None, **options):
+    return swap(a, b, distill=True, **options)
+
+
+def levels(node, cutoffs, **options):
+    for cutoff in cutoffs:
+        node = swap(node, cutoff=cutoff, **options)
+    return node
+
+
+def real(x):
+    return arb(fmpq(*F(x).as_integer_ratio()))
+
+
+def digits(ball):
+    return ball.rel_accuracy_bits() * math.log10(2)
+
+
+@cache
+def series(node, length):
+    """P(T = t) and E[w; T = t] for t < length, as power series at the working precision."""
+
+    def padded(values):
+        return np.array([*values, *[arb(0)] * length][:length])
+
+    def later(x, steps):
+        return padded([*[arb(0)] * min(steps, length), *x])
+
+    def waited(x, decay):
+        decay, total, sums = real(decay), arb(0), []
+        last = decay**cutoff
+        for t in range(length):
+            sums.append(total)
+            total = (decay * (total + x[t] - (last * x[t - cutoff] if t >= cutoff else 0))).mid()
+        return np.array(sums)
+
+    def meet(x, d_x, y, d_y):
+        return x * y + y * waited(x, d_x) + x * waited(y, d_y)
+
+    if isinstance(node, Link):
+        met = passed = good = padded([arb(1)])
+        timeouts = 0
+    else:
+        (f_a, g_a), (f_b, g_b) = (series(each, length) for each in node.inputs)
+        cutoff, (d_a, d_b) = length if node.cutoff is None else node.cutoff, node.decay
+        passed = met = meet(f_a, 1, f_b, 1)
+        good = meet(g_a, d_a, g_b, d_b)
+        if node.distill:
+            passed = (met + good) / 2
+            good = (meet(g_a, d_a, f_b, 1) + meet(f_a, 1, g_b, d_b) + 4 * good) / 6
+        timeouts = sum(later(x, cutoff) * (1 - y.cumsum()) for x, y in ((f_a, f_b), (f_b, f_a)))
+    failures = later(met - passed * real(node.p), node.time) + timeouts
+    before, ctx.cap = ctx.cap, length
+    repeats = 1 / (1 - arb_series([x.mid() for x in failures]))
+    ends = (passed * real(node.p), good * real(node.p * node.werner))
+    results = [(arb_series(list(later(x, node.time))) * repeats).coeffs() for x in ends]
+    ctx.cap = before
+    return [padded([x.mid() for x in each]) for each in results]
+
+
+def pair(node):
+    """The same tree, as a user writes it."""
+    if isinstance(node, Link):
+        return qrsym.link(node.p, node.werner, node.time)
+    join = qrsym.distill if node.distill else qrsym.swap
+    options = {key: getattr(node, key) for key in ("werner", "decay", "cutoff", "time")}
+    return join(*map(pair, node.inputs), node.p, **options)
+
+
+def _system(passage, z=1):
+    """zQ, I − zQ, and z times the chance that each state ends the passage in a hit."""
+    n = len(passage)
+    q, hit = arb_mat(n, n), arb_mat(n, 1)
+    for i, edges in enumerate(passage.edges):
+        for j, weight in edges:
+            if j >= 0:
+                q[i, j] += z * real(weight)
+            elif j == HIT:
+                hit[i, 0] += z * real(weight)
+    return q, q**0 - q, hit
+
+
+class ByChain:
+    """From the tree's Markov chain, by dense solves and powers. Any rarity and time will do."""
+
+    def __init__(self, root):
+        self.views = Views(qrsym.model(pair(root)).protocol, {})
+        self.tick = int(self.views.first_clock.tick)
+        q, self.rest, self.hit = _system(self.views.first_ticks)
+        self.squares, self.ones = [q], arb_mat([[1]] * q.nrows())
+        self.row = cache(self._row)
+
+    def _row(self, steps):
+        while len(self.squares) < steps.bit_length():
+            self.squares.append(self.squares[-1] * self.squares[-1])
+        row = arb_mat([[1] + [0] * (self.ones.nrows() - 1)])
+        for bit, square in enumerate(self.squares):
+            row = row * square if steps >> bit & 1 else row
+        return row
+
+    def mean(self):
+        return self.rest.solve(self.ones)[0, 0] * self.tick
+
+    def variance(self):
+        means = self.rest.solve(self.ones)
+        return (2 * self.rest.solve(means) - means)[0, 0] * self.tick**2 - self.mean() ** 2
+
+    def werner(self):
+        _, rest, hit = _system(self.views.intact_pair)
+        return rest.solve(hit)[0, 0]
+
+    def pgf(self, z):
+        _, rest, hit = _system(self.views.first_ticks, real(z) ** self.tick)
+        return rest.solve(hit)[0, 0]
+
+    def pmf(self, t):
+        steps, offset = divmod(t, self.tick)
+        return (self.row(steps - 1) * self.hit)[0, 0] if steps and not offset else arb(0)
+
+    def cdf(self, t):
+        return 1 - (self.row(t // self.tick) * self.ones)[0, 0]

@@ -58,6 +58,11 @@ class Table:
     def total(self) -> float:
         return float(self.values.sum())
 
+    def discounted(self, rate: float, origin: int) -> float:
+        """Σ x(t) exp(−rate (t − origin)) from the origin on."""
+        values = self.values[origin:]
+        return float((values * np.exp(-min(rate, 800) * np.arange(len(values)))).sum())
+
     def scaled(self, factor: float) -> "Table":
         return Table(self.values * factor)
 

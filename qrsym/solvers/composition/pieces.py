@@ -115,6 +115,14 @@ class Pieces:
     def total(self) -> float:
         return float(self.masses()[1].sum())
 
+    def discounted(self, rate: float, origin: int) -> float:
+        """Σ x(t) exp(−rate (t − origin)) from the origin on."""
+        factors = Pieces.geometric(rate, origin, max(self.end, origin + 1))
+        edges = np.union1d(self.edges, factors.edges)
+        edges = edges[(edges >= max(self.edges[0], origin)) & (edges <= min(self.end, factors.end))]
+        starts, (steps, weights) = edges[:-1], sampling.gauss(np.diff(edges))
+        return float((weights * self._from(starts, steps) * factors._from(starts, steps)).sum())
+
     def scaled(self, factor: float) -> "Pieces":
         return Pieces(self.edges, self.coefficients * factor)
 
@@ -173,7 +181,7 @@ class Pieces:
         return Overlaps(time, *_locate(edges, starts, steps), weights)
 
     def window(self, rate: float, most: int, partner: "Pieces") -> "Pieces":
-        """Σ exp(−rate k) x(t − k) over k = 1 … most, for as long as the partner lasts.
+        """Σ exp(−rate k) x(t − k) over k = 1 … most, while x or its partner lasts.
 
         It takes the partner's edges too. A quick partner reads only the first, small sums, which
         would be lost in the rounding of a long panel.
@@ -186,7 +194,8 @@ class Pieces:
 
         fades = rate * most > LIFETIMES
         edges = np.append(self.edges, self.edges[:0] if fades else self.edges + most)
-        edges, end = np.append(edges, partner.edges), min(partner.end, self.end + most)
+        end = min(max(self.end, partner.end), self.end + most)
+        edges = np.append(edges, partner.edges)
         return fit(sums, np.unique([*edges[edges < end], 0, end]))
 
     @staticmethod

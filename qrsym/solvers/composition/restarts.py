@@ -5,6 +5,7 @@ In generating functions F = S/(1 − R). Far out, f is geometric at the rate θ 
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from qrsym.solvers.composition import sampling
 from qrsym.solvers.composition.kinks import SHARP, Kinks
 from qrsym.solvers.composition.listed import Floats, Integers, Table
-from qrsym.solvers.composition.pieces import LIFETIMES, Pieces, RoughError
+from qrsym.solvers.composition.pieces import LIFETIMES, Pieces, RoughError, fit
 
 Spectrum = NDArray[np.complex128]
 
@@ -157,6 +158,8 @@ def by_collocation(
         times, values, coefficients = _panel(ends, failure, leaving, [*edges, end], solved)
         allowed = tolerance * (np.abs(values).max(axis=0) + averages)
         excess = float((sampling.residue(coefficients, np.array([end - start])) / allowed).max())
+        if excess <= 1 and any(map(partial(_hides_detail, start, end), ends, allowed)):
+            excess = math.inf
         if excess > 1:
             stop = min(
                 (edge for edge in inside if edge < end), key=inside.__getitem__, default=None
@@ -181,6 +184,17 @@ def by_collocation(
         if end >= length:
             return [Pieces(np.array(edges), each) for each in solved], 0
     raise RoughError
+
+
+def _hides_detail(start: int, end: int, s: Pieces, allowed: float) -> bool:
+    """Whether s has a feature that falls between the samples of a panel. Then f has it too."""
+    starts, lengths = s.edges[:-1], np.diff(s.edges)
+    narrow = (start < s.edges[1:]) & (starts < end) & (lengths < (end - start) // 50)
+    if not narrow.any():
+        return False
+    probes = np.clip(starts[narrow] + sampling.samples(lengths[narrow]), start, end - 1).ravel()
+    seen = fit(lambda times: s.at(times.ravel())[:, None], np.array([start, end]), math.inf)
+    return bool(np.abs(seen.at(probes) - s.at(probes)).max() > sampling.ORDER * allowed)
 
 
 def _residues(ends: Sequence[Pieces], failure: Pieces, theta: float) -> Floats:

@@ -73,12 +73,12 @@ class Composition:
             return first
         once, loss = self._attempt(), self._unit * rate(z)
         origin = self._fastest // self._unit
-        end = _discounted(once.success, loss, origin)
+        end = once.success.discounted(loss, origin)
         reach = 1 / -math.expm1(-loss) if loss else math.inf
         noise = once.noise * min(1, once.success.peak() * reach)
         error = once.error * (1 - math.log(max(end, 1e-300)))
         # 1 − R(z) = chance + (1 − z) Σ z^t P(it fails after t), with no difference to cancel.
-        rest = _discounted(once.failure.tail(), loss, 0) / reach / once.chance
+        rest = once.failure.tail().discounted(loss, 0) / reach / once.chance
         return first * arb(end, 4 * noise) * arb(1, error) / (1 + rest)
 
     def pmf(self, t: int) -> arb:
@@ -171,14 +171,6 @@ class Composition:
         packed = possible(self._root, horizon, self._unit).to_bytes(horizon // 8 + 1, "little")
         bits = np.unpackbits(np.frombuffer(packed, np.uint8), bitorder="little")
         return np.asarray(~near | (bits[np.minimum(steps, horizon)] == 1))
-
-
-def _discounted(x: Table | Pieces, loss: float, origin: int) -> float:
-    """Σ x(t) exp(−loss (t − origin)) from the origin on."""
-    if isinstance(x, Table):
-        values = x.values[origin:]
-        return float((values * np.exp(-min(loss, 800) * np.arange(len(values)))).sum())
-    return Pieces.mix([(1, [x, Pieces.geometric(loss, origin, max(x.end, origin + 1))])]).total()
 
 
 def _up_to(x: Table | Pieces, last: int) -> float:

@@ -6,11 +6,15 @@ import mpmath
 import numpy as np
 import pytest
 import sympy
+from flint import arb, ctx
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
 import qrsym
+from qrsym.algebra.numbers import compute
+from qrsym.protocols.declaration import ARGUMENT
+from qrsym.protocols.slowest import _in_floats
 from qrsym.solvers.runtime.largest import _largest
 
 TINY = 2.0**-30  # a float that is exactly what 1 − TINY leaves
@@ -156,6 +160,25 @@ def test_unequal_links_have_functions_with_no_cancellation(chances):
     assert (
         model.value("latency-quantile", **{x: Fraction(p) for x, p in at.items()}, q=0.5) == median
     )
+
+
+@pytest.mark.parametrize("p", ["1e-30", "1e-9", "0.03", "0.5", "0.999999999"])
+@pytest.mark.parametrize("links", [2, 300])
+def test_the_estimate_of_a_sum_over_time_covers_its_error(p, links):
+    p, symbol = sympy.Rational(p), sympy.Symbol("p")
+    with ctx.workprec(1500):
+        stay = 1 - compute(p, arb)
+        terms = [((-1) ** k * -math.comb(links, k), stay**k) for k in range(1, links + 1)]
+        mean = sum(sign / (1 - x) for sign, x in terms)
+        variance = sum(sign * (1 + x) / (1 - x) ** 2 for sign, x in terms) - mean**2
+        truths = [("latency-excess", p, mean - 1), ("latency-variance", p, variance)]
+        for z in (1 / (1 + p), 1 / (1 + 300 * p)):
+            y = compute(z, arb)
+            truths += [("latency-pgf", z, sum(s * (1 - x) * y / (1 - x * y) for s, x in terms))]
+        for quantity, z, truth in truths:
+            at = {symbol: p, ARGUMENT: z}
+            ball = _in_floats({symbol: sympy.Integer(links)}, sympy.S.Zero, quantity, None, at)
+            assert ball.contains(truth), quantity
 
 
 def test_many_unequal_links_have_the_latency_of_the_sum_over_every_step():

@@ -117,11 +117,12 @@ class Pieces:
 
     def discounted(self, rate: float, origin: int) -> float:
         """Σ x(t) exp(−rate (t − origin)) from the origin on."""
-        factors = Pieces.geometric(rate, origin, max(self.end, origin + 1))
-        edges = np.union1d(self.edges, factors.edges)
-        edges = edges[(edges >= max(self.edges[0], origin)) & (edges <= min(self.end, factors.end))]
+        cuts = Pieces.geometric(rate, origin, max(self.end, origin + 1)).edges
+        edges = np.union1d(self.edges, cuts)
+        edges = edges[(edges >= max(self.edges[0], origin)) & (edges <= min(self.end, cuts[-1]))]
         starts, (steps, weights) = edges[:-1], sampling.gauss(np.diff(edges))
-        return float((weights * self._from(starts, steps) * factors._from(starts, steps)).sum())
+        weights *= np.exp(-min(rate, 800) * (starts - origin + steps))
+        return float((weights * self._from(starts, steps)).sum())
 
     def scaled(self, factor: float) -> "Pieces":
         return Pieces(self.edges, self.coefficients * factor)

@@ -57,7 +57,7 @@ def by_transform(
     """Each f by a division in Fourier space, and how many times it magnifies the noise in r.
 
     1 − R is computed as the chance plus (1 − z) times the failures' tail, so that nothing cancels
-    near z = 1. Far from 1 that form rounds worse than the plain one, which an uneven sequence feels.
+    near z = 1. Far from 1, where uneven sequences have weight, the plain form rounds less.
     If failures take nearly a multiple of n steps, 1 − R is small at every n-th root of unity too.
     There it does cancel, and a step of iterative refinement restores the digits.
     """

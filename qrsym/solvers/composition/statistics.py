@@ -17,7 +17,7 @@ from qrsym.errors import TooLargeError
 from qrsym.solvers.composition.attempts import moment
 from qrsym.solvers.composition.laws import MAX_SPAN, AnyAttempt, AnyLaw, Laws
 from qrsym.solvers.composition.listed import Floats, Integers, Table
-from qrsym.solvers.composition.nodes import Node, ball, rate
+from qrsym.solvers.composition.nodes import Join, Node, ball, rate
 from qrsym.solvers.composition.pieces import Pieces
 from qrsym.solvers.composition.support import MAX_HORIZON, certain_werner, outline, possible
 
@@ -55,7 +55,10 @@ class Composition:
         value = last + squares + lost**2
         # Noise counts by its distance squared, and there is some wherever a sequence reaches.
         reach = once.success.end - (0 if once.failure.peak() else origin)
-        return arb(value, once.error * (4 * value + reach**2 / 30)) * self._unit**2
+        error = once.error * (4 * value + reach**2 / 30)
+        if isinstance(self._root, Join) and self._root.distill:  # its failures are a difference
+            error += Table.NOISE * moment(once.success, 2)
+        return arb(value, error) * self._unit**2
 
     def werner(self) -> arb:
         """E[w] of the delivered pair, and not a number if there is none."""

@@ -99,7 +99,7 @@ def test_huge_counts_need_no_memory():
     ],
 )
 def test_clocks_are_refused_until_they_are_called_timestamps(clock, size):
-    with pytest.raises(InputError, match="--timestamps"):
+    with pytest.raises(InputError, match="timestamps=True"):
         qrsym.check("two-link", clock(samples(size=300)), AT)
     verdict = qrsym.check("two-link", clock(samples(size=300)), AT, timestamps=True)
     assert verdict and verdict.samples == size

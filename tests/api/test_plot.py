@@ -72,7 +72,7 @@ def test_points_without_a_value_stay_blank_with_a_warning(drawn):
 
 @pytest.mark.parametrize(
     ("ends", "message"),
-    [((0, "inf"), "use --at c=inf"), ((0, 1e308), "cannot show"), ((5, 5), "LO below HI")],
+    [((0, "inf"), 'use c="inf"'), ((0, 1e308), "cannot show"), ((5, 5), "LO below HI")],
 )
 def test_a_range_that_no_axis_can_show_is_refused(drawn, ends, message):
     with pytest.raises(qrsym.InputError, match=message):

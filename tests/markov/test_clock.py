@@ -9,6 +9,9 @@ from semi_markov import PLAIN, RACES, STEPS, TIMES, TINY, Case, cases, moments, 
 
 import qrsym
 
+# A random chain may have a Werner entry on a state with rates.
+pytestmark = pytest.mark.filterwarnings("ignore:the Werner entry of")
+
 RATES = {"a": 0, "b": 0, "r": 0, "u": 0}
 STOPPED = Case(
     [[(1, "r"), (2, "2")], [(2, "r")], [(0, "u")]], [None] * 3, [0, 0, 1], ["1"] * 3, False, RATES
@@ -154,7 +157,7 @@ def test_a_time_is_not_taken_for_seconds_in_silence():
 
 
 def test_both_sides_name_the_time_alike():
-    assert two_stages("t", 1).formula("latency-cdf", t=1).text().startswith("Pr(L ≤ t_τ) =")
+    assert two_stages("t", 1).formula("latency-cdf", t=1).text().startswith("Pr(L ≤ t_ τ) =")
 
 
 def test_an_exponent_is_in_lowest_terms():

@@ -175,7 +175,7 @@ def test_the_key_rate_is_the_bb84_rate_of_the_published_figures():
     ],
 )
 def test_a_model_past_the_limit_is_refused(name):
-    with pytest.raises(InputError, match="--max-states"):
+    with pytest.raises(InputError, match=r"limits\(max_states="):
         _ = qrsym.model(name).chain
 
 
@@ -187,5 +187,5 @@ def test_the_limit_falls_exactly_at_the_size_of_the_chain():
 
 
 def test_a_closed_form_out_of_reach_points_to_eval():
-    with pytest.raises(InputError, match="Ask eval"):
+    with pytest.raises(InputError, match="Ask `value`"):
         qrsym.model("swap-asap:links=7").formula("latency").text()

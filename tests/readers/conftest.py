@@ -1,6 +1,14 @@
 import pytest
 
 import qrsym
+from qrsym.phrasing import with_flags
+
+
+@pytest.fixture(autouse=True)
+def flags():
+    """Errors name the command line's flags here. test_phrasing.py tests their wording in Python."""
+    with with_flags():
+        yield
 
 
 @pytest.fixture

@@ -119,7 +119,8 @@ AT = {"p_a": "1/4", "p_b": "1/5", "t_a": 2, "t_b": "1/2", "decay": "9/10", "w_0"
 RATES = qrsym.Chain.from_matrix(
     [[-3, 1, 2, 0], [0.5, -2.5, 0, 2], [0.5, 0, -1.5, 1], [0, 0, 0, 0]], rates=True
 )
-MIXED = timed(duration={"empty": 3}, rates=["held"])
+with pytest.warns(UserWarning, match="ignores the time spent there"):
+    MIXED = timed(duration={"empty": 3}, rates=["held"])
 LINK = qrsym.link("p", werner="w_0")
 BETTER = qrsym.distill(LINK, LINK, decay="decay", cutoff=4)
 BETTER_AT = {"p": "1/5", "w_0": "9/10", "decay": "19/20"}
@@ -163,6 +164,7 @@ def test_prism_has_no_model_of_rates_among_steps():
         qrsym.swap(BETTER, qrsym.link("q_b", time=2), decay=("decay", 0.5), cutoff=3, time=1),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the Werner entry of")
 def test_toml_reads_back_with_its_fidelity_its_times_and_its_defaults(source, tmp_path):
     old = qrsym.model(source)
     (tmp_path / "again.toml").write_text(qrsym.export(old, "toml"))

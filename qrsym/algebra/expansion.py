@@ -280,8 +280,6 @@ class _Expander:
             names = ", ".join(sorted(map(str, exponent.free_symbols)))
             advice = f" Give {names} a value with --at." * bool(names)
             raise self.centre.refusal(f"it holds a power {exponent} of the distance.{advice}")
-        if c.is_number and c < 0 and not exponent.is_Integer:
-            raise self.centre.refusal("it is not real there.")
         # SymPy takes minutes to ask whether a long polynomial is positive.
         short = sympy.count_ops(c) < 20
         lead = raised(c, exponent) if short else sympy.Pow(c, exponent, evaluate=False)

@@ -79,7 +79,11 @@ def _everywhere(change: Callable[[Expr], Expr], expr: Expr) -> Expr:
     @cache
     def changed(part: Expr) -> Expr:
         inner = tuple(map(changed, part.args))
-        return change(part if inner == part.args else part.func(*inner))
+        if inner == part.args:
+            return change(part)
+        # SymPy would ask for the sign of a polynomial of that degree, which takes hours.
+        asks = isinstance(part, sympy.Max | sympy.log) or (part.is_Pow and not part.exp.is_number)
+        return change(part.func(*inner, evaluate=False) if asks else part.func(*inner))
 
     return changed(expr)
 

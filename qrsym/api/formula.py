@@ -86,15 +86,15 @@ class Formula:
     @cached_property
     def expr(self) -> Expr:
         """A SymPy expression, or matrix. A recurrence of symbolic length is its equations."""
-        value: Expr = each(lambda x: released(self._form.solver.lower(x)), self._form.value)
+        value: Expr = each(self._form.solver.lower, self._form.value)
         if isinstance(value, list):
-            return self._matrix(value)
+            return self._matrix(each(released, value))
         if isinstance(value, Recurrence):
             step, start, items, entry = value.args
             if items.is_Integer:
-                return Recurrence.unrolled(step, start, items, entry, most=10)
-            return sympy.Tuple(*value.equations())
-        return value.replace(Entropy, Entropy.spelt_out) if value.has(Entropy) else value
+                return released(Recurrence.unrolled(step, start, items, entry, most=10))
+            return released(sympy.Tuple(*value.equations()))
+        return released(value.replace(Entropy, Entropy.spelt_out) if value.has(Entropy) else value)
 
     def _matrix(self, value: list[Expr]) -> Expr:
         return sympy.ImmutableMatrix([value] if self._question.quantity.axes == 1 else value)

@@ -21,8 +21,6 @@ _ELEMENTWISE: dict[type, str] = {
     sympy.cos: "np.cos",
     sympy.Abs: "np.abs",
     sympy.Max: "np.maximum",
-    sympy.floor: "_floor",
-    sympy.ceiling: "_ceiling",
     sympy.KroneckerDelta: "_same",
     Entropy: "_entropy",
 }
@@ -76,6 +74,8 @@ class Lifter:
             return self._recurrence(*expr.args)
         if isinstance(expr, Runtime):
             return vectorised(str(expr.args[0]), *map(self, expr.args[1:]))
+        if isinstance(expr, sympy.floor | sympy.ceiling):
+            return call("_rounded", literal(f"_{expr.func}"), self(expr.args[0]))
         if expr.func in _ELEMENTWISE:
             return vectorised(_ELEMENTWISE[expr.func], *map(self, expr.args))
         raise InputError(f"{expr} has no counterpart in NumPy.")

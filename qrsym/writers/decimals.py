@@ -21,7 +21,7 @@ from qrsym.solvers.lifting import Runtime
 # No name of Python's own stands here, since a parameter may hide it. A number is of the type d.
 _FORMS = {
     sympy.exp: "{}.exp()",
-    sympy.log: "{}.ln()",
+    sympy.log: "_decimal_log({})",
     sympy.Abs: "{}.copy_abs()",
     sympy.Max: "{}.max({})",
     sympy.floor: "_decimal_floor({})",
@@ -31,6 +31,7 @@ _FORMS = {
     sympy.Pow: "_decimal_power({}, {})",
     Held: "({} ** {})",
     type(sympy.E): "d(1).exp()",
+    type(sympy.I): "_decimal_root(d(-1))",
 }
 _OPERATORS = {sympy.Add: " + ", sympy.Mul: " * "}
 _GROUP = 50  # operands in a row; Python's compiler nests once for each
@@ -66,9 +67,11 @@ def _in_decimals(expr: Expr, arguments: Sequence[Expr]) -> str:
         if isinstance(part, sympy.Sum):
             term, index, low, high = map(written, (part.function, *part.limits[0]))
             return f"_decimal_sum({term} for {index} in _decimal_range({low}, {high}))"
+        if part.func is sympy.log and (sides := sympy.fraction(part.args[0]))[1] != 1:
+            return "(_decimal_log({}) - _decimal_log({}))".format(*map(written, sides))
         operands = list(map(written, part.args))
-        if part.is_Pow and part.exp is sympy.S.Half:
-            return f"{operands[0]}.sqrt()"
+        if part.is_Pow and part.exp.is_Rational and part.exp.q == 2:
+            return f"(_decimal_root({operands[0]}) ** {part.exp.p})"
         if part.is_Pow and part.exp.is_Integer:
             return f"({operands[0]} ** {part.exp})"
         if part.func in _FORMS:
@@ -97,7 +100,7 @@ def _harmonic(total: sympy.Sum) -> Expr:
 
 
 def _safe(part: Expr) -> bool:
-    exponential = part.as_base_exp()[0].is_number
+    exponential = (base := part.as_base_exp()[0]).is_number and base.is_real
     return exponential or part.is_Symbol or isinstance(part, Runtime | sympy.KroneckerDelta)
 
 
@@ -106,8 +109,11 @@ def _printable(part: Expr) -> bool:
     return part.is_Symbol or part.is_Rational or part.func in known
 
 
-def keeping_digits(expr: Expr, parameters: Sequence[Parameter]) -> Expr:
-    """The expression for floats, or else a call of the runtime that evaluates it in decimals."""
+def keeping_digits(expr: Expr, parameters: Sequence[Parameter], last: Sequence[Expr]) -> Expr:
+    """The expression for floats, or else a call of the runtime that evaluates it in decimals.
+
+    On an edge, the symbols in `last` tend to their values after the others, in that order.
+    """
     quick = expr.replace(lambda x: isinstance(x, sympy.Sum), _harmonic)
     if quick.has(Recurrence) or (
         all(map(_safe, Field([quick]).generators)) and not quick.has(sympy.Sum)
@@ -122,5 +128,7 @@ def keeping_digits(expr: Expr, parameters: Sequence[Parameter]) -> Expr:
     moving = {i: kinds[x].domain for i, x in enumerate(free) if x in kinds and not kinds[x].whole}
     places = "".join(f", {i}" for i, domain in moving.items() if domain == "probability")
     reals = [i for i, domain in moving.items() if domain != "probability"]
-    code = f"_precisely({_in_decimals(expr, free)}{places}{f', reals={reals}' * bool(reals)})"
+    later = [free.index(x) for x in dict.fromkeys(last) if x in free and len(moving) > 1]
+    options = "".join(f", {key}={x}" for key, x in (("reals", reals), ("last", later)) if x)
+    code = f"_precisely({_in_decimals(expr, free)}{places}{options})"
     return Runtime(sympy.Symbol(code), *free)

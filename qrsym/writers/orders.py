@@ -203,5 +203,7 @@ def for_mathematica(series: Expansion) -> Expr:
 def coded(question: Question, steps: Sequence[Step], value: Nested[Expr]) -> Question:
     """The question whose function gives the value."""
     meaning = f"{question.quantity.meaning} This is {' of '.join(map(str, steps[::-1]))}."
-    safe = each(lambda x: keeping_digits(x, question.inputs), value)
+    # A derivative at a corner is that along its own axis, with the rest already at their values.
+    last = [question.x, *(step.x for step in steps)]
+    safe = each(lambda x: keeping_digits(x, question.inputs, last), value)
     return stated(question, safe, meaning=docstring_text(meaning))

@@ -9,12 +9,16 @@ import numpy as np
 
 
 def _precisely(
-    formula: Callable[..., Any], *probabilities: int, reals: Sequence[int] = ()
+    formula: Callable[..., Any],
+    *probabilities: int,
+    reals: Sequence[int] = (),
+    last: Sequence[int] = (),
 ) -> Callable[..., Any]:
     """The formula for arrays. It takes the type of its numbers, and then its arguments.
 
     Those at the places `probabilities` tend to 0 or 1 from inside, so that 0 / 0 is a limit. If
     it reads 0 / 0 elsewhere, they and those at the places `reals` all tend to their values.
+    The limits at the places `last` are taken after the others, and in that order.
     """
     import decimal
 
@@ -23,21 +27,22 @@ def _precisely(
             ten = decimal.Decimal(10)
             exact = [ten ** (digits // 2) if x == math.inf else decimal.Decimal(x) for x in values]
             for i in moved:  # each by its own step, since two of them may be equal
-                step = (i + 1) * ten ** -(digits // 4)
+                slower = 2 ** (last.index(i) + 1) if i in last else 1
+                step = (i + 1) * ten ** -(digits // 4 // slower)
                 exact[i] += -step if i in probabilities and values[i] == 1 else step
             return float(formula(decimal.Decimal, *exact))
 
     def limit(values: Sequence[float], moved: Sequence[int]) -> float:
         digits = 40 + 4 * int(max([0, *(-math.log10(abs(x)) for x in values if x)]))
-        last, value = math.nan, near(values, digits, moved)
-        while digits < 3000 and not math.isclose(value, last, rel_tol=1e-15):
+        before, value = math.nan, near(values, digits, moved)
+        while digits < 3000 and not math.isclose(value, before, rel_tol=1e-15):
             digits *= 2
-            last, value = value, near(values, digits, moved)
-            if math.isnan(last) and math.isnan(value) and digits > 300:
+            before, value = value, near(values, digits, moved)
+            if math.isnan(before) and math.isnan(value) and digits > 300:
                 break
-        if math.isclose(value, last, rel_tol=1e-15) or math.isnan(value + last):
+        if math.isclose(value, before, rel_tol=1e-15) or math.isnan(value + before):
             return value
-        return math.copysign(math.inf, value) if abs(value) > abs(last) else 0.0
+        return math.copysign(math.inf, value) if abs(value) > abs(before) else 0.0
 
     def at(*values: float) -> float:
         value = limit(values, [i for i in probabilities if values[i] in (0, 1)])
@@ -46,9 +51,45 @@ def _precisely(
     return lambda *arrays: np.vectorize(at, otypes="d")(*arrays)
 
 
+class _Complex:
+    """A complex number in decimals, for a chain's eigenvalues. A formula's value is real."""
+
+    def __init__(self, real: Any, imag: Any) -> None:
+        self.real, self.imag = real, imag
+
+    def __add__(self, other: Any) -> "_Complex":
+        return _Complex(self.real + other.real, self.imag + other.imag)
+
+    def __mul__(self, other: Any) -> "_Complex":
+        real = self.real * other.real - self.imag * other.imag
+        return _Complex(real, self.real * other.imag + self.imag * other.real)
+
+    def __pow__(self, n: Any) -> "_Complex":
+        if n < 0:
+            norm = self.real**2 + self.imag**2
+            return _Complex(self.real / norm, -self.imag / norm) ** -n
+        half = self ** (int(n) // 2) if n > 1 else _Complex(1, 0)
+        return half * half * (self if int(n) % 2 else 1)
+
+    def __float__(self) -> float:
+        return float(self.real)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+def _decimal_root(x: Any) -> Any:
+    return _Complex(0 * x, (-x).sqrt()) if x < 0 else x.sqrt()
+
+
 def _decimal_power(base: Any, exponent: Any) -> Any:
     """Python's decimals leave 0⁰ undefined, but no tries at all are sure to fail."""
     return base**exponent if exponent else exponent + 1
+
+
+def _decimal_log(x: Any) -> Any:
+    """The logarithm, which is finite at 0 and at what rounding leaves of 0, so 0·log 0 is 0."""
+    return (abs(x) or type(x)(0).next_plus()).ln()
 
 
 def _decimal_floor(x: Any) -> Any:

@@ -151,6 +151,14 @@ def _ceiling(x: _Real) -> _Floats:
     return -_floor(-x)
 
 
+def _rounded(function: Callable[[_Real], _Floats], value: _Number) -> _Number:
+    """`_floor` or `_ceiling` of any number. One that tends to infinity is whole already."""
+    if type(value) is not _Wide:
+        return _call(function, value)
+    whole = value.exponent > 100
+    return _call(function, value * (1.0 * ~whole)) + value * (1.0 * whole)
+
+
 def _table(width: int, rows: list[dict[int, _Number]]) -> _Floats:
     """An array whose last two axes hold these entries, and zeros."""
     cells = {(i, j): _plain(x) for i, row in enumerate(rows) for j, x in row.items()}

@@ -69,6 +69,10 @@ class Polynomials:
     @_remembered
     def factors(self, poly: Poly) -> tuple[int, Factors]:
         """The constant and the factors, each signed to be positive at typical values."""
+        common = poly.term_content() * (1 if poly.leading_coefficient() > 0 else -1)
+        if len(poly) > 1 and not common.is_one():  # the rest has often been factored already
+            (a, monomial), (b, rest) = self.factors(common), self.factors(poly / common)
+            return a * b, [*monomial, *rest]
         return signed_factors(poly, lambda f: min(f.coeffs()) > 0 or self.typical(f) > 0)
 
     def typical(self, poly: Poly) -> fmpq:
@@ -84,7 +88,8 @@ class Polynomials:
     def _size(self, poly: Poly) -> float:
         constant, factors = self.factors(poly)
         digits = len(str(abs(constant))) * (abs(constant) > 1 or not factors)
-        if len(factors) > 1 and (whole := self.bulk(poly) if len(poly) < 40 else 99) < 12:
+        few = len(poly) < 40 and len(variables(poly)) < 4
+        if len(factors) > 1 and few and (whole := self.bulk(poly)) < 12:
             return whole  # as 1 − p̄² is
         alone = len(factors) == 1 and not digits
         return digits + sum(
@@ -202,19 +207,23 @@ class Polynomials:
     @_remembered
     def _turned(self, poly: Poly) -> tuple[Poly, Sequence[int]]:
         """The polynomial in p or 1 − p for each probability, whichever is lighter, and which."""
+        if not has_both_signs(poly):
+            return poly, []
         degrees, flips = poly.degrees(), list[int]()
         usable = self._usable(poly)
         while usable and has_both_signs(poly) and len(poly) * len(usable) ** 2 <= _TURNED:
+            trials: dict[tuple[int, ...], Poly] = {(v,): flipped(poly, v) for v in usable}
+            # A complement that adds many terms is not tried again, alone or beside another.
+            usable = [v for v in usable if len(trials[v,]) <= 1.25 * len(poly)]
             # Several may help where none does alone, as in p + q − pq = 1 − p̄q̄.
-            trials = [*zip(usable), *combinations(usable if len(poly) < 5 else (), 2)]
+            several = [*combinations(usable if len(poly) < 5 else (), 2)]
             if len(usable) > 1 and math.prod(degrees[v] + 1 for v in usable) <= 8 * len(poly):
-                trials.append(tuple(usable))
-            turned, trial = min(
-                ((_flipped(poly, t), t) for t in trials), key=lambda x: _weight(x[0])
-            )
-            if _weight(turned) >= _weight(poly):
+                several.append(tuple(usable))
+            trials |= {x: _flipped(trials[x[:1]], x[1:]) for x in several}
+            trial = min(trials, key=lambda x: _weight(trials[x]))
+            if _weight(trials[trial]) >= _weight(poly):
                 break
-            poly, flips = turned, [*flips, *trial]
+            poly, flips = trials[trial], [*flips, *trial]
             usable = [v for v in usable if v not in trial]
         return poly, flips
 
@@ -241,14 +250,15 @@ class Polynomials:
             for v in (v for v in present if self.leaves[v].kind == "power"):
                 yield [(power(self.leaves[v], n), c) for n, c in coefficients(poly, v).items()]
             return
+        degrees, usable = poly.degrees(), self._usable(poly)
         for v in present:
-            x, degree = self.leaves[v], int(poly.degrees()[v])
+            x, degree = self.leaves[v], int(degrees[v])
             parts = coefficients(poly, v)
             if len(present) > 1:
                 yield [(power(x, n), c) for n, c in parts.items()]
             if len(present) > 1 and len(parts) > 2 and 0 in parts:
                 yield [(ONE, parts[0]), (ONE, poly - parts[0])]
-            if v in self._usable(poly):
+            if v in usable:
                 bar, turned = self.complements[v], coefficients(flipped(poly, v), v)
                 yield [(power(bar, n), c) for n, c in turned.items()]
                 yield [
@@ -259,7 +269,7 @@ class Polynomials:
                     rest = flipped(turned[0], v)
                     yield [(ONE, rest), (ONE, poly - rest)]
         for u, v in combinations(present, 2):
-            if split := self._symmetric(poly, u, v):
+            if degrees[u] == degrees[v] and (split := self._symmetric(poly, u, v)):
                 yield split
 
     def _symmetric(self, poly: Poly, u: int, v: int) -> Split:

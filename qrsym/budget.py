@@ -1,5 +1,6 @@
 """Limits that turn an endless computation into an early refusal."""
 
+import atexit
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,6 +29,7 @@ def limits(max_states: int = MAX_STATES, force: bool = False) -> Iterator[None]:
 def collect_garbage_rarely() -> None:
     """For a process of qrsym's own. Its expressions stay alive, so most searches find nothing."""
     gc.set_threshold(100_000, 10, 10)
+    atexit.register(gc.freeze)  # or Python would search them all once more on its way out
 
 
 def require_size(states: float, transitions: float = 0) -> None:

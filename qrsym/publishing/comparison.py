@@ -58,12 +58,14 @@ def compare(printed: Printed) -> list[str]:
         n: subject.formula(printed.quantity, **({symbol: n} if n else {})).expr for n in sizes
     }
 
+    in_steps = {tau: sympy.S.One}
+
     def member(formula: Expr, n: int) -> Expr:
         whole = formula if isinstance(formula, sympy.Basic) else formula(n)
         return spelt_out(whole, {sympy.Symbol(symbol): sympy.Integer(n)}) if n else whole
 
     def wrong(formula: Expr) -> list[int]:
-        return [n for n in sizes if not same(member(formula, n).subs(tau, 1), derived[n])]
+        return [n for n in sizes if not same(member(formula, n).xreplace(in_steps), derived[n])]
 
     mends, example = [], ""
     if failing := wrong(general):

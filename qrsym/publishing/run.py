@@ -1,24 +1,20 @@
 """`derive`: find the derivations, derive them all, and only then write."""
 
-import multiprocessing
 import os
 import runpy
-import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
-from types import ModuleType
 from typing import TypeAlias
 
 from qrsym.analysis.quantities import QUANTITIES
 from qrsym.api import model as models
-from qrsym.budget import collect_garbage_rarely
+from qrsym.budget import limits
 from qrsym.errors import InputError
 from qrsym.publishing import folder
 from qrsym.publishing.derivation import Derivation, Report, Section, page
 from qrsym.publishing.panels import draw
+from qrsym.publishing.processes import shared_out
 from qrsym.publishing.sections import section
 from qrsym.writers import python, render
 from qrsym.writers.names import latex_text, markdown_text
@@ -56,29 +52,23 @@ def _found(source: Source, **options: str | None) -> list[Item]:
 
 
 def _bundled_section(name: str) -> Section:
-    return section(bundled()[name])
+    with limits():  # the default ones, so that it does not matter which process takes it
+        return section(bundled()[name])
 
 
-@contextmanager
-def _script_hidden() -> Iterator[None]:
-    """A new process first runs its parent's script, unless it finds none. Ours need only qrsym."""
-    script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
-    try:
-        yield
-    finally:
-        sys.modules["__main__"] = script
-
-
-def _sections(items: Sequence[Item], jobs: int) -> Iterator[Section]:
+def _sections(items: Sequence[Item], jobs: int, progress: Callable[[str], None]) -> list[Section]:
     """Each item, derived. Only a bundled one can go to another process, which finds it by name."""
-    if jobs == 1 or len(items) < 4 or any(bundled().get(x.name) is not x for x in items):
-        yield from map(section, items)
-        return
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(min(jobs, 4), context, collect_garbage_rarely) as pool:
-        with _script_hidden():  # the processes start as the work is handed in
-            sections = pool.map(_bundled_section, [item.name for item in items])
-        yield from sections
+
+    def starting(place: int) -> None:
+        progress(f"Deriving {items[place].name} ({place + 1} of {len(items)})")
+
+    if jobs > 1 and len(items) >= 4 and all(bundled().get(x.name) is x for x in items):
+        return shared_out(_bundled_section, [x.name for x in items], min(jobs, 4), starting)
+    sections = []
+    for place, item in enumerate(items):
+        starting(place)
+        sections.append(section(item))
+    return sections
 
 
 def derive(
@@ -114,10 +104,8 @@ def derive(
     for name in (name for name in names if names.count(name) > 1):
         raise InputError(f'two derivations would both be called "{name}". Rename one.')
     sections: dict[str, Section] = {}
-    derived = _sections(items, jobs)
-    for place, item in enumerate(items, 1):
-        progress(f"Deriving {item.name} ({place} of {len(items)})")
-        made = sections[item.name] = next(derived)
+    for item, made in zip(items, _sections(items, jobs, progress), strict=True):
+        sections[item.name] = made
         panels = item.figures if isinstance(item, Derivation) else ()
         drawings = [f"figures/{item.name}-{x.name}.{y}" for x in panels for y in ("pdf", "png")]
         records[item.name] = {

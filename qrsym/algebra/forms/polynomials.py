@@ -216,7 +216,7 @@ class Polynomials:
             # A complement that adds many terms is not tried again, alone or beside another.
             usable = [v for v in usable if len(trials[v,]) <= 1.25 * len(poly)]
             # Several may help where none does alone, as in p + q − pq = 1 − p̄q̄.
-            several = [*combinations(usable if len(poly) < 5 else (), 2)]
+            several: list[tuple[int, ...]] = [*combinations(usable if len(poly) < 5 else (), 2)]
             if len(usable) > 1 and math.prod(degrees[v] + 1 for v in usable) <= 8 * len(poly):
                 several.append(tuple(usable))
             trials |= {x: _flipped(trials[x[:1]], x[1:]) for x in several}

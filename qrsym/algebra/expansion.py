@@ -103,13 +103,16 @@ class _Series:
 def expansion(expr: Expr, centre: Centre, terms: int) -> Expansion:
     """The first non-zero terms. A series that ends has no remainder."""
     found, expr = None, held(expr)
-    for doubling in range(_DOUBLINGS):
-        try:
-            found = _Expander(centre, (terms + 1) << doubling).series(expr)
-        except TooShortError:
-            continue
-        if len(found.terms) > terms or found.order == math.inf:
+    known, doublings = 0, 0  # how many orders past the first need no search, as in 1 + O(ε^1000)
+    while doublings < _DOUBLINGS:
+        width, before = known + ((terms + 1) << doublings), len(found.terms) if found else 0
+        with suppress(TooShortError):
+            found = _Expander(centre, width).series(expr)
+        if found and (len(found.terms) > terms or found.order == math.inf):
             return _cut(found, centre, terms)
+        reach = int(found.order - min(found.terms, default=0)) if found else 0
+        known = reach if reach > width else known
+        doublings += not (found and len(found.terms) > before and known == reach)
     counts = [total.limits[0][2] for total in expr.atoms(sympy.Sum)]
     if all(n.is_Integer and n <= _WRITTEN_OUT for n in counts):
         expr = spelt_out(expr)

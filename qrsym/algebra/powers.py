@@ -76,16 +76,24 @@ def rebuilt(expr: Expr, parts: Sequence[Expr]) -> Expr:
 def _everywhere(change: Callable[[Expr], Expr], expr: Expr) -> Expr:
     """Change each part, from the inside out. A part that is shared is visited once."""
 
+    frozen = set()  # the changed parts that SymPy must not look into
+
     @cache
     def changed(part: Expr) -> Expr:
         inner = tuple(map(changed, part.args))
         if inner == part.args:
             return change(part)
-        # SymPy would ask for the sign of a polynomial of that degree, which takes hours.
-        asks = isinstance(part, sympy.Max | sympy.log) or (part.is_Pow and not part.exp.is_number)
-        return change(part.func(*inner, evaluate=False) if asks else part.func(*inner))
+        if not _asks_for_signs(part) and frozen.isdisjoint(inner):
+            return change(part.func(*inner))
+        frozen.add(new := change(part.func(*inner, evaluate=False)))
+        return new
 
     return changed(expr)
+
+
+def _asks_for_signs(expr: Expr) -> bool:
+    """Whether SymPy asks for an operand's sign to build it. For a high degree, that takes hours."""
+    return isinstance(expr, sympy.Max | sympy.log) or (expr.is_Pow and not expr.exp.is_number)
 
 
 def _least_held(base: Expr) -> int:

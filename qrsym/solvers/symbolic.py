@@ -24,6 +24,7 @@ from qrsym.solvers.solver import Cells, Reward, Solver, generator
 Closed: TypeAlias = Ratio | Expr  # a rational function or, once it is not rational, SymPy's
 
 _FIRST_REWARD = -3  # a row's keys count down from here for its right-hand sides
+_SHORT_ROW = 30  # terms below which a row's common factor costs more to find than to carry
 _Z = sympy.Dummy("z")
 MAX_NODES = 2_000
 MAX_WORK = 1e9  # products of terms
@@ -192,10 +193,11 @@ class Symbolic(Solver[Closed]):
         for node, sources in pivots(rows, len):
             row, pivot = rows[node], _pivot(rows[node])
             terms = sum(map(len, row.values()))
+            to_come = len(sources) * min(len(rows) - len(order), 20)
             for source in sources:
                 own = rows[source]
                 work = terms * len(own[node]) + len(pivot) * sum(map(len, own.values()))
-                self._spend(work, len(sources) * min(len(rows) - len(order), 20))
+                self._spend(work, to_come)
                 rows[source] = _bypass(own, source, row, node, pivot)
             order.append(node)
         return order
@@ -274,16 +276,18 @@ def _pivot(row: dict[int, Poly]) -> Poly:
 def _bypass(
     row: dict[int, Poly], source: int, through: dict[int, Poly], node: int, pivot: Poly
 ) -> dict[int, Poly]:
-    """The source's row with its edge into `node` rerouted, divided by its content."""
+    """The source's row with its edge into `node` rerouted, and divided by its common factor."""
     entry = row.pop(node)
     shared = entry.gcd(pivot)
-    if not shared.is_zero():
+    if not (shared.is_one() or shared.is_zero()):
         entry, pivot = entry / shared, pivot / shared
     if not pivot.is_one():
         row = {j: a * pivot for j, a in row.items()}
     for j, a in through.items():
         if j != source:
             row[j] = row[j] + entry * a if j in row else entry * a
+    if sum(map(len, row.values())) < _SHORT_ROW:
+        return row
     content, *others = sorted(row.values(), key=len)
     for a in others:
         content = content.gcd(a)

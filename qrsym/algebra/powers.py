@@ -75,8 +75,7 @@ def rebuilt(expr: Expr, parts: Sequence[Expr]) -> Expr:
 
 def _everywhere(change: Callable[[Expr], Expr], expr: Expr) -> Expr:
     """Change each part, from the inside out. A part that is shared is visited once."""
-
-    frozen = set()  # the changed parts that SymPy must not look into
+    frozen: set[Expr] = set()  # the changed parts that SymPy must not look into
 
     @cache
     def changed(part: Expr) -> Expr:

@@ -3,30 +3,16 @@
 import math
 from collections.abc import Sequence
 from itertools import accumulate
-from typing import TYPE_CHECKING
+
+from sympy.utilities.iterables import strongly_connected_components
 
 from qrsym.solvers.passage import Rows
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
-
-
-def _graph(rows: Rows) -> "csr_array":
-    from scipy.sparse import csr_array
-
-    columns = [column for row in rows for column in row]
-    starts = list(accumulate(map(len, rows), initial=0))
-    return csr_array(([1.0] * len(columns), columns, starts), shape=(len(rows), len(rows)))
 
 
 def communicating_classes(rows: Rows) -> list[list[int]]:
     """The strongly connected components, in the order of their first states."""
-    from scipy.sparse.csgraph import connected_components
-
-    classes: dict[int, list[int]] = {}
-    for state, label in enumerate(connected_components(_graph(rows), connection="strong")[1]):
-        classes.setdefault(label, []).append(state)
-    return list(classes.values())
+    edges = ((state, target) for state, row in enumerate(rows) for target in row)
+    return sorted(map(sorted, strongly_connected_components((range(len(rows)), edges))))
 
 
 def is_closed(rows: Rows, members: Sequence[int]) -> bool:
@@ -37,9 +23,12 @@ def is_closed(rows: Rows, members: Sequence[int]) -> bool:
 
 def distances(rows: Rows, source: int) -> list[float]:
     """The fewest steps from the source to each state: infinite where there is no way."""
-    from scipy.sparse.csgraph import shortest_path
+    from scipy.sparse import csgraph, csr_array
 
-    return list(shortest_path(_graph(rows), unweighted=True, indices=source))
+    columns = [column for row in rows for column in row]
+    starts = list(accumulate(map(len, rows), initial=0))
+    graph = csr_array(([1.0] * len(columns), columns, starts), shape=(len(rows), len(rows)))
+    return list(csgraph.shortest_path(graph, unweighted=True, indices=source))
 
 
 def period(rows: Rows, members: Sequence[int]) -> int:

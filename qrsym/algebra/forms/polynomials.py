@@ -23,6 +23,7 @@ from qrsym.algebra.spelling import takes_bar
 
 Split: TypeAlias = list[tuple[Tree, Poly]]  # a polynomial as Σ tree · polynomial
 Factors: TypeAlias = list[tuple[Poly, int]]  # with their powers, negative in a denominator
+Results: TypeAlias = dict[object, object]  # what each method gave for one polynomial
 T = TypeVar("T")
 
 _SEARCHED = 4000  # past this many terms × variables, a polynomial is not split
@@ -31,15 +32,14 @@ _TURNED = 4e6  # past this many terms × variables², it is not tried in 1 − p
 
 
 def _remembered(method: "Callable[[Polynomials, Poly], T]") -> "Callable[[Polynomials, Poly], T]":
-    """FLINT's polynomials have no hash, so their value at a point stands in."""
+    """Compute a method's result once for each polynomial."""
 
     @wraps(method)
     def remembering(self: "Polynomials", poly: Poly, /) -> T:
-        key = method, int(poly(*self.probe))
-        known = self.memory.get(key)
-        if known is None or known[0] != poly:
-            known = self.memory[key] = poly, method(self, poly)
-        return cast(T, known[1])
+        results = self.results(poly)
+        if method not in results:
+            results[method] = method(self, poly)
+        return cast(T, results[method])
 
     return remembering
 
@@ -63,8 +63,21 @@ class Polynomials:
             for v in probabilities
         }
         self._bases = {leaf.parts[0] for leaf in leaves if leaf.kind == "power"}
-        self.probe = [fmpz(1009 + 58 * v * v) for v in range(len(leaves))]
-        self.memory: dict[tuple[object, int], tuple[Poly, object]] = {}
+        self._probe = [fmpz(1009 + 58 * v * v) for v in range(len(leaves))]
+        self._by_value: dict[int, tuple[Poly, Results]] = {}
+        self._by_identity: dict[int, tuple[Poly, Results]] = {}
+
+    def results(self, poly: Poly) -> Results:
+        """What has been computed so far for this polynomial, or for an equal one.
+
+        FLINT's polynomials have no hash, so their value at a point stands in. To find that value
+        takes time, so it is found once for each object.
+        """
+        if id(poly) not in self._by_identity:
+            first, results = self._by_value.setdefault(int(poly(*self._probe)), (poly, {}))
+            # The entry holds on to the polynomial, so that no other object can get its id.
+            self._by_identity[id(poly)] = poly, results if first == poly else {}
+        return self._by_identity[id(poly)][1]
 
     @_remembered
     def factors(self, poly: Poly) -> tuple[int, Factors]:
@@ -75,6 +88,7 @@ class Polynomials:
             return a * b, [*monomial, *rest]
         return signed_factors(poly, lambda f: min(f.coeffs()) > 0 or self.typical(f) > 0)
 
+    @_remembered
     def typical(self, poly: Poly) -> fmpq:
         """Its value at the sample."""
         return fmpq_mpoly(poly)(*self.sample)

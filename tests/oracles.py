@@ -3,6 +3,7 @@
 from collections import Counter
 from fractions import Fraction
 from itertools import product
+from math import comb
 
 
 def two_link_rows(left, right, swap):
@@ -62,3 +63,8 @@ def paths(rows, steps, pairs=lambda state: state == "S"):
                 gain = pairs(target)
                 law[target, count + gain, first or (t if gain else None)] += chance * p
     return law
+
+
+def mean_of_slowest(links, p):
+    """The mean of the largest of some geometric times, by inclusion and exclusion."""
+    return sum((-1) ** (i + 1) * comb(links, i) / (1 - (1 - p) ** i) for i in range(1, links + 1))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 import sympy
+from oracles import mean_of_slowest
 from sympy import Rational
 
 import qrsym
@@ -18,12 +19,6 @@ CUT_OFF = (1 + 2 * (1 - p) * (1 - (1 - p) ** c)) / MET / p_s
 
 def equal_links(quantity="latency", **at):
     return qrsym.model("two-link").formula(quantity, p_l="p", p_r="p", **at)
-
-
-def slowest(links, x):
-    return sum(
-        (-1) ** (i + 1) * math.comb(links, i) / (1 - (1 - x) ** i) for i in range(1, links + 1)
-    )
 
 
 def test_two_links_follow_the_rule_of_three_halves_in_every_format():
@@ -62,7 +57,7 @@ def test_a_vector_is_expanded_entry_by_entry():
 def test_the_series_of_any_number_of_levels_holds_for_each(around, end, levels):
     series = qrsym.model("nested:swap_time=instant").formula("latency").series("p", around, 5)
     h = sympy.Symbol("h")
-    theirs = sympy.cancel(slowest(2**levels, around + h)).series(h, 0, end).removeO()
+    theirs = sympy.cancel(mean_of_slowest(2**levels, around + h)).series(h, 0, end).removeO()
     assert sympy.expand(series.expr.subs(k, levels).doit().subs(p, around + h) - theirs) == 0
 
 
@@ -87,7 +82,7 @@ def test_the_function_of_a_derivative_keeps_its_digits(x):
     cut = qrsym.model("swap-asap:cutoff=c").formula("latency").diff("p").function()
     assert cut(p=[x], p_s=1, cutoff=7)[0] == slope(CUT_OFF.subs({p_s: 1, c: 7}))
     many = qrsym.model("nested").formula("latency").diff("p").function()
-    assert many(p=x, levels=4) == slope(slowest(16, p))
+    assert many(p=x, levels=4) == slope(mean_of_slowest(16, p))
 
 
 def test_a_step_that_depends_on_the_length_counts_in_the_function():
@@ -142,7 +137,7 @@ def test_composition_gives_only_digits_that_are_right():
     for _ in range(4):
         pair = qrsym.swap(pair, pair, p=1, time=0)
     text = qrsym.model(pair).digits("latency", "p", p="0.01")
-    truth = slowest(16, p).diff(p).subs(p, Rational(1, 100))
+    truth = mean_of_slowest(16, p).diff(p).subs(p, Rational(1, 100))
     places = len(text.partition(".")[2])
     assert places >= 2
     assert abs(Rational(text) - truth) <= Rational(1, 10**places)

@@ -1,11 +1,11 @@
 """High powers and long results: each question is answered, or refused with a way out."""
 
 from fractions import Fraction
-from math import comb
 
 import mpmath
 import pytest
 import sympy
+from oracles import mean_of_slowest
 from sympy import Rational
 
 import qrsym
@@ -19,11 +19,6 @@ TWO_TIMES = swap(link("p", time="t_a"), link("p", time="t_b"), decay="decay", cu
 def sixty_digits():
     with mpmath.workdps(60):
         yield
-
-
-def slowest(links, x):
-    """The mean of the largest of some geometric times, by inclusion and exclusion."""
-    return sum((-1) ** (i + 1) * comb(links, i) / (1 - (1 - x) ** i) for i in range(1, links + 1))
 
 
 def cut_off(x, c):
@@ -40,7 +35,7 @@ def at_point(text, **values):
 
 
 def test_a_multiplexed_link_from_the_command_line(run):
-    truth = slowest(4, 1 - (1 - mpmath.mpf(10) ** mpmath.mpf("-2.5")) ** 1000)
+    truth = mean_of_slowest(4, 1 - (1 - mpmath.mpf(10) ** mpmath.mpf("-2.5")) ** 1000)
     status, out, _ = run("eval ideal-swap:links=4 latency --at p=1-(1-10^(-2.5))^1000")
     assert (status, out) == (0, mpmath.nstr(truth, 15) + "\n")
 
@@ -52,7 +47,7 @@ def test_a_multiplexed_link_from_python(chance, modes):
     x = 1 - (1 - mpmath.mpf(single.evalf(60))) ** modes
     at = {"p": f"1 - (1 - eta)^{modes}", "eta": chance}
     for name, truth, rest in [
-        ("ideal-swap:links=4", slowest(4, x), {}),
+        ("ideal-swap:links=4", mean_of_slowest(4, x), {}),
         ("swap-asap:cutoff=3", cut_off(x, 3), {"p_s": 1}),
     ]:
         assert qrsym.model(name).value("latency", **at, **rest) == pytest.approx(truth, rel=1e-14)
@@ -63,7 +58,7 @@ def test_the_power_of_a_multiplexed_link_stays_a_power_in_its_formula():
     assert len(formula.text()) < 300
 
     def truth(x):
-        return slowest(4, 1 - (1 - x) ** 1000)
+        return mean_of_slowest(4, 1 - (1 - x) ** 1000)
 
     x = mpmath.mpf(2) ** -12
     assert at_point(formula.sympy(), eta=x) == pytest.approx(truth(x), rel=1e-14)
@@ -74,7 +69,7 @@ def test_the_power_of_a_multiplexed_link_stays_a_power_in_its_formula():
 
 def test_the_series_of_a_multiplexed_link_steps_over_its_gaps():
     q = sympy.Symbol("q")
-    truth = slowest(4, 1 - q).series(q, 0, 4).removeO().subs(q, (1 - eta) ** 1000)
+    truth = mean_of_slowest(4, 1 - q).series(q, 0, 4).removeO().subs(q, (1 - eta) ** 1000)
     formula = qrsym.model("ideal-swap:links=4").formula("latency", p="1 - (1 - eta)^1000")
     series = formula.series("eta", around=1, terms=4).expr
     assert series.subs(eta, Rational(1, 3)) == truth.subs(eta, Rational(1, 3))

@@ -49,7 +49,10 @@ def swap_asap_run(draw, links, cutoff, p, p_s, w_0, decay):
                 pairs.append((a, b, age, w))
 
 
-@pytest.mark.parametrize(("links", "cutoff"), [(2, 1), (3, None), (4, 2), (5, None), (6, 3)])
+@pytest.mark.parametrize(
+    ("links", "cutoff"),
+    [(2, 1), (3, None), (4, 2), (5, None), pytest.param(6, 3, marks=pytest.mark.sweep)],
+)
 def test_swap_asap_matches_its_simulation(links, cutoff):
     at, draw = {"p": 0.5, "p_s": 0.8, "w_0": 0.97, "decay": 0.9}, random.Random(links).random
     times, werners = zip(

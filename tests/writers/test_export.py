@@ -19,7 +19,13 @@ ODD = qrsym.Chain.from_matrix(
 
 
 @pytest.mark.parametrize(
-    "name", ["two-link-double", "swap-asap:links=3,cutoff=2", "multiplexed", ODD]
+    "name",
+    [
+        "two-link-double",
+        "swap-asap:links=3,cutoff=2",
+        pytest.param("multiplexed", marks=pytest.mark.sweep),
+        ODD,
+    ],
 )
 def test_storm_reaches_our_latency_from_the_prism_export(name, tmp_path):
     stormpy = pytest.importorskip("stormpy", reason="stormpy is not installed: run `make peers`")

@@ -19,7 +19,7 @@ def samples(seed=0, size=20_000, **changes):
     return two_link_samples(np.random.default_rng(seed), size, **AT | changes)
 
 
-@pytest.mark.parametrize("size", [5, 200, 20_000])
+@pytest.mark.parametrize("size", [5, 200, pytest.param(20_000, marks=pytest.mark.sweep)])
 def test_a_correct_simulator_fails_no_more_often_than_alpha(size):
     law = Law(qrsym.model("two-link"), AT)
     found = np.array([combined(p_values(Tally.of(samples(x, size)), law)) for x in range(300)])
@@ -27,6 +27,7 @@ def test_a_correct_simulator_fails_no_more_often_than_alpha(size):
     assert (found < 0.01).mean() <= 0.01
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("seed", range(3))
 def test_each_fault_is_caught_and_named(seed):
     def cause(values):

@@ -72,6 +72,7 @@ def swapped(random, draw, cutoff, size):
     return waits
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("c_2", [4000, 1000])
 def test_a_tree_with_real_numbers_is_checked_by_composition(root, c_2):
     random = np.random.default_rng(0)

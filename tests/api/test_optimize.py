@@ -127,6 +127,7 @@ def test_a_whole_and_a_real_number_follow_a_requirement_together():
     assert best.value == pytest.approx(rate(best.at["cutoff"]), rel=1e-9)
 
 
+@pytest.mark.sweep
 def test_the_search_finds_a_trees_best_cut_offs_where_nearly_all_give_no_key():
     model, at = levels(2), {"p": 0.1, "p_s": 0.5, "w_0": 0.96, "decay": 0.98}
     rates = {
@@ -227,6 +228,7 @@ def test_a_cut_off_may_range_over_any_number_of_decades(end, top):
     assert best.at == {"c": max(range(1, 100), key=lambda c: key_rate(*one_repeater(c)))}
 
 
+@pytest.mark.sweep
 def test_several_huge_ranges_hide_no_small_optimum():
     model, at = levels(2), {"p": 0.1, "p_s": 0.5, "w_0": 0.96, "decay": 0.98}
     small = qrsym.optimize(model, "secret-key-rate", dict.fromkeys("ab", (0, 4)), at)
@@ -236,6 +238,7 @@ def test_several_huge_ranges_hide_no_small_optimum():
     assert best.at == small.at
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("ends", [(0, 1e30), (-1e308, 1e308), (1e-300, 1e300)])
 def test_a_real_optimum_of_ordinary_size_is_found_in_a_huge_range(ends):
     best = qrsym.optimize("single-heralded", "latency", {"x": ends}, {"p": "1/(2+(x-7)^2)"})

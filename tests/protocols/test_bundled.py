@@ -103,7 +103,7 @@ def test_simulated_throughput_of_certain_links_is_one_pair_in_four_steps():
     assert (run.throughput, run.throughput_error, run.latency) == (0.25, 0, 4)
 
 
-@pytest.mark.parametrize("levels", [1, 2, 3, 4, 10])
+@pytest.mark.parametrize("levels", [1, 2, 3, 4, pytest.param(10, marks=pytest.mark.sweep)])
 @pytest.mark.parametrize("p", [1e-6, 9e-4, 3.9e-3, 0.015, 0.048, 0.3, 1 - 1e-9])
 def test_certain_swaps_match_the_alternating_sum_in_long_arithmetic(levels, p):
     with mpmath.workdps(400):

@@ -19,6 +19,7 @@ def contents(folder):
     return {str(x.relative_to(folder)): x.read_bytes() for x in files}
 
 
+@pytest.mark.sweep
 def test_another_hash_seed_derives_the_committed_bytes(root, tmp_path):
     command = [sys.executable, "-m", "qrsym", "derive", "--out", tmp_path]
     subprocess.run(command, env=os.environ | {"PYTHONHASHSEED": "12345"}, check=True)

@@ -60,6 +60,7 @@ def test_any_number_of_rounds_is_right_to_twelve_digits(rounds):
         assert getattr(multiheralded, quantity)(rounds) == pytest.approx(value, 1e-12, 0)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", MODULES)
 @settings(max_examples=25)
 @given(st.lists(probabilities, min_size=5, max_size=5), st.floats(0, 12))
@@ -156,6 +157,7 @@ def test_the_package_needs_numpy_alone():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
+@pytest.mark.sweep
 @given(probabilities, probabilities, probabilities)
 def test_a_users_chain_gets_the_same_accuracy(root, p, loss, p_d):
     a, b, c = F(p), F(loss), F(p_d)

@@ -27,7 +27,9 @@ def test_the_hard_case_fits_one_column_of_one_page(root, pdflatex):
     assert 100 < height < room
 
 
-@pytest.mark.parametrize("width", [130, 180, 252, 345])
+@pytest.mark.parametrize(
+    "width", [252, *(pytest.param(x, marks=pytest.mark.sweep) for x in (130, 180, 345))]
+)
 def test_show_fits_any_width(width, pdflatex):
     formulae = [
         *(NAMED.formula(name) for name in ("matrix", "stationary", "fundamental", "throughput")),

@@ -76,7 +76,7 @@ def _of_draft(draft: Draft, path: Path, finer: Draft | None = None) -> Protocol:
         if chain.pairs[index] and set(row) == {index} and row != chain.rows[chain.origin]:
             note(
                 f'{path}: success state "{chain.states[index]}" only returns to itself, so it '
-                "delivers in every step. Leave its row out to start again after each pair."
+                "delivers without end. Leave its row out to start again after each pair."
             )
     if set(chain.rows[chain.origin]) <= {chain.origin} and not chain.pairs[chain.origin]:
         note(

@@ -14,6 +14,7 @@ import qrsym
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LONG_PAGES = ("design.md", "papers.md", "usage.md")
 
 
 def blocks(page, kinds):
@@ -21,7 +22,12 @@ def blocks(page, kinds):
 
 
 @pytest.mark.parametrize(
-    "page", [x for x in PAGES if blocks(x, "pycon|console")], ids=lambda x: x.name
+    "page",
+    [
+        pytest.param(x, id=x.name, marks=pytest.mark.sweep if x.name in LONG_PAGES else ())
+        for x in PAGES
+        if blocks(x, "pycon|console")
+    ],
 )
 def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

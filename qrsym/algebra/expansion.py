@@ -103,16 +103,25 @@ class _Series:
 def expansion(expr: Expr, centre: Centre, terms: int) -> Expansion:
     """The first non-zero terms. A series that ends has no remainder."""
     found, expr = None, held(expr)
-    known, doublings = 0, 0  # how many orders past the first need no search, as in 1 + O(ε^1000)
+    # Each pass asks for more orders past the first term. A sparse series, such as 1 + O(ε^1000),
+    # comes back with more orders than were asked for, and the next pass goes on from there.
+    known_orders = doublings = 0
     while doublings < _DOUBLINGS:
-        width, before = known + ((terms + 1) << doublings), len(found.terms) if found else 0
+        width = known_orders + (terms + 1) * 2**doublings
+        terms_before = len(found.terms) if found else 0
         with suppress(TooShortError):
             found = _Expander(centre, width).series(expr)
-        if found and (len(found.terms) > terms or found.order == math.inf):
+        if found is None:
+            doublings += 1
+            continue
+        if len(found.terms) > terms or found.order == math.inf:
             return _cut(found, centre, terms)
-        reach = int(found.order - min(found.terms, default=0)) if found else 0
-        known = reach if reach > width else known
-        doublings += not (found and len(found.terms) > before and known == reach)
+        found_orders = int(found.order - min(found.terms, default=0))
+        if found_orders > width:
+            known_orders = found_orders
+        crossed_a_gap = len(found.terms) > terms_before and known_orders == found_orders
+        if not crossed_a_gap:
+            doublings += 1
     counts = [total.limits[0][2] for total in expr.atoms(sympy.Sum)]
     if all(n.is_Integer and n <= _WRITTEN_OUT for n in counts):
         expr = spelt_out(expr)

@@ -22,7 +22,8 @@ class Entropy(sympy.Function):  # type: ignore[misc]
         if x.is_number:
             return -(x * sympy.log(x) + (1 - x) * sympy.log(1 - x)) / sympy.log(2)
         if x.is_Mul and sympy.denom(x).has(sympy.Add):
-            # SymPy takes hours to read a power whose exponent is one long fraction.
+            # SymPy takes hours to read a power whose exponent is one long fraction, so write x as
+            # the sum 1/2 − (1/2 − x).
             x = sympy.S.Half - sympy.together(sympy.S.Half - x)
         powers = (sympy.Pow(y, y, evaluate=False) for y in (x, 1 - x))
         return -sympy.log(sympy.Mul(*powers, evaluate=False), evaluate=False) / sympy.log(2)

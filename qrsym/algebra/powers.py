@@ -75,23 +75,26 @@ def rebuilt(expr: Expr, parts: Sequence[Expr]) -> Expr:
 
 def _everywhere(change: Callable[[Expr], Expr], expr: Expr) -> Expr:
     """Change each part, from the inside out. A part that is shared is visited once."""
-    frozen: set[Expr] = set()  # the changed parts that SymPy must not look into
+    unevaluated: set[Expr] = set()  # SymPy must not simplify these, nor what contains one
 
     @cache
     def changed(part: Expr) -> Expr:
         inner = tuple(map(changed, part.args))
         if inner == part.args:
             return change(part)
-        if not _asks_for_signs(part) and frozen.isdisjoint(inner):
+        if not _asks_for_signs(part) and unevaluated.isdisjoint(inner):
             return change(part.func(*inner))
-        frozen.add(new := change(part.func(*inner, evaluate=False)))
+        unevaluated.add(new := change(part.func(*inner, evaluate=False)))
         return new
 
     return changed(expr)
 
 
 def _asks_for_signs(expr: Expr) -> bool:
-    """Whether SymPy asks for an operand's sign to build it. For a high degree, that takes hours."""
+    """Whether SymPy tests the sign of an operand when it builds this expression.
+
+    For a polynomial of high degree, that test takes hours.
+    """
     return isinstance(expr, sympy.Max | sympy.log) or (expr.is_Pow and not expr.exp.is_number)
 
 

@@ -24,7 +24,7 @@ from qrsym.solvers.solver import Cells, Reward, Solver, generator
 Closed: TypeAlias = Ratio | Expr  # a rational function or, once it is not rational, SymPy's
 
 _FIRST_REWARD = -3  # a row's keys count down from here for its right-hand sides
-_SHORT_ROW = 30  # terms below which a row's common factor costs more to find than to carry
+_SHORT_ROW = 30  # a row with fewer terms keeps its common factor, since the gcd would cost more
 _Z = sympy.Dummy("z")
 MAX_NODES = 2_000
 MAX_WORK = 1e9  # products of terms
@@ -276,7 +276,10 @@ def _pivot(row: dict[int, Poly]) -> Poly:
 def _bypass(
     row: dict[int, Poly], source: int, through: dict[int, Poly], node: int, pivot: Poly
 ) -> dict[int, Poly]:
-    """The source's row with its edge into `node` rerouted, and divided by its common factor."""
+    """The source's row with its edge into `node` rerouted.
+
+    A long row is then divided by the common factor of its entries.
+    """
     entry = row.pop(node)
     shared = entry.gcd(pivot)
     if not (shared.is_one() or shared.is_zero()):

@@ -68,3 +68,9 @@ def paths(rows, steps, pairs=lambda state: state == "S"):
 def mean_of_slowest(links, p):
     """The mean of the largest of some geometric times, by inclusion and exclusion."""
     return sum((-1) ** (i + 1) * comb(links, i) / (1 - (1 - p) ** i) for i in range(1, links + 1))
+
+
+def mean_with_cutoff(p, c):
+    """The mean latency of two links. A round waits for one, and up to c steps for the other."""
+    met = p**2 + 2 * p * (1 - p) * (1 - (1 - p) ** c)
+    return (1 + 2 * (1 - p) * (1 - (1 - p) ** c)) / met

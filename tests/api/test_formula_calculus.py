@@ -5,16 +5,14 @@ import math
 import numpy as np
 import pytest
 import sympy
-from oracles import mean_of_slowest
+from oracles import mean_of_slowest, mean_with_cutoff
 from sympy import Rational
 
 import qrsym
 
 p, p_s, c, k, L = sympy.symbols("p p_s c k L")
 TWO_LINKS = (1 + 2 / p - 1 / (1 - (1 - p) ** 2)) / p_s
-# A round waits for one link, and then up to c steps for the other.
-MET = p**2 + 2 * p * (1 - p) * (1 - (1 - p) ** c)
-CUT_OFF = (1 + 2 * (1 - p) * (1 - (1 - p) ** c)) / MET / p_s
+CUT_OFF = mean_with_cutoff(p, c) / p_s
 
 
 def equal_links(quantity="latency", **at):

@@ -5,7 +5,7 @@ from fractions import Fraction
 import mpmath
 import pytest
 import sympy
-from oracles import mean_of_slowest
+from oracles import mean_of_slowest, mean_with_cutoff
 from sympy import Rational
 
 import qrsym
@@ -19,12 +19,6 @@ TWO_TIMES = swap(link("p", time="t_a"), link("p", time="t_b"), decay="decay", cu
 def sixty_digits():
     with mpmath.workdps(60):
         yield
-
-
-def cut_off(x, c):
-    """The mean latency of two links whose first pair waits for up to c steps."""
-    met = x**2 + 2 * x * (1 - x) * (1 - (1 - x) ** c)
-    return (1 + 2 * (1 - x) * (1 - (1 - x) ** c)) / met
 
 
 def at_point(text, **values):
@@ -48,7 +42,7 @@ def test_a_multiplexed_link_from_python(chance, modes):
     at = {"p": f"1 - (1 - eta)^{modes}", "eta": chance}
     for name, truth, rest in [
         ("ideal-swap:links=4", mean_of_slowest(4, x), {}),
-        ("swap-asap:cutoff=3", cut_off(x, 3), {"p_s": 1}),
+        ("swap-asap:cutoff=3", mean_with_cutoff(x, 3), {"p_s": 1}),
     ]:
         assert qrsym.model(name).value("latency", **at, **rest) == pytest.approx(truth, rel=1e-14)
 
@@ -79,7 +73,7 @@ def test_a_large_cut_off_has_a_derivative_as_short_as_a_symbol_has():
     slope = qrsym.model("swap-asap:cutoff=100000").formula("latency", p_s=1).diff("p")
     assert len(slope.text()) < 250
     x = mpmath.mpf(2) ** -17
-    truth = mpmath.diff(lambda y: cut_off(y, 100_000), x)
+    truth = mpmath.diff(lambda y: mean_with_cutoff(y, 100_000), x)
     assert at_point(slope.sympy(), p=x) == pytest.approx(truth, rel=1e-14)
     assert slope.function()(p=float(x)) == pytest.approx(truth, rel=1e-12)
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 import qrsym
-from qrsym.api.goodness import Law, Tally, combined, p_values
+from qrsym.studies.exact_latency import Law
+from qrsym.studies.goodness_of_fit import Tally, combined, p_values
 
 TRIALS, ALPHA = 1000, 0.01
 SIZES = (20, 200, 2_000, 20_000)

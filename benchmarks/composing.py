@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import fft, signal
 
 from benchmarks.timing import Run, Task, figure, measure, require
-from qrsym.solvers.composition import Composition, Join, Link, Node
+from qrsym.trees.composition import Composition, Join, Link, Node
 
 MEANS = 32
 Floats = NDArray[np.float64]

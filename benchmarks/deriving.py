@@ -7,7 +7,7 @@ from typing import Any
 import qrsym
 from benchmarks import solvers
 from benchmarks.timing import TIMEOUT, Run, Task, figure, measure, require
-from qrsym.algebra.ratio import Poly
+from qrsym.algebra.rational_function import Poly
 
 WORKLOADS = (
     "two-link-double",

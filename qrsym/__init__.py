@@ -14,10 +14,8 @@ if TYPE_CHECKING:
     from qrsym.api.model import Model as Model
     from qrsym.api.model import model as model
     from qrsym.api.optimize import optimize as optimize
-    from qrsym.api.plot import plot as plot
-    from qrsym.api.simulate import simulate_nested as simulate_nested
-    from qrsym.budget import limits as limits
     from qrsym.errors import InputError as InputError
+    from qrsym.figures.sweep_plot import plot as plot
     from qrsym.markov.chain import Chain as Chain
     from qrsym.markov.rules import certain as certain
     from qrsym.markov.rules import either as either
@@ -25,9 +23,6 @@ if TYPE_CHECKING:
     from qrsym.markov.rules import merged as merged
     from qrsym.markov.rules import successes as successes
     from qrsym.markov.rules import together as together
-    from qrsym.protocols.trees.pairs import distill as distill
-    from qrsym.protocols.trees.pairs import link as link
-    from qrsym.protocols.trees.pairs import swap as swap
     from qrsym.publishing.comparison import Printed as Printed
     from qrsym.publishing.comparison import compare as compare
     from qrsym.publishing.derivation import Derivation as Derivation
@@ -35,6 +30,11 @@ if TYPE_CHECKING:
     from qrsym.publishing.derivation import Report as Report
     from qrsym.publishing.panels import heat_map as heat_map
     from qrsym.publishing.run import derive as derive
+    from qrsym.studies.nested_simulation import simulate_nested as simulate_nested
+    from qrsym.trees.operations import distill as distill
+    from qrsym.trees.operations import link as link
+    from qrsym.trees.operations import swap as swap
+    from qrsym.work_limits import limits as limits
 
 _HOMES = {
     "Figure": "publishing.derivation",
@@ -48,9 +48,9 @@ _HOMES = {
     "merged": "markov.rules",
     "successes": "markov.rules",
     "together": "markov.rules",
-    "link": "protocols.trees.pairs",
-    "swap": "protocols.trees.pairs",
-    "distill": "protocols.trees.pairs",
+    "link": "trees.operations",
+    "swap": "trees.operations",
+    "distill": "trees.operations",
     "Chain": "markov.chain",
     "Derivation": "publishing.derivation",
     "Formula": "api.formula",
@@ -59,11 +59,11 @@ _HOMES = {
     "check": "api.check",
     "derive": "publishing.run",
     "export": "api.export",
-    "limits": "budget",
+    "limits": "work_limits",
     "model": "api.model",
     "optimize": "api.optimize",
-    "plot": "api.plot",
-    "simulate_nested": "api.simulate",
+    "plot": "figures.sweep_plot",
+    "simulate_nested": "studies.nested_simulation",
 }
 __all__ = sorted(_HOMES)
 

@@ -16,9 +16,9 @@ from typing import Annotated, Any
 import typer
 
 import qrsym
-from qrsym.budget import MAX_STATES, collect_garbage_rarely
 from qrsym.errors import InputError, unknown
-from qrsym.phrasing import with_flags
+from qrsym.text.python_wording import with_flags
+from qrsym.work_limits import MAX_STATES, collect_garbage_rarely
 
 app = typer.Typer(
     help="Exact closed forms for quantum repeater protocols.",

@@ -3,9 +3,9 @@
 import warnings
 from collections.abc import Iterable
 
-from qrsym.alphabet import legible
-from qrsym.phrasing import phrased
-from qrsym.vocabulary import Place, hint
+from qrsym.text.console_encoding import legible
+from qrsym.text.name_hints import Place, hint
+from qrsym.text.python_wording import phrased
 
 ASK_VALUE = "Ask eval for a value."
 

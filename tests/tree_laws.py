@@ -8,9 +8,9 @@ import numpy as np
 from flint import arb, arb_mat, arb_series, ctx, fmpq
 
 import qrsym
-from qrsym.analysis.views import Views
-from qrsym.solvers.composition import Join, Link
-from qrsym.solvers.passage import HIT
+from qrsym.analysis.reduced_chains import Views
+from qrsym.solvers.absorbing_chain import HIT
+from qrsym.trees.composition import Join, Link
 
 
 def link(p, werner=1, time=1):

@@ -7,11 +7,11 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import Field
-from qrsym.algebra.functions import Entropy, Recurrence
-from qrsym.algebra.powers import Held
-from qrsym.algebra.ratio import Ratio, variables
-from qrsym.budget import require_work
+from qrsym.algebra.high_powers import Held
+from qrsym.algebra.rational_function import Ratio, variables
+from qrsym.algebra.sympy_extensions import Entropy, Recurrence
 from qrsym.errors import NoClosedFormError
+from qrsym.work_limits import require_work
 
 JUMPS = (sympy.floor, sympy.ceiling, sympy.KroneckerDelta, sympy.sign, sympy.Piecewise)
 _FEW_FUNCTIONS = 5

@@ -12,9 +12,9 @@ import sympy
 from flint import fmpz_mpoly_ctx
 from sympy import Expr
 
-from qrsym.algebra.digits import any_length
-from qrsym.algebra.powers import Held, in_few_powers, released
-from qrsym.algebra.ratio import Poly, Ratio, signed_factors, variables
+from qrsym.algebra.high_powers import Held, in_few_powers, released
+from qrsym.algebra.long_integers import any_length
+from qrsym.algebra.rational_function import Poly, Ratio, signed_factors, variables
 
 _FLAT = (sympy.floor, sympy.ceiling, sympy.Max, sympy.Min, sympy.KroneckerDelta)
 

@@ -13,7 +13,7 @@ from typing import TypeAlias
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.powers import HIGH, digits, raised, rebuilt
+from qrsym.algebra.high_powers import HIGH, digits, raised, rebuilt
 from qrsym.errors import InputError, unknown
 
 Point: TypeAlias = Mapping[Expr, Expr]  # values for some symbols

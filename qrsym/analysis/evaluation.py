@@ -10,9 +10,11 @@ from typing import Generic, TypeAlias, TypeVar, cast
 from sympy import Expr
 
 from qrsym.algebra.field import V
-from qrsym.analysis.views import Views
-from qrsym.protocols.declaration import ARGUMENT, Parameter, Result, Timing
-from qrsym.solvers.passage import Passage
+from qrsym.analysis.reduced_chains import Views
+from qrsym.declarations.parameters import Parameter
+from qrsym.declarations.protocol import Timing
+from qrsym.declarations.shortcuts import ARGUMENT, Result
+from qrsym.solvers.absorbing_chain import Passage
 from qrsym.solvers.solver import Solver
 
 T = TypeVar("T")

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from qrsym.analysis.question import Question
-from qrsym.budget import require_work
+from qrsym.declarations.shortcuts import Goal, Result, Shortcut
 from qrsym.errors import ASK_VALUE, NoClosedFormError
-from qrsym.protocols.declaration import Goal, Result, Shortcut
+from qrsym.solvers.absorbing_chain import Passage
 from qrsym.solvers.dense import MAX_NODES
-from qrsym.solvers.passage import Passage
+from qrsym.work_limits import require_work
 
 Arithmetic: TypeAlias = Literal["symbolic", "recorded", "fractions", "balls", "sparse"]
 

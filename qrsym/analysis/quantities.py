@@ -9,17 +9,17 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import V, total
-from qrsym.algebra.functions import Entropy
+from qrsym.algebra.sympy_extensions import Entropy
 from qrsym.analysis.evaluation import QUANTITIES as QUANTITIES
 from qrsym.analysis.evaluation import Definition, Evaluation, Quantity
-from qrsym.analysis.views import Views
-from qrsym.budget import require_work
+from qrsym.analysis.reduced_chains import Views
+from qrsym.declarations.parameters import Parameter
 from qrsym.errors import InputError, NoPairError
-from qrsym.markov import longrun
+from qrsym.markov import long_run
 from qrsym.markov.chain import Chain
-from qrsym.protocols.declaration import Parameter
-from qrsym.solvers.passage import Passage
+from qrsym.solvers.absorbing_chain import Passage
 from qrsym.solvers.solver import InfiniteError
+from qrsym.work_limits import require_work
 
 HORIZON = Parameter("N", "The number of steps", "steps")
 TIME = Parameter("t", "The time, in units of tau", "whole_time")
@@ -82,19 +82,19 @@ def matrix(given: Evaluation[V]) -> list[list[V]]:
 @quantity(r"\tilde{\pi}", "π̃", axes=1, solves=_whole)
 def stationary(given: Evaluation[V]) -> list[V]:
     """The equilibrium distribution over the states."""
-    return longrun.stationary(given.views.chain, given.solver)
+    return long_run.stationary(given.views.chain, given.solver)
 
 
 @quantity(r"\pi^{\infty}", "π^∞", axes=1, solves=_whole)
 def occupancy(given: Evaluation[V]) -> list[V]:
     """The long-run share of time in each state, from the start."""
-    return longrun.occupancy(given.views.chain, given.solver)
+    return long_run.occupancy(given.views.chain, given.solver)
 
 
 @quantity(r"N_{\mathrm{S}}", "N_S", axes=2, solves=_whole)
 def fundamental(given: Evaluation[V]) -> list[list[V]]:
     """The fundamental matrix: the mean visits to each state before the first success."""
-    return longrun.fundamental(_printable(given), given.views.successes, given.solver)
+    return long_run.fundamental(_printable(given), given.views.successes, given.solver)
 
 
 @quantity("P^{N}", "P^N", axes=2, argument=HORIZON, solves=_whole, timings=_STEPPED)
@@ -118,7 +118,7 @@ def _per_latency(given: Evaluation[V], name: str, power: int) -> V:
 def throughput(given: Evaluation[V]) -> V:
     """The long-run number of pairs per unit of time."""
     if not given.renews:
-        return longrun.averages(given.views.chain, [given.views.chain.pairs], given.solver)[0]
+        return long_run.averages(given.views.chain, [given.views.chain.pairs], given.solver)[0]
     try:
         return 1 / given["latency"]
     except InfiniteError:
@@ -136,7 +136,7 @@ def throughput_variance(given: Evaluation[V]) -> V:
     """The limit of N times the variance of the throughput over N steps."""
     if given.renews:
         return _per_latency(given, "latency-variance", 3)
-    return longrun.spread(given.views.chain, given.solver)
+    return long_run.spread(given.views.chain, given.solver)
 
 
 @quantity(
@@ -156,7 +156,7 @@ def throughput_variance_naive(given: Evaluation[V]) -> V:
     # Σ π_a π_b (a − b)² over the numbers of pairs that a step may deliver has no subtraction.
     chain = given.views.chain
     counts = sorted(set(chain.pairs))
-    shares = longrun.averages(
+    shares = long_run.averages(
         chain, [[int(x == a) for x in chain.pairs] for a in counts], given.solver
     )
     terms = (
@@ -284,7 +284,7 @@ def werner(given: Evaluation[V]) -> V:
     if 0 in views.first_pair.hopeless:
         raise NoPairError
     if not views.renews:
-        return longrun.share(*views.flagged, solver)
+        return long_run.share(*views.flagged, solver)
     return solver.chance(views.intact_pair) / solver.chance(views.first_pair)
 
 

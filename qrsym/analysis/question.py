@@ -14,11 +14,12 @@ from qrsym.algebra.field import natural
 from qrsym.algebra.parse import Point, exact, is_infinity, plain, substitution
 from qrsym.analysis.evaluation import Quantity
 from qrsym.analysis.quantities import QUANTITIES, TAU, TIME, VARIABLE, at_infinity
-from qrsym.analysis.views import Views
+from qrsym.analysis.reduced_chains import Views
+from qrsym.declarations.parameters import Parameter
+from qrsym.declarations.protocol import Protocol
 from qrsym.errors import InputError, listing, note, unknown
 from qrsym.markov.validity import one_symbol_a_name
 from qrsym.protocols import catalogue
-from qrsym.protocols.declaration import Parameter, Protocol
 
 Spelling = Callable[
     [Collection[str]], Mapping[str, str]
@@ -97,15 +98,6 @@ def unrounded(expr: Expr) -> set[Expr]:
     """The symbols that stand outside any floor or ceiling."""
     rounded = expr.atoms(sympy.floor, sympy.ceiling)
     return set(expr.free_symbols & expr.xreplace({x: sympy.Dummy() for x in rounded}).free_symbols)
-
-
-def require_whole(name: object, end: Expr) -> None:
-    """Refuse a fraction as the end of a range that is taken in whole steps."""
-    if not end.is_Integer:
-        raise InputError(
-            f"{name} takes whole numbers, so its range cannot end at {end}. For other steps, "
-            "give a range to n, and a value such as n/10 with --at."
-        )
 
 
 def offered(protocol: Protocol) -> list[str]:

@@ -9,35 +9,26 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import stats
 
 from qrsym.algebra.parse import exact, plain
-from qrsym.alphabet import legible
 from qrsym.analysis.question import given_value
 from qrsym.api import model as models
-from qrsym.api.causes import Cause, causes
-from qrsym.api.goodness import Function, Law, Tally, combined, p_values
-from qrsym.api.misreading import between_deliveries, require_latencies, require_sound_clock
 from qrsym.errors import InputError, listing
-from qrsym.readers.arrays import Given, from_python
-from qrsym.readers.samples import read_samples
-from qrsym.writers import canvas, render
+from qrsym.figures import canvas
+from qrsym.formats.samples.arrays import Given, from_python
+from qrsym.formats.samples.sample_file import read_samples
+from qrsym.studies.confidence_intervals import Statistic, statistics
+from qrsym.studies.exact_latency import Law
+from qrsym.studies.goodness_of_fit import Tally, combined, p_values
+from qrsym.studies.misread_samples import between_deliveries, require_latencies, require_sound_clock
+from qrsym.studies.simulator_faults import Cause, causes
+from qrsym.templating import render
+from qrsym.text.console_encoding import legible
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _TOO_COARSE = 0.4  # with a resolution past this, agreement says next to nothing
-
-
-@dataclass(frozen=True)
-class Statistic:
-    """An exact value, the sample's, and a confidence interval from the sample."""
-
-    name: str
-    exact: float
-    observed: float
-    low: float
-    high: float
 
 
 @dataclass(frozen=True, repr=False)
@@ -66,7 +57,7 @@ class Verdict:
         clock = {"timed": law.model.protocol.timing != "steps", "tick": float(law.tick) * self.tau}
         off_grid = not law.fits(sample.values).all()
         return legible(
-            render("check.txt", report=self, listing=listing, off_grid=off_grid, **clock)
+            render("api/check.txt", report=self, listing=listing, off_grid=off_grid, **clock)
         ).rstrip()
 
     def json(self) -> str:
@@ -160,7 +151,7 @@ def check(
         p_value=p_value,
         resolution=resolution,
         tests=tests,
-        statistics=_statistics(
+        statistics=statistics(
             replace(sample, values=sample.values * unit),
             mean * unit,
             variance * unit**2,
@@ -184,26 +175,3 @@ def _point(model: models.Model, at: Mapping[str, object]) -> tuple[dict[str, obj
         if name != request.tau.name and (name in numbers or name not in referred)
     }
     return point, float(numbers[request.tau.name])
-
-
-def _statistics(
-    sample: Tally, mean: float, variance: float, quantile: Function, alpha: float
-) -> list[Statistic]:
-    """Student's intervals for the moments, and order statistics for the quantiles."""
-    size, rows = sample.size, []
-    squares = (sample.values - sample.mean) ** 2 * size / max(size - 1, 1)
-    for name, true, terms in (("mean", mean, sample.values), ("variance", variance, squares)):
-        centre, scale = float(np.average(terms, weights=sample.counts)), terms.max() or 1
-        spread = np.average(((terms - centre) / scale) ** 2, weights=sample.counts)
-        error = (
-            stats.t.isf(alpha / 2, size - 1) * math.sqrt(spread / (size - 1)) * scale
-            if size > 1
-            else math.inf
-        )
-        rows.append(Statistic(name, true, centre, max(0.0, centre - error), centre + error))
-    padded = Tally(np.r_[0, sample.values, np.inf], np.r_[1, sample.counts, 1])
-    for q in (0.1, 0.5, 0.9, 0.99):
-        first, last = stats.binom.interval(1 - alpha, size, q)
-        seen = padded.ranked([math.ceil(q * size), first, last + 1])
-        rows.append(Statistic(f"{q:.0%} quantile", float(quantile(q)), *seen))
-    return rows

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from contextlib import suppress
 
-from qrsym.algebra.digits import any_length
+from qrsym.algebra.long_integers import any_length
 from qrsym.analysis.question import Question
 from qrsym.api import model as models
 from qrsym.errors import TooLargeError, note, unknown
-from qrsym.protocols.trees.pairs import substituted
-from qrsym.readers.kinds import MAX_MEGABYTES
-from qrsym.writers import dot, prism, protocol_file
+from qrsym.formats import dot, prism, toml_export
+from qrsym.formats.protocol_files import MAX_MEGABYTES
+from qrsym.trees.operations import substituted
 
 FORMATS = ("prism", "prism-fidelity", "dot", "toml")
 _LARGE = 3_000  # states, from which a bundled tree is written as a tree too
@@ -33,7 +33,7 @@ def export(model: models.Source, format: str, at: Mapping[str, object] | None = 
         names = {substituted(pair, views.at): own for pair, own in protocol.labels.items()}
         if format == "dot":
             return dot.of_tree(root, names)
-        return protocol_file.of_tree(root, names, protocol.title, question.inputs)
+        return toml_export.of_tree(root, names, protocol.title, question.inputs)
     return dot.of_chain(views.chain) if format == "dot" else _chain_file(question)
 
 
@@ -42,8 +42,8 @@ def _chain_file(question: Question) -> str:
     chain = views.chain
     if question.quantity.quality:
         with suppress(TooLargeError):
-            text = protocol_file.of_chain(chain, views.refined, title, question.inputs)
+            text = toml_export.of_chain(chain, views.refined, title, question.inputs)
             if len(text) < MAX_MEGABYTES * 10**6 or views.refined.states == chain.states:
                 return text
         note("the fidelity is left out: its chain is too large for a file.")
-    return protocol_file.of_chain(chain, None, title, [p for p in question.inputs if not p.quality])
+    return toml_export.of_chain(chain, None, title, [p for p in question.inputs if not p.quality])

@@ -10,21 +10,30 @@ from typing import Any
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.digits import any_length
 from qrsym.algebra.field import Field
-from qrsym.algebra.forms.display import Display
-from qrsym.algebra.functions import Entropy, Recurrence, spelt_out
-from qrsym.algebra.powers import released
-from qrsym.algebra.ratio import Poly, Ratio
-from qrsym.alphabet import legible
-from qrsym.analysis.calculus import Derived, Step, derived, expanding, stated, summed, variable
+from qrsym.algebra.high_powers import released
+from qrsym.algebra.long_integers import any_length
+from qrsym.algebra.rational_function import Poly, Ratio
+from qrsym.algebra.sympy_extensions import Entropy, Recurrence, spelt_out
+from qrsym.analysis import numpy_function
+from qrsym.analysis.closed_form import ClosedForm, closed_form
 from qrsym.analysis.evaluation import Nested, each
-from qrsym.analysis.methods import ClosedForm, closed_form
+from qrsym.analysis.formula_calculus import (
+    Derived,
+    Step,
+    derived,
+    expanding,
+    stated,
+    summed,
+    variable,
+)
 from qrsym.analysis.question import Question
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError
-from qrsym.writers import algebra_systems, latex, orders, signatures
-from qrsym.writers.equations import display
-from qrsym.writers.names import python_names
+from qrsym.text.console_encoding import legible
+from qrsym.text.identifiers import python_names
+from qrsym.typesetting import algebra_systems, line_breaking, series_display
+from qrsym.typesetting.display import Display
+from qrsym.typesetting.equations import display
 
 
 class Formula:
@@ -66,7 +75,7 @@ class Formula:
     def _display(self) -> Display:
         if not self._steps:
             return display(self._form)
-        return orders.display(self._source, self._steps, self._derived)
+        return series_display.display(self._source, self._steps, self._derived)
 
     @cached_property
     def _coded(self) -> Question:
@@ -77,11 +86,11 @@ class Formula:
         unit = question.at.get(question.tau.symbol, question.tau.symbol) ** question.quantity.time
         unit = unit if unit.has(*(step.x for step in steps)) else sympy.S.One
         value = self._derived if unit == 1 else derived(self._source, steps, unit)
-        return orders.coded(question, steps, each(lambda x: summed(x) / unit, value))
+        return series_display.coded(question, steps, each(lambda x: summed(x) / unit, value))
 
     @cached_property
     def _fitted(self) -> Display:
-        return latex.fit(self._display)
+        return line_breaking.fit(self._display)
 
     @cached_property
     def expr(self) -> Expr:
@@ -115,16 +124,18 @@ class Formula:
         return ratio.num, ratio.den
 
     @any_length()
-    def latex(self, width: float | str = latex.COLUMN) -> str:
+    def latex(self, width: float | str = line_breaking.COLUMN) -> str:
         """One display environment for amsmath that fits the width, in points or as "8.5cm"."""
-        room = latex.points(width)
-        fitted = self._fitted if room == latex.COLUMN else latex.fit(self._display, room)
-        return latex.environment(fitted, room)
+        room = line_breaking.points(width)
+        fitted = (
+            self._fitted if room == line_breaking.COLUMN else line_breaking.fit(self._display, room)
+        )
+        return line_breaking.environment(fitted, room)
 
     @any_length()
     def text(self) -> str:
         """The same form for a terminal."""
-        return latex.terminal(self._fitted)
+        return line_breaking.terminal(self._fitted)
 
     @any_length()
     def sympy(self) -> str:
@@ -136,7 +147,7 @@ class Formula:
         """Text for Mathematica."""
         if not any(step.centre for step in self._steps):
             return algebra_systems.for_mathematica(self.expr)
-        value = each(orders.for_mathematica, self._derived)
+        value = each(series_display.for_mathematica, self._derived)
         return algebra_systems.for_mathematica(
             self._matrix(value) if isinstance(value, list) else value
         )
@@ -147,20 +158,20 @@ class Formula:
         closed = ""
         with suppress(NoClosedFormError, TooLargeError):
             closed = self.text() if self._form.quick else ""
-        return signatures.source(self._coded, closed)
+        return numpy_function.source(self._coded, closed)
 
     @any_length()
     def function(self) -> Callable[..., Any]:
         """That function. Only that of a derivative or a series needs the closed form."""
-        return signatures.compiled(self._coded)
+        return numpy_function.compiled(self._coded)
 
     @any_length()
     def _repr_latex_(self) -> str:
-        return "\n".join(f"$$\n{block}$$" for block in latex.mathjax(self._fitted))
+        return "\n".join(f"$$\n{block}$$" for block in line_breaking.mathjax(self._fitted))
 
     @any_length()
     def __str__(self) -> str:
-        return latex.terminal(self._fitted, legible).rstrip()
+        return line_breaking.terminal(self._fitted, legible).rstrip()
 
     def __repr__(self) -> str:
         what = "".join(f"{step} of " for step in self._steps[::-1]) + self._question.quantity.name

@@ -12,21 +12,21 @@ from typing import Any, TypeAlias
 from flint import arb
 from sympy import Expr
 
-from qrsym.algebra.numbers import decimal
-from qrsym.alphabet import legible
-from qrsym.analysis import methods, sensitivity
+from qrsym.algebra.numeric_value import decimal
+from qrsym.analysis import numeric_values, point_derivative
 from qrsym.analysis.evaluation import Nested, each
 from qrsym.analysis.question import Question, ask, offered
 from qrsym.api.formula import Formula
+from qrsym.declarations.from_chain import of_chain
+from qrsym.declarations.from_tree import of_tree
+from qrsym.declarations.protocol import Protocol
 from qrsym.errors import InputError, listing
 from qrsym.markov.chain import Chain
 from qrsym.protocols import catalogue
-from qrsym.protocols.declaration import Protocol
-from qrsym.protocols.trees.composed import of_tree
-from qrsym.protocols.trees.pairs import Pair
-from qrsym.protocols.users import of_chain
-from qrsym.vocabulary import hinting
-from qrsym.writers.names import python_names
+from qrsym.text.console_encoding import legible
+from qrsym.text.identifiers import python_names
+from qrsym.text.name_hints import hinting
+from qrsym.trees.operations import Pair
 
 Source: TypeAlias = "str | os.PathLike[str] | Chain | Pair | Model"
 
@@ -53,7 +53,7 @@ def model(
     text = os.fspath(source)
     bundled = text.partition(":")[0].strip() in catalogue.families()
     if not bundled and (Path(text).suffix or os.sep in text or Path(text).is_file()):
-        from qrsym.readers.kinds import read_protocol
+        from qrsym.formats.protocol_files import read_protocol
 
         return Model(read_protocol(Path(text), start, success, layout))
     if bundled and (start or success or layout):
@@ -131,14 +131,14 @@ class Model:
         """The exact value, as a SymPy number, or lists of them."""
         asked = question(self, quantity, at, numbers=True)
         if diff is None:
-            return methods.exact(asked)
-        return sensitivity.exactly(sensitivity.line(asked, at, diff, python_names))
+            return numeric_values.exact(asked)
+        return point_derivative.exactly(point_derivative.line(asked, at, diff, python_names))
 
     def _balls(self, quantity: str, diff: str | None, at: Mapping[str, object]) -> Nested[arb]:
         asked = question(self, quantity, at, numbers=True)
         if diff is None:
-            return methods.approximate(asked)
-        return sensitivity.approximately(sensitivity.line(asked, at, diff, python_names))
+            return numeric_values.approximate(asked)
+        return point_derivative.approximately(point_derivative.line(asked, at, diff, python_names))
 
 
 def question(

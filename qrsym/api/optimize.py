@@ -1,59 +1,21 @@
-"""The best values of a model's parameters and options for one quantity, under bounds on others."""
+"""`optimize`: the best values of a model's parameters and options."""
 
 from __future__ import annotations
 
-import json
-import logging
-import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import special
 from sympy import Expr
 
-from qrsym.algebra.numbers import decimal
 from qrsym.algebra.parse import plain
+from qrsym.analysis.point_derivative import resolved
 from qrsym.analysis.quantities import QUANTITIES
-from qrsym.analysis.sensitivity import resolved
 from qrsym.api import model as models
-from qrsym.api.landscape import FEW, MINUTE, Landscape, paced
-from qrsym.api.requirements import Requirement, requirements
-from qrsym.errors import InputError, TooLargeError, listing
-from qrsym.solvers.search import Floats, Search
-
-_KEY_RATE = "secret-key-rate"
-_TIE = 1e-13  # values that are this near, relatively, may differ by rounding alone
-_FASTEST = {False: 5e-4, True: 5e-8}  # seconds for a point, by values and by generated functions
-_BEST = 1000  # points that are kept, in case the certain digits rule out the first ones
-_log = logging.getLogger("qrsym")
-
-
-@dataclass(frozen=True)
-class Optimum:
-    """The best point that was found, and the quantity's value there."""
-
-    at: dict[str, int | float]
-    value: float
-    on_bound: tuple[str, ...]  # the names that are at an end of their ranges
-    is_global: bool  # whether every point was tried
-    evaluations: int
-    notes: tuple[str, ...] = field(repr=False)  # those facts, and any others, in words
-    _heading: str = field(repr=False)
-
-    def __str__(self) -> str:
-        point = (f"{x} = {y:.15g}" if abs(y) > 1e20 else f"{x} = {y}" for x, y in self.at.items())
-        return "\n".join([self._heading, *point, *self.notes])
-
-    def json(self) -> str:
-        """The point and the value. JSON has no infinite number, so that is the text "inf"."""
-
-        def written(x: float) -> float | str:
-            return "inf" if x == math.inf else x
-
-        at = {name: written(x) for name, x in self.at.items()}
-        return json.dumps({"at": at, "value": written(self.value)})
+from qrsym.errors import InputError
+from qrsym.studies.optimiser import KEY_RATE, Optimiser, Optimum
+from qrsym.studies.requirements import Requirement, requirements
+from qrsym.studies.sweep import Landscape
 
 
 def optimize(
@@ -83,11 +45,11 @@ def optimize(
     if minimize is None:
         timed = quantity in QUANTITIES and QUANTITIES[quantity].time > 0
         minimize = timed or "variance" in quantity or quantity == "latency-cv"
-    guided = quantity == _KEY_RATE and not minimize
+    guided = quantity == KEY_RATE and not minimize
     names = [quantity, *(rule.quantity for rule in rules), *["werner"] * guided]
     landscape = Landscape(models.model(model), names, over, at or {}, mentioned)
     rules = [_with_number(rule, landscape.at) for rule in rules]
-    problem = _Problem(landscape, 1 if minimize else -1, rules, progress)
+    problem = Optimiser(landscape, 1 if minimize else -1, rules, progress)
     with np.errstate(all="ignore"):  # values may be infinite, or missing
         if not problem.try_every_point():
             problem.search(guided)
@@ -99,205 +61,3 @@ def _with_number(rule: Requirement, at: Mapping[str, Expr]) -> Requirement:
     if not (bound.is_number and bound.is_real):
         raise InputError(f"the bound of {rule.quantity} must be a number, not {bound}.")
     return replace(rule, bound=bound)
-
-
-class _Problem:
-    """Explores a landscape, and keeps its best. The cost is `sign` times its first quantity."""
-
-    def __init__(
-        self,
-        landscape: Landscape,
-        sign: int,
-        rules: Sequence[Requirement],
-        progress: Callable[[str], None],
-    ) -> None:
-        self.landscape, self.sign, self.rules, self.progress = landscape, sign, rules, progress
-        self.axes, self.name = landscape.axes, landscape.quantities[0]
-        self.varied = [i for i, axis in enumerate(self.axes) if axis.low < axis.high]
-        self.size = math.prod(
-            self.axes[i].high - self.axes[i].low + 1 if self.axes[i].whole else math.inf
-            for i in self.varied
-        )
-        # One function serves all sizes of a family, and the values of its large members are slow.
-        few = FEW if landscape.model.protocol.build else 1
-        self.quick = self.size > few and bool(landscape.functions)
-        self._forget()
-
-    def _forget(self) -> None:
-        self.points = np.empty((0, len(self.axes)))
-        self.table = np.empty((0, len(self.landscape.quantities)))
-        self.count, self.exhaustive = 0, False
-        self.landscape.errors.clear()
-
-    def _values(self, points: Floats) -> Floats:
-        tables = []
-        for start in range(0, len(points), block := len(points) if self.quick else 1):
-            tables.append(self.landscape.floats(points[start : start + block], self.quick))
-            self.count += len(tables[-1])
-            whole = f" of {self.size:,.0f}" * self.exhaustive
-            self.progress(f"Optimising {self.name}: {self.count:,}{whole} points")
-        self.points, self.table = np.vstack([self.points, points]), np.vstack([self.table, *tables])
-        if len(self.points) > 20 * _BEST:
-            self._thin_out()
-        return np.vstack(tables)
-
-    def _ranked(self, feasible: NDArray[np.intp]) -> NDArray[np.intp]:
-        """The best of these rows, by their cost and then by their coordinates."""
-        costs = self.sign * self.table[feasible, 0]
-        if len(costs) > _BEST:
-            good = costs <= np.partition(costs, _BEST)[_BEST]
-            feasible, costs = feasible[good], costs[good]
-        return feasible[np.lexsort([*self.points[feasible].T[::-1], costs])[:_BEST]]
-
-    def _tied(self, rows: NDArray[np.intp], best: int) -> NDArray[np.intp]:
-        return rows.compress(np.isclose(self.table[rows, 0], self.table[best, 0], _TIE, atol=0))
-
-    def _thin_out(self) -> None:
-        """Keep the best points, and the extremes that the report reads, so memory stays small."""
-        feasible = np.flatnonzero(self._feasible(self.table, _TIE))
-        kept = self._ranked(feasible).tolist()
-        spans = [(np.flatnonzero(~np.isnan(x)), x) for x in self.table.T]
-        if kept:
-            ties = self._tied(feasible, kept[0])
-            spans += [(feasible, self.table[:, 0]), *((ties, x) for x in self.points.T)]
-        for rows, column in spans:
-            if len(values := column[rows]):
-                kept += [rows[values.argmin()], rows[values.argmax()]]
-        rows = np.unique([0, *kept])
-        self.points, self.table = self.points[rows], self.table[rows]
-
-    def _column(self, table: Floats, quantity: str) -> Floats:
-        return table[:, self.landscape.quantities.index(quantity)]
-
-    def _slacks(self, table: Floats) -> list[Floats]:
-        return [rule.slack(self._column(table, rule.quantity)) for rule in self.rules]
-
-    def _feasible(self, table: Floats, tolerance: float = 0) -> NDArray[np.bool_]:
-        met = (slack >= -tolerance for slack in self._slacks(table))
-        return np.asarray(np.all([~np.isnan(table[:, 0]), *met], axis=0))
-
-    def try_every_point(self) -> bool:
-        """Go through the grid, unless the pace shows that the rest would take over a minute."""
-        if self.size > FEW and self.size * _FASTEST[self.quick] > MINUTE:
-            return False
-        self.exhaustive = True
-        shape = [int(x.high - x.low) + 1 for x in self.axes]
-        for places, rest in paced(int(self.size), self.quick):
-            if self.size > FEW and rest > MINUTE:
-                self._forget()  # or the search's result would depend on the clock
-                return False
-            self._values(np.transpose(np.unravel_index(places, shape)) + [x.low for x in self.axes])
-        self._explain("every point")
-        return True
-
-    def _explain(self, way: str) -> None:
-        _log.info("search: %s, by %s", way, "generated functions" if self.quick else "values")
-
-    def search(self, guided: bool) -> None:
-        """Search the ranges. Where a key rate is 0, the fidelity shows the way out."""
-        self._explain("a search with quadratic fits")
-
-        def measure(moving: Floats) -> Floats:
-            points = np.tile([axis.low for axis in self.axes], (len(moving), 1))
-            points[:, self.varied] = moving
-            table = self._values(points)
-            costs, slacks = self.sign * table[:, 0], self._slacks(table)
-            if guided:
-                error = (1 - self._column(table, "werner").clip(0, 1)) / 2
-                slacks.append(1 - 2 * (special.entr(error) + special.entr(1 - error)) / np.log(2))
-                costs[slacks[-1] < 0] = math.nan
-            return np.column_stack([costs, *slacks])
-
-        size = len(self.varied)
-        spread = 2048 if self.quick else 24 if size == 1 else 3 * size
-        search = Search(
-            [self.axes[i] for i in self.varied], measure, 1e-14 if self.quick else 1e-12
-        )
-        search.run(spread, 4 if self.quick else 1)
-        if guided and self.rules and not self._feasible(self.table).any():
-            self.search(guided=False)
-        self.exhaustive = len(np.unique(self.points, axis=0)) == self.size
-
-    def optimum(self) -> Optimum:
-        """The best point whose certain digits meet the requirements. A tie goes to a bound."""
-        points, table = self.points, self.table
-        if np.isnan(table[:, 0]).all():
-            errors = iter(self.landscape.errors.values())
-            raise next(errors, InputError(f"{self.name} has no value here."))
-        feasible = np.flatnonzero(self._feasible(table, _TIE))
-        for i in self._ranked(feasible):
-            if found := self._confirmed(points[i], table[i]):
-                break
-        else:
-            raise self._infeasible(table)
-        flat = len(feasible) > 1 and bool((table[feasible, 0] == table[i, 0]).all())
-        point, (value, digits) = points[i].copy(), found
-        if self.sign * value == math.inf:
-            raise InputError(f"{self.name} is infinite at every point that was tried.")
-        ties = points[self._tied(feasible, i)]
-        margin = _TIE * abs(value) if math.isfinite(value) else 0
-        for axis in (j for j in self.varied if not flat and np.ptp(ties[:, j])):
-            for end in (self.axes[axis].low, self.axes[axis].high):
-                moved = np.where(np.arange(len(point)) == axis, end, point)
-                found = self._confirmed(moved)
-                self.count += not (self.exhaustive or (points == moved).all(axis=1).any())
-                if found and self.sign * found[0] <= self.sign * value + margin:
-                    point, (value, digits) = moved, found
-                    break
-        return self._reported(point.tolist(), value, digits, flat)
-
-    def _confirmed(self, point: Floats, row: Floats | None = None) -> tuple[float, str] | None:
-        """The value and its certain digits, if the point is feasible by those of all quantities."""
-        names = self.landscape.quantities
-        try:
-            balls = self.landscape.balls(names, point.tolist())
-            row, digits = np.array([float(balls[x]) for x in names]), decimal(balls[self.name])
-        except InputError as error:
-            if row is None or not isinstance(error, TooLargeError):
-                return None
-            digits = f"{row[0]:.12g}"  # a function reaches further
-        return (float(row[0]), digits) if self._feasible(row[None])[0] else None
-
-    def _infeasible(self, table: Floats) -> InputError:
-        reached = []
-        for rule in self.rules:
-            best = rule.sign * np.nanmax(rule.sign * self._column(table, rule.quantity))
-            reached.append(
-                f"{rule.quantity} is at {'most' if rule.sign > 0 else 'least'} {best:.6g}"
-            )
-        tried = "in the ranges" if self._complete else f"of the {self.count:,} that were tried"
-        return InputError(
-            f"no point {tried} meets the requirements: {' and '.join(map(str, self.rules))}. "
-            f"There, {listing(reached)}. Widen a range, or ease a requirement."
-        )
-
-    @property
-    def _complete(self) -> bool:
-        return self.exhaustive and not any(
-            issubclass(x, TooLargeError) for x in self.landscape.errors
-        )
-
-    def _reported(self, point: list[float], value: float, digits: str, flat: bool) -> Optimum:
-        names = [x.name for x in self.landscape.symbols]
-        at = {
-            x: int(y) if axis.whole and y.is_finite else float(y)
-            for x, y, axis in zip(names, self.landscape.numbers(point), self.axes, strict=True)
-        }
-        ends = {
-            names[i]: "lower" if point[i] == self.axes[i].low else "upper"
-            for i in self.varied
-            if point[i] in (self.axes[i].low, self.axes[i].high) and not flat
-        }
-        kind = "minimum" if self.sign > 0 else "maximum"
-        notes = [f"{name} is on its {end} bound." for name, end in ends.items()]
-        notes += [f"{self.name} is {digits} at every feasible point that was tried."] * flat
-        notes += [f"Only whole values of {x} were tried." for x in self.landscape.stepped]
-        if errors := list(self.landscape.errors.values()):
-            notes.append(f"Points without a value were left out. At one of them, {errors[0]}")
-        notes.append(
-            f"This is the global {kind}: every point was tried."
-            if self._complete
-            else f"This is the best of {self.count:,} points tried. A better one may lie elsewhere."
-        )
-        heading = f"{self.name} = {digits}"
-        return Optimum(at, value, tuple(ends), self._complete, self.count, tuple(notes), heading)

@@ -14,16 +14,16 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import Field, is_zero, natural
+from qrsym.algebra.high_powers import released
 from qrsym.algebra.parse import Point, exact, is_infinity, substitution
-from qrsym.algebra.powers import released
-from qrsym.alphabet import legible
-from qrsym.budget import require_size
 from qrsym.errors import InputError, listing, note, unknown
-from qrsym.markov import longrun, structure, validity
+from qrsym.markov import communicating_classes, long_run, validity
 from qrsym.markov.rules import Rule, explore
-from qrsym.solvers.passage import Durations, Passage, Rows
+from qrsym.solvers.absorbing_chain import Durations, Passage, Rows
 from qrsym.solvers.solver import InfiniteError
 from qrsym.solvers.symbolic import Closed, Symbolic
+from qrsym.text.console_encoding import legible
+from qrsym.work_limits import require_size
 
 State: TypeAlias = Any  # whatever a user's rule makes, if it is hashable
 ByState: TypeAlias = Mapping[State, object] | Callable[[State], object]
@@ -155,12 +155,16 @@ class Chain:
 
     @cached_property
     def _classes(self) -> list[list[int]]:
-        return structure.communicating_classes(self.rows)
+        return communicating_classes.communicating_classes(self.rows)
 
     @cached_property
     def recurrent(self) -> list[list[int]]:
         """The closed classes, as indices."""
-        return [members for members in self._classes if structure.is_closed(self.rows, members)]
+        return [
+            members
+            for members in self._classes
+            if communicating_classes.is_closed(self.rows, members)
+        ]
 
     def _named(self, classes: Sequence[Sequence[int]]) -> tuple[tuple[State, ...], ...]:
         return tuple(tuple(self.states[i] for i in members) for members in classes)
@@ -178,7 +182,7 @@ class Chain:
         return released(solver.lower(answer))
 
     def _passage(self, source: State, target: State) -> Passage:
-        return longrun.passage(self, [self.index(source)], {self.index(target)}).lumped()
+        return long_run.passage(self, [self.index(source)], {self.index(target)}).lumped()
 
     def __repr__(self) -> str:
         return legible(f"<Chain of {len(self.states)} states: {listing(self.states)}>")
@@ -198,14 +202,17 @@ class Chain:
     @cached_property
     def matrix(self) -> sympy.ImmutableMatrix:
         """P, with P[i, j] the probability that the transition from state i leads to state j."""
-        size, rows = len(self.states), longrun.jumps(self)
+        size, rows = len(self.states), long_run.jumps(self)
         return sympy.ImmutableMatrix(
             size, size, lambda i, j: released(rows[i][j]) if j in rows[i] else 0
         )
 
     def accessible(self, source: State, target: State) -> bool:
         """Whether one step or more can lead from the source to the target."""
-        depth, goal = structure.distances(self.rows, self.index(source)), self.index(target)
+        depth, goal = (
+            communicating_classes.distances(self.rows, self.index(source)),
+            self.index(target),
+        )
         return any(
             goal in row and math.isfinite(d) for row, d in zip(self.rows, depth, strict=True)
         )
@@ -228,15 +235,15 @@ class Chain:
     def period(self, state: State | None = None) -> int:
         """gcd{t : Pᵗ[i, i] > 0} for a state, the start by default. 0 if it cannot recur."""
         index = self.origin if state is None else self.index(state)
-        return structure.period(self.rows, next(c for c in self._classes if index in c))
+        return communicating_classes.period(self.rows, next(c for c in self._classes if index in c))
 
     def stationary(self) -> sympy.ImmutableMatrix:
         """Each state's share of time. Refused, with their names, if several classes are closed."""
-        return self._solved(lambda solver: [longrun.stationary(self, solver)])
+        return self._solved(lambda solver: [long_run.stationary(self, solver)])
 
     def fundamental(self, target: State) -> sympy.ImmutableMatrix:
         """(I − Q)⁻¹, with Q the matrix without the target: the mean visits before reaching it."""
-        return self._solved(lambda solver: longrun.fundamental(self, {self.index(target)}, solver))
+        return self._solved(lambda solver: long_run.fundamental(self, {self.index(target)}, solver))
 
     def hitting_mean(self, source: State, target: State) -> Expr:
         """The mean time until a transition enters the target."""

@@ -10,7 +10,7 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.parse import exact
-from qrsym.budget import require_size
+from qrsym.work_limits import require_size
 
 S = TypeVar("S", bound=Hashable)
 T = TypeVar("T", bound=Hashable)

@@ -9,8 +9,8 @@ from sympy import Expr
 
 from qrsym.algebra.field import Field, is_zero
 from qrsym.errors import InputError, listing
-from qrsym.markov import structure
-from qrsym.solvers.passage import Durations, Rows
+from qrsym.markov import communicating_classes
+from qrsym.solvers.absorbing_chain import Durations, Rows
 
 ROUNDING = 1e-12  # how far floating-point error may take a row's sum from 1
 
@@ -116,8 +116,8 @@ def balanced(
 
 def require_time(states: Sequence[object], rows: Rows, instants: Collection[int]) -> None:
     """Refuse a closed class in which no state takes any time."""
-    for members in structure.communicating_classes(rows) if instants else ():
-        if all(i in instants for i in members) and structure.is_closed(rows, members):
+    for members in communicating_classes.communicating_classes(rows) if instants else ():
+        if all(i in instants for i in members) and communicating_classes.is_closed(rows, members):
             raise InputError(
                 "the chain can run for ever in no time, among the states "
                 f"{listing(states[i] for i in members)}. Give one of them a duration above 0."

@@ -9,8 +9,8 @@ from dataclasses import replace
 from functools import cache
 
 from qrsym import protocols
+from qrsym.declarations.protocol import Protocol
 from qrsym.errors import InputError, unknown
-from qrsym.protocols.declaration import Protocol
 
 
 @cache

@@ -7,20 +7,14 @@ from functools import cache
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.functions import Recurrence
-from qrsym.budget import require_size
+from qrsym.algebra.sympy_extensions import Recurrence
+from qrsym.declarations.parameters import Parameter, symbols, whole
+from qrsym.declarations.protocol import Protocol
+from qrsym.declarations.shortcuts import Result, Shortcut, formulae
 from qrsym.markov.chain import Chain
+from qrsym.markov.generating_functions import moments, retried_moments, z
 from qrsym.markov.rules import Outcomes, certain, either
-from qrsym.protocols.declaration import (
-    Parameter,
-    Protocol,
-    Result,
-    Shortcut,
-    formulae,
-    symbols,
-    whole,
-)
-from qrsym.protocols.renewal import moments, retried_moments, z
+from qrsym.work_limits import require_size
 
 
 def herald(passed: int, rounds: Sequence[Expr]) -> Outcomes[int]:

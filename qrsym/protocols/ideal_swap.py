@@ -16,32 +16,21 @@ from flint import arb, fmpq
 from sympy import Expr
 
 from qrsym.algebra.field import V, term_count
-from qrsym.algebra.numbers import require_bits
+from qrsym.algebra.numeric_value import require_bits
 from qrsym.algebra.parse import Point
-from qrsym.algebra.ratio import Ratio
-from qrsym.budget import require_size, require_work
+from qrsym.algebra.rational_function import Ratio
+from qrsym.codegen.from_sympy import Runtime
+from qrsym.codegen.graph import Node, call
+from qrsym.codegen.python.runtime.largest import _gaps
+from qrsym.declarations.geometric_maximum import estimated, rate, slowest_of
+from qrsym.declarations.parameters import DECAY, LINK, WERNER, Parameter, symbols, whole
+from qrsym.declarations.protocol import Protocol
+from qrsym.declarations.shortcuts import NEVER, Goal, Result, Shortcut, formula
 from qrsym.errors import ASK_VALUE, TooLargeError, unknown
 from qrsym.markov.chain import Chain
 from qrsym.markov.rules import Outcomes, certain, either, together
-from qrsym.protocols.declaration import (
-    DECAY,
-    LINK,
-    WERNER,
-    Goal,
-    Parameter,
-    Protocol,
-    Result,
-    Shortcut,
-    formula,
-    symbols,
-    whole,
-)
-from qrsym.protocols.renewal import NEVER
-from qrsym.protocols.slowest import estimated, rate, slowest_of
-from qrsym.solvers.lifting import Runtime
-from qrsym.solvers.program import Node, call
-from qrsym.solvers.runtime.largest import _gaps
 from qrsym.solvers.solver import Solver
+from qrsym.work_limits import require_size, require_work
 
 MAX_LINKS = {"no": 100_000, "yes": 10_000}  # by `unequal`
 MAX_PRODUCTS = 5_000  # of the recursion over runs, from which the sum over time takes over

@@ -3,11 +3,12 @@
 from functools import cache
 
 from qrsym.algebra.parse import Point
-from qrsym.budget import require_size
+from qrsym.declarations.parameters import symbols, whole
+from qrsym.declarations.protocol import Protocol
 from qrsym.markov.chain import Chain
 from qrsym.markov.rules import Outcomes, successes, together
-from qrsym.protocols.declaration import Protocol, symbols, whole
 from qrsym.protocols.two_link import two_link
+from qrsym.work_limits import require_size
 
 State = tuple[int, int, int]  # pairs stored on the left, on the right, and just delivered
 

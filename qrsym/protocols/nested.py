@@ -7,25 +7,15 @@ from functools import cache
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.functions import Recurrence
 from qrsym.algebra.parse import Point
+from qrsym.algebra.sympy_extensions import Recurrence
+from qrsym.declarations.from_tree import of_tree
+from qrsym.declarations.geometric_maximum import slowest
+from qrsym.declarations.parameters import DECAY, LINK, SWAP, WERNER, Parameter, symbols, whole
+from qrsym.declarations.protocol import Protocol
+from qrsym.declarations.shortcuts import NEVER, Shortcut, formulae
 from qrsym.errors import unknown
-from qrsym.protocols.declaration import (
-    DECAY,
-    LINK,
-    SWAP,
-    WERNER,
-    Parameter,
-    Protocol,
-    Shortcut,
-    formulae,
-    symbols,
-    whole,
-)
-from qrsym.protocols.renewal import NEVER
-from qrsym.protocols.slowest import slowest
-from qrsym.protocols.trees.composed import of_tree
-from qrsym.protocols.trees.pairs import Pair, link, swap
+from qrsym.trees.operations import Pair, link, swap
 
 LEVELS = Parameter("k", "The number of levels, for 2^k links", "levels", option="levels")
 PARAMETERS = (LINK, replace(SWAP, default=1), WERNER, DECAY)

@@ -8,26 +8,18 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.parse import Point, is_infinity
-from qrsym.budget import MAX_STATES, require_size
+from qrsym.declarations import from_tree
+from qrsym.declarations.geometric_maximum import slowest
+from qrsym.declarations.parameters import DECAY, LINK, SWAP, WERNER, Parameter, symbols, whole
+from qrsym.declarations.protocol import Protocol
+from qrsym.declarations.shortcuts import NEVER, Shortcut
 from qrsym.errors import InputError
 from qrsym.markov.chain import Chain
 from qrsym.markov.rules import Outcomes, certain, either, times, together
-from qrsym.protocols import holdings
-from qrsym.protocols.declaration import (
-    DECAY,
-    LINK,
-    SWAP,
-    WERNER,
-    Parameter,
-    Protocol,
-    Shortcut,
-    symbols,
-    whole,
-)
-from qrsym.protocols.renewal import NEVER
-from qrsym.protocols.slowest import slowest
-from qrsym.protocols.trees import composed, one_join
-from qrsym.protocols.trees.pairs import link, substituted, swap
+from qrsym.protocols import swap_asap_size
+from qrsym.trees import closed_forms
+from qrsym.trees.operations import link, substituted, swap
+from qrsym.work_limits import MAX_STATES, require_size
 
 PARAMETERS = (LINK, SWAP, WERNER, DECAY)
 CUTOFF = Parameter("c", "The age at which a pair is discarded", "cutoff", option="cutoff")
@@ -59,7 +51,7 @@ def _swapped(run: Run) -> Outcomes[tuple[Run, ...]]:
 
 
 def _chain(links: int, cutoff: int | None, fidelity: bool) -> Chain:
-    require_size(*holdings.size(links, cutoff))
+    require_size(*swap_asap_size.size(links, cutoff))
     attempts = cache(lambda spans: list(_attempts(spans, links)))  # ages play no part in it
     stored = cache(
         lambda intact: either(decay, True, False) if intact and fidelity else certain(intact)
@@ -117,10 +109,10 @@ def swap_asap(links: int = 2, cutoff: int | str | None = None) -> Protocol:
         if at.get(p) == 0 or (at.get(p_s) == 0 and links > 1):
             yield NEVER
         elif links == 2 and free:
-            yield from one_join.shortcuts(substituted(tree, at))
+            yield from closed_forms.shortcuts(substituted(tree, at))
         elif links == 2:
             # This chain is thin, so it beats composition for as long as it can be built.
-            for shortcut in composed.shortcuts(tree, at):
+            for shortcut in from_tree.shortcuts(tree, at):
                 yield replace(shortcut, cost=MAX_STATES) if shortcut.rounded else shortcut
         elif cutoff is None and at.get(p_s) == 1 and links > 1:
             yield from slowest(p, sympy.Integer(links), sympy.S.Zero)
@@ -135,7 +127,7 @@ def swap_asap(links: int = 2, cutoff: int | str | None = None) -> Protocol:
         build=lambda _: _chain(links, age, fidelity=False),
         refine=lambda _: _chain(links, age, fidelity=True),
         shortcuts=shortcuts,
-        size=lambda *_: 2 * (age or 1) if links == 2 else holdings.size(links, age)[0],
+        size=lambda *_: 2 * (age or 1) if links == 2 else swap_asap_size.size(links, age)[0],
     )
 
 

@@ -2,11 +2,12 @@
 
 from sympy import Expr
 
-from qrsym.budget import require_size
+from qrsym.declarations.parameters import DECAY, SWAP, WERNER, Parameter, symbols, whole
+from qrsym.declarations.protocol import Protocol
 from qrsym.markov.chain import ByState, Chain
 from qrsym.markov.rules import Outcomes, either, together
-from qrsym.protocols.declaration import DECAY, SWAP, WERNER, Parameter, Protocol, symbols, whole
 from qrsym.protocols.heralded import herald
+from qrsym.work_limits import require_size
 
 State = tuple[int, ...] | str  # the rounds that each link has passed, or "S"
 

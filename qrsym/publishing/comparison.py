@@ -8,7 +8,7 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import is_zero, natural
-from qrsym.algebra.functions import spelt_out
+from qrsym.algebra.sympy_extensions import spelt_out
 from qrsym.analysis.quantities import QUANTITIES, TAU
 from qrsym.api.model import model
 

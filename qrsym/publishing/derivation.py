@@ -7,7 +7,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from qrsym.api.model import Model
-from qrsym.writers.names import ascii_name
+from qrsym.text.identifiers import ascii_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

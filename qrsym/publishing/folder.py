@@ -9,8 +9,8 @@ from typing import TypedDict
 
 from qrsym.errors import InputError
 from qrsym.publishing.derivation import page
-from qrsym.writers import MARK, render
-from qrsym.writers.names import markdown_text
+from qrsym.templating import MARK, render
+from qrsym.typesetting.escaping import markdown_text
 
 MANIFEST = ".qrsym.json"
 _FORMAT = 2  # in format 1 the sheet was all in README.md, and no section had `displays`
@@ -58,7 +58,7 @@ def _pages(sheet: Path, records: Mapping[str, Record]) -> dict[str, str]:
             re.sub("(?m)^##", "#", found[1]) if found else f"# {markdown_text(record['title'])}\n"
         )
         body = re.sub(r'(\]\(|src=")(latex|figures)/', r"\1../\2/", body)
-        pages[page(name)] = render("page.md", body=body)
+        pages[page(name)] = render("publishing/page.md", body=body)
     return pages
 
 

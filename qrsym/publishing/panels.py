@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from qrsym.figures import canvas
 from qrsym.publishing.derivation import Figure
-from qrsym.writers import canvas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,7 @@ from multiprocessing.sharedctypes import Synchronized
 from types import ModuleType
 from typing import TypeVar
 
-from qrsym.budget import collect_garbage_rarely
+from qrsym.work_limits import collect_garbage_rarely
 
 T = TypeVar("T")
 

@@ -9,15 +9,16 @@ from typing import TypeAlias
 
 from qrsym.analysis.quantities import QUANTITIES
 from qrsym.api import model as models
-from qrsym.budget import limits
+from qrsym.codegen.python import module
 from qrsym.errors import InputError
 from qrsym.publishing import folder
 from qrsym.publishing.derivation import Derivation, Report, Section, page
 from qrsym.publishing.panels import draw
 from qrsym.publishing.processes import shared_out
 from qrsym.publishing.sections import section
-from qrsym.writers import python, render
-from qrsym.writers.names import latex_text, markdown_text
+from qrsym.templating import render
+from qrsym.typesetting.escaping import latex_text, markdown_text
+from qrsym.work_limits import limits
 
 Item: TypeAlias = Derivation | Report
 Source: TypeAlias = str | os.PathLike[str] | models.Model | Derivation
@@ -134,16 +135,23 @@ def derive(
 def _collected(records: Mapping[str, folder.Record]) -> dict[str, str]:
     """The files that all sections share."""
     modules = [name for name, x in records.items() if f"qrsym_formulae/{name}.py" in x["files"]]
-    runtime = {name: python.runtime_source(name) for name in ("__init__", *python.RUNTIME)}
+    runtime = {name: module.runtime_source(name) for name in ("__init__", *module.RUNTIME)}
     return {
         folder.MANIFEST: folder.manifest(records),
         "README.md": render(
-            "sheet.md", sections=records, modules=modules, page=page, escape=markdown_text
+            "publishing/sheet.md",
+            sections=records,
+            modules=modules,
+            page=page,
+            escape=markdown_text,
         ),
         "latex/formulae.tex": render(
-            "formulae.tex", sections=records, quantities=QUANTITIES, escape=latex_text
+            "publishing/formulae.tex", sections=records, quantities=QUANTITIES, escape=latex_text
         ),
-        "qrsym_formulae/__init__.py": render("package.py", modules=sorted(modules)),
-        "qrsym_formulae/py.typed": render("copy", source=""),
-        **{f"qrsym_formulae/_runtime/{n}.py": render("copy", source=x) for n, x in runtime.items()},
+        "qrsym_formulae/__init__.py": render("codegen/python/package.py", modules=sorted(modules)),
+        "qrsym_formulae/py.typed": render("publishing/copy", source=""),
+        **{
+            f"qrsym_formulae/_runtime/{n}.py": render("publishing/copy", source=x)
+            for n, x in runtime.items()
+        },
     }

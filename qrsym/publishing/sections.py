@@ -5,25 +5,28 @@ from dataclasses import dataclass, replace
 
 import sympy
 
-from qrsym.algebra.digits import any_length
-from qrsym.algebra.expansion import Centre
-from qrsym.algebra.forms.display import Display
-from qrsym.algebra.functions import spelt_out
-from qrsym.algebra.ratio import Ratio
-from qrsym.analysis.calculus import Step, derived
-from qrsym.analysis.methods import closed_form
+from qrsym.algebra.long_integers import any_length
+from qrsym.algebra.rational_function import Ratio
+from qrsym.algebra.series_expansion import Centre
+from qrsym.algebra.sympy_extensions import spelt_out
+from qrsym.analysis import numpy_function
+from qrsym.analysis.closed_form import closed_form
+from qrsym.analysis.formula_calculus import Step, derived
 from qrsym.analysis.quantities import QUANTITIES
 from qrsym.analysis.question import Question, ask
 from qrsym.api import model as models
 from qrsym.api.model import Model
+from qrsym.codegen.python import module
+from qrsym.declarations.parameters import LINK, SWAP
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError, unknown
-from qrsym.phrasing import with_flags
-from qrsym.protocols.declaration import LINK, SWAP
 from qrsym.publishing.comparison import same
 from qrsym.publishing.derivation import Derivation, Report, Section, page
-from qrsym.writers import latex, orders, python, render, signatures
-from qrsym.writers.equations import display, terms
-from qrsym.writers.names import field_notation, markdown_text
+from qrsym.templating import render
+from qrsym.text.python_wording import with_flags
+from qrsym.typesetting import line_breaking, series_display
+from qrsym.typesetting.display import Display
+from qrsym.typesetting.equations import display, terms
+from qrsym.typesetting.escaping import field_notation, markdown_text
 
 _MAX_TERMS = 5_000  # pages of type; a longer formula is published only if it is asked for by name
 
@@ -45,7 +48,9 @@ def section(item: Derivation | Report) -> Section:
     """Derive it. Nothing is written."""
     if isinstance(item, Report):
         rows = item.rows()
-        text = render("page.md", body=render("report.md", report=item, rows=rows))
+        text = render(
+            "publishing/page.md", body=render("publishing/report.md", report=item, rows=rows)
+        )
         return Section(
             item.name, item.title, f"a table of {len(rows) - 1} rows", {page(item.name): text}
         )
@@ -61,7 +66,7 @@ def section(item: Derivation | Report) -> Section:
         try:
             if quantity not in item.unprinted:
                 _print(question, item, entry, made)
-            function = functions[quantity] = signatures.function(question, entry.text)
+            function = functions[quantity] = numpy_function.function(question, entry.text)
         except InputError as error:
             if item.quantities:
                 raise InputError(f"{quantity} of {model.name}: {error}") from None
@@ -76,7 +81,7 @@ def section(item: Derivation | Report) -> Section:
         raise InputError(f"{model.name} has nothing to publish. {entries[0].note}")
     checked = list(_checked(model, item))
     listed = [functions[name] for name in questions if name in functions]
-    source = python.module(made.title, model.name, listed, standalone=False)
+    source = module.module(made.title, model.name, listed, standalone=False)
     made.files[f"qrsym_formulae/{item.name}.py"] = source
     made.summary = f"{len(made.fragments)} formulae, {len(functions)} functions"
     if left_out := [entry.quantity for entry in entries if not entry.call]:
@@ -84,10 +89,10 @@ def section(item: Derivation | Report) -> Section:
     if checked:
         made.summary += f"; {len(checked)} checks against the solver"
     law = _small_p(model) if "latency" in made.fragments else None
-    made.displays |= {"law": latex.environment(law)} if law else {}
+    made.displays |= {"law": line_breaking.environment(law)} if law else {}
     greek = field_notation(model.parameters)
     body = render(
-        "section.md",
+        "publishing/section.md",
         title=markdown_text(made.title),
         model=markdown_text(model.name),
         parameters=[
@@ -96,9 +101,9 @@ def section(item: Derivation | Report) -> Section:
         ],
         derivation=item,
         entries=entries,
-        law=law and latex.mathjax(law),
+        law=law and line_breaking.mathjax(law),
     )
-    made.files[page(item.name)] = render("page.md", body=body)
+    made.files[page(item.name)] = render("publishing/page.md", body=body)
     return made
 
 
@@ -128,14 +133,14 @@ def _print(question: Question, item: Derivation, entry: _Entry, made: Section) -
     except TooLargeError:
         entry.note = "Its closed form is too large for this page."
         return
-    name, alone = question.quantity.name, latex.fit(own)
-    beside = alone if referring == own else latex.fit(referring)
+    name, alone = question.quantity.name, line_breaking.fit(own)
+    beside = alone if referring == own else line_breaking.fit(referring)
     entry.fragment = made.fragments[name] = f"{item.name}-{name.replace('-', '_')}"
-    entry.math, entry.text = latex.mathjax(beside), latex.terminal(alone)
-    fragment = render("fragment.tex", latex=latex.environment(alone))
+    entry.math, entry.text = line_breaking.mathjax(beside), line_breaking.terminal(alone)
+    fragment = render("publishing/fragment.tex", latex=line_breaking.environment(alone))
     made.files[f"latex/{entry.fragment}.tex"] = fragment
     if beside != alone:
-        made.displays[name] = latex.environment(beside)
+        made.displays[name] = line_breaking.environment(beside)
 
 
 def _small_p(model: Model) -> Display | None:
@@ -148,7 +153,7 @@ def _small_p(model: Model) -> Display | None:
     steps = [Step(LINK.symbol, Centre(LINK.symbol, sympy.S.Zero), 2)]
     try:
         form = closed_form(question)
-        return latex.fit(orders.display(form, steps, derived(form, steps)))
+        return line_breaking.fit(series_display.display(form, steps, derived(form, steps)))
     except (NoClosedFormError, TooLargeError):
         return None
 

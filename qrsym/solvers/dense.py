@@ -8,11 +8,11 @@ from flint import arb, arb_mat, fmpq, fmpq_mat
 from sympy import Expr
 
 from qrsym.algebra.field import total
-from qrsym.algebra.numbers import IrrationalError, K, compute, require_bits
+from qrsym.algebra.numeric_value import IrrationalError, K, compute, require_bits
 from qrsym.algebra.parse import Point
-from qrsym.budget import require_work
-from qrsym.solvers.passage import Edges, Passage
+from qrsym.solvers.absorbing_chain import Edges, Passage
 from qrsym.solvers.solver import Cells, InfiniteError, Reward, Solver, absorbing, generator
+from qrsym.work_limits import require_work
 
 MAX_NODES = 1_200
 Matrix: TypeAlias = Any  # fmpq_mat or arb_mat, to suit the numbers

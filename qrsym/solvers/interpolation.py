@@ -15,10 +15,10 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from qrsym.algebra.ratio import Poly, variables
-from qrsym.budget import require_work
-from qrsym.solvers.passage import HIT
-from qrsym.solvers.pivots import pivots
+from qrsym.algebra.rational_function import Poly, variables
+from qrsym.solvers.absorbing_chain import HIT
+from qrsym.solvers.elimination import pivots
+from qrsym.work_limits import require_work
 
 MAX_VARIABLES = 3
 MAX_PRODUCTS = 2.5e10  # about a minute

@@ -12,7 +12,7 @@ from sympy import Expr
 from qrsym.algebra.field import V, total
 from qrsym.algebra.parse import Point, substitution
 from qrsym.errors import NoClosedFormError
-from qrsym.solvers.passage import HIT, MISS, Edges, Passage, Rows
+from qrsym.solvers.absorbing_chain import HIT, MISS, Edges, Passage, Rows
 
 Reward: TypeAlias = Mapping[int, V]  # what a visit to each node earns; absent means 0
 Cells: TypeAlias = Sequence[tuple[int, int]]

@@ -6,16 +6,16 @@ from graphlib import CycleError, TopologicalSorter
 from flint import arb, fmpq
 from sympy import Expr
 
-from qrsym.algebra.numbers import IrrationalError, vouched
-from qrsym.budget import require_work
+from qrsym.algebra.numeric_value import IrrationalError, vouched
+from qrsym.solvers.absorbing_chain import HIT, Edges, Passage
 from qrsym.solvers.dense import MAX_NODES, Balls, Fractions
-from qrsym.solvers.excursions import Excursions
-from qrsym.solvers.hazard import Law
-from qrsym.solvers.passage import HIT, Edges, Passage
-from qrsym.solvers.reduction import Reduction
+from qrsym.solvers.geometric_tail import Law
+from qrsym.solvers.gth import Reduction
+from qrsym.solvers.power_iteration import Matrix, Orbit
 from qrsym.solvers.solver import InfiniteError, Reward
-from qrsym.solvers.stepping import Matrix, Orbit
+from qrsym.solvers.sparse_lu import Excursions
 from qrsym.solvers.uniformisation import Uniformised
+from qrsym.work_limits import require_work
 
 DENSE_UP_TO = 260
 EXPONENTIAL_UP_TO = 80  # an exponential takes some twenty products of dense matrices

@@ -10,16 +10,16 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import Field, total
-from qrsym.algebra.functions import Recurrence
-from qrsym.algebra.nth_term import coefficient, exponential_sum
 from qrsym.algebra.parse import Point, substitution
-from qrsym.algebra.ratio import Poly, Ratio, common_denominator, variables
-from qrsym.budget import require_work
+from qrsym.algebra.rational_function import Poly, Ratio, common_denominator, variables
+from qrsym.algebra.sympy_extensions import Recurrence
+from qrsym.algebra.taylor_coefficients import coefficient, exponential_sum
 from qrsym.errors import InputError, NoClosedFormError
+from qrsym.solvers.absorbing_chain import HIT, MISS, Edges, Passage
+from qrsym.solvers.elimination import pivots
 from qrsym.solvers.interpolation import MAX_VARIABLES, TOO_LARGE, System
-from qrsym.solvers.passage import HIT, MISS, Edges, Passage
-from qrsym.solvers.pivots import pivots
 from qrsym.solvers.solver import Cells, Reward, Solver, generator
+from qrsym.work_limits import require_work
 
 Closed: TypeAlias = Ratio | Expr  # a rational function or, once it is not rational, SymPy's
 

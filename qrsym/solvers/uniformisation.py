@@ -10,8 +10,8 @@ from collections.abc import Mapping, Sequence
 from flint import arb
 
 from qrsym.algebra.field import total
-from qrsym.budget import require_work
-from qrsym.solvers.hazard import Law
+from qrsym.solvers.geometric_tail import Law
+from qrsym.work_limits import require_work
 
 MAX_PRODUCTS = 1e10
 MAX_TICKS = 1e8  # on average by time t; the sum has 24 terms for each standard deviation

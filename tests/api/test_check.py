@@ -8,7 +8,8 @@ import pytest
 import qrsym
 from benchmarks.checking import two_link_samples
 from qrsym import InputError
-from qrsym.api.goodness import Law, Tally, combined, p_values
+from qrsym.studies.exact_latency import Law
+from qrsym.studies.goodness_of_fit import Tally, combined, p_values
 
 AT = {"p_l": 0.1, "p_r": 0.2, "p_s": 0.5}
 FLAGS = "--at p_l=0.1 --at p_r=0.2 --at p_s=0.5"
@@ -69,7 +70,7 @@ def test_the_command_reports_in_text_json_and_a_figure(run, tmp_path):
     [("histogram", "", 5000), ("rows-of-samples", "", 150), ("arrival-times", "--timestamps", 150)],
 )
 def test_a_correct_simulator_passes_in_each_form(run, root, name, flag, size):
-    file = root / "tests" / "readers" / "files" / f"{name}.csv"
+    file = root / "tests" / "formats" / "files" / f"{name}.csv"
     status, out, _ = run("check two-link --at p_l=0.4 --at p_r=0.5 --at p_s=1 --json", file, flag)
     assert (status, json.loads(out)["samples"]) == (0, size)
 

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import qrsym
-from qrsym.algebra.numbers import compute
-from qrsym.protocols.declaration import ARGUMENT
-from qrsym.protocols.slowest import _in_floats
-from qrsym.solvers.runtime.largest import _largest
+from qrsym.algebra.numeric_value import compute
+from qrsym.codegen.python.runtime.largest import _largest
+from qrsym.declarations.geometric_maximum import _in_floats
+from qrsym.declarations.shortcuts import ARGUMENT
 
 TINY = 2.0**-30  # a float that is exactly what 1 − TINY leaves
 

@@ -10,7 +10,7 @@ import sympy
 
 import qrsym
 from qrsym import Derivation, InputError
-from qrsym.protocols.declaration import Shortcut, formula
+from qrsym.declarations.shortcuts import Shortcut, formula
 from qrsym.publishing.run import bundled
 
 

@@ -9,12 +9,12 @@ import pytest
 import sympy
 
 import qrsym
-from qrsym.algebra.forms.shorten import Shortener
-from qrsym.analysis.methods import closed_form
+from qrsym.analysis.closed_form import closed_form
 from qrsym.analysis.question import ask
 from qrsym.protocols.catalogue import named
 from qrsym.publishing.comparison import compare
-from qrsym.writers import equations
+from qrsym.typesetting import equations
+from qrsym.typesetting.short_forms.shortener import Shortener
 
 PAPER = runpy.run_path(str(Path(__file__).parents[2] / "derivations" / "30_paper.py"))
 PRINTED = {printed.label: printed for printed in PAPER["PRINTED"]}
@@ -123,6 +123,8 @@ def test_no_formula_has_more_symbols_than_in_the_paper(label):
 
 
 def test_a_shortened_form_that_is_wrong_is_caught(monkeypatch):
-    monkeypatch.setattr("qrsym.algebra.forms.quotients.quotient", lambda top, bottom: top)
+    monkeypatch.setattr(
+        "qrsym.typesetting.short_forms.rational_functions.quotient", lambda top, bottom: top
+    )
     with pytest.raises(AssertionError, match="differs"):
         Shortener(frozenset(), bars=False).expression(1 / sympy.Symbol("y"))

@@ -12,14 +12,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qrsym
-from qrsym.algebra.numbers import vouched
+from qrsym.algebra.numeric_value import vouched
 from qrsym.errors import TooSlowError
-from qrsym.solvers import sparse, stepping
+from qrsym.solvers import power_iteration, sparse
+from qrsym.solvers.absorbing_chain import HIT, Passage
 from qrsym.solvers.dense import Fractions
-from qrsym.solvers.excursions import Excursions
-from qrsym.solvers.passage import HIT, Passage
-from qrsym.solvers.reduction import Reduction
+from qrsym.solvers.gth import Reduction
 from qrsym.solvers.solver import InfiniteError
+from qrsym.solvers.sparse_lu import Excursions
 
 R, ONE = sympy.Rational, sympy.S.One
 
@@ -83,7 +83,7 @@ def test_steps_hold_the_exact_ones(products, digits, passage, t):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sparse, "DENSE_UP_TO", 0)
         patch.setattr(sparse, "MAX_NODES", 0)
-        patch.setattr(stepping, "FINE_PRODUCTS", products)
+        patch.setattr(power_iteration, "FINE_PRODUCTS", products)
         matrix = [[(max(j, 0), w) for j, w in row] for row in passage.edges]
         (power,) = sparse.Sparse().power(matrix, t, [(0, 1)])
         assert holds(power, Fractions().power(matrix, t, [(0, 1)])[0], digits)

@@ -1,0 +1,160 @@
+"""The numeric value of an expression: an exact fraction, or a ball that holds the true value."""
+
+import math
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TypeVar, cast
+
+import flint
+import sympy
+from flint import arb, fmpq
+from sympy import Expr
+
+from qrsym.algebra.field import interpret
+from qrsym.algebra.high_powers import Held
+from qrsym.algebra.sympy_extensions import Entropy, Recurrence
+from qrsym.work_limits import require_work
+
+K = TypeVar("K", fmpq, arb)
+
+DIGITS = 15
+EXACT_BITS = 3e6
+_PRECISION = threading.RLock()
+
+
+class IrrationalError(ArithmeticError):
+    """No fraction equals the expression."""
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    """Work on balls with this many bits. FLINT has one setting for all threads, so they queue."""
+    with _PRECISION, flint.ctx.workprec(bits):
+        yield
+
+
+def require_bits(bits: float) -> None:
+    """Refuse an exact number of about a million digits or more."""
+    require_work(
+        bits, EXACT_BITS, "the exact fraction is too long. Leave out --exact for its digits."
+    )
+
+
+def _entropy(x: arb) -> arb:
+    if x > 0 and x < 1:
+        return -(x * x.log() + (1 - x) * (-x).log1p()) / arb(2).log()
+    # The ball touches an end of [0, 1], and h(x) ≤ 2√(x(1 − x)).
+    return arb(0).union(2 * (x * (1 - x)).abs_upper().sqrt())
+
+
+_ON_BALLS: dict[type, Callable[..., arb]] = {
+    sympy.exp: arb.exp,
+    sympy.log: arb.log,
+    sympy.sin: arb.sin,
+    sympy.cos: arb.cos,
+    sympy.Abs: abs,
+    sympy.floor: arb.floor,
+    sympy.ceiling: arb.ceil,
+    sympy.Max: arb.max,
+    sympy.Pow: lambda x, y: x.nonnegative_part().sqrt() if y == 0.5 and not x < 0 else x**y,
+    type(sympy.pi): arb.pi,
+    type(sympy.E): arb.const_e,
+    Entropy: _entropy,
+}
+
+
+def compute(expr: Expr, kind: type[K], values: Mapping[Expr, Expr | K] | None = None) -> K:
+    """The value as a fraction or a ball, with numbers in SymPy or of that kind for the symbols."""
+    known = values or {}
+    found: dict[Expr, K] = {}
+
+    def whole(part: Expr) -> int | None:
+        """An exponent, a count or an index, exactly, if it is a whole number."""
+        if not all(isinstance(known[symbol], Expr) for symbol in part.free_symbols):
+            return None
+        number = part.xreplace({symbol: known[symbol] for symbol in part.free_symbols})
+        return int(number) if number.is_Integer else None
+
+    def value(part: Expr) -> K:
+        if part not in found:
+            found[part] = fresh(part)
+        return found[part]
+
+    def fresh(part: Expr) -> K:
+        if part.is_Rational:
+            return kind(fmpq(part.p, part.q))
+        if part.is_Symbol:
+            return compute(known[part], kind) if isinstance(known[part], Expr) else known[part]
+        if part.is_Pow and (exponent := whole(part.exp)) is not None:
+            return power(value(part.base), exponent)
+        if isinstance(part, Held):
+            return power(value(part.args[0]), int(part.args[1]))
+        if part.is_Add or part.is_Mul:
+            return interpret(part, value)
+        if isinstance(part, sympy.floor | sympy.ceiling) and (count := whole(part)) is not None:
+            return kind(count)
+        if isinstance(part, sympy.binomial):
+            return kind(math.comb(*(whole(x) or 0 for x in part.args)))
+        if isinstance(part, sympy.Sum):
+            ((index, *ends),) = part.limits
+            low, high = (whole(end) or 0 for end in ends)
+            require_work(high, 2**13, f"the sum has {high:,} terms.")
+            result = kind(0)
+            for i in sympy.Range(low, high + 1):
+                result += compute(part.function, kind, {**known, index: i})
+                require_bits(result.height_bits() if isinstance(result, fmpq) else 0)
+            return result
+        if isinstance(part, Recurrence):
+            step, start, items, entry = part.args
+            state: list[K] = [value(x) for x in start]
+            for item in sympy.Range(1, (whole(items) or 0) + 1):
+                inner = {**known, **dict(zip(step.variables, [item, *state], strict=True))}
+                state = [compute(x, kind, inner) for x in step.expr]
+            return state[int(entry)]
+        rational = issubclass(kind, fmpq)
+        if rational and isinstance(part, sympy.Max):
+            return max(map(value, part.args))
+        if rational or part.func not in _ON_BALLS:
+            raise IrrationalError(part)
+        return cast(K, _ON_BALLS[part.func](*map(value, part.args)))  # type: ignore[redundant-cast]
+
+    return value(expr)
+
+
+def power(base: K, exponent: int) -> K:
+    """A whole power of a fraction or a ball."""
+    if exponent < 0 and base.is_zero():
+        raise ZeroDivisionError
+    if isinstance(base, fmpq):
+        require_bits((base.height_bits() - 1) * abs(exponent))
+    elif exponent > 0 and base.contains(0):  # Arb's own power gives NaN here
+        return arb(0, base.abs_upper() ** exponent)
+    return base**exponent
+
+
+def vouched(ball: arb) -> int:
+    """How many significant digits of the ball are certain, up to DIGITS."""
+    if not ball.is_finite():
+        return 0
+    # Two bits to spare keep the printed number within one unit of its last digit.
+    return max(0, min(DIGITS, int((min(ball.rel_accuracy_bits(), 999) - 2) * math.log10(2))))
+
+
+def decimal(ball: arb) -> str:
+    """The certain digits of a ball, written as Python's %g would."""
+    if ball.is_zero():
+        return "0"
+    if not ball.is_finite():
+        return "inf"
+    digits = vouched(ball)
+    whole, _, scale = (int(x) for x in ball.mid().mid_rad_10exp(40))
+    figures = str(abs(whole))
+    rounded = str(round(int(figures.ljust(digits, "0")), min(0, digits - len(figures))))
+    exponent = scale + len(figures) - 1 + len(rounded) - max(len(figures), digits)
+    sign, kept = "-" * (whole < 0), rounded.rstrip("0")
+    if not -4 <= exponent < digits:
+        return f"{sign}{kept[0]}.{kept[1:]}".rstrip(".") + f"e{exponent:+03d}"
+    padded = "0" * -exponent + kept.ljust(exponent + 1, "0")
+    point = max(exponent, 0) + 1
+    return f"{sign}{padded[:point]}.{padded[point:]}".rstrip(".")

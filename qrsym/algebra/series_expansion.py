@@ -1,0 +1,354 @@
+"""The first terms of a closed form around a point: poles, roots and logarithms included.
+
+A rational function is shifted and divided in FLINT. Any other is expanded from its leaves up, in
+truncated series whose width doubles until enough terms are known.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cache, reduce
+from itertools import count, islice
+
+import sympy
+from sympy import Expr
+
+from qrsym.algebra import alternating_sums
+from qrsym.algebra.derivative import JUMPS, cancelled, derivative
+from qrsym.algebra.field import Field, vanishes
+from qrsym.algebra.high_powers import Held, held, raised, released
+from qrsym.algebra.power_series import Order, TooShortError, Truncated
+from qrsym.algebra.rational_function import Poly, Ratio, coefficients, variables
+from qrsym.algebra.sympy_extensions import Entropy, Recurrence, spelt_out
+from qrsym.errors import NoClosedFormError, TooSlowError
+
+_DOUBLINGS = 4  # where no degree bounds the gap to the next term
+_WRITTEN_OUT = 64  # terms of a sum, so that its degree does bound it
+_LOG = sympy.Dummy("log")  # log ε, which a coefficient may hold
+_ZERO = Fraction(0)
+
+
+@dataclass(frozen=True)
+class Centre:
+    """Where to expand. The step ε is x − point, or point − x if x comes from below."""
+
+    x: Expr
+    point: Expr
+    below: bool = False
+
+    @property
+    def step(self) -> Expr:
+        """ε."""
+        return self.point - self.x if self.below else self.x - self.point
+
+    def refusal(self, reason: str) -> NoClosedFormError:
+        """The error for a formula with no expansion here."""
+        return NoClosedFormError(f"there is no series in {self.x} around {self.point}: {reason}")
+
+
+@dataclass(frozen=True)
+class Remainder:
+    """O(ε^order · (log ε)^logs)."""
+
+    centre: Centre
+    order: Fraction
+    logs: int = 0
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """Σ c·εᵉ for each (e, c) in rising order, and what that leaves out."""
+
+    centre: Centre
+    terms: tuple[tuple[Fraction, Expr], ...]
+    remainders: tuple[Remainder, ...]
+
+    @property
+    def summands(self) -> list[Expr]:
+        """The terms in SymPy."""
+        return [c * self.centre.step ** sympy.Rational(e) for e, c in self.terms]
+
+    def derivative(self, x: Expr) -> Expansion:
+        """Term by term. In its own variable, a remainder loses one order."""
+        step, terms = self.centre.step, [(e, derivative(c, x)) for e, c in self.terms]
+        if x == self.centre.x:
+            terms = [
+                (e - 1, cancelled(sympy.Rational(e) * c * step.diff(x) + step * derivative(c, x)))
+                for e, c in self.terms
+            ]
+        left = (replace(r, order=r.order - (r.centre.x == x)) for r in self.remainders)
+        return Expansion(self.centre, tuple((e, c) for e, c in terms if c != 0), tuple(left))
+
+    def after(self, earlier: Iterable[Remainder]) -> Expansion:
+        """The expansion of a formula that had remainders of its own."""
+        largest: dict[Centre, Remainder] = {}
+        for r in sorted((*self.remainders, *earlier), key=lambda r: (r.order, -r.logs)):
+            largest.setdefault(r.centre, r)
+        return replace(self, remainders=tuple(largest.values()))
+
+
+@dataclass(frozen=True)
+class _Series:
+    """A truncated series between two fields, with its coefficients in SymPy."""
+
+    terms: Mapping[Fraction, Expr]
+    order: Order = math.inf
+
+
+def expansion(expr: Expr, centre: Centre, terms: int) -> Expansion:
+    """The first non-zero terms. A series that ends has no remainder."""
+    found, expr = None, held(expr)
+    # Each pass asks for more orders past the first term. A sparse series, such as 1 + O(ε^1000),
+    # comes back with more orders than were asked for, and the next pass goes on from there.
+    known_orders = doublings = 0
+    while doublings < _DOUBLINGS:
+        width = known_orders + (terms + 1) * 2**doublings
+        terms_before = len(found.terms) if found else 0
+        with suppress(TooShortError):
+            found = _Expander(centre, width).series(expr)
+        if found is None:
+            doublings += 1
+            continue
+        if len(found.terms) > terms or found.order == math.inf:
+            return _cut(found, centre, terms)
+        found_orders = int(found.order - min(found.terms, default=0))
+        if found_orders > width:
+            known_orders = found_orders
+        crossed_a_gap = len(found.terms) > terms_before and known_orders == found_orders
+        if not crossed_a_gap:
+            doublings += 1
+    counts = [total.limits[0][2] for total in expr.atoms(sympy.Sum)]
+    if all(n.is_Integer and n <= _WRITTEN_OUT for n in counts):
+        expr = spelt_out(expr)
+    field = Field([expr := released(expr)], hold=False)
+    with suppress(TooSlowError):  # a power may be too high to multiply out
+        if _rational(field.generators, centre):
+            return ratio_expansion(field.lift(expr), field, centre, terms)
+    if found is None:
+        raise centre.refusal("a denominator vanishes to every order that was tried.")
+    return _cut(found, centre, terms)
+
+
+def ratio_expansion(ratio: Ratio, field: Field, centre: Centre, terms: int) -> Expansion:
+    """The same for a rational function of a field's generators."""
+    present = [field.generators[v] for v in {*variables(ratio.num), *variables(ratio.den)}]
+    if centre.x not in present or not _rational(present, centre):
+        return expansion(field.lower(ratio), centre, terms)
+    num, den = (_shifted(poly, field, centre) for poly in (ratio.num, ratio.den))
+    width = terms + 1
+    while True:  # in lowest terms it ends at once, or has no gap longer than its degree
+        found = Truncated(num, math.inf, width) / Truncated(den, math.inf, width)
+        if len(found.terms) > terms or found.order == math.inf:
+            kept = sorted(found.terms.items())
+            lowered = {e: field.lower(c) for e, c in kept[:terms]}
+            following = {e: sympy.S.One for e, _ in kept[terms:]}
+            return _cut(_Series(lowered | following, found.order), centre, terms)
+        width *= 2
+
+
+def _rational(generators: Iterable[Expr], centre: Centre) -> bool:
+    moving = {g for g in generators if centre.x in g.free_symbols}
+    return bool(centre.point.is_Rational) and moving == {centre.x}
+
+
+def _shifted(poly: Poly, field: Field, centre: Centre) -> dict[Fraction, Ratio]:
+    """The polynomial by powers of ε. With the point a/b, bᵈ·poly is whole in a + bε."""
+    v, gens = field.generators.index(centre.x), list(field.context.gens())
+    a, b, degree = centre.point.p, centre.point.q, int(poly.degrees()[v])
+    if b > 1:
+        powers = coefficients(poly, v).items()
+        poly = sum((c * b ** (degree - n) * gens[v] ** n for n, c in powers), 0 * poly)
+    gens[v] = a + (-b if centre.below else b) * gens[v]
+    parts = coefficients(poly.compose(*gens), v)
+    return {Fraction(n): Ratio.of(c, field.one * b**degree) for n, c in parts.items()}
+
+
+def _cut(series: _Series, centre: Centre, terms: int) -> Expansion:
+    """The first terms, with a remainder of the size of the next."""
+    known = sorted(series.terms.items())
+    remainders = [] if series.order == math.inf else [Remainder(centre, Fraction(series.order))]
+    for e, c in known[terms : terms + 1]:
+        top, bottom = (sympy.degree(x, _LOG) if x.has(_LOG) else 0 for x in sympy.fraction(c))
+        remainders = [Remainder(centre, e, max(0, int(top - bottom)))]
+    logarithm = {_LOG: sympy.log(centre.step)}
+    kept = tuple((e, c.xreplace(logarithm)) for e, c in known[:terms])
+    return Expansion(centre, kept, tuple(remainders))
+
+
+def _vanishes(c: Ratio, field: Field) -> bool:
+    """Whether a coefficient is 0 through a relation between generators, such as (√y)² = y."""
+    present = [field.generators[v] for v in variables(c.num)]
+    return len(c.num) > 1 and not any(g.has(sympy.Sum) for g in present) and vanishes(c.num, field)
+
+
+class _Expander:
+    """Expands expressions around one centre, to one width."""
+
+    def __init__(self, centre: Centre, width: int) -> None:
+        self.centre, self.width = centre, width
+        x = {_ZERO: centre.point, Fraction(1): sympy.Integer(-1 if centre.below else 1)}
+        self.known = {centre.x: _Series({e: c for e, c in x.items() if c != 0})}
+
+    def named(self, series: _Series) -> Expr:
+        """A symbol that stands for the series."""
+        self.known[name := sympy.Dummy()] = series
+        return name
+
+    def moves(self, expr: Expr) -> bool:
+        return not expr.free_symbols.isdisjoint(self.known)
+
+    def series(self, expr: Expr) -> _Series:
+        """Expand the leaves, and do the arithmetic in the field of all their coefficients."""
+        leaves = {g: self._leaf(g) for g in dict.fromkeys(self._leaves(expr))}
+        field = Field(c for leaf in leaves.values() for c in leaf.terms.values())
+
+        def pruned(x: Truncated) -> Truncated:
+            return replace(x, terms={e: c for e, c in x.terms.items() if not _vanishes(c, field)})
+
+        @cache
+        def value(part: Expr) -> Truncated:
+            if part in leaves:
+                lifted = {e: field.lift(c) for e, c in leaves[part].terms.items()}
+                return Truncated(
+                    {e: c for e, c in lifted.items() if c}, leaves[part].order, self.width
+                )
+            if not part.is_Pow:
+                return reduce(operator.add if part.is_Add else operator.mul, map(value, part.args))
+            if part.exp > 0:
+                return value(part.base) ** int(part.exp)
+            one = Truncated({_ZERO: field.lift(sympy.S.One)}, math.inf, self.width)
+            return (one / pruned(value(part.base))) ** int(-part.exp)
+
+        found = pruned(value(expr))
+        return _Series({e: field.lower(c) for e, c in sorted(found.terms.items())}, found.order)
+
+    def _leaves(self, expr: Expr) -> Iterator[Expr]:
+        if not self.moves(expr):
+            yield expr
+        elif expr.is_Add or expr.is_Mul:
+            for part in expr.args:
+                yield from self._leaves(part)
+        elif expr.is_Pow and expr.exp.is_Integer:
+            yield from self._leaves(expr.base)
+        else:
+            yield expr
+
+    def _leaf(self, leaf: Expr) -> _Series:
+        if not self.moves(leaf):
+            return _Series({_ZERO: leaf})
+        if leaf not in self.known:
+            self.known[leaf] = self._fresh(leaf)
+        return self.known[leaf]
+
+    def _fresh(self, leaf: Expr) -> _Series:
+        moving = [part for part in leaf.args if self.moves(part)]
+        if isinstance(leaf, Recurrence):
+            return self._recurrence(*leaf.args)
+        if isinstance(leaf, sympy.Sum) and (term := alternating_sums.unweighted(leaf)) is not None:
+            return self._alternating(term, leaf.limits[0][0], leaf.limits[0][2])
+        if leaf.is_Pow and len(moving) == 2:
+            return self.series(sympy.exp(self.named(self.series(leaf.exp * sympy.log(leaf.base)))))
+        if len(moving) > 1 or isinstance(leaf, JUMPS) or not (leaf.is_Function or leaf.is_Pow):
+            raise self.centre.refusal(f"{leaf} is not smooth in it.")
+        (u,) = moving
+        inner = self.series(u)
+
+        def function(y: Expr) -> Expr:
+            return leaf.func(*(y if part == u else part for part in leaf.args))
+
+        if (leaf.is_Pow or isinstance(leaf, Held)) and u == leaf.args[0]:
+            return self._power(inner, leaf.args[1])
+        if isinstance(leaf, sympy.log):
+            e, c, rest = self._factored(inner)
+            tail = self._composed(lambda y: sympy.log(1 + y), rest)
+            return self.series(sympy.log(c) + sympy.Rational(e) * _LOG + self.named(tail))
+        if isinstance(leaf, sympy.Abs):
+            return self.series(2 * self.named(self._positive_part(inner)) - u)
+        if isinstance(leaf, sympy.Max):
+            other = sympy.Max(*(part for part in leaf.args if part != u))
+            return self.series(other + self.named(self._positive_part(self.series(u - other))))
+        if isinstance(leaf, Entropy) and inner.terms.get(_ZERO, 0) in (0, 1):
+            return self.series(-(u * sympy.log(u) + (1 - u) * sympy.log(1 - u)) / sympy.log(2))
+        return self._composed(function, inner)
+
+    def _factored(self, series: _Series) -> tuple[Fraction, Expr, _Series]:
+        """e, c and δ of c·εᵉ·(1 + δ)."""
+        if not series.terms:
+            raise TooShortError
+        e, c = min(series.terms.items())
+        if c.has(_LOG):
+            raise self.centre.refusal("it holds a function of a logarithm.")
+        rest = {f - e: d / c for f, d in series.terms.items() if f != e}
+        return e, c, _Series(rest, series.order - e)
+
+    def _power(self, base: _Series, exponent: Expr) -> _Series:
+        e, c, rest = self._factored(base)
+        if e and not exponent.is_Rational:
+            names = ", ".join(sorted(map(str, exponent.free_symbols)))
+            advice = f" Give {names} a value with --at." * bool(names)
+            raise self.centre.refusal(f"it holds a power {exponent} of the distance.{advice}")
+        # SymPy takes minutes to ask whether a long polynomial is positive.
+        short = sympy.count_ops(c) < 20
+        lead = raised(c, exponent) if short else sympy.Pow(c, exponent, evaluate=False)
+        shift = e and e * Fraction(exponent.p, exponent.q)
+        tail = self._composed(lambda y: (1 + y) ** exponent, rest)
+        return _Series({f + shift: lead * d for f, d in tail.terms.items()}, tail.order + shift)
+
+    def _positive_part(self, series: _Series) -> _Series:
+        """max(0, ·), which the first coefficient decides, even if its sign is unknown."""
+        e, c, _ = self._factored(series)
+        if e > 0 and self.centre.point != 0 and not self.centre.below:
+            raise self.centre.refusal("it has a kink there.")
+        share = int(bool(c > 0)) if c.is_number else sympy.Max(0, c, evaluate=False) / c
+        return self.series(share * self.named(series))
+
+    def _composed(self, function: Callable[[Expr], Expr], inner: _Series) -> _Series:
+        """Taylor's series of a function, at the inner series' constant term."""
+        y, start = sympy.Dummy(), inner.terms.get(_ZERO, sympy.S.Zero)
+        rest = _Series({e: c for e, c in inner.terms.items() if e}, inner.order)
+        low = min(rest.terms, default=rest.order)
+        if not rest.terms and low <= 0:
+            raise TooShortError
+        if low < 0 or start.has(_LOG):
+            raise self.centre.refusal(f"it holds {function(sympy.Symbol('y'))} with y unbounded.")
+        slope, step, parts = function(y), self.named(rest), []
+        for j in count():
+            if j and (j - 1) * low >= self.width if low < math.inf else j:
+                parts.append(self.named(_Series({}, j * low)))
+                break
+            parts.append(slope.xreplace({y: start}) / sympy.factorial(j) * step**j)
+            slope = derivative(slope, y)
+        if any(part.has(sympy.zoo, sympy.nan, sympy.oo) for part in parts):
+            raise self.centre.refusal(f"{function(sympy.Symbol('y'))} is singular at y = {start}.")
+        return self.series(sympy.Add(*parts))
+
+    def _alternating(self, term: Expr, i: Expr, n: Expr) -> _Series:
+        """Term by term; but if the terms are functions of εⁱ, all but a few are constant."""
+        for power in (x for x in term.atoms(sympy.Pow) if x.exp.has(i) and self.moves(x.base)):
+            if (low := self._factored(self.series(power.base))[0]) > 0:
+                limit = term.replace(lambda x: x.is_Pow and x.exp.has(i), lambda _: sympy.S.Zero)
+                whole = bool(n.is_Integer and n <= self.width)
+                parts = [
+                    sympy.expand_func(alternating_sums.weight(j, n))
+                    * (term.xreplace({i: j}) - limit)
+                    for j in islice(sympy.Range(1, self.width + 1), int(n) if whole else None)
+                ]
+                unknown = _Series({}, math.inf if whole else low * (self.width + 1))
+                return self.series(sympy.Add(limit, *parts, self.named(unknown)))
+        each = self.series(term)
+        return _Series(
+            {e: alternating_sums.summed(c, i, n) for e, c in each.terms.items()}, each.order
+        )
+
+    def _recurrence(self, step: sympy.Lambda, start: Expr, items: Expr, entry: Expr) -> _Series:
+        if not items.is_Integer:
+            raise self.centre.refusal(f"it is a recurrence. Give {items} a value with --at.")
+        state = [self.named(self.series(x)) for x in start]
+        for item in range(1, items + 1):
+            state = [self.named(self.series(x)) for x in step(item, *state)]
+        return self.known[state[entry]]

@@ -1,0 +1,130 @@
+"""A plan carried out: to a closed form, a program, an exact value or a ball."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import sympy
+from flint import arb
+from numpy.typing import NDArray
+from sympy import Expr
+
+from qrsym.algebra.high_powers import released
+from qrsym.algebra.numeric_value import DIGITS, IrrationalError, compute, precision, vouched
+from qrsym.algebra.sympy_extensions import Entropy
+from qrsym.analysis.closed_form import ClosedForm
+from qrsym.analysis.evaluation import Evaluation, Nested, each, entries
+from qrsym.analysis.planner import Plan, plan
+from qrsym.analysis.question import Question
+from qrsym.errors import InputError, TooLargeError
+from qrsym.solvers.dense import Balls, Fractions
+from qrsym.solvers.solver import InfiniteError
+
+
+def _unit(question: Question) -> Expr:
+    return question.at[question.tau.symbol] ** question.quantity.time
+
+
+def _in_sympy(question: Question, chosen: Plan) -> Nested[Expr]:
+    if chosen.arithmetic == "symbolic":
+        form = ClosedForm(question, chosen)
+        return each(form.solver.lower, form.value)
+    given = Evaluation(question.views, Fractions(), question.x, chosen.results)
+    return each(Fractions.lower, given.answer(question.quantity))
+
+
+def exact(question: Question) -> Nested[Expr]:
+    """The exact value, in SymPy: a fraction, or an expression in fractions."""
+    chosen = plan(question, "exact")
+    try:
+        if chosen.arithmetic in ("balls", "sparse"):
+            return _whole_ticks(question, chosen) * _unit(question)
+        value = _in_sympy(question, chosen)
+    except InfiniteError:
+        return sympy.oo
+    except IrrationalError as error:
+        raise InputError(f"{error} is not a fraction. Leave out --exact.") from None
+    return each(lambda x: released(x.replace(Entropy, Entropy.spelt_out) * _unit(question)), value)
+
+
+def _whole_ticks(question: Question, chosen: Plan) -> Expr:
+    """A quantile, which a narrow ball gives exactly."""
+    tick = sympy.S.One if chosen.shortcut else question.views.first_clock.tick
+    (ball,) = entries(_in_balls(question, chosen))
+    with precision(128 + ball.bits()):
+        count = (ball / compute(tick, arb)).unique_fmpz() if tick and ball.is_finite() else None
+    if count is None or tick is None:
+        raise TooLargeError("this has no exact value within reach. Leave out --exact.")
+    return int(count) * tick
+
+
+def approximate(question: Question) -> Nested[arb]:
+    """A ball around the value, or a list of them."""
+    chosen = plan(question, "value")
+    try:
+        if chosen.arithmetic == "fractions":
+            value = _in_sympy(question, chosen)
+            balls = _refined(lambda: (each(lambda x: compute(x, arb), value), False))
+        else:
+            balls = _in_balls(question, chosen)
+    except InfiniteError:
+        return arb.pos_inf()
+    if not all(x.is_zero() or vouched(x) for x in entries(balls)):
+        raise InputError(
+            "not one digit of this value can be vouched for in floating point. Try --exact."
+        )
+    with precision(128):
+        return each(lambda x: x * compute(_unit(question), arb), balls)
+
+
+def _balls(chosen: Plan) -> Balls:
+    if chosen.shortcut:
+        return Balls()
+    from qrsym.solvers.sparse import Sparse
+
+    return Sparse()
+
+
+def _in_balls(question: Question, chosen: Plan) -> Nested[arb]:
+    def attempt() -> tuple[Nested[arb], bool]:
+        solver = _balls(chosen)
+        given = Evaluation(question.views, solver, question.x, chosen.results)
+        value = given.answer(question.quantity)
+        return value, solver.rounded or bool(chosen.shortcut and chosen.shortcut.rounded)
+
+    return _refined(attempt)
+
+
+def sweep(question: Question) -> Callable[[Sequence[Expr]], NDArray[np.float64]]:
+    """The values, in units of τ, at many values of the quantity's argument, from one plan.
+
+    A mass is given by its upper bound, so that it is 0 only where it truly is.
+    """
+    chosen, name = plan(question, "value"), question.quantity.name
+    solver, end = _balls(chosen), arb.upper if name == "latency-pmf" else arb.mid
+    if chosen.shortcut and (table := chosen.shortcut.tabulated.get(name)):
+        return lambda xs: table(np.array([min(int(x), 2**62) for x in xs], np.int64))
+
+    def value(x: Expr) -> float:
+        for bits in (128, 1024):
+            with precision(bits):
+                ball = Evaluation(question.views, solver, x, chosen.results)[name]
+            if ball.is_finite():
+                break
+        return float(end(ball))
+
+    return lambda xs: np.array(list(map(value, xs)))
+
+
+def _refined(attempt: Callable[[], tuple[Nested[arb], bool]]) -> Nested[arb]:
+    """Raise the precision until all digits are certain, or floats have set the limit."""
+
+    def cleaned(ball: arb) -> arb:
+        return arb(0) if ball.contains(0) and ball.rad() < arb(10) ** -400 else ball
+
+    for bits in (128, 512, 2048, 10_000):
+        with precision(bits):
+            balls, final = attempt()
+            balls = each(cleaned, balls)
+        if final or all(x.is_zero() or vouched(x) == DIGITS for x in entries(balls)):
+            break
+    return balls

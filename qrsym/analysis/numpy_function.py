@@ -1,0 +1,79 @@
+"""A question as a Python function: its arguments, its docstring and its body."""
+
+import textwrap
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+from qrsym.analysis.program import program
+from qrsym.analysis.question import Question
+from qrsym.codegen.graph import lines
+from qrsym.codegen.python.module import Argument, Function, docstring_text, module
+from qrsym.declarations.parameters import Parameter
+from qrsym.text.identifiers import python_names
+
+_UNITS = {0: "A pure number", 1: "In the unit of tau", 2: "In the square of the unit of tau"}
+_UNITS |= {-1: "Per unit of tau", -2: "Per square of the unit of tau"}
+
+
+def _arguments(question: Question) -> dict[str, Parameter]:
+    """The function's arguments by their Python names, those with defaults last."""
+    listed = any(parameter.indexed for parameter in question.inputs)  # then its length is the size
+    inputs = [parameter for parameter in question.inputs if not (listed and parameter.option)]
+    inputs.sort(key=lambda parameter: parameter.default is not None)
+    names = python_names(parameter.option or parameter.name for parameter in inputs)
+    return dict(zip(names.values(), inputs, strict=True))
+
+
+def function(question: Question, closed: str = "") -> Function:
+    """Trace the quantity. `closed` is its formula, which goes in the docstring if it is short."""
+    arguments, quantity = _arguments(question), question.quantity
+    code, returns = program(question, arguments), _UNITS[quantity.time]
+    if quantity.axes:
+        axes = "axis runs" if quantity.axes == 1 else "two axes run"
+        returns = f"An array whose last {axes} over the states {', '.join(question.axis)}"
+    prefix = "x"
+    while any(name.startswith(prefix) and name[len(prefix) :].isdigit() for name in arguments):
+        prefix += "x"
+    text = [
+        x for line in closed.splitlines() for x in textwrap.wrap(line, 92, subsequent_indent="    ")
+    ]
+    return Function(
+        name=quantity.name.replace("-", "_"),
+        meaning=quantity.meaning,
+        closed=docstring_text("\n".join(text) if len(text) <= 40 else ""),
+        returns=docstring_text(f"{returns}."),
+        arguments=[
+            Argument(
+                name,
+                p.meaning,
+                p.domain.upper(),
+                None if p.default is None else float(p.default),
+                p.indexed,
+            )
+            for name, p in arguments.items()
+        ],
+        body=lines(code.result, code.checks, prefix),
+        shape=(len(question.axis),) * quantity.axes,
+        width=code.width,
+    )
+
+
+def source(question: Question, closed: str = "") -> str:
+    """A module that holds the one function, and needs NumPy alone."""
+    protocol = question.protocol
+    return module(protocol.title, protocol.name, [function(question, closed)], standalone=True)
+
+
+def compiled(question: Question) -> Callable[..., Any]:
+    """That function. It takes the parameters' own names too, where Python's differ."""
+    name, namespace = question.quantity.name, dict[str, Callable[..., object]]()
+    exec(compile(source(question), f"<qrsym {name}>", "exec"), namespace)
+    made = namespace[name.replace("-", "_")]
+    names = {p.name: name for name, p in _arguments(question).items() if p.name != name}
+
+    @wraps(made)
+    def renaming(*values: object, **named: object) -> object:
+        return made(*values, **{names.get(name, name): x for name, x in named.items()})
+
+    return renaming if names else made

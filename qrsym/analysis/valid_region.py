@@ -1,0 +1,54 @@
+"""Where a model is valid: what its probabilities, rates and times ask of a question's symbols."""
+
+from collections.abc import Sequence
+
+import sympy
+from sympy import Expr
+
+from qrsym.algebra.derivative import cancelled
+from qrsym.algebra.parse import substitution
+from qrsym.algebra.series_expansion import Centre
+from qrsym.analysis.question import Question
+
+
+def conditions(question: Question) -> dict[Expr, str]:
+    """The expressions that must not be negative, each with the complaint if it is."""
+    protocol, quality, put = question.protocol, question.quantity.quality, substitution(question.at)
+    found = {put(x): complaint for x, complaint in protocol.conditions(quality).items()}
+    used = [p for p in protocol.parameters if quality or not p.quality]
+    for parameter in (*used, *filter(None, [question.argument])):
+        value = question.at.get(parameter.symbol)
+        if value is not None and parameter.domain == "probability":
+            complaint = f"the probability {parameter.name} is outside [0, 1]"
+            found |= {value: complaint, 1 - value: complaint}
+        elif value is not None and parameter.domain in ("nonnegative", "time"):
+            found[value] = f"{parameter.name} is negative"
+    return {x: complaint for x, complaint in found.items() if not x.has(sympy.oo, sympy.nan)}
+
+
+def fault_near(question: Question, centres: Sequence[Centre]) -> str:
+    """What is wrong with the model right beside some points, whatever the other symbols are.
+
+    Each point is approached more closely than the next, as their limits are taken in that order.
+    """
+    near = {
+        centre.x: centre.point + (-1) ** centre.below * sympy.Rational(1, 10 ** (60 // order))
+        for order, centre in enumerate(centres, 1)
+    }
+    # SymPy knows the sign of an expression in positive symbols, and u/(1 + u) is any probability.
+    others = {}
+    for parameter in (p for p in question.inputs if p.domain != "real" and not p.indexed):
+        u = sympy.Dummy(positive=True)
+        others[parameter.symbol] = u / (1 + u) if parameter.domain == "probability" else u
+    put, found = substitution(others | near), conditions(question)
+    for parameter in (p for p in question.inputs if p.symbol in near and p.domain != "real"):
+        found[parameter.symbol] = f"{parameter.name} is negative"
+        if parameter.domain == "probability":
+            found[1 - parameter.symbol] = f"the probability {parameter.name} is above 1"
+    for condition, complaint in found.items():
+        if not condition.free_symbols.isdisjoint(near):
+            value = put(condition)
+            value = value if value.is_number else cancelled(value)
+            if value.is_negative or value.is_extended_real is False:
+                return complaint
+    return ""

@@ -1,0 +1,1 @@
+"""Generated code: a graph of operations, and a printer for each language."""

@@ -1,0 +1,1 @@
+"""The Python back end: its printer, its templates and its runtime."""

@@ -1,0 +1,134 @@
+"""A derivative or a series as an expression that generated code evaluates without losing digits.
+
+A cancelled fraction of independent parts is safe in floats. Where parts are related, as p and
+(1 − p)^c are, or a sum alternates, the leading orders cancel unseen, and it takes more digits.
+"""
+
+import textwrap
+from collections import Counter
+from collections.abc import Sequence
+
+import sympy
+from sympy import Expr
+
+from qrsym.algebra.field import Field, natural
+from qrsym.algebra.high_powers import Held
+from qrsym.algebra.long_integers import literal
+from qrsym.algebra.sympy_extensions import Entropy, Recurrence
+from qrsym.codegen.from_sympy import Runtime
+from qrsym.declarations.parameters import Parameter
+
+# No name of Python's own stands here, since a parameter may hide it. A number is of the type d.
+_FORMS = {
+    sympy.exp: "{}.exp()",
+    sympy.log: "_decimal_log({})",
+    sympy.Abs: "{}.copy_abs()",
+    sympy.Max: "{}.max({})",
+    sympy.floor: "_decimal_floor({})",
+    sympy.ceiling: "(-_decimal_floor(-{}))",
+    sympy.binomial: "_decimal_binomial({}, {})",
+    sympy.KroneckerDelta: "d({} == {})",
+    sympy.Pow: "_decimal_power({}, {})",
+    Held: "({} ** {})",
+    type(sympy.E): "d(1).exp()",
+    type(sympy.I): "_decimal_root(d(-1))",
+}
+_OPERATORS = {sympy.Add: " + ", sympy.Mul: " * "}
+_GROUP = 50  # operands in a row; Python's compiler nests once for each
+
+
+def _uses(expr: Expr) -> Counter[Expr]:
+    """How often each part is an operand. A shared part is entered once."""
+    uses, pending = Counter[Expr](), [expr]
+    while pending:
+        uses[part := pending.pop()] += 1
+        pending += part.args if uses[part] == 1 else ()
+    return uses
+
+
+def _in_decimals(expr: Expr, arguments: Sequence[Expr]) -> str:
+    """A lambda of d and the arguments. It names each part that it uses more than once."""
+    uses, steps = _uses(expr), list[str]()
+    indices = {x.limits[0][0] for x in uses if isinstance(x, sympy.Sum)}
+    texts = {x: f"a{place}" for place, x in enumerate([*arguments, *sorted(indices, key=str)])}
+    head = ", ".join(["d", *map(texts.__getitem__, arguments)])
+
+    def written(part: Expr) -> str:
+        if part not in texts:
+            texts[part] = operation(part)
+            if part.args and uses[part] > 1 and not (indices and part.free_symbols & indices):
+                steps.append(f"b{len(steps)} := {texts[part]}")
+                texts[part] = f"b{len(steps) - 1}"
+        return texts[part]
+
+    def operation(part: Expr) -> str:
+        if part.is_Rational:
+            return f"d({literal(part.p)})" if part.q == 1 else quotient(part)
+        if isinstance(part, sympy.Sum):
+            term, index, low, high = map(written, (part.function, *part.limits[0]))
+            return f"_decimal_sum({term} for {index} in _decimal_range({low}, {high}))"
+        if part.func is sympy.log and (sides := sympy.fraction(part.args[0]))[1] != 1:
+            return "(_decimal_log({}) - _decimal_log({}))".format(*map(written, sides))
+        operands = list(map(written, part.args))
+        if part.is_Pow and part.exp.is_Rational and part.exp.q == 2:
+            return f"(_decimal_root({operands[0]}) ** {part.exp.p})"
+        if part.is_Pow and part.exp.is_Integer:
+            return f"({operands[0]} ** {part.exp})"
+        if part.func in _FORMS:
+            return _FORMS[part.func].format(*operands)
+        while len(operands) > 1:
+            groups = (operands[i : i + _GROUP] for i in range(0, len(operands), _GROUP))
+            operands = [f"({_OPERATORS[part.func].join(group)})" for group in groups]
+        return operands[0]
+
+    def quotient(number: Expr) -> str:
+        return f"(d({literal(number.p)}) / {literal(number.q)})"
+
+    result = written(expr)
+    lines = (textwrap.fill(f"{x},", 88, break_long_words=False) for x in (*steps, result))
+    return f"lambda {head}: (\n{textwrap.indent(chr(10).join(lines), '    ')}\n)[-1]"
+
+
+def _harmonic(total: sympy.Sum) -> Expr:
+    """Σ 1/i or Σ 1/i² from the runtime, which takes no time for any number of terms."""
+    ((i, low, n),) = total.limits
+    for place in (0, 1):
+        if low == 1 and total.function == i ** -(place + 1):
+            code = f'lambda n: np.vectorize(_harmonic, otypes="dd")(n)[{place}]'
+            return Runtime(sympy.Symbol(code), n)
+    return total
+
+
+def _safe(part: Expr) -> bool:
+    exponential = (base := part.as_base_exp()[0]).is_number and base.is_real
+    return exponential or part.is_Symbol or isinstance(part, Runtime | sympy.KroneckerDelta)
+
+
+def _printable(part: Expr) -> bool:
+    known = (*_FORMS, *_OPERATORS, sympy.Sum, sympy.Tuple)
+    return part.is_Symbol or part.is_Rational or part.func in known
+
+
+def keeping_digits(expr: Expr, parameters: Sequence[Parameter], last: Sequence[Expr]) -> Expr:
+    """The expression for floats, or else a call of the runtime that evaluates it in decimals.
+
+    On an edge, the symbols in `last` tend to their values after the others, in that order.
+    """
+    quick = expr.replace(lambda x: isinstance(x, sympy.Sum), _harmonic)
+    if quick.has(Recurrence) or (
+        all(map(_safe, Field([quick]).generators)) and not quick.has(sympy.Sum)
+    ):
+        return quick
+    expr = expr.replace(
+        Entropy, lambda x: -(x * sympy.log(x) + (1 - x) * sympy.log(1 - x)) / sympy.log(2)
+    )
+    if not all(map(_printable, _uses(expr))):
+        return quick
+    free, kinds = sorted(expr.free_symbols, key=natural), {p.symbol: p for p in parameters}
+    moving = {i: kinds[x].domain for i, x in enumerate(free) if x in kinds and not kinds[x].whole}
+    places = "".join(f", {i}" for i, domain in moving.items() if domain == "probability")
+    reals = [i for i, domain in moving.items() if domain != "probability"]
+    later = [free.index(x) for x in dict.fromkeys(last) if x in free and len(moving) > 1]
+    options = "".join(f", {key}={x}" for key, x in (("reals", reals), ("last", later)) if x)
+    code = f"_precisely({_in_decimals(expr, free)}{places}{options})"
+    return Runtime(sympy.Symbol(code), *free)

@@ -1,0 +1,112 @@
+"""Programs as Python modules that need NumPy alone."""
+
+import ast
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+from qrsym.templating import render
+
+# Each needs only those before it.
+RUNTIME = ("arithmetic", "calling", "edges", "largest", "powers", "precise")
+
+
+@dataclass(frozen=True)
+class Argument:
+    """One argument of a generated function."""
+
+    name: str
+    meaning: str
+    domain: str
+    default: float | None
+    indexed: bool
+
+
+@dataclass(frozen=True)
+class Function:
+    """All that the template needs of one function. Its texts are safe inside a docstring."""
+
+    name: str
+    meaning: str
+    closed: str
+    returns: str
+    arguments: Sequence[Argument]
+    body: Sequence[str]
+    shape: tuple[int, ...]
+    width: int
+
+
+def docstring_text(text: str) -> str:
+    """Text that cannot end a docstring."""
+    printable = "".join(x if x.isprintable() or x == "\n" else " " for x in text)
+    return printable.replace("\\", "\\\\").replace('"', '\\"')
+
+
+def runtime_source(name: str) -> str:
+    """One file of the runtime."""
+    return files("qrsym.codegen.python.runtime").joinpath(f"{name}.py").read_text(encoding="utf-8")
+
+
+@cache
+def _definitions() -> dict[str, tuple[str, str]]:
+    """Each name that the runtime defines, with its file and its source."""
+    found = {}
+    for file in RUNTIME:
+        source = runtime_source(file)
+        lines = source.splitlines()
+        for node in ast.parse(source).body:
+            if isinstance(node, ast.FunctionDef | ast.ClassDef | ast.Assign):
+                name = ast.unparse(node.targets[0]) if isinstance(node, ast.Assign) else node.name
+                found[name] = (file, "\n".join(lines[node.lineno - 1 : node.end_lineno]))
+    return found
+
+
+def _mentioned(texts: Iterable[str]) -> set[str]:
+    return {name for text in texts for name in re.findall(r"\b_\w+", text)} & _definitions().keys()
+
+
+def module(title: str, model: str, functions: Sequence[Function], standalone: bool) -> str:
+    """A module that imports the runtime from its package or, `standalone`, holds what it uses."""
+    arguments = [argument for function in functions for argument in function.arguments]
+    indexed = any(argument.indexed for argument in arguments)
+    code = [line for function in functions for line in function.body]
+    used = _mentioned(
+        ["_evaluate _Number", "_each" * indexed, *(f"_{a.domain}" for a in arguments), *code]
+    )
+    imports = ["from collections.abc import Iterable", ""] * indexed
+    runtime, local = [], []
+    if standalone:
+        while more := _mentioned(_definitions()[name][1] for name in used) - used:
+            used |= more
+        runtime = [source for name, (_, source) in _definitions().items() if name in used]
+        imports = [
+            "import math",
+            "import sys",
+            "from collections.abc import Callable, Iterable, Sequence",
+        ]
+        imports += ["from typing import Any", ""]
+    else:
+        for file in RUNTIME:
+            names = [name for name in used if _definitions()[name][0] == file]
+            names.sort(key=lambda name: (not name.isupper(), name.lower()))
+            local += [f"from ._runtime.{file} import {', '.join(names)}"] * bool(names)
+    typing = "ArrayLike, NDArray" if arguments else "NDArray"
+    imports += [
+        "import numpy as np",
+        f"from numpy.typing import {typing}",
+        *[""] * bool(local),
+        *local,
+    ]
+    return render(
+        "codegen/python/module.py",
+        title=docstring_text(title),
+        model=docstring_text(model),
+        regenerate="run `qrsym show` again"
+        if standalone
+        else "run `make derive` or `qrsym derive`",
+        imports=imports,
+        runtime=runtime,
+        functions=functions,
+    )

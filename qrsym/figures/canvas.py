@@ -1,0 +1,115 @@
+"""One style for every figure, and the two kinds of panel."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qrsym.errors import unknown
+from qrsym.templating import MARK
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.contour import ContourSet
+
+Floats: TypeAlias = NDArray[np.float64]
+
+_STYLE: Any = {
+    "font.size": 8,
+    "font.family": "STIXGeneral",
+    "mathtext.fontset": "stix",
+    "axes.labelsize": 9,
+    "legend.fontsize": 7.5,
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "qrsym",
+}
+# No dates or versions, so that the same figure is the same bytes.
+_METADATA: dict[str, dict[str, str | None]] = {
+    "pdf": {"Creator": MARK, "Producer": None, "CreationDate": None},
+    "png": {"Software": MARK},
+    "svg": {"Creator": MARK, "Date": None},
+}
+
+
+def rendered(draw: Callable[[Axes], None], *kinds: str) -> list[bytes]:
+    """Draw on the axes of a column-wide figure, and give it in each file format."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    for kind in set(kinds) - set(_METADATA):
+        raise unknown("figure type", kind, _METADATA)
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(figsize=(3.5, 2.7), layout="constrained")
+        draw(figure.add_subplot())
+        buffers = [io.BytesIO() for _ in kinds]
+        for kind, buffer in zip(kinds, buffers, strict=True):
+            figure.savefig(buffer, format=kind, dpi=250, metadata=_METADATA[kind])
+    return [buffer.getvalue() for buffer in buffers]
+
+
+def save(draw: Callable[[Axes], None], path: Path) -> None:
+    """Draw into a file, of the type that its name says."""
+    (data,) = rendered(draw, path.suffix[1:].lower())
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(data)
+
+
+def spans_decades(values: Floats) -> bool:
+    """Whether a logarithmic scale suits: the bulk of the values spans a factor of 30."""
+    finite = np.asarray(values)[np.isfinite(values)]
+    positive = finite[finite > 0]
+    if finite.min(initial=0) < 0 or len(positive) < max(2, 0.9 * len(finite)):
+        return False
+    low, high = np.quantile(positive, [0.02, 1])
+    return bool(high >= 30 * low)
+
+
+def heat(axes: Axes, x: Floats, y: Floats, values: Floats, label: str) -> None:
+    """A heat map of values[y, x] with contours."""
+    from matplotlib.ticker import LogLocator
+
+    logarithmic, shown = spans_decades(values), np.ma.masked_invalid(values)
+    least = shown[shown > 0].min() if logarithmic else shown.min()
+    extend = "min" if shown.min() < least else "neither"  # a log scale has no place for 0
+    shown = np.ma.maximum(shown, least)
+    norm = "log" if logarithmic else "linear"
+    mesh = axes.pcolormesh(
+        x, y, shown, cmap="viridis", norm=norm, shading="gouraud", rasterized=True
+    )
+    bar = axes.figure.colorbar(mesh, label=label, extend=extend)
+    if logarithmic and shown.max() < 100 * shown.min():  # too few powers of ten to read it by
+        bar.set_ticks(LogLocator(subs=(1, 2, 5)))
+        bar.ax.yaxis.set(major_formatter="{x:g}", minor_formatter="")
+    # Contours at quantiles spread over the panel, however the values crowd.
+    quantiles = np.quantile(shown.compressed(), [0.15, 0.35, 0.55, 0.75, 0.9, 0.98])
+    rounded = {float(f"{level:.2g}") for level in quantiles}
+    if levels := sorted(x for x in rounded if shown.min() < x < shown.max()):
+        shades = np.asarray(mesh.norm(np.array(levels)))
+        colours = ["black" if shade > 0.6 else "white" for shade in shades]
+        contours = axes.contour(x, y, shown, levels, colors=colours, linewidths=0.4)
+        axes.clabel(contours, fmt="%g", fontsize=7, manual=list(_roomiest(axes, contours)))
+
+
+def _roomiest(axes: Axes, contours: ContourSet) -> Iterator[Floats]:
+    """Each contour's point farthest from the frame, if a label fits there."""
+    for path in contours.get_paths():
+        vertices = np.asarray(path.vertices, float)
+        places = (axes.transData - axes.transAxes).transform(vertices)
+        room = np.minimum(places, 1 - places).min(axis=1)
+        if room.max(initial=0) > 0.04:
+            yield vertices[room.argmax()]
+
+
+def curve(axes: Axes, x: Floats, values: Floats, label: str) -> None:
+    """A curve, with its points marked if they are few."""
+    axes.plot(x, values, marker="o" if len(x) <= 40 else None, markersize=2.5)
+    axes.dataLim.update_from_data_x(x, ignore=False)  # the whole range, finite or not
+    axes.set(ylabel=label, yscale="log" if spans_decades(values) else "linear")
+    axes.grid(alpha=0.25)

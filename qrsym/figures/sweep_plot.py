@@ -1,0 +1,149 @@
+"""A curve or a heat map of any scalar quantity of any model."""
+
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qrsym.algebra.parse import plain
+from qrsym.api import model as models
+from qrsym.errors import InputError, note
+from qrsym.figures import canvas
+from qrsym.studies.ranges import Axis, Floats
+from qrsym.studies.sweep import MINUTE, Landscape, paced
+from qrsym.typesetting.escaping import latex_symbols
+from qrsym.work_limits import require_work
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_POINTS = {"function": (400, 120), "tree": (60, 20), "chain": (25, 10)}  # of a curve, and of a side
+_UNITS = {0: "", 1: "{}", 2: "{}$^2$", -1: "1/{}", -2: "1/{}$^2$"}
+_LARGEST = 1e200  # Matplotlib's margins and ticks overflow not far beyond this
+_TOO_SLOW = "this figure would take over two minutes. Narrow a range, or take a smaller model."
+_LABELS = {"probability": "probability {}", "time": "time {} ($\\tau$)", "levels": "levels {}"}
+_LABELS |= dict.fromkeys(["count", "cutoff", "steps", "whole_time"], "{} (steps)")
+
+
+def plot(
+    model: models.Source,
+    quantity: str,
+    over: Mapping[str, tuple[object, object]],
+    out: str | os.PathLike[str],
+    at: Mapping[str, object] | None = None,
+) -> None:
+    """Draw the quantity over the range of one or two names, into a PDF, PNG or SVG file.
+
+    It takes the ranges and values that `optimize` takes. Points without a value stay blank.
+    """
+    model = models.model(model)
+    landscape = Landscape(model, [quantity], over, at or {})
+    varied = [i for i, axis in enumerate(landscape.axes) if axis.low < axis.high]
+    if len(varied) not in (1, 2):
+        raise InputError(
+            "give --over NAME=LO:HI, with LO below HI, once for a curve or twice for a heat map."
+        )
+    for name, ends in landscape.ranges.items():
+        sizes = [abs(float(x)) for x in ends if x]
+        if ends[0] != ends[1] and not all(1 / _LARGEST <= x <= _LARGEST for x in sizes):
+            raise InputError(
+                f"an axis cannot show the range of {name}. Give ends that are 0, or between "
+                f"{1 / _LARGEST:g} and {_LARGEST:g} in size."
+                + f" For inf itself, use --at {name}=inf."
+                * (math.inf in sizes)
+            )
+    (quantity,) = landscape.quantities
+    quick = bool(landscape.functions)
+    points = _POINTS["function" if quick else "tree" if model.protocol.tree else "chain"]
+    grids = [_grid(landscape, i, points[len(varied) - 1]) for i in range(len(landscape.axes))]
+    mesh = np.stack(np.meshgrid(*grids, indexing="ij"), -1).reshape(-1, len(grids))
+    values = np.empty(len(mesh))
+    for places, rest in paced(len(mesh), quick):
+        require_work(rest, 2 * MINUTE, _TOO_SLOW)
+        values[places] = landscape.floats(mesh[places], quick)[:, 0]
+    values = _drawable(landscape, values.reshape([len(grids[i]) for i in varied]).T)
+    probe = landscape.probes[quantity]
+    timed = landscape.values[plain(probe.tau.name)] != 1
+    unit = _UNITS[probe.quantity.time].format("unit of $\\tau$" if timed else "$\\tau$")
+    label = quantity.replace("-", " ") + f" ({unit})" * bool(unit)
+
+    def draw(axes: "Axes") -> None:
+        for side, i in zip("xy", varied, strict=False):
+            axis, name = landscape.axes[i], landscape.symbols[i].name
+            axes.set(**{f"{side}label": _label(landscape, name), f"{side}scale": _scale(axis)})
+            if axis.whole and _scale(axis) == "linear":
+                axes.locator_params(side, integer=True)  # type: ignore[arg-type]
+            if _scale(axis) == "symlog":
+                axes.set(**{f"{side}ticks": _decades(axis)})
+                getattr(axes, f"{side}axis").set_ticks([], minor=True)
+        if len(varied) == 1:
+            canvas.curve(axes, grids[varied[0]], values, label)
+        else:
+            canvas.heat(axes, grids[varied[0]], grids[varied[1]], values, label)
+        axes.set_title(model.name, fontsize=8, parse_math=False)
+
+    canvas.save(draw, Path(out))
+
+
+def _drawable(landscape: Landscape, values: Floats) -> Floats:
+    """The values with NaN for those that stay blank, and a warning that says why they do."""
+    quantity, errors = landscape.quantities[0], list(landscape.errors.values())
+    missing, huge = np.isnan(values), np.abs(values) > _LARGEST
+    if missing.all():
+        raise errors[0] if errors else InputError(f"{quantity} has no value here.")
+    how = "infinite" if np.isinf(values[huge]).all() else f"above {_LARGEST:g}"
+    if (missing | huge).all():
+        raise InputError(f"{quantity} is {how} over the whole range: there is nothing to draw.")
+    if huge.mean() > 0.05:  # more than an edge
+        remark = f"{quantity} is {how} at {huge.mean():.0%} of the points, which stay blank."
+        note(remark)
+    if missing.any():
+        remark = f"{quantity} has no value at {missing.sum():,} of {missing.size:,} points"
+        cause = f" At one of them, {errors[0]}" if errors else ""
+        note(f"{remark}, which stay blank.{cause}")
+    return np.where(huge, np.nan, values)
+
+
+def _scale(axis: Axis) -> str:
+    """Matplotlib's name for the scale. "symlog" is linear around 0 and logarithmic elsewhere."""
+    if axis.low > 0:
+        return "log" if 1000 * axis.low <= axis.high else "linear"
+    return "symlog" if axis.high >= 0 and axis.high - axis.low > 1e6 else "linear"
+
+
+def _decades(axis: Axis) -> list[float]:
+    """Ticks at 0 and at a few powers of ten. Matplotlib's own would put 1 on top of 0."""
+    below, above = (int(math.log10(max(1, x))) for x in (-axis.low, axis.high))
+    step = math.ceil((below + above) / 6)
+    powers = [10.0**n for n in range(step, max(below, above) + 1, step)]
+    return [x for x in (*(-x for x in powers), 0, *powers) if axis.low <= x <= axis.high]
+
+
+def _grid(landscape: Landscape, place: int, points: int) -> Floats:
+    """Numbers along one range, evenly spread on its scale."""
+    axis = landscape.axes[place]
+    if _scale(axis) == "symlog":
+        grid = np.sinh(np.linspace(np.arcsinh(axis.low), np.arcsinh(axis.high), points))
+    else:
+        grid = (np.geomspace if _scale(axis) == "log" else np.linspace)(axis.low, axis.high, points)
+    grid[[0, -1]] = axis.low, axis.high
+    name = landscape.quantities[0]
+    t = landscape.probes[name].argument if name == "latency-pmf" else None
+    if t and t.domain == "time" and landscape.values[t.name] == landscape.symbols[place]:
+        # The masses lie on the ticks of the chain's clock.
+        tick = float(landscape.general(name).views.first_clock.tick or 1)
+        grid = np.array([float(f"{n * tick:.15g}") for n in (grid / tick).round()])
+    return np.unique(grid.round() if axis.whole else grid)
+
+
+def _label(landscape: Landscape, name: str) -> str:
+    parameter = landscape.parameter(name)
+    if name in landscape.model.options:
+        return f"{name} (steps)" if name == "cutoff" else name
+    name = parameter.name if parameter and plain(parameter.name) == name else name
+    symbol = f"${latex_symbols([name])[name]}$" if name.isascii() or "{" in name else name
+    kind = parameter.domain if parameter and not parameter.quality else ""
+    return _LABELS.get(kind, "{}").format(symbol)

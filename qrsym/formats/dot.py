@@ -1,0 +1,81 @@
+"""A chain or a tree as a graph for Graphviz."""
+
+import math
+import textwrap
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
+
+import sympy
+from sympy import Expr
+
+from qrsym.markov.chain import Chain
+from qrsym.templating import render
+from qrsym.text.identifiers import text_names
+from qrsym.trees.operations import Pair, nodes
+
+_LINE = 100  # characters
+_MOST_DRAWN = 255  # past this many operations, equal subtrees are drawn once
+
+
+def of_chain(chain: Chain) -> str:
+    """States with what they take and keep, and transitions with their probabilities or rates."""
+    written = _writer(chain.symbols)
+
+    def state(i: int) -> str:
+        notes = {"duration": chain.durations[i : i + 1], "werner": chain.werner[i : i + 1]}
+        lines = [
+            f"{key} = {written(x)}" for key, own in notes.items() for x in own if x not in (1, None)
+        ]
+        return _label("\n".join([str(chain.states[i]), *lines]))
+
+    weight = cache(lambda x: _label(written(x)))
+    return render(
+        "formats/chain.dot",
+        rows=[
+            (state(i), [(j, weight(x)) for j, x in row.items()]) for i, row in enumerate(chain.rows)
+        ],
+        start=chain.origin,
+        successes={i for i, pairs in enumerate(chain.pairs) if pairs},
+        racing={i for i, duration in enumerate(chain.durations) if duration is None},
+    )
+
+
+def of_tree(root: Pair, names: Mapping[Pair, Sequence[str]]) -> str:
+    """Each operation above its two inputs, with what differs from its defaults."""
+    written = _writer({x for pair in nodes(root) for _, y in pair.fields() for x in y.free_symbols})
+    size: dict[Pair, int] = {}
+    for pair in nodes(root):
+        size[pair] = 1 + sum(size[x] for x in pair.inputs)
+    drawn = nodes(root)[::-1] if size[root] > _MOST_DRAWN else [root]
+    places, edges = {pair: place for place, pair in enumerate(drawn)}, []
+    for place, pair in enumerate(drawn):
+        for source, decay in zip(pair.inputs, pair.decay, strict=True):
+            drawn += [source] * (source not in places)
+            note = _label(f"decay = {written(decay)}") if decay != 1 else ""
+            edges.append((places.get(source, len(drawn) - 1), place, note))
+
+    def box(pair: Pair) -> str:
+        head = f"{' = '.join(names[pair])}: {pair.kind}" if pair in names else pair.kind
+        lines = (f"{key} = {written(x)}" for key, x in pair.settings().items() if key != "decay")
+        return _label("\n".join([head, *lines]))
+
+    return render("formats/tree.dot", boxes=list(map(box, drawn)), edges=edges)
+
+
+def _writer(symbols: Iterable[Expr]) -> Callable[[Expr], str]:
+    symbols = sorted(symbols, key=str)
+    names = text_names(x.name for x in symbols)
+    renamed = {x: sympy.Symbol(names[x.name]) for x in symbols}
+    renamed[sympy.E] = sympy.Symbol("exp(1)")  # SymPy's E may be a parameter's name
+    return lambda expr: str(expr.xreplace(renamed)).replace("**", "^")
+
+
+def _label(text: str) -> str:
+    """A label, a quoted string a line: Graphviz limits a string's bytes and a label's size."""
+    width = max(_LINE, math.isqrt(2 * len(text)))
+    lines = [
+        part.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;")
+        for line in text.split("\n")
+        for part in (textwrap.wrap(line, width) if len(line) > width else [line])
+    ]
+    return '"' + ('\\n" + "' if len(text) > width else "\\n").join(lines) + '"'

@@ -1,0 +1,86 @@
+"""Protocol files: what kind a file is, and its protocol."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from qrsym.declarations.from_chain import of_chain
+from qrsym.declarations.from_tree import of_tree
+from qrsym.declarations.protocol import Protocol
+from qrsym.errors import InputError, note, unknown
+from qrsym.formats import toml_chain
+from qrsym.formats.tables.chain_from_table import read_matrix
+from qrsym.formats.text_files import blaming, read_text
+from qrsym.formats.toml_tree import read_tree
+from qrsym.formats.unparsed_chain import Draft
+
+MAX_MEGABYTES = 10
+
+
+def read_protocol(
+    path: Path, start: str | None, success: str | None, layout: str | None
+) -> Protocol:
+    """The protocol in a file. `start` and `success` replace its own, and `layout` is a table's."""
+    with blaming(path):
+        kind = path.suffix.lower()
+        if kind == ".py":
+            raise InputError("a model's file is TOML or CSV. Python files are for `qrsym derive`.")
+        text = read_text(path, MAX_MEGABYTES)
+        if kind == ".json":
+            raise InputError("this is JSON. Give the chain as TOML, or its matrix as CSV.")
+        if kind in (".pm", ".prism", ".sm", ".nm") or re.search(r"(?m)^[ \t]*endmodule\b", text):
+            raise InputError(
+                "this is a PRISM model, which qrsym writes but does not read. Give the chain as "
+                "TOML, or its matrix or edges as CSV."
+            )
+        if re.search(r"(?m)^@type: *\w+$", text):
+            raise InputError(
+                "this is Storm's DRN format, which qrsym does not read. Give the transitions as a "
+                ".tra file, or as CSV."
+            )
+        if kind == ".toml" or (
+            kind != ".csv" and re.search(r"(?im)^[ \t]*\[(transitions|rates|pairs)", text)
+        ):
+            if layout:
+                raise InputError("--layout is for tables. A TOML file has one layout.")
+            protocol = _from_toml(text, path, start, success)
+        else:
+            protocol = _of_draft(read_matrix(text, start, success, layout, path), path)
+    if "tau" in (parameter.name for parameter in protocol.parameters):
+        note(f"{path}: tau is its own parameter, so times are in steps unless tau_ is given.")
+    return replace(protocol, title=f"The protocol in {path.name}", name=path.stem, file=str(path))
+
+
+def _from_toml(text: str, path: Path, start: str | None, success: str | None) -> Protocol:
+    document = toml_chain.read_document(text)
+    if tree := "pairs" in document or "deliver" in document:
+        if start:
+            raise InputError("a tree starts empty, and takes no --start.")
+        root, labels = read_tree(document, success)
+        protocol = replace(of_tree(root, ""), labels=labels)
+    else:
+        finer = None if start or success else toml_chain.read_refinement(document)
+        protocol = _of_draft(toml_chain.read_chain(document, text, start, success), path, finer)
+    defaults = toml_chain.read_defaults(document)
+    if start or success:  # then a part of the file may be out of use
+        defaults = {p.name: defaults[p.name] for p in protocol.parameters if p.name in defaults}
+    valid = [parameter.name for parameter in protocol.parameters]
+    for name in (x for x in defaults if x not in valid):
+        raise unknown("parameter with a default", name, valid, "tree" if tree else "chain")
+    return protocol.with_defaults(defaults)
+
+
+def _of_draft(draft: Draft, path: Path, finer: Draft | None = None) -> Protocol:
+    chain = draft.chain(path)
+    for index, row in enumerate(chain.rows):
+        if chain.pairs[index] and set(row) == {index} and row != chain.rows[chain.origin]:
+            note(
+                f'{path}: success state "{chain.states[index]}" only returns to itself, so it '
+                "delivers without end. Leave its row out to start again after each pair."
+            )
+    if set(chain.rows[chain.origin]) <= {chain.origin} and not chain.pairs[chain.origin]:
+        note(
+            f'{path}: the start, state "{chain.start}", cannot be left, so no pair ever comes and '
+            "the latency is infinite. Choose another start with --start."
+        )
+    return of_chain(chain, "", finer.chain(path) if finer else None)

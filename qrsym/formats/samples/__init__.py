@@ -1,0 +1,1 @@
+"""Reads the latencies that a simulator wrote."""

@@ -1,0 +1,1 @@
+"""Reads a chain from a table of numbers."""

@@ -1,0 +1,172 @@
+"""TOML files, and a chain in one: a table of transitions or of rates for each state."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from decimal import Decimal
+
+from sympy import Expr, oo
+
+from qrsym.algebra.parse import MAX_NESTING, is_infinity, plain
+from qrsym.errors import InputError
+from qrsym.formats.row_entries import expression
+from qrsym.formats.text_files import blaming
+from qrsym.formats.unparsed_chain import Cells, Draft, Names, matched
+from qrsym.text.name_hints import Place, usage
+
+_CHAIN = ("start", "success", "transitions", "rates", "werner", "duration", "fidelity")
+_TREE = ("deliver", "pairs")
+_KEYS = Names((*_CHAIN, *_TREE, "defaults", "title", "name", "description"))
+
+
+def read_document(text: str) -> dict[str, object]:
+    """The file's keys, which are those of a chain or those of a tree."""
+    loaded = _loaded(text)
+    document = _keyed(loaded, "tree" if any(_KEYS.find(x) in _TREE for x in loaded) else "chain")
+    kinds = [[key for key in keys if key in document] for keys in (_CHAIN, _TREE)]
+    if all(kinds):
+        raise InputError(
+            f'"{kinds[0][0]}" belongs to a chain and "{kinds[1][0]}" to a tree. A file holds one. '
+            f"{usage(kinds[0][0], 'tree')}".rstrip()
+        )
+    return document
+
+
+def read_defaults(document: Mapping[str, object]) -> dict[str, Expr]:
+    """The values that parameters take in `eval` and in functions, unless they are given."""
+    if not isinstance(table := document.get("defaults", {}), dict):
+        raise InputError("give defaults as a table [defaults] of NAME = number.")
+    return {
+        plain(name): oo if is_infinity(text) else expression(text, large=True)
+        for name, text in _entries(table, "defaults")
+    }
+
+
+def read_refinement(document: Mapping[str, object]) -> Draft | None:
+    """The chain under [fidelity], which has the states that the Werner entries need."""
+    if (table := document.get("fidelity")) is None:
+        return None
+    if not isinstance(table, dict) or {"start", "werner"} - table.keys() or "werner" in document:
+        raise InputError(
+            "[fidelity] holds a whole finer chain, as export writes it. "
+            "Put the entries of this file's own states under [werner]. "
+            f"{usage('fidelity', 'chain')}"
+        )
+    with blaming("in [fidelity]"):
+        return read_chain(_keyed(table, "chain"), "", None, None)
+
+
+def read_chain(
+    document: Mapping[str, object], text: str, start: str | None, success: str | None
+) -> Draft:
+    """The chain, with `start` and `success` in place of its own where they are given."""
+    rows, rates = _rows(document, "transitions"), _rows(document, "rates")
+    for state in (state for state in rates if state in rows):
+        raise InputError(f'state "{state}" has both rates and transitions. Keep one table.')
+    if not (rows := _in_order(rows | rates, text) if rates else rows):
+        raise InputError('give each state a table [transitions.STATE] of NEXT = "probability".')
+    first, last = start or document.get("start"), success or document.get("success")
+    for key, value in (("start", first), ("success", last)):
+        if value is None or value in ([], {}):
+            raise InputError(f'no {key} state is given. Add {key} = "NAME" above the first table.')
+    if isinstance(first, list | dict):
+        raise InputError("start must be one state.")
+    listed = last if isinstance(last, list | dict) else [last]
+    pairs = listed if isinstance(listed, dict) else dict.fromkeys(map(str, listed), 1)
+    sources = Names(rows)
+    mentioned = Names([*rows, *(target for row in rows.values() for target in row)])
+    delivering = {}
+    for name, count in pairs.items():
+        state = sources.find(name) or mentioned.require(name, "success state")
+        rows.setdefault(state, {})
+        whole = isinstance(count, str) and count.strip().isdecimal()
+        delivering[state] = int(count) if whole else count
+    states = Names(rows)
+    for state, row in rows.items():
+        with blaming(f'in the row of state "{state}"'):
+            rows[state] = matched(row.items(), states)
+    return Draft(
+        rows,
+        states.require(str(first), "start state"),
+        delivering,
+        rates=rates.keys(),
+        werner=_by_state(document, "werner", states) if "werner" in document else None,
+        duration=_by_state(document, "duration", states),
+    )
+
+
+def _keyed(table: Mapping[str, object], place: Place) -> dict[str, object]:
+    """The file's keys in their own spelling. Tables whose names differ only in case are one."""
+    found: dict[str, object] = {}
+    for name, value in table.items():
+        key = _KEYS.require(name, "key", place)
+        inner = found.setdefault(key, {}) if isinstance(value, dict) else None
+        if isinstance(value, dict) and isinstance(inner, dict):
+            parts = [(inner, state.strip(), content) for state, content in value.items()]
+        else:
+            parts = [(found, key, value)]
+        for home, slot, content in parts:
+            if slot in home:
+                raise InputError(f'"{slot}" is given twice: a duplicate row or key. Keep one.')
+            home[slot] = content
+    return found
+
+
+def _loaded(text: str) -> dict[str, object]:
+    if re.search(rf"(?m)^(?:[^.=\n#]*\.){{{MAX_NESTING}}}", text):
+        raise InputError(f"a key is nested past the limit of {MAX_NESTING} levels.")
+    try:
+        return tomllib.loads(text, parse_float=Decimal)
+    except RecursionError:
+        raise InputError(f"brackets are nested past the limit of {MAX_NESTING} levels.") from None
+    except (ValueError, ArithmeticError) as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()[:80]
+        advice = (
+            'Put straight quotes around expressions, decimal commas and odd names: a = "1 - p".'
+        )
+        if re.search("twice|overwrite|Duplicate", str(error)):
+            advice = "That is a duplicate row or entry. Keep one."
+        raise InputError(f"not valid TOML at `{line}`: {error}. {advice}") from None
+
+
+def _rows(document: Mapping[str, object], key: str) -> Cells:
+    table = document.get(key, {})
+    if not isinstance(table, dict) or not all(isinstance(row, dict) for row in table.values()):
+        entry = "rate" if key == "rates" else "probability"
+        raise InputError(f'give each state a table [{key}.STATE] of NEXT = "{entry}".')
+    return {state: dict(_entries(row, state)) for state, row in table.items()}
+
+
+def _in_order(rows: Cells, text: str) -> Cells:
+    """The rows in the file's order, which a parser loses between tables of two kinds."""
+    headers = re.findall(r"(?im)^[ \t]*\[ *(?:transitions|rates) *\.(.+?)\] *(?:#.*)?$", text)
+    with suppress(tomllib.TOMLDecodeError):
+        listed = tomllib.loads("\n".join(f"[{name}]" for name in headers))
+        return {name.strip(): rows[name.strip()] for name in listed if name.strip() in rows} | rows
+    return rows
+
+
+def _by_state(document: Mapping[str, object], key: str, states: Names) -> dict[str, str]:
+    if not isinstance(table := document.get(key, {}), dict):
+        raise InputError(f'give {key} as a table [{key}] of STATE = "expression".')
+    entries = list(_entries(table, key))
+    with blaming(f"in [{key}]"):
+        return matched(((states.require(name), entry) for name, entry in entries), states)
+
+
+def _entries(table: Mapping[str, object], owner: str) -> Iterator[tuple[str, str]]:
+    for name, value in table.items():
+        if isinstance(value, dict):
+            raise InputError(
+                f"{owner}.{name} is a table, not a number. Put a name with a dot in quotes."
+            )
+        yield name, text_of(f"{owner}.{name}", value)
+
+
+def text_of(key: str, value: object) -> str:
+    """A number or an expression, as text."""
+    if isinstance(value, bool) or not isinstance(value, str | int | Decimal):
+        raise InputError(f"{key} must be a number or a quoted expression.")
+    return str(value)

@@ -1,0 +1,111 @@
+"""What a protocol file says, still as text, and the chain that it makes."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import sympy
+from sympy import Expr
+
+from qrsym.errors import InputError, listing, note, unknown
+from qrsym.formats.row_entries import Fit, expression, fit, values
+from qrsym.formats.text_files import blaming
+from qrsym.markov.chain import Chain
+from qrsym.text.name_hints import Place, misspelt, usage
+from qrsym.work_limits import require_size
+
+Cells: TypeAlias = dict[str, dict[str, str]]  # state, next state, entry
+
+
+class Names:
+    """Finds a name but for letter case, spaces and the ".0" of a float, where that is unique."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self.names = dict.fromkeys(names)
+        self._folded = defaultdict(list)
+        for name in self.names:
+            self._folded[self._fold(name)].append(name)
+
+    @staticmethod
+    def _fold(name: str) -> str:
+        whole, _, fraction = name.partition(".")
+        is_float = whole.lstrip("-").isdecimal() and fraction.strip("0").lower() in ("", "e+")
+        return whole if is_float else " ".join(name.casefold().split())
+
+    def find(self, name: str) -> str | None:
+        found = [name] if name in self.names else self._folded.get(self._fold(name), [])
+        return found[0] if len(found) == 1 else None
+
+    def require(self, name: str, kind: str = "state", place: Place | None = None) -> str:
+        if (found := self.find(name)) is None:
+            raise unknown(kind, name, self.names, place)
+        return found
+
+
+@dataclass(frozen=True)
+class Draft:
+    """Every state has a row, and that of a success state may be empty."""
+
+    rows: Cells
+    start: str
+    success: Mapping[str, int]
+    counts: bool = False  # each row is to be divided by its sum
+    rates: Collection[str] = ()  # the states whose rows are rates
+    werner: Mapping[str, str] | None = None
+    duration: Mapping[str, str] = field(default_factory=dict)
+
+    def chain(self, place: object) -> Chain:
+        """The chain, with a note about `place` if rounded rows were rescaled."""
+        require_size(len(self.rows))
+        table, rounded = [], []
+        for state, entries in self.rows.items():
+            with blaming(f'in the row of state "{state}"'):
+                row = values(cells := tuple(entries.values()), rest=state not in self.rates)
+            total = sympy.Add(*row)
+            if state not in self.rates and total.is_Rational and total not in (0, 1):
+                if self.counts or fit(cells) >= Fit.ROUNDED:
+                    row = [x / total for x in row]
+                if not self.counts and fit(cells) == Fit.ROUNDED:
+                    rounded.append(f'"{state}" ({float(total):.12g})')
+            table.append(dict(zip(entries, row, strict=True)))
+        chain = Chain.from_matrix(
+            table,
+            list(self.rows),
+            self.start,
+            self.success,
+            werner=None if self.werner is None else _by_state(self.werner, "Werner entry"),
+            duration=_by_state(self.duration, "duration"),
+            rates=self.rates or False,
+        )
+        if rounded:
+            note(
+                f"{place}: rows that miss 1 by the rounding of their digits were rescaled to sum "
+                f"to 1: {listing(rounded, 5)}."
+            )
+        return chain
+
+
+def _by_state(entries: Mapping[str, str], kind: str) -> dict[str, Expr]:
+    found = {}
+    for state, entry in entries.items():
+        with blaming(f'in the {kind} of state "{state}"'):
+            if entry.strip().casefold() == "rest":
+                raise InputError('"rest" is for probabilities. Write a number or an expression.')
+            found[state] = expression(entry, large=kind == "duration")
+    return found
+
+
+def matched(entries: Iterable[tuple[str, str]], states: Names) -> dict[str, str]:
+    """A row's entries, under the states' own names."""
+    row: dict[str, str] = {}
+    for name, entry in entries:
+        if (target := states.find(name)) is None:
+            advice = "Every state but a success needs a row of its own."
+            if not misspelt(name, states.names) and (key := usage(name, "chain")):
+                advice += f" {key}"  # it may be no state, as in duration = 2
+            raise InputError(f"{unknown('state', name, states.names)} {advice}")
+        if target in row:
+            raise InputError(f'state "{target}" is named twice. Keep one.')
+        row[target] = entry
+    return row

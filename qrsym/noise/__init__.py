@@ -1,0 +1,1 @@
+"""What storage, a swap and a distillation do to a pair."""

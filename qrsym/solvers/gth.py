@@ -1,0 +1,79 @@
+"""Linear systems of long, thin chains, by eliminating one node at a time in balls."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from flint import arb, ctx
+
+from qrsym.solvers.elimination import pivots
+
+MAX_FILL = 16  # the products that one elimination may take
+
+
+class _Step(NamedTuple):
+    node: int
+    pivot: arb
+    row: dict[int, arb]  # to the nodes that go later
+    column: dict[int, arb]  # from them, divided by the pivot
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """The triangular factors of I − Q.
+
+    A pivot is the sum of what leaves a node, so nothing cancels, and a ball cannot underflow.
+    Radii would double at every step, so the rows keep only midpoints. By the matrix-tree theorem,
+    an entry of (I − Q)⁻¹ is a ratio of sums of products with at most one factor from each row. So
+    a relative error δ in one row changes it by at most a factor (1 + δ) / (1 − δ).
+    """
+
+    steps: Sequence[_Step]
+    doubt: arb  # a ball around 1 that holds the product of those factors
+
+    @staticmethod
+    def of(system: Sequence[Mapping[int, arb]]) -> Reduction | None:
+        """None if the rows would fill up, as a grid's do, or if a weight may not be positive."""
+        rows = [{j: x for j, x in row.items() if j != i} for i, row in enumerate(system)]
+        steps: list[_Step] = []
+        allowed = MAX_FILL * len(rows)
+        entries = [x for row in rows for x in row.values()]
+        if len(entries) > allowed or not all(x > 0 for x in entries):
+            return None
+        bits = min([ctx.prec, *(x.rel_accuracy_bits() for x in entries)])
+        rows = [{j: x.mid() for j, x in row.items()} for row in rows]
+        roundings = len(rows)
+        for node, sources in pivots(rows):
+            row = rows[node]
+            if len(sources) * len(row) > max(MAX_FILL, allowed // (len(rows) - len(steps))):
+                return None
+            pivot = sum(row.values(), arb(0))
+            column = {source: rows[source].pop(node) / pivot for source in sources}
+            for source, share in column.items():
+                own = rows[source]
+                for j, x in row.items():
+                    if j != source:
+                        own[j] = (share * x + own.get(j, 0)).mid()
+            roundings += len(sources) * (len(row) + 3)
+            steps.append(_Step(node, pivot, {j: x for j, x in row.items() if j >= 0}, column))
+        drift = roundings * arb((1, 1 - bits))
+        return Reduction(steps, arb(1, 3 * drift) if drift < 0.01 else arb.nan())
+
+    def visits(self) -> list[arb]:
+        """The source's row of (I − Q)⁻¹."""
+        visits = [self.doubt / self.steps[-1].pivot] * len(self.steps)
+        for node, _, _, column in reversed(self.steps[:-1]):
+            visits[node] = sum((visits[i] * share for i, share in column.items()), arb(0))
+        return visits
+
+    def everywhere(self, reward: Mapping[int, arb]) -> list[arb]:
+        """(I − Q)⁻¹c."""
+        x = [self.doubt * reward.get(node, 0) for node in range(len(self.steps))]
+        for node, _, _, column in self.steps:
+            for source, share in column.items():
+                x[source] += share * x[node]
+        for node, pivot, row, _ in reversed(self.steps):
+            x[node] = sum((a * x[j] for j, a in row.items()), x[node]) / pivot
+        return x

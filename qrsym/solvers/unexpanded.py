@@ -1,0 +1,104 @@
+"""The solver whose values keep their structure: SymPy expressions that are never multiplied out.
+
+Cancelling destroys 1 − p̄ᶜ, and may turn a few steps of elimination into pages. What comes of this
+solver is a candidate for print. Its parts are shared, so it must never be walked as a tree.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NoReturn
+
+import sympy
+from sympy import Expr
+
+from qrsym.algebra.field import is_zero
+from qrsym.algebra.high_powers import Held, held
+from qrsym.algebra.parse import Point, substitution
+from qrsym.algebra.sympy_extensions import Recurrence
+from qrsym.solvers.absorbing_chain import Passage
+from qrsym.solvers.elimination import pivots
+from qrsym.solvers.repeated_layers import Equations, runs, substitute, summed, without_loop
+from qrsym.solvers.solver import Reward, Solver
+
+_MAX_WORK = 400  # products; more would be pages of named parts
+_HELD_FROM = 3, 64  # the least power to hold, if it was a symbol and if it was a number
+
+
+class UnstructuredError(Exception):
+    """The structure would be no short form."""
+
+
+class Structured(Solver[Expr]):
+    """Values are expressions, in which a high power is Held."""
+
+    def lift(self, expr: Expr) -> Expr:
+        return held(expr)
+
+    def apply(self, function: Callable[..., Expr], *values: Expr) -> Expr:
+        return function(*values)
+
+    def equal(self, left: Expr, right: Expr) -> bool:
+        return is_zero(left - right)
+
+    def formula(self, expr: Expr, at: Point) -> Expr:
+        at = {x: held(value) for x, value in at.items()}
+        put, names, powers = substitution(at), {}, {}
+        for power in expr.atoms(sympy.Pow):
+            times, unit = power.exp.as_coeff_Mul()
+            if power.exp.is_number or not (times.is_Integer and abs(times) <= 4):
+                times, unit = 1, power.exp
+            n, base = put(unit), put(power.base)
+            if n.is_Integer and n >= _HELD_FROM[unit.is_number or base.is_number]:
+                names[power] = name = sympy.Dummy()
+                powers[name] = Held(base, n) ** times
+        return substitution({**at, **powers})(expr.xreplace(names)).replace(
+            Recurrence, Recurrence.unrolled
+        )
+
+    def totals(self, passage: Passage, rewards: Sequence[Reward[Expr]]) -> list[Expr]:
+        rows = self._inner(passage)
+        for c, reward in enumerate(rewards):
+            for node, x in reward.items():
+                rows[node][-1 - c] = x
+        source = _eliminated(rows)
+        return [source.get(-1 - c, sympy.S.Zero) for c in range(len(rewards))]
+
+    def scatter(self, passage: Passage, means: Reward[Expr], variances: Reward[Expr]) -> Expr:
+        """The mean squares s = Q(s + 2c⊙m) + c² + v beside the means m, in one system."""
+        size, inner = len(passage), self._inner(passage)
+        squares = [
+            row
+            | {size + j: 2 * means[i] * a for j, a in row.items()}
+            | {-1: means[i] ** 2 + variances.get(i, 0)}
+            for i, row in enumerate(inner)
+        ]
+        below = [
+            {size + j: a for j, a in row.items()} | {-1: means[i]} for i, row in enumerate(inner)
+        ]
+        square = _eliminated(squares + below).get(-1, sympy.S.Zero)
+        return square - self.totals(passage, [means])[0] ** 2
+
+    def _inner(self, passage: Passage) -> Equations:
+        return [{j: a for j, a in row.items() if j >= 0} for row in self.system(passage)]
+
+    def _refuse(self, *_: object) -> NoReturn:
+        raise UnstructuredError
+
+    everywhere = power = continuous_cdf = matrix_power = _refuse  # type: ignore[assignment]
+
+
+def longest_run(passage: Passage) -> int:
+    """How many equal stages the passage has in a row."""
+    rows = Structured().system(passage)
+    return max((len(run) - 1 for run in runs(rows)), default=0)
+
+
+def _eliminated(rows: Equations) -> dict[int, Expr]:
+    """Node 0's equation in the constants alone."""
+    rows, work = summed(rows), 0
+    for node, sources in pivots(rows):
+        row = without_loop(rows[node], node)
+        if (work := work + len(sources) * len(row)) > _MAX_WORK:
+            raise UnstructuredError
+        for source in sources:
+            substitute(rows[source], node, row)
+    return row

@@ -1,0 +1,1 @@
+"""Work at many points: sweeps, optimisation, and the check of a simulator."""

@@ -1,0 +1,96 @@
+"""The exact distribution of a model's latency, to which a sample is compared."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+import sympy
+from numpy.typing import ArrayLike, NDArray
+from sympy import Expr
+
+from qrsym.algebra.parse import exact
+from qrsym.analysis.numeric_values import sweep
+from qrsym.analysis.question import swept
+from qrsym.api.model import Model
+from qrsym.errors import NoClosedFormError, TooLargeError
+from qrsym.formats.samples.arrays import Floats
+
+Function: TypeAlias = Callable[[ArrayLike], Floats]
+_LEVELS = np.array([1e-4, 1e-3, 0.01, *np.linspace(0.05, 0.95, 19), 0.98, 0.99, 0.999, 0.9999])
+
+
+@dataclass(frozen=True)
+class Law:
+    """A model's latency at a point, in ticks of its clock.
+
+    In continuous time a tick is far below the spread, and a latency counts as the nearest one.
+    """
+
+    model: Model
+    at: Mapping[str, object]
+    tick: Expr = sympy.S.One  # in units of τ
+    continuous: bool = False
+
+    @staticmethod
+    def of(model: Model, at: Mapping[str, object]) -> "Law":
+        """The law on the clock that the model has at this point."""
+        if model.protocol.timing == "steps":
+            return Law(model, at)
+        tick = swept(model.protocol, "latency-cdf", at).views.first_clock.tick
+        if tick is not None:
+            return Law(model, at, tick)
+        # Rates may differ by many decades, so the tick goes by an early quantile.
+        quantile = sweep(swept(model.protocol, "latency-quantile", at))
+        scale = quantile([exact(0.1)])[0] or model.value("latency", **at)
+        return Law(model, at, sympy.Integer(10) ** (math.floor(math.log10(scale)) - 6), True)
+
+    def _function(self, quantity: str) -> Function:
+        """The NumPy function or, for a model too large to have one, its values one by one."""
+        try:
+            return self.model.formula(quantity, **self.at).function()
+        except (NoClosedFormError, TooLargeError):
+            values = sweep(swept(self.model.protocol, quantity, self.at))
+        ticking = quantity != "latency-quantile" and not self.continuous
+
+        def argument(x: float) -> Expr:
+            return round(x / float(self.tick)) * self.tick if ticking else exact(x)
+
+        return lambda xs: values(list(map(argument, np.ravel(xs).tolist()))).reshape(np.shape(xs))
+
+    @cached_property
+    def cdf(self) -> Function:
+        function, tick = self._function("latency-cdf"), float(self.tick)
+        return lambda n: np.where(
+            np.less(n, 0), 0.0, function((np.maximum(n, 0) + self.continuous / 2) * tick)
+        )
+
+    @cached_property
+    def pmf(self) -> Function:
+        """Where it is 0, a latency cannot occur."""
+        if self.continuous:
+            return lambda n: np.ones(np.shape(n))
+        function = self._function("latency-pmf")
+        return lambda n: function(np.multiply(n, float(self.tick)))
+
+    @cached_property
+    def quantile(self) -> Function:
+        function = self._function("latency-quantile")
+        return lambda q: np.round(function(q) / float(self.tick))
+
+    def fits(self, ticks: Floats) -> NDArray[np.bool_]:
+        """Whether each value is a time that the clock can show."""
+        return on_grid(ticks) | self.continuous
+
+    @cached_property
+    def bins(self) -> tuple[Floats, Floats]:
+        """Upper edges that do not depend on the data, and the chance of each bin, the last open."""
+        edges = np.unique(self.quantile(_LEVELS))
+        return edges, np.diff(self.cdf(edges), prepend=0, append=1).clip(1e-15, 1)
+
+
+def on_grid(steps: Floats) -> NDArray[np.bool_]:
+    """Whether each value is a whole number, but for the rounding of six printed digits."""
+    return abs(steps - np.round(steps)) <= 0.01 + 1e-5 * abs(steps)

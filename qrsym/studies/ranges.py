@@ -1,0 +1,107 @@
+"""The range of a variable that is swept or searched."""
+
+from __future__ import annotations
+
+import math
+import sys
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+import sympy
+from numpy.typing import NDArray
+from sympy import Expr
+
+from qrsym.analysis.question import (
+    given_value,
+)
+from qrsym.errors import InputError
+
+Floats: TypeAlias = NDArray[np.float64]
+EXACT_UP_TO = 2.0**53  # from here on, floats skip whole numbers
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A range, and the scale on which it is searched.
+
+    Counts from 0 up, and reals over a factor of 100, have a logarithmic scale. Other ranges that
+    reach past 10,000 have asinh x, which is logarithmic far from 0. Over more than 13 decades, that
+    scale goes through asinh again, so that numbers of an ordinary size keep a fair share of it.
+    """
+
+    low: float
+    high: float
+    whole: bool
+
+    @cached_property
+    def _scale(self) -> list[tuple[np.ufunc, np.ufunc]]:
+        """The functions to apply in turn, each with its inverse."""
+        asinh: tuple[np.ufunc, np.ufunc] = (np.arcsinh, np.sinh)
+        if self.whole and self.low >= 0:
+            first: tuple[np.ufunc, np.ufunc] = (np.log1p, np.expm1)
+        elif 0 < 100 * self.low <= self.high:
+            first = (np.log, np.exp)
+        elif self.low <= 0 and max(-self.low, self.high) > 1e4:
+            first = asinh
+        else:
+            return []
+        return [first, asinh] if first[0](self.high) - first[0](self.low) > 30 else [first]
+
+    def _warped(self, x: Floats | float) -> Floats:
+        for forward, _ in self._scale:
+            x = forward(x)
+        return np.asarray(x)
+
+    def share(self, x: Floats) -> Floats:
+        """Where the numbers lie, from 0 to 1."""
+        low, high = self._warped(self.low), self._warped(self.high)
+        return (self._warped(x) - low) / (high - low)
+
+    def at(self, share: Floats) -> Floats:
+        """The nearest numbers of the range. Reals keep 12 digits of it, so that they print."""
+        low, high = self._warped(self.low), self._warped(self.high)
+        x = low + share * (high - low)
+        for _, inverse in reversed(self._scale):
+            x = inverse(x)
+        x = np.clip(x, self.low, self.high)
+        if not self.whole:
+            size = np.fmax(np.abs(x), self.low <= 0) if self._scale else self.high - self.low
+            places = np.broadcast_to(12 - np.floor(np.log10(size)), x.shape)
+            x = np.array([round(float(y), int(n)) for y, n in zip(x, places, strict=True)])
+        x = np.clip(np.round(x) if self.whole else x, self.low, self.high)
+        return np.where(share <= 1e-12, self.low, np.where(share >= 1 - 1e-12, self.high, x))
+
+    def beside(self, x: float, sign: int) -> float:
+        """The next whole number up or down. Where floats skip some, it is a near one."""
+        step = 1 if abs(x) < EXACT_UP_TO else 1e-9 * abs(x)
+        return min(max(x + sign * step, self.low), self.high)
+
+
+def parsed_range(name: object, ends: object) -> tuple[Expr, Expr]:
+    """The two ends as exact numbers. The upper one may be ∞."""
+    rule = f"the range of {name} must be two numbers, the lower first. Only the upper may be inf."
+    listed = ends if isinstance(ends, tuple | list | np.ndarray) else ()
+    try:
+        low, high = map(given_value, listed)
+    except ValueError:
+        raise InputError(rule) from None
+    finite = [low] if high is sympy.oo else [low, high]
+    if not all(x.is_number and x.is_real for x in finite) or low > high:
+        raise InputError(rule)
+    if any(math.isinf(x) or (x != 0 and abs(float(x)) < sys.float_info.min) for x in finite):
+        raise InputError(
+            f"the range of {name} goes beyond floating point. Give ends that are 0, or between "
+            "1e-307 and 1e308 in size."
+        )
+    return low, high
+
+
+def require_whole(name: object, end: Expr) -> None:
+    """Refuse a fraction as the end of a range that is taken in whole steps."""
+    if not end.is_Integer:
+        raise InputError(
+            f"{name} takes whole numbers, so its range cannot end at {end}. For other steps, "
+            "give a range to n, and a value such as n/10 with --at."
+        )

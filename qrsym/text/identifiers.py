@@ -1,0 +1,64 @@
+"""Users' names as identifiers of another language, and their text as a comment."""
+
+import keyword
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+
+from qrsym.text.greek_letters import GREEK
+from qrsym.text.tex_names import from_tex
+
+
+def _without_tex(name: str) -> str:
+    return spelling.plain if (spelling := from_tex(name)) else name
+
+
+def text_names(names: Iterable[str]) -> dict[str, str]:
+    """Each name in plain text, where a sign, a brace or a first digit would read as arithmetic."""
+
+    def clean(name: str) -> str:
+        text = "".join(x if f"_{x}".isidentifier() else "_" for x in _without_tex(name))
+        return text if text.isidentifier() else f"x{text}"
+
+    return identifiers(names, clean, lambda _: False)
+
+
+def identifiers(
+    names: Iterable[str],
+    clean: Callable[[str], str],
+    reserved: Callable[[str], bool],
+    pad: str = "_",
+) -> dict[str, str]:
+    """A distinct identifier for each name. One that is already valid keeps its spelling."""
+    chosen: dict[str, str] = {}
+    taken: set[str] = set()
+    names = list(names)
+    for name in sorted(names, key=lambda name: clean(name) != name or reserved(name)):
+        text = clean(name)
+        while reserved(text) or text in taken:
+            text += pad
+        chosen[name] = text
+        taken.add(text)
+    return {name: chosen[name] for name in names}
+
+
+def ascii_name(name: str) -> str:
+    """Letters, digits and underscores alone, starting with a letter."""
+    spelt = unicodedata.normalize("NFKD", "".join(GREEK.get(x, x) for x in _without_tex(name)))
+    text = re.sub(r"[^A-Za-z0-9_]+", "_", "".join(x for x in spelt if not unicodedata.combining(x)))
+    return text if text[:1].isalpha() else f"x{text}"
+
+
+def python_names(names: Iterable[str]) -> dict[str, str]:
+    """Identifiers that collide with nothing in a generated module: lambda_, and p_l for p_{l}."""
+
+    def clean(name: str) -> str:
+        normal = unicodedata.normalize("NFKC", name)
+        return normal if normal.isidentifier() and normal[0] != "_" else ascii_name(name)
+
+    return identifiers(names, clean, lambda name: keyword.iskeyword(name) or name == "np")
+
+
+def comment(text: str) -> str:
+    """One line of ASCII."""
+    return text.replace("–", "-").encode("unicode_escape").decode().replace("\\\\", "\\")

@@ -1,0 +1,160 @@
+"""One attempt of an operation, from the laws of its inputs, and the error that it inherits.
+
+Inputs with sequences x and y meet at t with weight x(t) y(t) + y(t) Σ d_x^k x(t − k) +
+x(t) Σ d_y^k y(t − k), for waits k from 1 to the cut-off (Li, Coopmans and Elkouss,
+arXiv:2005.04946).
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import Generic, TypeVar
+
+from flint import arb
+
+from qrsym.errors import TooLargeError
+from qrsym.trees.composition.nodes import Join, ball, rate
+from qrsym.trees.composition.piecewise import Pieces
+from qrsym.trees.composition.support import fastest
+from qrsym.trees.composition.value_table import NEGLIGIBLE, Table
+
+Form = TypeVar("Form", Table, Pieces)
+
+
+@dataclass(frozen=True)
+class Law(Generic[Form]):
+    """A pair: P(T = t) and, if it was asked for, E[w; T = t] as `werner` times a distribution."""
+
+    pmf: Form
+    intact: Form | None
+    werner: arb
+    error: float  # relative, of the times and chances of the bulk
+    noise: float  # of any one value, as a share of the largest
+
+
+@dataclass(frozen=True)
+class Attempt(Generic[Form]):
+    """The ends of one attempt. `success` and `intact` are distributions, given that it succeeds."""
+
+    chance: float
+    success: Form
+    failure: Form
+    intact: Form | None
+    werner: arb
+    error: float
+    noise: float
+
+
+def attempt(node: Join, a: Law[Form], b: Law[Form], unit: int, intact: bool) -> Attempt[Form]:
+    """One attempt, in steps of `unit`, with the w of its pair if `intact`."""
+    mix, end, time = a.pmf.mix, max(a.pmf.end, b.pmf.end), node.time // unit
+    cutoff = end if node.cutoff is None else min(node.cutoff // unit, end)
+    rate_a, rate_b = (unit * rate(decay) for decay in node.decay)
+
+    @cache
+    def waiting(x: Form, rate: float, partner: Form) -> Form:
+        return x.window(rate, cutoff, partner)
+
+    @cache
+    def meeting(x: Form, rate_x: float, y: Form, rate_y: float) -> tuple[Form, arb]:
+        """When they meet, and the total with the error that the inputs' noise leaks into it."""
+        met = mix([(1, [x, y]), (1, [y, waiting(x, rate_x, y)]), (1, [x, waiting(y, rate_y, x)])])
+        reach = 1 + sum(min(cutoff, 1 / each) if each else cutoff for each in (rate_x, rate_y))
+        leak = (a.noise + b.noise) * min(1, reach * x.peak(), reach * y.peak())
+        return met, arb(max(met.total(), 0), leak)
+
+    met, meets = meeting(a.pmf, 0, b.pmf, 0)
+    if not meets > 0:
+        raise TooLargeError(
+            "the chance that two inputs meet is lost in the error. "
+            "Take a longer cut-off or fewer levels."
+        )
+    leak = float(meets.rad() / meets.mid())
+    # An input's error counts by its share of the wait, and more if they meet far out in its tail.
+    starts = [fastest(each) // unit for each in node.inputs]
+    wait = _wait(met, max(starts))
+    waits = [_wait(x.pmf, t) for x, t in zip((a, b), starts, strict=True)]
+    error = sum(x.error * min(1, own / wait) for x, own in zip((a, b), waits, strict=True))
+    error = max(error * math.log(max(leak / (a.noise + b.noise), math.e)), leak)
+    if isinstance(met, Pieces) and max(waits) > 10 * wait:  # they read a few steps of a long panel
+        error += Pieces.JUMP
+
+    def kept(x: Form, rate_x: float, y: Form, rate_y: float) -> tuple[Form, arb]:
+        """The same, as a share of all meetings, which is exactly 1 where nothing decays."""
+        when, total = meeting(x, rate_x, y, rate_y)
+        if when is met:
+            return when, arb(1)
+        # An error in the times moves it only as far as decay and the cut-off select among them.
+        depth = abs(math.log(max(float(total), 1e-300)))
+        rounding = met.NOISE + Table.NOISE * depth  # a float's exp(−x) is off by x roundings
+        return when, total / meets.mid() * arb(1, 2 * error * min(1, depth) + leak + rounding)
+
+    p, passed, shape, werner = float(node.p), met, None, arb.nan()
+    failures = [(float(1 - node.p), met)]
+    if a.intact and b.intact and (intact or node.distill):
+        shape, both = kept(a.intact, rate_a, b.intact, rate_b)
+        werner = a.werner * b.werner * both
+        if node.distill:
+            half = float(a.werner * b.werner) / 2
+            passed = mix([(0.5, [met]), (half, [shape])])
+            failures = [(1 - p / 2, met), (-p * half, shape)]
+            error += float(werner.rad()) / 2
+        if node.distill and intact:
+            first, only_a = kept(a.intact, rate_a, b.pmf, 0)
+            second, only_b = kept(a.pmf, 0, b.intact, rate_b)
+            werner = _distilled(a.werner, b.werner, only_a, only_b, both)
+            weights = [a.werner.mid(), b.werner.mid(), 4 * a.werner.mid() * b.werner.mid()]
+            shares = [float(x / sum(weights)) if x > 0 else 0 for x in weights]
+            if shape is not met:
+                shape = mix(list(zip(shares, ([first], [second], [shape]), strict=True)))
+    meeting.cache_clear()
+    waiting.cache_clear()
+
+    failure = mix([(weight, [x]) for weight, x in failures]).later(time)
+    if cutoff < end:
+        sides = [(2, a, b)] if a is b else [(1, a, b), (1, b, a)]
+        timeouts = mix([(n, [x.pmf.later(cutoff), y.pmf.tail()]) for n, x, y in sides])
+        failure = mix([(1, [failure]), (1, [timeouts])])
+    success = _distribution(passed).later(time)
+    if intact and shape is not None:
+        steady = shape is met or shape.total() < 1e-290
+        shape = success if steady else _distribution(shape).later(time)
+    chance = p * passed.total()
+    # Restarts average the inputs' noise out. Tables add none: their sums have positive terms.
+    noise = leak * max(chance**2, 1 / 8) + (
+        Pieces.NOISE if isinstance(met, Pieces) else 10 * NEGLIGIBLE
+    )
+    return Attempt(
+        chance,
+        success,
+        failure,
+        shape if intact else None,
+        werner * ball(node.werner),
+        error + met.NOISE,
+        noise,
+    )
+
+
+def moment(x: Table | Pieces, power: int, origin: int = 0) -> float:
+    """Σ x(t) (t − origin)^power."""
+    times, masses = x.masses(origin)
+    return float((masses * times**power).sum())
+
+
+def _wait(x: Form, first: int) -> float:
+    """The mean number of steps from the one before the first."""
+    times, masses = x.masses(first)
+    return 1 + abs(float((times * masses).sum() / masses.sum()))
+
+
+def _distribution(x: Form) -> Form:
+    return x.scaled(1 / x.total())
+
+
+def _distilled(w_a: arb, w_b: arb, only_a: arb, only_b: arb, both: arb) -> arb:
+    """It rises with both inputs' w. Taking their ends keeps their errors from counting twice."""
+    low, high = (
+        (x * only_a + y * only_b + 4 * x * y * both) / (3 + 3 * x * y * both)
+        for x, y in ((w_a.lower(), w_b.lower()), (w_a.upper(), w_b.upper()))
+    )
+    return low.union(high)

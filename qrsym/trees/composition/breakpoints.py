@@ -1,0 +1,53 @@
+"""Where a pair's sequences stop being smooth: after sums of the tree's times and cut-offs.
+
+These are hints for the edges of panels. A kink that is left out costs time, and no accuracy.
+"""
+
+from functools import lru_cache
+
+from qrsym.trees.composition.nodes import Join, Link, Node
+from qrsym.trees.composition.support import fastest
+
+Kinks = dict[int, int]  # the last step before a kink: the order of the difference that jumps there
+
+SHARP = 2  # the order up to which a kink always gets an edge
+_FAINT, _MOST = 10, 100
+
+
+@lru_cache(256)
+def of_attempt(node: Join, unit: int) -> tuple[Kinks, Kinks]:
+    """Those of one attempt's successes, and of its failures."""
+    a, b = (of_pair(each, unit) for each in node.inputs)
+    either, start = [*a.items(), *b.items()], max(min(a), min(b))
+    cutoff, time = node.cutoff, node.time // unit
+    timeouts = [] if cutoff is None else [(t + cutoff // unit, order) for t, order in either]
+    # A kink counts by the chance that the other input has come, so it fades from level to level.
+    faded = [(t, order + 1) for t, order in either + timeouts]
+    met = [(t + time, order) for t, order in faded if t > start]
+    met.append((start + time, a[min(a)] + b[min(b)] + 1))
+    return _sharpest(met), _sharpest(met + timeouts + (faded if timeouts else []))
+
+
+@lru_cache(256)
+def of_pair(node: Node, unit: int) -> Kinks:
+    """Those of the first success. Each failure moves a kink by one of its own, and smooths it."""
+    start = fastest(node) // unit - 1
+    if isinstance(node, Link):
+        return {start: 0}
+    successes, failures = of_attempt(node, unit)
+    kinks = {time: order for time, order in successes.items() if time > start}
+    kinks[start] = first = successes.get(start, _FAINT)
+    sharp, fresh = list(failures.items())[:12], kinks
+    while fresh:
+        moved = [(t + u, i + j + 1) for t, i in fresh.items() for u, j in sharp if u]
+        before, kinks = kinks, _sharpest([*kinks.items(), *moved])
+        fresh = {time: order for time, order in kinks.items() if before.get(time) != order}
+    return kinks | {start: first}
+
+
+def _sharpest(kinks: list[tuple[int, int]]) -> Kinks:
+    kept: Kinks = {}
+    for time, order in sorted(kinks, key=lambda kink: kink[::-1]):
+        if order <= _FAINT and len(kept) < _MOST:
+            kept.setdefault(time, order)
+    return kept

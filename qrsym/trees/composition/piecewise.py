@@ -1,0 +1,253 @@
+"""A sequence as polynomials on panels of steps, whose cost is set by its shape, not its length."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from qrsym.trees.composition import chebyshev_panels
+from qrsym.trees.composition.value_table import NEGLIGIBLE, Floats, Integers, Table, require_table
+
+TOLERANCE = 1e-13  # of a panel's last coefficients, against its values or the sequence's average
+MAX_PANELS = 1500
+LIFETIMES = 40  # after which an exponential counts as 0
+_BATCH = 2**12
+
+
+class RoughError(Exception):
+    """The sequence has too much detail for polynomials."""
+
+
+class Overlaps(NamedTuple):
+    """Quadrature for a convolution: a column for each run on which both sides are polynomials."""
+
+    time: Integers  # the index of the time whose sum the run belongs to
+    panel: Integers
+    x: Floats
+    weights: Floats  # with the kernel's values in them
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """x(t), with a column of coefficients from each edge up to the next, and 0 outside."""
+
+    edges: Integers
+    coefficients: Floats
+    NOISE: ClassVar[float] = TOLERANCE / 2  # the error of a value, as a share of the largest
+    # A jump at a panel's first step is shared by all its coefficients, so the test of fit passes
+    # one that is ORDER times the tolerance. That is lost in a long sum, but not in a single value.
+    JUMP: ClassVar[float] = chebyshev_panels.ORDER * TOLERANCE
+
+    @staticmethod
+    def spike(time: int, value: float) -> "Pieces":
+        return Pieces(np.array([time, time + 1]), value * np.eye(chebyshev_panels.ORDER, 1))
+
+    @staticmethod
+    def geometric(rate: float, start: int, end: int) -> "Pieces":
+        """exp(−rate (t − start)) from start up to end, or until it has died out."""
+        if rate > LIFETIMES:
+            return Pieces.spike(start, 1)
+        length = end - start if rate * (end - start) < LIFETIMES else int(LIFETIMES / rate) + 1
+        lifetimes = np.array([0, 2, 4, 6.5, 9, 12, 15, 19, 24, 30])
+        cuts = (lifetimes[lifetimes < rate * length] / rate).astype(np.int64)
+        edges = np.unique(np.append(cuts, [0, length]))
+        return fit(lambda t: np.exp(-rate * t), edges).later(start)
+
+    @staticmethod
+    def of(table: Table, edges: Sequence[int]) -> "Pieces":
+        """The table compressed, with a hint of where its kinks are."""
+        end = max(table.end, 1)
+        cuts = np.unique([0, *(edge for edge in edges if edge < end), end])
+        for _ in range(8):
+            pieces = fit(table.at, cuts)
+            errors = np.abs(pieces.table().values[: table.end] - table.values)
+            missed = np.flatnonzero(errors > 4 * Pieces.NOISE * np.abs(table.values).max(initial=0))
+            if not len(missed):
+                return pieces
+            # A peak fell between the samples. An edge there makes it one of them.
+            _, firsts = np.unique(np.searchsorted(pieces.edges, missed), return_index=True)
+            cuts = np.union1d(pieces.edges, missed[firsts])
+        raise RoughError
+
+    def table(self) -> Table:
+        require_table(self.end)
+        values = np.zeros(self.end)
+        for column, start, end in zip(
+            self.coefficients.T, self.edges, self.edges[1:], strict=False
+        ):
+            for first in range(start, end, 8 * _BATCH):
+                steps = np.arange(first, min(first + 8 * _BATCH, end))
+                values[steps] = chebyshev_panels.evaluate(
+                    column, chebyshev_panels.place(steps - start, end - start)
+                )
+        return Table(values)
+
+    @property
+    def end(self) -> int:
+        return int(self.edges[-1])
+
+    @property
+    def size(self) -> int:
+        return self.coefficients.size
+
+    def peak(self) -> float:
+        return float(self.at(self.edges[:-1] + chebyshev_panels.samples(np.diff(self.edges))).max())
+
+    def at(self, times: Integers) -> Floats:
+        """The values at the times, each column of which lies in one panel."""
+        first = times if times.ndim == 1 else times[0]
+        inside = (first >= self.edges[0]) & (first < self.end)
+        first = np.clip(first, self.edges[0], self.end - 1)
+        return np.where(inside, self._from(first, np.where(inside, times - first, 0)), 0)
+
+    def _from(self, starts: Integers, steps: Floats | Integers) -> Floats:
+        panel, x = _locate(self.edges, starts, steps)
+        return chebyshev_panels.evaluate(self.coefficients.take(panel, axis=1), x)
+
+    def masses(self, origin: int = 0) -> tuple[Floats, Floats]:
+        """Points u and weights m with Σ x(t) φ(t − origin) = Σ m φ(u), for a smooth φ."""
+        starts = self.edges[:-1]
+        steps, weights = chebyshev_panels.gauss(np.diff(self.edges))
+        return (starts - origin + steps).ravel(), (weights * self._from(starts, steps)).ravel()
+
+    def total(self) -> float:
+        return float(self.masses()[1].sum())
+
+    def discounted(self, rate: float, origin: int) -> float:
+        """Σ x(t) exp(−rate (t − origin)) from the origin on."""
+        cuts = Pieces.geometric(rate, origin, max(self.end, origin + 1)).edges
+        edges = np.union1d(self.edges, cuts)
+        edges = edges[(edges >= max(self.edges[0], origin)) & (edges <= min(self.end, cuts[-1]))]
+        starts, (steps, weights) = edges[:-1], chebyshev_panels.gauss(np.diff(edges))
+        weights *= np.exp(-min(rate, 800) * (starts - origin + steps))
+        return float((weights * self._from(starts, steps)).sum())
+
+    def scaled(self, factor: float) -> "Pieces":
+        return Pieces(self.edges, self.coefficients * factor)
+
+    def later(self, steps: int) -> "Pieces":
+        """x(t − steps)."""
+        return Pieces(self.edges + steps, self.coefficients)
+
+    def _sums(self, starts: Integers, ends: Integers, rate: float) -> Floats:
+        """Σ x(t) exp(−rate (end − t)) from each start up to its end, within one panel."""
+        sums, reached = np.zeros(len(starts)), ends.copy()
+        # Gauss's rule takes a third of the lifetimes that count.
+        longest = int(min(LIFETIMES / 3 / rate if rate else math.inf, self.end)) + 1
+        for _ in range(3):
+            if len(runs := np.flatnonzero(reached > starts)):
+                first = np.maximum(starts[runs], reached[runs] - longest)
+                steps, weights = chebyshev_panels.gauss(reached[runs] - first)
+                weights *= np.exp(rate * (first - ends[runs] + steps)) if rate else 1
+                sums[runs] += (weights * self._from(first, steps)).sum(axis=0)
+                reached[runs] = first
+        return sums
+
+    def between(self, starts: Integers, ends: Integers, rate: float = 0) -> Floats:
+        """The same over any run: its whole panels, and a part of one at each end."""
+        edges = self.edges
+        low, high = (np.clip(times, edges[0], edges[-1]) for times in (starts, ends))
+        after = np.minimum(edges[np.searchsorted(edges, low)], high)
+        before = np.maximum(edges[np.searchsorted(edges, high, side="right") - 1], after)
+        runs = np.concatenate([[low, after], [before, high], [edges[:-1], edges[1:]]], axis=1)
+        first, last, whole = np.split(self._sums(runs[0], runs[1], rate), [len(low), 2 * len(low)])
+        covered = (edges[:-1] >= after[:, None]) & (edges[1:] <= before[:, None])
+
+        def fading(ages: Integers) -> Floats | float:
+            return np.exp(-rate * np.maximum(ages, 0)) if rate else 1
+
+        middle = (covered * fading(ends[:, None] - edges[1:])) @ whole
+        return np.asarray(first * fading(ends - after) + middle + last * fading(ends - high))
+
+    def tail(self) -> "Pieces":
+        """Σ x(u) over u > t."""
+
+        def sums(times: Integers) -> Floats:
+            return self.between(times.ravel(), np.full(times.size, self.end)).reshape(times.shape)
+
+        return fit(sums, np.union1d(self.edges, [0])).later(-1)
+
+    def overlaps(self, edges: Integers, times: Integers) -> Overlaps:
+        """For Σ x(t − u) y(u) at each time, with y any polynomials between the edges."""
+        mirrored = times[:, None] + 1 - self.edges
+        cuts = np.concatenate([mirrored, np.broadcast_to(edges, (len(times), len(edges)))], axis=1)
+        low, high = np.maximum(mirrored[:, -1:], edges[0]), np.minimum(mirrored[:, :1], edges[-1])
+        cuts = np.sort(np.clip(cuts, low, high))
+        time, run = np.nonzero(np.diff(cuts))
+        starts = cuts[time, run]
+        steps, weights = chebyshev_panels.gauss(cuts[time, run + 1] - starts)
+        weights *= self._from(times[time] - starts, -steps)
+        return Overlaps(time, *_locate(edges, starts, steps), weights)
+
+    def window(self, rate: float, most: int, partner: "Pieces") -> "Pieces":
+        """Σ exp(−rate k) x(t − k) over k = 1 … most, while x or its partner lasts.
+
+        It takes the partner's edges too. A quick partner reads only the first, small sums, which
+        would be lost in the rounding of a long panel.
+        """
+        if not most or not math.exp(-rate):
+            return Pieces.spike(0, 0)
+
+        def sums(times: Integers) -> Floats:
+            return self.between(times.ravel() - most, times.ravel(), rate).reshape(times.shape)
+
+        fades = rate * most > LIFETIMES
+        edges = np.append(self.edges, self.edges[:0] if fades else self.edges + most)
+        end = min(max(self.end, partner.end), self.end + most)
+        edges = np.append(edges, partner.edges)
+        return fit(sums, np.unique([*edges[edges < end], 0, end]))
+
+    @staticmethod
+    def mix(terms: Sequence[tuple[float, Sequence["Pieces"]]]) -> "Pieces":
+        """A weighted sum of pointwise products, without its negligible end."""
+        terms = [term for term in terms if term[0]] or [(0, [Pieces.spike(0, 0)])]
+        sequences = dict.fromkeys(x for _, factors in terms for x in factors)
+        end = max(1, *(min(x.end for x in factors) for _, factors in terms))
+        edges = np.unique(np.clip(np.concatenate([[0], *(x.edges for x in sequences)]), 0, end))
+
+        def values(times: Integers) -> Floats:
+            at = {x: x.at(times) for x in sequences}
+            return np.asarray(sum(math.prod((at[x] for x in xs), start=w) for w, xs in terms))
+
+        linear = all(len(factors) == 1 for _, factors in terms)
+        mixed = fit(values, np.union1d(edges, [end]), math.inf if linear else TOLERANCE)
+        sizes = np.abs(mixed.coefficients).max(axis=0) * np.diff(mixed.edges)
+        count = np.flatnonzero(sizes > 1e3 * NEGLIGIBLE * sizes.max()).max(initial=0) + 1
+        return Pieces(mixed.edges[: count + 1], mixed.coefficients[:, :count].copy())
+
+
+def _locate(edges: Integers, starts: Integers, steps: Floats | Integers) -> tuple[Integers, Floats]:
+    """The panel of each start, and the x in it of some steps from there."""
+    panel = np.searchsorted(edges, starts, side="right") - 1
+    return panel, chebyshev_panels.place(
+        starts - edges[panel] + steps, edges[panel + 1] - edges[panel]
+    )
+
+
+def fit(
+    function: Callable[[Integers], Floats], edges: Integers, tolerance: float = TOLERANCE
+) -> Pieces:
+    """Interpolate between the edges, and halve each panel until its polynomial has converged."""
+    starts, lengths = edges[:-1], np.diff(edges)
+    kept_starts: list[int] = []
+    kept: list[Floats] = []
+    average = 0.0
+    while len(starts):
+        if len(kept_starts) + len(starts) > MAX_PANELS:
+            raise RoughError
+        steps = chebyshev_panels.samples(lengths)
+        batches = np.array_split(starts + steps, len(starts) // 64 + 1, axis=1)
+        values = np.concatenate([function(batch) for batch in batches], axis=1)
+        matrices = chebyshev_panels.basis(chebyshev_panels.place(steps, lengths)).T
+        coefficients = chebyshev_panels.solve(matrices, values.T[:, :, None], lengths)[:, :, 0].T
+        sizes = np.abs(values).max(axis=0)
+        average = average or float(np.abs(coefficients[0]) @ lengths / (edges[-1] - edges[0]))
+        good = chebyshev_panels.residue(coefficients, lengths) / tolerance <= sizes + average
+        kept_starts.extend(starts[good])
+        kept.append(coefficients[:, good])
+        starts, lengths, halves = starts[~good], lengths[~good], lengths[~good] // 2
+        starts, lengths = np.append(starts, starts + halves), np.append(halves, lengths - halves)
+    order = np.argsort(kept_starts)
+    return Pieces(np.append(np.sort(kept_starts), edges[-1]), np.hstack(kept).take(order, axis=1))

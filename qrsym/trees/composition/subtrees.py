@@ -1,0 +1,189 @@
+"""The law of every pair of a tree, from its links up, each in the form that suits it."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from threading import Lock
+
+import numpy as np
+
+from qrsym.errors import TooLargeError
+from qrsym.trees.composition import breakpoints, restarts
+from qrsym.trees.composition.attempts import Attempt, Form, Law, attempt, moment
+from qrsym.trees.composition.breakpoints import SHARP, Kinks
+from qrsym.trees.composition.nodes import Join, Link, Node, ball, rate
+from qrsym.trees.composition.piecewise import LIFETIMES, TOLERANCE, Pieces, RoughError
+from qrsym.trees.composition.support import certain_werner, fastest, outline
+from qrsym.trees.composition.value_table import Table, require_table
+
+MAX_SPAN = 2**61  # steps, so that a sum of three times is a 64-bit integer
+SHORT = 2**17  # steps up to which a table is the faster form
+AMPLE = 180  # panels of an attempt, past which digits are traded for time
+SHARED_VALUES = 2**22  # kept for later trees
+
+AnyLaw = Law[Table] | Law[Pieces]
+AnyAttempt = Attempt[Table] | Attempt[Pieces]
+_Key = tuple[Node, int, bool]
+
+_shared: dict[_Key, AnyLaw] = {}
+_lock = Lock()
+
+
+class Laws:
+    """The subtrees of one tree, each computed once, with times in steps of `unit`."""
+
+    def __init__(self, unit: int) -> None:
+        self.unit = unit
+        self._known: dict[_Key, AnyLaw] = {}
+
+    def law(self, node: Node, intact: bool) -> AnyLaw:
+        """The law of a pair that does come, with its w if `intact`."""
+        for key in ((node, self.unit, True), (node, self.unit, intact)):
+            if law := self._known.get(key) or _shared.get(key):
+                break
+        else:
+            law = self._computed(node, intact)
+        self._known[key] = law
+        _share(key, law)
+        return law
+
+    def attempt(self, node: Node, intact: bool) -> AnyAttempt:
+        """One attempt of the pair's own operation."""
+        unit, time = self.unit, node.time // self.unit
+        if isinstance(node, Link):
+            end, w = Pieces.spike(time, 1), ball(node.werner)
+            failure = end.scaled(float(1 - node.p))
+            return Attempt(float(node.p), end, failure, end, w, Table.NOISE, Table.NOISE)
+        a, b = (self.law(each, intact or node.distill) for each in node.inputs)
+        length = max(a.pmf.end, b.pmf.end) + time
+        _require_span(length)
+        if _is_long(length, node, unit, a.pmf, b.pmf):
+            with suppress(RoughError):
+                left, right = node.inputs
+                x = _in_pieces(a, left, unit)
+                return attempt(node, x, x if a is b else _in_pieces(b, right, unit), unit, intact)
+        require_table(length)
+        y = _in_table(a)
+        return attempt(node, y, y if a is b else _in_table(b), unit, intact)
+
+    def _computed(self, node: Node, intact: bool) -> AnyLaw:
+        shape, first = outline(node), fastest(node) // self.unit
+        _require_span(first)
+        if shape and shape.certain:
+            spike = Pieces.spike(first, 1)
+            return Law(spike, spike, certain_werner(node), 0, 1e-300)
+        if isinstance(node, Link):
+            return _link(node, first)
+        return _repeated(node, self.attempt(node, intact), self.unit)
+
+
+def _require_span(steps: float) -> None:
+    if not steps <= MAX_SPAN:
+        raise TooLargeError(
+            f"a wait can last more than {MAX_SPAN:.1e} steps, which is the limit. "
+            "Take larger chances, longer cut-offs or fewer levels."
+        )
+
+
+def _is_long(length: int, node: Join, unit: int, *sequences: Table | Pieces) -> bool:
+    """Whether pieces are the cheaper form. Tables stay so for longer, the more kinks there are."""
+    if length <= SHORT or any(isinstance(x, Pieces) for x in sequences):
+        return length > SHORT
+    return length > SHORT * len(breakpoints.of_pair(node, unit)) / 3
+
+
+def _share(key: _Key, law: AnyLaw) -> None:
+    """Keep a small law for later trees, in place of those that went unused the longest."""
+    if law.pmf.size <= SHORT:
+        with _lock:
+            _shared.pop(key, None)
+            _shared[key] = law
+            while sum(2 * each.pmf.size + 2**14 for each in _shared.values()) > SHARED_VALUES:
+                del _shared[next(iter(_shared))]
+
+
+def _link(link: Link, time: int) -> AnyLaw:
+    loss, werner = min(rate(1 - link.p), 600), ball(link.werner)
+    _require_span(time * (LIFETIMES / loss + 2) if loss else math.inf)
+    # A quick link is kept far into its tail, where a slow partner may have to meet it.
+    tries = max(int(LIFETIMES / loss) + 2, min(int(600 / loss), 1024 // time))
+    if time == 1 and tries > SHORT:
+        pieces = Pieces.geometric(loss, 1, tries).scaled(float(link.p))
+        return Law(pieces, pieces, werner, Table.NOISE, Table.NOISE)
+    require_table(time * tries)
+    values = np.zeros(time * tries + 1)
+    values[time::time] = float(link.p) * np.exp(-loss * np.arange(tries))
+    table = Table(values)
+    return Law(table, table, werner, Table.NOISE / 2, math.exp(-min(loss * tries, 600)))
+
+
+def _pieces(x: Table | Pieces, hints: Kinks) -> Pieces:
+    if isinstance(x, Pieces):
+        return x
+    return Pieces.of(x, [time + 1 for time, order in hints.items() if order <= SHARP])
+
+
+def _table(x: Table | Pieces) -> Table:
+    return x if isinstance(x, Table) else x.table()
+
+
+def _in_pieces(law: AnyLaw, node: Node, unit: int) -> Law[Pieces]:
+    made = {x: _pieces(x, breakpoints.of_pair(node, unit)) for x in {law.pmf, law.intact} if x}
+    error, noise, origin = law.error, law.noise, fastest(node) // unit - 1
+    if isinstance(law.pmf, Table):
+        # Faint peaks are dropped, and they lie late, where the variance feels them.
+        error += abs(moment(made[law.pmf], 2, origin) / moment(law.pmf, 2, origin) - 1)
+        noise += 4 * Pieces.NOISE
+    elif not error:  # a certain time is exact, but its decay is fitted like any other
+        noise = Pieces.NOISE
+    return Law(made[law.pmf], made[law.intact] if law.intact else None, law.werner, error, noise)
+
+
+def _in_table(law: AnyLaw) -> Law[Table]:
+    made = {x: _table(x) for x in {law.pmf, law.intact} if x}
+    intact = made[law.intact] if law.intact else None
+    return Law(made[law.pmf], intact, law.werner, law.error, law.noise)
+
+
+def _repeated(node: Join, once: AnyAttempt, unit: int) -> AnyLaw:
+    """The law of the first success."""
+    chance, failure = once.chance, once.failure
+    _require_span(1 / chance if chance else math.inf)
+    ends = [end for end in dict.fromkeys([once.success, once.intact]) if end]
+    if failure.total() <= 0 and isinstance(once.success, Table):
+        return _law(once, [_table(end) for end in ends], 0)
+    theta = restarts.pole(failure, chance)
+    length = restarts.span(once.success.scaled(chance), failure, chance, theta)
+    _require_span(length)
+    if _is_long(length, node, unit, failure):
+        with suppress(RoughError):
+            (met, lost), hints = breakpoints.of_attempt(node, unit), breakpoints.of_pair(node, unit)
+            smooth, kernel = (
+                [_pieces(x, met).scaled(chance) for x in ends],
+                _pieces(failure, lost),
+            )
+            # Cut-offs at many levels multiply the kinks. Resolve them less finely, at bounded cost.
+            tolerance = TOLERANCE * min(max(len(kernel.edges) / AMPLE, 1) ** 8, 1e5)
+            pieces, ripple = restarts.by_collocation(
+                smooth, kernel, chance, theta, length, hints, tolerance
+            )
+            # Samples can miss a narrow peak. The total, which must be 1, does not.
+            if (defect := max(abs(each.total() - 1) for each in pieces)) < 1e3 * tolerance:
+                return _law(once, pieces, max(tolerance, ripple) / 2 + 8 * defect)
+    require_table(length)
+    rough, failed = [_table(end).scaled(chance) for end in ends], _table(failure)
+    tables, gain = restarts.by_transform(rough, failed, chance, length)
+    for table in tables:
+        table.values[: fastest(node) // unit] = 0
+    # A transform spreads its roundings over the whole length, where they add up.
+    spread = math.sqrt(length * float(np.square(tables[0].values).sum()))
+    # Noise in the failures puts some of them off their period, and every restart adds to that.
+    drift = gain * once.noise * max(1, failed.peak() * math.sqrt(failed.end))
+    once = replace(once, error=once.error + Table.NOISE * spread, noise=once.noise + drift)
+    return _law(once, tables, Table.NOISE)
+
+
+def _law(once: AnyAttempt, sequences: list[Form], noise: float) -> Law[Form]:
+    shapes = [each.scaled(1 / each.total()) for each in sequences]
+    intact = shapes[-1] if once.intact else None
+    return Law(shapes[0], intact, once.werner, once.error + noise, once.noise + noise)

@@ -1,0 +1,1 @@
+"""Closed forms as LaTeX, as plain text and for other algebra systems."""

@@ -1,0 +1,165 @@
+"""A Display as one LaTeX environment that fits a given width, broken at + and −."""
+
+import re
+from collections.abc import Callable, Sequence
+from itertools import accumulate
+
+from qrsym.errors import InputError
+from qrsym.templating import render
+from qrsym.typesetting.display import Display, Equation
+from qrsym.typesetting.escaping import upright
+from qrsym.typesetting.markup import ZERO, Tree
+from qrsym.typesetting.printers import Latex, Piece, joined, plain_text
+from qrsym.typesetting.tex_widths import width
+
+COLUMN = 231.8  # points, in quantumarticle; REVTeX has 246 and IEEEtran 252
+_POINTS = {"": 1, "pt": 1, "in": 72.27, "cm": 72.27 / 2.54, "mm": 72.27 / 25.4}
+_INDENT = 10.0
+_MARGIN = 45.0  # what may share a fraction's line: the indent, a sign, brackets and a comma
+_NUMBERED_LAST_FROM = 16  # lines
+_COLUMN_HEIGHT = 620.0  # points, with some to spare
+_MATHJAX_BUFFER = 4000  # characters; its maxBuffer is 5 KB
+
+
+def points(length: float | str) -> float:
+    """A length in points."""
+    found = re.fullmatch(r"([0-9]+\.?[0-9]*) *(pt|mm|cm|in|)", str(length).strip())
+    if not found or (size := float(found[1]) * _POINTS[found[2]]) < 120:
+        raise InputError(
+            f'the width must be 120pt or more, such as 252pt or 8.5cm, not "{length}".'
+        )
+    return size
+
+
+def fit(display: Display, room: float = COLUMN) -> Display:
+    """The display with the named parts that it needs at this width."""
+    latex = Latex(display.nodes(), display.symbols)
+    return display.fitted(lambda tree: latex.too_wide(tree, room - _MARGIN))
+
+
+def _broken(pieces: Sequence[Piece], room: float) -> list[str]:
+    """Few lines, broken as far outside the brackets as can be: a shortest path over the breaks."""
+    ends = list(accumulate((width(piece.tex) for piece in pieces), initial=0.0))
+    best: list[tuple[float, int]] = [(0, 0)]
+    for stop in range(1, len(pieces) + 1):
+        options: list[tuple[float, int]] = []
+        for start in range(stop - 1, -1, -1):
+            lead = _INDENT + width(pieces[start].carry) if start else 0
+            spare = room - lead - ends[stop] + ends[start]
+            if spare < 0 and options:
+                break
+            ragged = (spare / room) ** 2 if stop < len(pieces) else 0
+            options.append((best[start][0] + 10 + pieces[start].penalty + 4 * ragged, start))
+        best.append(min(options))
+    lines, stop = [], len(pieces)
+    while stop:
+        start = best[stop][1]
+        line = joined(pieces[start:stop]).removeprefix(r"\cdot ")
+        lines.append(f"\\quad {pieces[start].carry}{line}" if start else line)
+        stop = start
+    return lines[::-1]
+
+
+def _lines(
+    latex: Latex, equations: Sequence[Equation], room: float, lead: str, end: str
+) -> list[str]:
+    """The equations between commas. Short ones share a line."""
+    lines: list[str] = []
+    shares = False
+    for place, (left, right) in enumerate(equations):
+        first, *rest = latex.pieces(right)
+        penalty = -3 if left.kind == "equal" else 6
+        pieces = [
+            Piece(lead * (not place) + latex.tex(left)),
+            Piece(f"= {first.tex}", penalty),
+            *rest,
+        ]
+        pieces[-1] = pieces[-1]._replace(
+            tex=pieces[-1].tex + ("," if place < len(equations) - 1 else end)
+        )
+        own = _broken(pieces, room)
+        if shares and len(own) == 1 and width(together := f"{lines[-1]} \\quad {own[0]}") <= room:
+            lines[-1] = together
+        else:
+            lines += own
+        shares = len(own) == 1
+    return lines
+
+
+def _layout(display: Display, room: float) -> tuple[list[list[str]], list[str]]:
+    """The cells of a matrix, if it fits, and the lines below it."""
+    latex, legend = Latex(display.nodes(), display.symbols), display.legend()
+    grid: list[list[str]] = []
+    if display.matrix:
+        grid = display.grid(latex.tex, upright)
+        if sum(10.5 + max(map(width, column)) for column in zip(*grid, strict=True)) > room:
+            grid = []
+    listed = [] if grid else [eq for eq in display.equations if eq[1] != ZERO or not display.matrix]
+    omitted = not grid and len(listed) < len(display.equations)
+    lines = _lines(latex, listed, room, "", "," * (omitted or bool(legend)))
+    lines += [r"\text{other entries } 0" + "," * bool(legend)] * omitted
+    lines += _lines(latex, legend, room, r"\text{where}\ ", "")
+    return grid, lines
+
+
+def environment(display: Display, room: float = COLUMN) -> str:
+    """A fitted display in LaTeX with amsmath."""
+    grid, lines = _layout(display, room)
+    height = sum(38 if r"\sum" in x else 30 if r"\frac" in x else 16 for x in lines)
+    height += 22 * len(grid)
+    return render(
+        "typesetting/display.tex",
+        grid=grid,
+        lines=lines,
+        bare=False,
+        long=len(lines) > _NUMBERED_LAST_FROM or height > _COLUMN_HEIGHT,
+        breakable=height > _COLUMN_HEIGHT,
+    )
+
+
+def mathjax(display: Display) -> list[str]:
+    """A fitted display for where math mode is already open, in blocks that MathJax accepts."""
+    grid, lines = _layout(display, COLUMN)
+    blocks: list[list[str]] = [[]]
+    for line in lines:
+        if sum(len(x) + 5 for x in (*blocks[-1], line)) > _MATHJAX_BUFFER:
+            blocks.append([])
+        blocks[-1].append(line)
+    return [
+        render(
+            "typesetting/display.tex",
+            grid=[] if place else grid,
+            lines=block,
+            bare=True,
+            long=False,
+        )
+        for place, block in enumerate(blocks)
+    ]
+
+
+def terminal(display: Display, shown: Callable[[str], str] = str) -> str:
+    """A fitted display as plain text, each piece of which passes through `shown`."""
+    text = plain_text(display.nodes(), display.symbols)
+
+    def written(tree: Tree) -> str:
+        return shown(text(tree))
+
+    lines = [f"{written(left)} = {written(right)}" for left, right in display.equations]
+    if display.matrix:
+        grid = display.grid(written, shown)
+        widths = [max(map(_columns, column)) for column in zip(*grid, strict=True)]
+        table = [
+            "  ".join(
+                x + " " * (n - _columns(x)) for x, n in zip(row, widths, strict=True)
+            ).rstrip()
+            for row in grid
+        ]
+        listed = [line for line, (_, x) in zip(lines, display.equations, strict=True) if x != ZERO]
+        rest = ["other entries 0"] * (len(listed) < len(lines))
+        lines = table if sum(widths) + 2 * len(display.states) <= 160 else listed + rest
+    legend = [f"{written(left)} = {written(right)}" for left, right in display.legend()]
+    return render("typesetting/display.txt", lines=lines, legend=legend)
+
+
+def _columns(cell: str) -> int:
+    return len(cell) - cell.count("\u0304")

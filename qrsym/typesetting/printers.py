@@ -1,0 +1,288 @@
+"""Trees as LaTeX, in pieces between which a line may break, and as plain text."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import sympy
+
+from qrsym.text.identifiers import text_names
+from qrsym.typesetting.escaping import latex_symbols, upright
+from qrsym.typesetting.markup import ONE, Tree, nesting, unsigned
+from qrsym.typesetting.symbol_table import SymbolTable
+from qrsym.typesetting.tex_widths import width
+
+# A constant's or a function's spellings in LaTeX and in text. The first that is free is used.
+_SPELLINGS: dict[object, list[tuple[str, str]]] = {
+    sympy.E: [("e", "exp(1)"), (r"\exp(1)", "exp(1)")],
+    sympy.pi: [(r"\pi", "pi"), (r"\arccos(-1)", "acos(-1)")],
+    sympy.I: [("i", "sqrt(-1)"), (r"\sqrt{-1}", "sqrt(-1)")],
+    sympy.oo: [(r"\infty", "inf"), (r"\infty", "∞")],
+    "h": [("h", "h"), ("h_{2}", "h_2"), (r"\mathrm{entropy}", "entropy")],
+    "O": [(r"\mathrm{O}", "O"), (r"\mathcal{O}", "BigO")],
+    "kroneckerdelta": [(r"\delta", "δ"), (r"\delta^{\mathrm{K}}", "KroneckerDelta")],
+    "log": [(r"\ln", "log")],
+    "log2": [(r"\log_{2}", "log2")],
+    "ceiling": [("", "ceil")],
+} | {x: [(f"\\{x}", x)] for x in ("sin", "cos", "max")}
+_FENCES = {
+    "floor": (r"\lfloor", r"\rfloor"),
+    "ceiling": (r"\lceil", r"\rceil"),
+    "abs": (r"\lvert", r"\rvert"),
+}
+_BRACKETS = [("(", ")"), ("[", "]"), (r"\bigl(", r"\bigr)"), (r"\bigl[", r"\bigr]")]
+_DIGITS = 16  # a longer number may break
+_IN_NUMBER = 30.5  # the penalty of that break, which no other has
+
+
+class Piece(NamedTuple):
+    """Some LaTeX that cannot break, how poor a break before it is, and what such a break adds."""
+
+    tex: str
+    penalty: float = 0
+    carry: str = ""
+
+
+def is_symbol(tree: Tree) -> bool:
+    """Whether the tree is one symbol."""
+    return tree.kind == "atom" and bool(tree.value.is_Symbol)
+
+
+def _spelling(thing: object, table: SymbolTable) -> tuple[str, str]:
+    """A constant or a function in LaTeX and in text, as no name in use reads."""
+    usual = upright(thing) if isinstance(thing, str) else str(sympy.latex(thing))
+    *options, last = _SPELLINGS.get(thing) or [(usual, str(thing)), (upright(thing), str(thing))]
+    return next((pair for pair in options if not any(map(table.has, pair))), last)
+
+
+def _names(nodes: Iterable[Tree], table: SymbolTable) -> list[str]:
+    return sorted(table.names.union(node.value.name for node in nodes if is_symbol(node)))
+
+
+def _bracketed(parent: Tree, place: int) -> bool:
+    """Whether the part of a product, a power or a Σ in this place needs brackets."""
+    kind = parent.parts[place].kind
+    if parent.kind == "power":
+        return kind not in ("atom", "bar", "index", "label")
+    last = place == len(parent.parts) - 1 or parent.kind == "over"
+    return kind in ("sum", "minus") or (kind == "over" and not last)
+
+
+def _tall(tree: Tree) -> bool:
+    if tree.kind == "call" and tree.value in ("kroneckerdelta", *_FENCES):
+        return False
+    if tree.kind in ("quotient", "over") or tree.value == "binomial":
+        return True
+    return any(map(_tall, tree.parts[:1] if tree.kind == "power" else tree.parts))
+
+
+class Latex:
+    """Sets trees that hold the table's symbols, and those among the given nodes."""
+
+    def __init__(self, nodes: Iterable[Tree], table: SymbolTable) -> None:
+        self._set: dict[tuple[Tree, bool], str] = {}
+        self.table = table
+        self.symbols = latex_symbols(_names(nodes, table), dict(table.aliases))
+
+    def tex(self, tree: Tree, small: bool = False) -> str:
+        """The tree on one line. `small` is for inside a fraction or a script."""
+        if (tree, small) not in self._set:
+            self._set[tree, small] = joined(self.pieces(tree, small))
+        return self._set[tree, small]
+
+    def pieces(self, tree: Tree, small: bool = False, depth: int = 0) -> list[Piece]:
+        """The tree, cut wherever a line may break."""
+        parts = tree.parts
+        match tree.kind:
+            case "atom" if tree.value.is_Integer:
+                digits = str(tree.value)
+                return [
+                    Piece(digits[i : i + _DIGITS], _IN_NUMBER)
+                    for i in range(0, len(digits), _DIGITS)
+                ]
+            case "sum" | "minus":
+                pieces = []
+                for place, term in enumerate(parts if tree.kind == "sum" else [tree]):
+                    negative, body = unsigned(term)
+                    first, *rest = self._factor(body, body.kind == "sum", small, depth)
+                    sign = ("- " if negative else "+ ") if place else "-" * negative
+                    # A bracket's first term should not dangle at the end of a line.
+                    dangling = depth and place == 1 and parts[0].length < 8
+                    pieces += [Piece(sign + first.tex, depth + 8 * dangling), *rest]
+                return pieces
+            case "product":
+                pieces = []
+                for place, factor in enumerate(parts):
+                    first, *rest = self._factor(factor, _bracketed(tree, place), small, depth)
+                    before = pieces[-1].tex if pieces else ""
+                    words = any(x.startswith(r"\mathrm") for x in (before, first.tex))
+                    gap = r"\cdot " if first.tex[0].isdigit() else r"\," if words else ""
+                    penalty = depth + (4 if place and parts[place - 1].length > 8 else 14)
+                    pieces += [Piece(gap * bool(place) + first.tex, penalty, r"\times "), *rest]
+                return pieces
+            case "power" if parts[0].value is sympy.E and self.table.has("e"):
+                return [Piece(rf"\exp({self._script(parts[1])})")]
+            case "power":
+                wrap = _bracketed(tree, 0) or self._has_superscript(parts[0])
+                *rest, last = self._factor(parts[0], wrap, small, depth)
+                return [*rest, last._replace(tex=f"{last.tex}^{{{self._script(parts[1])}}}")]
+            case "over":
+                index, low, high = map(self._script, parts[1:])
+                first, *rest = self._factor(parts[0], _bracketed(tree, 0), small, depth)
+                return [Piece(f"\\{tree.value}_{{{index}={low}}}^{{{high}}} {first.tex}"), *rest]
+            case "call" if tree.value not in ("sqrt", "binomial", "kroneckerdelta", *_FENCES):
+                inner = [
+                    p
+                    for part in parts
+                    for p in self._ended(self.pieces(part, small, depth + 1), ",")
+                ]
+                inner[-1] = inner[-1]._replace(tex=inner[-1].tex[:-1])
+                first, *rest = self._enclosed(inner, tree, small, 0)
+                return [Piece(_spelling(tree.value, self.table)[0] + first.tex), *rest]
+        return [Piece(self._solid(tree, small))]
+
+    def _has_superscript(self, base: Tree) -> bool:
+        return base.kind != "index" and "^" in self.tex(base)
+
+    def _solid(self, tree: Tree, small: bool) -> str:
+        parts = tree.parts
+        match tree.kind, tree.value:
+            case "label", (tex, _):
+                return str(tex)
+            case "atom", value if value.is_Symbol:
+                return self.symbols.get(value.name) or latex_symbols([value.name])[value.name]
+            case "atom", value:
+                return _spelling(value, self.table)[0]
+            case "bar", _:
+                symbol = self.tex(parts[0])
+                letter = re.match(r"\\?[A-Za-z]+(?=[_^])", symbol)
+                head = letter[0] if letter else symbol
+                return f"\\bar{{{head}}}{symbol.removeprefix(head)}"
+            case "index", _:
+                return f"{self.tex(parts[0])}_{{{self._script(parts[1])}}}"
+            case "equal", _:
+                return " = ".join(map(self.tex, parts))
+            case "call", name if name in _FENCES:
+                return f" {self._script(parts[0])} ".join(_FENCES[name])
+            case "call", "sqrt":
+                return f"\\sqrt{{{self.tex(parts[0], small)}}}"
+            case "call", "kroneckerdelta":
+                delta, _ = _spelling(tree.value, self.table)
+                return f"{delta}_{{{','.join(map(self._script, parts))}}}"
+        top, bottom = (self.tex(part, small=True) for part in parts)
+        return f"\\{'frac' if tree.kind == 'quotient' else 'binom'}{{{top}}}{{{bottom}}}"
+
+    def _script(self, tree: Tree) -> str:
+        negative, body = unsigned(tree)
+        if body.kind != "quotient":
+            return self.tex(tree, small=True)
+        top, bottom = body.parts
+        sides = ((top, top.kind == "sum"), (bottom, bottom.kind in ("sum", "product")))
+        return "-" * negative + "/".join(
+            joined(self._factor(x, wrap, True, 0)) for x, wrap in sides
+        )
+
+    def _factor(self, tree: Tree, wrap: bool, small: bool, depth: int) -> list[Piece]:
+        pieces = self.pieces(tree, small, depth + 2 * wrap)
+        return self._enclosed(pieces, tree, small, nesting(tree)) if wrap else pieces
+
+    def _enclosed(self, pieces: list[Piece], tree: Tree, small: bool, height: int) -> list[Piece]:
+        left, right = _BRACKETS[height if height < 4 else 2 + height % 2]
+        if _tall(tree):
+            left, right = (
+                (r"\left(", r"\right)") if small or len(pieces) == 1 else (r"\biggl(", r"\biggr)")
+            )
+        return self._ended([Piece(left + pieces[0].tex), *pieces[1:]], right)
+
+    @staticmethod
+    def _ended(pieces: list[Piece], tex: str) -> list[Piece]:
+        return [*pieces[:-1], pieces[-1]._replace(tex=pieces[-1].tex + tex)]
+
+    def too_wide(self, tree: Tree, room: float) -> Iterator[Tree]:
+        """Parts whose naming would narrow the fractions and roots that exceed the room."""
+        if tree.kind == "call" and tree.value in _FENCES:
+            yield from tree.parts[:1] * (width(self.tex(tree)) > room)
+        elif tree.kind != "quotient" and tree.value != "sqrt":
+            for part in tree.parts:
+                yield from self.too_wide(part, room - 22 * (tree.kind == "power" and _tall(part)))
+        elif width(self.tex(tree)) > room:
+            side = max(tree.parts, key=lambda part: width(self.tex(part)))
+            inner = [
+                x for x in (side, *(unsigned(y)[1] for y in side.parts)) if x.kind == "quotient"
+            ]
+            for fraction in inner[:1]:
+                share = room - width(self.tex(tree)) + width(self.tex(fraction))
+                if share > room / 2 and (found := list(self.too_wide(fraction, share))):
+                    yield from found
+                    return
+            factors = side.parts if side.kind == "product" else [side]
+            bases = [x.parts[0] if x.kind == "power" else x for x in factors]
+            widest = max(bases, key=lambda part: width(self.tex(part)))
+            if width(self.tex(widest)) > room / 3 and (widest.parts or widest.value.is_Integer):
+                yield widest
+            elif side.parts:
+                yield side
+
+
+def joined(pieces: Sequence[Piece]) -> str:
+    """The pieces on one line."""
+    return "".join(
+        " " * (bool(i) and p.penalty != _IN_NUMBER) + p.tex for i, p in enumerate(pieces)
+    )
+
+
+def plain_text(nodes: Iterable[Tree], table: SymbolTable) -> Callable[[Tree], str]:
+    """What writes trees for a terminal. They hold the table's symbols and those among the nodes."""
+    names = text_names(_names(nodes, table))
+    return lambda tree: _text(tree, names, table)
+
+
+def _text(tree: Tree, names: Mapping[str, str], table: SymbolTable) -> str:
+    parts = tree.parts
+
+    def text(part: Tree) -> str:
+        return _text(part, names, table)
+
+    def wrapped(part: Tree, wrap: bool) -> str:
+        return f"({text(part)})" if wrap else text(part)
+
+    match tree.kind:
+        case "label":
+            return str(tree.value[1])
+        case "atom" if tree.value.is_Symbol:
+            return names.get(tree.value.name, str(tree.value))
+        case "atom":
+            return str(tree.value) if tree.value.is_Integer else _spelling(tree.value, table)[1]
+        case "bar":
+            return f"{text(parts[0])[0]}\u0304{text(parts[0])[1:]}"
+        case "index":
+            return f"{text(parts[0])}_{wrapped(parts[1], bool(parts[1].parts))}"
+        case "minus":
+            return "-" + wrapped(parts[0], parts[0].kind == "sum")
+        case "sum":
+            signed = (
+                f" - {text(body)}" if sign else f" + {text(body)}"
+                for sign, body in map(unsigned, parts[1:])
+            )
+            return text(parts[0]) + "".join(signed)
+        case "equal":
+            return " = ".join(map(text, parts))
+        case "product" if parts[0].kind == "quotient":
+            top, bottom = parts[0].parts
+            above = [x for x in (top, *parts[1:]) if x != ONE]
+            return text(Tree("quotient", (Tree("product", tuple(above)), bottom)))
+        case "product":
+            return "*".join(wrapped(x, x.kind in ("sum", "quotient")) for x in parts)
+        case "quotient":
+            top, bottom = parts
+            divisor = wrapped(bottom, bottom.kind in ("sum", "product"))
+            return f"{wrapped(top, top.kind == 'sum')}/{divisor}"
+        case "power" if parts[0].value is sympy.E:
+            return f"exp({text(parts[1])})"
+        case "power":
+            base = wrapped(parts[0], _bracketed(tree, 0) and parts[0].kind != "call")
+            return f"{base}^{wrapped(parts[1], parts[1].kind not in ('atom', 'call'))}"
+        case "over":
+            body, index, low, high = map(text, parts)
+            return f"{'Σ' if tree.value == 'sum' else 'Π'}({body}, {index} = {low}..{high})"
+    return f"{_spelling(tree.value, table)[1]}({', '.join(map(text, parts))})"

@@ -1,0 +1,209 @@
+"""Derivatives and series as equations: ∂ on the left, and rising terms and O(…) on the right."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from itertools import groupby
+
+import sympy
+from sympy import Expr
+from sympy.printing.printer import Printer
+
+from qrsym.algebra.derivative import can_cancel
+from qrsym.algebra.field import Field
+from qrsym.algebra.high_powers import Held, released
+from qrsym.algebra.series_expansion import Centre, Expansion, Remainder
+from qrsym.algebra.sympy_extensions import Entropy
+from qrsym.analysis.closed_form import ClosedForm, closed_form
+from qrsym.analysis.evaluation import Nested, each, entries
+from qrsym.analysis.formula_calculus import Derived, Step, stated, structure
+from qrsym.analysis.question import Question
+from qrsym.codegen.python.decimals import keeping_digits
+from qrsym.codegen.python.module import docstring_text
+from qrsym.errors import TooLargeError
+from qrsym.typesetting import equations
+from qrsym.typesetting.display import Display
+from qrsym.typesetting.markup import (
+    ONE,
+    ZERO,
+    Tree,
+    atom,
+    label,
+    minus,
+    power,
+    product,
+    quotient,
+    unsigned,
+)
+from qrsym.typesetting.printers import Latex, plain_text
+from qrsym.typesetting.short_forms.shortener import Shortener
+from qrsym.typesetting.symbol_table import SymbolTable
+from qrsym.work_limits import require_work
+
+_MAX_TERMS = 20_000
+_LONG = 100  # terms from which a fraction is no match for a structure with high powers
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def display(form: ClosedForm, steps: Sequence[Step], value: Nested[Derived]) -> Display:
+    """The value that the steps have made of the closed form."""
+    question, series = form.question, [x for x in entries(value) if isinstance(x, Expansion)]
+    if series:
+        shown = _as_quantity(question, each(lambda _: sympy.S.Zero, value))
+    else:
+        shown = _derivative(question, value, structure(form, steps))
+    sides = list(shown.equations)
+    if series:
+        size = equations.terms([c for x in series for _, c in x.terms])
+        require_work(
+            size, _MAX_TERMS, f"{size:,} terms are too many to typeset. Use --format sympy."
+        )
+        probabilities = frozenset(p.symbol for p in question.inputs if p.domain == "probability")
+        shortener = Shortener(probabilities, shown.symbols.allows_bars)
+        sides = [(left, _series(x, shortener)) for (left, _), x in zip(sides, series, strict=True)]
+    names = [atom(step.x) for step in steps if not step.centre]
+    return replace(
+        shown,
+        equations=tuple((_partial(left, names, shown.symbols), right) for left, right in sides),
+        matrix=shown.matrix and _partial(shown.matrix, names, shown.symbols),
+    )
+
+
+def _as_quantity(
+    question: Question, value: Nested[Expr], structured: Expr | None = None
+) -> Display:
+    # Under its own name, a number would be written around the quantities that it is made of.
+    name = "" if question.quantity.axes else "derived"
+    return equations.display(closed_form(stated(question, value, name, structured=structured)))
+
+
+def _derivative(question: Question, value: Nested[Expr], structured: Expr | None) -> Display:
+    """The cancelled fraction, or the structure if that is shorter and proved equal to it."""
+    if structured is None:
+        return _as_quantity(question, value)
+    held = [x for x in Field([structured], hold=False).generators if isinstance(x, Held)]
+    options = [_as_quantity(question, value, structured)]
+    if can_cancel(structured) and (not held or equations.terms(value) < _LONG):
+        with suppress(TooLargeError):
+            options.insert(0, _as_quantity(question, value))
+    best = min(options, key=lambda option: option.fitted().length)
+    if best is options[-1] and can_cancel(structured) and not _equal(structured, value):
+        return _as_quantity(question, value)
+    return best
+
+
+def _equal(structured: Expr, value: Expr) -> bool:
+    field = Field([structured, value])
+    return field.lift(structured) == field.lift(value)
+
+
+def _partial(left: Tree, names: Sequence[Tree], table: SymbolTable) -> Tree:
+    """A quantity's label with ∂ around it. A recurrence's own equations stay as they are."""
+    if left.kind != "label" or not names:
+        return left
+
+    def raised(n: int) -> tuple[str, str]:
+        return (f"^{{{n}}}", str(n).translate(_RAISED)) if n > 1 else ("", "")
+
+    latex, written = Latex(names, table), plain_text(names, table)
+    runs = [(x, raised(len(list(run)))) for x, run in groupby(names[::-1])]
+    bare = r"\,".join(
+        rf"\partial {{{latex.tex(x)}}}{n}" if n else rf"\partial {latex.tex(x)}"
+        for x, (n, _) in runs
+    )
+    (tex, text), order = left.value, raised(len(names))
+    return label(
+        rf"\frac{{\partial{order[0]}}}{{{bare}}}"
+        + (f"({tex})" if "/" in tex or "-" in tex or r"\lim" in tex else rf"\,{tex}"),
+        f"∂{order[1]}({text})/" + "".join(f"∂{written(x)}{n}" for x, (_, n) in runs),
+    )
+
+
+def _step(centre: Centre, shortener: Shortener) -> Tree:
+    if centre.point == 0:
+        return atom(centre.x)
+    if centre.below:
+        return shortener.expression(centre.step)
+    negative, point = unsigned(shortener.expression(centre.point))
+    point = Tree("product", (point,)) if point.kind == "sum" else point
+    return Tree("sum", (atom(centre.x), point if negative else minus(point)))
+
+
+def _power(base: Tree, e: Fraction) -> Tree:
+    if e.denominator == 1 and e >= 0:
+        return power(base, int(e))
+    if e == Fraction(1, 2):
+        return Tree("call", (base,), "sqrt")
+    return Tree("power", (base, quotient(atom(e.numerator), atom(e.denominator))))
+
+
+def _times(rest: Tree, factor: Tree) -> Tree:
+    """A product with the power of the step last."""
+    rest = product([rest])
+    if ONE in (rest, factor):
+        return factor if rest == ONE else rest
+    return Tree("product", (*(rest.parts if rest.kind == "product" else [rest]), factor))
+
+
+def _series(series: Expansion, shortener: Shortener) -> Tree:
+    step, terms = _step(series.centre, shortener), []
+    for e, c in series.terms:
+        options = (x.expression(c) for x in (replace(shortener, bars=False), shortener))
+        negative, body = unsigned(min(options, key=lambda tree: tree.length + 2 * _barred(tree)))
+        top, bottom = body.parts if body.kind == "quotient" else (body, ONE)
+        factor = _power(step, abs(e))
+        term = (
+            quotient(top, _times(bottom, factor))
+            if e < 0
+            else quotient(_times(top, factor), bottom)
+        )
+        if term.kind == "sum":  # one order stays in one bracket
+            term = Tree("product", (term,))
+        terms.append(minus(term) if negative else term)
+    terms += [_remainder(r, shortener) for r in series.remainders]
+    return Tree("sum", tuple(terms)) if len(terms) > 1 else terms[0] if terms else ZERO
+
+
+def _barred(tree: Tree) -> bool:
+    return any(node.kind == "bar" for node in tree.walk())
+
+
+def _remainder(remainder: Remainder, shortener: Shortener) -> Tree:
+    step = _step(remainder.centre, shortener)
+    size = _power(step, abs(remainder.order))
+    logs = power(Tree("call", (step,), "log"), remainder.logs)
+    inner = quotient(logs, size) if remainder.order < 0 else _times(size, logs)
+    return Tree("call", (inner,), "O")
+
+
+class _Rising(Expr):  # type: ignore[misc]
+    """Terms that Mathematica's printer leaves in order, and (x, point, order) for each O."""
+
+    is_commutative = True
+
+    def _mcode(self, printer: Printer) -> str:
+        write = printer._print  # noqa: SLF001  SymPy's hooks recurse through it
+        parts = [f"({write(term)})" if term.is_Add else write(term) for term in self.args[0]]
+        for x, point, order in self.args[1]:
+            where = write(x) + f", {write(point)}" * (point != 0)
+            parts.append(
+                f"O[{where}]^" + (f"{order}" if order.is_Integer and order >= 0 else f"({order})")
+            )
+        return " + ".join(parts).replace("+ -", "- ") or "0"
+
+
+def for_mathematica(series: Expansion) -> Expr:
+    """The series with its O[…], for `algebra_systems.for_mathematica` to print."""
+    remainders = ((r.centre.x, r.centre.point, sympy.Rational(r.order)) for r in series.remainders)
+    terms = (released(x).replace(Entropy, Entropy.spelt_out) for x in series.summands)
+    return _Rising(sympy.Tuple(*terms), sympy.Tuple(*remainders))
+
+
+def coded(question: Question, steps: Sequence[Step], value: Nested[Expr]) -> Question:
+    """The question whose function gives the value."""
+    meaning = f"{question.quantity.meaning} This is {' of '.join(map(str, steps[::-1]))}."
+    # A derivative at a corner is that along its own axis, with the rest already at their values.
+    last = [question.x, *(step.x for step in steps)]
+    safe = each(lambda x: keeping_digits(x, question.inputs, last), value)
+    return stated(question, safe, meaning=docstring_text(meaning))

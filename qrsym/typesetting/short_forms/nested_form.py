@@ -1,0 +1,255 @@
+"""An expression in the steps that derived it. A part is cancelled only where that is shorter."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import cache, cached_property
+from itertools import combinations, groupby
+
+import sympy
+from flint import fmpq
+from sympy import Expr
+
+from qrsym.algebra.field import Field, interpret
+from qrsym.algebra.high_powers import Held
+from qrsym.algebra.rational_function import Poly, Ratio
+from qrsym.typesetting.display import Display
+from qrsym.typesetting.markup import (
+    ONE,
+    Tree,
+    atom,
+    evaluated,
+    fraction,
+    has_fractions,
+    minus,
+    nesting,
+    power,
+    tidied,
+    total,
+    unsigned,
+)
+from qrsym.typesetting.short_forms.rational_functions import shortest
+from qrsym.typesetting.short_forms.shortener import Shortener
+
+_MAX_TERMS = 2500  # a longer part is not cancelled, nor is any that holds it
+_SHORTENED = 0.75  # what the search for a form leaves of the estimated size
+_NAME = 8  # what a definition costs beyond its body
+
+
+def _operands(expr: Expr) -> Sequence[Expr]:
+    if expr.is_Pow and expr.exp.is_Integer:
+        return [expr.base]
+    return expr.args if expr.is_Add or expr.is_Mul else ()
+
+
+def _once_each(tree: Tree) -> float:
+    """A tree's length, once its long repeated sums have names."""
+    return Display(((ONE, tree),)).fitted().length
+
+
+def _moved(poly: Poly, source: Field, target: Field) -> Ratio:
+    one, values = target.lift(sympy.S.One), list(map(target.lift, source.generators))
+    terms = (
+        math.prod((x ** int(n) for x, n in zip(values, powers, strict=True)), start=one * int(c))
+        for powers, c in poly.terms()
+    )
+    return sum(terms, 0 * one)
+
+
+class Outline:
+    """The forms of one expression, whose parts may be shared many times over."""
+
+    def __init__(self, expr: Expr, shortener: Shortener, near: Sequence[Expr] = ()) -> None:
+        self.expr, self.near = expr, near
+        self.field = Field([expr, *near], hold=False)
+        self.ring = shortener.ring(self.field)
+        self.ratio = cache(self._ratio)
+        self._choice = cache(self._chosen)
+        self._uses = self._counted(lambda _: False)
+        self._trees: dict[Expr, Tree] = {}
+        self._names: dict[Tree, Tree] = {}  # by what they stand for
+
+    def _counted(self, closed: Callable[[Expr], bool]) -> Counter[Expr]:
+        """How often each part is used, not counting the insides of closed ones."""
+        uses, pending = Counter[Expr](), [self.expr]
+        while pending:
+            expr = pending.pop()
+            expr = expr.base if expr.is_Pow and expr.exp.is_Integer else expr
+            uses[expr] += 1
+            if uses[expr] == 1 and (expr is self.expr or not closed(expr)):
+                pending += _operands(expr)
+        return uses
+
+    def _ratio(self, expr: Expr) -> Ratio | None:
+        """The part cancelled, if that is little work."""
+        parts = list(map(self.ratio, _operands(expr)))
+        sizes = [max(len(x.num), len(x.den)) for x in parts if x is not None]
+        if len(sizes) < len(parts) or math.prod(sorted(sizes)[-2:]) > 400 * _MAX_TERMS:
+            return None
+        ratio = self.field.lift(expr)
+        return ratio if max(len(ratio.num), len(ratio.den)) <= _MAX_TERMS or not parts else None
+
+    def _chosen(self, expr: Expr) -> tuple[float, bool]:
+        """About how long the part is, and whether it is cancelled. Its users share a named part."""
+        parts, ratio = _operands(expr), self.ratio(expr)
+        steps = 2.5 * len(parts) if expr.is_Add else 1.0
+        for part in parts:
+            size, uses = self._choice(part)[0], self._uses[part] or 1
+            steps += min(size, 2 + (size + _NAME) / uses)
+        if ratio is None or (parts and len(ratio.num) + len(ratio.den) > 4 * steps + 10):
+            return steps, False
+        size = self.ring.size(ratio)
+        shorter = not parts or size < 16 or _SHORTENED * size <= steps
+        return min(size, steps) if parts else size, shorter
+
+    @property
+    def estimate(self) -> float:
+        """About how long the form will be, before any is searched for."""
+        return _SHORTENED * self._choice(self.expr)[0]
+
+    @cached_property
+    def _best(self) -> tuple[Tree, dict[Tree, Tree]]:
+        """The whole in steps with the parts that they name, or cancelled if that is as short."""
+        ratio, near = self.ratio(self.expr), [x for x in map(self.ratio, self.near) if x]
+        whole = None if ratio is None else shortest(ratio, self.ring, near)
+        if whole and whole.length < 50:
+            return whole, {}
+        self._choice(self.expr)
+        self._uses = self._counted(lambda expr: self._choice(expr)[1])
+        steps = self._tree(self.expr)
+        named = {name: tree for tree, name in self._names.items()}
+        size = steps.length + sum(tree.length + _NAME for tree in self._names)
+        if whole and _once_each(whole) <= 1.3 * size:
+            return whole, {}
+        # Each cancelled part is proved as it is written. This checks the steps between them.
+        point = self.ring.sample
+
+        @cache
+        def value(expr: Expr) -> fmpq:
+            if _operands(expr):
+                return interpret(expr, value)
+            ratio = self.field.lift(expr)
+            return self.ring.typical(ratio.num) / self.ring.typical(ratio.den)
+
+        if evaluated(steps, fmpq(1), point.__getitem__, named) != value(self.expr):
+            raise AssertionError("a form in steps differs from its expression")
+        return steps, named
+
+    def display(self, name: Tree) -> Display:
+        """The shortest form as an equation."""
+        tree, named = self._best
+        return Display(((name, tidied(tree)),), tuple((x, tidied(y)) for x, y in named.items()))
+
+    def equals(self, ratio: Ratio, field: Field) -> bool:
+        """Whether that form, multiplied out, cancels to this fraction."""
+        both = Field([*field.generators, *self.field.generators])
+        if both.generators != field.generators:
+            ratio = _moved(ratio.num, field, both) / _moved(ratio.den, field, both)
+        values, (tree, named) = list(map(both.lift, self.field.generators)), self._best
+        return evaluated(tree, both.lift(sympy.S.One), values.__getitem__, named) == ratio
+
+    def _tree(self, expr: Expr) -> Tree:
+        if expr not in self._trees:
+            negative, tree = unsigned(self._written(expr))
+            shared = tree.length > 10 and (self._uses[expr] - 1) * (tree.length - 2) > 2 * _NAME
+            tall = has_fractions(tree) and tree.length > 120
+            deep = tree.kind == "sum" and (tall or nesting(tree) > 3)
+            if expr is not self.expr and (shared or deep or tree in self._names):
+                tree = self._names.setdefault(tree, atom(sympy.Dummy()))
+            self._trees[expr] = minus(tree) if negative else tree
+        return self._trees[expr]
+
+    def _written(self, expr: Expr) -> Tree:
+        if not _operands(expr) or (self._choice(expr)[1] and expr is not self.expr):
+            return shortest(self.field.lift(expr), self.ring, alone=False)
+        if expr.is_Add:
+            content, expr = expr.primitive()
+            factors = [sympy.Mul.make_args(term) for term in sympy.Add.make_args(expr)]
+            common = [x for x in factors[0] if all(x in own for own in factors)]
+            inside = self._sum([[x for x in own if x not in common] for own in factors])
+            return fraction([self._product([content, *common]), inside], [])
+        return self._product(sympy.Mul.make_args(expr))
+
+    def _sum(self, terms: Sequence[Sequence[Expr]]) -> Tree:
+        """Terms with nothing to keep apart are added up by denominator, if that is shorter."""
+        groups: dict[object, list[tuple[Ratio, Tree]]] = {}
+        for place, factors in enumerate(terms):
+            short, others = self._parted(factors)
+            key = place if others else str(short.den / math.gcd(*map(int, short.den.coeffs())))
+            groups.setdefault(key, []).append((short, self._product(factors)))
+        written: list[Tree] = []
+        for (first, tree), *rest in groups.values():
+            apart = [tree, *(x for _, x in rest)]
+            added = (
+                shortest(sum((x for x, _ in rest), first), self.ring, alone=False) if rest else tree
+            )
+            written += [added] if added.length <= total(apart).length else apart
+        return total(sorted(written, key=lambda tree: tree.length))
+
+    def _product(self, factors: Iterable[Expr]) -> Tree:
+        short, others = self._parted(factors)
+        above, below = (
+            [power(self._tree(x), abs(n)) for x, n in others if n * side > 0] for side in (1, -1)
+        )
+        return fraction([shortest(short, self.ring, alone=False), *above], below)
+
+    def _parted(self, factors: Iterable[Expr]) -> tuple[Ratio, list[tuple[Expr, int]]]:
+        """A product's short factors, cancelled together, and the others with their powers."""
+        short, others = self.field.lift(sympy.S.One), []
+        for factor in factors:
+            whole = factor.is_Pow and factor.exp.is_Integer
+            base, n = (factor.base, int(factor.exp)) if whole else (factor, 1)
+            size, closed = self._choice(base)
+            if closed and (size < 16 or self._uses[base] == 1):
+                short *= self.field.lift(factor)
+            else:
+                others.append((base, n))
+        return short, others
+
+
+def outline(expr: Expr, shortener: Shortener, near: Sequence[Expr], reach: int) -> Outline:
+    """The outline in the powers that suit it: a run of c − 1 stages may have its form in p̄ᶜ.
+
+    Powers of one base with nearly one exponent become one, which may then rise by up to `reach`.
+    """
+
+    def size(option: Outline) -> float:
+        ratio = option.ratio(option.expr)
+        return math.inf if ratio is None else option.ring.size(ratio)
+
+    def moved(option: Outline, powers: Collection[Expr], by: int) -> Outline:
+        changed = _at_leaves(
+            lambda x: Held(x.args[0], x.args[1] + by) / x.args[0] ** by if x in powers else x
+        )
+        return Outline(changed(option.expr), shortener, list(map(changed, option.near)))
+
+    def held(option: Outline) -> list[Expr]:
+        return sorted((x for x in option.field.generators if isinstance(x, Held)), key=_exponent)
+
+    best = Outline(expr, shortener, near)
+    for low, high in combinations(held(best), 2):
+        gap = _exponent(high) - _exponent(low)
+        if low.args[0] == high.args[0] and gap <= 3 and {low, high} <= set(held(best)):
+            best = moved(best, [high], -gap)
+    for _, group in groupby(held(best)[:6] if reach and size(best) < math.inf else (), _exponent):
+        powers = list(group)
+        best = min([best, *(moved(best, powers, by + 1) for by in range(reach))], key=size)
+    return best
+
+
+def _exponent(power: Held) -> int:
+    return int(power.args[1])
+
+
+def factored_out(expr: Expr, powers: Mapping[Expr, int]) -> Expr:
+    """The expression with these powers in front, if their symbols do nothing but multiply it."""
+    rest = _at_leaves(lambda leaf: sympy.S.One if leaf in powers else leaf)(expr)
+    return sympy.Mul(rest, *(x**n for x, n in powers.items())) if powers else expr
+
+
+def _at_leaves(change: Callable[[Expr], Expr]) -> Callable[[Expr], Expr]:
+    @cache
+    def changed(expr: Expr) -> Expr:
+        return expr.func(*map(changed, expr.args)) if _operands(expr) else change(expr)
+
+    return changed

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import qrsym
-from qrsym.studies.exact_latency import Law
+from qrsym.studies.exact_latency import ExactLatency
 from qrsym.studies.goodness_of_fit import Tally, combined, p_values
 
 TRIALS, ALPHA = 1000, 0.01
@@ -46,7 +46,7 @@ def trials() -> Iterator[list[str]]:
     yield ["p_l, p_r, p_s", "simulator", *(f"{size:,} latencies" for size in SIZES)]
     model, random = qrsym.model("two-link"), np.random.default_rng(0)
     for point in POINTS:
-        law = Law(model, dict(zip(("p_l", "p_r", "p_s"), point, strict=True)))
+        law = ExactLatency(model, dict(zip(("p_l", "p_r", "p_s"), point, strict=True)))
         for name, simulate in SIMULATORS.items():
             cells = [", ".join(map(str, point)), name]
             for size in SIZES:

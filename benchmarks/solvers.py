@@ -132,7 +132,9 @@ def untuned(name: str) -> Task:
     states, one, right = _waiting(chain), chain.field.one, -1
     rows = {}
     for i in states:
-        rows[i] = {j: -chain.field.lift(w).num for j, w in chain.rows[i].items() if j in states}
+        rows[i] = {
+            j: -chain.field.from_sympy(w).num for j, w in chain.rows[i].items() if j in states
+        }
         rows[i] |= {i: rows[i].get(i, 0) + one, right: one}
 
     def work() -> tuple[Any, Any]:

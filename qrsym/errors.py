@@ -3,9 +3,9 @@
 import warnings
 from collections.abc import Iterable
 
-from qrsym.text.console_encoding import legible
+from qrsym.text.console_encoding import for_console
 from qrsym.text.name_hints import Place, hint
-from qrsym.text.python_wording import phrased
+from qrsym.text.python_wording import worded_for_caller
 
 ASK_VALUE = "Ask eval for a value."
 
@@ -14,7 +14,7 @@ class InputError(ValueError):
     """The request cannot be met as it stands. The command line exits with status 2."""
 
     def __str__(self) -> str:
-        return legible(phrased(super().__str__()))
+        return for_console(worded_for_caller(super().__str__()))
 
 
 class TooLargeError(InputError):
@@ -56,7 +56,7 @@ def unknown(
 
 def note(message: str) -> None:
     """Warn of something that the user may not have meant. The command line prints it as a note."""
-    warnings.warn(phrased(message), stacklevel=3)
+    warnings.warn(worded_for_caller(message), stacklevel=3)
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

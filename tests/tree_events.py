@@ -9,7 +9,7 @@ from scipy import signal
 import qrsym
 
 
-class Tree(NamedTuple):
+class Markup(NamedTuple):
     kind: str
     p: float
     werner: float
@@ -27,11 +27,11 @@ class Tree(NamedTuple):
 
 def trees(depth):
     chance, factor = st.sampled_from([0.75, 0.625, 1.0]), st.sampled_from([0.875, 1.0, 0.5, 0.0])
-    links = st.builds(Tree, st.just("link"), chance, factor, st.sampled_from([1, 1, 2, 3]))
+    links = st.builds(Markup, st.just("link"), chance, factor, st.sampled_from([1, 1, 2, 3]))
     if not depth:
         return links
     return st.builds(
-        Tree,
+        Markup,
         st.sampled_from(["swap", "distill"]),
         chance,
         factor,

@@ -8,7 +8,7 @@ import numpy as np
 from flint import arb, arb_mat, arb_series, ctx, fmpq
 
 import qrsym
-from qrsym.analysis.reduced_chains import Views
+from qrsym.analysis.reduced_chains import ReducedChains
 from qrsym.solvers.absorbing_chain import HIT
 from qrsym.trees.composition import Join, Link
 
@@ -108,9 +108,9 @@ class ByChain:
     """From the tree's Markov chain, by dense solves and powers. Any rarity and time will do."""
 
     def __init__(self, root):
-        self.views = Views(qrsym.model(pair(root)).protocol, {})
-        self.tick = int(self.views.first_clock.tick)
-        q, self.rest, self.hit = _system(self.views.first_ticks)
+        self.chains = ReducedChains(qrsym.model(pair(root)).protocol, {})
+        self.tick = int(self.chains.first_pair_grid.tick)
+        q, self.rest, self.hit = _system(self.chains.first_pair_on_grid)
         self.squares, self.ones = [q], arb_mat([[1]] * q.nrows())
         self.row = cache(self._row)
 
@@ -130,11 +130,11 @@ class ByChain:
         return (2 * self.rest.solve(means) - means)[0, 0] * self.tick**2 - self.mean() ** 2
 
     def werner(self):
-        _, rest, hit = _system(self.views.intact_pair)
+        _, rest, hit = _system(self.chains.first_intact_pair)
         return rest.solve(hit)[0, 0]
 
     def pgf(self, z):
-        _, rest, hit = _system(self.views.first_ticks, real(z) ** self.tick)
+        _, rest, hit = _system(self.chains.first_pair_on_grid, real(z) ** self.tick)
         return rest.solve(hit)[0, 0]
 
     def pmf(self, t):

@@ -7,7 +7,7 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import Field
-from qrsym.algebra.high_powers import Held
+from qrsym.algebra.high_powers import HeldPower
 from qrsym.algebra.rational_function import Ratio, variables
 from qrsym.algebra.sympy_extensions import Entropy, Recurrence
 from qrsym.errors import NoClosedFormError
@@ -25,7 +25,7 @@ _TOO_LONG = (
 def cancelled(expr: Expr) -> Expr:
     """The expression as one fraction."""
     field = Field([expr])
-    return field.lower(field.lift(expr))
+    return field.to_sympy(field.from_sympy(expr))
 
 
 def can_cancel(expr: Expr) -> bool:
@@ -38,9 +38,9 @@ def derivative(expr: Expr, x: Expr) -> Expr:
     if x not in expr.free_symbols:
         return sympy.S.Zero
     if not can_cancel(expr):
-        return structured_derivative(expr, x)
+        return unexpanded_derivative(expr, x)
     field = Field([expr])
-    return ratio_derivative(field.lift(expr), field, x)
+    return ratio_derivative(field.from_sympy(expr), field, x)
 
 
 def ratio_derivative(ratio: Ratio, field: Field, x: Expr) -> Expr:
@@ -51,13 +51,13 @@ def ratio_derivative(ratio: Ratio, field: Field, x: Expr) -> Expr:
             require_work(len(num) * len(den), _MAX_TERMS**2, _TOO_LONG)
             slope = Ratio.of(num.derivative(v) * den - num * den.derivative(v), den)
             require_work(len(slope.num), _MAX_TERMS, _TOO_LONG)
-            parts[generator] = field.lower(slope / Ratio(den, field.one))
+            parts[generator] = field.to_sympy(slope / Ratio(den, field.one))
     if set(parts) == {x}:
         return parts[x]
     return cancelled(sympy.Add(*(outer * _inner(g, x) for g, outer in parts.items())))
 
 
-def structured_derivative(expr: Expr, x: Expr) -> Expr:
+def unexpanded_derivative(expr: Expr, x: Expr) -> Expr:
     """∂expr/∂x with nothing multiplied out. A part that is shared is visited once."""
 
     @cache
@@ -68,7 +68,7 @@ def structured_derivative(expr: Expr, x: Expr) -> Expr:
         if part.is_Mul:
             terms = (sympy.Mul(*args[:i], slope(y), *args[i + 1 :]) for i, y in enumerate(args))
             return sympy.Add(*terms)
-        if isinstance(part, Held) or (part.is_Pow and part.exp.is_Integer):
+        if isinstance(part, HeldPower) or (part.is_Pow and part.exp.is_Integer):
             return args[1] * part / args[0] * slope(args[0])
         return _inner(part, x) if x in part.free_symbols else sympy.S.Zero
 
@@ -79,9 +79,9 @@ def _inner(leaf: Expr, x: Expr) -> Expr:
     """The derivative of what is not a sum, a product or a whole power."""
     if leaf == x:
         return sympy.S.One
-    if isinstance(leaf, Held):
+    if isinstance(leaf, HeldPower):
         base, n = leaf.args
-        return n * Held(base, n - 1) * derivative(base, x)
+        return n * HeldPower(base, n - 1) * derivative(base, x)
     if isinstance(leaf, Recurrence):
         return _recurrence(leaf, x)
     if isinstance(leaf, sympy.Sum):

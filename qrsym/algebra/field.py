@@ -12,8 +12,8 @@ import sympy
 from flint import fmpz_mpoly_ctx
 from sympy import Expr
 
-from qrsym.algebra.high_powers import Held, in_few_powers, released
-from qrsym.algebra.long_integers import any_length
+from qrsym.algebra.high_powers import HeldPower, in_few_powers, with_ordinary_powers
+from qrsym.algebra.long_integers import allowing_long_integers
 from qrsym.algebra.rational_function import Poly, Ratio, signed_factors, variables
 
 _FLAT = (sympy.floor, sympy.ceiling, sympy.Max, sympy.Min, sympy.KroneckerDelta)
@@ -45,13 +45,13 @@ def interpret(expr: Expr, part: Callable[[Expr], V]) -> V:
     """Do a sum, a product or a whole power on the values of its parts."""
     if expr.is_Add or expr.is_Mul:
         return reduce(operator.add if expr.is_Add else operator.mul, map(part, expr.args))
-    if (expr.is_Pow and expr.exp.is_Integer) or isinstance(expr, Held):
+    if (expr.is_Pow and expr.exp.is_Integer) or isinstance(expr, HeldPower):
         return part(expr.args[0]) ** int(expr.args[1])
     raise KeyError(expr)
 
 
 @lru_cache(1 << 12, typed=True)  # SymPy prints slowly
-def natural(text: object) -> tuple[str | int, ...]:
+def natural_order(text: object) -> tuple[str | int, ...]:
     """A sort key that puts p_2 before p_10."""
     return tuple(int(x) if x.isdecimal() else x for x in re.split(r"(\d+)", str(text)))
 
@@ -62,7 +62,7 @@ def _parts(exprs: Iterable[Expr], hold: bool) -> tuple[list[Expr], dict[Expr, li
     pending, leaves, powers = list(seen), [], defaultdict(list)
     while pending:
         expr = pending.pop()
-        power = (expr.is_Pow and expr.exp.is_Integer) or (hold and isinstance(expr, Held))
+        power = (expr.is_Pow and expr.exp.is_Integer) or (hold and isinstance(expr, HeldPower))
         if power and hold:
             powers[expr.args[0]].append(expr)
         if power or expr.is_Add or expr.is_Mul:
@@ -74,14 +74,16 @@ def _parts(exprs: Iterable[Expr], hold: bool) -> tuple[list[Expr], dict[Expr, li
 
 
 def _high_powers(powers: Mapping[Expr, Sequence[Expr]]) -> dict[Expr, tuple[Expr, int, int]]:
-    """Those that are held, each as Held(base, m)ᵏ · baseʳ."""
+    """Those that are held, each as HeldPower(base, m)ᵏ · baseʳ."""
     found = {}
     for base, own in powers.items():
-        sizes = {x: abs(int(x.args[1])) for x in own if not base.is_number or isinstance(x, Held)}
+        sizes = {
+            x: abs(int(x.args[1])) for x in own if not base.is_number or isinstance(x, HeldPower)
+        }
         few = in_few_powers(base, set(sizes.values()))
         for power, n in ((x, n) for x, n in sizes.items() if n in few):
             (m, k), sign = few[n], 1 if power.args[1] > 0 else -1
-            found[power] = Held(base, m), sign * k, sign * (n - k * m)
+            found[power] = HeldPower(base, m), sign * k, sign * (n - k * m)
     return found
 
 
@@ -113,16 +115,18 @@ class Field:
     A part that is not rational, such as exp(−L/22), is one more variable. An identity in
     independent variables stays true when they turn out to be related, so that is safe.
 
-    A high power is such a variable too. Without `hold`, only a power that is already Held is one.
+    A high power is such a variable too. Without `hold`, only a HeldPower is one.
     """
 
-    @any_length()  # generators are sorted by their text
+    @allowing_long_integers()  # generators are sorted by their text
     def __init__(self, exprs: Iterable[Expr], hold: bool = True) -> None:
         leaves, whole = _parts(exprs, hold)
         powers, self._high = _as_powers(leaves), _high_powers(whole)
         powers |= {g: (g, 1) for g, *_ in self._high.values()}
         self.generators: tuple[Expr, ...] = tuple(
-            sorted({g for g, _ in powers.values()}, key=lambda g: (not g.is_Symbol, natural(g)))
+            sorted(
+                {g for g, _ in powers.values()}, key=lambda g: (not g.is_Symbol, natural_order(g))
+            )
         )
         # FLINT takes only ASCII names.
         names = [
@@ -134,7 +138,7 @@ class Field:
         variable = dict(zip(self.generators, self.context.gens(), strict=True))
         self._lifted = {leaf: Ratio(variable[g], self.one) ** n for leaf, (g, n) in powers.items()}
 
-    def lift(self, expr: Expr) -> Ratio:
+    def from_sympy(self, expr: Expr) -> Ratio:
         """The expression as a cancelled rational function."""
         ratio = self._lifted.get(expr)
         if ratio is None:
@@ -142,9 +146,9 @@ class Field:
                 ratio = Ratio(self.one * expr.p, self.one * expr.q)
             elif expr in self._high:
                 generator, k, r = self._high[expr]
-                ratio = self.lift(generator) ** k * self.lift(expr.args[0]) ** r
+                ratio = self.from_sympy(generator) ** k * self.from_sympy(expr.args[0]) ** r
             else:
-                ratio = interpret(expr, self.lift)
+                ratio = interpret(expr, self.from_sympy)
             self._lifted[expr] = ratio
         return ratio
 
@@ -160,7 +164,7 @@ class Field:
             )
         )
 
-    def lower(self, ratio: Ratio) -> Expr:
+    def to_sympy(self, ratio: Ratio) -> Expr:
         """The rational function in SymPy, as one fraction of two products."""
         return sympy.Mul(*self._factors(ratio.num), *(1 / f for f in self._factors(ratio.den)))
 
@@ -180,7 +184,7 @@ def term_count(value: Ratio | Expr) -> int:
 def is_zero(expr: Expr) -> bool:
     """Whether the expression vanishes identically."""
     field = Field([expr])
-    return vanishes(field.lift(expr).num, field)
+    return vanishes(field.from_sympy(expr).num, field)
 
 
 def vanishes(poly: Poly, field: Field) -> bool:
@@ -190,8 +194,8 @@ def vanishes(poly: Poly, field: Field) -> bool:
         return bool(poly.is_zero())
     if _clearly_nonzero(poly, field):  # one point rules out nearly all before the slow proof
         return False
-    plain = released(field.expand(poly))
-    return not Field([plain], hold=False).lift(plain) or sympy.simplify(plain) == 0
+    plain = with_ordinary_powers(field.expand(poly))
+    return not Field([plain], hold=False).from_sympy(plain) or sympy.simplify(plain) == 0
 
 
 def _clearly_nonzero(poly: Poly, field: Field) -> bool:

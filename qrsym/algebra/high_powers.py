@@ -1,7 +1,7 @@
 """High powers, such as (1 − η)^1000, which are kept as they stand and never multiplied out.
 
 SymPy writes out every digit of a power of a fraction, and a polynomial ring writes out every term
-of a power of a sum. `Held` stops both: to them it is one more variable.
+of a power of a sum. `HeldPower` stops both: to them it is one more variable.
 """
 
 import math
@@ -20,8 +20,8 @@ _MOST_VARIABLES = 6  # for one base. More high powers than this are the terms of
 _NEAR = 16  # how far an exponent may lie from a multiple of another, and still be written in it
 
 
-class Held(sympy.Function):  # type: ignore[misc]
-    """Held(x, n) is xⁿ for a whole number n from 2."""
+class HeldPower(sympy.Function):  # type: ignore[misc]
+    """HeldPower(x, n) is xⁿ for a whole number n from 2."""
 
     @classmethod
     def eval(cls, base: Expr, n: Expr) -> Expr | None:
@@ -57,7 +57,7 @@ def raised(base: Expr, exponent: Expr) -> Expr:
     long = digits(number) * whole > _LONG or (number.is_Add and whole > _NEAR)
     if not long or number.func is sympy.exp or (not exponent.is_Integer and number < 0):
         return base**exponent
-    held = Held(number, whole) * number ** (abs(exponent) - whole)
+    held = HeldPower(number, whole) * number ** (abs(exponent) - whole)
     return held ** sympy.sign(exponent) * rest**exponent
 
 
@@ -102,21 +102,21 @@ def _least_held(base: Expr) -> int:
     return HIGH if base.is_Add else _HIGH_FOR_A_SYMBOL
 
 
-def held(expr: Expr) -> Expr:
+def with_held_powers(expr: Expr) -> Expr:
     """The expression with its high powers held."""
 
     def hold(part: Expr) -> Expr:
         high = part.is_Pow and part.exp.is_Integer and abs(part.exp) >= _least_held(part.base)
-        return Held(part.base, abs(part.exp)) ** sympy.sign(part.exp) if high else part
+        return HeldPower(part.base, abs(part.exp)) ** sympy.sign(part.exp) if high else part
 
     return _everywhere(hold, expr)
 
 
-def released(expr: Expr) -> Expr:
+def with_ordinary_powers(expr: Expr) -> Expr:
     """The expression with ordinary powers, but for a number that would fill the memory."""
 
     def release(part: Expr) -> Expr:
-        if not isinstance(part, Held):
+        if not isinstance(part, HeldPower):
             return part
         base, n = part.args
         return part if digits(base.as_coeff_Mul()[0]) * n > _MOST_DIGITS else base**n

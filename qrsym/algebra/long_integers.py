@@ -15,7 +15,7 @@ def literal(number: int) -> str:
 
 
 @contextmanager
-def any_length() -> Iterator[None]:
+def allowing_long_integers() -> Iterator[None]:
     """Lift that limit in a block or a function. Threads share it, so the last out restores it."""
     with _lock:
         _found.append(sys.get_int_max_str_digits())

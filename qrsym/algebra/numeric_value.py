@@ -12,7 +12,7 @@ from flint import arb, fmpq
 from sympy import Expr
 
 from qrsym.algebra.field import interpret
-from qrsym.algebra.high_powers import Held
+from qrsym.algebra.high_powers import HeldPower
 from qrsym.algebra.sympy_extensions import Entropy, Recurrence
 from qrsym.work_limits import require_work
 
@@ -88,7 +88,7 @@ def compute(expr: Expr, kind: type[K], values: Mapping[Expr, Expr | K] | None = 
             return compute(known[part], kind) if isinstance(known[part], Expr) else known[part]
         if part.is_Pow and (exponent := whole(part.exp)) is not None:
             return power(value(part.base), exponent)
-        if isinstance(part, Held):
+        if isinstance(part, HeldPower):
             return power(value(part.args[0]), int(part.args[1]))
         if part.is_Add or part.is_Mul:
             return interpret(part, value)
@@ -133,7 +133,7 @@ def power(base: K, exponent: int) -> K:
     return base**exponent
 
 
-def vouched(ball: arb) -> int:
+def certain_digits(ball: arb) -> int:
     """How many significant digits of the ball are certain, up to DIGITS."""
     if not ball.is_finite():
         return 0
@@ -147,7 +147,7 @@ def decimal(ball: arb) -> str:
         return "0"
     if not ball.is_finite():
         return "inf"
-    digits = vouched(ball)
+    digits = certain_digits(ball)
     whole, _, scale = (int(x) for x in ball.mid().mid_rad_10exp(40))
     figures = str(abs(whole))
     rounded = str(round(int(figures.ljust(digits, "0")), min(0, digits - len(figures))))

@@ -21,10 +21,10 @@ from sympy import Expr
 from qrsym.algebra import alternating_sums
 from qrsym.algebra.derivative import JUMPS, cancelled, derivative
 from qrsym.algebra.field import Field, vanishes
-from qrsym.algebra.high_powers import Held, held, raised, released
+from qrsym.algebra.high_powers import HeldPower, raised, with_held_powers, with_ordinary_powers
 from qrsym.algebra.power_series import Order, TooShortError, Truncated
 from qrsym.algebra.rational_function import Poly, Ratio, coefficients, variables
-from qrsym.algebra.sympy_extensions import Entropy, Recurrence, spelt_out
+from qrsym.algebra.sympy_extensions import Entropy, Recurrence, written_out
 from qrsym.errors import NoClosedFormError, TooSlowError
 
 _DOUBLINGS = 4  # where no degree bounds the gap to the next term
@@ -102,7 +102,7 @@ class _Series:
 
 def expansion(expr: Expr, centre: Centre, terms: int) -> Expansion:
     """The first non-zero terms. A series that ends has no remainder."""
-    found, expr = None, held(expr)
+    found, expr = None, with_held_powers(expr)
     # Each pass asks for more orders past the first term. A sparse series, such as 1 + O(ε^1000),
     # comes back with more orders than were asked for, and the next pass goes on from there.
     known_orders = doublings = 0
@@ -124,11 +124,11 @@ def expansion(expr: Expr, centre: Centre, terms: int) -> Expansion:
             doublings += 1
     counts = [total.limits[0][2] for total in expr.atoms(sympy.Sum)]
     if all(n.is_Integer and n <= _WRITTEN_OUT for n in counts):
-        expr = spelt_out(expr)
-    field = Field([expr := released(expr)], hold=False)
+        expr = written_out(expr)
+    field = Field([expr := with_ordinary_powers(expr)], hold=False)
     with suppress(TooSlowError):  # a power may be too high to multiply out
         if _rational(field.generators, centre):
-            return ratio_expansion(field.lift(expr), field, centre, terms)
+            return ratio_expansion(field.from_sympy(expr), field, centre, terms)
     if found is None:
         raise centre.refusal("a denominator vanishes to every order that was tried.")
     return _cut(found, centre, terms)
@@ -138,14 +138,14 @@ def ratio_expansion(ratio: Ratio, field: Field, centre: Centre, terms: int) -> E
     """The same for a rational function of a field's generators."""
     present = [field.generators[v] for v in {*variables(ratio.num), *variables(ratio.den)}]
     if centre.x not in present or not _rational(present, centre):
-        return expansion(field.lower(ratio), centre, terms)
+        return expansion(field.to_sympy(ratio), centre, terms)
     num, den = (_shifted(poly, field, centre) for poly in (ratio.num, ratio.den))
     width = terms + 1
     while True:  # in lowest terms it ends at once, or has no gap longer than its degree
         found = Truncated(num, math.inf, width) / Truncated(den, math.inf, width)
         if len(found.terms) > terms or found.order == math.inf:
             kept = sorted(found.terms.items())
-            lowered = {e: field.lower(c) for e, c in kept[:terms]}
+            lowered = {e: field.to_sympy(c) for e, c in kept[:terms]}
             following = {e: sympy.S.One for e, _ in kept[terms:]}
             return _cut(_Series(lowered | following, found.order), centre, terms)
         width *= 2
@@ -213,7 +213,7 @@ class _Expander:
         @cache
         def value(part: Expr) -> Truncated:
             if part in leaves:
-                lifted = {e: field.lift(c) for e, c in leaves[part].terms.items()}
+                lifted = {e: field.from_sympy(c) for e, c in leaves[part].terms.items()}
                 return Truncated(
                     {e: c for e, c in lifted.items() if c}, leaves[part].order, self.width
                 )
@@ -221,11 +221,11 @@ class _Expander:
                 return reduce(operator.add if part.is_Add else operator.mul, map(value, part.args))
             if part.exp > 0:
                 return value(part.base) ** int(part.exp)
-            one = Truncated({_ZERO: field.lift(sympy.S.One)}, math.inf, self.width)
+            one = Truncated({_ZERO: field.from_sympy(sympy.S.One)}, math.inf, self.width)
             return (one / pruned(value(part.base))) ** int(-part.exp)
 
         found = pruned(value(expr))
-        return _Series({e: field.lower(c) for e, c in sorted(found.terms.items())}, found.order)
+        return _Series({e: field.to_sympy(c) for e, c in sorted(found.terms.items())}, found.order)
 
     def _leaves(self, expr: Expr) -> Iterator[Expr]:
         if not self.moves(expr):
@@ -261,7 +261,7 @@ class _Expander:
         def function(y: Expr) -> Expr:
             return leaf.func(*(y if part == u else part for part in leaf.args))
 
-        if (leaf.is_Pow or isinstance(leaf, Held)) and u == leaf.args[0]:
+        if (leaf.is_Pow or isinstance(leaf, HeldPower)) and u == leaf.args[0]:
             return self._power(inner, leaf.args[1])
         if isinstance(leaf, sympy.log):
             e, c, rest = self._factored(inner)

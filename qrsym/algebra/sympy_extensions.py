@@ -14,10 +14,10 @@ class Entropy(sympy.Function):  # type: ignore[misc]
         return {0: sympy.S.Zero, 1: sympy.S.Zero, sympy.S.Half: sympy.S.One}.get(x)
 
     def _eval_evalf(self, prec: int) -> Expr:
-        return self.spelt_out(self.args[0].evalf(prec // 3)).evalf(prec // 3)
+        return self.written_out(self.args[0].evalf(prec // 3)).evalf(prec // 3)
 
     @staticmethod
-    def spelt_out(x: Expr) -> Expr:
+    def written_out(x: Expr) -> Expr:
         """Without h. A symbol goes in powers: 0⁰ = 1 keeps the ends right, unlike 0·log 0."""
         if x.is_number:
             return -(x * sympy.log(x) + (1 - x) * sympy.log(1 - x)) / sympy.log(2)
@@ -67,20 +67,22 @@ class Recurrence(Expr):  # type: ignore[misc]
         ]
 
 
-def spelt_out(expr: Expr, values: Mapping[Expr, Expr] | None = None) -> Expr:
+def written_out(expr: Expr, values: Mapping[Expr, Expr] | None = None) -> Expr:
     """The expression at some values, with each Σ or Π of known length written out, p[i] as p_i."""
     values = values or {}
     if isinstance(expr, sympy.Sum | sympy.Product):
         ((index, *ends),) = expr.limits
-        low, high = (spelt_out(end, values) for end in ends)
+        low, high = (written_out(end, values) for end in ends)
         if not (high - low).is_Integer:
             return expr.xreplace(values)
-        terms = (spelt_out(expr.function, {**values, index: i}) for i in sympy.Range(low, high + 1))
+        terms = (
+            written_out(expr.function, {**values, index: i}) for i in sympy.Range(low, high + 1)
+        )
         return (sympy.Add if isinstance(expr, sympy.Sum) else sympy.Mul)(*terms)
     if isinstance(expr, sympy.Indexed):
-        return sympy.Symbol(f"{expr.base}_{spelt_out(expr.indices[0], values)}")
+        return sympy.Symbol(f"{expr.base}_{written_out(expr.indices[0], values)}")
     return (
-        expr.func(*(spelt_out(x, values) for x in expr.args))
+        expr.func(*(written_out(x, values) for x in expr.args))
         if expr.args
         else values.get(expr, expr)
     )

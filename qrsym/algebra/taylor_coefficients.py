@@ -41,7 +41,7 @@ def _summed(
     """
     spare = sympy.Dummy("root")
     field = Field([function, z, spare])
-    ratio, at, root = field.lift(function), field.generators.index(z), field.lift(spare)
+    ratio, at, root = field.from_sympy(function), field.generators.index(z), field.from_sympy(spare)
     terms = []
     for factor, order in factored(ratio.den)[1]:
         parts = _collect(factor, at)
@@ -55,8 +55,8 @@ def _summed(
             rates = [(sign * root - parts[1]) / (2 * parts[0]) for sign in (1, -1)]
         rest = Ratio(ratio.num, ratio.den / factor**order) / parts[0] ** order
         if quadratic:
-            rest /= (1 - rates[1] * field.lift(z)) ** order
-        rate = field.lower(rates[0])
+            rest /= (1 - rates[1] * field.from_sympy(z)) ** order
+        rate = field.to_sympy(rates[0])
         part = sympy.S.Zero
         for j, weight in zip(range(order, 0, -1), _taylor(rest, at, rates[0]), strict=False):
             # Take λⁿ⁻¹ where that spares a division by λ, which may be 0.
@@ -64,11 +64,11 @@ def _summed(
             weight *= rates[0] ** shift
             if quadratic:
                 weight = _rationalised(weight, field.generators.index(spare), root, square)
-            part += field.lower(weight) * pole(rate, j, int(shift))
+            part += field.to_sympy(weight) * pole(rate, j, int(shift))
         if quadratic:
             part = _both_roots(part, spare, field.expand(square.num))
         terms.append(part)
-    terms += [field.lower(weight) * power(k) for k, weight in _polynomial_part(ratio, at)]
+    terms += [field.to_sympy(weight) * power(k) for k, weight in _polynomial_part(ratio, at)]
     return sympy.Add(*terms)
 
 

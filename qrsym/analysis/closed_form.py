@@ -16,7 +16,7 @@ from qrsym.analysis.planner import Plan, plan
 from qrsym.analysis.question import Question
 from qrsym.solvers.solver import InfiniteError
 from qrsym.solvers.symbolic import Closed, Symbolic
-from qrsym.solvers.unexpanded import Structured, UnstructuredError, longest_run
+from qrsym.solvers.unexpanded import NoUnexpandedFormError, Unexpanded, longest_run
 
 _LONG_RUN = 24  # stages
 
@@ -27,19 +27,21 @@ class ClosedForm:
 
     question: Question
     plan: Plan
-    _structures: dict[str, Expr | None] = dataclasses.field(default_factory=dict, init=False)
+    _unexpanded_forms: dict[str, Expr | None] = dataclasses.field(default_factory=dict, init=False)
 
     @cached_property
     def solver(self) -> Symbolic:
         """It works in the field of all that the passages, or a shortcut's parameters, hold."""
-        question, passages = self.question, self.plan.passages
+        question, absorbing_chains = self.question, self.plan.absorbing_chains
 
         def field() -> Field:
-            if not passages:
+            if not absorbing_chains:
                 own = (p.symbol for p in question.protocol.parameters if not p.indexed)
                 return Field({question.x, *(question.at.get(x, x) for x in own)})
-            chain = question.views.chain
-            held = {x for p in passages for x in (*p.weights, *p.durations) if x is not None}
+            chain = question.chains.chain
+            held = {
+                x for p in absorbing_chains for x in (*p.weights, *p.durations) if x is not None
+            }
             more = {x for x in (held | {question.x}).difference(chain.weights) if not x.is_Rational}
             # The chain's own field has lifted its weights already.
             own_field = not (more or chain.werner or chain.durations)
@@ -50,43 +52,43 @@ class ClosedForm:
     @cached_property
     def given(self) -> Evaluation[Closed]:
         """Any quantity that this one is made of."""
-        return Evaluation(self.question.views, self.solver, self.question.x, self.plan.results)
+        return Evaluation(self.question.chains, self.solver, self.question.x, self.plan.results)
 
     @cached_property
-    def _structured(self) -> Evaluation[Expr]:
-        return Evaluation(self.question.views, Structured(), self.question.x, self.plan.results)
+    def _unexpanded_evaluation(self) -> Evaluation[Expr]:
+        return Evaluation(self.question.chains, Unexpanded(), self.question.x, self.plan.results)
 
-    def structure(self, quantity: Quantity) -> Expr | None:
+    def unexpanded(self, quantity: Quantity) -> Expr | None:
         """A quantity as it was derived, with nothing multiplied out, if that is short enough."""
-        if quantity.name not in self._structures:
-            self._structures[quantity.name] = None
-            with suppress(InfiniteError, UnstructuredError):
-                found = None if quantity.axes else self._structured.answer(quantity)
-                self._structures[quantity.name] = found
-        return self._structures[quantity.name]
+        if quantity.name not in self._unexpanded_forms:
+            self._unexpanded_forms[quantity.name] = None
+            with suppress(InfiniteError, NoUnexpandedFormError):
+                found = None if quantity.axes else self._unexpanded_evaluation.answer(quantity)
+                self._unexpanded_forms[quantity.name] = found
+        return self._unexpanded_forms[quantity.name]
 
     @cached_property
     def stages(self) -> int:
         """The length of the longest run of equal stages in the chain."""
-        return max(map(longest_run, self.plan.passages), default=0)
+        return max(map(longest_run, self.plan.absorbing_chains), default=0)
 
     @property
     def summed(self) -> bool:
         """Whether it has a run so long that its structure is printed, and nothing is cancelled."""
-        return self.stages > _LONG_RUN and self.structure(self.question.quantity) is not None
+        return self.stages > _LONG_RUN and self.unexpanded(self.question.quantity) is not None
 
     @property
     def quick(self) -> bool:
         """Whether it is sure to come at once."""
-        small = sum(map(len, self.plan.passages)) <= 10 and not self.question.argument
-        return small or not self.plan.passages
+        small = sum(map(len, self.plan.absorbing_chains)) <= 10 and not self.question.argument
+        return small or not self.plan.absorbing_chains
 
     @cached_property
     def value(self) -> Nested[Closed]:
         """The result. A long run of equal stages is summed, and its power is held."""
-        long = max(map(len, self.plan.passages), default=0) > HIGH and self.stages >= HIGH
+        long = max(map(len, self.plan.absorbing_chains), default=0) > HIGH and self.stages >= HIGH
         if long and self.summed:
-            return cancelled(self.structure(self.question.quantity))
+            return cancelled(self.unexpanded(self.question.quantity))
         try:
             return self.given.answer(self.question.quantity)
         except InfiniteError:

@@ -10,11 +10,11 @@ from typing import Generic, TypeAlias, TypeVar, cast
 from sympy import Expr
 
 from qrsym.algebra.field import V
-from qrsym.analysis.reduced_chains import Views
+from qrsym.analysis.reduced_chains import ReducedChains
 from qrsym.declarations.parameters import Parameter
 from qrsym.declarations.protocol import Timing
 from qrsym.declarations.shortcuts import ARGUMENT, Result
-from qrsym.solvers.absorbing_chain import Passage
+from qrsym.solvers.absorbing_chain import AbsorbingChain
 from qrsym.solvers.solver import Solver
 
 T = TypeVar("T")
@@ -51,7 +51,7 @@ class Quantity:
     argument: Parameter | None = None
     uses: tuple[str, ...] = ()  # quantities that are enough to compute it after a shortcut
     # The passage that a solver gets, given the argument. Without one, those of what it uses.
-    solves: Callable[[Views, Expr], Passage] | None = None
+    solves: Callable[[ReducedChains, Expr], AbsorbingChain] | None = None
     axes: int = 0  # 1 for a value a state, 2 for a matrix
     timings: Collection[Timing] = typing.get_args(Timing)  # those for which it has a meaning
     quality: bool = False  # whether it depends on the Werner parameters
@@ -61,12 +61,12 @@ class Quantity:
         used = (QUANTITIES[name].follows_from(results) for name in self.uses)
         return self.name in results or (bool(self.uses) and all(used))
 
-    def passages(self, views: Views, x: Expr) -> Iterator[Passage]:
+    def absorbing_chains(self, chains: ReducedChains, x: Expr) -> Iterator[AbsorbingChain]:
         """All that is solved on the way to it through the chain."""
         if self.solves:
-            yield self.solves(views, x)
+            yield self.solves(chains, x)
         for name in () if self.solves else self.uses:
-            yield from QUANTITIES[name].passages(views, x)
+            yield from QUANTITIES[name].absorbing_chains(chains, x)
 
 
 QUANTITIES: dict[str, Quantity] = {}
@@ -76,7 +76,7 @@ QUANTITIES: dict[str, Quantity] = {}
 class Evaluation(Generic[V]):
     """One protocol at one point, in one arithmetic. It gives quantities by name, each once."""
 
-    views: Views
+    chains: ReducedChains
     solver: Solver[V]
     x: Expr  # the value of the asked quantity's argument, or its symbol
     results: Mapping[str, Result]  # a shortcut's, or none if the chain is to be solved
@@ -85,7 +85,7 @@ class Evaluation(Generic[V]):
     def __getitem__(self, name: str) -> V:
         if name not in self._values and name in self.results:
             self._values[name] = self.results[name](
-                self.solver, {**self.views.at, ARGUMENT: self.x}
+                self.solver, {**self.chains.at, ARGUMENT: self.x}
             )
         elif name not in self._values:
             self._values[name] = cast(V, self.answer(QUANTITIES[name]))
@@ -100,4 +100,4 @@ class Evaluation(Generic[V]):
     @property
     def renews(self) -> bool:
         """Whether pairs come one at a time, each followed by a fresh start."""
-        return bool(self.results) or self.views.renews
+        return bool(self.results) or self.chains.renews

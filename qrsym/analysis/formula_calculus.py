@@ -9,7 +9,7 @@ from typing import TypeAlias, cast
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.derivative import derivative, ratio_derivative, structured_derivative
+from qrsym.algebra.derivative import derivative, ratio_derivative, unexpanded_derivative
 from qrsym.algebra.field import V
 from qrsym.algebra.parse import Point, exact, plain
 from qrsym.algebra.rational_function import Ratio
@@ -18,7 +18,7 @@ from qrsym.algebra.sympy_extensions import Recurrence
 from qrsym.analysis.closed_form import ClosedForm
 from qrsym.analysis.evaluation import Evaluation, Nested, each
 from qrsym.analysis.question import Question, Spelling, spelt
-from qrsym.analysis.reduced_chains import Views
+from qrsym.analysis.reduced_chains import ReducedChains
 from qrsym.analysis.valid_region import fault_near
 from qrsym.declarations.parameters import Parameter, whole
 from qrsym.declarations.shortcuts import Shortcut
@@ -26,7 +26,7 @@ from qrsym.errors import InputError, unknown
 from qrsym.protocols import catalogue
 from qrsym.solvers.solver import Solver
 from qrsym.solvers.symbolic import Closed
-from qrsym.solvers.unexpanded import Structured, UnstructuredError
+from qrsym.solvers.unexpanded import NoUnexpandedFormError, Unexpanded
 from qrsym.work_limits import require_work
 
 MAX_TERMS = 100
@@ -125,7 +125,7 @@ def derived(form: ClosedForm, steps: Sequence[Step], unit: Expr = sympy.S.One) -
                 f"{form.question.quantity.name} is infinite here: it has no derivative or series."
             )
         if not isinstance(value, Ratio) or unit != 1:
-            found = _after(form.solver.lower(value) * unit, first)
+            found = _after(form.solver.to_sympy(value) * unit, first)
         elif first.centre:
             found = ratio_expansion(value, form.solver.field, first.centre, first.terms)
         else:
@@ -149,14 +149,14 @@ def summed(value: Derived) -> Expr:
     return sympy.Add(*value.summands) if isinstance(value, Expansion) else value
 
 
-def structure(form: ClosedForm, steps: Sequence[Step]) -> Expr | None:
+def unexpanded_derivatives(form: ClosedForm, steps: Sequence[Step]) -> Expr | None:
     """The derivatives of the quantity as it was derived, which may read better than cancelled."""
     plain = form.plan.shortcut or form.summed or isinstance(form.value, Ratio)
-    found = form.structure(form.question.quantity) if plain else None
+    found = form.unexpanded(form.question.quantity) if plain else None
     if found is None or isinstance(found, Recurrence):
         return None
     for step in steps:
-        found = structured_derivative(found, step.x)
+        found = unexpanded_derivative(found, step.x)
     return found
 
 
@@ -165,15 +165,15 @@ def stated(
     value: Nested[Expr],
     name: str = "",
     meaning: str = "",
-    structured: Expr | None = None,
+    unexpanded: Expr | None = None,
 ) -> Question:
     """The question with this value for its answer, so that every writer takes it."""
 
     def result(solver: Solver[V], _: Point) -> V:
-        if isinstance(solver, Structured):
-            if structured is None:
-                raise UnstructuredError
-            return cast(V, structured)
+        if isinstance(solver, Unexpanded):
+            if unexpanded is None:
+                raise NoUnexpandedFormError
+            return cast(V, unexpanded)
         return cast(V, each(lambda x: solver.formula(x, {}), value))
 
     def compute(given: Evaluation[V]) -> V:
@@ -183,4 +183,4 @@ def stated(
     quantity = replace(old, name=name or old.name, meaning=meaning or old.meaning, compute=compute)
     known = Shortcut("its closed form", {quantity.name: result})
     protocol = replace(question.protocol, shortcuts=lambda _: [known])
-    return replace(question, views=Views(protocol, question.at), quantity=quantity)
+    return replace(question, chains=ReducedChains(protocol, question.at), quantity=quantity)

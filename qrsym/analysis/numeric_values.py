@@ -8,8 +8,8 @@ from flint import arb
 from numpy.typing import NDArray
 from sympy import Expr
 
-from qrsym.algebra.high_powers import released
-from qrsym.algebra.numeric_value import DIGITS, IrrationalError, compute, precision, vouched
+from qrsym.algebra.high_powers import with_ordinary_powers
+from qrsym.algebra.numeric_value import DIGITS, IrrationalError, certain_digits, compute, precision
 from qrsym.algebra.sympy_extensions import Entropy
 from qrsym.analysis.closed_form import ClosedForm
 from qrsym.analysis.evaluation import Evaluation, Nested, each, entries
@@ -27,9 +27,9 @@ def _unit(question: Question) -> Expr:
 def _in_sympy(question: Question, chosen: Plan) -> Nested[Expr]:
     if chosen.arithmetic == "symbolic":
         form = ClosedForm(question, chosen)
-        return each(form.solver.lower, form.value)
-    given = Evaluation(question.views, Fractions(), question.x, chosen.results)
-    return each(Fractions.lower, given.answer(question.quantity))
+        return each(form.solver.to_sympy, form.value)
+    given = Evaluation(question.chains, Fractions(), question.x, chosen.results)
+    return each(Fractions.to_sympy, given.answer(question.quantity))
 
 
 def exact(question: Question) -> Nested[Expr]:
@@ -43,12 +43,15 @@ def exact(question: Question) -> Nested[Expr]:
         return sympy.oo
     except IrrationalError as error:
         raise InputError(f"{error} is not a fraction. Leave out --exact.") from None
-    return each(lambda x: released(x.replace(Entropy, Entropy.spelt_out) * _unit(question)), value)
+    return each(
+        lambda x: with_ordinary_powers(x.replace(Entropy, Entropy.written_out) * _unit(question)),
+        value,
+    )
 
 
 def _whole_ticks(question: Question, chosen: Plan) -> Expr:
     """A quantile, which a narrow ball gives exactly."""
-    tick = sympy.S.One if chosen.shortcut else question.views.first_clock.tick
+    tick = sympy.S.One if chosen.shortcut else question.chains.first_pair_grid.tick
     (ball,) = entries(_in_balls(question, chosen))
     with precision(128 + ball.bits()):
         count = (ball / compute(tick, arb)).unique_fmpz() if tick and ball.is_finite() else None
@@ -68,7 +71,7 @@ def approximate(question: Question) -> Nested[arb]:
             balls = _in_balls(question, chosen)
     except InfiniteError:
         return arb.pos_inf()
-    if not all(x.is_zero() or vouched(x) for x in entries(balls)):
+    if not all(x.is_zero() or certain_digits(x) for x in entries(balls)):
         raise InputError(
             "not one digit of this value can be vouched for in floating point. Try --exact."
         )
@@ -87,14 +90,14 @@ def _balls(chosen: Plan) -> Balls:
 def _in_balls(question: Question, chosen: Plan) -> Nested[arb]:
     def attempt() -> tuple[Nested[arb], bool]:
         solver = _balls(chosen)
-        given = Evaluation(question.views, solver, question.x, chosen.results)
+        given = Evaluation(question.chains, solver, question.x, chosen.results)
         value = given.answer(question.quantity)
         return value, solver.rounded or bool(chosen.shortcut and chosen.shortcut.rounded)
 
     return _refined(attempt)
 
 
-def sweep(question: Question) -> Callable[[Sequence[Expr]], NDArray[np.float64]]:
+def values_along_argument(question: Question) -> Callable[[Sequence[Expr]], NDArray[np.float64]]:
     """The values, in units of τ, at many values of the quantity's argument, from one plan.
 
     A mass is given by its upper bound, so that it is 0 only where it truly is.
@@ -107,7 +110,7 @@ def sweep(question: Question) -> Callable[[Sequence[Expr]], NDArray[np.float64]]
     def value(x: Expr) -> float:
         for bits in (128, 1024):
             with precision(bits):
-                ball = Evaluation(question.views, solver, x, chosen.results)[name]
+                ball = Evaluation(question.chains, solver, x, chosen.results)[name]
             if ball.is_finite():
                 break
         return float(end(ball))
@@ -125,6 +128,6 @@ def _refined(attempt: Callable[[], tuple[Nested[arb], bool]]) -> Nested[arb]:
         with precision(bits):
             balls, final = attempt()
             balls = each(cleaned, balls)
-        if final or all(x.is_zero() or vouched(x) == DIGITS for x in entries(balls)):
+        if final or all(x.is_zero() or certain_digits(x) == DIGITS for x in entries(balls)):
             break
     return balls

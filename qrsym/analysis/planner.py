@@ -11,7 +11,7 @@ from typing import Literal, TypeAlias
 from qrsym.analysis.question import Question
 from qrsym.declarations.shortcuts import Goal, Result, Shortcut
 from qrsym.errors import ASK_VALUE, NoClosedFormError
-from qrsym.solvers.absorbing_chain import Passage
+from qrsym.solvers.absorbing_chain import AbsorbingChain
 from qrsym.solvers.dense import MAX_NODES
 from qrsym.work_limits import require_work
 
@@ -39,7 +39,7 @@ class Plan:
     """A route, which is a shortcut or else the chain, and the arithmetic to take it in."""
 
     shortcut: Shortcut | None
-    passages: Sequence[Passage]  # what the chain's route solves
+    absorbing_chains: Sequence[AbsorbingChain]  # what the chain's route solves
     arithmetic: Arithmetic
     results: Mapping[str, Result]
 
@@ -48,24 +48,30 @@ def plan(question: Question, goal: Goal) -> Plan:
     """The cheapest way to a closed form, a function, an exact value or 15 digits."""
     whole = goal == "exact" and question.quantity.name == "latency-quantile"
     shortcut, route = _route(question, "value" if whole else goal)
-    passages = [] if shortcut else list(question.quantity.passages(question.views, question.x))
-    arithmetic, reason = _arithmetic(question, goal, passages)
+    absorbing_chains = (
+        [] if shortcut else list(question.quantity.absorbing_chains(question.chains, question.x))
+    )
+    arithmetic, reason = _arithmetic(question, goal, absorbing_chains)
     if shortcut and shortcut.rounded:
         way = f"{shortcut.name}, in floating point"
     else:
         way = f"{shortcut.name if shortcut else 'the chain'}, in {_METHODS[arithmetic]}"
         route = f"{route}; {reason}"
     if _log.isEnabledFor(logging.INFO):
-        _log.info("states: %s\nmethod: %s\nwhy: %s", _states(question, passages), way, route)
+        _log.info(
+            "states: %s\nmethod: %s\nwhy: %s", _states(question, absorbing_chains), way, route
+        )
     # A limit in t has no argument, and is not the formula at that t.
     hidden = () if question.argument else ("latency-pmf", "latency-cdf")
     results = shortcut.results.items() if shortcut else ()
-    return Plan(shortcut, passages, arithmetic, {x: y for x, y in results if x not in hidden})
+    return Plan(
+        shortcut, absorbing_chains, arithmetic, {x: y for x, y in results if x not in hidden}
+    )
 
 
 def _route(question: Question, goal: Goal) -> tuple[Shortcut | None, str]:
     protocol, quantity = question.protocol, question.quantity
-    able = [x for x in question.views.shortcuts if quantity.follows_from(x.results)]
+    able = [x for x in question.chains.shortcuts if quantity.follows_from(x.results)]
     best = min((x for x in able if goal in x.goals), key=lambda x: x.cost, default=None)
     if not (protocol.build and quantity.compute):
         if best:
@@ -82,7 +88,7 @@ def _route(question: Question, goal: Goal) -> tuple[Shortcut | None, str]:
 
 
 def _arithmetic(
-    question: Question, goal: Goal, passages: Sequence[Passage]
+    question: Question, goal: Goal, absorbing_chains: Sequence[AbsorbingChain]
 ) -> tuple[Arithmetic, str]:
     quantity = question.quantity
     if goal == "formula":
@@ -91,41 +97,43 @@ def _arithmetic(
         return "recorded", "a function is asked for"
     quantile = quantity.name == "latency-quantile"
     continuous = bool(
-        passages and passages[0].racing and quantity.name == "latency-cdf" and question.argument
+        absorbing_chains
+        and absorbing_chains[0].continuous_time_states
+        and quantity.name == "latency-cdf"
+        and question.argument
     )
     if goal == "exact" and continuous:
         return "symbolic", "the exact value holds exponentials"
     if goal == "exact" and not quantile:
         return "fractions", "an exact value is asked for"
-    if not passages:
+    if not absorbing_chains:
         return "balls", "their precision rises until 15 digits are certain"
-    if not quantile and not continuous and _short(question, passages):
+    if not quantile and not continuous and _short(question, absorbing_chains):
         return "fractions", "the values are rational, and the fractions stay short"
     from qrsym.solvers.sparse import DENSE_UP_TO
 
-    if max(map(len, passages)) > DENSE_UP_TO:
+    if max(map(len, absorbing_chains)) > DENSE_UP_TO:
         return "sparse", f"over {DENSE_UP_TO} states are too many for dense matrices"
     return "balls", "fractions would be long or cannot hold the values"
 
 
-def _short(question: Question, passages: Sequence[Passage]) -> bool:
+def _short(question: Question, absorbing_chains: Sequence[AbsorbingChain]) -> bool:
     """Whether fractions take a moment. Their bits add up over a solve's rows, or over steps."""
-    numbers = {x for p in passages for x in (*p.weights, *p.durations) if x is not None}
-    size = max(map(len, passages))
+    numbers = {x for p in absorbing_chains for x in (*p.weights, *p.durations) if x is not None}
+    size = max(map(len, absorbing_chains))
     if size > MAX_NODES or not all(x.is_Rational for x in (*numbers, question.x)):
         return False
     bits = max(max(x.p, x.q).bit_length() for x in numbers)
     if question.argument and question.argument.domain in ("steps", "time", "whole_time"):
-        tick = min(filter(None, question.views.chain.durations), default=1)
+        tick = min(filter(None, question.chains.chain.durations), default=1)
         return bool(2 * bits * question.x / tick * max(1, (2 * size) ** 2 / 10) <= 6e4)
     return bool(bits <= 1000 and bits * size**3 <= 3e9)
 
 
-def _states(question: Question, passages: Sequence[Passage]) -> str:
-    if not passages:
+def _states(question: Question, absorbing_chains: Sequence[AbsorbingChain]) -> str:
+    if not absorbing_chains:
         return "none, since no chain is built"
-    merged = " and ".join(f"{len(passage):,}" for passage in passages)
+    merged = " and ".join(f"{len(absorbing):,}" for absorbing in absorbing_chains)
     flags = " with a flag for the fidelity" * question.quantity.quality
-    return (
-        f"{len(question.views.chain.states):,} in the chain; {merged} to solve after merging{flags}"
-    )
+    states = len(question.chains.chain.states)
+    return f"{states:,} in the chain; {merged} to solve after merging{flags}"

@@ -18,10 +18,10 @@ from flint import arb
 from sympy import Expr
 
 from qrsym.algebra.field import is_zero
-from qrsym.algebra.numeric_value import DIGITS, compute, precision, vouched
+from qrsym.algebra.numeric_value import DIGITS, certain_digits, compute, precision
 from qrsym.algebra.parse import plain, substitution
 from qrsym.algebra.series_expansion import Centre, Expansion
-from qrsym.algebra.sympy_extensions import Entropy, spelt_out
+from qrsym.algebra.sympy_extensions import Entropy, written_out
 from qrsym.analysis import numeric_values
 from qrsym.analysis.closed_form import closed_form
 from qrsym.analysis.evaluation import Evaluation, Nested, each, entries
@@ -120,12 +120,12 @@ def exactly(along: Line) -> Nested[Expr]:
     unit = question.at.get(question.tau.symbol, question.tau.symbol) ** question.quantity.time
 
     def slope(series: Expansion, there: Expr) -> Expr:
-        terms = {e: spelt_out(c) for e, c in series.terms if e <= 1}
+        terms = {e: written_out(c) for e, c in series.terms if e <= 1}
         limit, first = (terms.pop(Fraction(e), sympy.S.Zero) for e in (0, 1))
         jumps = limit.is_Rational and there.is_Rational and limit != there
         if terms or first.free_symbols or jumps:
             raise along.refusal("is not finite.")
-        return (-first if series.centre.below else first).replace(Entropy, Entropy.spelt_out)
+        return (-first if series.centre.below else first).replace(Entropy, Entropy.written_out)
 
     try:
         form = closed_form(question)
@@ -150,9 +150,9 @@ def approximately(along: Line) -> Nested[arb]:
                 slopes, rounded = _slopes(along, entries(centre), rounded, bits)
             except InfiniteError:
                 raise along.refusal("is undefined, since the value is infinite.") from None
-        if rounded or all(x.is_zero() or vouched(x) == DIGITS for x in slopes):
+        if rounded or all(x.is_zero() or certain_digits(x) == DIGITS for x in slopes):
             break
-    if not all(x.is_zero() or vouched(x) >= (1 if rounded else DIGITS) for x in slopes):
+    if not all(x.is_zero() or certain_digits(x) >= (1 if rounded else DIGITS) for x in slopes):
         raise along.refusal(
             "has not one certain digit. It may be 0 or infinite, or differ on the two sides. "
             "Try --exact, or a point nearby."
@@ -167,7 +167,9 @@ def _balls(question: Question) -> tuple[Nested[arb], bool]:
 
     chosen = plan(question, "value")
     solver = Balls() if chosen.shortcut else Sparse()
-    value = Evaluation(question.views, solver, question.x, chosen.results).answer(question.quantity)
+    value = Evaluation(question.chains, solver, question.x, chosen.results).answer(
+        question.quantity
+    )
     unit = compute(question.at[question.tau.symbol] ** question.quantity.time, arb)
     # A quantile in continuous time is bracketed to a fixed width, whatever the precision.
     bracketed = question.quantity.name == "latency-quantile" and question.protocol.timing == "rates"

@@ -7,10 +7,10 @@ from qrsym.analysis.evaluation import Evaluation, entries
 from qrsym.analysis.planner import plan
 from qrsym.analysis.question import Question
 from qrsym.analysis.valid_region import conditions
-from qrsym.codegen.from_sympy import Lifter
-from qrsym.codegen.graph import Node, call, literal, table
+from qrsym.codegen.from_sympy import CodeBuilder
+from qrsym.codegen.graph import Instruction, call, literal, table
 from qrsym.declarations.parameters import Parameter
-from qrsym.solvers.code_recorder import Traced
+from qrsym.solvers.code_recorder import CodeRecorder
 from qrsym.solvers.solver import InfiniteError
 
 
@@ -18,8 +18,8 @@ from qrsym.solvers.solver import InfiniteError
 class Program:
     """The result with its unit, the checks to run first, and the floats that it holds a point."""
 
-    result: Node
-    checks: list[Node]
+    result: Instruction
+    checks: list[Instruction]
     width: int
 
 
@@ -32,17 +32,17 @@ def program(question: Question, arguments: Mapping[str, Parameter]) -> Program:
     if quantity.quality and question.protocol.family and not chosen.shortcut:
         # A bundled chain has a trap only where no pair comes. Its fidelity is a limit there.
         inputs |= {x: call("_vanishing", inputs[x]) for x in probabilities}
-    solver = Traced(lifter := Lifter(inputs, probabilities))
-    checks = _checks(question, lifter, arguments.keys() - signed)
+    solver = CodeRecorder(builder := CodeBuilder(inputs, probabilities))
+    checks = _checks(question, builder, arguments.keys() - signed)
     try:
-        value = Evaluation(question.views, solver, question.x, chosen.results).answer(quantity)
+        value = Evaluation(question.chains, solver, question.x, chosen.results).answer(quantity)
     except InfiniteError:
         value = literal("np.inf")
     if isinstance(value, list):
         rows = [value] if quantity.axes == 1 else value
         value = table(list(map(entries, rows)), vector=quantity.axes == 1)
     elif quantity.time:
-        tau = lifter(question.at.get(question.tau.symbol, question.tau.symbol)) ** abs(
+        tau = builder(question.at.get(question.tau.symbol, question.tau.symbol)) ** abs(
             quantity.time
         )
         value = value * tau if quantity.time > 0 else value / tau
@@ -50,19 +50,19 @@ def program(question: Question, arguments: Mapping[str, Parameter]) -> Program:
     return Program(value, checks, max(solver.width, cells))
 
 
-def _checks(question: Question, lifter: Lifter, unsigned: set[str]) -> list[Node]:
+def _checks(question: Question, builder: CodeBuilder, unsigned: set[str]) -> list[Instruction]:
     """Check, at run time, each condition that the arguments' own ranges do not vouch for."""
 
-    def positive(node: Node) -> bool:
+    def positive(node: Instruction) -> bool:
         if node.constant is not None:
             return node.constant >= 0
         safe = node.code in ("{} + {}", "{} * {}", "{} / {}", "1 - {}", "_vanishing({})", *unsigned)
         return safe and all(map(positive, node.operands))
 
     checks = {
-        x: call("_nonnegative", lifter(x), literal(repr(complaint)))
+        x: call("_nonnegative", builder(x), literal(repr(complaint)))
         for x, complaint in conditions(question).items()
-        if x.free_symbols and not positive(lifter(x))
+        if x.free_symbols and not positive(builder(x))
     }
-    lifter.nodes |= checks
+    builder.nodes |= checks
     return list(checks.values())

@@ -12,12 +12,12 @@ from qrsym.algebra.field import V, total
 from qrsym.algebra.sympy_extensions import Entropy
 from qrsym.analysis.evaluation import QUANTITIES as QUANTITIES
 from qrsym.analysis.evaluation import Definition, Evaluation, Quantity
-from qrsym.analysis.reduced_chains import Views
+from qrsym.analysis.reduced_chains import ReducedChains
 from qrsym.declarations.parameters import Parameter
 from qrsym.errors import InputError, NoPairError
 from qrsym.markov import long_run
 from qrsym.markov.chain import Chain
-from qrsym.solvers.absorbing_chain import Passage
+from qrsym.solvers.absorbing_chain import AbsorbingChain
 from qrsym.solvers.solver import InfiniteError
 from qrsym.work_limits import require_work
 
@@ -44,60 +44,61 @@ def quantity(latex: str, text: str, **details: Any) -> Callable[[Definition], De
     return register
 
 
-def _whole(views: Views, _: Expr) -> Passage:
-    return views.whole
+def _all_states(chains: ReducedChains, _: Expr) -> AbsorbingChain:
+    return chains.all_states
 
 
-def _first_pair(views: Views, _: Expr) -> Passage:
-    return views.first_pair
+def _first_pair(chains: ReducedChains, _: Expr) -> AbsorbingChain:
+    return chains.first_pair
 
 
-def _long_run(views: Views, _: Expr) -> Passage:
-    return views.long_run
+def _long_run(chains: ReducedChains, _: Expr) -> AbsorbingChain:
+    return chains.long_run
 
 
-def _first_ticks(views: Views, _: Expr) -> Passage:
-    return views.first_ticks
+def _first_pair_on_grid(chains: ReducedChains, _: Expr) -> AbsorbingChain:
+    return chains.first_pair_on_grid
 
 
-def _endless_ticks(views: Views, _: Expr) -> Passage:
-    return views.endless_ticks[0]
+def _long_run_on_grid(chains: ReducedChains, _: Expr) -> AbsorbingChain:
+    return chains.long_run_on_grid[0]
 
 
 def _printable(given: Evaluation[V]) -> Chain:
-    size = len(given.views.chain.states)
+    size = len(given.chains.chain.states)
     require_work(size, 500, f"a matrix over {size:,} states is too large to write out.")
-    return given.views.chain
+    return given.chains.chain
 
 
-@quantity("P", "P", axes=2, solves=_whole)
+@quantity("P", "P", axes=2, solves=_all_states)
 def matrix(given: Evaluation[V]) -> list[list[V]]:
     """The transition matrix."""
-    size, zero = len(_printable(given).states), given.solver.lift(ZERO)
+    size, zero = len(_printable(given).states), given.solver.from_sympy(ZERO)
     return [
-        [row.get(j, zero) for j in range(size)] for row in given.solver.system(given.views.whole)
+        [row.get(j, zero) for j in range(size)]
+        for row in given.solver.probabilities(given.chains.all_states)
     ]
 
 
-@quantity(r"\tilde{\pi}", "π̃", axes=1, solves=_whole)
+@quantity(r"\tilde{\pi}", "π̃", axes=1, solves=_all_states)
 def stationary(given: Evaluation[V]) -> list[V]:
     """The equilibrium distribution over the states."""
-    return long_run.stationary(given.views.chain, given.solver)
+    return long_run.stationary(given.chains.chain, given.solver)
 
 
-@quantity(r"\pi^{\infty}", "π^∞", axes=1, solves=_whole)
+@quantity(r"\pi^{\infty}", "π^∞", axes=1, solves=_all_states)
 def occupancy(given: Evaluation[V]) -> list[V]:
     """The long-run share of time in each state, from the start."""
-    return long_run.occupancy(given.views.chain, given.solver)
+    return long_run.occupancy(given.chains.chain, given.solver)
 
 
-@quantity(r"N_{\mathrm{S}}", "N_S", axes=2, solves=_whole)
+@quantity(r"N_{\mathrm{S}}", "N_S", axes=2, solves=_all_states)
 def fundamental(given: Evaluation[V]) -> list[list[V]]:
     """The fundamental matrix: the mean visits to each state before the first success."""
-    return long_run.fundamental(_printable(given), given.views.successes, given.solver)
+    return long_run.fundamental(_printable(given), given.chains.successes, given.solver)
 
 
-@quantity("P^{N}", "P^N", axes=2, argument=HORIZON, solves=_whole, timings=_STEPPED)
+@quantity("P^{N}", "P^N", axes=2, argument=HORIZON, solves=_all_states, timings=_STEPPED)
 def matrix_power(given: Evaluation[V]) -> V | list[list[V]]:
     """The matrix of N transitions, for N from 1."""
     return given.solver.matrix_power(_printable(given).rows, given.x)
@@ -110,7 +111,7 @@ def _per_latency(given: Evaluation[V], name: str, power: int) -> V:
         for _ in range(power):  # one at a time, since the power alone may overflow
             value = value / given["latency"]
     except InfiniteError:
-        return given.solver.lift(ZERO)
+        return given.solver.from_sympy(ZERO)
     return given.solver.unless_infinite(given["latency"], value, 0)
 
 
@@ -118,11 +119,11 @@ def _per_latency(given: Evaluation[V], name: str, power: int) -> V:
 def throughput(given: Evaluation[V]) -> V:
     """The long-run number of pairs per unit of time."""
     if not given.renews:
-        return long_run.averages(given.views.chain, [given.views.chain.pairs], given.solver)[0]
+        return long_run.averages(given.chains.chain, [given.chains.chain.pairs], given.solver)[0]
     try:
         return 1 / given["latency"]
     except InfiniteError:
-        return given.solver.lift(ZERO)
+        return given.solver.from_sympy(ZERO)
 
 
 @quantity(
@@ -136,7 +137,7 @@ def throughput_variance(given: Evaluation[V]) -> V:
     """The limit of N times the variance of the throughput over N steps."""
     if given.renews:
         return _per_latency(given, "latency-variance", 3)
-    return long_run.spread(given.views.chain, given.solver)
+    return long_run.count_variance_rate(given.chains.chain, given.solver)
 
 
 @quantity(
@@ -144,7 +145,7 @@ def throughput_variance(given: Evaluation[V]) -> V:
     "Nτ²Var_iid[T]",
     time=-2,
     uses=("latency",),
-    solves=_endless_ticks,
+    solves=_long_run_on_grid,
     timings=("steps",),
 )
 def throughput_variance_naive(given: Evaluation[V]) -> V:
@@ -154,7 +155,7 @@ def throughput_variance_naive(given: Evaluation[V]) -> V:
     if given.results:
         return given["throughput"] * (1 - given["throughput"])
     # Σ π_a π_b (a − b)² over the numbers of pairs that a step may deliver has no subtraction.
-    chain = given.views.chain
+    chain = given.chains.chain
     counts = sorted(set(chain.pairs))
     shares = long_run.averages(
         chain, [[int(x == a) for x in chain.pairs] for a in counts], given.solver
@@ -162,7 +163,7 @@ def throughput_variance_naive(given: Evaluation[V]) -> V:
     terms = (
         x * y * (a - b) ** 2 for (a, x), (b, y) in combinations(zip(counts, shares, strict=True), 2)
     )
-    return total([given.solver.lift(ZERO), *terms])
+    return total([given.solver.from_sympy(ZERO), *terms])
 
 
 def _from_no_step(given: Evaluation[V], value: V, steps: Expr) -> V:
@@ -174,36 +175,36 @@ def _from_no_step(given: Evaluation[V], value: V, steps: Expr) -> V:
     return given.solver.apply(guarded, value) if isinstance(steps, sympy.floor) else value
 
 
-_OVER_N = {"argument": HORIZON, "solves": _endless_ticks, "timings": _STEPPED}
+_OVER_N = {"argument": HORIZON, "solves": _long_run_on_grid, "timings": _STEPPED}
 
 
 @quantity(r"\tau\bar{T}_{N}", "τT̄_N", time=-1, **_OVER_N)
 def horizon_mean(given: Evaluation[V]) -> V:
     """The mean throughput over the first N steps."""
-    solver, steps = given.solver, given.views.endless_clock.steps(given.x, whole=True)
-    mean = _from_no_step(given, solver.count_mean(*given.views.endless_ticks, steps), steps)
-    return solver.apply(lambda x, n: x / n, mean, solver.lift(given.x))
+    solver, steps = given.solver, given.chains.long_run_grid.steps(given.x, whole=True)
+    mean = _from_no_step(given, solver.count_mean(*given.chains.long_run_on_grid, steps), steps)
+    return solver.apply(lambda x, n: x / n, mean, solver.from_sympy(given.x))
 
 
 @quantity(r"\tau^{2}\,\mathrm{Var}[T_{N}]", "τ²Var[T_N]", time=-2, **_OVER_N)
 def horizon_variance(given: Evaluation[V]) -> V:
     """The variance of the throughput over the first N steps."""
-    solver, steps = given.solver, given.views.endless_clock.steps(given.x, whole=True)
-    variance = solver.count_variance(*given.views.endless_ticks, steps)
+    solver, steps = given.solver, given.chains.long_run_grid.steps(given.x, whole=True)
+    variance = solver.count_variance(*given.chains.long_run_on_grid, steps)
     variance = _from_no_step(given, variance, steps)
-    return solver.apply(lambda x, n: x / n**2, variance, solver.lift(given.x))
+    return solver.apply(lambda x, n: x / n**2, variance, solver.from_sympy(given.x))
 
 
 @quantity(r"\bar{L}/\tau", "L̄/τ", time=1, solves=_first_pair)
 def latency(given: Evaluation[V]) -> V:
     """The mean time from an empty start to the first pair."""
-    return given.solver.mean(given.views.first_pair)
+    return given.solver.mean(given.chains.first_pair)
 
 
 @quantity(r"\mathrm{Var}[L]/\tau^{2}", "Var[L]/τ²", time=2, solves=_first_pair)
 def latency_variance(given: Evaluation[V]) -> V:
     """The variance of the time to the first pair."""
-    return given.solver.variance(given.views.first_pair)
+    return given.solver.variance(given.chains.first_pair)
 
 
 @quantity(r"\sigma_{L}/\bar{L}", "σ_L/L̄", uses=("latency-variance",))
@@ -221,71 +222,79 @@ def latency_cv(given: Evaluation[V]) -> V:
     return given.solver.apply(lambda x: sympy.sqrt(x, evaluate=bool(x.is_number)), square)
 
 
-def _discounted(views: Views, z: Expr) -> Passage:
-    return views.first_pair.discounted(z)
+def _discounted(chains: ReducedChains, z: Expr) -> AbsorbingChain:
+    return chains.first_pair.discounted(z)
 
 
 @quantity(r"\mathrm{E}[z^{L/\tau}]", "E[z^(L/τ)]", argument=VARIABLE, solves=_discounted)
 def latency_pgf(given: Evaluation[V]) -> V:
     """The probability generating function of the latency in steps."""
-    return given.solver.chance(_discounted(given.views, given.x))
+    return given.solver.hit_probability(_discounted(given.chains, given.x))
 
 
-@quantity(r"\Pr(L=t\tau)", "Pr(L = tτ)", argument=TIME, solves=_first_ticks, timings=_STEPPED)
+@quantity(
+    r"\Pr(L=t\tau)", "Pr(L = tτ)", argument=TIME, solves=_first_pair_on_grid, timings=_STEPPED
+)
 def latency_pmf(given: Evaluation[V]) -> V:
     """The probability that the first pair comes at time t. A closed form holds for t above 0."""
-    clock, solver, whole = (
-        given.views.first_clock,
+    grid, solver, whole = (
+        given.chains.first_pair_grid,
         given.solver,
-        given.views.protocol.timing == "steps",
+        given.chains.protocol.timing == "steps",
     )
-    mass = solver.pmf(given.views.first_ticks, steps := clock.steps(given.x, whole))
-    on_grid = ONE if whole else sympy.KroneckerDelta(given.x / clock.tick, steps - clock.lead)
+    mass = solver.pmf(given.chains.first_pair_on_grid, steps := grid.steps(given.x, whole))
+    on_grid = ONE if whole else sympy.KroneckerDelta(given.x / grid.tick, steps - grid.lead)
     return mass if on_grid == 1 else solver.apply(lambda x: x * on_grid, mass)
 
 
-@quantity(r"\Pr(L\le t\tau)", "Pr(L ≤ tτ)", argument=TIME, solves=_first_ticks)
+@quantity(r"\Pr(L\le t\tau)", "Pr(L ≤ tτ)", argument=TIME, solves=_first_pair_on_grid)
 def latency_cdf(given: Evaluation[V]) -> V:
     """The probability that the first pair comes by time t. A closed form holds for t above 0."""
-    clock, passage = given.views.first_clock, given.views.first_ticks
-    if clock.tick is None:
-        return given.solver.continuous_cdf(passage, given.x)
-    steps = clock.steps(given.x, given.views.protocol.timing == "steps")
-    return _from_no_step(given, given.solver.cdf(passage, steps), steps)
+    grid, absorbing = given.chains.first_pair_grid, given.chains.first_pair_on_grid
+    if grid.tick is None:
+        return given.solver.continuous_cdf(absorbing, given.x)
+    steps = grid.steps(given.x, given.chains.protocol.timing == "steps")
+    return _from_no_step(given, given.solver.cdf(absorbing, steps), steps)
 
 
-@quantity(r"L_{q}/\tau", "L_q/τ", time=1, argument=LEVEL, solves=_first_ticks)
+@quantity(r"L_{q}/\tau", "L_q/τ", time=1, argument=LEVEL, solves=_first_pair_on_grid)
 def latency_quantile(given: Evaluation[V]) -> V:
     """The earliest time by which the first pair has come with probability q."""
-    clock, passage, solver = given.views.first_clock, given.views.first_ticks, given.solver
-    if clock.tick is None:
-        return solver.continuous_quantile(passage, given.x)
-    steps = solver.quantile(passage, given.x)
-    if clock.lead:
-        steps = solver.apply(lambda n: sympy.Max(0, n - clock.lead), steps)
-    return steps * solver.lift(clock.tick)
+    grid, absorbing, solver = (
+        given.chains.first_pair_grid,
+        given.chains.first_pair_on_grid,
+        given.solver,
+    )
+    if grid.tick is None:
+        return solver.continuous_quantile(absorbing, given.x)
+    steps = solver.quantile(absorbing, given.x)
+    if grid.lead:
+        steps = solver.apply(lambda n: sympy.Max(0, n - grid.lead), steps)
+    return steps * solver.from_sympy(grid.tick)
 
 
 @quantity(r"\Pr(\mathrm{success})", "Pr(success)", uses=("latency",), solves=_first_pair)
 def success_probability(given: Evaluation[V]) -> V:
     """The probability that a pair ever comes."""
     if not given.results:
-        return given.solver.chance(given.views.first_pair)
+        return given.solver.hit_probability(given.chains.first_pair)
     try:
-        return given.solver.unless_infinite(given["latency"], given.solver.lift(ONE), 0)
+        return given.solver.unless_infinite(given["latency"], given.solver.from_sympy(ONE), 0)
     except InfiniteError:
-        return given.solver.lift(ZERO)
+        return given.solver.from_sympy(ZERO)
 
 
-@quantity(r"\mathrm{E}[w]", "E[w]", quality=True, solves=lambda views, _: views.intact_pair)
+@quantity(r"\mathrm{E}[w]", "E[w]", quality=True, solves=lambda chains, _: chains.first_intact_pair)
 def werner(given: Evaluation[V]) -> V:
     """The mean Werner parameter of a delivered pair."""
-    views, solver = given.views, given.solver
-    if 0 in views.first_pair.hopeless:
+    chains, solver = given.chains, given.solver
+    if 0 in chains.first_pair.trapped_states:
         raise NoPairError
-    if not views.renews:
-        return long_run.share(*views.flagged, solver)
-    return solver.chance(views.intact_pair) / solver.chance(views.first_pair)
+    if not chains.renews:
+        return long_run.fraction_of_pairs(*chains.flagged, solver)
+    return solver.hit_probability(chains.first_intact_pair) / solver.hit_probability(
+        chains.first_pair
+    )
 
 
 @quantity(r"\bar{F}", "F̄", uses=("werner",))
@@ -300,9 +309,9 @@ def secret_key_rate(given: Evaluation[V]) -> V:
     try:
         error = (1 - given["werner"]) / 2  # first, since a tree's latency then comes with it
     except NoPairError:
-        return given.solver.lift(ZERO)
+        return given.solver.from_sympy(ZERO)
     if given.solver.vanishes(given["throughput"]):
-        return given.solver.lift(ZERO)
+        return given.solver.from_sympy(ZERO)
     return given.solver.apply(
         lambda rate, x: rate * sympy.Max(0, 1 - 2 * Entropy(x), evaluate=False),
         given["throughput"],
@@ -315,7 +324,9 @@ def at_infinity(asked: Quantity) -> Quantity:
 
     def limit(given: Evaluation[V]) -> V:
         return (
-            given["success-probability"] if asked.name == "latency-cdf" else given.solver.lift(ZERO)
+            given["success-probability"]
+            if asked.name == "latency-cdf"
+            else given.solver.from_sympy(ZERO)
         )
 
     return replace(asked, compute=limit, uses=("success-probability",), solves=None, argument=None)

@@ -10,11 +10,11 @@ from functools import cached_property
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.field import natural
+from qrsym.algebra.field import natural_order
 from qrsym.algebra.parse import Point, exact, is_infinity, plain, substitution
 from qrsym.analysis.evaluation import Quantity
 from qrsym.analysis.quantities import QUANTITIES, TAU, TIME, VARIABLE, at_infinity
-from qrsym.analysis.reduced_chains import Views
+from qrsym.analysis.reduced_chains import ReducedChains
 from qrsym.declarations.parameters import Parameter
 from qrsym.declarations.protocol import Protocol
 from qrsym.errors import InputError, listing, note, unknown
@@ -30,7 +30,7 @@ Spelling = Callable[
 class Question:
     """Make one with `ask`."""
 
-    views: Views
+    chains: ReducedChains
     quantity: Quantity
     argument: Parameter | None  # the quantity's, renamed if the protocol has taken its name
     tau: Parameter
@@ -38,12 +38,12 @@ class Question:
     @property
     def protocol(self) -> Protocol:
         """What it is about."""
-        return self.views.protocol
+        return self.chains.protocol
 
     @property
     def at(self) -> Point:
         """The values that it gives."""
-        return self.views.at
+        return self.chains.at
 
     @property
     def x(self) -> Expr:
@@ -61,7 +61,9 @@ class Question:
         inputs: dict[Expr, Parameter] = {}
         for parameter in used:
             value = self.at.get(parameter.symbol, parameter.symbol)
-            for symbol in [value] if parameter.indexed else sorted(value.free_symbols, key=natural):
+            for symbol in (
+                [value] if parameter.indexed else sorted(value.free_symbols, key=natural_order)
+            ):
                 new = Parameter(symbol.name, f"Part of {parameter.name}", "real")
                 if symbol == value:
                     new = Parameter(symbol.name, f"Stands for {parameter.name}", parameter.domain)
@@ -90,8 +92,8 @@ class Question:
         """The states that a vector or a matrix runs over."""
         if not self.quantity.axes:
             return ()
-        left_out = self.views.successes if self.quantity.name == "fundamental" else ()
-        return tuple(str(x) for i, x in enumerate(self.views.chain.states) if i not in left_out)
+        left_out = self.chains.successes if self.quantity.name == "fundamental" else ()
+        return tuple(str(x) for i, x in enumerate(self.chains.chain.states) if i not in left_out)
 
 
 def unrounded(expr: Expr) -> set[Expr]:
@@ -141,7 +143,7 @@ def ask(
     point = _point(protocol, valid, given)
     if argument and point.get(argument.symbol) is sympy.oo:
         quantity, argument = at_infinity(quantity), None
-    question = Question(Views(protocol, point), quantity, argument, tau)
+    question = Question(ReducedChains(protocol, point), quantity, argument, tau)
     if numbers:
         _require_numbers(question)
     return question

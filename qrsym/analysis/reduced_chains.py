@@ -9,18 +9,18 @@ from qrsym.declarations.shortcuts import Shortcut
 from qrsym.errors import InputError
 from qrsym.markov import long_run
 from qrsym.markov.chain import Chain
-from qrsym.markov.time_grid import Clock, clock
+from qrsym.markov.time_grid import TimeGrid, time_grid
 from qrsym.noise.flagged_chain import flagged
-from qrsym.solvers.absorbing_chain import Passage
+from qrsym.solvers.absorbing_chain import AbsorbingChain
 
 
-def _until_a_pair(chain: Chain) -> Passage:
+def _until_a_pair(chain: Chain) -> AbsorbingChain:
     successes = {state for state, pairs in enumerate(chain.pairs) if pairs}
-    return long_run.passage(chain, [chain.origin], successes).lumped()
+    return long_run.absorbing_chain(chain, [chain.origin], successes).lumped()
 
 
 @dataclass(frozen=True)
-class Views:
+class ReducedChains:
     """Each is built when it is first needed, with its equivalent states merged."""
 
     protocol: Protocol
@@ -62,56 +62,58 @@ class Views:
         return all((chain.pairs[i], chain.rows[i], waits[i]) == fresh for i in self.successes)
 
     @cached_property
-    def whole(self) -> Passage:
+    def all_states(self) -> AbsorbingChain:
         """Every state, with none merged."""
-        return long_run.passage(self.chain, range(len(self.chain.states)), ())
+        return long_run.absorbing_chain(self.chain, range(len(self.chain.states)), ())
 
     @cached_property
-    def first_pair(self) -> Passage:
+    def first_pair(self) -> AbsorbingChain:
         """From the start to the first delivery."""
         return _until_a_pair(self.chain)
 
     @cached_property
-    def long_run(self) -> Passage:
+    def long_run(self) -> AbsorbingChain:
         """What decides the long run: the way to one pair, or else the chain for ever."""
-        return self.first_pair if self.renews else long_run.walk(self.chain)[0]
+        return self.first_pair if self.renews else long_run.endless_run(self.chain)[0]
 
     @cached_property
-    def first_clock(self) -> Clock:
+    def first_pair_grid(self) -> TimeGrid:
         """The clock up to the first delivery."""
-        return clock(self.chain, first=True)
+        return time_grid(self.chain, first=True)
 
     @cached_property
-    def first_ticks(self) -> Passage:
+    def first_pair_on_grid(self) -> AbsorbingChain:
         """`first_pair` on that clock."""
-        timed = self.first_clock.chain
+        timed = self.first_pair_grid.chain
         return self.first_pair if timed is self.chain else _until_a_pair(timed)
 
     @cached_property
-    def endless_clock(self) -> Clock:
+    def long_run_grid(self) -> TimeGrid:
         """The clock for ever."""
-        return clock(self.chain, first=False)
+        return time_grid(self.chain, first=False)
 
     @cached_property
-    def endless_ticks(self) -> tuple[Passage, list[int]]:
+    def long_run_on_grid(self) -> tuple[AbsorbingChain, list[int]]:
         """The chain on that clock, and the pairs that each of its nodes delivers."""
-        return long_run.walk(self.endless_clock.chain)
+        return long_run.endless_run(self.long_run_grid.chain)
 
     @cached_property
-    def refined(self) -> Chain:
+    def with_werner(self) -> Chain:
         """The chain with Werner entries."""
         return self._chain(fidelity=True)
 
     @cached_property
     def flagged(self) -> tuple[Chain, list[int]]:
         """The chain with a flag for its Werner entries, and the intact pairs of each state."""
-        return flagged(self.refined)
+        return flagged(self.with_werner)
 
     @cached_property
-    def intact_pair(self) -> Passage:
+    def first_intact_pair(self) -> AbsorbingChain:
         """Where the chain renews, its way to a pair, which HITs if that is intact."""
         chain, intact = self.flagged
         if not self.renews:
-            return long_run.passage(chain, [chain.origin], ())
+            return long_run.absorbing_chain(chain, [chain.origin], ())
         hits, misses = ({i for i, x in enumerate(pairs) if x} for pairs in (intact, chain.pairs))
-        return long_run.passage(chain, [chain.origin], hits, misses - hits).pruned().lumped()
+        return (
+            long_run.absorbing_chain(chain, [chain.origin], hits, misses - hits).pruned().lumped()
+        )

@@ -18,12 +18,12 @@ from qrsym.figures import canvas
 from qrsym.formats.samples.arrays import Given, from_python
 from qrsym.formats.samples.sample_file import read_samples
 from qrsym.studies.confidence_intervals import Statistic, statistics
-from qrsym.studies.exact_latency import Law
+from qrsym.studies.exact_latency import ExactLatency
 from qrsym.studies.goodness_of_fit import Tally, combined, p_values
 from qrsym.studies.misread_samples import between_deliveries, require_latencies, require_sound_clock
 from qrsym.studies.simulator_faults import Cause, causes
 from qrsym.templating import render
-from qrsym.text.console_encoding import legible
+from qrsym.text.console_encoding import for_console
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,16 +47,19 @@ class Verdict:
     tests: dict[str, float]
     statistics: list[Statistic]
     causes: list[Cause]
-    _data: tuple[Tally, Law] = field(compare=False)
+    _data: tuple[Tally, ExactLatency] = field(compare=False)
 
     def __bool__(self) -> bool:
         return self.agrees
 
     def __repr__(self) -> str:
-        sample, law = self._data
-        clock = {"timed": law.model.protocol.timing != "steps", "tick": float(law.tick) * self.tau}
-        off_grid = not law.fits(sample.values).all()
-        return legible(
+        sample, theory = self._data
+        clock = {
+            "timed": theory.model.protocol.timing != "steps",
+            "tick": float(theory.tick) * self.tau,
+        }
+        off_grid = not theory.fits(sample.values).all()
+        return for_console(
             render("api/check.txt", report=self, listing=listing, off_grid=off_grid, **clock)
         ).rstrip()
 
@@ -68,11 +71,11 @@ class Verdict:
 
     def plot(self, out: str | os.PathLike[str]) -> None:
         """Draw both distributions into a PDF, PNG or SVG file."""
-        sample, law = self._data
-        top = float(max(law.quantile(0.995), sample.ranked(0.995 * (sample.size - 1))))
-        size, tick = math.ceil(max(top, 1) / 60), float(law.tick)
-        edges = np.arange(0, top + 1 + size, size) - bool(law.pmf(0) > 0)
-        width = size * (tick if law.continuous else 1)
+        sample, theory = self._data
+        top = float(max(theory.quantile(0.995), sample.ranked(0.995 * (sample.size - 1))))
+        size, tick = math.ceil(max(top, 1) / 60), float(theory.tick)
+        edges = np.arange(0, top + 1 + size, size) - bool(theory.pmf(0) > 0)
+        width = size * (tick if theory.continuous else 1)
 
         def draw(axes: "Axes") -> None:
             places, seen = (
@@ -82,9 +85,9 @@ class Verdict:
             axes.stairs(
                 seen / width, places, fill=True, alpha=0.45, label=f"{sample.size:,} samples"
             )
-            axes.stairs(np.diff(law.cdf(edges)) / width, places, color="black", label="exact")
+            axes.stairs(np.diff(theory.cdf(edges)) / width, places, color="black", label="exact")
             unit = r"$\tau$" if self.tau == 1 else r"unit of $\tau$"
-            per = "step" if tick == 1 else r"$\tau$" if law.continuous else rf"${tick:g}\,\tau$"
+            per = "step" if tick == 1 else r"$\tau$" if theory.continuous else rf"${tick:g}\,\tau$"
             axes.set(xlabel=f"latency ({unit})", ylabel=f"probability per {per}")
             axes.set_title(self.model, fontsize=8, parse_math=False)
             axes.legend()
@@ -117,9 +120,9 @@ def check(
         )
     if not mean:
         raise InputError("at these values the latency is always 0, so there is nothing to test.")
-    law = Law.of(model, point)
-    unit = tau * float(law.tick)  # from here on, times are in ticks
-    mean, variance = mean / float(law.tick), variance / float(law.tick) ** 2
+    theory = ExactLatency.of(model, point)
+    unit = tau * float(theory.tick)  # from here on, times are in ticks
+    mean, variance = mean / float(theory.tick), variance / float(theory.tick) ** 2
     given = (
         read_samples(Path(samples), column, timestamps)
         if isinstance(samples, str | os.PathLike)
@@ -128,15 +131,17 @@ def check(
     given = replace(given, values=given.values / unit)
     if not (abs(given.values) < 1e150).all():
         raise InputError("the samples must be finite numbers, below 1e150 steps.")
-    sample = between_deliveries(given, law) if timestamps else Tally.of(given.values, given.counts)
-    tests = p_values(sample, law)
+    sample = (
+        between_deliveries(given, theory) if timestamps else Tally.of(given.values, given.counts)
+    )
+    tests = p_values(sample, theory)
     p_value = combined(tests)
     agrees = p_value >= alpha
-    found = [] if agrees else causes(sample, law, mean, alpha)
+    found = [] if agrees else causes(sample, theory, mean, alpha)
     if not agrees and timestamps:
-        require_sound_clock(given, unit, law, mean)
+        require_sound_clock(given, unit, theory, mean)
     elif not agrees:
-        require_latencies(given, unit, law, mean, alpha, explained=bool(found))
+        require_latencies(given, unit, theory, mean, alpha, explained=bool(found))
     resolution = (
         (math.sqrt(2 * math.log(6 / alpha)) + 1.3) * math.sqrt(variance / sample.size) / mean
     )
@@ -155,11 +160,11 @@ def check(
             replace(sample, values=sample.values * unit),
             mean * unit,
             variance * unit**2,
-            lambda q: law.quantile(q) * unit,
+            lambda q: theory.quantile(q) * unit,
             alpha,
         ),
         causes=found,
-        _data=(sample, law),
+        _data=(sample, theory),
     )
 
 

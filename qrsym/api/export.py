@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 
-from qrsym.algebra.long_integers import any_length
+from qrsym.algebra.long_integers import allowing_long_integers
 from qrsym.analysis.question import Question
 from qrsym.api import model as models
 from qrsym.errors import TooLargeError, note, unknown
@@ -15,7 +15,7 @@ FORMATS = ("prism", "prism-fidelity", "dot", "toml")
 _LARGE = 3_000  # states, from which a bundled tree is written as a tree too
 
 
-@any_length()
+@allowing_long_integers()
 def export(model: models.Source, format: str, at: Mapping[str, object] | None = None) -> str:
     """The model as "prism", "prism-fidelity", "dot" or "toml", with any values put in."""
     model = models.model(model)
@@ -24,26 +24,26 @@ def export(model: models.Source, format: str, at: Mapping[str, object] | None = 
     question = models.question(model, "success-probability", at or {})
     if question.protocol.refine or format == "prism-fidelity":
         question = models.question(model, "werner", at or {})
-    protocol, views = question.protocol, question.views
+    protocol, chains = question.protocol, question.chains
     if format.startswith("prism"):
-        chain, intact = views.flagged if format == "prism-fidelity" else (views.chain, [])
+        chain, intact = chains.flagged if format == "prism-fidelity" else (chains.chain, [])
         return prism.source(chain, protocol.title, question.quantity.quality, intact)
-    if protocol.tree and (not protocol.family or protocol.size(views.at, False) > _LARGE):
-        root = substituted(protocol.tree, views.at)
-        names = {substituted(pair, views.at): own for pair, own in protocol.labels.items()}
+    if protocol.tree and (not protocol.family or protocol.size(chains.at, False) > _LARGE):
+        root = substituted(protocol.tree, chains.at)
+        names = {substituted(pair, chains.at): own for pair, own in protocol.labels.items()}
         if format == "dot":
             return dot.of_tree(root, names)
         return toml_export.of_tree(root, names, protocol.title, question.inputs)
-    return dot.of_chain(views.chain) if format == "dot" else _chain_file(question)
+    return dot.of_chain(chains.chain) if format == "dot" else _chain_file(question)
 
 
 def _chain_file(question: Question) -> str:
-    views, title = question.views, question.protocol.title
-    chain = views.chain
+    chains, title = question.chains, question.protocol.title
+    chain = chains.chain
     if question.quantity.quality:
         with suppress(TooLargeError):
-            text = toml_export.of_chain(chain, views.refined, title, question.inputs)
-            if len(text) < MAX_MEGABYTES * 10**6 or views.refined.states == chain.states:
+            text = toml_export.of_chain(chain, chains.with_werner, title, question.inputs)
+            if len(text) < MAX_MEGABYTES * 10**6 or chains.with_werner.states == chain.states:
                 return text
         note("the fidelity is left out: its chain is too large for a file.")
     return toml_export.of_chain(chain, None, title, [p for p in question.inputs if not p.quality])

@@ -11,10 +11,10 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import Field
-from qrsym.algebra.high_powers import released
-from qrsym.algebra.long_integers import any_length
+from qrsym.algebra.high_powers import with_ordinary_powers
+from qrsym.algebra.long_integers import allowing_long_integers
 from qrsym.algebra.rational_function import Poly, Ratio
-from qrsym.algebra.sympy_extensions import Entropy, Recurrence, spelt_out
+from qrsym.algebra.sympy_extensions import Entropy, Recurrence, written_out
 from qrsym.analysis import numpy_function
 from qrsym.analysis.closed_form import ClosedForm, closed_form
 from qrsym.analysis.evaluation import Nested, each
@@ -29,7 +29,7 @@ from qrsym.analysis.formula_calculus import (
 )
 from qrsym.analysis.question import Question
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError
-from qrsym.text.console_encoding import legible
+from qrsym.text.console_encoding import for_console
 from qrsym.text.identifiers import python_names
 from qrsym.typesetting import algebra_systems, line_breaking, series_display
 from qrsym.typesetting.display import Display
@@ -95,15 +95,17 @@ class Formula:
     @cached_property
     def expr(self) -> Expr:
         """A SymPy expression, or matrix. A recurrence of symbolic length is its equations."""
-        value: Expr = each(self._form.solver.lower, self._form.value)
+        value: Expr = each(self._form.solver.to_sympy, self._form.value)
         if isinstance(value, list):
-            return self._matrix(each(released, value))
+            return self._matrix(each(with_ordinary_powers, value))
         if isinstance(value, Recurrence):
             step, start, items, entry = value.args
             if items.is_Integer:
-                return released(Recurrence.unrolled(step, start, items, entry, most=10))
-            return released(sympy.Tuple(*value.equations()))
-        return released(value.replace(Entropy, Entropy.spelt_out) if value.has(Entropy) else value)
+                return with_ordinary_powers(Recurrence.unrolled(step, start, items, entry, most=10))
+            return with_ordinary_powers(sympy.Tuple(*value.equations()))
+        return with_ordinary_powers(
+            value.replace(Entropy, Entropy.written_out) if value.has(Entropy) else value
+        )
 
     def _matrix(self, value: list[Expr]) -> Expr:
         return sympy.ImmutableMatrix([value] if self._question.quantity.axes == 1 else value)
@@ -117,13 +119,13 @@ class Formula:
         ):
             field = self._form.solver.field
         elif isinstance(self.expr, Expr) and not quantity.axes:
-            field = Field([expr := spelt_out(self.expr)], hold=False)
-            ratio = field.lift(expr)
+            field = Field([expr := written_out(self.expr)], hold=False)
+            ratio = field.from_sympy(expr)
         if not isinstance(ratio, Ratio) or not all(x.is_Symbol for x in field.generators):
             raise InputError(f"{quantity.name} is not one rational function. Use .expr.")
         return ratio.num, ratio.den
 
-    @any_length()
+    @allowing_long_integers()
     def latex(self, width: float | str = line_breaking.COLUMN) -> str:
         """One display environment for amsmath that fits the width, in points or as "8.5cm"."""
         room = line_breaking.points(width)
@@ -132,17 +134,17 @@ class Formula:
         )
         return line_breaking.environment(fitted, room)
 
-    @any_length()
+    @allowing_long_integers()
     def text(self) -> str:
         """The same form for a terminal."""
         return line_breaking.terminal(self._fitted)
 
-    @any_length()
+    @allowing_long_integers()
     def sympy(self) -> str:
         """Text that `sympy.sympify` reads back."""
         return algebra_systems.for_sympy(self.expr)
 
-    @any_length()
+    @allowing_long_integers()
     def mathematica(self) -> str:
         """Text for Mathematica."""
         if not any(step.centre for step in self._steps):
@@ -152,7 +154,7 @@ class Formula:
             self._matrix(value) if isinstance(value, list) else value
         )
 
-    @any_length()
+    @allowing_long_integers()
     def python(self) -> str:
         """A module's source: one function, named as the quantity, that needs NumPy alone."""
         closed = ""
@@ -160,19 +162,19 @@ class Formula:
             closed = self.text() if self._form.quick else ""
         return numpy_function.source(self._coded, closed)
 
-    @any_length()
+    @allowing_long_integers()
     def function(self) -> Callable[..., Any]:
         """That function. Only that of a derivative or a series needs the closed form."""
         return numpy_function.compiled(self._coded)
 
-    @any_length()
+    @allowing_long_integers()
     def _repr_latex_(self) -> str:
         return "\n".join(f"$$\n{block}$$" for block in line_breaking.mathjax(self._fitted))
 
-    @any_length()
+    @allowing_long_integers()
     def __str__(self) -> str:
-        return line_breaking.terminal(self._fitted, legible).rstrip()
+        return line_breaking.terminal(self._fitted, for_console).rstrip()
 
     def __repr__(self) -> str:
         what = "".join(f"{step} of " for step in self._steps[::-1]) + self._question.quantity.name
-        return legible(f"<Formula: {what} of {self._question.protocol.name}>")
+        return for_console(f"<Formula: {what} of {self._question.protocol.name}>")

@@ -23,7 +23,7 @@ from qrsym.declarations.protocol import Protocol
 from qrsym.errors import InputError, listing
 from qrsym.markov.chain import Chain
 from qrsym.protocols import catalogue
-from qrsym.text.console_encoding import legible
+from qrsym.text.console_encoding import for_console
 from qrsym.text.identifiers import python_names
 from qrsym.text.name_hints import hinting
 from qrsym.trees.operations import Pair
@@ -71,7 +71,7 @@ class Model:
     protocol: Protocol  # what it declares, which is not part of the public interface
 
     def __repr__(self) -> str:
-        return legible(f"<Model {self.name}: {listing(self.parameters)}>")
+        return for_console(f"<Model {self.name}: {listing(self.parameters)}>")
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Model):

@@ -15,7 +15,7 @@ from qrsym.api import model as models
 from qrsym.errors import InputError
 from qrsym.studies.optimiser import KEY_RATE, Optimiser, Optimum
 from qrsym.studies.requirements import Requirement, requirements
-from qrsym.studies.sweep import Landscape
+from qrsym.studies.sweep import Sweep
 
 
 def optimize(
@@ -47,9 +47,9 @@ def optimize(
         minimize = timed or "variance" in quantity or quantity == "latency-cv"
     guided = quantity == KEY_RATE and not minimize
     names = [quantity, *(rule.quantity for rule in rules), *["werner"] * guided]
-    landscape = Landscape(models.model(model), names, over, at or {}, mentioned)
-    rules = [_with_number(rule, landscape.at) for rule in rules]
-    problem = Optimiser(landscape, 1 if minimize else -1, rules, progress)
+    sweep = Sweep(models.model(model), names, over, at or {}, mentioned)
+    rules = [_with_number(rule, sweep.at) for rule in rules]
+    problem = Optimiser(sweep, 1 if minimize else -1, rules, progress)
     with np.errstate(all="ignore"):  # values may be infinite, or missing
         if not problem.try_every_point():
             problem.search(guided)

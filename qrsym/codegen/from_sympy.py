@@ -8,10 +8,10 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import Field, total
-from qrsym.algebra.high_powers import Held
+from qrsym.algebra.high_powers import HeldPower
 from qrsym.algebra.rational_function import Poly, bernstein, coefficients, factored, variables
 from qrsym.algebra.sympy_extensions import Entropy, Recurrence
-from qrsym.codegen.graph import ONE, ZERO, Node, call, constant, inline, literal, vectorised
+from qrsym.codegen.graph import ONE, ZERO, Instruction, call, constant, inline, literal, vectorised
 from qrsym.errors import InputError
 
 _ELEMENTWISE: dict[type, str] = {
@@ -26,27 +26,27 @@ _ELEMENTWISE: dict[type, str] = {
 }
 
 
-class Runtime(sympy.Function):  # type: ignore[misc]
-    """Runtime(name, *arguments): a call of the runtime's function of that name."""
+class RuntimeCall(sympy.Function):  # type: ignore[misc]
+    """RuntimeCall(name, *arguments): a call of the runtime's function of that name."""
 
 
-class Lifter:
-    """Turns expressions in some inputs into Nodes.
+class CodeBuilder:
+    """Turns expressions in some inputs into Instructions.
 
     A polynomial with mixed signs is rewritten in p and 1 − p, each exact or nearly so in floating
     point. In that (Bernstein) basis a probability nearly always has positive coefficients.
     """
 
-    def __init__(self, inputs: Mapping[Expr, Node], probabilities: Collection[Expr]) -> None:
-        self.nodes: dict[Expr, Node] = dict(inputs)
+    def __init__(self, inputs: Mapping[Expr, Instruction], probabilities: Collection[Expr]) -> None:
+        self.nodes: dict[Expr, Instruction] = dict(inputs)
         self.probabilities = probabilities
 
-    def __call__(self, expr: Expr) -> Node:
+    def __call__(self, expr: Expr) -> Instruction:
         if expr not in self.nodes:
             self.nodes[expr] = self._lifted(expr)
         return self.nodes[expr]
 
-    def _lifted(self, expr: Expr) -> Node:
+    def _lifted(self, expr: Expr) -> Instruction:
         if expr.is_Rational:
             return constant(Fraction(expr.p, expr.q))
         if expr.is_number:
@@ -58,11 +58,11 @@ class Lifter:
             return total(map(self, expr.args))
         if expr.is_Add:
             field = Field([expr])
-            ratio = field.lift(expr)
+            ratio = field.from_sympy(expr)
             return self._factored(ratio.num, field) / self._factored(ratio.den, field)
-        if isinstance(expr, Held) and self._is_probability(expr):
+        if isinstance(expr, HeldPower) and self._is_probability(expr):
             return vectorised("np.exp", self._logarithm(expr))
-        if isinstance(expr, Held) or (expr.is_Pow and expr.exp.is_Integer):
+        if isinstance(expr, HeldPower) or (expr.is_Pow and expr.exp.is_Integer):
             return self(expr.args[0]) ** int(expr.args[1])
         if expr.is_Pow and expr.exp == sympy.S.Half:
             return call("_root", self(expr.base))
@@ -72,7 +72,7 @@ class Lifter:
             return vectorised("np.exp", self._logarithm(expr))
         if isinstance(expr, Recurrence):
             return self._recurrence(*expr.args)
-        if isinstance(expr, Runtime):
+        if isinstance(expr, RuntimeCall):
             return vectorised(str(expr.args[0]), *map(self, expr.args[1:]))
         if isinstance(expr, sympy.floor | sympy.ceiling):
             return call("_rounded", literal(f"_{expr.func}"), self(expr.args[0]))
@@ -82,29 +82,29 @@ class Lifter:
 
     def _is_probability(self, expr: Expr) -> bool:
         """Whether to treat the expression as one whose complement is known accurately."""
-        if expr.is_Pow or isinstance(expr, Held):
+        if expr.is_Pow or isinstance(expr, HeldPower):
             base = expr.args[0]
             known = base.free_symbols <= set(self.probabilities)
             return not base.is_number and (known or base.as_coeff_Add()[0] == 1)
         return expr in self.probabilities or expr.func is sympy.exp
 
-    def _logarithm(self, power: Expr) -> Node:
-        base, exponent = power.args if isinstance(power, Held) else power.as_base_exp()
+    def _logarithm(self, power: Expr) -> Instruction:
+        base, exponent = power.args if isinstance(power, HeldPower) else power.as_base_exp()
         if base is sympy.E:
             return self(exponent)
         return vectorised("_log_power", self(base), self(1 - base), self(exponent))
 
-    def _complement(self, expr: Expr) -> Node:
+    def _complement(self, expr: Expr) -> Instruction:
         if expr.is_Symbol:
-            return Node("1 - {}", (self(expr),))
+            return Instruction("1 - {}", (self(expr),))
         return -vectorised("np.expm1", self._logarithm(expr))
 
-    def _factored(self, poly: Poly, field: Field) -> Node:
+    def _factored(self, poly: Poly, field: Field) -> Instruction:
         content, factors = factored(poly)
         powers = (self._summed(factor, field) ** n for factor, n in factors)
         return math.prod(powers, start=constant(content))
 
-    def _summed(self, poly: Poly, field: Field) -> Node:
+    def _summed(self, poly: Poly, field: Field) -> Instruction:
         """Horner's rule in one variable, in the Bernstein basis while the signs are mixed."""
         present = variables(poly)
         # A difference such as a − b is truly signed, and most accurate as it stands.
@@ -127,12 +127,14 @@ class Lifter:
                 value += self._factored(parts[power], field) * other ** (degree - power)
         return value
 
-    def _recurrence(self, step: sympy.Lambda, start: Expr, items: Expr, entry: Expr) -> Node:
+    def _recurrence(self, step: sympy.Lambda, start: Expr, items: Expr, entry: Expr) -> Instruction:
         names = {x: literal(str(x)) for x in step.variables}
         over_entries = isinstance(items, sympy.IndexedBase)
-        inner = Lifter(self.nodes | names, [*self.probabilities, *step.variables[:over_entries]])
-        state = Node(f"[{', '.join(['{}'] * len(start))}]", tuple(map(self, start)))
+        inner = CodeBuilder(
+            self.nodes | names, [*self.probabilities, *step.variables[:over_entries]]
+        )
+        state = Instruction(f"[{', '.join(['{}'] * len(start))}]", tuple(map(self, start)))
         body = ", ".join(inline(inner(x)) for x in step.expr)
         rule = literal(f"lambda {', '.join(map(str, names))}: [{body}]")
         last = call("_fold" if over_entries else "_iterate", rule, state, self(items))
-        return Node(f"{{}}[{entry}]", (last,))
+        return Instruction(f"{{}}[{entry}]", (last,))

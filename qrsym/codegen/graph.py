@@ -13,11 +13,11 @@ _LINE = 72
 
 
 @dataclass(frozen=True, eq=False, slots=True)
-class Node:
+class Instruction:
     """A piece of code with one {} for each operand. Constants fold, exactly, as it is built."""
 
     code: str
-    operands: tuple[Node, ...] = ()
+    operands: tuple[Instruction, ...] = ()
     constant: Fraction | None = None
 
     def __bool__(self) -> bool:
@@ -28,12 +28,12 @@ class Node:
         """Whether it is written with a minus in front."""
         return self.code.startswith("-")
 
-    def __neg__(self) -> Node:
+    def __neg__(self) -> Instruction:
         if self.constant is not None:
             return constant(-self.constant)
-        return self.operands[0] if self.negated else Node("-{}", (self,))
+        return self.operands[0] if self.negated else Instruction("-{}", (self,))
 
-    def __add__(self, other: Node | int) -> Node:
+    def __add__(self, other: Instruction | int) -> Instruction:
         other = constant(other)
         if self.constant is not None and other.constant is not None:
             return constant(self.constant + other.constant)
@@ -42,17 +42,17 @@ class Node:
         left, right = (other, self) if self.constant is not None else (self, other)
         if right.negated:
             return left - -right
-        return right - -left if left.negated else Node("{} + {}", (left, right))
+        return right - -left if left.negated else Instruction("{} + {}", (left, right))
 
-    def __sub__(self, other: Node | int) -> Node:
+    def __sub__(self, other: Instruction | int) -> Instruction:
         other = constant(other)
         if self.constant is not None and other.constant is not None:
             return constant(self.constant - other.constant)
         if not (self and other):
             return self or -other
-        return ZERO if other is self else Node("{} - {}", (self, other))
+        return ZERO if other is self else Instruction("{} - {}", (self, other))
 
-    def __mul__(self, other: Node | int) -> Node:
+    def __mul__(self, other: Instruction | int) -> Instruction:
         other = constant(other)
         if self.constant is not None and other.constant is not None:
             return constant(self.constant * other.constant)
@@ -61,67 +61,67 @@ class Node:
             return -(-left * right) if left.negated else -(left * -right)
         if left.constant in (0, 1):
             return right if left else ZERO
-        return Node("{} * {}", (left, right))
+        return Instruction("{} * {}", (left, right))
 
-    def __truediv__(self, other: Node | int) -> Node:
+    def __truediv__(self, other: Instruction | int) -> Instruction:
         other = constant(other)
         if self.constant is not None and other.constant:
             return constant(self.constant / other.constant)
-        return self if not self or other.constant == 1 else Node("{} / {}", (self, other))
+        return self if not self or other.constant == 1 else Instruction("{} / {}", (self, other))
 
     __radd__ = __add__
     __rmul__ = __mul__
 
-    def __rsub__(self, other: int) -> Node:
+    def __rsub__(self, other: int) -> Instruction:
         return constant(other) - self
 
-    def __rtruediv__(self, other: int) -> Node:
+    def __rtruediv__(self, other: int) -> Instruction:
         return constant(other) / self
 
-    def __pow__(self, power: int) -> Node:
+    def __pow__(self, power: int) -> Instruction:
         if power < 2:
             return 1 / self**-power if power < 0 else self if power else ONE
         half = self ** (power // 2)
         return half * half * self ** (power % 2)
 
 
-def constant(value: Node | Fraction | int) -> Node:
+def constant(value: Instruction | Fraction | int) -> Instruction:
     """A number as code."""
-    if isinstance(value, Node):
+    if isinstance(value, Instruction):
         return value
     try:
-        return Node(repr(float(value)), constant=Fraction(value))
+        return Instruction(repr(float(value)), constant=Fraction(value))
     except OverflowError:
-        return Node("-np.inf" if value < 0 else "np.inf", constant=Fraction(value))
+        return Instruction("-np.inf" if value < 0 else "np.inf", constant=Fraction(value))
 
 
 ZERO, ONE = constant(0), constant(1)
 
 
-def call(function: str, *operands: Node) -> Node:
+def call(function: str, *operands: Instruction) -> Instruction:
     """A call of a function of the runtime."""
-    return Node(f"{function}({', '.join(['{}'] * len(operands))})", operands)
+    return Instruction(f"{function}({', '.join(['{}'] * len(operands))})", operands)
 
 
-def vectorised(function: str, *operands: Node) -> Node:
+def vectorised(function: str, *operands: Instruction) -> Instruction:
     """A call of a function that takes only floats and arrays."""
     return call("_call", literal(function), *operands)
 
 
-def literal(text: str) -> Node:
+def literal(text: str) -> Instruction:
     """Code that stands as it is."""
-    return Node(text.replace("{", "{{").replace("}", "}}"))
+    return Instruction(text.replace("{", "{{").replace("}", "}}"))
 
 
-def table(rows: Sequence[Sequence[Node]], vector: bool = False) -> Node:
+def table(rows: Sequence[Sequence[Instruction]], vector: bool = False) -> Instruction:
     """An array of its non-zero entries, a row a line."""
     kept = [{j: x for j, x in enumerate(row) if x} for row in rows]
     lines = "".join("    {{" + ", ".join(f"{j}: {{}}" for j in row) + "}},\n" for row in kept)
     code = f"_table({len(rows[0])}, [\n{lines}])" + "[..., 0, :]" * vector
-    return Node(code, tuple(x for row in kept for x in row.values()))
+    return Instruction(code, tuple(x for row in kept for x in row.values()))
 
 
-def _steps(roots: Sequence[Node]) -> tuple[list[tuple[str, tuple[int, ...]]], list[int]]:
+def _steps(roots: Sequence[Instruction]) -> tuple[list[tuple[str, tuple[int, ...]]], list[int]]:
     """The distinct operations, operands first, and which of them the roots are."""
     numbers: dict[int, int] = {}
     distinct: dict[tuple[str, tuple[int, ...]], int] = {}
@@ -151,7 +151,7 @@ def _filled(code: str, operands: Sequence[tuple[str, int]]) -> tuple[str, int]:
     return code.format(*texts), level or 3
 
 
-def inline(root: Node) -> str:
+def inline(root: Instruction) -> str:
     """The value as one expression."""
     steps, (last,) = _steps([root])
     texts: list[tuple[str, int]] = []
@@ -160,7 +160,7 @@ def inline(root: Node) -> str:
     return texts[last][0]
 
 
-def lines(result: Node, checks: Sequence[Node], prefix: str) -> list[str]:
+def lines(result: Instruction, checks: Sequence[Instruction], prefix: str) -> list[str]:
     """A function body that runs the checks and returns the result.
 
     What is used twice gets a name. A name is taken again once its value is dead, which frees

@@ -5,15 +5,15 @@ from dataclasses import replace
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.field import natural
+from qrsym.algebra.field import natural_order
 from qrsym.declarations.parameters import Parameter
 from qrsym.declarations.protocol import Protocol, Timing
 from qrsym.markov.chain import Chain
 
 
-def of_chain(chain: Chain, title: str, refined: Chain | None = None) -> Protocol:
+def of_chain(chain: Chain, title: str, with_werner: Chain | None = None) -> Protocol:
     """The protocol of a chain. `refined` has its Werner entries, if those need more states."""
-    fine = refined or chain
+    fine = with_werner or chain
     timing: Timing = "rates" if None in chain.durations else "durations"
     plain = not chain.durations and sum(chain.pairs) == 1
     return Protocol(
@@ -51,14 +51,14 @@ def _parameters(chain: Chain, fine: Chain) -> tuple[Parameter, ...]:
             return replace(found, meaning=meaning, domain="nonnegative")
         return found
 
-    return tuple(map(parameter, sorted({*chain.symbols, *fine.symbols}, key=natural)))
+    return tuple(map(parameter, sorted({*chain.symbols, *fine.symbols}, key=natural_order)))
 
 
 def _conditions(chain: Chain, fidelity: bool) -> dict[Expr, str]:
     found: dict[Expr, str] = {}
     for i, (state, row) in enumerate(zip(chain.states, chain.rows, strict=True)):
-        racing = chain.durations and chain.durations[i] is None
-        kind, fault = ("rate", "negative") if racing else ("probability", "outside [0, 1]")
+        continuous = chain.durations and chain.durations[i] is None
+        kind, fault = ("rate", "negative") if continuous else ("probability", "outside [0, 1]")
         for j, weight in row.items():
             place = f'from state "{state}" to "{chain.states[j]}"'
             found.setdefault(weight, f"the {kind} {place} is {fault}")

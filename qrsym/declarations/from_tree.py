@@ -10,7 +10,7 @@ import sympy
 from flint import arb
 from sympy import Expr
 
-from qrsym.algebra.field import V, natural
+from qrsym.algebra.field import V, natural_order
 from qrsym.algebra.parse import Point
 from qrsym.declarations.parameters import Domain, Parameter
 from qrsym.declarations.protocol import Protocol
@@ -50,7 +50,7 @@ def of_tree(root: Pair, title: str) -> Protocol:
         refine=lambda at: step_rule.chain(substituted(root, at, _SHAPING), fidelity=True),
         shortcuts=lambda at: shortcuts(root, at),
         size=lambda at, fidelity: step_rule.size(substituted(root, at, _SHAPING), fidelity)[0],
-        shaped_by=tuple(sorted(shaping, key=natural)),
+        shaped_by=tuple(sorted(shaping, key=natural_order)),
         counts=counts,
         success=None,
         conditions=lambda fidelity: _conditions(root, fidelity),
@@ -83,7 +83,7 @@ def _parameters(root: Pair) -> tuple[Parameter, ...]:
             domain = whole if key in _SHAPING else "probability"
             kind = "distillation" if pair.kind == "distill" else pair.kind
             found[value] = replace(found[value], meaning=_MEANINGS[key].format(kind), domain=domain)
-    return tuple(found[x] for x in sorted(found, key=natural))
+    return tuple(found[x] for x in sorted(found, key=natural_order))
 
 
 def _conditions(root: Pair, fidelity: bool) -> dict[Expr, str]:

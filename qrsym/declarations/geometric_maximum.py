@@ -19,7 +19,7 @@ from sympy import Expr
 from qrsym.algebra.field import V
 from qrsym.algebra.numeric_value import IrrationalError, compute, power
 from qrsym.algebra.parse import Point
-from qrsym.codegen.from_sympy import Runtime
+from qrsym.codegen.from_sympy import RuntimeCall
 from qrsym.codegen.python.runtime.largest import _discounted, _moments
 from qrsym.declarations.shortcuts import ARGUMENT, Result, Shortcut, formula, formulae
 from qrsym.errors import ASK_VALUE
@@ -43,7 +43,7 @@ def slowest(p: Expr, links: Expr, delay: Expr, most: int = 8 * MAX_TERMS) -> lis
         return sympy.Sum(sign * term.subs(_x, (1 - p) ** i), (i, 1, links))
 
     def runtime(name: str, *arguments: Expr) -> Expr:
-        return Runtime(sympy.Symbol(f"_largest_{name}"), p, links, *arguments)
+        return RuntimeCall(sympy.Symbol(f"_largest_{name}"), p, links, *arguments)
 
     stable = _stable(runtime("mean") / p, runtime("variance") / p**2, delay) | {
         "latency-pmf": runtime("pmf", ARGUMENT - delay),
@@ -80,7 +80,7 @@ def slowest_of(chances: Sequence[Expr], at: Point) -> list[Shortcut]:
         return sympy.Mul(*((1 - p) ** k for p, k in zip(links, taken, strict=True)))
 
     def runtime(name: str, *arguments: Expr) -> Expr:
-        return Runtime(sympy.Symbol(f"_{name}"), *arguments, *chances)
+        return RuntimeCall(sympy.Symbol(f"_{name}"), *arguments, *chances)
 
     least, zero = runtime("least"), sympy.S.Zero
     stable = _stable(runtime("unequal_mean") / least, runtime("unequal_variance") / least**2, zero)
@@ -156,7 +156,7 @@ def _quantile(links: Links, delay: Expr, solver: Solver[V], at: Point) -> V:
     """By bisection on balls. Where one is too wide to tell, more precision or fractions decide."""
     q = at[ARGUMENT]
     if q == 0:
-        return solver.lift(q)
+        return solver.from_sympy(q)
     if q == 1 and any(at[p] != 1 for p in links):
         raise InfiniteError
     level, fails = compute(q, arb), [(compute(1 - p, arb, at), int(n)) for p, n in links.items()]
@@ -178,7 +178,7 @@ def _quantile(links: Links, delay: Expr, solver: Solver[V], at: Point) -> V:
             low, high = (low, t) if reached(t) else (t, high)
     except (FloatingPointError, IrrationalError):
         return cast(V, arb.nan())
-    return solver.lift(delay + high)
+    return solver.from_sympy(delay + high)
 
 
 def rate(factor: Expr) -> float:

@@ -14,7 +14,7 @@ from sympy import Expr
 
 from qrsym.algebra.field import V
 from qrsym.algebra.parse import Point
-from qrsym.codegen.from_sympy import Runtime
+from qrsym.codegen.from_sympy import RuntimeCall
 from qrsym.errors import NoPairError
 from qrsym.solvers.solver import InfiniteError, Solver
 
@@ -64,10 +64,10 @@ def _undefined(*_: object) -> NoReturn:
 def _unreached(solver: Solver[V], at: Point) -> V:
     """Any quantile is infinite but that of level 0."""
     level, zero = at[ARGUMENT], sympy.S.Zero
-    if solver.blind:
+    if solver.writes_code:
         start = sympy.KroneckerDelta(level, zero)
-        return solver.lift(Runtime(sympy.Symbol("_unless_zero"), start, zero))
-    return solver.lift(zero) if level == 0 else _infinite()
+        return solver.from_sympy(RuntimeCall(sympy.Symbol("_unless_zero"), start, zero))
+    return solver.from_sympy(zero) if level == 0 else _infinite()
 
 
 NEVER = Shortcut(

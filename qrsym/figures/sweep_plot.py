@@ -13,7 +13,7 @@ from qrsym.api import model as models
 from qrsym.errors import InputError, note
 from qrsym.figures import canvas
 from qrsym.studies.ranges import Axis, Floats
-from qrsym.studies.sweep import MINUTE, Landscape, paced
+from qrsym.studies.sweep import MINUTE, Sweep, paced
 from qrsym.typesetting.escaping import latex_symbols
 from qrsym.work_limits import require_work
 
@@ -40,13 +40,13 @@ def plot(
     It takes the ranges and values that `optimize` takes. Points without a value stay blank.
     """
     model = models.model(model)
-    landscape = Landscape(model, [quantity], over, at or {})
-    varied = [i for i, axis in enumerate(landscape.axes) if axis.low < axis.high]
+    sweep = Sweep(model, [quantity], over, at or {})
+    varied = [i for i, axis in enumerate(sweep.axes) if axis.low < axis.high]
     if len(varied) not in (1, 2):
         raise InputError(
             "give --over NAME=LO:HI, with LO below HI, once for a curve or twice for a heat map."
         )
-    for name, ends in landscape.ranges.items():
+    for name, ends in sweep.ranges.items():
         sizes = [abs(float(x)) for x in ends if x]
         if ends[0] != ends[1] and not all(1 / _LARGEST <= x <= _LARGEST for x in sizes):
             raise InputError(
@@ -55,25 +55,25 @@ def plot(
                 + f" For inf itself, use --at {name}=inf."
                 * (math.inf in sizes)
             )
-    (quantity,) = landscape.quantities
-    quick = bool(landscape.functions)
+    (quantity,) = sweep.quantities
+    quick = bool(sweep.functions)
     points = _POINTS["function" if quick else "tree" if model.protocol.tree else "chain"]
-    grids = [_grid(landscape, i, points[len(varied) - 1]) for i in range(len(landscape.axes))]
+    grids = [_grid(sweep, i, points[len(varied) - 1]) for i in range(len(sweep.axes))]
     mesh = np.stack(np.meshgrid(*grids, indexing="ij"), -1).reshape(-1, len(grids))
     values = np.empty(len(mesh))
     for places, rest in paced(len(mesh), quick):
         require_work(rest, 2 * MINUTE, _TOO_SLOW)
-        values[places] = landscape.floats(mesh[places], quick)[:, 0]
-    values = _drawable(landscape, values.reshape([len(grids[i]) for i in varied]).T)
-    probe = landscape.probes[quantity]
-    timed = landscape.values[plain(probe.tau.name)] != 1
+        values[places] = sweep.floats(mesh[places], quick)[:, 0]
+    values = _drawable(sweep, values.reshape([len(grids[i]) for i in varied]).T)
+    probe = sweep.probes[quantity]
+    timed = sweep.values[plain(probe.tau.name)] != 1
     unit = _UNITS[probe.quantity.time].format("unit of $\\tau$" if timed else "$\\tau$")
     label = quantity.replace("-", " ") + f" ({unit})" * bool(unit)
 
     def draw(axes: "Axes") -> None:
         for side, i in zip("xy", varied, strict=False):
-            axis, name = landscape.axes[i], landscape.symbols[i].name
-            axes.set(**{f"{side}label": _label(landscape, name), f"{side}scale": _scale(axis)})
+            axis, name = sweep.axes[i], sweep.symbols[i].name
+            axes.set(**{f"{side}label": _label(sweep, name), f"{side}scale": _scale(axis)})
             if axis.whole and _scale(axis) == "linear":
                 axes.locator_params(side, integer=True)  # type: ignore[arg-type]
             if _scale(axis) == "symlog":
@@ -88,9 +88,9 @@ def plot(
     canvas.save(draw, Path(out))
 
 
-def _drawable(landscape: Landscape, values: Floats) -> Floats:
+def _drawable(sweep: Sweep, values: Floats) -> Floats:
     """The values with NaN for those that stay blank, and a warning that says why they do."""
-    quantity, errors = landscape.quantities[0], list(landscape.errors.values())
+    quantity, errors = sweep.quantities[0], list(sweep.errors.values())
     missing, huge = np.isnan(values), np.abs(values) > _LARGEST
     if missing.all():
         raise errors[0] if errors else InputError(f"{quantity} has no value here.")
@@ -122,26 +122,26 @@ def _decades(axis: Axis) -> list[float]:
     return [x for x in (*(-x for x in powers), 0, *powers) if axis.low <= x <= axis.high]
 
 
-def _grid(landscape: Landscape, place: int, points: int) -> Floats:
+def _grid(sweep: Sweep, place: int, points: int) -> Floats:
     """Numbers along one range, evenly spread on its scale."""
-    axis = landscape.axes[place]
+    axis = sweep.axes[place]
     if _scale(axis) == "symlog":
         grid = np.sinh(np.linspace(np.arcsinh(axis.low), np.arcsinh(axis.high), points))
     else:
         grid = (np.geomspace if _scale(axis) == "log" else np.linspace)(axis.low, axis.high, points)
     grid[[0, -1]] = axis.low, axis.high
-    name = landscape.quantities[0]
-    t = landscape.probes[name].argument if name == "latency-pmf" else None
-    if t and t.domain == "time" and landscape.values[t.name] == landscape.symbols[place]:
+    name = sweep.quantities[0]
+    t = sweep.probes[name].argument if name == "latency-pmf" else None
+    if t and t.domain == "time" and sweep.values[t.name] == sweep.symbols[place]:
         # The masses lie on the ticks of the chain's clock.
-        tick = float(landscape.general(name).views.first_clock.tick or 1)
+        tick = float(sweep.general(name).chains.first_pair_grid.tick or 1)
         grid = np.array([float(f"{n * tick:.15g}") for n in (grid / tick).round()])
     return np.unique(grid.round() if axis.whole else grid)
 
 
-def _label(landscape: Landscape, name: str) -> str:
-    parameter = landscape.parameter(name)
-    if name in landscape.model.options:
+def _label(sweep: Sweep, name: str) -> str:
+    parameter = sweep.parameter(name)
+    if name in sweep.model.options:
         return f"{name} (steps)" if name == "cutoff" else name
     name = parameter.name if parameter and plain(parameter.name) == name else name
     symbol = f"${latex_symbols([name])[name]}$" if name.isascii() or "{" in name else name

@@ -36,7 +36,7 @@ def of_chain(chain: Chain) -> str:
         ],
         start=chain.origin,
         successes={i for i, pairs in enumerate(chain.pairs) if pairs},
-        racing={i for i, duration in enumerate(chain.durations) if duration is None},
+        continuous={i for i, duration in enumerate(chain.durations) if duration is None},
     )
 
 

@@ -7,7 +7,7 @@ from functools import cache
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.field import natural
+from qrsym.algebra.field import natural_order
 from qrsym.errors import InputError
 from qrsym.markov.chain import Chain
 from qrsym.templating import render
@@ -33,7 +33,7 @@ def source(chain: Chain, title: str, fidelity: bool, intact: Sequence[int] = ())
             "PRISM has no model that mixes rates with steps or durations. Export it as toml."
         )
     used = (x.free_symbols for x in (*chain.weights, *filter(None, chain.durations)))
-    symbols = sorted(set().union(*used), key=natural)
+    symbols = sorted(set().union(*used), key=natural_order)
     names = identifiers(map(str, symbols), _name, _WORDS.split().__contains__)
     renamed = {x: sympy.Symbol(names[str(x)]) for x in symbols}
     written = cache(lambda expr: _arithmetic(expr.xreplace(renamed)))

@@ -12,7 +12,7 @@ from qrsym.formats import toml_chain
 from qrsym.formats.tables.chain_from_table import read_matrix
 from qrsym.formats.text_files import blaming, read_text
 from qrsym.formats.toml_tree import read_tree
-from qrsym.formats.unparsed_chain import Draft
+from qrsym.formats.unparsed_chain import UnparsedChain
 
 MAX_MEGABYTES = 10
 
@@ -45,7 +45,7 @@ def read_protocol(
                 raise InputError("--layout is for tables. A TOML file has one layout.")
             protocol = _from_toml(text, path, start, success)
         else:
-            protocol = _of_draft(read_matrix(text, start, success, layout, path), path)
+            protocol = _of_unparsed(read_matrix(text, start, success, layout, path), path)
     if "tau" in (parameter.name for parameter in protocol.parameters):
         note(f"{path}: tau is its own parameter, so times are in steps unless tau_ is given.")
     return replace(protocol, title=f"The protocol in {path.name}", name=path.stem, file=str(path))
@@ -60,7 +60,7 @@ def _from_toml(text: str, path: Path, start: str | None, success: str | None) ->
         protocol = replace(of_tree(root, ""), labels=labels)
     else:
         finer = None if start or success else toml_chain.read_refinement(document)
-        protocol = _of_draft(toml_chain.read_chain(document, text, start, success), path, finer)
+        protocol = _of_unparsed(toml_chain.read_chain(document, text, start, success), path, finer)
     defaults = toml_chain.read_defaults(document)
     if start or success:  # then a part of the file may be out of use
         defaults = {p.name: defaults[p.name] for p in protocol.parameters if p.name in defaults}
@@ -70,8 +70,10 @@ def _from_toml(text: str, path: Path, start: str | None, success: str | None) ->
     return protocol.with_defaults(defaults)
 
 
-def _of_draft(draft: Draft, path: Path, finer: Draft | None = None) -> Protocol:
-    chain = draft.chain(path)
+def _of_unparsed(
+    unparsed: UnparsedChain, path: Path, finer: UnparsedChain | None = None
+) -> Protocol:
+    chain = unparsed.chain(path)
     for index, row in enumerate(chain.rows):
         if chain.pairs[index] and set(row) == {index} and row != chain.rows[chain.origin]:
             note(

@@ -12,7 +12,7 @@ from qrsym.algebra.parse import MAX_NESTING, is_infinity, plain
 from qrsym.errors import InputError
 from qrsym.formats.row_entries import expression
 from qrsym.formats.text_files import blaming
-from qrsym.formats.unparsed_chain import Cells, Draft, Names, matched
+from qrsym.formats.unparsed_chain import Cells, Names, UnparsedChain, matched
 from qrsym.text.name_hints import Place, usage
 
 _CHAIN = ("start", "success", "transitions", "rates", "werner", "duration", "fidelity")
@@ -43,7 +43,7 @@ def read_defaults(document: Mapping[str, object]) -> dict[str, Expr]:
     }
 
 
-def read_refinement(document: Mapping[str, object]) -> Draft | None:
+def read_refinement(document: Mapping[str, object]) -> UnparsedChain | None:
     """The chain under [fidelity], which has the states that the Werner entries need."""
     if (table := document.get("fidelity")) is None:
         return None
@@ -59,7 +59,7 @@ def read_refinement(document: Mapping[str, object]) -> Draft | None:
 
 def read_chain(
     document: Mapping[str, object], text: str, start: str | None, success: str | None
-) -> Draft:
+) -> UnparsedChain:
     """The chain, with `start` and `success` in place of its own where they are given."""
     rows, rates = _rows(document, "transitions"), _rows(document, "rates")
     for state in (state for state in rates if state in rows):
@@ -86,7 +86,7 @@ def read_chain(
     for state, row in rows.items():
         with blaming(f'in the row of state "{state}"'):
             rows[state] = matched(row.items(), states)
-    return Draft(
+    return UnparsedChain(
         rows,
         states.require(str(first), "start state"),
         delivering,

@@ -17,15 +17,15 @@ from qrsym.trees.operations import Pair, nodes
 
 
 def of_chain(
-    chain: Chain, refined: Chain | None, title: str, parameters: Sequence[Parameter]
+    chain: Chain, with_werner: Chain | None, title: str, parameters: Sequence[Parameter]
 ) -> str:
     """`refined` has the Werner entries. If it has states of its own, it goes under [fidelity]."""
     written, head = _head(title, parameters)
-    alike = refined and (refined.states, refined.rows) == (chain.states, chain.rows)
+    alike = with_werner and (with_werner.states, with_werner.rows) == (chain.states, chain.rows)
     parts = (
-        {"": refined}
-        if refined and alike
-        else {"": chain} | ({"fidelity.": refined} if refined else {})
+        {"": with_werner}
+        if with_werner and alike
+        else {"": chain} | ({"fidelity.": with_werner} if with_werner else {})
     )
     tables = {prefix: _tables(part, written) for prefix, part in parts.items()}
     return render("formats/chain.toml", parts=tables, **head)

@@ -44,7 +44,7 @@ class Names:
 
 
 @dataclass(frozen=True)
-class Draft:
+class UnparsedChain:
     """Every state has a row, and that of a success state may be empty."""
 
     rows: Cells

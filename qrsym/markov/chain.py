@@ -13,16 +13,16 @@ from typing import Any, TypeAlias
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.field import Field, is_zero, natural
-from qrsym.algebra.high_powers import released
+from qrsym.algebra.field import Field, is_zero, natural_order
+from qrsym.algebra.high_powers import with_ordinary_powers
 from qrsym.algebra.parse import Point, exact, is_infinity, substitution
 from qrsym.errors import InputError, listing, note, unknown
 from qrsym.markov import communicating_classes, long_run, validity
 from qrsym.markov.rules import Rule, explore
-from qrsym.solvers.absorbing_chain import Durations, Passage, Rows
+from qrsym.solvers.absorbing_chain import AbsorbingChain, Durations, Rows
 from qrsym.solvers.solver import InfiniteError
 from qrsym.solvers.symbolic import Closed, Symbolic
-from qrsym.text.console_encoding import legible
+from qrsym.text.console_encoding import for_console
 from qrsym.work_limits import require_size
 
 State: TypeAlias = Any  # whatever a user's rule makes, if it is hashable
@@ -146,7 +146,7 @@ class Chain:
     def symbols(self) -> tuple[Expr, ...]:
         """The symbols in all of them, by name."""
         found = {symbol for part in self.field.generators for symbol in part.free_symbols}
-        return tuple(sorted(found, key=natural))
+        return tuple(sorted(found, key=natural_order))
 
     @cached_property
     def _indices(self) -> dict[State, int]:
@@ -178,14 +178,16 @@ class Chain:
         except InfiniteError:
             return sympy.oo
         if isinstance(answer, list):
-            return sympy.ImmutableMatrix([[released(solver.lower(x)) for x in y] for y in answer])
-        return released(solver.lower(answer))
+            return sympy.ImmutableMatrix(
+                [[with_ordinary_powers(solver.to_sympy(x)) for x in y] for y in answer]
+            )
+        return with_ordinary_powers(solver.to_sympy(answer))
 
-    def _passage(self, source: State, target: State) -> Passage:
-        return long_run.passage(self, [self.index(source)], {self.index(target)}).lumped()
+    def _absorbing_chain(self, source: State, target: State) -> AbsorbingChain:
+        return long_run.absorbing_chain(self, [self.index(source)], {self.index(target)}).lumped()
 
     def __repr__(self) -> str:
-        return legible(f"<Chain of {len(self.states)} states: {listing(self.states)}>")
+        return for_console(f"<Chain of {len(self.states)} states: {listing(self.states)}>")
 
     def index(self, state: State) -> int:
         """The state's row in the matrix."""
@@ -202,9 +204,9 @@ class Chain:
     @cached_property
     def matrix(self) -> sympy.ImmutableMatrix:
         """P, with P[i, j] the probability that the transition from state i leads to state j."""
-        size, rows = len(self.states), long_run.jumps(self)
+        size, rows = len(self.states), long_run.jump_probabilities(self)
         return sympy.ImmutableMatrix(
-            size, size, lambda i, j: released(rows[i][j]) if j in rows[i] else 0
+            size, size, lambda i, j: with_ordinary_powers(rows[i][j]) if j in rows[i] else 0
         )
 
     def accessible(self, source: State, target: State) -> bool:
@@ -247,11 +249,11 @@ class Chain:
 
     def hitting_mean(self, source: State, target: State) -> Expr:
         """The mean time until a transition enters the target."""
-        return self._solved(lambda solver: solver.mean(self._passage(source, target)))
+        return self._solved(lambda solver: solver.mean(self._absorbing_chain(source, target)))
 
     def hitting_variance(self, source: State, target: State) -> Expr:
         """The variance of that time."""
-        return self._solved(lambda solver: solver.variance(self._passage(source, target)))
+        return self._solved(lambda solver: solver.variance(self._absorbing_chain(source, target)))
 
     def return_time(self, state: State) -> Expr:
         """The mean time from a state back to itself."""
@@ -385,8 +387,8 @@ def _checked(chain: Chain) -> Chain:
         if count > 1:
             raise InputError(f'two states are called "{name}". Give each its own name.')
     chain = _possible(chain)
-    racing = {i for i, duration in enumerate(chain.durations) if duration is None}
-    rows, complaint = validity.balanced(chain.states, chain.rows, racing, chain.field)
+    continuous = {i for i, duration in enumerate(chain.durations) if duration is None}
+    rows, complaint = validity.balanced(chain.states, chain.rows, continuous, chain.field)
     same = rows == chain.rows and complaint == chain.unbalanced
     return chain if same else replace(chain, rows=rows, unbalanced=complaint)
 

@@ -12,11 +12,11 @@ from sympy import Expr
 
 from qrsym.algebra.field import V, total
 from qrsym.errors import InputError, listing
-from qrsym.solvers.absorbing_chain import HIT, Durations, Passage, Rows
+from qrsym.solvers.absorbing_chain import HIT, AbsorbingChain, Durations, Rows
 from qrsym.solvers.solver import InfiniteError, Reward, Solver
 
 
-class Walk(Protocol):
+class ChainLike(Protocol):
     """What this module reads of a chain."""
 
     @property
@@ -33,33 +33,33 @@ class Walk(Protocol):
     def recurrent(self) -> list[list[int]]: ...
 
 
-def passage(
-    chain: Walk, sources: Iterable[int], targets: Container[int], misses: Container[int] = ()
-) -> Passage:
+def absorbing_chain(
+    chain: ChainLike, sources: Iterable[int], targets: Container[int], misses: Container[int] = ()
+) -> AbsorbingChain:
     """The chain from the sources until it enters a target, or misses."""
-    return Passage.of(chain.rows, sources, targets, misses, chain.durations)
+    return AbsorbingChain.of(chain.rows, sources, targets, misses, chain.durations)
 
 
-def jumps(chain: Walk) -> Rows:
+def jump_probabilities(chain: ChainLike) -> Rows:
     """The probability of each transition. A rate has its share of the row."""
 
     def shares(i: int, row: Mapping[int, Expr]) -> Mapping[int, Expr]:
         rate = sympy.Add(*row.values())
         return {j: x / rate for j, x in row.items()} or {i: sympy.S.One}
 
-    racing = {i for i, duration in enumerate(chain.durations) if duration is None}
-    return [shares(i, row) if i in racing else row for i, row in enumerate(chain.rows)]
+    continuous = {i for i, duration in enumerate(chain.durations) if duration is None}
+    return [shares(i, row) if i in continuous else row for i, row in enumerate(chain.rows)]
 
 
-def _cycle(chain: Walk, home: int) -> Passage:
+def _cycle(chain: ChainLike, home: int) -> AbsorbingChain:
     if not chain.rows[home]:  # no clock ever rings there, so any time will do
-        return Passage([home], [[(HIT, sympy.S.One)]], [sympy.S.One])
-    return passage(chain, [home], {home})
+        return AbsorbingChain([home], [[(HIT, sympy.S.One)]], [sympy.S.One])
+    return absorbing_chain(chain, [home], {home})
 
 
-def _classes(chain: Walk) -> dict[int, list[int]]:
+def _classes(chain: ChainLike) -> dict[int, list[int]]:
     """The closed classes that the start may end in, each under the state to cut its cycles at."""
-    reached = set(passage(chain, [chain.origin], ()).states)
+    reached = set(absorbing_chain(chain, [chain.origin], ()).states)
     return {
         chain.origin if chain.origin in members else members[0]: members
         for members in chain.recurrent
@@ -67,9 +67,11 @@ def _classes(chain: Walk) -> dict[int, list[int]]:
     }
 
 
-def _earned(chain: Walk, nodes: Passage, amounts: Sequence[int], solver: Solver[V]) -> Reward[V]:
+def _earned(
+    chain: ChainLike, nodes: AbsorbingChain, amounts: Sequence[int], solver: Solver[V]
+) -> Reward[V]:
     """The amounts by node. A state that is never left is not entered again, and earns none."""
-    lifted = {amount: solver.lift(sympy.Integer(amount)) for amount in set(amounts)}
+    lifted = {amount: solver.from_sympy(sympy.Integer(amount)) for amount in set(amounts)}
     return {
         node: lifted[amounts[state]]
         for node, state in enumerate(nodes.states)
@@ -77,35 +79,37 @@ def _earned(chain: Walk, nodes: Passage, amounts: Sequence[int], solver: Solver[
     }
 
 
-def _fates(chain: Walk, solver: Solver[V]) -> list[tuple[V, int]]:
+def _fates(chain: ChainLike, solver: Solver[V]) -> list[tuple[V, int]]:
     """For each of those classes, the chance to end in it, and that state.
 
     A blind solver cuts at the start. It lets a trap leak at a vanishing rate, so a cycle that ends
     in one has that trap's averages, whichever classes the point has.
     """
-    if solver.blind:
-        return [(solver.lift(sympy.S.One), chain.origin)]
+    if solver.writes_code:
+        return [(solver.from_sympy(sympy.S.One), chain.origin)]
     classes = _classes(chain)
     if len(classes) == 1:
-        return [(solver.lift(sympy.S.One), min(classes))]
+        return [(solver.from_sympy(sympy.S.One), min(classes))]
     return [
-        (solver.chance(passage(chain, [chain.origin], set(members))), home)
+        (solver.hit_probability(absorbing_chain(chain, [chain.origin], set(members))), home)
         for home, members in classes.items()
     ]
 
 
-def occupancy(chain: Walk, solver: Solver[V]) -> list[V]:
+def occupancy(chain: ChainLike, solver: Solver[V]) -> list[V]:
     """Each state's share of time, from the start: its time in a cycle, by the cycle's length."""
-    shares = [solver.lift(sympy.S.Zero)] * len(chain.rows)
+    shares = [solver.from_sympy(sympy.S.Zero)] * len(chain.rows)
     for chance, home in _fates(chain, solver):
-        waits = solver.waits(cycle := _cycle(chain, home))
-        length, *times = solver.totals(cycle, [waits, *({i: x} for i, x in waits.items())])
+        waits = solver.mean_durations(cycle := _cycle(chain, home))
+        length, *times = solver.expected_rewards(
+            cycle, [waits, *({i: x} for i, x in waits.items())]
+        )
         for state, time in zip(cycle.states, times, strict=True):
             shares[state] = chance * (time / length)
     return shares
 
 
-def stationary(chain: Walk, solver: Solver[V]) -> list[V]:
+def stationary(chain: ChainLike, solver: Solver[V]) -> list[V]:
     """The occupancy, where it is the same from every state."""
     if len(chain.recurrent) > 1:
         named = (
@@ -118,7 +122,7 @@ def stationary(chain: Walk, solver: Solver[V]) -> list[V]:
     return occupancy(chain, solver)
 
 
-def fundamental(chain: Walk, targets: Collection[int], solver: Solver[V]) -> list[list[V]]:
+def fundamental(chain: ChainLike, targets: Collection[int], solver: Solver[V]) -> list[list[V]]:
     """The mean visits to each state from each state before a target: Σ Qᵗ = (I − Q)⁻¹."""
     traps = [members for members in chain.recurrent if not set(members) & set(targets)]
     if traps:
@@ -129,37 +133,37 @@ def fundamental(chain: Walk, targets: Collection[int], solver: Solver[V]) -> lis
     others = [state for state in range(len(chain.rows)) if state not in targets]
     if not others:
         raise InputError("every state is a target, so I − Q is empty.")
-    one = solver.lift(sympy.S.One)
+    one = solver.from_sympy(sympy.S.One)
     visits = [{node: one} for node in range(len(others))]
-    columns = solver.everywhere(passage(chain, others, targets), visits)
+    columns = solver.expected_rewards_from_all(absorbing_chain(chain, others, targets), visits)
     return [list(row) for row in zip(*columns, strict=True)]
 
 
-def averages(chain: Walk, amounts: Sequence[Sequence[int]], solver: Solver[V]) -> list[V]:
+def averages(chain: ChainLike, amounts: Sequence[Sequence[int]], solver: Solver[V]) -> list[V]:
     """The long-run rate, from the start, of each amount that states earn."""
     parts = []
     for chance, home in _fates(chain, solver):
         cycle = _cycle(chain, home).lumped(list(zip(*amounts, strict=True)))
         rewards = [_earned(chain, cycle, amount, solver) for amount in amounts]
-        length, *sums = solver.totals(cycle, [solver.waits(cycle), *rewards])
+        length, *sums = solver.expected_rewards(cycle, [solver.mean_durations(cycle), *rewards])
         parts.append([chance * (x / length) for x in sums])
     return list(map(total, zip(*parts, strict=True)))
 
 
-def share(chain: Walk, part: Sequence[int], solver: Solver[V]) -> V:
+def fraction_of_pairs(chain: ChainLike, part: Sequence[int], solver: Solver[V]) -> V:
     """How many of all the pairs of a long run are in `part`, as a fraction."""
     ends = {state for members in _classes(chain).values() for state in members}
-    if solver.blind:  # what leaks from a trap with pairs outweighs all the others
+    if solver.writes_code:  # what leaks from a trap with pairs outweighs all the others
         ends = {state for state in ends if not chain.rows[state]}
     elif any(chain.pairs[state] and chain.rows[state] for state in ends):
         some, every = averages(chain, [part, chain.pairs], solver)
         return some / every
     # The pairs may come to an end, so count those from the start until it is next entered, or then.
     cycle = _cycle(chain, chain.origin)
-    returns = {i: row[HIT] for i, row in enumerate(solver.system(cycle)) if HIT in row}
+    returns = {i: row[HIT] for i, row in enumerate(solver.probabilities(cycle)) if HIT in row}
 
     def entered(amounts: Sequence[int]) -> Reward[V]:
-        one = solver.lift(sympy.S.One)
+        one = solver.from_sympy(sympy.S.One)
         return {
             i: one * (amounts[state] if i else 0) + returns.get(i, 0 * one) * amounts[chain.origin]
             for i, state in enumerate(cycle.states)
@@ -169,24 +173,24 @@ def share(chain: Walk, part: Sequence[int], solver: Solver[V]) -> V:
         [(HIT, sympy.S.One)] if state in ends else edges
         for state, edges in zip(cycle.states, cycle.edges, strict=True)
     ]
-    some, every = solver.totals(
+    some, every = solver.expected_rewards(
         replace(cycle, edges=stopped), [entered(part), entered(chain.pairs)]
     )
     return some / every
 
 
-def spread(chain: Walk, solver: Solver[V]) -> V:
+def count_variance_rate(chain: ChainLike, solver: Solver[V]) -> V:
     """lim Var[pairs by time t] / t = Var[R − μC] / E[C], for a cycle of length C with R pairs.
 
     It is infinite if the start may end in classes with different rates μ.
     """
-    if solver.blind:
+    if solver.writes_code:
         # One class's variance holds wherever the chain is sure to come to its home, and back.
         home = min(_classes(chain))
         variance, length, _ = _centred(chain, home, solver)
         if home != chain.origin:
-            length += solver.mean(passage(chain, [chain.origin], {home}))
-        return solver.unless_trapped(length, variance, *walk(chain))
+            length += solver.mean(absorbing_chain(chain, [chain.origin], {home}))
+        return solver.unless_trapped(length, variance, *endless_run(chain))
     terms, rates = [], []
     for chance, home in _fates(chain, solver):
         variance, _, rate = _centred(chain, home, solver)
@@ -197,31 +201,37 @@ def spread(chain: Walk, solver: Solver[V]) -> V:
     return total(terms)
 
 
-def _centred(chain: Walk, home: int, solver: Solver[V]) -> tuple[V, V, V]:
+def _centred(chain: ChainLike, home: int, solver: Solver[V]) -> tuple[V, V, V]:
     """One class's Var[R − μC] / E[C], its E[C], and its μ."""
     cycle = _cycle(chain, home).lumped(chain.pairs)
-    earned, waits = _earned(chain, cycle, chain.pairs, solver), solver.waits(cycle)
-    length, pairs = solver.totals(cycle, [waits, earned])
+    earned, waits = _earned(chain, cycle, chain.pairs, solver), solver.mean_durations(cycle)
+    length, pairs = solver.expected_rewards(cycle, [waits, earned])
     rate = pairs / length
     costs = [rate * wait for wait in waits.values()] if cycle.timed else [rate] * len(cycle)
     surplus = {i: earned.get(i, 0) - cost for i, cost in enumerate(costs)}
-    if solver.blind:
+    if solver.writes_code:
         surplus = {i: x / length for i, x in _surpluses(chain, cycle, solver).items()}
-    variance = solver.scatter(cycle, surplus, {i: costs[i] * costs[i] for i in cycle.racing})
+    variance = solver.reward_variance(
+        cycle, surplus, {i: costs[i] * costs[i] for i in cycle.continuous_time_states}
+    )
     return variance / length, length, rate
 
 
-def _surpluses(chain: Walk, cycle: Passage, solver: Solver[V]) -> Reward[V]:
+def _surpluses(chain: ChainLike, cycle: AbsorbingChain, solver: Solver[V]) -> Reward[V]:
     """E[C]·(r − μd) of each node, as Σ_k (r d_k − r_k d)·visits_k over the other kinds of node.
 
     Where nearly all the time goes to one kind, r − μd itself would cancel.
     """
-    one, zero, waits = solver.lift(sympy.S.One), solver.lift(sympy.S.Zero), solver.waits(cycle)
+    one, zero, waits = (
+        solver.from_sympy(sympy.S.One),
+        solver.from_sympy(sympy.S.Zero),
+        solver.mean_durations(cycle),
+    )
     earned = _earned(chain, cycle, chain.pairs, solver)
     kinds: dict[object, list[int]] = {}
     for i, (state, duration) in enumerate(zip(cycle.states, cycle.durations, strict=True)):
         kinds.setdefault(i if duration is None else (chain.pairs[state], duration), []).append(i)
-    visits = solver.totals(cycle, [dict.fromkeys(nodes, one) for nodes in kinds.values()])
+    visits = solver.expected_rewards(cycle, [dict.fromkeys(nodes, one) for nodes in kinds.values()])
     surpluses: dict[int, V] = {}
     for nodes in kinds.values():
         r, d = earned.get(nodes[0], zero), waits[nodes[0]]
@@ -234,7 +244,7 @@ def _surpluses(chain: Walk, cycle: Passage, solver: Solver[V]) -> Reward[V]:
     return surpluses
 
 
-def walk(chain: Walk) -> tuple[Passage, list[int]]:
+def endless_run(chain: ChainLike) -> tuple[AbsorbingChain, list[int]]:
     """From the start for ever, and the pairs that each of its nodes delivers."""
-    endless = passage(chain, [chain.origin], ()).lumped(chain.pairs)
+    endless = absorbing_chain(chain, [chain.origin], ()).lumped(chain.pairs)
     return endless, [chain.pairs[state] for state in endless.states]

@@ -13,12 +13,12 @@ from qrsym.markov.chain import Chain
 from qrsym.markov.rules import explore
 from qrsym.work_limits import require_size
 
-Node = tuple[int, int]  # a state, and the pairs that have come at this instant
-_BEFORE: Node = (-1, 0)
+_Arrival = tuple[int, int]  # a state, and the pairs that have come at this instant
+_BEFORE: _Arrival = (-1, 0)
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeGrid:
     """A chain with the same pairs at the same times, whose origin may stand for time 0 itself."""
 
     chain: Chain
@@ -30,15 +30,15 @@ class Clock:
         return (t if whole and self.tick == 1 else sympy.floor(t / self.tick)) + self.lead
 
 
-def clock(chain: Chain, first: bool) -> Clock:
+def time_grid(chain: Chain, first: bool) -> TimeGrid:
     """The chain's clock, for ever or only up to its `first` pair."""
     if not chain.durations:
-        return Clock(chain)
+        return TimeGrid(chain)
     settled = _settled(chain, first)
     kinds = {x for x, row in zip(settled.durations, settled.rows, strict=True) if row}
     waits = set(filter(None, kinds))
     if not waits:
-        return Clock(settled, None) if None in kinds else _ticking(settled, sympy.S.One)
+        return TimeGrid(settled, None) if None in kinds else _ticking(settled, sympy.S.One)
     if None in kinds:
         raise InputError(
             "the latency's distribution needs rates alone, or durations alone, and this chain "
@@ -59,12 +59,12 @@ def _settled(chain: Chain, first: bool) -> Chain:
     """The chain with a new origin of no duration, and every other such state bypassed."""
     most = sum(chain.pairs)
 
-    def duration(node: Node) -> Expr | None:
+    def duration(node: _Arrival) -> Expr | None:
         if node == _BEFORE:
             return sympy.S.Zero
         return sympy.S.One if first and node[1] else chain.durations[node[0]]
 
-    def step(node: Node) -> Iterator[tuple[Node, Expr]]:
+    def step(node: _Arrival) -> Iterator[tuple[_Arrival, Expr]]:
         state, pairs = node
         if pairs > most:
             raise InputError(
@@ -93,7 +93,7 @@ def _settled(chain: Chain, first: bool) -> Chain:
     return Chain(tuple(nodes), rows, 0, pairs, durations=list(map(duration, nodes)))
 
 
-def _ticking(chain: Chain, tick: Expr) -> Clock:
+def _ticking(chain: Chain, tick: Expr) -> TimeGrid:
     """Each state as a run of stages, one for each tick of its duration."""
     lengths = [
         int(x / tick) if x and row else 1
@@ -113,4 +113,4 @@ def _ticking(chain: Chain, tick: Expr) -> Clock:
     origin, *others = rows[0]
     lead = int(bool(others) or pairs[origin] > 0)  # else time 0 is surely spent in one state
     ticking = Chain(tuple(range(len(rows))), rows, 0 if lead else origin, tuple(pairs))
-    return Clock(ticking, tick, lead)
+    return TimeGrid(ticking, tick, lead)

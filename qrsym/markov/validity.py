@@ -23,11 +23,11 @@ def constants(exprs: Iterable[Expr], field: Field) -> dict[Expr, Expr]:
             found[expr] = expr
             continue
         try:
-            ratio = field.lift(expr)
+            ratio = field.from_sympy(expr)
         except ZeroDivisionError:
             found[expr] = sympy.nan
             continue
-        value = field.lower(ratio) if ratio.num.is_constant() else expr
+        value = field.to_sympy(ratio) if ratio.num.is_constant() else expr
         if value.is_number or (broken and value.has(sympy.zoo, sympy.nan)):
             found[expr] = value
     return found
@@ -68,7 +68,7 @@ def possible(
 
 
 def balanced(
-    states: Sequence[object], rows: Rows, racing: Collection[int], field: Field
+    states: Sequence[object], rows: Rows, continuous: Collection[int], field: Field
 ) -> tuple[Rows, str]:
     """The rows, rescaled where floating-point error alone keeps a sum from 1.
 
@@ -77,8 +77,8 @@ def balanced(
 
     @cache
     def excess(*weights: Expr) -> Expr:
-        total = sum(map(field.lift, weights), field.lift(sympy.S.NegativeOne))
-        return sympy.S.Zero if not total or is_zero(off := field.lower(total)) else off
+        total = sum(map(field.from_sympy, weights), field.from_sympy(sympy.S.NegativeOne))
+        return sympy.S.Zero if not total or is_zero(off := field.to_sympy(total)) else off
 
     def rounded(off: Expr) -> bool:
         return bool(off.is_number and abs(off) <= ROUNDING)
@@ -93,7 +93,7 @@ def balanced(
 
     mended, complaint = list(rows), ""
     for i, row in enumerate(rows):
-        if i in racing or not (off := excess(*row.values())):
+        if i in continuous or not (off := excess(*row.values())):
             continue
         if rounded(off):
             mended[i] = {j: weight / (1 + off) for j, weight in row.items()}

@@ -19,8 +19,8 @@ from qrsym.algebra.field import V, term_count
 from qrsym.algebra.numeric_value import require_bits
 from qrsym.algebra.parse import Point
 from qrsym.algebra.rational_function import Ratio
-from qrsym.codegen.from_sympy import Runtime
-from qrsym.codegen.graph import Node, call
+from qrsym.codegen.from_sympy import RuntimeCall
+from qrsym.codegen.graph import Instruction, call
 from qrsym.codegen.python.runtime.largest import _gaps
 from qrsym.declarations.geometric_maximum import estimated, rate, slowest_of
 from qrsym.declarations.parameters import DECAY, LINK, WERNER, Parameter, symbols, whole
@@ -73,10 +73,13 @@ def _by_runs(chances: Sequence[Expr], solver: Solver[V], at: Point) -> V:
     values = [at.get(p, p) for p in chances]
     require_work(_products(values), 8 * MAX_PRODUCTS, f"the links are too many. {ASK_VALUE}")
     n, kinds = len(values), tuple(map(values.index, values))
-    p, q = [_nonzero(solver.lift(x)) for x in values], [solver.lift(1 - x) for x in values]
-    one, factor = solver.lift(sympy.S.One), at.get(decay, decay)
-    kept = [solver.lift(factor**ends) for ends in range(3)]
-    lost = [solver.lift(1 - factor**ends) for ends in range(3)]
+    p, q = (
+        [_nonzero(solver.from_sympy(x)) for x in values],
+        [solver.from_sympy(1 - x) for x in values],
+    )
+    one, factor = solver.from_sympy(sympy.S.One), at.get(decay, decay)
+    kept = [solver.from_sympy(factor**ends) for ends in range(3)]
+    lost = [solver.from_sympy(1 - factor**ends) for ends in range(3)]
     ahead: dict[tuple[tuple[int, ...], int, int], V] = {}
 
     def key(a: int, b: int) -> tuple[tuple[int, ...], int, int]:
@@ -93,12 +96,12 @@ def _by_runs(chances: Sequence[Expr], solver: Solver[V], at: Point) -> V:
             some, none = some + none * p[k], none * q[k]
             _require_short(cut)
         ahead[key(a, b)] = cut / (some + none * lost[(a > 0) + (b < n)])
-    return solver.lift(at.get(w_0, w_0)) ** n * ahead[key(0, n)]
+    return solver.from_sympy(at.get(w_0, w_0)) ** n * ahead[key(0, n)]
 
 
 def _nonzero(p: V) -> V:
     """Where a link never comes, a function gives the limit."""
-    return cast(V, call("_vanishing", p)) if isinstance(p, Node) else p
+    return cast(V, call("_vanishing", p)) if isinstance(p, Instruction) else p
 
 
 def _require_short(value: object) -> None:
@@ -122,7 +125,7 @@ def _over_time(chances: Sequence[Expr], solver: Solver[V], at: Point) -> V:
 
     halvings = np.log2(2 + 1 / rates.min())
     stored = arb(1) if at[decay] == 1 else estimated(mean, n * (2 + halvings**0.5) + 50)
-    return solver.lift(at[w_0]) ** n * cast(V, stored)
+    return solver.from_sympy(at[w_0]) ** n * cast(V, stored)
 
 
 def _shortcuts(chances: Sequence[Expr], at: Point) -> Iterator[Shortcut]:
@@ -132,7 +135,7 @@ def _shortcuts(chances: Sequence[Expr], at: Point) -> Iterator[Shortcut]:
     few = _products([at.get(p, p) for p in chances]) <= MAX_PRODUCTS
     ways: dict[Goal, Result] = dict.fromkeys(get_args(Goal), partial(_by_runs, chances))
     if not few:
-        stored = Runtime(sympy.Symbol("_stored"), decay, len(chances), *dict.fromkeys(chances))
+        stored = RuntimeCall(sympy.Symbol("_stored"), decay, len(chances), *dict.fromkeys(chances))
         ways["function"] = formula(w_0 ** len(chances) * stored)
         ways["value"] = partial(_over_time, chances)
     name, latencies = "a recursion over the links", slowest_of(chances, at)

@@ -18,7 +18,7 @@ def size(links: int, cutoff: int | None) -> tuple[int, int]:
 def _holdings(links: int, ages: int | None, outcomes: bool) -> int:
     """The ways to hold pairs younger than `ages` or, with `outcomes`, to step on from those.
 
-    Held pairs do not touch. Inside each lies a chain of two links fewer, with younger pairs.
+    HeldPower pairs do not touch. Inside each lies a chain of two links fewer, with younger pairs.
     """
     # By position: (the pieces in the run that ends there, up to 2; whether the last was held).
     ways = [Counter({(0, False): 1}), *(Counter[tuple[int, bool]]() for _ in range(links))]

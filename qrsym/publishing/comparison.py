@@ -7,8 +7,8 @@ from itertools import product
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.field import is_zero, natural
-from qrsym.algebra.sympy_extensions import spelt_out
+from qrsym.algebra.field import is_zero, natural_order
+from qrsym.algebra.sympy_extensions import written_out
 from qrsym.analysis.quantities import QUANTITIES, TAU
 from qrsym.api.model import model
 
@@ -39,7 +39,7 @@ def _signs_flipped(expr: Expr) -> Iterator[tuple[Expr, Expr]]:
 
 
 def _counterexample(printed: Expr, derived: Expr, size: str) -> str:
-    symbols = sorted((printed - derived).free_symbols, key=natural)
+    symbols = sorted((printed - derived).free_symbols, key=natural_order)
     for values in product(map(sympy.Rational, ("1/2", "1", "1/3", "2/7")), repeat=len(symbols)):
         point = dict(zip(symbols, values, strict=True))
         if (theirs := printed.subs(point)) != (ours := derived.subs(point)):
@@ -62,7 +62,7 @@ def compare(printed: Printed) -> list[str]:
 
     def member(formula: Expr, n: int) -> Expr:
         whole = formula if isinstance(formula, sympy.Basic) else formula(n)
-        return spelt_out(whole, {sympy.Symbol(symbol): sympy.Integer(n)}) if n else whole
+        return written_out(whole, {sympy.Symbol(symbol): sympy.Integer(n)}) if n else whole
 
     def wrong(formula: Expr) -> list[int]:
         return [n for n in sizes if not same(member(formula, n).xreplace(in_steps), derived[n])]

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import sympy
 
-from qrsym.algebra.long_integers import any_length
+from qrsym.algebra.long_integers import allowing_long_integers
 from qrsym.algebra.rational_function import Ratio
 from qrsym.algebra.series_expansion import Centre
-from qrsym.algebra.sympy_extensions import spelt_out
+from qrsym.algebra.sympy_extensions import written_out
 from qrsym.analysis import numpy_function
 from qrsym.analysis.closed_form import closed_form
 from qrsym.analysis.formula_calculus import Step, derived
@@ -42,7 +42,7 @@ class _Entry:
     text: str = ""
 
 
-@any_length()
+@allowing_long_integers()
 @with_flags()  # the sheet quotes refusals, and reads the same whoever derives it
 def section(item: Derivation | Report) -> Section:
     """Derive it. Nothing is written."""
@@ -168,11 +168,11 @@ def _checked(family: Model, item: Derivation) -> Iterator[str]:
             if not asked.quantity.compute or asked.argument:
                 continue  # the chain does not compute it, or needs a number for t
             plain = replace(asked.protocol, shortcuts=lambda _: ())
-            member = closed_form(replace(asked, views=replace(asked.views, protocol=plain)))
+            member = closed_form(replace(asked, chains=replace(asked.chains, protocol=plain)))
             if not isinstance(member.value, Ratio):
                 continue  # a root or an entropy of quantities that are checked
-            written = spelt_out(general.expr, {option.symbol: sympy.Integer(size)})
-            if not same(written, member.solver.lower(member.value)):
+            written = written_out(general.expr, {option.symbol: sympy.Integer(size)})
+            if not same(written, member.solver.to_sympy(member.value)):
                 raise InputError(
                     f"{quantity} of {family.name} differs from its chain at size {size}."
                 )

@@ -22,7 +22,7 @@ Durations: TypeAlias = Sequence[Expr | None]
 
 
 @dataclass(frozen=True)
-class Passage:
+class AbsorbingChain:
     """The nodes before the end, the source first, with edges to each other, HIT and MISS."""
 
     states: Sequence[int]  # a state of the chain for each node
@@ -36,7 +36,7 @@ class Passage:
         targets: Container[int],
         misses: Container[int] = (),
         durations: Durations = (),
-    ) -> Passage:
+    ) -> AbsorbingChain:
         """The part of a chain that the sources reach. A source may be a target too."""
         states = list(sources)
         node = {state: index for index, state in enumerate(states)}
@@ -53,7 +53,7 @@ class Passage:
                 row.append((node[target], weight))
             edges.append(row or [(node[state], sympy.S.One)])  # with no clock, it stays for ever
         times = [durations[state] for state in states] if durations else [sympy.S.One] * len(states)
-        return Passage(states, edges, times)
+        return AbsorbingChain(states, edges, times)
 
     def __len__(self) -> int:
         return len(self.edges)
@@ -64,7 +64,7 @@ class Passage:
         return list({weight: None for row in self.edges for _, weight in row})
 
     @cached_property
-    def racing(self) -> list[int]:
+    def continuous_time_states(self) -> list[int]:
         """The nodes that wait in continuous time."""
         return [node for node, duration in enumerate(self.durations) if duration is None]
 
@@ -74,12 +74,12 @@ class Passage:
         return any(duration is not sympy.S.One for duration in self.durations)
 
     @property
-    def certain(self) -> bool:
+    def always_hits(self) -> bool:
         """Whether it is sure to HIT."""
-        return not self.hopeless and all(j != MISS for row in self.edges for j, _ in row)
+        return not self.trapped_states and all(j != MISS for row in self.edges for j, _ in row)
 
     @cached_property
-    def hopeless(self) -> frozenset[int]:
+    def trapped_states(self) -> frozenset[int]:
         """The nodes with no way to HIT."""
         sources: dict[int, list[int]] = {}
         for node, row in enumerate(self.edges):
@@ -92,13 +92,15 @@ class Passage:
             reached += fresh
         return frozenset(left)
 
-    def pruned(self) -> Passage:
+    def pruned(self) -> AbsorbingChain:
         """The passage that ends, with a MISS, as soon as there is no way to HIT."""
-        kept = [node for node in range(len(self)) if node == 0 or node not in self.hopeless]
-        index = {HIT: HIT} | {node: i for i, node in enumerate(kept) if node not in self.hopeless}
-        return self._mapped(kept, index) if self.hopeless else self
+        kept = [node for node in range(len(self)) if node == 0 or node not in self.trapped_states]
+        index = {HIT: HIT} | {
+            node: i for i, node in enumerate(kept) if node not in self.trapped_states
+        }
+        return self._mapped(kept, index) if self.trapped_states else self
 
-    def lumped(self, labels: Sequence[Hashable] | None = None) -> Passage:
+    def lumped(self, labels: Sequence[Hashable] | None = None) -> AbsorbingChain:
         """Merge the nodes that have one label, one duration and one future, as mirror images do."""
         kinds: list[Hashable] = [labels[state] if labels else 0 for state in self.states]
         if self.timed:
@@ -109,7 +111,7 @@ class Passage:
             return self
         return self._mapped(list(member.values()), dict(enumerate(block)) | {HIT: HIT})
 
-    def discounted(self, z: Expr) -> Passage:
+    def discounted(self, z: Expr) -> AbsorbingChain:
         """The passage that survives a unit of time with probability z. It hits with E[z^time]."""
 
         @cache
@@ -123,8 +125,8 @@ class Passage:
 
         return replace(self, edges=list(map(row, self.edges, self.durations)))
 
-    def _mapped(self, kept: Sequence[int], index: Mapping[int, int]) -> Passage:
-        return Passage(
+    def _mapped(self, kept: Sequence[int], index: Mapping[int, int]) -> AbsorbingChain:
+        return AbsorbingChain(
             [self.states[node] for node in kept],
             [[(index.get(j, MISS), w) for j, w in self.edges[node]] for node in kept],
             [self.durations[node] for node in kept],

@@ -11,10 +11,10 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import total
-from qrsym.codegen.from_sympy import Lifter
-from qrsym.codegen.graph import ONE, ZERO, Node, call, constant, literal, table, vectorised
+from qrsym.codegen.from_sympy import CodeBuilder
+from qrsym.codegen.graph import ONE, ZERO, Instruction, call, constant, literal, table, vectorised
 from qrsym.errors import ASK_VALUE
-from qrsym.solvers.absorbing_chain import HIT, MISS, Edges, Passage, Rows
+from qrsym.solvers.absorbing_chain import HIT, MISS, AbsorbingChain, Edges, Rows
 from qrsym.solvers.elimination import pivots
 from qrsym.solvers.solver import Cells, Reward, Solver
 from qrsym.work_limits import require_work
@@ -26,9 +26,9 @@ _TOO_LARGE = f"the function would be too long. {ASK_VALUE}"
 class Path(NamedTuple):
     """All the ways from one node to another: their chance, and the moments of what they earn."""
 
-    chance: Node
-    mean: Node
-    variance: Node
+    chance: Instruction
+    mean: Instruction
+    variance: Instruction
 
     def then(self, other: "Path") -> "Path":
         """One after the other."""
@@ -45,51 +45,51 @@ class Path(NamedTuple):
         return Path(chance, mean, variance)
 
 
-def _leak(chance: Node, pivot: Node, time: Node = ONE) -> Node:
+def _leak(chance: Instruction, pivot: Instruction, time: Instruction = ONE) -> Instruction:
     """The chance, or where nothing leaves the node, a vanishing one: a trap takes for ever."""
     return chance if pivot.constant else call("_leak", chance, pivot, time)
 
 
-class Traced(Solver[Node]):
-    """Values are Nodes."""
+class CodeRecorder(Solver[Instruction]):
+    """Values are Instructions."""
 
-    blind = True
+    writes_code = True
 
-    def __init__(self, lifter: Lifter) -> None:
-        self.lifter = lifter
+    def __init__(self, builder: CodeBuilder) -> None:
+        self.builder = builder
         self.width = 1  # how many floats the program holds for each point, beyond its temporaries
 
-    def lift(self, expr: Expr) -> Node:
-        return self.lifter(expr)
+    def from_sympy(self, expr: Expr) -> Instruction:
+        return self.builder(expr)
 
-    def apply(self, function: Callable[..., Expr], *values: Node) -> Node:
+    def apply(self, function: Callable[..., Expr], *values: Instruction) -> Instruction:
         names = [sympy.Dummy() for _ in values]
-        self.lifter.nodes.update(zip(names, values, strict=True))
-        return self.lifter(function(*names))
+        self.builder.nodes.update(zip(names, values, strict=True))
+        return self.builder(function(*names))
 
     def vanishes(self, value: object) -> bool:
         return not value
 
-    def unless_infinite(self, time: Node, value: Node, otherwise: int) -> Node:
+    def unless_infinite(self, time: Instruction, value: Instruction, otherwise: int) -> Instruction:
         return call("_unless_infinite", time, value, constant(otherwise))
 
     def unless_trapped(
-        self, time: Node, variance: Node, walk: Passage, pairs: Sequence[int]
-    ) -> Node:
-        chain = [self._matrix(self.system(walk), 2), literal(str(list(pairs)))]
+        self, time: Instruction, variance: Instruction, walk: AbsorbingChain, pairs: Sequence[int]
+    ) -> Instruction:
+        details = [self._matrix(self.probabilities(walk), 2), literal(str(list(pairs)))]
         if walk.timed:
-            waits = [list(self.waits(walk).values())]
-            chain += [table(waits, vector=True), literal(str(list(walk.racing)))]
-        return vectorised("_unless_trapped", time, variance, *chain)
+            waits = [list(self.mean_durations(walk).values())]
+            details += [table(waits, vector=True), literal(str(list(walk.continuous_time_states)))]
+        return vectorised("_unless_trapped", time, variance, *details)
 
-    def require_end(self, passage: Passage) -> None:
+    def require_end(self, chain: AbsorbingChain) -> None:
         """A trap may be out of reach at the point that is asked, so `_leak` decides then."""
 
-    def _weights(self, passage: Passage) -> list[dict[int, Node]]:
+    def _weights(self, chain: AbsorbingChain) -> list[dict[int, Instruction]]:
         """Where all of a node's rates are 0, it returns to itself at a vanishing one."""
-        require_work(len(passage), 500, _TOO_LARGE)
-        rows = super()._weights(passage)
-        for node in passage.racing:
+        require_work(len(chain), 500, _TOO_LARGE)
+        rows = super()._weights(chain)
+        for node in chain.continuous_time_states:
             row = rows[node]
             if loop := _leak(row.get(node, ZERO), total([ZERO, *row.values()])):
                 row[node] = loop
@@ -97,22 +97,22 @@ class Traced(Solver[Node]):
                 row[MISS] = vectorised("np.minimum", row[MISS], constant(10**300))
         return rows
 
-    def _ending(self, passage: Passage) -> list[dict[int, Node]]:
-        rows = self.system(passage)
+    def _ending(self, chain: AbsorbingChain) -> list[dict[int, Instruction]]:
+        rows = self.probabilities(chain)
         for row in rows:
             if MISS in row:
                 row[HIT] = row.get(HIT, ZERO) + row.pop(MISS)
         return rows
 
     def _eliminate(
-        self, passage: Passage, rewards: Sequence[Reward[Node]], drained: bool = True
-    ) -> list[tuple[int, dict[int, Node]]]:
+        self, chain: AbsorbingChain, rewards: Sequence[Reward[Instruction]], drained: bool = True
+    ) -> list[tuple[int, dict[int, Instruction]]]:
         """Each node's equation x = Σ a_j x_j + b in the nodes after it, the source last.
 
         A `drained` trap leaks to the end. Otherwise later pivots would miss what it holds.
         """
-        rows = self._ending(passage)
-        for c, reward in enumerate([self.waits(passage), *rewards]):
+        rows = self._ending(chain)
+        for c, reward in enumerate([self.mean_durations(chain), *rewards]):
             for node, x in reward.items():
                 rows[node][_TIME - c] = x
         solved, work = [], 0
@@ -133,28 +133,34 @@ class Traced(Solver[Node]):
             solved.append((node, row))
         return solved
 
-    def totals(self, passage: Passage, rewards: Sequence[Reward[Node]]) -> list[Node]:
-        _, source = self._eliminate(passage, rewards)[-1]
+    def expected_rewards(
+        self, chain: AbsorbingChain, rewards: Sequence[Reward[Instruction]]
+    ) -> list[Instruction]:
+        _, source = self._eliminate(chain, rewards)[-1]
         return [source.get(_TIME - 1 - c, ZERO) for c in range(len(rewards))]
 
-    def mean(self, passage: Passage) -> Node:
+    def mean(self, chain: AbsorbingChain) -> Instruction:
         """Any trap makes it infinite, so the chance of each plays no part."""
-        return self._eliminate(passage, [], drained=False)[-1][1][_TIME]
+        return self._eliminate(chain, [], drained=False)[-1][1][_TIME]
 
-    def everywhere(self, passage: Passage, rewards: Sequence[Reward[Node]]) -> list[list[Node]]:
-        solved, columns = self._eliminate(passage, rewards, drained=False), []
+    def expected_rewards_from_all(
+        self, chain: AbsorbingChain, rewards: Sequence[Reward[Instruction]]
+    ) -> list[list[Instruction]]:
+        solved, columns = self._eliminate(chain, rewards, drained=False), []
         for c in range(len(rewards)):
             known = {_TIME - 1 - c: ONE}
             for node, row in reversed(solved):
                 known[node] = sum((a * known[j] for j, a in row.items() if j in known), ZERO)
-            columns.append([known[node] for node in range(len(passage))])
+            columns.append([known[node] for node in range(len(chain))])
         return columns
 
-    def scatter(self, passage: Passage, means: Reward[Node], variances: Reward[Node]) -> Node:
+    def reward_variance(
+        self, chain: AbsorbingChain, means: Reward[Instruction], variances: Reward[Instruction]
+    ) -> Instruction:
         """Eliminate with a Path on each edge, since E[X²] − E[X]² cancels when X is steady."""
         rows = [
             {j: Path(chance, means[node], variances.get(node, ZERO)) for j, chance in row.items()}
-            for node, row in enumerate(self._ending(passage))
+            for node, row in enumerate(self._ending(chain))
         ]
         work = 0
         for node, sources in pivots(rows):
@@ -182,45 +188,49 @@ class Traced(Solver[Node]):
                     rows[source][j] = old.otherwise(new) if old else new
         return row[HIT].variance
 
-    def power(self, matrix: Sequence[Edges], n: Expr, cells: Cells) -> list[Node]:
+    def power(self, matrix: Sequence[Edges], n: Expr, cells: Cells) -> list[Instruction]:
         raise NotImplementedError("each use of a power has its own function in the runtime")
 
-    def _matrix(self, rows: Sequence[dict[int, Node]], floats: int) -> Node:
+    def _matrix(self, rows: Sequence[dict[int, Instruction]], floats: int) -> Instruction:
         require_work(len(rows), 300, _TOO_LARGE)
         self.width = max(self.width, floats * len(rows) ** 2)
         columns = range(len(rows))
         return table([[row.get(j, row.get(j - len(rows), ZERO)) for j in columns] for row in rows])
 
-    def _absorbed(self, function: str, passage: Passage, argument: Expr, floats: int = 4) -> Node:
+    def _absorbed(
+        self, function: str, chain: AbsorbingChain, argument: Expr, floats: int = 4
+    ) -> Instruction:
         """A function of the passage's weights, with MISS and HIT as the last two states."""
-        matrix = self._matrix([*self._weights(passage), {MISS: ONE}, {HIT: ONE}], floats)
-        return vectorised(function, matrix, self.lift(argument))
+        matrix = self._matrix([*self._weights(chain), {MISS: ONE}, {HIT: ONE}], floats)
+        return vectorised(function, matrix, self.from_sympy(argument))
 
-    def pmf(self, passage: Passage, t: Expr) -> Node:
-        return self._absorbed("_pmf", passage, t)
+    def pmf(self, chain: AbsorbingChain, t: Expr) -> Instruction:
+        return self._absorbed("_pmf", chain, t)
 
-    def cdf(self, passage: Passage, t: Expr) -> Node:
-        return self._absorbed("_cdf", passage, t)
+    def cdf(self, chain: AbsorbingChain, t: Expr) -> Instruction:
+        return self._absorbed("_cdf", chain, t)
 
-    def quantile(self, passage: Passage, q: Expr) -> Node:
-        return self._absorbed("_quantile", passage, q, 128)
+    def quantile(self, chain: AbsorbingChain, q: Expr) -> Instruction:
+        return self._absorbed("_quantile", chain, q, 128)
 
-    def continuous_cdf(self, passage: Passage, t: Expr) -> Node:
-        return self._absorbed("_continuous_cdf", passage, t, 8)
+    def continuous_cdf(self, chain: AbsorbingChain, t: Expr) -> Instruction:
+        return self._absorbed("_continuous_cdf", chain, t, 8)
 
-    def continuous_quantile(self, passage: Passage, q: Expr) -> Node:
-        return self._absorbed("_continuous_quantile", passage, q, 256)
+    def continuous_quantile(self, chain: AbsorbingChain, q: Expr) -> Instruction:
+        return self._absorbed("_continuous_quantile", chain, q, 256)
 
-    def matrix_power(self, rows: Rows, n: Expr) -> Node:
-        matrix = self._matrix([{j: self.lift(w) for j, w in row.items()} for row in rows], 4)
-        return vectorised("_matrix_power", matrix, self.lift(n))
+    def matrix_power(self, rows: Rows, n: Expr) -> Instruction:
+        matrix = self._matrix([{j: self.from_sympy(w) for j, w in row.items()} for row in rows], 4)
+        return vectorised("_matrix_power", matrix, self.from_sympy(n))
 
-    def _count(self, function: str, walk: Passage, pairs: Sequence[int], n: Expr) -> Node:
-        matrix = self._matrix(self.system(walk), 4 * len(walk))
-        return vectorised(function, matrix, literal(str(list(pairs))), self.lift(n))
+    def _count(
+        self, function: str, walk: AbsorbingChain, pairs: Sequence[int], n: Expr
+    ) -> Instruction:
+        matrix = self._matrix(self.probabilities(walk), 4 * len(walk))
+        return vectorised(function, matrix, literal(str(list(pairs))), self.from_sympy(n))
 
-    def count_mean(self, walk: Passage, pairs: Sequence[int], n: Expr) -> Node:
+    def count_mean(self, walk: AbsorbingChain, pairs: Sequence[int], n: Expr) -> Instruction:
         return self._count("_count_mean", walk, pairs, n)
 
-    def count_variance(self, walk: Passage, pairs: Sequence[int], n: Expr) -> Node:
+    def count_variance(self, walk: AbsorbingChain, pairs: Sequence[int], n: Expr) -> Instruction:
         return self._count("_count_variance", walk, pairs, n)

@@ -10,8 +10,8 @@ from sympy import Expr
 from qrsym.algebra.field import total
 from qrsym.algebra.numeric_value import IrrationalError, K, compute, require_bits
 from qrsym.algebra.parse import Point
-from qrsym.solvers.absorbing_chain import Edges, Passage
-from qrsym.solvers.solver import Cells, InfiniteError, Reward, Solver, absorbing, generator
+from qrsym.solvers.absorbing_chain import AbsorbingChain, Edges
+from qrsym.solvers.solver import Cells, InfiniteError, Reward, Solver, generator, with_hit_state
 from qrsym.work_limits import require_work
 
 MAX_NODES = 1_200
@@ -24,17 +24,19 @@ class Dense(Solver[K]):
     kind: type[K]
     table: Callable[..., Matrix]
 
-    def lift(self, expr: Expr) -> K:
+    def from_sympy(self, expr: Expr) -> K:
         return compute(expr, self.kind)
 
     def formula(self, expr: Expr, at: Point) -> K:
         return compute(expr, self.kind, at)
 
-    def _solve(self, passage: Passage, columns: Sequence[Reward[K]], transpose: bool) -> Matrix:
-        size = len(passage)
+    def _solve(
+        self, chain: AbsorbingChain, columns: Sequence[Reward[K]], transpose: bool
+    ) -> Matrix:
+        size = len(chain)
         require_work(size, MAX_NODES, f"{size:,} distinct states are too many for this arithmetic.")
         matrix, right = self.table(size, size), self.table(size, len(columns))
-        for i, row in enumerate(self.system(passage)):
+        for i, row in enumerate(self.probabilities(chain)):
             matrix[i, i] = sum(x for j, x in row.items() if j != i)
             for j, x in row.items():
                 if j >= 0 and j != i:
@@ -47,19 +49,21 @@ class Dense(Solver[K]):
     def _divide(self, matrix: Matrix, right: Matrix) -> Matrix:
         return matrix.solve(right)
 
-    def totals(self, passage: Passage, rewards: Sequence[Reward[K]]) -> list[K]:
-        visits = self._solve(passage, [{0: self.kind(1)}], transpose=True).entries()
+    def expected_rewards(self, chain: AbsorbingChain, rewards: Sequence[Reward[K]]) -> list[K]:
+        visits = self._solve(chain, [{0: self.kind(1)}], transpose=True).entries()
         return [sum((visits[i] * x for i, x in r.items()), self.kind(0)) for r in rewards]
 
-    def everywhere(self, passage: Passage, rewards: Sequence[Reward[K]]) -> list[list[K]]:
-        return list(self._solve(passage, rewards, transpose=False).transpose().tolist())
+    def expected_rewards_from_all(
+        self, chain: AbsorbingChain, rewards: Sequence[Reward[K]]
+    ) -> list[list[K]]:
+        return list(self._solve(chain, rewards, transpose=False).transpose().tolist())
 
     def _matrix(self, rows: Sequence[Edges], size: int = 0) -> Matrix:
         size = size or len(rows)
         require_work(
             size, MAX_NODES, f"a matrix of {size:,} rows is too large to raise to a power."
         )
-        lifted = {w: self.lift(w) for w in {w for row in rows for _, w in row}}
+        lifted = {w: self.from_sympy(w) for w in {w for row in rows for _, w in row}}
         matrix = self.table(len(rows), size)
         for i, row in enumerate(rows):
             for j, weight in row:
@@ -87,12 +91,12 @@ class Fractions(Dense[fmpq]):
     kind, table = fmpq, fmpq_mat
 
     @staticmethod
-    def lower(value: fmpq | Expr) -> Expr:
+    def to_sympy(value: fmpq | Expr) -> Expr:
         """A value in SymPy."""
         return sympy.Rational(int(value.p), int(value.q)) if isinstance(value, fmpq) else value
 
     def apply(self, function: Callable[..., Expr], *values: fmpq) -> Expr:
-        return function(*map(self.lower, values))
+        return function(*map(self.to_sympy, values))
 
     def _divide(self, matrix: Matrix, right: Matrix) -> Matrix:
         size = matrix.nrows()
@@ -122,43 +126,43 @@ class Balls(Dense[arb]):
     def _divide(self, matrix: Matrix, right: Matrix) -> Matrix:
         return matrix.solve(right, nonstop=True)
 
-    def quantile(self, passage: Passage, q: Expr) -> arb:
-        level, last = self.lift(q), len(passage)
+    def quantile(self, chain: AbsorbingChain, q: Expr) -> arb:
+        level, last = self.from_sympy(q), len(chain)
 
         def reached(cdf: arb, t: int) -> bool:
             if t > 4096 or not cdf.overlaps(level):  # a long fraction cannot tie with q
                 return _at_least(cdf, level)
             exact = Fractions()
-            return exact.cdf(passage, sympy.Integer(t)) >= exact.lift(q)
+            return exact.cdf(chain, sympy.Integer(t)) >= exact.from_sympy(q)
 
         if q == 0:
             return arb(0)
         try:
             # If the cdf ever attains its limit, it does so before any path can repeat a node.
-            if not level < self.chance(passage) and not reached(
-                self.cdf(passage, sympy.Integer(last)), last
+            if not level < self.hit_probability(chain) and not reached(
+                self.cdf(chain, sympy.Integer(last)), last
             ):
                 raise InfiniteError
             source = self._matrix([[(0, sympy.S.One)]], last + 1)
-            return arb(_first(source, self._matrix(absorbing(passage, stay=True)), reached))
+            return arb(_first(source, self._matrix(with_hit_state(chain, stay=True)), reached))
         except (FloatingPointError, IrrationalError):
             return arb.nan()
 
-    def continuous_cdf(self, passage: Passage, t: Expr) -> arb:
-        start, rates = generator(passage)
-        row = self._matrix([start], len(rates)) * (self._matrix(rates) * self.lift(t)).exp()
-        return arb(row[0, len(passage)])
+    def continuous_cdf(self, chain: AbsorbingChain, t: Expr) -> arb:
+        start, rates = generator(chain)
+        row = self._matrix([start], len(rates)) * (self._matrix(rates) * self.from_sympy(t)).exp()
+        return arb(row[0, len(chain)])
 
-    def continuous_quantile(self, passage: Passage, q: Expr) -> arb:
-        start, rates = generator(passage)
-        missing = q - sympy.Add(*(w for j, w in start if j == len(passage)))
+    def continuous_quantile(self, chain: AbsorbingChain, q: Expr) -> arb:
+        start, rates = generator(chain)
+        missing = q - sympy.Add(*(w for j, w in start if j == len(chain)))
         if missing <= 0:
             return arb(0)
-        level, matrix = self.lift(q), self._matrix(rates)
-        if not level < self.chance(passage):
+        level, matrix = self.from_sympy(q), self._matrix(rates)
+        if not level < self.hit_probability(chain):
             raise InfiniteError
         # The cdf rises no faster than the rates' sum, so this step is below the last digit.
-        step: arb = (self.lift(missing) / total(map(abs, matrix.entries()))).mid() / 2**56
+        step: arb = (self.from_sympy(missing) / total(map(abs, matrix.entries()))).mid() / 2**56
         source = self._matrix([start], len(rates))
         try:
             steps = _first(source, (matrix * step).exp(), lambda cdf, _: _at_least(cdf, level))

@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from flint import arb
 
 from qrsym.solvers.absorbing_chain import HIT, MISS
-from qrsym.solvers.power_iteration import EPS, Matrix, Orbit
+from qrsym.solvers.power_iteration import EPS, Matrix, PowerIteration
 
 
-class Law:
+class SteppedDistribution:
     """The pmf and cdf as far as they have been asked for.
 
     Once P(L = t + 1) / P(L > t) lies in one interval from every node, it stays there: both are
@@ -19,10 +19,10 @@ class Law:
 
     def __init__(self, rows: Sequence[Mapping[int, arb]]) -> None:
         self.matrix = Matrix([{j: x for j, x in row.items() if j >= 0} for row in rows])
-        self._mass = Orbit(
+        self._mass = PowerIteration(
             self.matrix, {i: row[HIT] for i, row in enumerate(rows) if HIT in row}, 2
         )
-        self._alive = Orbit(self.matrix, dict.fromkeys(range(len(rows)), arb(1)), 2)
+        self._alive = PowerIteration(self.matrix, dict.fromkeys(range(len(rows)), arb(1)), 2)
         self._misses = any(MISS in row for row in rows)
         # What raising tiny entries has added: in all, and as a share of any node's survival.
         self._added, self._share = arb(0), 0.0
@@ -47,7 +47,7 @@ class Law:
             self._step()
         return True
 
-    def _entry(self, orbit: Orbit) -> arb:
+    def _entry(self, orbit: PowerIteration) -> arb:
         alive = self._alive
         error = self._added
         if self._share < 1e-3 and not error.is_zero():

@@ -21,7 +21,7 @@ class _Step(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Reduction:
+class GthFactors:
     """The triangular factors of I − Q.
 
     A pivot is the sum of what leaves a node, so nothing cancels, and a ball cannot underflow.
@@ -34,7 +34,7 @@ class Reduction:
     doubt: arb  # a ball around 1 that holds the product of those factors
 
     @staticmethod
-    def of(system: Sequence[Mapping[int, arb]]) -> Reduction | None:
+    def of(system: Sequence[Mapping[int, arb]]) -> GthFactors | None:
         """None if the rows would fill up, as a grid's do, or if a weight may not be positive."""
         rows = [{j: x for j, x in row.items() if j != i} for i, row in enumerate(system)]
         steps: list[_Step] = []
@@ -59,7 +59,7 @@ class Reduction:
             roundings += len(sources) * (len(row) + 3)
             steps.append(_Step(node, pivot, {j: x for j, x in row.items() if j >= 0}, column))
         drift = roundings * arb((1, 1 - bits))
-        return Reduction(steps, arb(1, 3 * drift) if drift < 0.01 else arb.nan())
+        return GthFactors(steps, arb(1, 3 * drift) if drift < 0.01 else arb.nan())
 
     def visits(self) -> list[arb]:
         """The source's row of (I − Q)⁻¹."""
@@ -68,7 +68,7 @@ class Reduction:
             visits[node] = sum((visits[i] * share for i, share in column.items()), arb(0))
         return visits
 
-    def everywhere(self, reward: Mapping[int, arb]) -> list[arb]:
+    def expected_rewards_from_all(self, reward: Mapping[int, arb]) -> list[arb]:
         """(I − Q)⁻¹c."""
         x = [self.doubt * reward.get(node, 0) for node in range(len(self.steps))]
         for node, _, _, column in self.steps:

@@ -54,7 +54,7 @@ def _leading(values: Floats, scales: Floats, bits: int) -> Floats:
     return values + shift - shift
 
 
-class Orbit:
+class PowerIteration:
     """A vector that is multiplied by a matrix again and again.
 
     Nothing cancels, so each step adds a small relative error. For the first steps the vector is

@@ -15,7 +15,7 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import Field, V
-from qrsym.algebra.high_powers import Held
+from qrsym.algebra.high_powers import HeldPower
 from qrsym.algebra.rational_function import Ratio
 
 Equations: TypeAlias = list[dict[int, Expr]]  # x_i = Σ a_j x_j, where a negative j is a constant
@@ -87,8 +87,8 @@ def _bridged(rows: Equations, run: Sequence[Layer]) -> Equations | None:
     """
     first, second, n = run[0], run[1], len(run) - 1
     field = Field(a for node in first for a in rows[node].values())
-    one = field.lift(sympy.S.One)
-    own = {node: {j: field.lift(a) for j, a in rows[node].items()} for node in first}
+    one = field.from_sympy(sympy.S.One)
+    own = {node: {j: field.from_sympy(a) for j, a in rows[node].items()} for node in first}
     for node in first:
         own[node] = without_loop(own[node], node)
         for row in (row for row in own.values() if node in row):
@@ -110,7 +110,7 @@ def _bridged(rows: Equations, run: Sequence[Layer]) -> Equations | None:
         return {k: (upper.get(k, 0) - lower.get(k, 0 * one)) / gap for k in upper | lower}
 
     powers, beyond = (
-        [_power(field.lower(x), n) for x in roots],
+        [_power(field.to_sympy(x), n) for x in roots],
         dict(zip(second, run[-1], strict=True)),
     )
     bridged = []
@@ -128,7 +128,7 @@ def _bridged(rows: Equations, run: Sequence[Layer]) -> Equations | None:
         if row:
             return None
         sums = {
-            j: sympy.Add(*(field.lower(a) * powers[k] for k, a in entry.items() if a))
+            j: sympy.Add(*(field.to_sympy(a) * powers[k] for k, a in entry.items() if a))
             for j, entry in entries.items()
         }
         bridged.append({j: a for j, a in sums.items() if a != 0})
@@ -140,4 +140,4 @@ def _power(base: Expr, n: int) -> Expr:
     factors = (
         x.args if x.is_Pow and x.exp.is_Integer else (x, 1) for x in sympy.Mul.make_args(base)
     )
-    return sympy.Mul(*(Held(x, n) ** k for x, k in factors))
+    return sympy.Mul(*(HeldPower(x, n) ** k for x, k in factors))

@@ -6,14 +6,14 @@ from graphlib import CycleError, TopologicalSorter
 from flint import arb, fmpq
 from sympy import Expr
 
-from qrsym.algebra.numeric_value import IrrationalError, vouched
-from qrsym.solvers.absorbing_chain import HIT, Edges, Passage
+from qrsym.algebra.numeric_value import IrrationalError, certain_digits
+from qrsym.solvers.absorbing_chain import HIT, AbsorbingChain, Edges
 from qrsym.solvers.dense import MAX_NODES, Balls, Fractions
-from qrsym.solvers.geometric_tail import Law
-from qrsym.solvers.gth import Reduction
-from qrsym.solvers.power_iteration import Matrix, Orbit
+from qrsym.solvers.geometric_tail import SteppedDistribution
+from qrsym.solvers.gth import GthFactors
+from qrsym.solvers.power_iteration import Matrix, PowerIteration
 from qrsym.solvers.solver import InfiniteError, Reward
-from qrsym.solvers.sparse_lu import Excursions
+from qrsym.solvers.sparse_lu import SparseLU
 from qrsym.solvers.uniformisation import Uniformised
 from qrsym.work_limits import require_work
 
@@ -28,34 +28,36 @@ class Sparse(Balls):
 
     def __init__(self) -> None:
         self.rounded = False  # whether floats took part, so that more precision cannot help
-        self._factored: tuple[Passage, Reduction | Excursions] | None = None
-        self._stepped: tuple[Passage, Law] | None = None
-        self._ticked: tuple[Passage, Uniformised] | None = None
+        self._factored: tuple[AbsorbingChain, GthFactors | SparseLU] | None = None
+        self._stepped: tuple[AbsorbingChain, SteppedDistribution] | None = None
+        self._ticked: tuple[AbsorbingChain, Uniformised] | None = None
 
-    def _factors(self, passage: Passage) -> Reduction | Excursions:
-        if not self._factored or self._factored[0] is not passage:
-            rows = self.system(passage)
-            self._factored = passage, Reduction.of(rows) or Excursions(rows)
-        self.rounded |= isinstance(self._factored[1], Excursions)
+    def _factors(self, chain: AbsorbingChain) -> GthFactors | SparseLU:
+        if not self._factored or self._factored[0] is not chain:
+            rows = self.probabilities(chain)
+            self._factored = chain, GthFactors.of(rows) or SparseLU(rows)
+        self.rounded |= isinstance(self._factored[1], SparseLU)
         return self._factored[1]
 
-    def totals(self, passage: Passage, rewards: Sequence[Reward[arb]]) -> list[arb]:
-        if len(passage) <= DENSE_UP_TO:
-            return super().totals(passage, rewards)
-        visits = self._factors(passage).visits()
+    def expected_rewards(self, chain: AbsorbingChain, rewards: Sequence[Reward[arb]]) -> list[arb]:
+        if len(chain) <= DENSE_UP_TO:
+            return super().expected_rewards(chain, rewards)
+        visits = self._factors(chain).visits()
         return [sum((visits[i] * x for i, x in reward.items()), arb(0)) for reward in rewards]
 
-    def everywhere(self, passage: Passage, rewards: Sequence[Reward[arb]]) -> list[list[arb]]:
-        if len(passage) <= DENSE_UP_TO:
-            return super().everywhere(passage, rewards)
-        return list(map(self._factors(passage).everywhere, rewards))
+    def expected_rewards_from_all(
+        self, chain: AbsorbingChain, rewards: Sequence[Reward[arb]]
+    ) -> list[list[arb]]:
+        if len(chain) <= DENSE_UP_TO:
+            return super().expected_rewards_from_all(chain, rewards)
+        return list(map(self._factors(chain).expected_rewards_from_all, rewards))
 
     def power(
         self, matrix: Sequence[Edges], n: Expr, cells: Sequence[tuple[int, int]]
     ) -> list[arb]:
         if len(matrix) <= DENSE_UP_TO:
             return list(super().power(matrix, n, cells))
-        step = Matrix(self.system(Passage(range(len(matrix)), matrix, ())))
+        step = Matrix(self.probabilities(AbsorbingChain(range(len(matrix)), matrix, ())))
         columns, steps = {j for _, j in cells}, int(n)
         work = steps * len(columns) * step.cost
         if len(matrix) <= MAX_NODES and work > 0.3 * MAX_PRODUCTS:
@@ -63,7 +65,7 @@ class Sparse(Balls):
         require_work(work, MAX_PRODUCTS, _too_long(len(matrix), step.cost * len(columns)))
         # The powers of a chain's matrix, or of that of its first two moments, grow no faster.
         added = arb(step.tiny) * (steps + 1) * (steps * arb(step.whole.sum(axis=1).max()) + 1) ** 2
-        orbits = {j: Orbit(step, {j: arb(1)}, len(columns)) for j in columns}
+        orbits = {j: PowerIteration(step, {j: arb(1)}, len(columns)) for j in columns}
         for orbit in orbits.values():
             for _ in range(steps):
                 orbit.advance()
@@ -74,71 +76,86 @@ class Sparse(Balls):
         return balls
 
     def _asked(
-        self, passage: Passage, enough: Callable[[Law], bool], answer: Callable[[Law], arb]
+        self,
+        chain: AbsorbingChain,
+        enough: Callable[[SteppedDistribution], bool],
+        answer: Callable[[SteppedDistribution], arb],
     ) -> arb | None:
         """The law's answer, or None if powers of the matrix do it better."""
-        if len(passage) <= DENSE_UP_TO:
+        if len(chain) <= DENSE_UP_TO:
             return None
-        if not self._stepped or self._stepped[0] is not passage:
-            self._stepped = passage, Law(self.system(passage.pruned()))
-        law, dense = self._stepped[1], len(passage) <= MAX_NODES
-        most = MAX_PRODUCTS / law.matrix.cost / (20 if dense else 1)  # squaring is soon quicker
-        if not law.extend(lambda: enough(law), most):
+        if not self._stepped or self._stepped[0] is not chain:
+            self._stepped = chain, SteppedDistribution(self.probabilities(chain.pruned()))
+        distribution, dense = self._stepped[1], len(chain) <= MAX_NODES
+        most = (
+            MAX_PRODUCTS / distribution.matrix.cost / (20 if dense else 1)
+        )  # squaring is soon quicker
+        if not distribution.extend(lambda: enough(distribution), most):
             if dense:
                 return None
-            require_work(law.steps + 1, most, _too_long(len(passage), law.matrix.cost))
-            law.extend(lambda: enough(law), float("inf"))
-        ball = answer(law)
+            require_work(
+                distribution.steps + 1, most, _too_long(len(chain), distribution.matrix.cost)
+            )
+            distribution.extend(lambda: enough(distribution), float("inf"))
+        ball = answer(distribution)
         if dense and not _tells(ball):
             return None
         self.rounded = True
         return ball
 
-    def pmf(self, passage: Passage, t: Expr) -> arb:
+    def pmf(self, chain: AbsorbingChain, t: Expr) -> arb:
         n = int(t)
-        ball = self._asked(passage, lambda law: law.steps >= n, lambda law: law.pmf(n))
-        return arb(super().pmf(passage, t) if ball is None else ball)
+        ball = self._asked(
+            chain,
+            lambda distribution: distribution.steps >= n,
+            lambda distribution: distribution.pmf(n),
+        )
+        return arb(super().pmf(chain, t) if ball is None else ball)
 
-    def cdf(self, passage: Passage, t: Expr) -> arb:
+    def cdf(self, chain: AbsorbingChain, t: Expr) -> arb:
         n = int(t)
-        ball = self._asked(passage, lambda law: law.steps >= n or law.spent(), lambda x: x.cdf(n))
-        return arb(super().cdf(passage, t) if ball is None else ball)
+        ball = self._asked(
+            chain,
+            lambda distribution: distribution.steps >= n or distribution.spent(),
+            lambda x: x.cdf(n),
+        )
+        return arb(super().cdf(chain, t) if ball is None else ball)
 
-    def quantile(self, passage: Passage, q: Expr) -> arb:
-        level = self.lift(q)
-        if len(passage) <= DENSE_UP_TO:
-            return arb(super().quantile(passage, q))
-        if passage.hopeless and (q == 1 or level > self.chance(passage)):
+    def quantile(self, chain: AbsorbingChain, q: Expr) -> arb:
+        level = self.from_sympy(q)
+        if len(chain) <= DENSE_UP_TO:
+            return arb(super().quantile(chain, q))
+        if chain.trapped_states and (q == 1 or level > self.hit_probability(chain)):
             raise InfiniteError
         if q == 1:
-            return arb(_longest(passage))
-        ball = self._asked(passage, lambda x: x.may_reach(level), lambda x: x.quantile(level))
+            return arb(_longest(chain))
+        ball = self._asked(chain, lambda x: x.may_reach(level), lambda x: x.quantile(level))
         if ball is None:
-            return arb(super().quantile(passage, q))
-        return ball if ball.is_finite() else _tied(passage, q)
+            return arb(super().quantile(chain, q))
+        return ball if ball.is_finite() else _tied(chain, q)
 
-    def _uniformised(self, passage: Passage) -> Uniformised:
-        if not self._ticked or self._ticked[0] is not passage:
-            self._ticked = passage, Uniformised(self._weights(passage.pruned()))
+    def _uniformised(self, chain: AbsorbingChain) -> Uniformised:
+        if not self._ticked or self._ticked[0] is not chain:
+            self._ticked = chain, Uniformised(self._weights(chain.pruned()))
         self.rounded = True
         return self._ticked[1]
 
-    def continuous_cdf(self, passage: Passage, t: Expr) -> arb:
-        if len(passage) <= EXPONENTIAL_UP_TO or 0 in passage.hopeless:
-            return super().continuous_cdf(passage.pruned(), t)
-        return self._uniformised(passage).cdf(self.lift(t))
+    def continuous_cdf(self, chain: AbsorbingChain, t: Expr) -> arb:
+        if len(chain) <= EXPONENTIAL_UP_TO or 0 in chain.trapped_states:
+            return super().continuous_cdf(chain.pruned(), t)
+        return self._uniformised(chain).cdf(self.from_sympy(t))
 
-    def continuous_quantile(self, passage: Passage, q: Expr) -> arb:
-        at_once = sum(weight for j, weight in passage.edges[0] if j == HIT)
-        if len(passage) <= EXPONENTIAL_UP_TO or q <= at_once:
-            return super().continuous_quantile(passage, q)
-        if not self.lift(q) < self.chance(passage):
+    def continuous_quantile(self, chain: AbsorbingChain, q: Expr) -> arb:
+        at_once = sum(weight for j, weight in chain.edges[0] if j == HIT)
+        if len(chain) <= EXPONENTIAL_UP_TO or q <= at_once:
+            return super().continuous_quantile(chain, q)
+        if not self.from_sympy(q) < self.hit_probability(chain):
             raise InfiniteError
-        return self._uniformised(passage).quantile(self.lift(q))
+        return self._uniformised(chain).quantile(self.from_sympy(q))
 
 
 def _tells(ball: arb) -> bool:
-    return ball.is_zero() or vouched(ball) > 0
+    return ball.is_zero() or certain_digits(ball) > 0
 
 
 def _too_long(size: int, cost: int) -> str:
@@ -148,9 +165,9 @@ def _too_long(size: int, cost: int) -> str:
     )
 
 
-def _longest(passage: Passage) -> int:
+def _longest(chain: AbsorbingChain) -> int:
     """The steps of the longest path, which is infinite if there is a cycle."""
-    targets = {i: [j for j, _ in row] for i, row in enumerate(passage.edges)}
+    targets = {i: [j for j, _ in row] for i, row in enumerate(chain.edges)}
     steps: dict[int, int] = {}
     try:
         for node in TopologicalSorter(targets).static_order():
@@ -160,10 +177,10 @@ def _longest(passage: Passage) -> int:
     return steps[0]
 
 
-def _tied(passage: Passage, q: Expr) -> arb:
+def _tied(chain: AbsorbingChain, q: Expr) -> arb:
     """An early quantile in fractions, since no ball can tell that a cdf equals q. Else NaN."""
     try:
-        rows, level = Fractions().system(passage), Fractions().lift(q)
+        rows, level = Fractions().probabilities(chain), Fractions().from_sympy(q)
     except IrrationalError:
         return arb.nan()
     chances, cdf, t, work = {0: fmpq(1)}, fmpq(0), 0, 0

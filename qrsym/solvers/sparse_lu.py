@@ -14,7 +14,7 @@ EPS = float(np.finfo(float).eps)
 FLOOR = 1e-300  # covers underflow
 
 
-class Excursions:
+class SparseLU:
     """A passage cut at every return to its source.
 
     A rare success makes I − Q nearly singular, but one excursion is short, so its system A is
@@ -77,7 +77,7 @@ class Excursions:
         """The source's row of (I − Q)⁻¹: that of one excursion, by the chance that it is last."""
         return self._visits
 
-    def everywhere(self, reward: Mapping[int, arb]) -> list[arb]:
+    def expected_rewards_from_all(self, reward: Mapping[int, arb]) -> list[arb]:
         """(I − Q)⁻¹c: what a node earns until it returns, and the source's total if it does."""
         first = sum((self._visits[i] * x for i, x in reward.items()), arb(0))
         return [

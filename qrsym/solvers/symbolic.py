@@ -1,9 +1,9 @@
 """Closed forms, by sparse fraction-free elimination on FLINT polynomials."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property, partial
-from itertools import chain
 from typing import TypeAlias
 
 import sympy
@@ -15,7 +15,7 @@ from qrsym.algebra.rational_function import Poly, Ratio, common_denominator, var
 from qrsym.algebra.sympy_extensions import Recurrence
 from qrsym.algebra.taylor_coefficients import coefficient, exponential_sum
 from qrsym.errors import InputError, NoClosedFormError
-from qrsym.solvers.absorbing_chain import HIT, MISS, Edges, Passage
+from qrsym.solvers.absorbing_chain import HIT, MISS, AbsorbingChain, Edges
 from qrsym.solvers.elimination import pivots
 from qrsym.solvers.interpolation import MAX_VARIABLES, TOO_LARGE, System
 from qrsym.solvers.solver import Cells, Reward, Solver, generator
@@ -48,15 +48,15 @@ class Symbolic(Solver[Closed]):
         """Made on first use, since a known result needs none."""
         return self._field()
 
-    def lift(self, expr: Expr) -> Ratio:
-        return self.field.lift(expr)
+    def from_sympy(self, expr: Expr) -> Ratio:
+        return self.field.from_sympy(expr)
 
-    def lower(self, value: Closed) -> Expr:
+    def to_sympy(self, value: Closed) -> Expr:
         """A value in SymPy."""
-        return self.field.lower(value) if isinstance(value, Ratio) else value
+        return self.field.to_sympy(value) if isinstance(value, Ratio) else value
 
     def apply(self, function: Callable[..., Expr], *values: Closed) -> Expr:
-        return function(*map(self.lower, values))
+        return function(*map(self.to_sympy, values))
 
     def formula(self, expr: Expr, at: Point) -> Expr:
         bound = expr.atoms(sympy.Symbol) - expr.free_symbols
@@ -64,33 +64,39 @@ class Symbolic(Solver[Closed]):
             raise InputError(f"{name} is an index in this formula. Choose another name.")
         return substitution(at)(expr).replace(Recurrence, Recurrence.unrolled)
 
-    def totals(self, passage: Passage, rewards: Sequence[Reward[Closed]]) -> list[Closed]:
-        return self._either(lambda: self._totals(passage, rewards), passage, rewards)
+    def expected_rewards(
+        self, chain: AbsorbingChain, rewards: Sequence[Reward[Closed]]
+    ) -> list[Closed]:
+        return self._either(lambda: self._expected_rewards(chain, rewards), chain, rewards)
 
-    def mean(self, passage: Passage) -> Closed:
+    def mean(self, chain: AbsorbingChain) -> Closed:
         """The mean is linear in the durations, so their symbols stay out of the elimination."""
-        if not (passage.timed and any(x and x.free_symbols for x in set(passage.durations))):
-            return super().mean(passage)
-        self.require_end(passage)
-        waits, one = self.waits(passage), self.lift(sympy.S.One)
+        if not (chain.timed and any(x and x.free_symbols for x in set(chain.durations))):
+            return super().mean(chain)
+        self.require_end(chain)
+        waits, one = self.mean_durations(chain), self.from_sympy(sympy.S.One)
         visits: dict[Expr, dict[int, Closed]] = {}
-        for node, x in enumerate(passage.durations):
+        for node, x in enumerate(chain.durations):
             factor = x if x and x.free_symbols else sympy.S.One
             visits.setdefault(factor, {})[node] = waits[node] if factor == 1 else one
-        times = self.totals(passage, list(visits.values()))
-        terms = [self.lift(x) * time for x, time in zip(visits, times, strict=True)]
+        times = self.expected_rewards(chain, list(visits.values()))
+        terms = [self.from_sympy(x) * time for x, time in zip(visits, times, strict=True)]
         den = common_denominator(terms, self.field.one)
         return Ratio.of(sum((x.num * (den / x.den) for x in terms), 0 * den), den)
 
-    def scatter(self, passage: Passage, means: Reward[Closed], variances: Reward[Closed]) -> Closed:
-        eliminated = partial(super().scatter, passage, means, variances)
-        if passage.racing:
+    def reward_variance(
+        self, chain: AbsorbingChain, means: Reward[Closed], variances: Reward[Closed]
+    ) -> Closed:
+        eliminated = partial(super().reward_variance, chain, means, variances)
+        if chain.continuous_time_states:
             return eliminated()
-        return self._either(lambda: [eliminated()], passage, [means], variance=True)[0]
+        return self._either(lambda: [eliminated()], chain, [means], variance=True)[0]
 
-    def _few_variables(self, passage: Passage, rewards: Sequence[Reward[Closed]]) -> bool:
+    def _few_variables(self, chain: AbsorbingChain, rewards: Sequence[Reward[Closed]]) -> bool:
         found: set[int] = set()
-        for x in chain(map(self.lift, passage.weights), *(r.values() for r in rewards)):
+        for x in itertools.chain(
+            map(self.from_sympy, chain.weights), *(r.values() for r in rewards)
+        ):
             found.update(variables(x.num), variables(x.den))
             if len(found) > MAX_VARIABLES:
                 return False
@@ -99,7 +105,7 @@ class Symbolic(Solver[Closed]):
     def _either(
         self,
         eliminated: Callable[[], list[Closed]],
-        passage: Passage,
+        chain: AbsorbingChain,
         rewards: Sequence[Reward[Closed]],
         variance: bool = False,
     ) -> list[Closed]:
@@ -107,14 +113,14 @@ class Symbolic(Solver[Closed]):
         if self._patience < math.inf:
             return eliminated()
         self._patience = PATIENCE
-        self._interpolable = cache(lambda: self._few_variables(passage, rewards))
+        self._interpolable = cache(lambda: self._few_variables(chain, rewards))
         try:
             return eliminated()
         except _ImpatienceError:
-            rows, scales = self._rows(passage, rewards)
+            rows, scales = self._rows(chain, rewards)
         finally:
             self._patience = math.inf
-        zero = self.lift(sympy.S.Zero)
+        zero = self.from_sympy(sympy.S.Zero)
         earns = [rewards[0].get(node, zero) for node in range(len(rows) * variance)]
         determinant, *results = System(
             rows,
@@ -133,16 +139,20 @@ class Symbolic(Solver[Closed]):
             raise _ImpatienceError
         require_work(work * to_come * max(1, len(self.field.generators) / 2), MAX_WORK, TOO_LARGE)
 
-    def _totals(self, passage: Passage, rewards: Sequence[Reward[Closed]]) -> list[Closed]:
-        rows, scales = self._rows(passage, rewards)
+    def _expected_rewards(
+        self, chain: AbsorbingChain, rewards: Sequence[Reward[Closed]]
+    ) -> list[Closed]:
+        rows, scales = self._rows(chain, rewards)
         self._eliminate(rows)
         return [
             Ratio.of(rows[0].get(_FIRST_REWARD - c, 0 * scale), rows[0][HIT] * scale)
             for c, scale in enumerate(scales)
         ]
 
-    def everywhere(self, passage: Passage, rewards: Sequence[Reward[Closed]]) -> list[list[Closed]]:
-        rows, scales = self._rows(passage, rewards)
+    def expected_rewards_from_all(
+        self, chain: AbsorbingChain, rewards: Sequence[Reward[Closed]]
+    ) -> list[list[Closed]]:
+        rows, scales = self._rows(chain, rewards)
         order, one = self._eliminate(rows), self.field.one
         columns = []
         for c, scale in enumerate(scales):
@@ -158,18 +168,18 @@ class Symbolic(Solver[Closed]):
         return columns
 
     def _rows(
-        self, passage: Passage, rewards: Sequence[Reward[Closed]]
+        self, chain: AbsorbingChain, rewards: Sequence[Reward[Closed]]
     ) -> tuple[list[dict[int, Poly]], list[Poly]]:
         """The system in polynomials, and what each reward was multiplied by.
 
         A row {j: a_j} with right-hand side b says (Σ a_j) x = Σ a_j x_j + b, where x is 0 at the
         end. Loops cancel out of that, so they are never computed, and neither is a diagonal.
         """
-        require_work(len(passage), MAX_NODES, TOO_LARGE)
+        require_work(len(chain), MAX_NODES, TOO_LARGE)
         one = self.field.one
         # A race's equation is multiplied by its total rate, which clears that denominator.
-        system, earned = self._weights(passage), [dict(reward) for reward in rewards]
-        for node in passage.racing:
+        system, earned = self._weights(chain), [dict(reward) for reward in rewards]
+        for node in chain.continuous_time_states:
             for reward in (reward for reward in earned if node in reward):
                 reward[node] *= total(system[node].values())
         scales = [common_denominator(reward.values(), one) for reward in earned]
@@ -215,14 +225,14 @@ class Symbolic(Solver[Closed]):
     ) -> dict[int, Ratio]:
         """A row of the power, a step at a time: with polynomials, squaring is slower."""
         require_work(n, 1000, TOO_LARGE)
-        zero = self.lift(sympy.S.Zero)
+        zero = self.from_sympy(sympy.S.Zero)
         row, work = {start: zero + 1}, 0
         for _ in range(n):
             following: dict[int, Ratio] = {}
             for i, x in row.items():
                 work += len(x.num) * len(matrix[i])
                 for j, weight in matrix[i]:
-                    following[j] = x * self.lift(weight) + following.get(j, zero)
+                    following[j] = x * self.from_sympy(weight) + following.get(j, zero)
             require_work(work, 2e6, TOO_LARGE)
             row = following
         return {j: row.get(j, zero) for j in columns}
@@ -243,12 +253,12 @@ class Symbolic(Solver[Closed]):
                 f"no closed form with {names} a symbol: {error}. {advice}"
             ) from None
 
-    def continuous_cdf(self, passage: Passage, t: Expr) -> Expr:
+    def continuous_cdf(self, chain: AbsorbingChain, t: Expr) -> Expr:
         advice = "Ask eval for its digits."
-        require_work(len(passage), 25, f"the chain is too large for a closed form. {advice}")
-        start, rates = generator(passage)
+        require_work(len(chain), 25, f"the chain is too large for a closed form. {advice}")
+        start, rates = generator(chain)
         try:
-            return exponential_sum(_resolvent(rates, start, [len(passage)])[0], _Z, t)
+            return exponential_sum(_resolvent(rates, start, [len(chain)])[0], _Z, t)
         except NoClosedFormError as error:
             raise NoClosedFormError(f"no closed form: {error}. {advice}") from None
 
@@ -261,11 +271,11 @@ def _resolvent(matrix: Sequence[Edges], start: Edges, columns: Sequence[int]) ->
         for j, weight in edges:
             rows[-1][j] = rows[-1].get(j, 0) + scale * weight
             rows[-1][MISS] -= scale * weight
-    reached = Passage.of(rows, [len(matrix)], (), {MISS})
+    reached = AbsorbingChain.of(rows, [len(matrix)], (), {MISS})
     solver = Symbolic(lambda: Field(reached.weights))
-    one = solver.lift(sympy.S.One)
+    one = solver.from_sympy(sympy.S.One)
     rewards = [{i: one for i, state in enumerate(reached.states) if state == j} for j in columns]
-    return list(map(solver.lower, solver.totals(reached, rewards)))
+    return list(map(solver.to_sympy, solver.expected_rewards(reached, rewards)))
 
 
 def _pivot(row: dict[int, Poly]) -> Poly:

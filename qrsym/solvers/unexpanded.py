@@ -11,10 +11,10 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import is_zero
-from qrsym.algebra.high_powers import Held, held
+from qrsym.algebra.high_powers import HeldPower, with_held_powers
 from qrsym.algebra.parse import Point, substitution
 from qrsym.algebra.sympy_extensions import Recurrence
-from qrsym.solvers.absorbing_chain import Passage
+from qrsym.solvers.absorbing_chain import AbsorbingChain
 from qrsym.solvers.elimination import pivots
 from qrsym.solvers.repeated_layers import Equations, runs, substitute, summed, without_loop
 from qrsym.solvers.solver import Reward, Solver
@@ -23,15 +23,15 @@ _MAX_WORK = 400  # products; more would be pages of named parts
 _HELD_FROM = 3, 64  # the least power to hold, if it was a symbol and if it was a number
 
 
-class UnstructuredError(Exception):
+class NoUnexpandedFormError(Exception):
     """The structure would be no short form."""
 
 
-class Structured(Solver[Expr]):
-    """Values are expressions, in which a high power is Held."""
+class Unexpanded(Solver[Expr]):
+    """Values are expressions, in which a high power is HeldPower."""
 
-    def lift(self, expr: Expr) -> Expr:
-        return held(expr)
+    def from_sympy(self, expr: Expr) -> Expr:
+        return with_held_powers(expr)
 
     def apply(self, function: Callable[..., Expr], *values: Expr) -> Expr:
         return function(*values)
@@ -40,7 +40,7 @@ class Structured(Solver[Expr]):
         return is_zero(left - right)
 
     def formula(self, expr: Expr, at: Point) -> Expr:
-        at = {x: held(value) for x, value in at.items()}
+        at = {x: with_held_powers(value) for x, value in at.items()}
         put, names, powers = substitution(at), {}, {}
         for power in expr.atoms(sympy.Pow):
             times, unit = power.exp.as_coeff_Mul()
@@ -49,22 +49,26 @@ class Structured(Solver[Expr]):
             n, base = put(unit), put(power.base)
             if n.is_Integer and n >= _HELD_FROM[unit.is_number or base.is_number]:
                 names[power] = name = sympy.Dummy()
-                powers[name] = Held(base, n) ** times
+                powers[name] = HeldPower(base, n) ** times
         return substitution({**at, **powers})(expr.xreplace(names)).replace(
             Recurrence, Recurrence.unrolled
         )
 
-    def totals(self, passage: Passage, rewards: Sequence[Reward[Expr]]) -> list[Expr]:
-        rows = self._inner(passage)
+    def expected_rewards(
+        self, chain: AbsorbingChain, rewards: Sequence[Reward[Expr]]
+    ) -> list[Expr]:
+        rows = self._inner(chain)
         for c, reward in enumerate(rewards):
             for node, x in reward.items():
                 rows[node][-1 - c] = x
         source = _eliminated(rows)
         return [source.get(-1 - c, sympy.S.Zero) for c in range(len(rewards))]
 
-    def scatter(self, passage: Passage, means: Reward[Expr], variances: Reward[Expr]) -> Expr:
+    def reward_variance(
+        self, chain: AbsorbingChain, means: Reward[Expr], variances: Reward[Expr]
+    ) -> Expr:
         """The mean squares s = Q(s + 2c⊙m) + c² + v beside the means m, in one system."""
-        size, inner = len(passage), self._inner(passage)
+        size, inner = len(chain), self._inner(chain)
         squares = [
             row
             | {size + j: 2 * means[i] * a for j, a in row.items()}
@@ -75,20 +79,20 @@ class Structured(Solver[Expr]):
             {size + j: a for j, a in row.items()} | {-1: means[i]} for i, row in enumerate(inner)
         ]
         square = _eliminated(squares + below).get(-1, sympy.S.Zero)
-        return square - self.totals(passage, [means])[0] ** 2
+        return square - self.expected_rewards(chain, [means])[0] ** 2
 
-    def _inner(self, passage: Passage) -> Equations:
-        return [{j: a for j, a in row.items() if j >= 0} for row in self.system(passage)]
+    def _inner(self, chain: AbsorbingChain) -> Equations:
+        return [{j: a for j, a in row.items() if j >= 0} for row in self.probabilities(chain)]
 
     def _refuse(self, *_: object) -> NoReturn:
-        raise UnstructuredError
+        raise NoUnexpandedFormError
 
-    everywhere = power = continuous_cdf = matrix_power = _refuse  # type: ignore[assignment]
+    expected_rewards_from_all = power = continuous_cdf = matrix_power = _refuse  # type: ignore[assignment]
 
 
-def longest_run(passage: Passage) -> int:
+def longest_run(chain: AbsorbingChain) -> int:
     """How many equal stages the passage has in a row."""
-    rows = Structured().system(passage)
+    rows = Unexpanded().probabilities(chain)
     return max((len(run) - 1 for run in runs(rows)), default=0)
 
 
@@ -98,7 +102,7 @@ def _eliminated(rows: Equations) -> dict[int, Expr]:
     for node, sources in pivots(rows):
         row = without_loop(rows[node], node)
         if (work := work + len(sources) * len(row)) > _MAX_WORK:
-            raise UnstructuredError
+            raise NoUnexpandedFormError
         for source in sources:
             substitute(rows[source], node, row)
     return row

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from flint import arb
 
 from qrsym.algebra.field import total
-from qrsym.solvers.geometric_tail import Law
+from qrsym.solvers.geometric_tail import SteppedDistribution
 from qrsym.work_limits import require_work
 
 MAX_PRODUCTS = 1e10
@@ -32,13 +32,15 @@ class Uniformised:
             {j: x / self.rate for j, x in row.items()} | {i: 1 - out / self.rate}
             for i, (row, out) in enumerate(zip(moves, leaving, strict=True), 1)
         ]
-        self._law = Law([rows[0], *ticks])
+        self._distribution = SteppedDistribution([rows[0], *ticks])
 
     def _after(self, ticks: int) -> arb:
-        law = self._law
-        while not law.extend(lambda: law.steps > ticks or law.spent(), law.steps + 1000):
-            require_work(law.steps * law.matrix.cost, MAX_PRODUCTS, _TOO_LONG)
-        return law.cdf(ticks + 1)
+        distribution = self._distribution
+        while not distribution.extend(
+            lambda: distribution.steps > ticks or distribution.spent(), distribution.steps + 1000
+        ):
+            require_work(distribution.steps * distribution.matrix.cost, MAX_PRODUCTS, _TOO_LONG)
+        return distribution.cdf(ticks + 1)
 
     def cdf(self, t: arb) -> arb:
         """P(L ≤ t). The chance of the ticks that the sum leaves out bounds what they would add."""

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from sympy import Expr
 
 from qrsym.algebra.parse import exact
-from qrsym.analysis.numeric_values import sweep
+from qrsym.analysis.numeric_values import values_along_argument
 from qrsym.analysis.question import swept
 from qrsym.api.model import Model
 from qrsym.errors import NoClosedFormError, TooLargeError
@@ -23,7 +23,7 @@ _LEVELS = np.array([1e-4, 1e-3, 0.01, *np.linspace(0.05, 0.95, 19), 0.98, 0.99, 
 
 
 @dataclass(frozen=True)
-class Law:
+class ExactLatency:
     """A model's latency at a point, in ticks of its clock.
 
     In continuous time a tick is far below the spread, and a latency counts as the nearest one.
@@ -35,24 +35,26 @@ class Law:
     continuous: bool = False
 
     @staticmethod
-    def of(model: Model, at: Mapping[str, object]) -> "Law":
+    def of(model: Model, at: Mapping[str, object]) -> "ExactLatency":
         """The law on the clock that the model has at this point."""
         if model.protocol.timing == "steps":
-            return Law(model, at)
-        tick = swept(model.protocol, "latency-cdf", at).views.first_clock.tick
+            return ExactLatency(model, at)
+        tick = swept(model.protocol, "latency-cdf", at).chains.first_pair_grid.tick
         if tick is not None:
-            return Law(model, at, tick)
+            return ExactLatency(model, at, tick)
         # Rates may differ by many decades, so the tick goes by an early quantile.
-        quantile = sweep(swept(model.protocol, "latency-quantile", at))
+        quantile = values_along_argument(swept(model.protocol, "latency-quantile", at))
         scale = quantile([exact(0.1)])[0] or model.value("latency", **at)
-        return Law(model, at, sympy.Integer(10) ** (math.floor(math.log10(scale)) - 6), True)
+        return ExactLatency(
+            model, at, sympy.Integer(10) ** (math.floor(math.log10(scale)) - 6), True
+        )
 
     def _function(self, quantity: str) -> Function:
         """The NumPy function or, for a model too large to have one, its values one by one."""
         try:
             return self.model.formula(quantity, **self.at).function()
         except (NoClosedFormError, TooLargeError):
-            values = sweep(swept(self.model.protocol, quantity, self.at))
+            values = values_along_argument(swept(self.model.protocol, quantity, self.at))
         ticking = quantity != "latency-quantile" and not self.continuous
 
         def argument(x: float) -> Expr:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special, stats
 
 from qrsym.formats.samples.arrays import Floats
-from qrsym.studies.exact_latency import Law
+from qrsym.studies.exact_latency import ExactLatency
 
 
 @dataclass(frozen=True)
@@ -41,14 +41,14 @@ class Tally:
         return np.append(0.0, self.counts.cumsum())[places]
 
 
-def p_values(sample: Tally, law: Law) -> dict[str, float]:
+def p_values(sample: Tally, theory: ExactLatency) -> dict[str, float]:
     """Three tests of a sample in ticks and, if it holds an impossible value, that."""
     whole, size = sample.values.round(), sample.size
     probes = np.unique(sample.ranked(np.linspace(0, size - 1, min(size, 2000))).round())
     # On fewer points than all, the distance can only be smaller, and the test stays valid.
     points = np.union1d(probes, probes - 1)
-    distance = abs(sample.up_to(points) / size - law.cdf(points)).max()
-    edges, chances = law.bins
+    distance = abs(sample.up_to(points) / size - theory.cdf(points)).max()
+    edges, chances = theory.bins
     counts = np.diff(sample.up_to(edges), prepend=0, append=size)
     tails = np.minimum(
         stats.binom.cdf(counts, size, chances), stats.binom.sf(counts - 1, size, chances)
@@ -61,9 +61,9 @@ def p_values(sample: Tally, law: Law) -> dict[str, float]:
         "binned mean (Chernoff bound)": _chernoff(counts, chances, np.append(edges, edges[-1] + 1)),
     }
     impossible = (
-        ~law.fits(sample.values)
+        ~theory.fits(sample.values)
         | (whole < 0)
-        | np.isin(whole, probes[law.pmf(probes.clip(0)) == 0])
+        | np.isin(whole, probes[theory.pmf(probes.clip(0)) == 0])
     )
     if impossible.any():
         found[f"{sample.counts[impossible].sum():,.0f} values that cannot occur"] = 0.0

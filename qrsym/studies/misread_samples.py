@@ -7,11 +7,11 @@ from scipy import stats
 
 from qrsym.errors import InputError
 from qrsym.formats.samples.arrays import Samples, counting
-from qrsym.studies.exact_latency import Law, on_grid
+from qrsym.studies.exact_latency import ExactLatency, on_grid
 from qrsym.studies.goodness_of_fit import Tally, combined, p_values
 
 
-def between_deliveries(clocks: Samples, law: Law) -> Tally:
+def between_deliveries(clocks: Samples, theory: ExactLatency) -> Tally:
     """The latencies that clocks show. A run's first reading is one, if its clock began at 0."""
     if (found := clocks.gaps()) is None:
         raise InputError(
@@ -20,15 +20,15 @@ def between_deliveries(clocks: Samples, law: Law) -> Tally:
         )
     first, gaps = found
     first = first[first != 0]
-    from_zero = len(first) and first.max() <= law.quantile(1 - 1e-6)
-    if from_zero and combined(p_values(Tally.of(first), law)) >= 0.01:
+    from_zero = len(first) and first.max() <= theory.quantile(1 - 1e-6)
+    if from_zero and combined(p_values(Tally.of(first), theory)) >= 0.01:
         gaps = np.append(first, gaps)
     return Tally.of(gaps)
 
 
-def require_sound_clock(clocks: Samples, tau: float, law: Law, mean: float) -> None:
+def require_sound_clock(clocks: Samples, tau: float, theory: ExactLatency, mean: float) -> None:
     """Refuse clocks whose differences would not be the model's latencies even if all were right."""
-    if not math.isclose(law.model.value("throughput", **law.at) * mean * law.tick, 1):
+    if not math.isclose(theory.model.value("throughput", **theory.at) * mean * theory.tick, 1):
         raise InputError(
             "a delivery does not start this model afresh, so the times between deliveries are not "
             "its latency. Give the time to the first pair of each run."
@@ -38,7 +38,7 @@ def require_sound_clock(clocks: Samples, tau: float, law: Law, mean: float) -> N
         unit = 10 ** (math.floor(math.log10(abs(latest[-1]) or 1)) + 1 - digits)
         rounded = all(math.isclose(float(f"{x:.{digits}g}"), x, rel_tol=1e-14) for x in latest)
         coarse = unit > 0.01 * tau and not math.isclose(tau / unit, round(tau / unit))
-        coarse = unit > 0.01 * tau * mean if law.continuous else coarse
+        coarse = unit > 0.01 * tau * mean if theory.continuous else coarse
         if rounded and coarse and len(latest) == 20:
             raise InputError(
                 f"the clock has only {digits} digits, too few to count its steps. Print more."
@@ -46,7 +46,7 @@ def require_sound_clock(clocks: Samples, tau: float, law: Law, mean: float) -> N
 
 
 def require_latencies(
-    given: Samples, tau: float, law: Law, mean: float, alpha: float, explained: bool
+    given: Samples, tau: float, theory: ExactLatency, mean: float, alpha: float, explained: bool
 ) -> None:
     """Refuse steps that may not be latencies at all. `explained` if a simple fault fits them."""
     if given.counts is None and len(given.values) > 5 and counting((given.values * tau).round(6)):
@@ -55,7 +55,7 @@ def require_latencies(
         # Sorted latencies rise too, but by little, and ever faster towards their tail.
         even = stats.kstest(given.values, "uniform", (given.values.min(), np.ptp(given.values)))
         plausible = not explained and (gaps.mean() > mean / 3 or even.pvalue > 0.01)
-        if (plausible and not given.doubt) or combined(p_values(Tally.of(gaps), law)) >= alpha:
+        if (plausible and not given.doubt) or combined(p_values(Tally.of(gaps), theory)) >= alpha:
             raise InputError(
                 "the values rise as the clock at each delivery does. If they are that, give "
                 "--timestamps. If they are sorted latencies, shuffle them."

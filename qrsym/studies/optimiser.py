@@ -16,7 +16,7 @@ from qrsym.algebra.numeric_value import decimal
 from qrsym.errors import InputError, TooLargeError, listing
 from qrsym.studies.ranges import Floats
 from qrsym.studies.requirements import Requirement
-from qrsym.studies.sweep import FEW, MINUTE, Landscape, paced
+from qrsym.studies.sweep import FEW, MINUTE, Sweep, paced
 from qrsym.studies.trust_region import Search
 
 KEY_RATE = "secret-key-rate"
@@ -57,33 +57,33 @@ class Optimiser:
 
     def __init__(
         self,
-        landscape: Landscape,
+        sweep: Sweep,
         sign: int,
         rules: Sequence[Requirement],
         progress: Callable[[str], None],
     ) -> None:
-        self.landscape, self.sign, self.rules, self.progress = landscape, sign, rules, progress
-        self.axes, self.name = landscape.axes, landscape.quantities[0]
+        self.sweep, self.sign, self.rules, self.progress = sweep, sign, rules, progress
+        self.axes, self.name = sweep.axes, sweep.quantities[0]
         self.varied = [i for i, axis in enumerate(self.axes) if axis.low < axis.high]
         self.size = math.prod(
             self.axes[i].high - self.axes[i].low + 1 if self.axes[i].whole else math.inf
             for i in self.varied
         )
         # One function serves all sizes of a family, and the values of its large members are slow.
-        few = FEW if landscape.model.protocol.build else 1
-        self.quick = self.size > few and bool(landscape.functions)
+        few = FEW if sweep.model.protocol.build else 1
+        self.quick = self.size > few and bool(sweep.functions)
         self._forget()
 
     def _forget(self) -> None:
         self.points = np.empty((0, len(self.axes)))
-        self.table = np.empty((0, len(self.landscape.quantities)))
+        self.table = np.empty((0, len(self.sweep.quantities)))
         self.count, self.exhaustive = 0, False
-        self.landscape.errors.clear()
+        self.sweep.errors.clear()
 
     def _values(self, points: Floats) -> Floats:
         tables = []
         for start in range(0, len(points), block := len(points) if self.quick else 1):
-            tables.append(self.landscape.floats(points[start : start + block], self.quick))
+            tables.append(self.sweep.floats(points[start : start + block], self.quick))
             self.count += len(tables[-1])
             whole = f" of {self.size:,.0f}" * self.exhaustive
             self.progress(f"Optimising {self.name}: {self.count:,}{whole} points")
@@ -118,7 +118,7 @@ class Optimiser:
         self.points, self.table = self.points[rows], self.table[rows]
 
     def _column(self, table: Floats, quantity: str) -> Floats:
-        return table[:, self.landscape.quantities.index(quantity)]
+        return table[:, self.sweep.quantities.index(quantity)]
 
     def _slacks(self, table: Floats) -> list[Floats]:
         return [rule.slack(self._column(table, rule.quantity)) for rule in self.rules]
@@ -173,7 +173,7 @@ class Optimiser:
         """The best point whose certain digits meet the requirements. A tie goes to a bound."""
         points, table = self.points, self.table
         if np.isnan(table[:, 0]).all():
-            errors = iter(self.landscape.errors.values())
+            errors = iter(self.sweep.errors.values())
             raise next(errors, InputError(f"{self.name} has no value here."))
         feasible = np.flatnonzero(self._feasible(table, _TIE))
         for i in self._ranked(feasible):
@@ -199,9 +199,9 @@ class Optimiser:
 
     def _confirmed(self, point: Floats, row: Floats | None = None) -> tuple[float, str] | None:
         """The value and its certain digits, if the point is feasible by those of all quantities."""
-        names = self.landscape.quantities
+        names = self.sweep.quantities
         try:
-            balls = self.landscape.balls(names, point.tolist())
+            balls = self.sweep.balls(names, point.tolist())
             row, digits = np.array([float(balls[x]) for x in names]), decimal(balls[self.name])
         except InputError as error:
             if row is None or not isinstance(error, TooLargeError):
@@ -224,15 +224,13 @@ class Optimiser:
 
     @property
     def _complete(self) -> bool:
-        return self.exhaustive and not any(
-            issubclass(x, TooLargeError) for x in self.landscape.errors
-        )
+        return self.exhaustive and not any(issubclass(x, TooLargeError) for x in self.sweep.errors)
 
     def _reported(self, point: list[float], value: float, digits: str, flat: bool) -> Optimum:
-        names = [x.name for x in self.landscape.symbols]
+        names = [x.name for x in self.sweep.symbols]
         at = {
             x: int(y) if axis.whole and y.is_finite else float(y)
-            for x, y, axis in zip(names, self.landscape.numbers(point), self.axes, strict=True)
+            for x, y, axis in zip(names, self.sweep.numbers(point), self.axes, strict=True)
         }
         ends = {
             names[i]: "lower" if point[i] == self.axes[i].low else "upper"
@@ -242,8 +240,8 @@ class Optimiser:
         kind = "minimum" if self.sign > 0 else "maximum"
         notes = [f"{name} is on its {end} bound." for name, end in ends.items()]
         notes += [f"{self.name} is {digits} at every feasible point that was tried."] * flat
-        notes += [f"Only whole values of {x} were tried." for x in self.landscape.stepped]
-        if errors := list(self.landscape.errors.values()):
+        notes += [f"Only whole values of {x} were tried." for x in self.sweep.stepped]
+        if errors := list(self.sweep.errors.values()):
             notes.append(f"Points without a value were left out. At one of them, {errors[0]}")
         notes.append(
             f"This is the global {kind}: every point was tried."

@@ -9,7 +9,7 @@ from scipy import optimize
 
 from qrsym.api.model import question
 from qrsym.declarations.parameters import Parameter
-from qrsym.studies.exact_latency import Law
+from qrsym.studies.exact_latency import ExactLatency
 from qrsym.studies.goodness_of_fit import Tally, combined, p_values
 
 
@@ -23,35 +23,35 @@ class Cause:
     p_value: float
 
 
-def causes(sample: Tally, law: Law, mean: float, alpha: float) -> list[Cause]:
+def causes(sample: Tally, theory: ExactLatency, mean: float, alpha: float) -> list[Cause]:
     """The faults that explain a sample in steps: those of the clock first, as the simplest."""
     found: dict[str, Cause] = {}
     for kind, value, message, mended, other in (
-        *_clock(sample, law, mean),
-        *(_parameters(sample, law) if sample.mean > 0 else ()),
+        *_clock(sample, theory, mean),
+        *(_parameters(sample, theory) if sample.mean > 0 else ()),
     ):
         if kind not in found and (p := combined(p_values(mended, other))) >= alpha:
             found[kind] = Cause(kind, float(value), message, p)
     return sorted(found.values(), key=lambda x: (x.kind not in ("offset", "factor"), -x.p_value))
 
 
-Candidate = tuple[str, float, str, Tally, Law]
+Candidate = tuple[str, float, str, Tally, ExactLatency]
 
 
-def _clock(sample: Tally, law: Law, mean: float) -> Iterator[Candidate]:
+def _clock(sample: Tally, theory: ExactLatency, mean: float) -> Iterator[Candidate]:
     steps = sample.values
-    fraction = float(np.round(steps[0] - np.round(steps[0]), 6)) * (not law.fits(steps).all())
-    shifts = (sample.mean - mean, steps[0] - law.quantile(1e-300))
+    fraction = float(np.round(steps[0] - np.round(steps[0]), 6)) * (not theory.fits(steps).all())
+    shifts = (sample.mean - mean, steps[0] - theory.quantile(1e-300))
     for offset in (round(shift - fraction) + fraction for shift in shifts):
         if offset:
-            size, stepped = offset * float(law.tick), law.model.protocol.timing == "steps"
+            size, stepped = (offset * float(theory.tick), theory.model.protocol.timing == "steps")
             hint = " Is the swap's step, or the last round's, not counted?" * bool(
                 stepped and size == -1
             )
             amount = f"{abs(size):g} " + (f"step{'s' * bool(abs(size) != 1)}" if stepped else "tau")
             way = "long" if offset > 0 else "short"
             message = f"a constant offset. Every latency is {amount} too {way}.{hint}"
-            yield "offset", size, message, replace(sample, values=steps - offset), law
+            yield "offset", size, message, replace(sample, values=steps - offset), theory
     if steps[0] > 0:
         # The data's own grid gives the factor exactly. The means give it if that is too fine.
         ratio = sample.mean / mean
@@ -65,12 +65,12 @@ def _clock(sample: Tally, law: Law, mean: float) -> Iterator[Candidate]:
                     f"a constant factor. Every latency is {factor:.6g} times the exact one. "
                     "Is tau, or the unit, wrong?"
                 )
-                yield "factor", factor, message, replace(sample, values=steps / factor), law
+                yield ("factor", factor, message, replace(sample, values=steps / factor), theory)
 
 
-def _parameters(sample: Tally, law: Law) -> Iterator[Candidate]:
+def _parameters(sample: Tally, theory: ExactLatency) -> Iterator[Candidate]:
     """Each parameter, and each set of equal ones, at the value that gives the observed mean."""
-    request = question(law.model, "latency", law.at, numbers=True)
+    request = question(theory.model, "latency", theory.at, numbers=True)
     # Another duration would need another clock.
     timed = request.protocol.chain({}).durations if request.protocol.timing != "steps" else ()
     clocked = {x for duration in filter(None, timed) for x in duration.free_symbols}
@@ -85,7 +85,7 @@ def _parameters(sample: Tally, law: Law) -> Iterator[Candidate]:
     sides = [tuple(p for p in group if p.name != "p_s") for group in groups]
     for group in filter(None, dict.fromkeys(groups + sides)):
         old, kind = float(given[group[0]]), " = ".join(p.name for p in group)
-        if found := _fitted(law, group, old, sample.mean):
+        if found := _fitted(theory, group, old, sample.mean):
             new, other = found
             new, digits = (round(new), "d") if group[0].whole else (new, ".3g")
             message = f"a parameter. The data fit {kind} = {new:{digits}}, not {old:g}."
@@ -93,15 +93,17 @@ def _parameters(sample: Tally, law: Law) -> Iterator[Candidate]:
 
 
 def _fitted(
-    law: Law, group: Sequence[Parameter], old: float, mean: float
-) -> tuple[float, Law] | None:
-    def moved(value: float) -> Law:
+    theory: ExactLatency, group: Sequence[Parameter], old: float, mean: float
+) -> tuple[float, ExactLatency] | None:
+    def moved(value: float) -> ExactLatency:
         shown = round(value) if group[0].whole else f"{value:.7g}"
-        return replace(law, at={**law.at, **{p.name: shown for p in group}})
+        return replace(theory, at={**theory.at, **{p.name: shown for p in group}})
 
     @cache
     def gap(value: float) -> float:
-        return float(law.tick) / float(law.model.value("latency", **moved(value).at)) - 1 / mean
+        return (
+            float(theory.tick) / float(theory.model.value("latency", **moved(value).at)) - 1 / mean
+        )
 
     top = 1.0 if group[0].domain == "probability" else np.inf
     for end in (min(top, old * factor) for factor in (2, 1 / 2, 1e3, 1e-3)):

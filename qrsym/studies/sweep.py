@@ -36,7 +36,7 @@ _WARM_UP = 2.0  # seconds that are not held against a grid: imports, caches and 
 _FAR = 1e18  # where the finite numbers of a range without an end stop
 
 
-class Landscape:
+class Sweep:
     """Quantities as functions of the names that have ranges. Each takes the values it knows."""
 
     def __init__(
@@ -202,7 +202,7 @@ class Landscape:
             (self.asked(x, point) for x in quantities), key=lambda x: x.quantity.time != 0
         ):
             first = first or asked
-            shared = replace(asked, views=first.views) if asked.at == first.at else asked
+            shared = replace(asked, chains=first.chains) if asked.at == first.at else asked
             (found[asked.quantity.name],) = entries(numeric_values.approximate(shared))
         return found
 

@@ -10,7 +10,7 @@ _TYPED |= {"′": "'", "∞": r"\infty"}
 _TYPED |= {letter: f"\\{name}" for letter, name in GREEK.items()}
 
 
-def legible(text: str) -> str:
+def for_console(text: str) -> str:
     r"""The text in what standard output can encode: in Windows-1252, L̄/τ is \bar{L}/\tau."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
 

@@ -10,7 +10,7 @@ from functools import wraps
 from inspect import signature
 from typing import Literal, NamedTuple, ParamSpec, TypeAlias, TypeVar
 
-from qrsym.text.python_wording import phrased
+from qrsym.text.python_wording import worded_for_caller
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -216,7 +216,7 @@ def hinting(place: Place) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
             for name in (x for x in keywords if x not in valid):
                 cause = f'{function.__name__}() takes no argument "{name}".'
                 parts = (cause, hint(name, valid, place), f"Valid: {', '.join(valid)}.")
-                raise TypeError(phrased(" ".join(filter(None, parts))))
+                raise TypeError(worded_for_caller(" ".join(filter(None, parts))))
             return function(*arguments, **keywords)
 
         return checked

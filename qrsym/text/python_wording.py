@@ -46,7 +46,7 @@ def with_flags() -> Iterator[None]:
         _in_python.reset(before)
 
 
-def phrased(message: str) -> str:
+def worded_for_caller(message: str) -> str:
     """The message for whoever is calling."""
 
     def counterpart(found: re.Match[str]) -> str:

@@ -14,7 +14,7 @@ from sympy import Expr
 
 from qrsym.algebra.field import Field, V, total
 from qrsym.algebra.parse import Point
-from qrsym.codegen.from_sympy import Runtime
+from qrsym.codegen.from_sympy import RuntimeCall
 from qrsym.declarations.shortcuts import ARGUMENT, NEVER, Goal, Shortcut
 from qrsym.markov.generating_functions import z
 from qrsym.solvers.solver import Solver
@@ -46,7 +46,7 @@ def shortcuts(pair: Pair) -> Iterator[Shortcut]:
             return value
         met = _cancelled(_moment(_arrivals(pattern, (1, 1)).met)).as_numer_denom()[0]
         chance = solver.formula(pattern.p * sympy.Mul(*(x.p for x in pattern.inputs)) * met, point)
-        return solver.apply(partial(Runtime, sympy.Symbol("_unless_zero")), chance, value)
+        return solver.apply(partial(RuntimeCall, sympy.Symbol("_unless_zero")), chance, value)
 
     goals: list[Goal] = ["formula", "function", "exact", "value"]
     for goal in goals:
@@ -202,7 +202,7 @@ def _together(first: Sequence[V], second: Callable[[int], V], order: int) -> V:
     return total(comb(order, k) * first[k] * second(order - k) for k in range(order + 1))
 
 
-def _stable(pair: Pair, quantity: str, lift: Callable[[Expr], V]) -> V:
+def _stable(pair: Pair, quantity: str, from_sympy: Callable[[Expr], V]) -> V:
     """A quantity for floats: short parts, each cancelled, and then sums of positive terms.
 
     Times are counted from the earliest success, so that a steady latency keeps its variance.
@@ -212,11 +212,11 @@ def _stable(pair: Pair, quantity: str, lift: Callable[[Expr], V]) -> V:
     idle, ways, expiries = _arrivals(pair, (1, 1))
 
     def moment(pgfs: Iterable[Expr], order: int, since: Expr = earliest) -> V:
-        parts = (lift(_cancelled(_moment(x / z**since, order))) for x in pgfs)
-        return total([lift(sympy.S.Zero), *parts])
+        parts = (from_sympy(_cancelled(_moment(x / z**since, order))) for x in pgfs)
+        return total([from_sympy(sympy.S.Zero), *parts])
 
     def passing(order: int) -> tuple[V, V]:
-        w = [lift(a.werner), lift(b.werner)]
+        w = [from_sympy(a.werner), from_sympy(b.werner)]
         return _passed_and_intact(pair, lambda x: moment(_arrivals(pair, x).ways, order), w)
 
     def passed(order: int) -> V:
@@ -225,31 +225,31 @@ def _stable(pair: Pair, quantity: str, lift: Callable[[Expr], V]) -> V:
 
     def refused(order: int) -> V:
         """Both pairs came in time, and the operation failed."""
-        failed = lift(1 - pair.p) * passed(order)
+        failed = from_sympy(1 - pair.p) * passed(order)
         if pair.kind == "swap":
             return failed
         decayed = (x - y for x, y in zip(ways, _arrivals(pair, pair.decay).ways, strict=True))
-        mixed = lift(1 - a.werner * b.werner) * moment(ways, order)
-        return failed + (mixed + lift(a.werner * b.werner) * moment(decayed, order)) / 2
+        mixed = from_sympy(1 - a.werner * b.werner) * moment(ways, order)
+        return failed + (mixed + from_sympy(a.werner * b.werner) * moment(decayed, order)) / 2
 
     def failing(order: int) -> V:
         return _together(delays, refused, order) + moment(expiries, order, sympy.S.Zero)
 
     if quantity == "werner":
         chance, intact = passing(0)
-        return lift(pair.werner) * intact / chance
-    delays = [lift((earliest + pair.time) ** k) for k in range(3)]
+        return from_sympy(pair.werner) * intact / chance
+    delays = [from_sympy((earliest + pair.time) ** k) for k in range(3)]
     rounds = [moment([idle / _moment(idle)], k, sympy.S.Zero) for k in range(3)]
     chance, wait = passed(0), passed(1) / passed(0)
-    lost = _together(rounds, failing, 1) / (lift(pair.p) * chance)
+    lost = _together(rounds, failing, 1) / (from_sympy(pair.p) * chance)
     if quantity != "latency-variance":
         least = earliest + pair.time - int(quantity == "latency-excess")
-        return lift(least) + rounds[1] + wait + lost
+        return from_sympy(least) + rounds[1] + wait + lost
     spread = (rounds[2] - rounds[1] ** 2) + (passed(2) / chance - wait**2)
-    return spread + _together(rounds, failing, 2) / (lift(pair.p) * chance) + lost**2
+    return spread + _together(rounds, failing, 2) / (from_sympy(pair.p) * chance) + lost**2
 
 
 @lru_cache(1 << 10)
 def _cancelled(expr: Expr) -> Expr:
     field = Field([expr])
-    return field.lower(field.lift(expr))
+    return field.to_sympy(field.from_sympy(expr))

@@ -13,7 +13,7 @@ from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from qrsym.algebra.field import term_count
-from qrsym.algebra.high_powers import Held
+from qrsym.algebra.high_powers import HeldPower
 from qrsym.algebra.long_integers import literal
 from qrsym.errors import InputError
 from qrsym.text.identifiers import ascii_name, identifiers
@@ -55,7 +55,7 @@ class _ForSympy(StrPrinter):  # type: ignore[misc]
     def _print_Rational(self, number: sympy.Rational) -> str:
         return f"{literal(number.p)}/{literal(number.q)}"
 
-    def _print_Held(self, power: Held) -> str:
+    def _print_HeldPower(self, power: HeldPower) -> str:
         return f"Pow({self.stringify(power.args, ', ')}, evaluate=False)"
 
     def _print_Indexed(self, entry: sympy.Indexed) -> str:
@@ -75,7 +75,7 @@ _WOLFRAM_FORMS = {
     ("betainc", 4): "Beta[{2}, {3}, {0}, {1}]",
     ("betainc_regularized", 4): "BetaRegularized[{2}, {3}, {0}, {1}]",
     ("frac", 1): "Mod[{0}, 1]",  # FractionalPart keeps the sign
-    ("Held", 2): "Power[{0}, {1}]",
+    ("HeldPower", 2): "Power[{0}, {1}]",
     ("Heaviside", 2): "Piecewise[{{{{1, {0} > 0}}, {{{1}, {0} == 0}}}}]",  # θ has no value at 0
     ("LambertW", 1): "ProductLog[{0}]",
     ("LambertW", 2): "ProductLog[{1}, {0}]",

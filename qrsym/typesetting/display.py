@@ -11,10 +11,19 @@ from typing import TypeAlias
 import sympy
 
 from qrsym.text.tex_names import MEANS, takes_bar
-from qrsym.typesetting.markup import ONE, Tree, atom, has_fractions, minus, product, total, unsigned
+from qrsym.typesetting.markup import (
+    ONE,
+    Markup,
+    atom,
+    has_fractions,
+    minus,
+    product,
+    total,
+    unsigned,
+)
 from qrsym.typesetting.symbol_table import SymbolTable
 
-Equation: TypeAlias = tuple[Tree, Tree]
+Equation: TypeAlias = tuple[Markup, Markup]
 
 _LETTERS = "ABCDGHJKMUVWXYZ"  # none that a quantity's left-hand side uses
 _WORTH_A_NAME = 24
@@ -26,31 +35,31 @@ class Display:
 
     equations: tuple[Equation, ...]
     parts: tuple[Equation, ...] = ()
-    matrix: Tree | None = None  # the name of that matrix
+    matrix: Markup | None = None  # the name of that matrix
     states: tuple[str, ...] = ()
     symbols: SymbolTable = SymbolTable()  # noqa: RUF009  it is frozen
 
-    def nodes(self) -> Iterator[Tree]:
+    def nodes(self) -> Iterator[Markup]:
         """Every node on every right-hand side."""
-        for _, tree in (*self.equations, *self.parts):
-            yield from tree.walk()
+        for _, markup in (*self.equations, *self.parts):
+            yield from markup.walk()
 
     @property
     def length(self) -> float:
         """Its size, with the definitions of its parts and of any bar."""
-        sizes = (tree.length for _, tree in (*self.equations, *self.parts))
+        sizes = (markup.length for _, markup in (*self.equations, *self.parts))
         # A bar earns its definition sooner where it spares a bracket within another.
         inner = any(y.kind == "bar" for x in self.nodes() if x.kind == "sum" for y in x.walk())
         return sum(sizes) + 8 * len(self.parts) + (4 if inner else 10) * bool(self.barred())
 
-    def grid(self, write: Callable[[Tree], str], label: Callable[[str], str]) -> list[list[str]]:
+    def grid(self, write: Callable[[Markup], str], label: Callable[[str], str]) -> list[list[str]]:
         """A matrix's cells, with its name in the corner and its states along two sides."""
         assert self.matrix
         cells = (write(entry) for _, entry in self.equations)
         labels = list(map(label, self.states))
         return [[write(self.matrix), *labels], *([x, *islice(cells, len(labels))] for x in labels)]
 
-    def barred(self) -> list[Tree]:
+    def barred(self) -> list[Markup]:
         """The symbols that appear with a bar."""
         return list({node.parts[0]: None for node in self.nodes() if node.kind == "bar"})
 
@@ -61,67 +70,69 @@ class Display:
         general = len(barred) > 1 and not any(map(self.symbols.has, MEANS))
         legend = list(self.parts)
         legend += [
-            (Tree("bar", (y,)), total([ONE, minus(y)])) for y in ([x] if general else barred)
+            (Markup("bar", (y,)), total([ONE, minus(y)])) for y in ([x] if general else barred)
         ]
         if any(node.kind == "call" and node.value == "h" for node in self.nodes()):
-            terms = [product([y, Tree("call", (y,), "log2")]) for y in (x, total([ONE, minus(x)]))]
-            legend.append((Tree("call", (x,), "h"), Tree("sum", tuple(map(minus, terms)))))
+            terms = [
+                product([y, Markup("call", (y,), "log2")]) for y in (x, total([ONE, minus(x)]))
+            ]
+            legend.append((Markup("call", (x,), "h"), Markup("sum", tuple(map(minus, terms)))))
         return legend
 
-    def named(self, trees: Iterable[Tree]) -> Display:
+    def named(self, markups: Iterable[Markup]) -> Display:
         """The display with a name for each of these parts, wherever it occurs."""
-        known = {tree: name for name, tree in self.parts}
-        chosen = {tree: known.get(tree) or atom(sympy.Dummy()) for tree in trees}
-        names = chosen | {name: known[tree] for name, tree in self.parts}  # twins become one
+        known = {markup: name for name, markup in self.parts}
+        chosen = {markup: known.get(markup) or atom(sympy.Dummy()) for markup in markups}
+        names = chosen | {name: known[markup] for name, markup in self.parts}  # twins become one
 
-        def inside(tree: Tree) -> Tree:
-            if tree not in chosen:
-                return tree.rewritten(names.get)
-            return replace(tree, parts=tuple(part.rewritten(names.get) for part in tree.parts))
+        def inside(markup: Markup) -> Markup:
+            if markup not in chosen:
+                return markup.rewritten(names.get)
+            return replace(markup, parts=tuple(part.rewritten(names.get) for part in markup.parts))
 
         return replace(
             self,
             equations=tuple((left, right.rewritten(names.get)) for left, right in self.equations),
-            parts=tuple((name, inside(tree)) for tree, name in (known | chosen).items()),
+            parts=tuple((name, inside(markup)) for markup, name in (known | chosen).items()),
         )
 
-    def fitted(self, too_wide: Callable[[Tree], Iterable[Tree]] = lambda _: ()) -> Display:
+    def fitted(self, too_wide: Callable[[Markup], Iterable[Markup]] = lambda _: ()) -> Display:
         """Name what is long and repeats, then whatever `too_wide` points out, and letter them."""
         display = self
         indices = {node.parts[1] for node in self.nodes() if node.kind == "over"}
 
-        def free(tree: Tree) -> bool:
+        def free(markup: Markup) -> bool:
             """A name cannot hide an index of a Σ or Π around it."""
-            inner = {node.parts[1] for node in tree.walk() if node.kind == "over"}
-            return not (indices - inner).intersection(tree.walk())
+            inner = {node.parts[1] for node in markup.walk() if node.kind == "over"}
+            return not (indices - inner).intersection(markup.walk())
 
         while True:
             seen = Counter(node for node in display.nodes() if node.kind in ("sum", "over", "call"))
             repeated = [
-                tree
-                for tree, times in seen.items()
-                if (tree.length >= 12 or (times > 6 and self._is_cumbersome(tree)))
-                and (times - 1) * tree.length >= _WORTH_A_NAME
-                and free(tree)
+                markup
+                for markup, times in seen.items()
+                if (markup.length >= 12 or (times > 6 and self._is_cumbersome(markup)))
+                and (times - 1) * markup.length >= _WORTH_A_NAME
+                and free(markup)
             ]
-            covered = {node for tree in repeated for part in tree.parts for node in part.walk()}
+            covered = {node for markup in repeated for part in markup.parts for node in part.walk()}
             sides = [right for _, right in (*display.equations, *display.parts)]
-            chosen = [tree for tree in repeated if tree not in covered] or [
-                tree
+            chosen = [markup for markup in repeated if markup not in covered] or [
+                markup
                 for side in sides
-                for tree in list(_stacked(side)) or too_wide(side)
-                if free(tree)
+                for markup in list(_stacked(side)) or too_wide(side)
+                if free(markup)
             ]
             if not chosen:
                 return display._lettered()
             display = display.named(chosen)
 
-    def _is_cumbersome(self, tree: Tree) -> bool:
+    def _is_cumbersome(self, markup: Markup) -> bool:
         """Whether a short part widens a matrix, or is 1 − x for a name too long to take a bar."""
         if self.matrix:
-            return tree.length >= 8
-        negative, last = unsigned(tree.parts[-1])
-        if tree.parts[:-1] != (ONE,) or not negative or last.kind != "atom":
+            return markup.length >= 8
+        negative, last = unsigned(markup.parts[-1])
+        if markup.parts[:-1] != (ONE,) or not negative or last.kind != "atom":
             return False
         return not takes_bar(str(last.value)) and str(last.value) not in dict(self.symbols.aliases)
 
@@ -144,8 +155,8 @@ class Display:
         texts = letters if len(met) <= len(letters) else (f"{letters[0]}_{n}" for n in count(1))
         names = {x: atom(sympy.Symbol(text)) for x, text in zip(met, texts, strict=False)}
 
-        def rename(tree: Tree) -> Tree:
-            return tree.rewritten(names.get)
+        def rename(markup: Markup) -> Markup:
+            return markup.rewritten(names.get)
 
         return replace(
             self,
@@ -154,9 +165,9 @@ class Display:
         )
 
 
-def _stacked(tree: Tree) -> Iterator[Tree]:
+def _stacked(markup: Markup) -> Iterator[Markup]:
     """The sums of fractions that stand above or below the bar of another."""
-    for side in (x for node in tree.walk() if node.kind == "quotient" for x in node.parts):
+    for side in (x for node in markup.walk() if node.kind == "quotient" for x in node.parts):
         for factor in side.parts if side.kind == "product" else [side]:
             base = factor.parts[0] if factor.kind == "power" else factor
             if base.kind == "sum" and has_fractions(base):

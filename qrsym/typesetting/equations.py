@@ -17,12 +17,12 @@ from qrsym.analysis.question import Question
 from qrsym.declarations.protocol import Protocol
 from qrsym.declarations.shortcuts import formulae
 from qrsym.solvers.symbolic import Closed
-from qrsym.solvers.unexpanded import Structured
+from qrsym.solvers.unexpanded import Unexpanded
 from qrsym.typesetting.display import Display, Equation
 from qrsym.typesetting.escaping import upright
 from qrsym.typesetting.left_hand_sides import left_side, symbol_table
-from qrsym.typesetting.markup import Tree, atom, label, power
-from qrsym.typesetting.short_forms.nested_form import Outline, factored_out, outline
+from qrsym.typesetting.markup import Markup, atom, label, power
+from qrsym.typesetting.short_forms.nested_form import NestedForm, factored_out, nested_form
 from qrsym.typesetting.short_forms.shortener import Shortener
 from qrsym.work_limits import require_work
 
@@ -62,7 +62,7 @@ def _standing_alone(form: ClosedForm) -> Display:
         square = power(atom(_BASIC["latency"]), 2)
         parts["latency-variance"] = _with_mean(parts["latency-variance"], form.question, square)
     defined = {atom(_BASIC[name]): part.equations[0][1] for name, part in parts.items()}
-    defined |= {name: tree for part in parts.values() for name, tree in part.parts}
+    defined |= {name: markup for part in parts.values() for name, markup in part.parts}
     related = Display(((_name(form.question), _short(relation)),), tuple(defined.items()))
     reciprocal = form.question.quantity.name == "throughput"
     if not reciprocal and related.length > 4 * _ONE_LINE:
@@ -83,7 +83,7 @@ def _referring(form: ClosedForm, beside: Collection[str]) -> Display:
     } | {_TAU: left_side(question, r"\tau", "τ")}
     units = {_BASIC[name]: _BASIC[name] / _TAU ** QUANTITIES[name].time for name in _TIMED}
 
-    def labelled(expr: Expr) -> Tree:
+    def labelled(expr: Expr) -> Markup:
         return _short(expr.xreplace(units)).rewritten(lambda x: labels.get(x.value))
 
     if question.quantity.name == "latency-variance" and "latency" in beside:
@@ -92,22 +92,22 @@ def _referring(form: ClosedForm, beside: Collection[str]) -> Display:
     relation, parts = _relation(form, without="throughput" if by_latency else "")
     if not parts or not set(parts) <= set(beside):
         return alone
-    ((name, own),), tree = alone.equations, labelled(relation)
+    ((name, own),), markup = alone.equations, labelled(relation)
     if not alone.parts and alone.length <= _ONE_LINE:
-        return Display(((Tree("equal", (name, tree)), own),))
-    return Display(((name, tree),))
+        return Display(((Markup("equal", (name, markup)), own),))
+    return Display(((name, markup),))
 
 
-def _short(relation: Expr) -> Tree:
+def _short(relation: Expr) -> Markup:
     return Shortener(frozenset(relation.free_symbols), bars=False).expression(relation)
 
 
-def _with_mean(variance: Display, question: Question, square: Tree) -> Display:
+def _with_mean(variance: Display, question: Question, square: Markup) -> Display:
     """The variance with another way to write the square of the mean."""
     ((_, mean),) = _of_another(question, "latency").equations
     rule = {power(mean, 2): square} if mean.length > 12 else {}
-    ((name, tree),) = variance.equations
-    return replace(variance, equations=((name, tree.rewritten(rule.get)),))
+    ((name, markup),) = variance.equations
+    return replace(variance, equations=((name, markup.rewritten(rule.get)),))
 
 
 def _relation(form: ClosedForm, without: str = "") -> tuple[Expr, dict[str, Display]]:
@@ -118,7 +118,7 @@ def _relation(form: ClosedForm, without: str = "") -> tuple[Expr, dict[str, Disp
     # What has a passage of its own follows from the latency only if each pair is a fresh start.
     if not follows or (quantity.solves and not form.given.renews):
         return sympy.nan, {}
-    given = Evaluation(question.views, Structured(), question.x, formulae(basic))
+    given = Evaluation(question.chains, Unexpanded(), question.x, formulae(basic))
     relation, parts = given[quantity.name].doit(), {}
     for name in (name for name, x in basic.items() if relation.has(x)):
         parts[name] = _of_another(question, name)
@@ -131,7 +131,7 @@ def _of_another(question: Question, name: str) -> Display:
     return _standing_alone(closed_form(replace(question, quantity=QUANTITIES[name], argument=None)))
 
 
-def _name(question: Question) -> Tree:
+def _name(question: Question) -> Markup:
     quantity = question.quantity
     if quantity.name == "throughput" and (state := question.protocol.success):
         latex, text = left_side(question, r"\tilde{\pi}", "π̃", subscripted=True).value
@@ -173,7 +173,7 @@ def _shortest(form: ClosedForm, shortener: Shortener) -> Display:
     if form.plan.shortcut and isinstance(form.value, Recurrence):
         return _cancelled(form, shortener)
     if form.plan.shortcut or form.summed:  # the structure is the closed form
-        steps = _outline(form, shortener, {})
+        steps = _nested_form(form, shortener, {})
         return steps.display(name) if steps else _cancelled(form, shortener)
     value = form.value
     if not isinstance(value, Ratio):
@@ -181,7 +181,7 @@ def _shortest(form: ClosedForm, shortener: Shortener) -> Display:
     _require_legible(value, form.question.x)
     rough = shortener.ring(form.solver.field).size(value)
     worth = rough > (_ONE_LINE / 2 if form.stages else 2 * _ONE_LINE)
-    steps = _outline(form, shortener, _scales(form, value)) if worth else None
+    steps = _nested_form(form, shortener, _scales(form, value)) if worth else None
     if not steps or steps.estimate > rough:
         return _cancelled(form, shortener)
     size = steps.display(name).fitted().length if steps.estimate < rough / 3 else math.inf
@@ -208,15 +208,17 @@ def _scales(form: ClosedForm, value: Ratio) -> dict[Expr, int]:
     }
 
 
-def _outline(form: ClosedForm, shortener: Shortener, scales: Mapping[Expr, int]) -> Outline | None:
+def _nested_form(
+    form: ClosedForm, shortener: Shortener, scales: Mapping[Expr, int]
+) -> NestedForm | None:
     quantity = form.question.quantity
-    if (expr := form.structure(quantity)) is None:
+    if (expr := form.unexpanded(quantity)) is None:
         return None
     other, n = _LEADING.get(quantity.name, (None, 0))
-    leading = form.structure(QUANTITIES[other]) if other else None
+    leading = form.unexpanded(QUANTITIES[other]) if other else None
     near = [] if leading is None else [leading**n]
     reach = 0 if form.plan.shortcut else 2  # a shortcut's exponents are the protocol's own
-    return outline(factored_out(expr, scales), shortener, near, reach)
+    return nested_form(factored_out(expr, scales), shortener, near, reach)
 
 
 def _cancelled(form: ClosedForm, shortener: Shortener) -> Display:
@@ -224,12 +226,12 @@ def _cancelled(form: ClosedForm, shortener: Shortener) -> Display:
     quantity, name = question.quantity, _name(question)
     _require_legible(value, question.x)
 
-    def short(x: Closed) -> Tree:
+    def short(x: Closed) -> Markup:
         other, n = _LEADING.get(quantity.name, (None, 0))
         near = [form.given[other] ** n] if other and x is not sympy.oo else []
         if isinstance(x, Ratio):
             return shortener.ratio(x, solver.field, near)
-        return shortener.expression(x, list(map(solver.lower, near)))
+        return shortener.expression(x, list(map(solver.to_sympy, near)))
 
     if isinstance(value, Recurrence):
         last = sympy.Function(value.args[0].variables[1].name)(value.args[2])
@@ -262,14 +264,16 @@ def _require_legible(value: Nested[Closed], argument: Expr) -> None:
     )
     if argument.is_Symbol:  # powers of roots multiply out to pages
         whole = [x for x in entries(value) if not isinstance(x, Ratio) and x.has(sympy.S.Half)]
-        size = sum(len(Field([x]).lift(x).num) for x in whole)
+        size = sum(len(Field([x]).from_sympy(x).num) for x in whole)
         advice = f"Give {argument} a value with --at, or use --format sympy."
         require_work(size, _MAX_ROOT_TERMS, f"the closed form is too long to read. {advice}")
 
 
 def _small(form: ClosedForm) -> frozenset[Expr]:
     """The symbols that may lie below 1. One of unknown range may, unless x − 1 is a factor."""
-    factors = {x for p in form.plan.passages for w in p.weights for x in sympy.Mul.make_args(w)}
+    factors = {
+        x for p in form.plan.absorbing_chains for w in p.weights for x in sympy.Mul.make_args(w)
+    }
     return frozenset(
         p.symbol
         for p in form.question.inputs

@@ -4,7 +4,7 @@ import re
 
 from qrsym.analysis.question import Question
 from qrsym.typesetting.escaping import field_notation
-from qrsym.typesetting.markup import Tree, label
+from qrsym.typesetting.markup import Markup, label
 from qrsym.typesetting.symbol_table import SymbolTable, as_read
 
 # The letters that a left-hand side uses for a variable. Words and other commands are skipped.
@@ -40,7 +40,7 @@ def _primed(letter: str, names: set[str] | frozenset[str]) -> str:
     return _primed(letter, names) if table.starts_with(letter) else letter
 
 
-def left_side(question: Question, latex: str, text: str, subscripted: bool = False) -> Tree:
+def left_side(question: Question, latex: str, text: str, subscripted: bool = False) -> Markup:
     """A label in which a letter has a prime if the model uses it, as Var[L′] beside a length L."""
     table = symbol_table(question)
     renamed = {as_read(x): x for x in _own_names(question) if x.endswith("_")}

@@ -8,7 +8,7 @@ from qrsym.errors import InputError
 from qrsym.templating import render
 from qrsym.typesetting.display import Display, Equation
 from qrsym.typesetting.escaping import upright
-from qrsym.typesetting.markup import ZERO, Tree
+from qrsym.typesetting.markup import ZERO, Markup
 from qrsym.typesetting.printers import Latex, Piece, joined, plain_text
 from qrsym.typesetting.tex_widths import width
 
@@ -34,7 +34,7 @@ def points(length: float | str) -> float:
 def fit(display: Display, room: float = COLUMN) -> Display:
     """The display with the named parts that it needs at this width."""
     latex = Latex(display.nodes(), display.symbols)
-    return display.fitted(lambda tree: latex.too_wide(tree, room - _MARGIN))
+    return display.fitted(lambda markup: latex.too_wide(markup, room - _MARGIN))
 
 
 def _broken(pieces: Sequence[Piece], room: float) -> list[str]:
@@ -141,8 +141,8 @@ def terminal(display: Display, shown: Callable[[str], str] = str) -> str:
     """A fitted display as plain text, each piece of which passes through `shown`."""
     text = plain_text(display.nodes(), display.symbols)
 
-    def written(tree: Tree) -> str:
-        return shown(text(tree))
+    def written(markup: Markup) -> str:
+        return shown(text(markup))
 
     lines = [f"{written(left)} = {written(right)}" for left, right in display.equations]
     if display.matrix:

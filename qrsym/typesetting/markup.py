@@ -13,7 +13,7 @@ from typing import Any, Literal, TypeAlias
 
 import sympy
 
-from qrsym.algebra.field import V, natural
+from qrsym.algebra.field import V, natural_order
 
 Kind: TypeAlias = Literal[
     "atom",  # value: a whole number, a symbol or a constant
@@ -32,11 +32,11 @@ Kind: TypeAlias = Literal[
 
 
 @dataclass(frozen=True, slots=True)
-class Tree:
+class Markup:
     """One operation and its operands."""
 
     kind: Kind
-    parts: tuple[Tree, ...] = ()
+    parts: tuple[Markup, ...] = ()
     value: Any = None
     source: int | None = field(default=None, compare=False)  # which generator of the Field, from 1
     # About how many characters wide it would be on one line, brackets counted dearly.
@@ -72,23 +72,25 @@ class Tree:
         return self._hash
 
     def __eq__(self, other: object) -> bool:
-        alike = isinstance(other, Tree) and self._hash == other._hash  # which settles most at once
+        alike = (
+            isinstance(other, Markup) and self._hash == other._hash
+        )  # which settles most at once
         return alike and _fields(self) == _fields(other)
 
-    def walk(self) -> Iterator[Tree]:
+    def walk(self) -> Iterator[Markup]:
         """The tree and all below it."""
         pending = [self]
         while pending:
-            yield (tree := pending.pop())
-            pending += tree.parts[::-1]
+            yield (markup := pending.pop())
+            pending += markup.parts[::-1]
 
-    def rewritten(self, rule: Callable[[Tree], Tree | None]) -> Tree:
+    def rewritten(self, rule: Callable[[Markup], Markup | None]) -> Markup:
         """The tree with each outermost part that the rule answers for replaced."""
         if found := rule(self):
             return found
         parts = tuple([part.rewritten(rule) for part in self.parts])
         same = all(map(operator.is_, parts, self.parts))
-        return self if same else Tree(self.kind, parts, self.value, self.source)
+        return self if same else Markup(self.kind, parts, self.value, self.source)
 
 
 _fields = operator.attrgetter("kind", "parts", "value")
@@ -97,38 +99,38 @@ _COMPOUND = ("sum", "product", "quotient")
 
 
 @lru_cache(1 << 10, typed=True)
-def atom(value: int | sympy.Expr) -> Tree:
+def atom(value: int | sympy.Expr) -> Markup:
     """A symbol, or a whole number."""
     if isinstance(value, int) and value < 0:
         return minus(atom(-value))
-    return Tree("atom", value=sympy.Integer(value) if isinstance(value, int) else value)
+    return Markup("atom", value=sympy.Integer(value) if isinstance(value, int) else value)
 
 
-def label(latex: str, text: str) -> Tree:
+def label(latex: str, text: str) -> Markup:
     """Something already typeset."""
-    return Tree("label", value=(latex, text))
+    return Markup("label", value=(latex, text))
 
 
 ZERO, ONE = atom(0), atom(1)
 
 
-def minus(tree: Tree) -> Tree:
+def minus(markup: Markup) -> Markup:
     """−tree."""
-    return tree.parts[0] if tree.kind == "minus" else Tree("minus", (tree,))
+    return markup.parts[0] if markup.kind == "minus" else Markup("minus", (markup,))
 
 
-def unsigned(tree: Tree) -> tuple[bool, Tree]:
+def unsigned(markup: Markup) -> tuple[bool, Markup]:
     """Whether the tree is negated, and the rest."""
-    return (True, tree.parts[0]) if tree.kind == "minus" else (False, tree)
+    return (True, markup.parts[0]) if markup.kind == "minus" else (False, markup)
 
 
-def _is_whole(tree: Tree) -> bool:
-    return tree.kind == "atom" and bool(tree.value.is_Integer)
+def _is_whole(markup: Markup) -> bool:
+    return markup.kind == "atom" and bool(markup.value.is_Integer)
 
 
-def total(terms: Iterable[Tree]) -> Tree:
+def total(terms: Iterable[Markup]) -> Markup:
     """A flat sum that starts with a positive term, or is the negative of one."""
-    flat: list[Tree] = []
+    flat: list[Markup] = []
     for term in terms:
         negative, body = unsigned(term)
         parts = body.parts if body.kind == "sum" else [body] * (body != ZERO)
@@ -141,30 +143,30 @@ def total(terms: Iterable[Tree]) -> Tree:
         return flat[0] if flat else ZERO
     leader = next((i for i, term in enumerate(flat) if term.kind != "minus"), None)
     if leader is None:
-        return minus(Tree("sum", tuple(map(minus, flat))))
-    return Tree("sum", (flat.pop(leader), *flat))
+        return minus(Markup("sum", tuple(map(minus, flat))))
+    return Markup("sum", (flat.pop(leader), *flat))
 
 
-def product(factors: Iterable[Tree]) -> Tree:
+def product(factors: Iterable[Markup]) -> Markup:
     """A flat product with its sign outside: numbers, fractions, symbols, brackets, Σ and Π."""
-    flat: list[Tree] = []
+    flat: list[Markup] = []
     negative = False
     for factor in factors:
         sign, body = unsigned(factor)
         negative ^= sign
         flat += body.parts if body.kind == "product" else [body] * (body != ONE)
     flat.sort(key=_place)
-    tree = Tree("product", tuple(flat)) if len(flat) > 1 else flat[0] if flat else ONE
-    return minus(tree) if negative else tree
+    markup = Markup("product", tuple(flat)) if len(flat) > 1 else flat[0] if flat else ONE
+    return minus(markup) if negative else markup
 
 
-def _place(factor: Tree) -> tuple[float, float, tuple[object, ...], bool]:
+def _place(factor: Markup) -> tuple[float, float, tuple[object, ...], bool]:
     base = factor
     while base.kind == "power":
         base = base.parts[0]
     symbol = base.parts[0] if base.kind == "bar" else base
     if symbol.kind == "atom" and symbol.value.is_Symbol and not symbol.value.is_Dummy:
-        return 1, 0, natural(symbol.value), base is not symbol
+        return 1, 0, natural_order(symbol.value), base is not symbol
     if symbol.kind == "atom" and (factor is base or symbol.value.is_Dummy):
         return 0 if symbol.value.is_Integer else 1.5, 0, (), False
     if factor.kind == "quotient" or symbol.kind == "label":
@@ -173,37 +175,39 @@ def _place(factor: Tree) -> tuple[float, float, tuple[object, ...], bool]:
     return {"sum": 2, "over": 4}.get(base.kind, 3), factor.length, tuple(symbols), False
 
 
-def quotient(top: Tree, bottom: Tree) -> Tree:
+def quotient(top: Markup, bottom: Markup) -> Markup:
     """top / bottom with its sign outside."""
     (above, top), (below, bottom) = unsigned(top), unsigned(bottom)
-    tree = top if bottom == ONE else Tree("quotient", (top, bottom))
-    return minus(tree) if above != below else tree
+    markup = top if bottom == ONE else Markup("quotient", (top, bottom))
+    return minus(markup) if above != below else markup
 
 
-def power(base: Tree, exponent: int) -> Tree:
+def power(base: Markup, exponent: int) -> Markup:
     """A whole power with its sign outside."""
     negative, base = unsigned(base)
-    tree = ONE if not exponent else base if exponent == 1 else Tree("power", (base, atom(exponent)))
-    return minus(tree) if negative and exponent % 2 else tree
+    markup = (
+        ONE if not exponent else base if exponent == 1 else Markup("power", (base, atom(exponent)))
+    )
+    return minus(markup) if negative and exponent % 2 else markup
 
 
-def nesting(tree: Tree) -> int:
+def nesting(markup: Markup) -> int:
     """How deep its brackets nest, scripts aside."""
-    parts = tree.parts[:1] if tree.kind in ("power", "index") else tree.parts
-    groups = [nesting(part) + (part.kind == "sum" and tree.kind != "sum") for part in parts]
+    parts = markup.parts[:1] if markup.kind in ("power", "index") else markup.parts
+    groups = [nesting(part) + (part.kind == "sum" and markup.kind != "sum") for part in parts]
     return max(groups, default=0)
 
 
-def has_fractions(tree: Tree) -> bool:
+def has_fractions(markup: Markup) -> bool:
     """Whether the tree is a fraction, or a sum, product or power of something that holds one."""
-    if tree.kind in ("minus", "sum", "product", "power"):
-        return any(map(has_fractions, tree.parts[:1] if tree.kind == "power" else tree.parts))
-    return tree.kind == "quotient"
+    if markup.kind in ("minus", "sum", "product", "power"):
+        return any(map(has_fractions, markup.parts[:1] if markup.kind == "power" else markup.parts))
+    return markup.kind == "quotient"
 
 
-def fraction(above: Iterable[Tree], below: Iterable[Tree]) -> Tree:
+def fraction(above: Iterable[Markup], below: Iterable[Markup]) -> Markup:
     """Some factors over others, with one bar. A sum of fractions stands beside a short one."""
-    powers, number = Counter[Tree](), Fraction(1)
+    powers, number = Counter[Markup](), Fraction(1)
     pending = [*((x, 1) for x in above), *((x, -1) for x in below)]
     for factor, n in pending:
         if factor.kind in ("minus", "product", "quotient") and not factor.source:
@@ -229,32 +233,32 @@ def fraction(above: Iterable[Tree], below: Iterable[Tree]) -> Tree:
     return product([quotient(top, bottom), *beside])
 
 
-def tidied(tree: Tree) -> Tree:
+def tidied(markup: Markup) -> Markup:
     """The tree with (xᶜ)² as x²ᶜ, and x·xᶜ as xᶜ⁺¹."""
-    parts = tuple(map(tidied, tree.parts))
-    if tree.kind == "power" and parts[0].kind == "power" and not tree.source:
+    parts = tuple(map(tidied, markup.parts))
+    if markup.kind == "power" and parts[0].kind == "power" and not markup.source:
         base, exponent = parts[0].parts
         negative, body = unsigned(exponent)
         top, *bottom = body.parts if body.kind == "quotient" else [body]
         scaled = _lowest_terms(product([parts[1], top]), product(bottom))
         parts = (base, minus(scaled) if negative else scaled)
-    if tree.kind == "product":
-        exponents: dict[Tree, list[Tree]] = {}
+    if markup.kind == "product":
+        exponents: dict[Markup, list[Markup]] = {}
         for factor in parts:
             base, exponent = factor.parts if factor.kind == "power" else (factor, ONE)
             exponents.setdefault(base, []).append(exponent)
         if len(exponents) < len(parts):
             return _folded(
                 product(
-                    base if each == [ONE] else Tree("power", (base, _folded(total(each))))
+                    base if each == [ONE] else Markup("power", (base, _folded(total(each))))
                     for base, each in exponents.items()
                 )
             )
-        return _folded(Tree("product", parts))
-    return Tree(tree.kind, parts, tree.value) if parts else tree
+        return _folded(Markup("product", parts))
+    return Markup(markup.kind, parts, markup.value) if parts else markup
 
 
-def _lowest_terms(*sides: Tree) -> Tree:
+def _lowest_terms(*sides: Markup) -> Markup:
     """One product over another, with their whole numbers cancelled."""
     top, bottom = (x.parts if x.kind == "product" else (x,) for x in sides)
     above, below = (math.prod(int(x.value) for x in side if _is_whole(x)) for side in (top, bottom))
@@ -266,42 +270,45 @@ def _lowest_terms(*sides: Tree) -> Tree:
     )
 
 
-def _folded(tree: Tree) -> Tree:
+def _folded(markup: Markup) -> Markup:
     """A sum with its whole numbers added up at its end, or a product with them multiplied."""
-    numbers = [int(x.value) for x in tree.parts if _is_whole(x)]
-    rest = [x for x in tree.parts if not _is_whole(x)]
-    if tree.kind == "sum":
+    numbers = [int(x.value) for x in markup.parts if _is_whole(x)]
+    rest = [x for x in markup.parts if not _is_whole(x)]
+    if markup.kind == "sum":
         return total([*rest, atom(sum(numbers))])
-    if tree.kind == "product" and len(numbers) > 1:
+    if markup.kind == "product" and len(numbers) > 1:
         return product([atom(math.prod(numbers)), *rest])
-    return tree
+    return markup
 
 
 def evaluated(
-    tree: Tree, one: V, generator: Callable[[int], V], named: Mapping[Tree, Tree] | None = None
+    markup: Markup,
+    one: V,
+    generator: Callable[[int], V],
+    named: Mapping[Markup, Markup] | None = None,
 ) -> V:
     """What an untidied tree says, computed afresh from the values of its generators."""
-    bodies, known = named or {}, dict[Tree, V]()
+    bodies, known = named or {}, dict[Markup, V]()
 
-    def value(tree: Tree) -> V:
-        if tree.source:
-            return generator(tree.source - 1)
-        if tree in bodies:
-            if tree not in known:
-                known[tree] = value(bodies[tree])
-            return known[tree]
-        parts = list(map(value, tree.parts))
-        match tree.kind:
+    def value(markup: Markup) -> V:
+        if markup.source:
+            return generator(markup.source - 1)
+        if markup in bodies:
+            if markup not in known:
+                known[markup] = value(bodies[markup])
+            return known[markup]
+        parts = list(map(value, markup.parts))
+        match markup.kind:
             case "bar":
                 return 1 - parts[0]
             case "minus":
                 return 0 - parts[0]
             case "sum" | "product":
-                return reduce(operator.add if tree.kind == "sum" else operator.mul, parts)
+                return reduce(operator.add if markup.kind == "sum" else operator.mul, parts)
             case "quotient":
                 return parts[0] / parts[1]
             case "power":
-                return parts[0] ** int(tree.parts[1].value)
-        return one * int(tree.value)
+                return parts[0] ** int(markup.parts[1].value)
+        return one * int(markup.value)
 
-    return value(tree)
+    return value(markup)

@@ -8,7 +8,7 @@ import sympy
 
 from qrsym.text.identifiers import text_names
 from qrsym.typesetting.escaping import latex_symbols, upright
-from qrsym.typesetting.markup import ONE, Tree, nesting, unsigned
+from qrsym.typesetting.markup import ONE, Markup, nesting, unsigned
 from qrsym.typesetting.symbol_table import SymbolTable
 from qrsym.typesetting.tex_widths import width
 
@@ -43,9 +43,9 @@ class Piece(NamedTuple):
     carry: str = ""
 
 
-def is_symbol(tree: Tree) -> bool:
+def is_symbol(markup: Markup) -> bool:
     """Whether the tree is one symbol."""
-    return tree.kind == "atom" and bool(tree.value.is_Symbol)
+    return markup.kind == "atom" and bool(markup.value.is_Symbol)
 
 
 def _spelling(thing: object, table: SymbolTable) -> tuple[str, str]:
@@ -55,11 +55,11 @@ def _spelling(thing: object, table: SymbolTable) -> tuple[str, str]:
     return next((pair for pair in options if not any(map(table.has, pair))), last)
 
 
-def _names(nodes: Iterable[Tree], table: SymbolTable) -> list[str]:
+def _names(nodes: Iterable[Markup], table: SymbolTable) -> list[str]:
     return sorted(table.names.union(node.value.name for node in nodes if is_symbol(node)))
 
 
-def _bracketed(parent: Tree, place: int) -> bool:
+def _bracketed(parent: Markup, place: int) -> bool:
     """Whether the part of a product, a power or a Σ in this place needs brackets."""
     kind = parent.parts[place].kind
     if parent.kind == "power":
@@ -68,41 +68,41 @@ def _bracketed(parent: Tree, place: int) -> bool:
     return kind in ("sum", "minus") or (kind == "over" and not last)
 
 
-def _tall(tree: Tree) -> bool:
-    if tree.kind == "call" and tree.value in ("kroneckerdelta", *_FENCES):
+def _tall(markup: Markup) -> bool:
+    if markup.kind == "call" and markup.value in ("kroneckerdelta", *_FENCES):
         return False
-    if tree.kind in ("quotient", "over") or tree.value == "binomial":
+    if markup.kind in ("quotient", "over") or markup.value == "binomial":
         return True
-    return any(map(_tall, tree.parts[:1] if tree.kind == "power" else tree.parts))
+    return any(map(_tall, markup.parts[:1] if markup.kind == "power" else markup.parts))
 
 
 class Latex:
     """Sets trees that hold the table's symbols, and those among the given nodes."""
 
-    def __init__(self, nodes: Iterable[Tree], table: SymbolTable) -> None:
-        self._set: dict[tuple[Tree, bool], str] = {}
+    def __init__(self, nodes: Iterable[Markup], table: SymbolTable) -> None:
+        self._set: dict[tuple[Markup, bool], str] = {}
         self.table = table
         self.symbols = latex_symbols(_names(nodes, table), dict(table.aliases))
 
-    def tex(self, tree: Tree, small: bool = False) -> str:
+    def tex(self, markup: Markup, small: bool = False) -> str:
         """The tree on one line. `small` is for inside a fraction or a script."""
-        if (tree, small) not in self._set:
-            self._set[tree, small] = joined(self.pieces(tree, small))
-        return self._set[tree, small]
+        if (markup, small) not in self._set:
+            self._set[markup, small] = joined(self.pieces(markup, small))
+        return self._set[markup, small]
 
-    def pieces(self, tree: Tree, small: bool = False, depth: int = 0) -> list[Piece]:
+    def pieces(self, markup: Markup, small: bool = False, depth: int = 0) -> list[Piece]:
         """The tree, cut wherever a line may break."""
-        parts = tree.parts
-        match tree.kind:
-            case "atom" if tree.value.is_Integer:
-                digits = str(tree.value)
+        parts = markup.parts
+        match markup.kind:
+            case "atom" if markup.value.is_Integer:
+                digits = str(markup.value)
                 return [
                     Piece(digits[i : i + _DIGITS], _IN_NUMBER)
                     for i in range(0, len(digits), _DIGITS)
                 ]
             case "sum" | "minus":
                 pieces = []
-                for place, term in enumerate(parts if tree.kind == "sum" else [tree]):
+                for place, term in enumerate(parts if markup.kind == "sum" else [markup]):
                     negative, body = unsigned(term)
                     first, *rest = self._factor(body, body.kind == "sum", small, depth)
                     sign = ("- " if negative else "+ ") if place else "-" * negative
@@ -113,7 +113,7 @@ class Latex:
             case "product":
                 pieces = []
                 for place, factor in enumerate(parts):
-                    first, *rest = self._factor(factor, _bracketed(tree, place), small, depth)
+                    first, *rest = self._factor(factor, _bracketed(markup, place), small, depth)
                     before = pieces[-1].tex if pieces else ""
                     words = any(x.startswith(r"\mathrm") for x in (before, first.tex))
                     gap = r"\cdot " if first.tex[0].isdigit() else r"\," if words else ""
@@ -123,30 +123,30 @@ class Latex:
             case "power" if parts[0].value is sympy.E and self.table.has("e"):
                 return [Piece(rf"\exp({self._script(parts[1])})")]
             case "power":
-                wrap = _bracketed(tree, 0) or self._has_superscript(parts[0])
+                wrap = _bracketed(markup, 0) or self._has_superscript(parts[0])
                 *rest, last = self._factor(parts[0], wrap, small, depth)
                 return [*rest, last._replace(tex=f"{last.tex}^{{{self._script(parts[1])}}}")]
             case "over":
                 index, low, high = map(self._script, parts[1:])
-                first, *rest = self._factor(parts[0], _bracketed(tree, 0), small, depth)
-                return [Piece(f"\\{tree.value}_{{{index}={low}}}^{{{high}}} {first.tex}"), *rest]
-            case "call" if tree.value not in ("sqrt", "binomial", "kroneckerdelta", *_FENCES):
+                first, *rest = self._factor(parts[0], _bracketed(markup, 0), small, depth)
+                return [Piece(f"\\{markup.value}_{{{index}={low}}}^{{{high}}} {first.tex}"), *rest]
+            case "call" if markup.value not in ("sqrt", "binomial", "kroneckerdelta", *_FENCES):
                 inner = [
                     p
                     for part in parts
                     for p in self._ended(self.pieces(part, small, depth + 1), ",")
                 ]
                 inner[-1] = inner[-1]._replace(tex=inner[-1].tex[:-1])
-                first, *rest = self._enclosed(inner, tree, small, 0)
-                return [Piece(_spelling(tree.value, self.table)[0] + first.tex), *rest]
-        return [Piece(self._solid(tree, small))]
+                first, *rest = self._enclosed(inner, markup, small, 0)
+                return [Piece(_spelling(markup.value, self.table)[0] + first.tex), *rest]
+        return [Piece(self._solid(markup, small))]
 
-    def _has_superscript(self, base: Tree) -> bool:
+    def _has_superscript(self, base: Markup) -> bool:
         return base.kind != "index" and "^" in self.tex(base)
 
-    def _solid(self, tree: Tree, small: bool) -> str:
-        parts = tree.parts
-        match tree.kind, tree.value:
+    def _solid(self, markup: Markup, small: bool) -> str:
+        parts = markup.parts
+        match markup.kind, markup.value:
             case "label", (tex, _):
                 return str(tex)
             case "atom", value if value.is_Symbol:
@@ -167,28 +167,30 @@ class Latex:
             case "call", "sqrt":
                 return f"\\sqrt{{{self.tex(parts[0], small)}}}"
             case "call", "kroneckerdelta":
-                delta, _ = _spelling(tree.value, self.table)
+                delta, _ = _spelling(markup.value, self.table)
                 return f"{delta}_{{{','.join(map(self._script, parts))}}}"
         top, bottom = (self.tex(part, small=True) for part in parts)
-        return f"\\{'frac' if tree.kind == 'quotient' else 'binom'}{{{top}}}{{{bottom}}}"
+        return f"\\{'frac' if markup.kind == 'quotient' else 'binom'}{{{top}}}{{{bottom}}}"
 
-    def _script(self, tree: Tree) -> str:
-        negative, body = unsigned(tree)
+    def _script(self, markup: Markup) -> str:
+        negative, body = unsigned(markup)
         if body.kind != "quotient":
-            return self.tex(tree, small=True)
+            return self.tex(markup, small=True)
         top, bottom = body.parts
         sides = ((top, top.kind == "sum"), (bottom, bottom.kind in ("sum", "product")))
         return "-" * negative + "/".join(
             joined(self._factor(x, wrap, True, 0)) for x, wrap in sides
         )
 
-    def _factor(self, tree: Tree, wrap: bool, small: bool, depth: int) -> list[Piece]:
-        pieces = self.pieces(tree, small, depth + 2 * wrap)
-        return self._enclosed(pieces, tree, small, nesting(tree)) if wrap else pieces
+    def _factor(self, markup: Markup, wrap: bool, small: bool, depth: int) -> list[Piece]:
+        pieces = self.pieces(markup, small, depth + 2 * wrap)
+        return self._enclosed(pieces, markup, small, nesting(markup)) if wrap else pieces
 
-    def _enclosed(self, pieces: list[Piece], tree: Tree, small: bool, height: int) -> list[Piece]:
+    def _enclosed(
+        self, pieces: list[Piece], markup: Markup, small: bool, height: int
+    ) -> list[Piece]:
         left, right = _BRACKETS[height if height < 4 else 2 + height % 2]
-        if _tall(tree):
+        if _tall(markup):
             left, right = (
                 (r"\left(", r"\right)") if small or len(pieces) == 1 else (r"\biggl(", r"\biggr)")
             )
@@ -198,20 +200,20 @@ class Latex:
     def _ended(pieces: list[Piece], tex: str) -> list[Piece]:
         return [*pieces[:-1], pieces[-1]._replace(tex=pieces[-1].tex + tex)]
 
-    def too_wide(self, tree: Tree, room: float) -> Iterator[Tree]:
+    def too_wide(self, markup: Markup, room: float) -> Iterator[Markup]:
         """Parts whose naming would narrow the fractions and roots that exceed the room."""
-        if tree.kind == "call" and tree.value in _FENCES:
-            yield from tree.parts[:1] * (width(self.tex(tree)) > room)
-        elif tree.kind != "quotient" and tree.value != "sqrt":
-            for part in tree.parts:
-                yield from self.too_wide(part, room - 22 * (tree.kind == "power" and _tall(part)))
-        elif width(self.tex(tree)) > room:
-            side = max(tree.parts, key=lambda part: width(self.tex(part)))
+        if markup.kind == "call" and markup.value in _FENCES:
+            yield from markup.parts[:1] * (width(self.tex(markup)) > room)
+        elif markup.kind != "quotient" and markup.value != "sqrt":
+            for part in markup.parts:
+                yield from self.too_wide(part, room - 22 * (markup.kind == "power" and _tall(part)))
+        elif width(self.tex(markup)) > room:
+            side = max(markup.parts, key=lambda part: width(self.tex(part)))
             inner = [
                 x for x in (side, *(unsigned(y)[1] for y in side.parts)) if x.kind == "quotient"
             ]
             for fraction in inner[:1]:
-                share = room - width(self.tex(tree)) + width(self.tex(fraction))
+                share = room - width(self.tex(markup)) + width(self.tex(fraction))
                 if share > room / 2 and (found := list(self.too_wide(fraction, share))):
                     yield from found
                     return
@@ -231,28 +233,30 @@ def joined(pieces: Sequence[Piece]) -> str:
     )
 
 
-def plain_text(nodes: Iterable[Tree], table: SymbolTable) -> Callable[[Tree], str]:
+def plain_text(nodes: Iterable[Markup], table: SymbolTable) -> Callable[[Markup], str]:
     """What writes trees for a terminal. They hold the table's symbols and those among the nodes."""
     names = text_names(_names(nodes, table))
-    return lambda tree: _text(tree, names, table)
+    return lambda markup: _text(markup, names, table)
 
 
-def _text(tree: Tree, names: Mapping[str, str], table: SymbolTable) -> str:
-    parts = tree.parts
+def _text(markup: Markup, names: Mapping[str, str], table: SymbolTable) -> str:
+    parts = markup.parts
 
-    def text(part: Tree) -> str:
+    def text(part: Markup) -> str:
         return _text(part, names, table)
 
-    def wrapped(part: Tree, wrap: bool) -> str:
+    def wrapped(part: Markup, wrap: bool) -> str:
         return f"({text(part)})" if wrap else text(part)
 
-    match tree.kind:
+    match markup.kind:
         case "label":
-            return str(tree.value[1])
-        case "atom" if tree.value.is_Symbol:
-            return names.get(tree.value.name, str(tree.value))
+            return str(markup.value[1])
+        case "atom" if markup.value.is_Symbol:
+            return names.get(markup.value.name, str(markup.value))
         case "atom":
-            return str(tree.value) if tree.value.is_Integer else _spelling(tree.value, table)[1]
+            return (
+                str(markup.value) if markup.value.is_Integer else _spelling(markup.value, table)[1]
+            )
         case "bar":
             return f"{text(parts[0])[0]}\u0304{text(parts[0])[1:]}"
         case "index":
@@ -270,7 +274,7 @@ def _text(tree: Tree, names: Mapping[str, str], table: SymbolTable) -> str:
         case "product" if parts[0].kind == "quotient":
             top, bottom = parts[0].parts
             above = [x for x in (top, *parts[1:]) if x != ONE]
-            return text(Tree("quotient", (Tree("product", tuple(above)), bottom)))
+            return text(Markup("quotient", (Markup("product", tuple(above)), bottom)))
         case "product":
             return "*".join(wrapped(x, x.kind in ("sum", "quotient")) for x in parts)
         case "quotient":
@@ -280,9 +284,9 @@ def _text(tree: Tree, names: Mapping[str, str], table: SymbolTable) -> str:
         case "power" if parts[0].value is sympy.E:
             return f"exp({text(parts[1])})"
         case "power":
-            base = wrapped(parts[0], _bracketed(tree, 0) and parts[0].kind != "call")
+            base = wrapped(parts[0], _bracketed(markup, 0) and parts[0].kind != "call")
             return f"{base}^{wrapped(parts[1], parts[1].kind not in ('atom', 'call'))}"
         case "over":
             body, index, low, high = map(text, parts)
-            return f"{'Σ' if tree.value == 'sum' else 'Π'}({body}, {index} = {low}..{high})"
-    return f"{_spelling(tree.value, table)[1]}({', '.join(map(text, parts))})"
+            return f"{'Σ' if markup.value == 'sum' else 'Π'}({body}, {index} = {low}..{high})"
+    return f"{_spelling(markup.value, table)[1]}({', '.join(map(text, parts))})"

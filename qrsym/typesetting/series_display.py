@@ -12,12 +12,12 @@ from sympy.printing.printer import Printer
 
 from qrsym.algebra.derivative import can_cancel
 from qrsym.algebra.field import Field
-from qrsym.algebra.high_powers import Held, released
+from qrsym.algebra.high_powers import HeldPower, with_ordinary_powers
 from qrsym.algebra.series_expansion import Centre, Expansion, Remainder
 from qrsym.algebra.sympy_extensions import Entropy
 from qrsym.analysis.closed_form import ClosedForm, closed_form
 from qrsym.analysis.evaluation import Nested, each, entries
-from qrsym.analysis.formula_calculus import Derived, Step, stated, structure
+from qrsym.analysis.formula_calculus import Derived, Step, stated, unexpanded_derivatives
 from qrsym.analysis.question import Question
 from qrsym.codegen.python.decimals import keeping_digits
 from qrsym.codegen.python.module import docstring_text
@@ -27,7 +27,7 @@ from qrsym.typesetting.display import Display
 from qrsym.typesetting.markup import (
     ONE,
     ZERO,
-    Tree,
+    Markup,
     atom,
     label,
     minus,
@@ -52,7 +52,7 @@ def display(form: ClosedForm, steps: Sequence[Step], value: Nested[Derived]) -> 
     if series:
         shown = _as_quantity(question, each(lambda _: sympy.S.Zero, value))
     else:
-        shown = _derivative(question, value, structure(form, steps))
+        shown = _derivative(question, value, unexpanded_derivatives(form, steps))
     sides = list(shown.equations)
     if series:
         size = equations.terms([c for x in series for _, c in x.terms])
@@ -71,34 +71,34 @@ def display(form: ClosedForm, steps: Sequence[Step], value: Nested[Derived]) -> 
 
 
 def _as_quantity(
-    question: Question, value: Nested[Expr], structured: Expr | None = None
+    question: Question, value: Nested[Expr], unexpanded: Expr | None = None
 ) -> Display:
     # Under its own name, a number would be written around the quantities that it is made of.
     name = "" if question.quantity.axes else "derived"
-    return equations.display(closed_form(stated(question, value, name, structured=structured)))
+    return equations.display(closed_form(stated(question, value, name, unexpanded=unexpanded)))
 
 
-def _derivative(question: Question, value: Nested[Expr], structured: Expr | None) -> Display:
+def _derivative(question: Question, value: Nested[Expr], unexpanded: Expr | None) -> Display:
     """The cancelled fraction, or the structure if that is shorter and proved equal to it."""
-    if structured is None:
+    if unexpanded is None:
         return _as_quantity(question, value)
-    held = [x for x in Field([structured], hold=False).generators if isinstance(x, Held)]
-    options = [_as_quantity(question, value, structured)]
-    if can_cancel(structured) and (not held or equations.terms(value) < _LONG):
+    held = [x for x in Field([unexpanded], hold=False).generators if isinstance(x, HeldPower)]
+    options = [_as_quantity(question, value, unexpanded)]
+    if can_cancel(unexpanded) and (not held or equations.terms(value) < _LONG):
         with suppress(TooLargeError):
             options.insert(0, _as_quantity(question, value))
     best = min(options, key=lambda option: option.fitted().length)
-    if best is options[-1] and can_cancel(structured) and not _equal(structured, value):
+    if best is options[-1] and can_cancel(unexpanded) and not _equal(unexpanded, value):
         return _as_quantity(question, value)
     return best
 
 
-def _equal(structured: Expr, value: Expr) -> bool:
-    field = Field([structured, value])
-    return field.lift(structured) == field.lift(value)
+def _equal(unexpanded: Expr, value: Expr) -> bool:
+    field = Field([unexpanded, value])
+    return field.from_sympy(unexpanded) == field.from_sympy(value)
 
 
-def _partial(left: Tree, names: Sequence[Tree], table: SymbolTable) -> Tree:
+def _partial(left: Markup, names: Sequence[Markup], table: SymbolTable) -> Markup:
     """A quantity's label with ∂ around it. A recurrence's own equations stay as they are."""
     if left.kind != "label" or not names:
         return left
@@ -120,37 +120,39 @@ def _partial(left: Tree, names: Sequence[Tree], table: SymbolTable) -> Tree:
     )
 
 
-def _step(centre: Centre, shortener: Shortener) -> Tree:
+def _step(centre: Centre, shortener: Shortener) -> Markup:
     if centre.point == 0:
         return atom(centre.x)
     if centre.below:
         return shortener.expression(centre.step)
     negative, point = unsigned(shortener.expression(centre.point))
-    point = Tree("product", (point,)) if point.kind == "sum" else point
-    return Tree("sum", (atom(centre.x), point if negative else minus(point)))
+    point = Markup("product", (point,)) if point.kind == "sum" else point
+    return Markup("sum", (atom(centre.x), point if negative else minus(point)))
 
 
-def _power(base: Tree, e: Fraction) -> Tree:
+def _power(base: Markup, e: Fraction) -> Markup:
     if e.denominator == 1 and e >= 0:
         return power(base, int(e))
     if e == Fraction(1, 2):
-        return Tree("call", (base,), "sqrt")
-    return Tree("power", (base, quotient(atom(e.numerator), atom(e.denominator))))
+        return Markup("call", (base,), "sqrt")
+    return Markup("power", (base, quotient(atom(e.numerator), atom(e.denominator))))
 
 
-def _times(rest: Tree, factor: Tree) -> Tree:
+def _times(rest: Markup, factor: Markup) -> Markup:
     """A product with the power of the step last."""
     rest = product([rest])
     if ONE in (rest, factor):
         return factor if rest == ONE else rest
-    return Tree("product", (*(rest.parts if rest.kind == "product" else [rest]), factor))
+    return Markup("product", (*(rest.parts if rest.kind == "product" else [rest]), factor))
 
 
-def _series(series: Expansion, shortener: Shortener) -> Tree:
+def _series(series: Expansion, shortener: Shortener) -> Markup:
     step, terms = _step(series.centre, shortener), []
     for e, c in series.terms:
         options = (x.expression(c) for x in (replace(shortener, bars=False), shortener))
-        negative, body = unsigned(min(options, key=lambda tree: tree.length + 2 * _barred(tree)))
+        negative, body = unsigned(
+            min(options, key=lambda markup: markup.length + 2 * _barred(markup))
+        )
         top, bottom = body.parts if body.kind == "quotient" else (body, ONE)
         factor = _power(step, abs(e))
         term = (
@@ -159,22 +161,22 @@ def _series(series: Expansion, shortener: Shortener) -> Tree:
             else quotient(_times(top, factor), bottom)
         )
         if term.kind == "sum":  # one order stays in one bracket
-            term = Tree("product", (term,))
+            term = Markup("product", (term,))
         terms.append(minus(term) if negative else term)
     terms += [_remainder(r, shortener) for r in series.remainders]
-    return Tree("sum", tuple(terms)) if len(terms) > 1 else terms[0] if terms else ZERO
+    return Markup("sum", tuple(terms)) if len(terms) > 1 else terms[0] if terms else ZERO
 
 
-def _barred(tree: Tree) -> bool:
-    return any(node.kind == "bar" for node in tree.walk())
+def _barred(markup: Markup) -> bool:
+    return any(node.kind == "bar" for node in markup.walk())
 
 
-def _remainder(remainder: Remainder, shortener: Shortener) -> Tree:
+def _remainder(remainder: Remainder, shortener: Shortener) -> Markup:
     step = _step(remainder.centre, shortener)
     size = _power(step, abs(remainder.order))
-    logs = power(Tree("call", (step,), "log"), remainder.logs)
+    logs = power(Markup("call", (step,), "log"), remainder.logs)
     inner = quotient(logs, size) if remainder.order < 0 else _times(size, logs)
-    return Tree("call", (inner,), "O")
+    return Markup("call", (inner,), "O")
 
 
 class _Rising(Expr):  # type: ignore[misc]
@@ -196,7 +198,7 @@ class _Rising(Expr):  # type: ignore[misc]
 def for_mathematica(series: Expansion) -> Expr:
     """The series with its O[…], for `algebra_systems.for_mathematica` to print."""
     remainders = ((r.centre.x, r.centre.point, sympy.Rational(r.order)) for r in series.remainders)
-    terms = (released(x).replace(Entropy, Entropy.spelt_out) for x in series.summands)
+    terms = (with_ordinary_powers(x).replace(Entropy, Entropy.written_out) for x in series.summands)
     return _Rising(sympy.Tuple(*terms), sympy.Tuple(*remainders))
 
 

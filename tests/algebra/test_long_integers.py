@@ -5,7 +5,7 @@ import sympy
 from flint import fmpz
 
 import qrsym
-from qrsym.algebra.long_integers import any_length
+from qrsym.algebra.long_integers import allowing_long_integers
 
 
 @pytest.fixture(autouse=True)
@@ -42,7 +42,7 @@ def test_so_do_functions_values_and_exports():
 
 
 def test_blocks_that_overlap_as_in_two_threads_restore_the_limit():
-    first, second = any_length(), any_length()
+    first, second = allowing_long_integers(), allowing_long_integers()
     first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
     assert sys.get_int_max_str_digits() == 0
     second.__exit__(None, None, None)

@@ -55,7 +55,7 @@ def test_the_derivative_is_the_slope(expr):
 def test_a_flint_fraction_gives_taylors_terms(point, below):
     expr = (a + x**2) / (5 - a * x - x**3)
     field = Field([expr])
-    series = ratio_expansion(field.lift(expr), field, Centre(x, sympy.S(point), below), 3)
+    series = ratio_expansion(field.from_sympy(expr), field, Centre(x, sympy.S(point), below), 3)
     taylor = sum(
         expr.diff(x, n).subs(x, point) * (x - point) ** n / sympy.factorial(n) for n in range(3)
     )

@@ -12,14 +12,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qrsym
-from qrsym.algebra.numeric_value import vouched
+from qrsym.algebra.numeric_value import certain_digits
 from qrsym.errors import TooSlowError
 from qrsym.solvers import power_iteration, sparse
-from qrsym.solvers.absorbing_chain import HIT, Passage
+from qrsym.solvers.absorbing_chain import HIT, AbsorbingChain
 from qrsym.solvers.dense import Fractions
-from qrsym.solvers.gth import Reduction
+from qrsym.solvers.gth import GthFactors
 from qrsym.solvers.solver import InfiniteError
-from qrsym.solvers.sparse_lu import Excursions
+from qrsym.solvers.sparse_lu import SparseLU
 
 R, ONE = sympy.Rational, sympy.S.One
 
@@ -40,7 +40,7 @@ def solver(monkeypatch):
 
 def passage_of(rows):
     edges = [[(j, w) for j, w in row if w] for row in rows]
-    return Passage(range(len(rows)), edges, [sympy.S.One] * len(rows))
+    return AbsorbingChain(range(len(rows)), edges, [sympy.S.One] * len(rows))
 
 
 def stages(cutoff, p_a, p_b):
@@ -50,11 +50,13 @@ def stages(cutoff, p_a, p_b):
 
 def holds(ball, true, digits=15):
     with flint.ctx.workprec(2000):
-        return ball.overlaps(arb(true)) and (vouched(ball) >= digits if true else ball.is_zero())
+        return ball.overlaps(arb(true)) and (
+            certain_digits(ball) >= digits if true else ball.is_zero()
+        )
 
 
 @st.composite
-def passages(draw):
+def absorbing_chains(draw):
     """A way from each node to the next, and other edges of very different sizes."""
     size, rows = draw(st.integers(2, 7)), []
     weight = st.sampled_from([1, 3, 7, 1000])
@@ -65,20 +67,20 @@ def passages(draw):
     return passage_of(rows)
 
 
-@pytest.mark.parametrize("method", [Reduction.of, Excursions])
+@pytest.mark.parametrize("method", [GthFactors.of, SparseLU])
 @settings(max_examples=40, deadline=None, derandomize=True)
-@given(passages())
+@given(absorbing_chains())
 def test_solutions_hold_the_exact_ones(method, passage):
-    factors, nodes = method(sparse.Sparse().system(passage)), range(len(passage))
-    visits = Fractions().totals(passage, [{i: 1} for i in nodes])
-    (times,) = Fractions().everywhere(passage, [dict.fromkeys(nodes, 1)])
-    balls = factors.visits() + factors.everywhere(dict.fromkeys(nodes, arb(1)))
+    factors, nodes = method(sparse.Sparse().probabilities(passage)), range(len(passage))
+    visits = Fractions().expected_rewards(passage, [{i: 1} for i in nodes])
+    (times,) = Fractions().expected_rewards_from_all(passage, [dict.fromkeys(nodes, 1)])
+    balls = factors.visits() + factors.expected_rewards_from_all(dict.fromkeys(nodes, arb(1)))
     assert all(holds(ball, true, 11) for ball, true in zip(balls, visits + times, strict=True))
 
 
 @pytest.mark.parametrize(("products", "digits"), [(10**9, 15), (10**5, 12), (0, 12)])
 @settings(max_examples=25, deadline=None, derandomize=True)
-@given(passages(), st.integers(0, 60))
+@given(absorbing_chains(), st.integers(0, 60))
 def test_steps_hold_the_exact_ones(products, digits, passage, t):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sparse, "DENSE_UP_TO", 0)
@@ -97,15 +99,15 @@ def test_a_fair_walk_has_all_its_digits_from_floats():
     rows = [
         {max(i - 1, 0): arb(0.5), i + 1 if i + 1 < size else HIT: arb(0.5)} for i in range(size)
     ]
-    assert holds(sum(Excursions(rows).visits()), size * (size + 1))
+    assert holds(sum(SparseLU(rows).visits()), size * (size + 1))
 
 
 def test_a_grid_is_left_to_floats():
     side = 20
     steps = (1, -1, side, -side)
     rows = [{(i + d) % side**2: arb(0.2) for d in steps} | {HIT: arb(0.2)} for i in range(side**2)]
-    assert Reduction.of(rows) is None
-    assert holds(sum(Excursions(rows).visits()), 1 / arb(0.2))
+    assert GthFactors.of(rows) is None
+    assert holds(sum(SparseLU(rows).visits()), 1 / arb(0.2))
 
 
 @pytest.mark.parametrize("p_b", ["3/10", "1/10000", "1/1000000000000"])
@@ -117,7 +119,7 @@ def test_a_long_cut_off_has_its_mean(p_b):
 
 
 def test_a_state_too_rare_for_floats_has_its_visits():
-    (visits,) = sparse.Sparse().totals(stages(2000, ONE, R(1, 2)), [{2000: arb(1)}])
+    (visits,) = sparse.Sparse().expected_rewards(stages(2000, ONE, R(1, 2)), [{2000: arb(1)}])
     assert holds(visits, fmpq(2, 2**2000 - 1))
 
 
@@ -181,7 +183,7 @@ import numpy as np
 np.longdouble = np.float64
 import qrsym
 from qrsym.solvers import sparse
-sparse.DENSE_UP_TO, sparse.Reduction.of = 0, lambda rows: None
+sparse.DENSE_UP_TO, sparse.GthFactors.of = 0, lambda rows: None
 model = qrsym.model("swap-asap:links=4,cutoff=3")
 print(model.digits("latency", p="exp(-7)", p_s=0.5))
 """

@@ -3,7 +3,7 @@ import io
 import pytest
 
 import qrsym
-from qrsym.text.console_encoding import legible
+from qrsym.text.console_encoding import for_console
 
 
 def printed(value, encoding, monkeypatch):
@@ -23,7 +23,7 @@ def test_a_formula_prints_on_any_console(encoding, text, monkeypatch):
 
 
 def test_only_what_the_console_lacks_is_spelt_out(monkeypatch):
-    text = printed(lambda: legible("é… Δt − π̃_S 量"), "cp1252", monkeypatch)
+    text = printed(lambda: for_console("é… Δt − π̃_S 量"), "cp1252", monkeypatch)
     assert text == r"é… {\Delta}t - \tilde{\pi}_S \u91cf"
 
 

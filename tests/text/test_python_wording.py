@@ -7,7 +7,7 @@ import pytest
 
 import qrsym
 from qrsym.errors import InputError
-from qrsym.text.python_wording import phrased
+from qrsym.text.python_wording import worded_for_caller
 
 LINK = qrsym.model("single-heralded")
 
@@ -26,11 +26,13 @@ def texts(path):
 
 
 def test_no_message_of_the_library_names_a_flag_in_python(root):
-    paths = [x for x in (root / "qrsym").rglob("*.py") if x.stem not in ("cli", "phrasing")]
+    paths = [x for x in (root / "qrsym").rglob("*.py") if x.stem not in ("cli", "python_wording")]
     flag = re.compile(r"--[a-z]|\b([Aa]sk|with|use) (eval|show)\b")
     messages = [text for path in paths for text in texts(path) if flag.search(text)]
     assert len(messages) > 40
-    assert [phrased(text) for text in messages if flag.search(phrased(text))] == []
+    assert [
+        worded_for_caller(text) for text in messages if flag.search(worded_for_caller(text))
+    ] == []
 
 
 @pytest.mark.parametrize(
@@ -79,4 +81,4 @@ def test_each_caller_reads_its_own_names(call, command, in_python, flag, run):
     ],
 )
 def test_a_flag_becomes_an_argument_and_the_users_text_stays(message, expected):
-    assert phrased(message) == expected
+    assert worded_for_caller(message) == expected

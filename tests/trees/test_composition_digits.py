@@ -7,7 +7,7 @@ import pytest
 from flint import arb, ctx
 from tree_laws import ByChain, digits, distill, link, pair, real, swap
 
-from qrsym.algebra.numeric_value import decimal, vouched
+from qrsym.algebra.numeric_value import certain_digits, decimal
 from qrsym.errors import TooLargeError
 from qrsym.trees import step_rule
 from qrsym.trees.composition import Composition, subtrees, value_table
@@ -25,7 +25,7 @@ def nearly_1(places):
 def assert_right(claim, truth, what=None):
     """The ball holds the truth, and what is printed of it is within a unit of its last digit."""
     assert claim.overlaps(truth), what
-    if vouched(claim):
+    if certain_digits(claim):
         assert_printed(decimal(claim), truth)
 
 

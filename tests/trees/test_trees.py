@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import sympy
 from hypothesis import assume, given, settings
-from tree_events import Tree, law, simulated, trees
+from tree_events import Markup, law, simulated, trees
 
 import qrsym
 from qrsym import distill, link, swap
@@ -62,10 +62,10 @@ def test_one_operation_has_closed_forms_with_the_cutoff_a_symbol(tree):
 
 
 def test_a_deep_tree_agrees_with_a_simulation_of_its_events():
-    a, b = Tree("link", 0.3, 0.95, 1), Tree("link", 0.5, 0.9, 2)
-    better = Tree("distill", 0.9, 0.99, 1, (a, b), (0.97, 0.99), 5)
-    half = Tree("swap", 0.8, 0.98, 2, (better, a), (0.99, 0.98), 12)
-    tree = Tree("distill", 1, 1, 0, (half, half), (0.995, 0.995))
+    a, b = Markup("link", 0.3, 0.95, 1), Markup("link", 0.5, 0.9, 2)
+    better = Markup("distill", 0.9, 0.99, 1, (a, b), (0.97, 0.99), 5)
+    half = Markup("swap", 0.8, 0.98, 2, (better, a), (0.99, 0.98), 12)
+    tree = Markup("distill", 1, 1, 0, (half, half), (0.995, 0.995))
     samples = simulated(tree, 40_000, np.random.default_rng(0))
     for quantity, x in zip(("latency", "werner"), samples, strict=True):
         assert abs(qrsym.model(tree.pair()).value(quantity) - x.mean()) < 4 * x.std() / 200
@@ -137,9 +137,9 @@ def test_a_cutoff_that_is_never_met_gives_no_pair(pair):
 
 
 def test_two_link_and_nested_have_the_fidelity_of_their_trees():
-    left, right = Tree("link", 0.5, 0.9, 1), Tree("link", 0.75, 0.9, 1)
+    left, right = Markup("link", 0.5, 0.9, 1), Markup("link", 0.75, 0.9, 1)
     noise = {"p_s": 0.75, "w_0": 0.9, "decay": 0.8}
-    two = Tree("swap", 0.75, 1, 1, (left, right), (0.8, 0.8))
+    two = Markup("swap", 0.75, 1, 1, (left, right), (0.8, 0.8))
     half = two._replace(inputs=(left, left))
     for name, at, tree in (
         ("two-link", {"p_l": 0.5, "p_r": 0.75}, two),

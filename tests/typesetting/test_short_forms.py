@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import qrsym
 from qrsym import Chain
 from qrsym.algebra.field import Field
-from qrsym.algebra.high_powers import Held
+from qrsym.algebra.high_powers import HeldPower
 from qrsym.typesetting.display import Display
 from qrsym.typesetting.markup import ONE, atom, product, total
 
@@ -148,7 +148,7 @@ def test_many_distinct_parameters_are_written_in_the_steps_of_the_elimination():
 
 
 def test_a_form_that_cannot_be_proved_is_not_printed(monkeypatch):
-    monkeypatch.setattr("qrsym.solvers.repeated_layers.Held", lambda x, n: Held(x, n + 1))
+    monkeypatch.setattr("qrsym.solvers.repeated_layers.HeldPower", lambda x, n: HeldPower(x, n + 1))
     assert_exact(all_within(4, 10), "latency")
 
 

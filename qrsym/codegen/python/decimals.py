@@ -11,11 +11,11 @@ from collections.abc import Sequence
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.field import Field, natural
-from qrsym.algebra.high_powers import Held
+from qrsym.algebra.field import Field, natural_order
+from qrsym.algebra.high_powers import HeldPower
 from qrsym.algebra.long_integers import literal
 from qrsym.algebra.sympy_extensions import Entropy, Recurrence
-from qrsym.codegen.from_sympy import Runtime
+from qrsym.codegen.from_sympy import RuntimeCall
 from qrsym.declarations.parameters import Parameter
 
 # No name of Python's own stands here, since a parameter may hide it. A number is of the type d.
@@ -29,7 +29,7 @@ _FORMS = {
     sympy.binomial: "_decimal_binomial({}, {})",
     sympy.KroneckerDelta: "d({} == {})",
     sympy.Pow: "_decimal_power({}, {})",
-    Held: "({} ** {})",
+    HeldPower: "({} ** {})",
     type(sympy.E): "d(1).exp()",
     type(sympy.I): "_decimal_root(d(-1))",
 }
@@ -95,13 +95,13 @@ def _harmonic(total: sympy.Sum) -> Expr:
     for place in (0, 1):
         if low == 1 and total.function == i ** -(place + 1):
             code = f'lambda n: np.vectorize(_harmonic, otypes="dd")(n)[{place}]'
-            return Runtime(sympy.Symbol(code), n)
+            return RuntimeCall(sympy.Symbol(code), n)
     return total
 
 
 def _safe(part: Expr) -> bool:
     exponential = (base := part.as_base_exp()[0]).is_number and base.is_real
-    return exponential or part.is_Symbol or isinstance(part, Runtime | sympy.KroneckerDelta)
+    return exponential or part.is_Symbol or isinstance(part, RuntimeCall | sympy.KroneckerDelta)
 
 
 def _printable(part: Expr) -> bool:
@@ -124,11 +124,11 @@ def keeping_digits(expr: Expr, parameters: Sequence[Parameter], last: Sequence[E
     )
     if not all(map(_printable, _uses(expr))):
         return quick
-    free, kinds = sorted(expr.free_symbols, key=natural), {p.symbol: p for p in parameters}
+    free, kinds = sorted(expr.free_symbols, key=natural_order), {p.symbol: p for p in parameters}
     moving = {i: kinds[x].domain for i, x in enumerate(free) if x in kinds and not kinds[x].whole}
     places = "".join(f", {i}" for i, domain in moving.items() if domain == "probability")
     reals = [i for i, domain in moving.items() if domain != "probability"]
     later = [free.index(x) for x in dict.fromkeys(last) if x in free and len(moving) > 1]
     options = "".join(f", {key}={x}" for key, x in (("reals", reals), ("last", later)) if x)
     code = f"_precisely({_in_decimals(expr, free)}{places}{options})"
-    return Runtime(sympy.Symbol(code), *free)
+    return RuntimeCall(sympy.Symbol(code), *free)

@@ -9,9 +9,9 @@ from qrsym.formats.cells import words
 from qrsym.formats.row_entries import Fit
 from qrsym.formats.tables.grid import NO_VALUE
 from qrsym.formats.tables.headings import mentions_rates
-from qrsym.formats.tables.interpretation import Reading, negative
+from qrsym.formats.tables.interpretation import Interpretation, negative
 from qrsym.formats.tables.layout_choice import chosen
-from qrsym.formats.unparsed_chain import Draft, Names
+from qrsym.formats.unparsed_chain import Names, UnparsedChain
 from qrsym.text.name_hints import misspelt
 
 _SUCCESS = {"success", "done", "delivered", "won", "win", "goal", "entangled", "ok"}
@@ -20,7 +20,7 @@ _FAILURE = {"fail", "failed", "failure", "lost", "lose", "loss", "dead", "abort"
 
 def read_matrix(
     text: str, start: str | None, success: str | None, layout: str | None, path: Path
-) -> Draft:
+) -> UnparsedChain:
     """The matrix or list of edges. By default, from its first state to its last."""
     reading = chosen(text, layout, success, path.suffix.lower())
     states = Names(reading.rows)
@@ -36,16 +36,20 @@ def read_matrix(
         note(f"{path}: {remark}")
     loops = {x: {x: "1"} for x in reading.absorbing}
     if "rates" not in reading.words:
-        return Draft(reading.rows | loops, first, {last: 1}, counts="counts" in reading.words)
+        return UnparsedChain(
+            reading.rows | loops, first, {last: 1}, counts="counts" in reading.words
+        )
     # A diagonal only repeats its row, and may have been rounded.
     rates = {
         x: {y: cell for y, cell in row.items() if y != x or not (reading.valid and negative(cell))}
         for x, row in reading.rows.items()
     }
-    return Draft(rates | loops, first, {last: 1}, rates=rates.keys() - (reading.empty & {last}))
+    return UnparsedChain(
+        rates | loops, first, {last: 1}, rates=rates.keys() - (reading.empty & {last})
+    )
 
 
-def _refuse_unclear_success(reading: Reading) -> None:
+def _refuse_unclear_success(reading: Interpretation) -> None:
     """Refuse to take the last state for the success where another end is as likely to be it."""
     last = reading.last
     ends = [x for x in reading.absorbing if not words(x) & _FAILURE]
@@ -59,7 +63,7 @@ def _refuse_unclear_success(reading: Reading) -> None:
         )
 
 
-def _notes_on_entries(reading: Reading, text: str, name: str) -> Iterator[str]:
+def _notes_on_entries(reading: Interpretation, text: str, name: str) -> Iterator[str]:
     """What the reader of a result should know about the entries of the file with this name."""
     yield reading.grid.note
     if reading.fit == Fit.OPEN and reading.grid.suspect:
@@ -76,7 +80,7 @@ def _notes_on_entries(reading: Reading, text: str, name: str) -> Iterator[str]:
             yield f"cells that hold {blank[0]} are read as 0."
 
 
-def _note_on_ends(reading: Reading, first: str, named: bool) -> str:
+def _note_on_ends(reading: Interpretation, first: str, named: bool) -> str:
     """Which states are absorbing, and which is the success unless the user `named` it."""
     rows, last, ends = reading.rows, reading.last, reading.absorbing
     sentences = []

@@ -13,14 +13,14 @@ _AMOUNT = re.compile(r"(?![1-9]\d{0,2},\d{3}$)\d*(?:\d[.,]|\.)?\d+(?:[eE][-+]?\d
 
 
 @dataclass(frozen=True)
-class Reading:
+class Interpretation:
     """A grid, with the words of --layout that would ask for it."""
 
     words: tuple[str, ...]
     grid: Grid
     success: str | None
 
-    def also(self, word: str) -> "Reading":
+    def also(self, word: str) -> "Interpretation":
         return replace(self, words=(*self.words, word))
 
     @cached_property
@@ -56,7 +56,7 @@ class Reading:
                 break
         return worst
 
-    def as_marked(self) -> "Reading":
+    def as_marked(self) -> "Interpretation":
         """The reading as rates, if a heading or a negative diagonal calls for that."""
         diagonal = (row.get(x, "") for x, row in self.rows.items() if x not in self.empty)
         marked = self.grid.rates or (self.fit < Fit.ROUNDED and all(map(negative, diagonal)))

@@ -13,7 +13,7 @@ from qrsym.formats.tables.diagnosis import NO_MATRIX, misfit, missing_from_edges
 from qrsym.formats.tables.edge_list import UnclearWeightError, edges
 from qrsym.formats.tables.grid import has_rest, is_zero, remarks
 from qrsym.formats.tables.headings import declares_rates, mentions_rates
-from qrsym.formats.tables.interpretation import Reading
+from qrsym.formats.tables.interpretation import Interpretation
 from qrsym.formats.tables.matrix_layouts import LAYOUTS, names_first
 from qrsym.formats.tables.sparse_formats import matrix_market, transitions
 from qrsym.formats.unparsed_chain import Names
@@ -38,7 +38,7 @@ class _Request(NamedTuple):
         return next((x for x in self.words if x in _KINDS), "")
 
 
-def chosen(text: str, layout: str | None, success: str | None, suffix: str) -> Reading:
+def chosen(text: str, layout: str | None, success: str | None, suffix: str) -> Interpretation:
     """The one reading that the table, its titles and `layout` allow."""
     asked, weight = [], ""
     for word in filter(None, map(str.strip, (layout or "").split(","))):
@@ -69,16 +69,16 @@ def _tables(text: str) -> Iterator[list[Row]]:
         yield names_first([row for row in rows(text, delimiter) if any(row.cells)])
 
 
-def _readings(request: _Request) -> Iterator[Reading | InputError]:
+def _readings(request: _Request) -> Iterator[Interpretation | InputError]:
     """What each layout finds or objects to, under the first delimiter that shows a table."""
     shapes = [x for x in request.words if x in _SHAPES] or _SHAPES
     extra = [x for x in request.words if x not in _SHAPES]
     if grid := matrix_market(request.text):
-        yield Reading(("no-names", *extra), grid, request.success).as_marked()
+        yield Interpretation(("no-names", *extra), grid, request.success).as_marked()
         return
     as_tra = "edges" in shapes and not request.weight
     if as_tra and (grid := transitions(request.text, request.suffix)):
-        yield Reading(("edges", *extra), grid, request.success).as_marked()
+        yield Interpretation(("edges", *extra), grid, request.success).as_marked()
         return
     layouts = LAYOUTS | {"edges": partial(edges, weight=request.weight, holds=request.kind)}
     for table in _tables(request.text):
@@ -86,7 +86,9 @@ def _readings(request: _Request) -> Iterator[Reading | InputError]:
         for name in shapes:
             try:
                 for grid in layouts[name](table):
-                    yield (reading := Reading((name, *extra), grid, request.success).as_marked())
+                    yield (
+                        reading := Interpretation((name, *extra), grid, request.success).as_marked()
+                    )
                     found |= reading.fit >= Fit.ROUNDED or (
                         name == "names-both" and reading.readable
                     )
@@ -96,7 +98,7 @@ def _readings(request: _Request) -> Iterator[Reading | InputError]:
             return
 
 
-def _ranked(request: _Request) -> list[Reading]:
+def _ranked(request: _Request) -> list[Interpretation]:
     """The readings, with the likeliest first. Two that make different chains are refused."""
     # Any square of numbers may be counts or rates, whether or not some of them are names.
     any_square = request.kind in ("counts", "rates")
@@ -128,7 +130,9 @@ def _ranked(request: _Request) -> list[Reading]:
     return readings
 
 
-def _refuse_misfit(request: _Request, best: Reading | None, errors: Sequence[InputError]) -> None:
+def _refuse_misfit(
+    request: _Request, best: Interpretation | None, errors: Sequence[InputError]
+) -> None:
     """Name what is wrong with the table's shape, unless its best reading can be trusted."""
     any_square = request.kind in ("counts", "rates")
     for error in errors:
@@ -147,7 +151,7 @@ def _refuse_misfit(request: _Request, best: Reading | None, errors: Sequence[Inp
         raise InputError(flaw or not_square(_tables(request.text)) or NO_MATRIX)
 
 
-def _as_titled(request: _Request, reading: Reading) -> list[Reading]:
+def _as_titled(request: _Request, reading: Interpretation) -> list[Interpretation]:
     """The readings as rates, if a title, a comment or the corner cell speaks of rates."""
     said = [x for x in remarks(request.text, reading.grid) if mentions_rates(x)]
     declared = any(map(declares_rates, said))
@@ -170,7 +174,7 @@ def _as_titled(request: _Request, reading: Reading) -> list[Reading]:
     ]
 
 
-def _refuse_transposed(readings: Sequence[Reading]) -> None:
+def _refuse_transposed(readings: Sequence[Interpretation]) -> None:
     """Refuse a matrix whose columns add up better than its rows."""
     for reading in readings:
         if (turned := reading.also("transposed").as_marked()).valid and turned.fit > reading.fit:
@@ -186,7 +190,7 @@ def _refuse_transposed(readings: Sequence[Reading]) -> None:
             )
 
 
-def _refuse_wrong_sums(reading: Reading) -> None:
+def _refuse_wrong_sums(reading: Interpretation) -> None:
     """Name the likely cause of rows that do not add up. Without one, the chain names the row."""
     # A row of symbols may sum to 1 at some values, but a row of one symbol is not meant to.
     filled = ([x for x in row.values() if not is_zero(x)] for row in reading.rows.values())

@@ -2,7 +2,7 @@
 
 A pair is two sequences over the time t: P(T = t), and E[w; T = t]. `attempts` combines those of two
 inputs, `restarts` repeats the attempt until it succeeds, and `laws` walks the tree. A sequence is a
-`Table` of values while it is short or rough, and polynomial `Pieces` where it is long and smooth.
+`ValueTable` while it is short or rough, and `Piecewise` where it is long and smooth.
 """
 
 from qrsym.trees.composition.nodes import Join, Link, Node

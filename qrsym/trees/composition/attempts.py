@@ -14,49 +14,51 @@ from flint import arb
 
 from qrsym.errors import TooLargeError
 from qrsym.trees.composition.nodes import Join, ball, rate
-from qrsym.trees.composition.piecewise import Pieces
+from qrsym.trees.composition.piecewise import Piecewise
 from qrsym.trees.composition.support import fastest
-from qrsym.trees.composition.value_table import NEGLIGIBLE, Table
+from qrsym.trees.composition.value_table import NEGLIGIBLE, ValueTable
 
-Form = TypeVar("Form", Table, Pieces)
+Storage = TypeVar("Storage", ValueTable, Piecewise)
 
 
 @dataclass(frozen=True)
-class Law(Generic[Form]):
+class PairDistribution(Generic[Storage]):
     """A pair: P(T = t) and, if it was asked for, E[w; T = t] as `werner` times a distribution."""
 
-    pmf: Form
-    intact: Form | None
+    pmf: Storage
+    intact: Storage | None
     werner: arb
     error: float  # relative, of the times and chances of the bulk
     noise: float  # of any one value, as a share of the largest
 
 
 @dataclass(frozen=True)
-class Attempt(Generic[Form]):
+class Attempt(Generic[Storage]):
     """The ends of one attempt. `success` and `intact` are distributions, given that it succeeds."""
 
     chance: float
-    success: Form
-    failure: Form
-    intact: Form | None
+    success: Storage
+    failure: Storage
+    intact: Storage | None
     werner: arb
     error: float
     noise: float
 
 
-def attempt(node: Join, a: Law[Form], b: Law[Form], unit: int, intact: bool) -> Attempt[Form]:
+def attempt(
+    node: Join, a: PairDistribution[Storage], b: PairDistribution[Storage], unit: int, intact: bool
+) -> Attempt[Storage]:
     """One attempt, in steps of `unit`, with the w of its pair if `intact`."""
     mix, end, time = a.pmf.mix, max(a.pmf.end, b.pmf.end), node.time // unit
     cutoff = end if node.cutoff is None else min(node.cutoff // unit, end)
     rate_a, rate_b = (unit * rate(decay) for decay in node.decay)
 
     @cache
-    def waiting(x: Form, rate: float, partner: Form) -> Form:
+    def waiting(x: Storage, rate: float, partner: Storage) -> Storage:
         return x.window(rate, cutoff, partner)
 
     @cache
-    def meeting(x: Form, rate_x: float, y: Form, rate_y: float) -> tuple[Form, arb]:
+    def meeting(x: Storage, rate_x: float, y: Storage, rate_y: float) -> tuple[Storage, arb]:
         """When they meet, and the total with the error that the inputs' noise leaks into it."""
         met = mix([(1, [x, y]), (1, [y, waiting(x, rate_x, y)]), (1, [x, waiting(y, rate_y, x)])])
         reach = 1 + sum(min(cutoff, 1 / each) if each else cutoff for each in (rate_x, rate_y))
@@ -76,17 +78,19 @@ def attempt(node: Join, a: Law[Form], b: Law[Form], unit: int, intact: bool) -> 
     waits = [_wait(x.pmf, t) for x, t in zip((a, b), starts, strict=True)]
     error = sum(x.error * min(1, own / wait) for x, own in zip((a, b), waits, strict=True))
     error = max(error * math.log(max(leak / (a.noise + b.noise), math.e)), leak)
-    if isinstance(met, Pieces) and max(waits) > 10 * wait:  # they read a few steps of a long panel
-        error += Pieces.JUMP
+    if (
+        isinstance(met, Piecewise) and max(waits) > 10 * wait
+    ):  # they read a few steps of a long panel
+        error += Piecewise.JUMP
 
-    def kept(x: Form, rate_x: float, y: Form, rate_y: float) -> tuple[Form, arb]:
+    def kept(x: Storage, rate_x: float, y: Storage, rate_y: float) -> tuple[Storage, arb]:
         """The same, as a share of all meetings, which is exactly 1 where nothing decays."""
         when, total = meeting(x, rate_x, y, rate_y)
         if when is met:
             return when, arb(1)
         # An error in the times moves it only as far as decay and the cut-off select among them.
         depth = abs(math.log(max(float(total), 1e-300)))
-        rounding = met.NOISE + Table.NOISE * depth  # a float's exp(−x) is off by x roundings
+        rounding = met.NOISE + ValueTable.NOISE * depth  # a float's exp(−x) is off by x roundings
         return when, total / meets.mid() * arb(1, 2 * error * min(1, depth) + leak + rounding)
 
     p, passed, shape, werner = float(node.p), met, None, arb.nan()
@@ -122,7 +126,7 @@ def attempt(node: Join, a: Law[Form], b: Law[Form], unit: int, intact: bool) -> 
     chance = p * passed.total()
     # Restarts average the inputs' noise out. Tables add none: their sums have positive terms.
     noise = leak * max(chance**2, 1 / 8) + (
-        Pieces.NOISE if isinstance(met, Pieces) else 10 * NEGLIGIBLE
+        Piecewise.NOISE if isinstance(met, Piecewise) else 10 * NEGLIGIBLE
     )
     return Attempt(
         chance,
@@ -135,19 +139,19 @@ def attempt(node: Join, a: Law[Form], b: Law[Form], unit: int, intact: bool) -> 
     )
 
 
-def moment(x: Table | Pieces, power: int, origin: int = 0) -> float:
+def moment(x: ValueTable | Piecewise, power: int, origin: int = 0) -> float:
     """Σ x(t) (t − origin)^power."""
     times, masses = x.masses(origin)
     return float((masses * times**power).sum())
 
 
-def _wait(x: Form, first: int) -> float:
+def _wait(x: Storage, first: int) -> float:
     """The mean number of steps from the one before the first."""
     times, masses = x.masses(first)
     return 1 + abs(float((times * masses).sum() / masses.sum()))
 
 
-def _distribution(x: Form) -> Form:
+def _distribution(x: Storage) -> Storage:
     return x.scaled(1 / x.total())
 
 

@@ -8,14 +8,16 @@ from functools import lru_cache
 from qrsym.trees.composition.nodes import Join, Link, Node
 from qrsym.trees.composition.support import fastest
 
-Kinks = dict[int, int]  # the last step before a kink: the order of the difference that jumps there
+Breakpoints = dict[
+    int, int
+]  # the last step before a kink: the order of the difference that jumps there
 
 SHARP = 2  # the order up to which a kink always gets an edge
 _FAINT, _MOST = 10, 100
 
 
 @lru_cache(256)
-def of_attempt(node: Join, unit: int) -> tuple[Kinks, Kinks]:
+def of_attempt(node: Join, unit: int) -> tuple[Breakpoints, Breakpoints]:
     """Those of one attempt's successes, and of its failures."""
     a, b = (of_pair(each, unit) for each in node.inputs)
     either, start = [*a.items(), *b.items()], max(min(a), min(b))
@@ -29,25 +31,25 @@ def of_attempt(node: Join, unit: int) -> tuple[Kinks, Kinks]:
 
 
 @lru_cache(256)
-def of_pair(node: Node, unit: int) -> Kinks:
+def of_pair(node: Node, unit: int) -> Breakpoints:
     """Those of the first success. Each failure moves a kink by one of its own, and smooths it."""
     start = fastest(node) // unit - 1
     if isinstance(node, Link):
         return {start: 0}
     successes, failures = of_attempt(node, unit)
-    kinks = {time: order for time, order in successes.items() if time > start}
-    kinks[start] = first = successes.get(start, _FAINT)
-    sharp, fresh = list(failures.items())[:12], kinks
+    breakpoints = {time: order for time, order in successes.items() if time > start}
+    breakpoints[start] = first = successes.get(start, _FAINT)
+    sharp, fresh = list(failures.items())[:12], breakpoints
     while fresh:
         moved = [(t + u, i + j + 1) for t, i in fresh.items() for u, j in sharp if u]
-        before, kinks = kinks, _sharpest([*kinks.items(), *moved])
-        fresh = {time: order for time, order in kinks.items() if before.get(time) != order}
-    return kinks | {start: first}
+        before, breakpoints = breakpoints, _sharpest([*breakpoints.items(), *moved])
+        fresh = {time: order for time, order in breakpoints.items() if before.get(time) != order}
+    return breakpoints | {start: first}
 
 
-def _sharpest(kinks: list[tuple[int, int]]) -> Kinks:
-    kept: Kinks = {}
-    for time, order in sorted(kinks, key=lambda kink: kink[::-1]):
+def _sharpest(breakpoints: list[tuple[int, int]]) -> Breakpoints:
+    kept: Breakpoints = {}
+    for time, order in sorted(breakpoints, key=lambda kink: kink[::-1]):
         if order <= _FAINT and len(kept) < _MOST:
             kept.setdefault(time, order)
     return kept

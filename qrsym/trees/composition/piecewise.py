@@ -8,7 +8,13 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from qrsym.trees.composition import chebyshev_panels
-from qrsym.trees.composition.value_table import NEGLIGIBLE, Floats, Integers, Table, require_table
+from qrsym.trees.composition.value_table import (
+    NEGLIGIBLE,
+    Floats,
+    Integers,
+    ValueTable,
+    require_table,
+)
 
 TOLERANCE = 1e-13  # of a panel's last coefficients, against its values or the sequence's average
 MAX_PANELS = 1500
@@ -30,7 +36,7 @@ class Overlaps(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Pieces:
+class Piecewise:
     """x(t), with a column of coefficients from each edge up to the next, and 0 outside."""
 
     edges: Integers
@@ -41,14 +47,14 @@ class Pieces:
     JUMP: ClassVar[float] = chebyshev_panels.ORDER * TOLERANCE
 
     @staticmethod
-    def spike(time: int, value: float) -> "Pieces":
-        return Pieces(np.array([time, time + 1]), value * np.eye(chebyshev_panels.ORDER, 1))
+    def spike(time: int, value: float) -> "Piecewise":
+        return Piecewise(np.array([time, time + 1]), value * np.eye(chebyshev_panels.ORDER, 1))
 
     @staticmethod
-    def geometric(rate: float, start: int, end: int) -> "Pieces":
+    def geometric(rate: float, start: int, end: int) -> "Piecewise":
         """exp(−rate (t − start)) from start up to end, or until it has died out."""
         if rate > LIFETIMES:
-            return Pieces.spike(start, 1)
+            return Piecewise.spike(start, 1)
         length = end - start if rate * (end - start) < LIFETIMES else int(LIFETIMES / rate) + 1
         lifetimes = np.array([0, 2, 4, 6.5, 9, 12, 15, 19, 24, 30])
         cuts = (lifetimes[lifetimes < rate * length] / rate).astype(np.int64)
@@ -56,14 +62,16 @@ class Pieces:
         return fit(lambda t: np.exp(-rate * t), edges).later(start)
 
     @staticmethod
-    def of(table: Table, edges: Sequence[int]) -> "Pieces":
+    def of(table: ValueTable, edges: Sequence[int]) -> "Piecewise":
         """The table compressed, with a hint of where its kinks are."""
         end = max(table.end, 1)
         cuts = np.unique([0, *(edge for edge in edges if edge < end), end])
         for _ in range(8):
             pieces = fit(table.at, cuts)
             errors = np.abs(pieces.table().values[: table.end] - table.values)
-            missed = np.flatnonzero(errors > 4 * Pieces.NOISE * np.abs(table.values).max(initial=0))
+            missed = np.flatnonzero(
+                errors > 4 * Piecewise.NOISE * np.abs(table.values).max(initial=0)
+            )
             if not len(missed):
                 return pieces
             # A peak fell between the samples. An edge there makes it one of them.
@@ -71,7 +79,7 @@ class Pieces:
             cuts = np.union1d(pieces.edges, missed[firsts])
         raise RoughError
 
-    def table(self) -> Table:
+    def table(self) -> ValueTable:
         require_table(self.end)
         values = np.zeros(self.end)
         for column, start, end in zip(
@@ -82,7 +90,7 @@ class Pieces:
                 values[steps] = chebyshev_panels.evaluate(
                     column, chebyshev_panels.place(steps - start, end - start)
                 )
-        return Table(values)
+        return ValueTable(values)
 
     @property
     def end(self) -> int:
@@ -117,19 +125,19 @@ class Pieces:
 
     def discounted(self, rate: float, origin: int) -> float:
         """Σ x(t) exp(−rate (t − origin)) from the origin on."""
-        cuts = Pieces.geometric(rate, origin, max(self.end, origin + 1)).edges
+        cuts = Piecewise.geometric(rate, origin, max(self.end, origin + 1)).edges
         edges = np.union1d(self.edges, cuts)
         edges = edges[(edges >= max(self.edges[0], origin)) & (edges <= min(self.end, cuts[-1]))]
         starts, (steps, weights) = edges[:-1], chebyshev_panels.gauss(np.diff(edges))
         weights *= np.exp(-min(rate, 800) * (starts - origin + steps))
         return float((weights * self._from(starts, steps)).sum())
 
-    def scaled(self, factor: float) -> "Pieces":
-        return Pieces(self.edges, self.coefficients * factor)
+    def scaled(self, factor: float) -> "Piecewise":
+        return Piecewise(self.edges, self.coefficients * factor)
 
-    def later(self, steps: int) -> "Pieces":
+    def later(self, steps: int) -> "Piecewise":
         """x(t − steps)."""
-        return Pieces(self.edges + steps, self.coefficients)
+        return Piecewise(self.edges + steps, self.coefficients)
 
     def _sums(self, starts: Integers, ends: Integers, rate: float) -> Floats:
         """Σ x(t) exp(−rate (end − t)) from each start up to its end, within one panel."""
@@ -161,7 +169,7 @@ class Pieces:
         middle = (covered * fading(ends[:, None] - edges[1:])) @ whole
         return np.asarray(first * fading(ends - after) + middle + last * fading(ends - high))
 
-    def tail(self) -> "Pieces":
+    def tail(self) -> "Piecewise":
         """Σ x(u) over u > t."""
 
         def sums(times: Integers) -> Floats:
@@ -181,14 +189,14 @@ class Pieces:
         weights *= self._from(times[time] - starts, -steps)
         return Overlaps(time, *_locate(edges, starts, steps), weights)
 
-    def window(self, rate: float, most: int, partner: "Pieces") -> "Pieces":
+    def window(self, rate: float, most: int, partner: "Piecewise") -> "Piecewise":
         """Σ exp(−rate k) x(t − k) over k = 1 … most, while x or its partner lasts.
 
         It takes the partner's edges too. A quick partner reads only the first, small sums, which
         would be lost in the rounding of a long panel.
         """
         if not most or not math.exp(-rate):
-            return Pieces.spike(0, 0)
+            return Piecewise.spike(0, 0)
 
         def sums(times: Integers) -> Floats:
             return self.between(times.ravel() - most, times.ravel(), rate).reshape(times.shape)
@@ -200,9 +208,9 @@ class Pieces:
         return fit(sums, np.unique([*edges[edges < end], 0, end]))
 
     @staticmethod
-    def mix(terms: Sequence[tuple[float, Sequence["Pieces"]]]) -> "Pieces":
+    def mix(terms: Sequence[tuple[float, Sequence["Piecewise"]]]) -> "Piecewise":
         """A weighted sum of pointwise products, without its negligible end."""
-        terms = [term for term in terms if term[0]] or [(0, [Pieces.spike(0, 0)])]
+        terms = [term for term in terms if term[0]] or [(0, [Piecewise.spike(0, 0)])]
         sequences = dict.fromkeys(x for _, factors in terms for x in factors)
         end = max(1, *(min(x.end for x in factors) for _, factors in terms))
         edges = np.unique(np.clip(np.concatenate([[0], *(x.edges for x in sequences)]), 0, end))
@@ -215,7 +223,7 @@ class Pieces:
         mixed = fit(values, np.union1d(edges, [end]), math.inf if linear else TOLERANCE)
         sizes = np.abs(mixed.coefficients).max(axis=0) * np.diff(mixed.edges)
         count = np.flatnonzero(sizes > 1e3 * NEGLIGIBLE * sizes.max()).max(initial=0) + 1
-        return Pieces(mixed.edges[: count + 1], mixed.coefficients[:, :count].copy())
+        return Piecewise(mixed.edges[: count + 1], mixed.coefficients[:, :count].copy())
 
 
 def _locate(edges: Integers, starts: Integers, steps: Floats | Integers) -> tuple[Integers, Floats]:
@@ -228,7 +236,7 @@ def _locate(edges: Integers, starts: Integers, steps: Floats | Integers) -> tupl
 
 def fit(
     function: Callable[[Integers], Floats], edges: Integers, tolerance: float = TOLERANCE
-) -> Pieces:
+) -> Piecewise:
     """Interpolate between the edges, and halve each panel until its polynomial has converged."""
     starts, lengths = edges[:-1], np.diff(edges)
     kept_starts: list[int] = []
@@ -250,4 +258,6 @@ def fit(
         starts, lengths, halves = starts[~good], lengths[~good], lengths[~good] // 2
         starts, lengths = np.append(starts, starts + halves), np.append(halves, lengths - halves)
     order = np.argsort(kept_starts)
-    return Pieces(np.append(np.sort(kept_starts), edges[-1]), np.hstack(kept).take(order, axis=1))
+    return Piecewise(
+        np.append(np.sort(kept_starts), edges[-1]), np.hstack(kept).take(order, axis=1)
+    )

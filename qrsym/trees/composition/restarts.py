@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qrsym.trees.composition import chebyshev_panels
-from qrsym.trees.composition.breakpoints import SHARP, Kinks
-from qrsym.trees.composition.piecewise import LIFETIMES, Pieces, RoughError, fit
-from qrsym.trees.composition.value_table import Floats, Integers, Table
+from qrsym.trees.composition.breakpoints import SHARP, Breakpoints
+from qrsym.trees.composition.piecewise import LIFETIMES, Piecewise, RoughError, fit
+from qrsym.trees.composition.value_table import Floats, Integers, ValueTable
 
 Spectrum = NDArray[np.complex128]
 
@@ -21,7 +21,7 @@ MAX_TRIALS = 600
 _GRID = 2.0**-22  # two factors of 22 bits leave 9 of a float's 53 for the roundings of an FFT
 
 
-def pole(failure: Table | Pieces, chance: float) -> float:
+def pole(failure: ValueTable | Piecewise, chance: float) -> float:
     """The root θ of Σ r(t)(e^θt − 1) = chance, or a lower rate if it would overflow."""
     times, masses = failure.masses()
     masses = np.maximum(masses, 0)
@@ -40,7 +40,9 @@ def pole(failure: Table | Pieces, chance: float) -> float:
     return theta
 
 
-def span(success: Table | Pieces, failure: Table | Pieces, chance: float, theta: float) -> int:
+def span(
+    success: ValueTable | Piecewise, failure: ValueTable | Piecewise, chance: float, theta: float
+) -> int:
     """A time by which all but e^−40 of the pairs have come, by Chernoff's bound."""
     if failure.total() <= 0:
         return success.end
@@ -52,8 +54,8 @@ def span(success: Table | Pieces, failure: Table | Pieces, chance: float, theta:
 
 
 def by_transform(
-    ends: Sequence[Table], failure: Table, chance: float, length: int
-) -> tuple[list[Table], float]:
+    ends: Sequence[ValueTable], failure: ValueTable, chance: float, length: int
+) -> tuple[list[ValueTable], float]:
     """Each f by a division in Fourier space, and how many times it magnifies the noise in r.
 
     1 − R is computed as the chance plus (1 − z) times the failures' tail, so that nothing cancels
@@ -84,7 +86,7 @@ def by_transform(
         gains.append(float(2 * exposed / size / values.max()))
         if gains[-1] > 1:
             _refine(values, end, failure, chance, divisor)
-        tables.append(Table(values[:length]))
+        tables.append(ValueTable(values[:length]))
     return tables, max(gains)
 
 
@@ -100,7 +102,9 @@ def _cancellation(divisor: Spectrum, tail: Floats) -> tuple[Integers, Floats]:
     return small[excess > 0], excess[excess > 0]
 
 
-def _refine(f: Floats, end: Table, failure: Table, chance: float, divisor: Spectrum) -> None:
+def _refine(
+    f: Floats, end: ValueTable, failure: ValueTable, chance: float, divisor: Spectrum
+) -> None:
     """Correct f in place, by the residual of chance f(t) + Σ r(k) (f(t) − f(t − k)) = s(t).
 
     The residual must be more accurate than f. So f and r are rounded to a few bits, which makes
@@ -130,14 +134,14 @@ def _round(values: Floats, grid: float) -> Floats:
 
 
 def by_collocation(
-    ends: Sequence[Pieces],
-    failure: Pieces,
+    ends: Sequence[Piecewise],
+    failure: Piecewise,
     chance: float,
     theta: float,
     length: int,
-    kinks: Kinks,
+    breakpoints: Breakpoints,
     tolerance: float,
-) -> tuple[list[Pieces], float]:
+) -> tuple[list[Piecewise], float]:
     """Solve panel after panel, each as long as its polynomial allows, until f is geometric.
 
     With each f comes the ripple that its geometric tail leaves out, as a share of its peak.
@@ -145,15 +149,17 @@ def by_collocation(
     averages = np.array([end.total() for end in ends]) / chance / length
     settled = max(failure.end, *(end.end for end in ends))
     heights = _residues(ends, failure, theta) if theta * settled < 100 else np.zeros(len(ends))
-    edges, solved = [min(kinks) + 1], np.zeros((len(ends), chebyshev_panels.ORDER, 0))
-    beyond, always = failure.tail().later(edges[0]), Pieces.geometric(0, 0, length)
-    leaving = Pieces.mix([(1, [beyond]), (chance, [always])])
+    edges, solved = [min(breakpoints) + 1], np.zeros((len(ends), chebyshev_panels.ORDER, 0))
+    beyond, always = failure.tail().later(edges[0]), Piecewise.geometric(0, 0, length)
+    leaving = Piecewise.mix([(1, [beyond]), (chance, [always])])
     stride, stop, peaks, ripple = settled // 16, None, averages, math.inf
     sampled, misfits = np.array(edges) - 1, heights[None]
     for _ in range(MAX_TRIALS):
         start = edges[-1]
         reach = stop or min(start + max(stride, chebyshev_panels.ORDER), length)
-        inside = {time + 1: order for time, order in kinks.items() if start < time + 1 < reach}
+        inside = {
+            time + 1: order for time, order in breakpoints.items() if start < time + 1 < reach
+        }
         end = min((edge for edge, order in inside.items() if order <= SHARP), default=reach)
         times, values, coefficients = _panel(ends, failure, leaving, [*edges, end], solved)
         allowed = tolerance * (np.abs(values).max(axis=0) + averages)
@@ -180,15 +186,15 @@ def by_collocation(
             before, ripple = ripple, float((lasting[:, None] * misfits / peaks).max())
             if ripple > tolerance and not before / 2 < ripple < 100 * tolerance:
                 continue  # until it has died out, or has stopped falling and is small
-            tail = Pieces.geometric(theta, end, length).scaled(math.exp(-theta * end))
+            tail = Piecewise.geometric(theta, end, length).scaled(math.exp(-theta * end))
             solved = np.dstack([solved, np.multiply.outer(heights, tail.coefficients)])
-            return [Pieces(np.append(edges, tail.edges[1:]), each) for each in solved], ripple
+            return [Piecewise(np.append(edges, tail.edges[1:]), each) for each in solved], ripple
         if end >= length:
-            return [Pieces(np.array(edges), each) for each in solved], 0
+            return [Piecewise(np.array(edges), each) for each in solved], 0
     raise RoughError
 
 
-def _hides_detail(start: int, end: int, s: Pieces, allowed: float) -> bool:
+def _hides_detail(start: int, end: int, s: Piecewise, allowed: float) -> bool:
     """Whether s has a feature that falls between the samples of a panel. Then f has it too."""
     starts, lengths = s.edges[:-1], np.diff(s.edges)
     narrow = (start < s.edges[1:]) & (starts < end) & (lengths < (end - start) // 50)
@@ -201,16 +207,22 @@ def _hides_detail(start: int, end: int, s: Pieces, allowed: float) -> bool:
     return bool(np.abs(seen.at(probes) - s.at(probes)).max() > chebyshev_panels.ORDER * allowed)
 
 
-def _residues(ends: Sequence[Pieces], failure: Pieces, theta: float) -> Floats:
+def _residues(ends: Sequence[Piecewise], failure: Piecewise, theta: float) -> Floats:
     """The A of each f(t) → A e^−θt."""
     times, masses = failure.masses()
     slope = float((masses * times * np.exp(theta * times)).sum())
-    grown = [(masses * np.exp(theta * times)).sum() for times, masses in map(Pieces.masses, ends)]
+    grown = [
+        (masses * np.exp(theta * times)).sum() for times, masses in map(Piecewise.masses, ends)
+    ]
     return np.array(grown) / slope if slope > 1e-100 else np.zeros(len(ends))
 
 
 def _panel(
-    ends: Sequence[Pieces], failure: Pieces, leaving: Pieces, edges: list[int], solved: Floats
+    ends: Sequence[Piecewise],
+    failure: Piecewise,
+    leaving: Piecewise,
+    edges: list[int],
+    solved: Floats,
 ) -> tuple[Integers, Floats, Floats]:
     """The last panel's sample times, with each f's values there and its coefficients.
 

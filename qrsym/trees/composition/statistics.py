@@ -16,18 +16,18 @@ from numpy.typing import NDArray
 from qrsym.errors import TooLargeError
 from qrsym.trees.composition.attempts import moment
 from qrsym.trees.composition.nodes import Join, Node, ball, rate
-from qrsym.trees.composition.piecewise import Pieces
-from qrsym.trees.composition.subtrees import MAX_SPAN, AnyAttempt, AnyLaw, Laws
-from qrsym.trees.composition.support import MAX_HORIZON, certain_werner, outline, possible
-from qrsym.trees.composition.value_table import Floats, Integers, Table
+from qrsym.trees.composition.piecewise import Piecewise
+from qrsym.trees.composition.subtrees import MAX_SPAN, AnyAttempt, AnyDistribution, Subtrees
+from qrsym.trees.composition.support import MAX_HORIZON, certain_werner, earliest, possible
+from qrsym.trees.composition.value_table import Floats, Integers, ValueTable
 
 
 class Composition:
     """The latency T and the Werner parameter of the pair that a tree delivers."""
 
     def __init__(self, root: Node) -> None:
-        self._root, self._unit, self._laws = root, root.unit, Laws(root.unit)
-        shape = outline(root)
+        self._root, self._unit, self._subtrees = root, root.unit, Subtrees(root.unit)
+        shape = earliest(root)
         self.delivers = shape is not None
         self._fastest, self._certain = shape[:2] if shape else (0, False)
         self._once: AnyAttempt | None = None
@@ -57,7 +57,7 @@ class Composition:
         reach = once.success.end - (0 if once.failure.peak() else origin)
         error = once.error * (4 * value + reach**2 / 30)
         if isinstance(self._root, Join) and self._root.distill:  # its failures are a difference
-            error += Table.NOISE * moment(once.success, 2)
+            error += ValueTable.NOISE * moment(once.success, 2)
         return arb(value, error) * self._unit**2
 
     def werner(self) -> arb:
@@ -88,21 +88,21 @@ class Composition:
         """P(T = t)."""
         if not self.delivers or t < self._fastest or t % self._unit or self._certain:
             return arb(int(self._certain and t == self._fastest))
-        law, steps = self._law, np.array([min(t // self._unit, MAX_SPAN)])
-        peak = law.pmf.peak()
-        value = self._share(float(law.pmf.at(steps)[0]) / peak, 1) * peak * self._jump
+        distribution, steps = self._distribution, np.array([min(t // self._unit, MAX_SPAN)])
+        peak = distribution.pmf.peak()
+        value = self._share(float(distribution.pmf.at(steps)[0]) / peak, 1) * peak * self._jump
         return value if value > 0 or self._possible(steps)[0] else arb(0)
 
     def cdf(self, t: int) -> arb:
         """P(T ≤ t)."""
         if not self.delivers or t < self._fastest or self._certain:
             return arb(int(self.delivers and t >= self._fastest))
-        law, step = self._law, min(t // self._unit, MAX_SPAN)
+        distribution, step = self._distribution, min(t // self._unit, MAX_SPAN)
         beyond = self._beyond(step)
         if beyond < 0.5:
             return 1 - self._share(beyond, 1)
-        share = min(1, law.pmf.peak() * (step + 1 - self._fastest // self._unit))
-        return self._share(_up_to(law.pmf, step), share) * self._jump
+        share = min(1, distribution.pmf.peak() * (step + 1 - self._fastest // self._unit))
+        return self._share(_up_to(distribution.pmf, step), share) * self._jump
 
     def quantile(self, q: Fraction) -> arb:
         """The least t with P(T ≤ t) ≥ q, or a ball around those that the error leaves open."""
@@ -110,7 +110,7 @@ class Composition:
             return arb(0)
         if not self.delivers or self._certain or q == 1:
             return arb(self._fastest) if self._certain else arb.pos_inf()
-        level, end = ball(q), self._law.pmf.end * self._unit
+        level, end = ball(q), self._distribution.pmf.end * self._unit
         first = _least(lambda t: not self.cdf(t) < level, self._fastest, end)
         if self.cdf(first) >= level:
             return arb(first)
@@ -123,10 +123,11 @@ class Composition:
         if not self.delivers or self._certain:
             return np.asarray((ts == self._fastest) & self._certain, dtype=float)
         steps, offsets = np.divmod(ts.ravel(), self._unit)
-        values = np.clip(self._law.pmf.at(steps), np.finfo(float).tiny, 1)
+        values = np.clip(self._distribution.pmf.at(steps), np.finfo(float).tiny, 1)
         values[(offsets > 0) | (ts.ravel() < self._fastest)] = 0
         faint = np.flatnonzero(
-            (values > 0) & (values <= 1e3 * self._law.noise * self._law.pmf.peak())
+            (values > 0)
+            & (values <= 1e3 * self._distribution.noise * self._distribution.pmf.peak())
         )
         values[faint] *= self._possible(steps[faint])
         return values.reshape(ts.shape)
@@ -141,31 +142,34 @@ class Composition:
 
     def _attempt(self, intact: bool = False) -> AnyAttempt:
         if self._once is None or (intact and self._once.intact is None):
-            self._once = self._laws.attempt(self._root, intact)
+            self._once = self._subtrees.attempt(self._root, intact)
         if not self._once.chance > 1e-100:
             raise TooLargeError("the last operation succeeds too rarely. Take a larger chance.")
         return self._once
 
     @cached_property
-    def _law(self) -> AnyLaw:
-        return self._laws.law(self._root, False)
+    def _distribution(self) -> AnyDistribution:
+        return self._subtrees.distribution(self._root, False)
 
     @cached_property
-    def _tail(self) -> Table | Pieces:
-        return self._law.pmf.tail()
+    def _tail(self) -> ValueTable | Piecewise:
+        return self._distribution.pmf.tail()
 
     @property
     def _jump(self) -> arb:
         """A factor for the error of a few steps, if polynomials took part."""
-        return arb(1, Pieces.JUMP if self._law.noise >= Pieces.NOISE else 0)
+        return arb(1, Piecewise.JUMP if self._distribution.noise >= Piecewise.NOISE else 0)
 
     def _beyond(self, step: int) -> float:
         return float(self._tail.at(np.array([step]))[0])
 
     def _share(self, value: float, exposure: float) -> arb:
         """A share of the whole law, whose relative error grows with its depth in a tail."""
-        law, size = self._law, max(abs(value), 1e-300)
-        return arb(value, law.error * size * (1 - math.log(size)) + 4 * law.noise * exposure)
+        distribution, size = self._distribution, max(abs(value), 1e-300)
+        return arb(
+            value,
+            distribution.error * size * (1 - math.log(size)) + 4 * distribution.noise * exposure,
+        )
 
     def _possible(self, steps: Integers) -> NDArray[np.bool_]:
         """Whether the pair can come then. Past a horizon, every step counts as possible."""
@@ -176,8 +180,8 @@ class Composition:
         return np.asarray(~near | (bits[np.minimum(steps, horizon)] == 1))
 
 
-def _up_to(x: Table | Pieces, last: int) -> float:
-    if isinstance(x, Table):
+def _up_to(x: ValueTable | Piecewise, last: int) -> float:
+    if isinstance(x, ValueTable):
         return float(x.values[: last + 1].sum())
     return float(x.between(np.array([0]), np.array([last + 1]))[0])
 

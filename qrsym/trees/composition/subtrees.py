@@ -9,52 +9,52 @@ import numpy as np
 
 from qrsym.errors import TooLargeError
 from qrsym.trees.composition import breakpoints, restarts
-from qrsym.trees.composition.attempts import Attempt, Form, Law, attempt, moment
-from qrsym.trees.composition.breakpoints import SHARP, Kinks
+from qrsym.trees.composition.attempts import Attempt, PairDistribution, Storage, attempt, moment
+from qrsym.trees.composition.breakpoints import SHARP, Breakpoints
 from qrsym.trees.composition.nodes import Join, Link, Node, ball, rate
-from qrsym.trees.composition.piecewise import LIFETIMES, TOLERANCE, Pieces, RoughError
-from qrsym.trees.composition.support import certain_werner, fastest, outline
-from qrsym.trees.composition.value_table import Table, require_table
+from qrsym.trees.composition.piecewise import LIFETIMES, TOLERANCE, Piecewise, RoughError
+from qrsym.trees.composition.support import certain_werner, earliest, fastest
+from qrsym.trees.composition.value_table import ValueTable, require_table
 
 MAX_SPAN = 2**61  # steps, so that a sum of three times is a 64-bit integer
 SHORT = 2**17  # steps up to which a table is the faster form
 AMPLE = 180  # panels of an attempt, past which digits are traded for time
 SHARED_VALUES = 2**22  # kept for later trees
 
-AnyLaw = Law[Table] | Law[Pieces]
-AnyAttempt = Attempt[Table] | Attempt[Pieces]
+AnyDistribution = PairDistribution[ValueTable] | PairDistribution[Piecewise]
+AnyAttempt = Attempt[ValueTable] | Attempt[Piecewise]
 _Key = tuple[Node, int, bool]
 
-_shared: dict[_Key, AnyLaw] = {}
+_shared: dict[_Key, AnyDistribution] = {}
 _lock = Lock()
 
 
-class Laws:
+class Subtrees:
     """The subtrees of one tree, each computed once, with times in steps of `unit`."""
 
     def __init__(self, unit: int) -> None:
         self.unit = unit
-        self._known: dict[_Key, AnyLaw] = {}
+        self._known: dict[_Key, AnyDistribution] = {}
 
-    def law(self, node: Node, intact: bool) -> AnyLaw:
+    def distribution(self, node: Node, intact: bool) -> AnyDistribution:
         """The law of a pair that does come, with its w if `intact`."""
         for key in ((node, self.unit, True), (node, self.unit, intact)):
-            if law := self._known.get(key) or _shared.get(key):
+            if distribution := self._known.get(key) or _shared.get(key):
                 break
         else:
-            law = self._computed(node, intact)
-        self._known[key] = law
-        _share(key, law)
-        return law
+            distribution = self._computed(node, intact)
+        self._known[key] = distribution
+        _share(key, distribution)
+        return distribution
 
     def attempt(self, node: Node, intact: bool) -> AnyAttempt:
         """One attempt of the pair's own operation."""
         unit, time = self.unit, node.time // self.unit
         if isinstance(node, Link):
-            end, w = Pieces.spike(time, 1), ball(node.werner)
+            end, w = Piecewise.spike(time, 1), ball(node.werner)
             failure = end.scaled(float(1 - node.p))
-            return Attempt(float(node.p), end, failure, end, w, Table.NOISE, Table.NOISE)
-        a, b = (self.law(each, intact or node.distill) for each in node.inputs)
+            return Attempt(float(node.p), end, failure, end, w, ValueTable.NOISE, ValueTable.NOISE)
+        a, b = (self.distribution(each, intact or node.distill) for each in node.inputs)
         length = max(a.pmf.end, b.pmf.end) + time
         _require_span(length)
         if _is_long(length, node, unit, a.pmf, b.pmf):
@@ -66,12 +66,12 @@ class Laws:
         y = _in_table(a)
         return attempt(node, y, y if a is b else _in_table(b), unit, intact)
 
-    def _computed(self, node: Node, intact: bool) -> AnyLaw:
-        shape, first = outline(node), fastest(node) // self.unit
+    def _computed(self, node: Node, intact: bool) -> AnyDistribution:
+        shape, first = earliest(node), fastest(node) // self.unit
         _require_span(first)
         if shape and shape.certain:
-            spike = Pieces.spike(first, 1)
-            return Law(spike, spike, certain_werner(node), 0, 1e-300)
+            spike = Piecewise.spike(first, 1)
+            return PairDistribution(spike, spike, certain_werner(node), 0, 1e-300)
         if isinstance(node, Link):
             return _link(node, first)
         return _repeated(node, self.attempt(node, intact), self.unit)
@@ -85,73 +85,89 @@ def _require_span(steps: float) -> None:
         )
 
 
-def _is_long(length: int, node: Join, unit: int, *sequences: Table | Pieces) -> bool:
+def _is_long(length: int, node: Join, unit: int, *sequences: ValueTable | Piecewise) -> bool:
     """Whether pieces are the cheaper form. Tables stay so for longer, the more kinks there are."""
-    if length <= SHORT or any(isinstance(x, Pieces) for x in sequences):
+    if length <= SHORT or any(isinstance(x, Piecewise) for x in sequences):
         return length > SHORT
     return length > SHORT * len(breakpoints.of_pair(node, unit)) / 3
 
 
-def _share(key: _Key, law: AnyLaw) -> None:
+def _share(key: _Key, distribution: AnyDistribution) -> None:
     """Keep a small law for later trees, in place of those that went unused the longest."""
-    if law.pmf.size <= SHORT:
+    if distribution.pmf.size <= SHORT:
         with _lock:
             _shared.pop(key, None)
-            _shared[key] = law
+            _shared[key] = distribution
             while sum(2 * each.pmf.size + 2**14 for each in _shared.values()) > SHARED_VALUES:
                 del _shared[next(iter(_shared))]
 
 
-def _link(link: Link, time: int) -> AnyLaw:
+def _link(link: Link, time: int) -> AnyDistribution:
     loss, werner = min(rate(1 - link.p), 600), ball(link.werner)
     _require_span(time * (LIFETIMES / loss + 2) if loss else math.inf)
     # A quick link is kept far into its tail, where a slow partner may have to meet it.
     tries = max(int(LIFETIMES / loss) + 2, min(int(600 / loss), 1024 // time))
     if time == 1 and tries > SHORT:
-        pieces = Pieces.geometric(loss, 1, tries).scaled(float(link.p))
-        return Law(pieces, pieces, werner, Table.NOISE, Table.NOISE)
+        pieces = Piecewise.geometric(loss, 1, tries).scaled(float(link.p))
+        return PairDistribution(pieces, pieces, werner, ValueTable.NOISE, ValueTable.NOISE)
     require_table(time * tries)
     values = np.zeros(time * tries + 1)
     values[time::time] = float(link.p) * np.exp(-loss * np.arange(tries))
-    table = Table(values)
-    return Law(table, table, werner, Table.NOISE / 2, math.exp(-min(loss * tries, 600)))
+    table = ValueTable(values)
+    return PairDistribution(
+        table, table, werner, ValueTable.NOISE / 2, math.exp(-min(loss * tries, 600))
+    )
 
 
-def _pieces(x: Table | Pieces, hints: Kinks) -> Pieces:
-    if isinstance(x, Pieces):
+def _pieces(x: ValueTable | Piecewise, hints: Breakpoints) -> Piecewise:
+    if isinstance(x, Piecewise):
         return x
-    return Pieces.of(x, [time + 1 for time, order in hints.items() if order <= SHARP])
+    return Piecewise.of(x, [time + 1 for time, order in hints.items() if order <= SHARP])
 
 
-def _table(x: Table | Pieces) -> Table:
-    return x if isinstance(x, Table) else x.table()
+def _table(x: ValueTable | Piecewise) -> ValueTable:
+    return x if isinstance(x, ValueTable) else x.table()
 
 
-def _in_pieces(law: AnyLaw, node: Node, unit: int) -> Law[Pieces]:
-    made = {x: _pieces(x, breakpoints.of_pair(node, unit)) for x in {law.pmf, law.intact} if x}
-    error, noise, origin = law.error, law.noise, fastest(node) // unit - 1
-    if isinstance(law.pmf, Table):
+def _in_pieces(distribution: AnyDistribution, node: Node, unit: int) -> PairDistribution[Piecewise]:
+    made = {
+        x: _pieces(x, breakpoints.of_pair(node, unit))
+        for x in {distribution.pmf, distribution.intact}
+        if x
+    }
+    error, noise, origin = distribution.error, distribution.noise, fastest(node) // unit - 1
+    if isinstance(distribution.pmf, ValueTable):
         # Faint peaks are dropped, and they lie late, where the variance feels them.
-        error += abs(moment(made[law.pmf], 2, origin) / moment(law.pmf, 2, origin) - 1)
-        noise += 4 * Pieces.NOISE
+        error += abs(
+            moment(made[distribution.pmf], 2, origin) / moment(distribution.pmf, 2, origin) - 1
+        )
+        noise += 4 * Piecewise.NOISE
     elif not error:  # a certain time is exact, but its decay is fitted like any other
-        noise = Pieces.NOISE
-    return Law(made[law.pmf], made[law.intact] if law.intact else None, law.werner, error, noise)
+        noise = Piecewise.NOISE
+    return PairDistribution(
+        made[distribution.pmf],
+        made[distribution.intact] if distribution.intact else None,
+        distribution.werner,
+        error,
+        noise,
+    )
 
 
-def _in_table(law: AnyLaw) -> Law[Table]:
-    made = {x: _table(x) for x in {law.pmf, law.intact} if x}
-    intact = made[law.intact] if law.intact else None
-    return Law(made[law.pmf], intact, law.werner, law.error, law.noise)
+def _in_table(distribution: AnyDistribution) -> PairDistribution[ValueTable]:
+    made = {x: _table(x) for x in {distribution.pmf, distribution.intact} if x}
+    intact = made[distribution.intact] if distribution.intact else None
+    return PairDistribution(
+        made[distribution.pmf], intact, distribution.werner, distribution.error, distribution.noise
+    )
 
 
-def _repeated(node: Join, once: AnyAttempt, unit: int) -> AnyLaw:
+def _repeated(node: Join, once: AnyAttempt, unit: int) -> AnyDistribution:
     """The law of the first success."""
     chance, failure = once.chance, once.failure
     _require_span(1 / chance if chance else math.inf)
     ends = [end for end in dict.fromkeys([once.success, once.intact]) if end]
-    if failure.total() <= 0 and isinstance(once.success, Table):
-        return _law(once, [_table(end) for end in ends], 0)
+    if failure.total() <= 0 and isinstance(once.success, ValueTable):
+        return _distribution_of(once, [_table(end) for end in ends], 0)
     theta = restarts.pole(failure, chance)
     length = restarts.span(once.success.scaled(chance), failure, chance, theta)
     _require_span(length)
@@ -169,7 +185,7 @@ def _repeated(node: Join, once: AnyAttempt, unit: int) -> AnyLaw:
             )
             # Samples can miss a narrow peak. The total, which must be 1, does not.
             if (defect := max(abs(each.total() - 1) for each in pieces)) < 1e3 * tolerance:
-                return _law(once, pieces, max(tolerance, ripple) / 2 + 8 * defect)
+                return _distribution_of(once, pieces, max(tolerance, ripple) / 2 + 8 * defect)
     require_table(length)
     rough, failed = [_table(end).scaled(chance) for end in ends], _table(failure)
     tables, gain = restarts.by_transform(rough, failed, chance, length)
@@ -179,11 +195,13 @@ def _repeated(node: Join, once: AnyAttempt, unit: int) -> AnyLaw:
     spread = math.sqrt(length * float(np.square(tables[0].values).sum()))
     # Noise in the failures puts some of them off their period, and every restart adds to that.
     drift = gain * once.noise * max(1, failed.peak() * math.sqrt(failed.end))
-    once = replace(once, error=once.error + Table.NOISE * spread, noise=once.noise + drift)
-    return _law(once, tables, Table.NOISE)
+    once = replace(once, error=once.error + ValueTable.NOISE * spread, noise=once.noise + drift)
+    return _distribution_of(once, tables, ValueTable.NOISE)
 
 
-def _law(once: AnyAttempt, sequences: list[Form], noise: float) -> Law[Form]:
+def _distribution_of(
+    once: AnyAttempt, sequences: list[Storage], noise: float
+) -> PairDistribution[Storage]:
     shapes = [each.scaled(1 / each.total()) for each in sequences]
     intact = shapes[-1] if once.intact else None
-    return Law(shapes[0], intact, once.werner, once.error + noise, once.noise + noise)
+    return PairDistribution(shapes[0], intact, once.werner, once.error + noise, once.noise + noise)

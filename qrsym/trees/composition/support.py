@@ -11,7 +11,7 @@ from qrsym.work_limits import require_work
 MAX_HORIZON = 2**26  # steps within which two inputs must be able to meet
 
 
-class Outline(NamedTuple):
+class Earliest(NamedTuple):
     """The fastest time, whether it is the only one, and whether w is then exactly 1."""
 
     fastest: int
@@ -25,33 +25,33 @@ class _Times(NamedTuple):
 
 
 @lru_cache(2**14)
-def outline(node: Node) -> Outline | None:
+def earliest(node: Node) -> Earliest | None:
     """None if the pair never comes."""
     if not node.p:
         return None
     if isinstance(node, Link):
-        return Outline(node.time, node.p == 1, node.werner == 1)
-    a, b = map(outline, node.inputs)
+        return Earliest(node.time, node.p == 1, node.werner == 1)
+    a, b = map(earliest, node.inputs)
     if a is None or b is None:
         return None
     second = max(a.fastest, b.fastest)
     if node.cutoff is not None and abs(a.fastest - b.fastest) > node.cutoff:
         first = _first_meeting(node, a, b)
-        return None if first is None else Outline(first, False, False)
+        return None if first is None else Earliest(first, False, False)
     waited = node.decay[b.fastest < a.fastest] if a.fastest != b.fastest else 1
     perfect = a.perfect and b.perfect and waited == 1
     certain = a.certain and b.certain and node.p == 1 and (perfect or not node.distill)
-    return Outline(second + node.time, certain, perfect and node.werner == 1)
+    return Earliest(second + node.time, certain, perfect and node.werner == 1)
 
 
 def fastest(node: Node) -> int:
     """The fastest time of a pair that does come."""
-    shape = outline(node)
+    shape = earliest(node)
     assert shape is not None
     return shape.fastest
 
 
-def _first_meeting(node: Join, a: Outline, b: Outline) -> int | None:
+def _first_meeting(node: Join, a: Earliest, b: Earliest) -> int | None:
     """The fastest time of an operation whose inputs are too far apart at their fastest."""
     early, late = sorted((a, b))
     if early.certain:
@@ -126,7 +126,7 @@ def possible(root: Node, horizon: int, unit: int) -> int:
             met |= (first.possible | waited) & second.possible
             flawed |= (first.flawed | (aged if node.decay[side] == 1 else waited)) & second.possible
             flawed |= waited & second.flawed
-            other = outline(node.inputs[1 - side])
+            other = earliest(node.inputs[1 - side])
             latest = min(other.fastest // unit, horizon) if other and other.certain else horizon
             timeouts |= later(first.possible, cutoff) & (1 << latest) - 1
         failed = met if node.p < 1 else flawed if node.distill else 0

@@ -28,7 +28,7 @@ def require_table(steps: int) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class ValueTable:
     """x(t) for t = 0, 1, …, and 0 from `end` on."""
 
     values: Floats
@@ -63,14 +63,14 @@ class Table:
         values = self.values[origin:]
         return float((values * np.exp(-min(rate, 800) * np.arange(len(values)))).sum())
 
-    def scaled(self, factor: float) -> "Table":
-        return Table(self.values * factor)
+    def scaled(self, factor: float) -> "ValueTable":
+        return ValueTable(self.values * factor)
 
-    def later(self, steps: int) -> "Table":
+    def later(self, steps: int) -> "ValueTable":
         """x(t − steps)."""
-        return Table(np.concatenate([np.zeros(steps), self.values])) if steps else self
+        return ValueTable(np.concatenate([np.zeros(steps), self.values])) if steps else self
 
-    def tail(self) -> "Table":
+    def tail(self) -> "ValueTable":
         """Σ x(u) over u > t."""
         # In rows, so that roundings pile up over the square root of the length only.
         width = math.isqrt(self.end) + 1
@@ -79,9 +79,9 @@ class Table:
         before = np.cumsum(rows.sum(axis=1))[:-1, None]
         np.cumsum(rows, axis=1, out=rows)
         rows[1:] += before
-        return Table(rows.reshape(-1)[: max(self.end - 1, 0)][::-1])
+        return ValueTable(rows.reshape(-1)[: max(self.end - 1, 0)][::-1])
 
-    def window(self, rate: float, most: int, partner: "Table") -> "Table":
+    def window(self, rate: float, most: int, partner: "ValueTable") -> "ValueTable":
         """Σ exp(−rate k) x(t − k) over k = 1 … most, for as long as the partner lasts.
 
         It doubles the range of k in turn.
@@ -96,14 +96,14 @@ class Table:
             if bit == "1" and width < end:
                 sums[width:] += (math.exp(-rate * width) if width else 1) * first[: end - width]
                 width += 1
-        return Table(sums)
+        return ValueTable(sums)
 
     @staticmethod
-    def mix(terms: Sequence[tuple[float, Sequence["Table"]]]) -> "Table":
+    def mix(terms: Sequence[tuple[float, Sequence["ValueTable"]]]) -> "ValueTable":
         """A weighted sum of pointwise products, without its negligible end."""
         ends = [min(x.end for x in factors) if weight else 0 for weight, factors in terms]
         values = np.zeros(max(ends))
         for end, (weight, factors) in zip(ends, terms, strict=True):
             values[:end] += math.prod((x.values[:end] for x in factors), start=weight)
         felt = values[::-1] > NEGLIGIBLE * values.max(initial=0)
-        return Table(values[: len(values) - felt.argmax()] if felt.any() else values[:1])
+        return ValueTable(values[: len(values) - felt.argmax()] if felt.any() else values[:1])

@@ -11,12 +11,12 @@ from flint import fmpq
 from sympy import Expr
 
 from qrsym.algebra.field import Field, interpret
-from qrsym.algebra.high_powers import Held
+from qrsym.algebra.high_powers import HeldPower
 from qrsym.algebra.rational_function import Poly, Ratio
 from qrsym.typesetting.display import Display
 from qrsym.typesetting.markup import (
     ONE,
-    Tree,
+    Markup,
     atom,
     evaluated,
     fraction,
@@ -42,13 +42,13 @@ def _operands(expr: Expr) -> Sequence[Expr]:
     return expr.args if expr.is_Add or expr.is_Mul else ()
 
 
-def _once_each(tree: Tree) -> float:
+def _once_each(markup: Markup) -> float:
     """A tree's length, once its long repeated sums have names."""
-    return Display(((ONE, tree),)).fitted().length
+    return Display(((ONE, markup),)).fitted().length
 
 
 def _moved(poly: Poly, source: Field, target: Field) -> Ratio:
-    one, values = target.lift(sympy.S.One), list(map(target.lift, source.generators))
+    one, values = target.from_sympy(sympy.S.One), list(map(target.from_sympy, source.generators))
     terms = (
         math.prod((x ** int(n) for x, n in zip(values, powers, strict=True)), start=one * int(c))
         for powers, c in poly.terms()
@@ -56,7 +56,7 @@ def _moved(poly: Poly, source: Field, target: Field) -> Ratio:
     return sum(terms, 0 * one)
 
 
-class Outline:
+class NestedForm:
     """The forms of one expression, whose parts may be shared many times over."""
 
     def __init__(self, expr: Expr, shortener: Shortener, near: Sequence[Expr] = ()) -> None:
@@ -66,8 +66,8 @@ class Outline:
         self.ratio = cache(self._ratio)
         self._choice = cache(self._chosen)
         self._uses = self._counted(lambda _: False)
-        self._trees: dict[Expr, Tree] = {}
-        self._names: dict[Tree, Tree] = {}  # by what they stand for
+        self._markups: dict[Expr, Markup] = {}
+        self._names: dict[Markup, Markup] = {}  # by what they stand for
 
     def _counted(self, closed: Callable[[Expr], bool]) -> Counter[Expr]:
         """How often each part is used, not counting the insides of closed ones."""
@@ -86,7 +86,7 @@ class Outline:
         sizes = [max(len(x.num), len(x.den)) for x in parts if x is not None]
         if len(sizes) < len(parts) or math.prod(sorted(sizes)[-2:]) > 400 * _MAX_TERMS:
             return None
-        ratio = self.field.lift(expr)
+        ratio = self.field.from_sympy(expr)
         return ratio if max(len(ratio.num), len(ratio.den)) <= _MAX_TERMS or not parts else None
 
     def _chosen(self, expr: Expr) -> tuple[float, bool]:
@@ -108,7 +108,7 @@ class Outline:
         return _SHORTENED * self._choice(self.expr)[0]
 
     @cached_property
-    def _best(self) -> tuple[Tree, dict[Tree, Tree]]:
+    def _best(self) -> tuple[Markup, dict[Markup, Markup]]:
         """The whole in steps with the parts that they name, or cancelled if that is as short."""
         ratio, near = self.ratio(self.expr), [x for x in map(self.ratio, self.near) if x]
         whole = None if ratio is None else shortest(ratio, self.ring, near)
@@ -116,9 +116,9 @@ class Outline:
             return whole, {}
         self._choice(self.expr)
         self._uses = self._counted(lambda expr: self._choice(expr)[1])
-        steps = self._tree(self.expr)
-        named = {name: tree for tree, name in self._names.items()}
-        size = steps.length + sum(tree.length + _NAME for tree in self._names)
+        steps = self._markup(self.expr)
+        named = {name: markup for markup, name in self._names.items()}
+        size = steps.length + sum(markup.length + _NAME for markup in self._names)
         if whole and _once_each(whole) <= 1.3 * size:
             return whole, {}
         # Each cancelled part is proved as it is written. This checks the steps between them.
@@ -128,40 +128,40 @@ class Outline:
         def value(expr: Expr) -> fmpq:
             if _operands(expr):
                 return interpret(expr, value)
-            ratio = self.field.lift(expr)
+            ratio = self.field.from_sympy(expr)
             return self.ring.typical(ratio.num) / self.ring.typical(ratio.den)
 
         if evaluated(steps, fmpq(1), point.__getitem__, named) != value(self.expr):
             raise AssertionError("a form in steps differs from its expression")
         return steps, named
 
-    def display(self, name: Tree) -> Display:
+    def display(self, name: Markup) -> Display:
         """The shortest form as an equation."""
-        tree, named = self._best
-        return Display(((name, tidied(tree)),), tuple((x, tidied(y)) for x, y in named.items()))
+        markup, named = self._best
+        return Display(((name, tidied(markup)),), tuple((x, tidied(y)) for x, y in named.items()))
 
     def equals(self, ratio: Ratio, field: Field) -> bool:
         """Whether that form, multiplied out, cancels to this fraction."""
         both = Field([*field.generators, *self.field.generators])
         if both.generators != field.generators:
             ratio = _moved(ratio.num, field, both) / _moved(ratio.den, field, both)
-        values, (tree, named) = list(map(both.lift, self.field.generators)), self._best
-        return evaluated(tree, both.lift(sympy.S.One), values.__getitem__, named) == ratio
+        values, (markup, named) = list(map(both.from_sympy, self.field.generators)), self._best
+        return evaluated(markup, both.from_sympy(sympy.S.One), values.__getitem__, named) == ratio
 
-    def _tree(self, expr: Expr) -> Tree:
-        if expr not in self._trees:
-            negative, tree = unsigned(self._written(expr))
-            shared = tree.length > 10 and (self._uses[expr] - 1) * (tree.length - 2) > 2 * _NAME
-            tall = has_fractions(tree) and tree.length > 120
-            deep = tree.kind == "sum" and (tall or nesting(tree) > 3)
-            if expr is not self.expr and (shared or deep or tree in self._names):
-                tree = self._names.setdefault(tree, atom(sympy.Dummy()))
-            self._trees[expr] = minus(tree) if negative else tree
-        return self._trees[expr]
+    def _markup(self, expr: Expr) -> Markup:
+        if expr not in self._markups:
+            negative, markup = unsigned(self._written(expr))
+            shared = markup.length > 10 and (self._uses[expr] - 1) * (markup.length - 2) > 2 * _NAME
+            tall = has_fractions(markup) and markup.length > 120
+            deep = markup.kind == "sum" and (tall or nesting(markup) > 3)
+            if expr is not self.expr and (shared or deep or markup in self._names):
+                markup = self._names.setdefault(markup, atom(sympy.Dummy()))
+            self._markups[expr] = minus(markup) if negative else markup
+        return self._markups[expr]
 
-    def _written(self, expr: Expr) -> Tree:
+    def _written(self, expr: Expr) -> Markup:
         if not _operands(expr) or (self._choice(expr)[1] and expr is not self.expr):
-            return shortest(self.field.lift(expr), self.ring, alone=False)
+            return shortest(self.field.from_sympy(expr), self.ring, alone=False)
         if expr.is_Add:
             content, expr = expr.primitive()
             factors = [sympy.Mul.make_args(term) for term in sympy.Add.make_args(expr)]
@@ -170,63 +170,67 @@ class Outline:
             return fraction([self._product([content, *common]), inside], [])
         return self._product(sympy.Mul.make_args(expr))
 
-    def _sum(self, terms: Sequence[Sequence[Expr]]) -> Tree:
+    def _sum(self, terms: Sequence[Sequence[Expr]]) -> Markup:
         """Terms with nothing to keep apart are added up by denominator, if that is shorter."""
-        groups: dict[object, list[tuple[Ratio, Tree]]] = {}
+        groups: dict[object, list[tuple[Ratio, Markup]]] = {}
         for place, factors in enumerate(terms):
             short, others = self._parted(factors)
             key = place if others else str(short.den / math.gcd(*map(int, short.den.coeffs())))
             groups.setdefault(key, []).append((short, self._product(factors)))
-        written: list[Tree] = []
-        for (first, tree), *rest in groups.values():
-            apart = [tree, *(x for _, x in rest)]
+        written: list[Markup] = []
+        for (first, markup), *rest in groups.values():
+            apart = [markup, *(x for _, x in rest)]
             added = (
-                shortest(sum((x for x, _ in rest), first), self.ring, alone=False) if rest else tree
+                shortest(sum((x for x, _ in rest), first), self.ring, alone=False)
+                if rest
+                else markup
             )
             written += [added] if added.length <= total(apart).length else apart
-        return total(sorted(written, key=lambda tree: tree.length))
+        return total(sorted(written, key=lambda markup: markup.length))
 
-    def _product(self, factors: Iterable[Expr]) -> Tree:
+    def _product(self, factors: Iterable[Expr]) -> Markup:
         short, others = self._parted(factors)
         above, below = (
-            [power(self._tree(x), abs(n)) for x, n in others if n * side > 0] for side in (1, -1)
+            [power(self._markup(x), abs(n)) for x, n in others if n * side > 0] for side in (1, -1)
         )
         return fraction([shortest(short, self.ring, alone=False), *above], below)
 
     def _parted(self, factors: Iterable[Expr]) -> tuple[Ratio, list[tuple[Expr, int]]]:
         """A product's short factors, cancelled together, and the others with their powers."""
-        short, others = self.field.lift(sympy.S.One), []
+        short, others = self.field.from_sympy(sympy.S.One), []
         for factor in factors:
             whole = factor.is_Pow and factor.exp.is_Integer
             base, n = (factor.base, int(factor.exp)) if whole else (factor, 1)
             size, closed = self._choice(base)
             if closed and (size < 16 or self._uses[base] == 1):
-                short *= self.field.lift(factor)
+                short *= self.field.from_sympy(factor)
             else:
                 others.append((base, n))
         return short, others
 
 
-def outline(expr: Expr, shortener: Shortener, near: Sequence[Expr], reach: int) -> Outline:
+def nested_form(expr: Expr, shortener: Shortener, near: Sequence[Expr], reach: int) -> NestedForm:
     """The outline in the powers that suit it: a run of c − 1 stages may have its form in p̄ᶜ.
 
     Powers of one base with nearly one exponent become one, which may then rise by up to `reach`.
     """
 
-    def size(option: Outline) -> float:
+    def size(option: NestedForm) -> float:
         ratio = option.ratio(option.expr)
         return math.inf if ratio is None else option.ring.size(ratio)
 
-    def moved(option: Outline, powers: Collection[Expr], by: int) -> Outline:
+    def moved(option: NestedForm, powers: Collection[Expr], by: int) -> NestedForm:
         changed = _at_leaves(
-            lambda x: Held(x.args[0], x.args[1] + by) / x.args[0] ** by if x in powers else x
+            lambda x: HeldPower(x.args[0], x.args[1] + by) / x.args[0] ** by if x in powers else x
         )
-        return Outline(changed(option.expr), shortener, list(map(changed, option.near)))
+        return NestedForm(changed(option.expr), shortener, list(map(changed, option.near)))
 
-    def held(option: Outline) -> list[Expr]:
-        return sorted((x for x in option.field.generators if isinstance(x, Held)), key=_exponent)
+    def held(option: NestedForm) -> list[Expr]:
+        return sorted(
+            (x for x in option.field.generators if isinstance(x, HeldPower)), key=_exponent
+        )
 
-    best = Outline(expr, shortener, near)
+    best = NestedForm(expr, shortener, near)
     for low, high in combinations(held(best), 2):
         gap = _exponent(high) - _exponent(low)
         if low.args[0] == high.args[0] and gap <= 3 and {low, high} <= set(held(best)):
@@ -237,7 +241,7 @@ def outline(expr: Expr, shortener: Shortener, near: Sequence[Expr], reach: int) 
     return best
 
 
-def _exponent(power: Held) -> int:
+def _exponent(power: HeldPower) -> int:
     return int(power.args[1])
 
 

@@ -19,9 +19,9 @@ from qrsym.algebra.rational_function import (
     variables,
 )
 from qrsym.text.tex_names import takes_bar
-from qrsym.typesetting.markup import ONE, ZERO, Tree, atom, minus, power, product, total
+from qrsym.typesetting.markup import ONE, ZERO, Markup, atom, minus, power, product, total
 
-Split: TypeAlias = list[tuple[Tree, Poly]]  # a polynomial as Σ tree · polynomial
+Split: TypeAlias = list[tuple[Markup, Poly]]  # a polynomial as Σ tree · polynomial
 Factors: TypeAlias = list[tuple[Poly, int]]  # with their powers, negative in a denominator
 Results: TypeAlias = dict[object, object]  # what each method gave for one polynomial
 T = TypeVar("T")
@@ -49,7 +49,7 @@ class Polynomials:
 
     def __init__(
         self,
-        leaves: Sequence[Tree],
+        leaves: Sequence[Markup],
         sample: Sequence[fmpq],
         probabilities: Collection[int],
         bars: bool,
@@ -57,7 +57,7 @@ class Polynomials:
         self.leaves = leaves
         self.sample = sample  # typical values of the variables, as fractions
         self.complements = {
-            v: Tree("bar", (leaves[v],))
+            v: Markup("bar", (leaves[v],))
             if bars and leaves[v].kind == "atom" and takes_bar(str(leaves[v].value))
             else total([ONE, minus(leaves[v])])
             for v in probabilities
@@ -174,7 +174,7 @@ class Polynomials:
                 if self.bulk(merged) < 0.7 * sum(self.bulk(f) + 3 for f in chosen):
                     yield [*(x for x in factors if x[0] not in chosen), (merged, side)]
 
-    def _factored(self, poly: Poly) -> Tree:
+    def _factored(self, poly: Poly) -> Markup:
         """A product of short factors."""
         if poly.is_zero():
             return ZERO
@@ -183,7 +183,7 @@ class Polynomials:
         return product([atom(constant), *(power(self.shortest(f), n) for f, n in factors)])
 
     @_remembered
-    def shortest(self, poly: Poly) -> Tree:
+    def shortest(self, poly: Poly) -> Markup:
         """The shortest of the flat forms and the most promising splits."""
         turned, flips = self._turned(poly)
         forms = [self._flat(turned, flips)]
@@ -204,19 +204,19 @@ class Polynomials:
             forms += map(
                 self._joined, splits[: 3 if len(poly) <= 12 else 2 if len(poly) < 40 else 1]
             )
-        return min(forms, key=lambda tree: tree.length)
+        return min(forms, key=lambda markup: markup.length)
 
     def _usable(self, poly: Poly) -> list[int]:
         """The variables whose complement may help. It never does for a lone high power."""
         degrees = poly.degrees()
         return [v for v in self.complements if 0 < degrees[v] <= 2 * len(poly) + 8]
 
-    def _flat(self, turned: Poly, flips: Sequence[int]) -> Tree:
+    def _flat(self, turned: Poly, flips: Sequence[int]) -> Markup:
         leaves = [self.complements[v] if v in flips else x for v, x in enumerate(self.leaves)]
         return self._terms(turned, leaves)
 
     def _estimate(self, split: Split) -> float:
-        return sum(tree.length + 3 + self._size(poly) for tree, poly in split)
+        return sum(markup.length + 3 + self._size(poly) for markup, poly in split)
 
     @_remembered
     def _turned(self, poly: Poly) -> tuple[Poly, Sequence[int]]:
@@ -241,7 +241,7 @@ class Polynomials:
             usable = [v for v in usable if v not in trial]
         return poly, flips
 
-    def _terms(self, poly: Poly, leaves: Sequence[Tree]) -> Tree:
+    def _terms(self, poly: Poly, leaves: Sequence[Markup]) -> Markup:
         terms = sorted(poly.terms(), key=_rising)
         if all(self.sample[v] > 1 and not self.leaves[v].parts for v in variables(poly)):
             terms.sort(key=lambda term: -sum(term[0]))  # 1 + p, but n + 1
@@ -255,8 +255,8 @@ class Polynomials:
             for powers, c in terms
         )
 
-    def _joined(self, split: Split) -> Tree:
-        return total(product([tree, self._factored(poly)]) for tree, poly in split)
+    def _joined(self, split: Split) -> Markup:
+        return total(product([markup, self._factored(poly)]) for markup, poly in split)
 
     def _splits(self, poly: Poly) -> Iterator[Split]:
         present = variables(poly)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from qrsym.algebra.rational_function import Ratio, coefficients, variables
 from qrsym.typesetting.markup import (
     ZERO,
-    Tree,
+    Markup,
     atom,
     evaluated,
     fraction,
@@ -24,7 +24,7 @@ _MAX_TERMS = 1500  # of a numerator that is taken apart
 
 def shortest(
     ratio: Ratio, ring: Polynomials, near: Sequence[Ratio] = (), alone: bool = True
-) -> Tree:
+) -> Markup:
     """The shortest form found, proved equal. It may be one of `near`, plus or minus the rest.
 
     If it does not stand `alone`, a minus stays in front of it, where a sum can take it.
@@ -76,7 +76,7 @@ def _joined(factors: Factors, like: Ratio) -> Ratio:
     return math.prod((Ratio(f, one) ** n for f, n in factors), start=Ratio(one, one))
 
 
-def _term(ratio: Ratio, ring: Polynomials, alone: bool) -> Tree:
+def _term(ratio: Ratio, ring: Polynomials, alone: bool) -> Markup:
     """One fraction, or a common factor times partial fractions."""
     if not ratio:
         return ZERO
@@ -90,10 +90,10 @@ def _term(ratio: Ratio, ring: Polynomials, alone: bool) -> Tree:
     for outside in _outsides(factors) if len(ratio.num) <= _MAX_TERMS else ():
         outer = _joined(outside, ratio) * top / bottom
         if terms := partial_fractions(ratio / outer, ring):
-            trees = [_fraction(term, ring, alone=False) for term in terms]
-            if len(ratio.den) == 1 and max(tree.length for tree in trees) > 30:
+            markups = [_fraction(term, ring, alone=False) for term in terms]
+            if len(ratio.den) == 1 and max(markup.length for markup in markups) > 30:
                 continue  # it would only take a few terms off a polynomial
-            inside = total(sorted(trees, key=lambda tree: tree.length // 4))
+            inside = total(sorted(markups, key=lambda markup: markup.length // 4))
             form = fraction([_fraction(outer, ring, alone=False), inside], [])
             # Simple fractions say more than a polynomial of the same length, and others less.
             simple = all(term.num.is_constant() for term in terms)
@@ -117,7 +117,7 @@ def _outsides(factors: Factors) -> Iterator[Factors]:
         yield [*outside, tied[-1]]
 
 
-def _fraction(ratio: Ratio, ring: Polynomials, alone: bool) -> Tree:
+def _fraction(ratio: Ratio, ring: Polynomials, alone: bool) -> Markup:
     top, bottom, factors = _factors(ratio, ring)
     factors, sign = list(ring.regrouped(factors)), top * bottom
     for place, (factor, n) in enumerate(factors):

@@ -10,10 +10,10 @@ from sympy import Expr
 from sympy.core.function import AppliedUndef
 
 from qrsym.algebra.field import Field
-from qrsym.algebra.high_powers import Held
+from qrsym.algebra.high_powers import HeldPower
 from qrsym.algebra.rational_function import Ratio
 from qrsym.algebra.sympy_extensions import Entropy
-from qrsym.typesetting.markup import ONE, Tree, atom, minus, tidied
+from qrsym.typesetting.markup import ONE, Markup, atom, minus, tidied
 from qrsym.typesetting.short_forms.polynomials import Polynomials
 from qrsym.typesetting.short_forms.rational_functions import shortest
 
@@ -25,12 +25,12 @@ class Shortener:
     probabilities: frozenset[Expr]
     bars: bool
 
-    def expression(self, expr: Expr, near: Sequence[Expr] = ()) -> Tree:
+    def expression(self, expr: Expr, near: Sequence[Expr] = ()) -> Markup:
         """The shortest form. It may be written as one of `near`, plus or minus the rest."""
         field = Field([expr, *near])
-        return self.ratio(field.lift(expr), field, [field.lift(x) for x in near])
+        return self.ratio(field.from_sympy(expr), field, [field.from_sympy(x) for x in near])
 
-    def ratio(self, ratio: Ratio, field: Field, near: Sequence[Ratio] = ()) -> Tree:
+    def ratio(self, ratio: Ratio, field: Field, near: Sequence[Ratio] = ()) -> Markup:
         """The same for a rational function."""
         return tidied(shortest(ratio, self.ring(field), near))
 
@@ -38,32 +38,32 @@ class Shortener:
         """What writes the field's polynomials."""
         return _ring(field.generators, self)
 
-    def leaf(self, expr: Expr) -> Tree:
+    def leaf(self, expr: Expr) -> Markup:
         """One of a field's generators."""
 
-        def parts(*exprs: Expr) -> tuple[Tree, ...]:
+        def parts(*exprs: Expr) -> tuple[Markup, ...]:
             return tuple(map(self.expression, exprs))
 
         if isinstance(expr, sympy.Indexed):
-            return Tree("index", (atom(expr.base.label), *parts(*expr.indices)))
+            return Markup("index", (atom(expr.base.label), *parts(*expr.indices)))
         if isinstance(expr, AppliedUndef):
-            return Tree("index", (atom(sympy.Symbol(expr.name)), *parts(*expr.args)))
+            return Markup("index", (atom(sympy.Symbol(expr.name)), *parts(*expr.args)))
         if isinstance(expr, sympy.Sum | sympy.Product):
             operator = "sum" if isinstance(expr, sympy.Sum) else "prod"
-            return Tree("over", parts(expr.function, *expr.limits[0]), operator)
+            return Markup("over", parts(expr.function, *expr.limits[0]), operator)
         if expr.is_Pow and expr.exp == sympy.S.Half:
             inside = self.expression(expr.base, [sympy.S.One])
             undone = minus(ONE) in inside.parts  # the 1 that was put first is taken away again
-            return Tree("call", (self.expression(expr.base) if undone else inside,), "sqrt")
-        if isinstance(expr, Held) and isinstance(expr.args[0], sympy.exp):
+            return Markup("call", (self.expression(expr.base) if undone else inside,), "sqrt")
+        if isinstance(expr, HeldPower) and isinstance(expr.args[0], sympy.exp):
             return self.leaf(sympy.Pow(*expr.args))
-        if isinstance(expr, Held):
-            return Tree("power", parts(*expr.args))
+        if isinstance(expr, HeldPower):
+            return Markup("power", parts(*expr.args))
         if expr.is_Pow or expr.func is sympy.exp:
-            return Tree("power", parts(*expr.as_base_exp()))
+            return Markup("power", parts(*expr.as_base_exp()))
         if expr.args:
             name = "h" if isinstance(expr, Entropy) else expr.func.__name__.lower()
-            return Tree("call", parts(*expr.args), name)
+            return Markup("call", parts(*expr.args), name)
         return atom(expr)
 
 
@@ -81,7 +81,7 @@ def _ring(generators: tuple[Expr, ...], shortener: Shortener) -> Polynomials:
     usable = [
         v
         for v, g in enumerate(generators)
-        if g in shortener.probabilities or (isinstance(g, Held | sympy.Pow) and not large[v])
+        if g in shortener.probabilities or (isinstance(g, HeldPower | sympy.Pow) and not large[v])
     ]
     sample = [fmpq(3 + v) if big else fmpq(100 + v, 1009) for v, big in enumerate(large)]
     return Polynomials(leaves, sample, usable, shortener.bars)

@@ -46,7 +46,7 @@ def trials() -> Iterator[list[str]]:
     yield ["p_l, p_r, p_s", "simulator", *(f"{size:,} latencies" for size in SIZES)]
     model, random = qrsym.model("two-link"), np.random.default_rng(0)
     for point in POINTS:
-        law = ExactLatency(model, dict(zip(("p_l", "p_r", "p_s"), point, strict=True)))
+        law = ExactLatency(model.protocol, dict(zip(("p_l", "p_r", "p_s"), point, strict=True)))
         for name, simulate in SIMULATORS.items():
             cells = [", ".join(map(str, point)), name]
             for size in SIZES:

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from qrsym.api.model import Model as Model
     from qrsym.api.model import model as model
     from qrsym.api.optimize import optimize as optimize
+    from qrsym.api.plot import plot as plot
     from qrsym.errors import InputError as InputError
-    from qrsym.figures.sweep_plot import plot as plot
     from qrsym.markov.chain import Chain as Chain
     from qrsym.markov.rules import certain as certain
     from qrsym.markov.rules import either as either
@@ -62,7 +62,7 @@ _HOMES = {
     "limits": "work_limits",
     "model": "api.model",
     "optimize": "api.optimize",
-    "plot": "figures.sweep_plot",
+    "plot": "api.plot",
     "simulate_nested": "studies.nested_simulation",
 }
 __all__ = sorted(_HOMES)

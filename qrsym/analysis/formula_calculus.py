@@ -17,7 +17,8 @@ from qrsym.algebra.series_expansion import Centre, Expansion, expansion, ratio_e
 from qrsym.algebra.sympy_extensions import Recurrence
 from qrsym.analysis.closed_form import ClosedForm
 from qrsym.analysis.evaluation import Evaluation, Nested, each
-from qrsym.analysis.question import Question, Spelling, spelt
+from qrsym.analysis.given_values import declared_name
+from qrsym.analysis.question import Question
 from qrsym.analysis.reduced_chains import ReducedChains
 from qrsym.analysis.valid_region import fault_near
 from qrsym.declarations.parameters import Parameter, whole
@@ -63,13 +64,13 @@ def require_real(question: Question, name: str, at: Point) -> None:
         )
 
 
-def variable(question: Question, name: object, spelling: Spelling) -> Parameter:
+def variable(question: Question, name: object) -> Parameter:
     """The real parameter of this name, or the symbol that `--at` brought in, if it is free."""
     own = own_parameters(question)
     inner = (x for value in question.at.values() for x in value.free_symbols)
     named = {plain(x.name): Parameter(x.name, "", "real", own=x) for x in inner}
     named |= {plain(p.name): p for p in (*own, *question.inputs)}
-    name = spelt(name, named, spelling)
+    name = declared_name(name, named)
     require_real(question, name, question.at)
     listed = any(p.indexed and name.partition("_")[0] == p.name for p in own)
     if listed or name in question.protocol.fixed:

@@ -20,10 +20,6 @@ from qrsym.solvers.dense import Balls, Fractions
 from qrsym.solvers.solver import InfiniteError
 
 
-def _unit(question: Question) -> Expr:
-    return question.at[question.tau.symbol] ** question.quantity.time
-
-
 def _in_sympy(question: Question, chosen: Plan) -> Nested[Expr]:
     if chosen.arithmetic == "symbolic":
         form = ClosedForm(question, chosen)
@@ -37,14 +33,14 @@ def exact(question: Question) -> Nested[Expr]:
     chosen = plan(question, "exact")
     try:
         if chosen.arithmetic in ("balls", "sparse"):
-            return _whole_ticks(question, chosen) * _unit(question)
+            return _whole_ticks(question, chosen) * question.unit
         value = _in_sympy(question, chosen)
     except InfiniteError:
         return sympy.oo
     except IrrationalError as error:
         raise InputError(f"{error} is not a fraction. Leave out --exact.") from None
     return each(
-        lambda x: with_ordinary_powers(x.replace(Entropy, Entropy.written_out) * _unit(question)),
+        lambda x: with_ordinary_powers(x.replace(Entropy, Entropy.written_out) * question.unit),
         value,
     )
 
@@ -52,7 +48,7 @@ def exact(question: Question) -> Nested[Expr]:
 def _whole_ticks(question: Question, chosen: Plan) -> Expr:
     """A quantile, which a narrow ball gives exactly."""
     tick = sympy.S.One if chosen.shortcut else question.chains.first_pair_grid.tick
-    (ball,) = entries(_in_balls(question, chosen))
+    (ball,) = entries(_refined(lambda: in_balls(question, chosen)))
     with precision(128 + ball.bits()):
         count = (ball / compute(tick, arb)).unique_fmpz() if tick and ball.is_finite() else None
     if count is None or tick is None:
@@ -68,7 +64,7 @@ def approximate(question: Question) -> Nested[arb]:
             value = _in_sympy(question, chosen)
             balls = _refined(lambda: (each(lambda x: compute(x, arb), value), False))
         else:
-            balls = _in_balls(question, chosen)
+            balls = _refined(lambda: in_balls(question, chosen))
     except InfiniteError:
         return arb.pos_inf()
     if not all(x.is_zero() or certain_digits(x) for x in entries(balls)):
@@ -76,7 +72,7 @@ def approximate(question: Question) -> Nested[arb]:
             "not one digit of this value can be vouched for in floating point. Try --exact."
         )
     with precision(128):
-        return each(lambda x: x * compute(_unit(question), arb), balls)
+        return each(lambda x: x * compute(question.unit, arb), balls)
 
 
 def _balls(chosen: Plan) -> Balls:
@@ -87,14 +83,13 @@ def _balls(chosen: Plan) -> Balls:
     return Sparse()
 
 
-def _in_balls(question: Question, chosen: Plan) -> Nested[arb]:
-    def attempt() -> tuple[Nested[arb], bool]:
-        solver = _balls(chosen)
-        given = Evaluation(question.chains, solver, question.x, chosen.results)
-        value = given.answer(question.quantity)
-        return value, solver.rounded or bool(chosen.shortcut and chosen.shortcut.rounded)
-
-    return _refined(attempt)
+def in_balls(question: Question, chosen: Plan) -> tuple[Nested[arb], bool]:
+    """The value in units of τ at the working precision, and whether floats limit its accuracy."""
+    solver = _balls(chosen)
+    value = Evaluation(question.chains, solver, question.x, chosen.results).answer(
+        question.quantity
+    )
+    return value, solver.rounded or bool(chosen.shortcut and chosen.shortcut.rounded)
 
 
 def values_along_argument(question: Question) -> Callable[[Sequence[Expr]], NDArray[np.float64]]:

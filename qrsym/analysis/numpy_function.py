@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
+from qrsym.algebra.long_integers import allowing_long_integers
 from qrsym.analysis.program import program
 from qrsym.analysis.question import Question
 from qrsym.codegen.graph import lines
@@ -65,6 +66,7 @@ def source(question: Question, closed: str = "") -> str:
     return module(protocol.title, protocol.name, [function(question, closed)], standalone=True)
 
 
+@allowing_long_integers()
 def compiled(question: Question) -> Callable[..., Any]:
     """That function. It takes the parameters' own names too, where Python's differ."""
     name, namespace = question.quantity.name, dict[str, Callable[..., object]]()

@@ -6,7 +6,7 @@ agree. That needs only values, so it serves every method.
 """
 
 import logging
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
@@ -24,12 +24,12 @@ from qrsym.algebra.series_expansion import Centre, Expansion
 from qrsym.algebra.sympy_extensions import Entropy, written_out
 from qrsym.analysis import numeric_values
 from qrsym.analysis.closed_form import closed_form
-from qrsym.analysis.evaluation import Evaluation, Nested, each, entries
+from qrsym.analysis.evaluation import Nested, each, entries
 from qrsym.analysis.formula_calculus import Step, derived, own_parameters, require_real
+from qrsym.analysis.given_values import declared_name, given_value, resolved
 from qrsym.analysis.planner import plan
-from qrsym.analysis.question import Question, Spelling, ask, given_value, spelt
+from qrsym.analysis.question import Question, ask
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError, unknown
-from qrsym.solvers.dense import Balls
 from qrsym.solvers.solver import InfiniteError
 
 _WINDOW = 9  # quotients that one estimate uses
@@ -73,13 +73,13 @@ class Line:
         return InputError(f"the derivative of {name} at {self.x} = {self.point} {reason}")
 
 
-def line(question: Question, at: Mapping[str, object], name: object, spelling: Spelling) -> Line:
+def line(question: Question, at: Mapping[str, object], name: object) -> Line:
     """Free one name of a question with numbers. `at` is as it was given, with its expressions."""
     fixed = {plain(x.name): value for x, value in question.at.items()}
     own = [plain(p.name) for p in own_parameters(question)]
-    given = {spelt(key, own, spelling): value for key, value in at.items()}
+    given = {declared_name(key, own): value for key, value in at.items()}
     values = fixed | {key: given_value(value) for key, value in given.items()}
-    name = spelt(name, [*own, *values], spelling)
+    name = declared_name(name, [*own, *values])
     require_real(question, name, {})
     if name not in values and name not in own:
         raise unknown("parameter", name, values)
@@ -98,18 +98,6 @@ def line(question: Question, at: Mapping[str, object], name: object, spelling: S
     return Line(question, x, point, {key: moving[key] for key in fixed})
 
 
-def resolved(values: Mapping[str, Expr], free: Collection[str] = ()) -> dict[str, Expr]:
-    """The values put into each other, by name, until they hold only what is free or has none."""
-    found = dict(values)
-    for _ in values:
-        held = {x: plain(x.name) for value in found.values() for x in value.free_symbols}
-        put = substitution(
-            {x: sympy.Symbol(y) if y in free else found.get(y, x) for x, y in held.items()}
-        )
-        found = {name: put(value) for name, value in found.items()}
-    return found
-
-
 def exactly(along: Line) -> Nested[Expr]:
     """The first-order term of the closed form in that one name, from each side that there is."""
     value = numeric_values.exact(along.question)
@@ -117,7 +105,6 @@ def exactly(along: Line) -> Nested[Expr]:
         raise along.refusal("is undefined, since the value is infinite.")
     question = along.at(along.x)
     x = next((p.symbol for p in question.inputs if plain(p.name) == along.x.name), along.x)
-    unit = question.at.get(question.tau.symbol, question.tau.symbol) ** question.quantity.time
 
     def slope(series: Expansion, there: Expr) -> Expr:
         terms = {e: written_out(c) for e, c in series.terms if e <= 1}
@@ -130,7 +117,7 @@ def exactly(along: Line) -> Nested[Expr]:
     try:
         form = closed_form(question)
         centres = [Centre(x, along.point, sign < 0) for sign in (1, -1) if along.goes(sign)]
-        sides = [entries(derived(form, [Step(x, centre, 2)], unit)) for centre in centres]
+        sides = [entries(derived(form, [Step(x, centre, 2)], question.unit)) for centre in centres]
     except (NoClosedFormError, TooLargeError):
         raise along.refusal("has no exact value within reach. Leave out --exact.") from None
     slopes = [list(map(slope, side, entries(value))) for side in sides]
@@ -163,18 +150,11 @@ def approximately(along: Line) -> Nested[arb]:
 
 def _balls(question: Question) -> tuple[Nested[arb], bool]:
     """The value with its unit at the working precision, and whether floats have limited that."""
-    from qrsym.solvers.sparse import Sparse
-
-    chosen = plan(question, "value")
-    solver = Balls() if chosen.shortcut else Sparse()
-    value = Evaluation(question.chains, solver, question.x, chosen.results).answer(
-        question.quantity
-    )
-    unit = compute(question.at[question.tau.symbol] ** question.quantity.time, arb)
+    value, rounded = numeric_values.in_balls(question, plan(question, "value"))
+    unit = compute(question.unit, arb)
     # A quantile in continuous time is bracketed to a fixed width, whatever the precision.
     bracketed = question.quantity.name == "latency-quantile" and question.protocol.timing == "rates"
-    rounded = solver.rounded or bracketed or bool(chosen.shortcut and chosen.shortcut.rounded)
-    return each(lambda x: x * unit, value), rounded
+    return each(lambda x: x * unit, value), rounded or bracketed
 
 
 def _neighbours(along: Line, step: Expr, halvings: int) -> Iterator[tuple[arb, list[arb], bool]]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,8 +11,9 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import natural_order
-from qrsym.algebra.parse import Point, exact, is_infinity, plain, substitution
+from qrsym.algebra.parse import Point, plain, substitution
 from qrsym.analysis.evaluation import Quantity
+from qrsym.analysis.given_values import chained, declared_name, given_value
 from qrsym.analysis.quantities import QUANTITIES, TAU, TIME, VARIABLE, at_infinity
 from qrsym.analysis.reduced_chains import ReducedChains
 from qrsym.declarations.parameters import Parameter
@@ -20,10 +21,6 @@ from qrsym.declarations.protocol import Protocol
 from qrsym.errors import InputError, listing, note, unknown
 from qrsym.markov.validity import one_symbol_a_name
 from qrsym.protocols import catalogue
-
-Spelling = Callable[
-    [Collection[str]], Mapping[str, str]
-]  # from names to others that stand for them
 
 
 @dataclass(frozen=True)
@@ -50,6 +47,11 @@ class Question:
         """The value of the quantity's argument, or its symbol."""
         symbol = self.argument.symbol if self.argument else sympy.S.One
         return self.at.get(symbol, symbol)
+
+    @property
+    def unit(self) -> Expr:
+        """The power of τ that turns a result in steps into one in the user's unit of time."""
+        return self.at.get(self.tau.symbol, self.tau.symbol) ** self.quantity.time
 
     @cached_property
     def inputs(self) -> list[Parameter]:
@@ -118,21 +120,15 @@ def _from_chain(protocol: Protocol, quantity: Quantity) -> bool:
     return bool(chain and quantity.compute) and protocol.timing in quantity.timings
 
 
-def ask(
-    protocol: Protocol,
-    name: str,
-    at: Mapping[str, object],
-    numbers: bool = False,
-    spelling: Spelling = lambda _: {},
-) -> Question:
+def ask(protocol: Protocol, name: str, at: Mapping[str, object], numbers: bool = False) -> Question:
     """The question. With `numbers`, defaults apply, and every input must end up with a number."""
     values = {plain(str(key)): given_value(value) for key, value in at.items()}
     if member := _member(protocol, values):
-        return ask(member, name, {**protocol.fixed, **values}, numbers, spelling)
+        return ask(member, name, {**protocol.fixed, **values}, numbers)
     quantity = _quantity(protocol, name.replace("_", "-"))
     argument, tau = quantity.argument and _own(protocol, quantity.argument), _own(protocol, TAU)
     valid = {plain(p.name): p for p in (*protocol.parameters, argument, tau) if p}
-    given = {spelt(x, valid, spelling): value for x, value in values.items()}
+    given = {declared_name(x, valid): value for x, value in values.items()}
     if len(given) < len(values):
         raise InputError(f"a parameter is given twice, among {listing(values)}. Keep one name.")
     if numbers:
@@ -149,14 +145,6 @@ def ask(
     return question
 
 
-def spelt(name: object, names: Collection[str], spelling: Spelling) -> str:
-    """A name as it stands among `names`, if it is one of theirs in generated code."""
-    if (text := plain(str(name))) in names:
-        return text
-    aliases = {f"{x}_": x for x in names} | {new: old for old, new in spelling(names).items()}
-    return aliases.get(text, text)
-
-
 def _mind_the_unit(time: Parameter, tau: str, given: Mapping[str, Expr]) -> None:
     """With tau, a quantile is in seconds, say, but a distribution's t is not."""
     t = given.get(time.name, sympy.oo)
@@ -166,13 +154,6 @@ def _mind_the_unit(time: Parameter, tau: str, given: Mapping[str, Expr]) -> None
             note(f"{advice}T/{tau}.")
         elif not t.is_Integer:
             raise InputError(f"{time.name} must be a whole number: {advice}floor(T/{tau}).")
-
-
-def given_value(value: object) -> Expr:
-    """A value as an exact expression, or ∞."""
-    if isinstance(value, list | tuple) or getattr(value, "ndim", None):
-        raise InputError("a value is one number or expression. For arrays, use a .function().")
-    return sympy.oo if is_infinity(value) else exact(value)
 
 
 def _member(protocol: Protocol, values: dict[str, Expr]) -> Protocol | None:
@@ -230,7 +211,7 @@ def _point(protocol: Protocol, valid: Mapping[str, Parameter], given: Mapping[st
     same = one_symbol_a_name([*own, *used])
     point = {**protocol.assumed, **{x: same[x] for x in own if x in same}}
     values = {name: value.xreplace(same) for name, value in given.items()}
-    for name, value in _chained(values, valid).items():
+    for name, value in chained(values, valid).items():
         if protocol.fixed.get(name) == value:
             continue
         if name in protocol.fixed:
@@ -242,32 +223,6 @@ def _point(protocol: Protocol, valid: Mapping[str, Parameter], given: Mapping[st
         valid[name].check(value)
         point[valid[name].symbol] = value
     return point
-
-
-def _chained(values: Mapping[str, Expr], parameters: Collection[str]) -> dict[str, Expr]:
-    """The values with each other put in, so that p=exp(-L/22) and L=10 give p a number.
-
-    Expressions for parameters stand in all at once, so p_l=p_r with p_r=p_l exchanges the two.
-    """
-    values = dict(values)
-    for _ in range(len(values)):
-        used = {plain(x.name): x for value in values.values() for x in value.free_symbols}
-        for name, value in values.items():
-            ready = value.is_number or name not in parameters
-            if name in used and ready and not value.has(used[name]):
-                put = substitution({used[name]: value})
-                values = {x: put(v) for x, v in values.items() if x != name or x in parameters}
-                break
-        else:
-            break
-    return values
-
-
-def swept(protocol: Protocol, name: str, at: Mapping[str, object]) -> Question:
-    """The question to `sweep`: its argument has a number that is only a placeholder."""
-    argument = ask(protocol, name, at).argument
-    assert argument
-    return ask(protocol, name, {**at, argument.name: 1}, numbers=True)
 
 
 def _require_numbers(question: Question) -> None:

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qrsym.algebra.parse import exact, plain
-from qrsym.analysis.question import given_value
+from qrsym.algebra.parse import exact
+from qrsym.analysis.question import ask
 from qrsym.api import model as models
 from qrsym.errors import InputError, listing
 from qrsym.figures import canvas
@@ -55,7 +55,7 @@ class Verdict:
     def __repr__(self) -> str:
         sample, theory = self._data
         clock = {
-            "timed": theory.model.protocol.timing != "steps",
+            "timed": theory.protocol.timing != "steps",
             "tick": float(theory.tick) * self.tau,
         }
         off_grid = not theory.fits(sample.values).all()
@@ -112,15 +112,18 @@ def check(
     if not 0 < alpha < 1:
         raise InputError(f"alpha must lie between 0 and 1, not at {alpha}.")
     alpha, model = float(exact(alpha)), models.model(model)
-    point, tau = _point(model, at or {})
-    mean, variance = (model.value(name, **point) for name in ("latency", "latency-variance"))
+    question = ask(model.protocol, "latency", at or {}, numbers=True)
+    point = {symbol.name: value for symbol, value in question.at.items()}
+    tau = float(point.pop(question.tau.name))  # the exact values are all in units of τ
+    in_steps = ExactLatency(question.protocol, point)
+    mean, variance = in_steps.value("latency"), in_steps.value("latency-variance")
     if math.isinf(mean):
         raise InputError(
             "at these values the model may never deliver, so finite latencies cannot follow it."
         )
     if not mean:
         raise InputError("at these values the latency is always 0, so there is nothing to test.")
-    theory = ExactLatency.of(model, point)
+    theory = ExactLatency.of(question.protocol, point)
     unit = tau * float(theory.tick)  # from here on, times are in ticks
     mean, variance = mean / float(theory.tick), variance / float(theory.tick) ** 2
     given = (
@@ -166,17 +169,3 @@ def check(
         causes=found,
         _data=(sample, theory),
     )
-
-
-def _point(model: models.Model, at: Mapping[str, object]) -> tuple[dict[str, object], float]:
-    """The other values, and tau. Those that refer to tau, or to each other, become numbers."""
-    request = models.question(model, "latency", at, numbers=True)
-    numbers = {symbol.name: value for symbol, value in request.at.items()}
-    values = {plain(str(name)): given_value(value) for name, value in at.items()}
-    referred = {symbol.name for value in values.values() for symbol in value.free_symbols}
-    point: dict[str, object] = {
-        name: numbers.get(name, numbers.get(name.removesuffix("_"), value))
-        for name, value in values.items()
-        if name != request.tau.name and (name in numbers or name not in referred)
-    }
-    return point, float(numbers[request.tau.name])

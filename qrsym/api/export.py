@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from qrsym.algebra.long_integers import allowing_long_integers
-from qrsym.analysis.question import Question
+from qrsym.analysis.question import Question, ask
 from qrsym.api import model as models
 from qrsym.errors import TooLargeError, note, unknown
 from qrsym.formats import dot, prism, toml_export
@@ -21,9 +21,9 @@ def export(model: models.Source, format: str, at: Mapping[str, object] | None = 
     model = models.model(model)
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)
-    question = models.question(model, "success-probability", at or {})
+    question = ask(model.protocol, "success-probability", at or {})
     if question.protocol.refine or format == "prism-fidelity":
-        question = models.question(model, "werner", at or {})
+        question = ask(model.protocol, "werner", at or {})
     protocol, chains = question.protocol, question.chains
     if format.startswith("prism"):
         chain, intact = chains.flagged if format == "prism-fidelity" else (chains.chain, [])

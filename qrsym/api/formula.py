@@ -30,7 +30,6 @@ from qrsym.analysis.formula_calculus import (
 from qrsym.analysis.question import Question
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError
 from qrsym.text.console_encoding import for_console
-from qrsym.text.identifiers import python_names
 from qrsym.typesetting import algebra_systems, line_breaking, series_display
 from qrsym.typesetting.display import Display
 from qrsym.typesetting.equations import display
@@ -46,11 +45,11 @@ class Formula:
 
     def diff(self, name: str) -> Formula:
         """The derivative in a parameter, or in a symbol that stands in one's value."""
-        return self._then(Step(variable(self._question, name, python_names).symbol))
+        return self._then(Step(variable(self._question, name).symbol))
 
     def series(self, name: str, around: object = 0, terms: int = 2) -> Formula:
         """The first non-zero terms around a number. `.expr` has them without the remainder."""
-        parameter = variable(self._question, name, python_names)
+        parameter = variable(self._question, name)
         return self._then(expanding(self._question, parameter, around, terms, self._steps))
 
     def _then(self, step: Step) -> Formula:
@@ -83,7 +82,7 @@ class Formula:
         question, steps = self._question, self._steps
         if not steps:
             return question
-        unit = question.at.get(question.tau.symbol, question.tau.symbol) ** question.quantity.time
+        unit = question.unit
         unit = unit if unit.has(*(step.x for step in steps)) else sympy.S.One
         value = self._derived if unit == 1 else derived(self._source, steps, unit)
         return series_display.coded(question, steps, each(lambda x: summed(x) / unit, value))

@@ -15,7 +15,7 @@ from sympy import Expr
 from qrsym.algebra.numeric_value import decimal
 from qrsym.analysis import numeric_values, point_derivative
 from qrsym.analysis.evaluation import Nested, each
-from qrsym.analysis.question import Question, ask, offered
+from qrsym.analysis.question import ask, offered
 from qrsym.api.formula import Formula
 from qrsym.declarations.from_chain import of_chain
 from qrsym.declarations.from_tree import of_tree
@@ -24,7 +24,6 @@ from qrsym.errors import InputError, listing
 from qrsym.markov.chain import Chain
 from qrsym.protocols import catalogue
 from qrsym.text.console_encoding import for_console
-from qrsym.text.identifiers import python_names
 from qrsym.text.name_hints import hinting
 from qrsym.trees.operations import Pair
 
@@ -114,7 +113,7 @@ class Model:
 
     def formula(self, quantity: str, /, **at: object) -> Formula:
         """The closed form, with expressions in place of any parameters."""
-        return Formula(question(self, quantity, at))
+        return Formula(ask(self.protocol, quantity, at))
 
     def value(self, quantity: str, diff: str | None = None, /, **at: object) -> Any:
         """A float, or lists of them. It substitutes first, so it needs no closed form.
@@ -129,20 +128,13 @@ class Model:
 
     def exact(self, quantity: str, diff: str | None = None, /, **at: object) -> Expr:
         """The exact value, as a SymPy number, or lists of them."""
-        asked = question(self, quantity, at, numbers=True)
+        asked = ask(self.protocol, quantity, at, numbers=True)
         if diff is None:
             return numeric_values.exact(asked)
-        return point_derivative.exactly(point_derivative.line(asked, at, diff, python_names))
+        return point_derivative.exactly(point_derivative.line(asked, at, diff))
 
     def _balls(self, quantity: str, diff: str | None, at: Mapping[str, object]) -> Nested[arb]:
-        asked = question(self, quantity, at, numbers=True)
+        asked = ask(self.protocol, quantity, at, numbers=True)
         if diff is None:
             return numeric_values.approximate(asked)
-        return point_derivative.approximately(point_derivative.line(asked, at, diff, python_names))
-
-
-def question(
-    subject: Model, quantity: str, at: Mapping[str, object], numbers: bool = False
-) -> Question:
-    """The question, in which a parameter may go by its name in generated code too."""
-    return ask(subject.protocol, quantity, at, numbers, python_names)
+        return point_derivative.approximately(point_derivative.line(asked, at, diff))

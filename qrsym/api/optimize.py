@@ -9,7 +9,7 @@ import numpy as np
 from sympy import Expr
 
 from qrsym.algebra.parse import plain
-from qrsym.analysis.point_derivative import resolved
+from qrsym.analysis.given_values import resolved
 from qrsym.analysis.quantities import QUANTITIES
 from qrsym.api import model as models
 from qrsym.errors import InputError
@@ -47,7 +47,7 @@ def optimize(
         minimize = timed or "variance" in quantity or quantity == "latency-cv"
     guided = quantity == KEY_RATE and not minimize
     names = [quantity, *(rule.quantity for rule in rules), *["werner"] * guided]
-    sweep = Sweep(models.model(model), names, over, at or {}, mentioned)
+    sweep = Sweep(models.model(model).protocol, names, over, at or {}, mentioned)
     rules = [_with_number(rule, sweep.at) for rule in rules]
     problem = Optimiser(sweep, 1 if minimize else -1, rules, progress)
     with np.errstate(all="ignore"):  # values may be infinite, or missing

@@ -1,15 +1,12 @@
 """A curve or a heat map of any scalar quantity of any model."""
 
 import math
-import os
-from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qrsym.algebra.parse import plain
-from qrsym.api import model as models
 from qrsym.errors import InputError, note
 from qrsym.figures import canvas
 from qrsym.studies.ranges import Axis, Floats
@@ -28,19 +25,8 @@ _LABELS = {"probability": "probability {}", "time": "time {} ($\\tau$)", "levels
 _LABELS |= dict.fromkeys(["count", "cutoff", "steps", "whole_time"], "{} (steps)")
 
 
-def plot(
-    model: models.Source,
-    quantity: str,
-    over: Mapping[str, tuple[object, object]],
-    out: str | os.PathLike[str],
-    at: Mapping[str, object] | None = None,
-) -> None:
-    """Draw the quantity over the range of one or two names, into a PDF, PNG or SVG file.
-
-    It takes the ranges and values that `optimize` takes. Points without a value stay blank.
-    """
-    model = models.model(model)
-    sweep = Sweep(model, [quantity], over, at or {})
+def plot_sweep(sweep: Sweep, out: Path) -> None:
+    """Draw the one quantity of a sweep over one range or two, into a file."""
     varied = [i for i, axis in enumerate(sweep.axes) if axis.low < axis.high]
     if len(varied) not in (1, 2):
         raise InputError(
@@ -57,7 +43,7 @@ def plot(
             )
     (quantity,) = sweep.quantities
     quick = bool(sweep.functions)
-    points = _POINTS["function" if quick else "tree" if model.protocol.tree else "chain"]
+    points = _POINTS["function" if quick else "tree" if sweep.protocol.tree else "chain"]
     grids = [_grid(sweep, i, points[len(varied) - 1]) for i in range(len(sweep.axes))]
     mesh = np.stack(np.meshgrid(*grids, indexing="ij"), -1).reshape(-1, len(grids))
     values = np.empty(len(mesh))
@@ -83,9 +69,9 @@ def plot(
             canvas.curve(axes, grids[varied[0]], values, label)
         else:
             canvas.heat(axes, grids[varied[0]], grids[varied[1]], values, label)
-        axes.set_title(model.name, fontsize=8, parse_math=False)
+        axes.set_title(sweep.protocol.name, fontsize=8, parse_math=False)
 
-    canvas.save(draw, Path(out))
+    canvas.save(draw, out)
 
 
 def _drawable(sweep: Sweep, values: Floats) -> Floats:
@@ -141,7 +127,7 @@ def _grid(sweep: Sweep, place: int, points: int) -> Floats:
 
 def _label(sweep: Sweep, name: str) -> str:
     parameter = sweep.parameter(name)
-    if name in sweep.model.options:
+    if name in sweep.options:
         return f"{name} (steps)" if name == "cutoff" else name
     name = parameter.name if parameter and plain(parameter.name) == name else name
     symbol = f"${latex_symbols([name])[name]}$" if name.isascii() or "{" in name else name

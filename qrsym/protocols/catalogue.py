@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import cache
 
 from qrsym import protocols
+from qrsym.declarations.parameters import Parameter
 from qrsym.declarations.protocol import Protocol
 from qrsym.errors import InputError, unknown
 
@@ -37,6 +38,15 @@ def bundled(family: str, chosen: Mapping[str, int | str]) -> Protocol:
     return replace(
         families()[family](**chosen), name=name.rstrip(":"), family=family, options=chosen
     )
+
+
+def with_symbolic_option(protocol: Protocol, option: str) -> Protocol:
+    """A member of a family with one option left a symbol, if the family's file declares one."""
+    assert protocol.family
+    module = inspect.getmodule(families()[protocol.family])
+    declared = (x for x in vars(module).values() if isinstance(x, Parameter))
+    symbols = {x.option: x.name for x in declared if x.option == option}
+    return bundled(protocol.family, {**protocol.options, **symbols})
 
 
 def named(text: str) -> Protocol:

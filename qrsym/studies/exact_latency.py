@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -12,9 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 from sympy import Expr
 
 from qrsym.algebra.parse import exact
-from qrsym.analysis.numeric_values import values_along_argument
-from qrsym.analysis.question import swept
-from qrsym.api.model import Model
+from qrsym.analysis.evaluation import entries
+from qrsym.analysis.numeric_values import approximate, values_along_argument
+from qrsym.analysis.numpy_function import compiled
+from qrsym.analysis.question import Question, ask
+from qrsym.declarations.protocol import Protocol
 from qrsym.errors import NoClosedFormError, TooLargeError
 from qrsym.formats.samples.arrays import Floats
 
@@ -29,42 +31,48 @@ class ExactLatency:
     In continuous time a tick is far below the spread, and a latency counts as the nearest one.
     """
 
-    model: Model
+    protocol: Protocol
     at: Mapping[str, object]
     tick: Expr = sympy.S.One  # in units of τ
     continuous: bool = False
 
     @staticmethod
-    def of(model: Model, at: Mapping[str, object]) -> "ExactLatency":
-        """The law on the clock that the model has at this point."""
-        if model.protocol.timing == "steps":
-            return ExactLatency(model, at)
-        tick = swept(model.protocol, "latency-cdf", at).chains.first_pair_grid.tick
-        if tick is not None:
-            return ExactLatency(model, at, tick)
+    def of(protocol: Protocol, at: Mapping[str, object]) -> "ExactLatency":
+        """The distribution on the time grid that the protocol has at this point."""
+        in_steps = ExactLatency(protocol, at)
+        if protocol.timing == "steps":
+            return in_steps
+        if (tick := _asked(protocol, "latency-cdf", at).chains.first_pair_grid.tick) is not None:
+            return replace(in_steps, tick=tick)
         # Rates may differ by many decades, so the tick goes by an early quantile.
-        quantile = values_along_argument(swept(model.protocol, "latency-quantile", at))
-        scale = quantile([exact(0.1)])[0] or model.value("latency", **at)
-        return ExactLatency(
-            model, at, sympy.Integer(10) ** (math.floor(math.log10(scale)) - 6), True
-        )
+        quantile = values_along_argument(_asked(protocol, "latency-quantile", at))
+        scale = quantile([exact(0.1)])[0] or in_steps.value("latency")
+        tick = sympy.Integer(10) ** (math.floor(math.log10(scale)) - 6)
+        return replace(in_steps, tick=tick, continuous=True)
 
-    def _function(self, quantity: str) -> Function:
+    def value(self, quantity: str) -> float:
+        """Any scalar quantity of the protocol at this point, in units of τ."""
+        (ball,) = entries(approximate(ask(self.protocol, quantity, self.at, numbers=True)))
+        return float(ball)
+
+    def _function(self, quantity: str, on_ticks: bool) -> Function:
         """The NumPy function or, for a model too large to have one, its values one by one."""
         try:
-            return self.model.formula(quantity, **self.at).function()
+            return compiled(ask(self.protocol, quantity, self.at))
         except (NoClosedFormError, TooLargeError):
-            values = values_along_argument(swept(self.model.protocol, quantity, self.at))
-        ticking = quantity != "latency-quantile" and not self.continuous
+            values = values_along_argument(_asked(self.protocol, quantity, self.at))
 
         def argument(x: float) -> Expr:
-            return round(x / float(self.tick)) * self.tick if ticking else exact(x)
+            return round(x / float(self.tick)) * self.tick if on_ticks else exact(x)
 
         return lambda xs: values(list(map(argument, np.ravel(xs).tolist()))).reshape(np.shape(xs))
 
     @cached_property
     def cdf(self) -> Function:
-        function, tick = self._function("latency-cdf"), float(self.tick)
+        function, tick = (
+            self._function("latency-cdf", on_ticks=not self.continuous),
+            float(self.tick),
+        )
         return lambda n: np.where(
             np.less(n, 0), 0.0, function((np.maximum(n, 0) + self.continuous / 2) * tick)
         )
@@ -74,12 +82,12 @@ class ExactLatency:
         """Where it is 0, a latency cannot occur."""
         if self.continuous:
             return lambda n: np.ones(np.shape(n))
-        function = self._function("latency-pmf")
+        function = self._function("latency-pmf", on_ticks=True)
         return lambda n: function(np.multiply(n, float(self.tick)))
 
     @cached_property
     def quantile(self) -> Function:
-        function = self._function("latency-quantile")
+        function = self._function("latency-quantile", on_ticks=False)
         return lambda q: np.round(function(q) / float(self.tick))
 
     def fits(self, ticks: Floats) -> NDArray[np.bool_]:
@@ -91,6 +99,13 @@ class ExactLatency:
         """Upper edges that do not depend on the data, and the chance of each bin, the last open."""
         edges = np.unique(self.quantile(_LEVELS))
         return edges, np.diff(self.cdf(edges), prepend=0, append=1).clip(1e-15, 1)
+
+
+def _asked(protocol: Protocol, quantity: str, at: Mapping[str, object]) -> Question:
+    """The question for `values_along_argument`. Its t or q is 1, which is only a placeholder."""
+    argument = ask(protocol, quantity, at).argument
+    assert argument
+    return ask(protocol, quantity, {**at, argument.name: 1}, numbers=True)
 
 
 def on_grid(steps: Floats) -> NDArray[np.bool_]:

@@ -28,7 +28,7 @@ def between_deliveries(clocks: Samples, theory: ExactLatency) -> Tally:
 
 def require_sound_clock(clocks: Samples, tau: float, theory: ExactLatency, mean: float) -> None:
     """Refuse clocks whose differences would not be the model's latencies even if all were right."""
-    if not math.isclose(theory.model.value("throughput", **theory.at) * mean * theory.tick, 1):
+    if not math.isclose(theory.value("throughput") * mean * theory.tick, 1):
         raise InputError(
             "a delivery does not start this model afresh, so the times between deliveries are not "
             "its latency. Give the time to the first pair of each run."

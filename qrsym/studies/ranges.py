@@ -13,9 +13,7 @@ import sympy
 from numpy.typing import NDArray
 from sympy import Expr
 
-from qrsym.analysis.question import (
-    given_value,
-)
+from qrsym.analysis.given_values import given_value
 from qrsym.errors import InputError
 
 Floats: TypeAlias = NDArray[np.float64]

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy import optimize
 
-from qrsym.api.model import question
+from qrsym.analysis.question import ask
 from qrsym.declarations.parameters import Parameter
 from qrsym.studies.exact_latency import ExactLatency
 from qrsym.studies.goodness_of_fit import Tally, combined, p_values
@@ -44,7 +44,7 @@ def _clock(sample: Tally, theory: ExactLatency, mean: float) -> Iterator[Candida
     shifts = (sample.mean - mean, steps[0] - theory.quantile(1e-300))
     for offset in (round(shift - fraction) + fraction for shift in shifts):
         if offset:
-            size, stepped = (offset * float(theory.tick), theory.model.protocol.timing == "steps")
+            size, stepped = (offset * float(theory.tick), theory.protocol.timing == "steps")
             hint = " Is the swap's step, or the last round's, not counted?" * bool(
                 stepped and size == -1
             )
@@ -70,7 +70,7 @@ def _clock(sample: Tally, theory: ExactLatency, mean: float) -> Iterator[Candida
 
 def _parameters(sample: Tally, theory: ExactLatency) -> Iterator[Candidate]:
     """Each parameter, and each set of equal ones, at the value that gives the observed mean."""
-    request = question(theory.model, "latency", theory.at, numbers=True)
+    request = ask(theory.protocol, "latency", theory.at, numbers=True)
     # Another duration would need another clock.
     timed = request.protocol.chain({}).durations if request.protocol.timing != "steps" else ()
     clocked = {x for duration in filter(None, timed) for x in duration.free_symbols}
@@ -101,9 +101,7 @@ def _fitted(
 
     @cache
     def gap(value: float) -> float:
-        return (
-            float(theory.tick) / float(theory.model.value("latency", **moved(value).at)) - 1 / mean
-        )
+        return float(theory.tick) / float(moved(value).value("latency")) - 1 / mean
 
     top = 1.0 if group[0].domain == "probability" else np.inf
     for end in (min(top, old * factor) for factor in (2, 1 / 2, 1e3, 1e-3)):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
@@ -21,14 +20,13 @@ from qrsym.algebra.parse import exact, plain, substitution
 from qrsym.analysis import numeric_values, numpy_function
 from qrsym.analysis.evaluation import entries
 from qrsym.analysis.formula_calculus import own_parameters
-from qrsym.analysis.point_derivative import resolved
-from qrsym.analysis.question import Question, given_value, spelt, unrounded
-from qrsym.api.model import Model, question
+from qrsym.analysis.given_values import declared_name, given_value, resolved
+from qrsym.analysis.question import Question, ask, unrounded
 from qrsym.declarations.parameters import Parameter
+from qrsym.declarations.protocol import Protocol
 from qrsym.errors import InputError, TooLargeError, listing, unknown
 from qrsym.protocols import catalogue
 from qrsym.studies.ranges import EXACT_UP_TO, Axis, Floats, parsed_range, require_whole
-from qrsym.text.identifiers import python_names
 
 FEW = 30  # points that are quicker to solve than a function is to make
 MINUTE = 60.0  # of processor time, for the rest of a grid
@@ -41,7 +39,7 @@ class Sweep:
 
     def __init__(
         self,
-        model: Model,
+        protocol: Protocol,
         quantities: Iterable[str],
         ranges: Mapping[str, tuple[object, object]],
         values: Mapping[str, object],
@@ -52,26 +50,27 @@ class Sweep:
         at = {plain(str(name)): given_value(value) for name, value in values.items()}
         for name in over.keys() & at.keys():
             raise InputError(f"{name} has both a range and a value. Give it one of them.")
-        self.model, self.symbols = model, [sympy.Symbol(name) for name in over]
+        self.options = catalogue.options(protocol.family)
+        self.protocol, self.symbols = protocol, [sympy.Symbol(name) for name in over]
         self.at, self.ranges = at, over
         self.errors: dict[type, InputError] = {}  # the first of each kind, where a point had one
         given = {**at, **dict(zip(over, self.symbols, strict=True))}
         inner = {plain(x.name) for value in at.values() for x in value.free_symbols}
-        self._sizes = {*model.options, *(p.name for p in model.protocol.parameters if p.option)}
-        for p in model.protocol.parameters:
+        self._sizes = {*self.options, *(p.name for p in protocol.parameters if p.option)}
+        for p in protocol.parameters:
             for end in over.get(p.option or "", ()):
                 replace(p, name=str(p.option)).check(end)
         lowest = resolved({**at, **{name: low for name, (low, _) in over.items()}})
-        stems = [p.name for p in model.protocol.parameters if p.indexed]
+        stems = [p.name for p in protocol.parameters if p.indexed]
         picks = {x: y for x, y in lowest.items() if x in self._sizes or x.split("_")[0] in stems}
-        probes = {name: question(model, name, picks) for name in quantities}
+        probes = {name: ask(protocol, name, picks) for name in quantities}
         self.probes = {probe.quantity.name: probe for probe in probes.values()}
         self._own = {plain(p.name): p for x in probes.values() for p in own_parameters(x)}
         self._picks = picks.keys()
-        names = {name: spelt(name, self._own, python_names) for name in given}
+        names = {name: declared_name(name, self._own) for name in given}
         for name, own in names.items():
             if own not in (*self._own, *picks, *inner, *mentioned):
-                raise unknown(f"parameter of {model.name}", name, [*self._own, *model.options])
+                raise unknown(f"parameter of {protocol.name}", name, [*self._own, *self.options])
         if len({*names.values()}) < len(names):
             raise InputError(f"a parameter is given twice, among {listing(names)}. Keep one name.")
         defaults = {
@@ -130,7 +129,7 @@ class Sweep:
         point[place] = max(axis.low, axis.high / 10 // 1)
         put = substitution(dict(zip(self.symbols, self.numbers(point), strict=True)))
         try:
-            question(self.model, self.quantities[0], {y: put(self.values[y]) for y in sizes})
+            ask(self.protocol, self.quantities[0], {y: put(self.values[y]) for y in sizes})
             try:
                 self.balls(self.quantities, point)
             except InputError as error:
@@ -144,7 +143,7 @@ class Sweep:
 
     def parameter(self, name: str) -> Parameter | None:
         """The parameter that a name with a range is, or else the one that it stands for."""
-        own = [*self.model.protocol.parameters, *self._own.values()]
+        own = [*self.protocol.parameters, *self._own.values()]
         named = (p for p in own if name in (plain(p.name), p.option))
         held = (p for p in own if self.values.get(plain(p.name)) == sympy.Symbol(name))
         return next(named, None) or next(held, None)
@@ -175,23 +174,18 @@ class Sweep:
 
     def general(self, quantity: str) -> Question:
         """One quantity's question, with symbols for the names that have ranges."""
-        model, values = self.model, self._taken(quantity, self.values)
-        for option in [x for x in model.options if x in values and not values[x].is_number]:
-            assert model.family
-            module = inspect.getmodule(catalogue.families()[model.family])
-            declared = (x for x in vars(module).values() if isinstance(x, Parameter))
-            symbols = {x.option: x.name for x in declared if x.option == option}
-            chosen = {**self.probes[quantity].protocol.options, **symbols}
-            model = Model(catalogue.bundled(model.family, chosen))
+        protocol, values = self.protocol, self._taken(quantity, self.values)
+        for option in [x for x in self.options if x in values and not values[x].is_number]:
+            protocol = catalogue.with_symbolic_option(self.probes[quantity].protocol, option)
         # With its size a symbol, a family may lack some parameters whose defaults are in `values`.
-        lacking = self._defaults - {plain(p.name) for p in model.protocol.parameters}
-        return question(model, quantity, {x: y for x, y in values.items() if x not in lacking})
+        lacking = self._defaults - {plain(p.name) for p in protocol.parameters}
+        return ask(protocol, quantity, {x: y for x, y in values.items() if x not in lacking})
 
     def asked(self, quantity: str, point: Iterable[float]) -> Question:
         """One quantity's question at a point."""
         put = substitution(dict(zip(self.symbols, self.numbers(point), strict=True)))
         values = self._taken(quantity, {name: put(x) for name, x in self.values.items()})
-        return question(self.model, quantity, values, numbers=True)
+        return ask(self.protocol, quantity, values, numbers=True)
 
     def balls(self, quantities: Iterable[str], point: Collection[float]) -> dict[str, arb]:
         """The values at one point. They share its chain, or the distributions of its tree."""

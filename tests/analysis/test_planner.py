@@ -2,7 +2,7 @@ import pytest
 
 import qrsym
 from qrsym.analysis.planner import plan
-from qrsym.api.model import question
+from qrsym.analysis.question import ask
 
 AT = {"p": 0.1, "p_s": 0.5, "decay": 0.9}
 
@@ -23,7 +23,7 @@ AT = {"p": 0.1, "p_s": 0.5, "decay": 0.9}
 def test_a_question_takes_the_way_that_suits_its_size(name, quantity, goal, way):
     model = qrsym.model(name)
     at = {x: value for x, value in AT.items() if x in model.parameters}
-    shortcut = plan(question(model, quantity, at, numbers=True), goal).shortcut
+    shortcut = plan(ask(model.protocol, quantity, at, numbers=True), goal).shortcut
     assert way in (shortcut.name if shortcut else "the chain")
 
 

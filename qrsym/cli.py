@@ -190,7 +190,7 @@ def derive(
 @app.command("list")
 def list_() -> None:
     """List the models with their options and parameters, and the quantities."""
-    from qrsym.analysis.quantities import QUANTITIES
+    from qrsym.analysis.quantities import public_quantities
     from qrsym.protocols import catalogue
 
     print("MODELS")
@@ -203,7 +203,7 @@ def list_() -> None:
         for fixed, value in protocol.fixed.items():
             print(f"      {fixed:<6} Is {value} while the size is a symbol, and by default")
     print("\nQUANTITIES (tau, the length of a step, is 1 unless given)")
-    for name, quantity in QUANTITIES.items():
+    for name, quantity in public_quantities().items():
         takes = f" ({quantity.argument.name})" if quantity.argument else ""
         print(f"  {name + takes:<27}{quantity.meaning}")
 

@@ -63,7 +63,10 @@ class ClosedForm:
         if quantity.name not in self._unexpanded_forms:
             self._unexpanded_forms[quantity.name] = None
             with suppress(InfiniteError, NoUnexpandedFormError):
-                found = None if quantity.axes else self._unexpanded_evaluation.answer(quantity)
+                scalar = not quantity.axes and (
+                    self.plan.shortcut or quantity.needs == "linear system"
+                )
+                found = self._unexpanded_evaluation.answer(quantity) if scalar else None
                 self._unexpanded_forms[quantity.name] = found
         return self._unexpanded_forms[quantity.name]
 

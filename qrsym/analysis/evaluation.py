@@ -5,8 +5,10 @@ from __future__ import annotations
 import typing
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Generic, TypeAlias, TypeVar, cast
+from typing import Generic, Literal, TypeAlias, TypeVar, cast
 
+import numpy as np
+from numpy.typing import NDArray
 from sympy import Expr
 
 from qrsym.algebra.field import V
@@ -16,6 +18,7 @@ from qrsym.declarations.protocol import Timing
 from qrsym.declarations.shortcuts import ARGUMENT, Result
 from qrsym.solvers.absorbing_chain import AbsorbingChain
 from qrsym.solvers.solver import Solver
+from qrsym.solvers.transient import ContinuousTime, DiscreteTime, Quantiles
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -38,28 +41,56 @@ class Definition(typing.Protocol):
     def __call__(self, given: Evaluation[V], /) -> V | list[V] | list[list[V]]: ...
 
 
+class Threshold(typing.NamedTuple):
+    """Says where a quantity is cut off at 0: wherever `margin` of another quantity is negative.
+
+    There the quantity is flat, so an optimiser follows the margin to find a positive value.
+    """
+
+    quantity: str
+    margin: Callable[[NDArray[np.float64]], NDArray[np.float64]]
+
+
 @dataclass(frozen=True)
 class Quantity:
-    """A figure of merit, defined once for every protocol."""
+    """A figure of merit, defined once for every protocol.
+
+    Other modules read what a quantity declares here. None of them tests its name.
+    """
 
     name: str
-    compute: Definition | None  # None where only a shortcut gives it
-    meaning: str
-    latex: str  # its left-hand side, in units of τ
-    text: str
-    time: int = 0  # the power of τ in its unit
-    argument: Parameter | None = None
-    uses: tuple[str, ...] = ()  # quantities that are enough to compute it after a shortcut
-    # The passage that a solver gets, given the argument. Without one, those of what it uses.
+    compute: Definition | None  # None if only a shortcut can give it
+    meaning: str  # one sentence for users
+    latex: str  # the left-hand side of its formula, in units of τ
+    text: str  # the same for a terminal
+
+    # What it is.
+    time_power: int = 0  # the power of τ in its unit: 1 for a time, −1 for a rate
+    better: Literal["higher", "lower"] = "higher"  # the direction in which `optimize` goes
+    zero_below: Threshold | None = None
+    argument: Parameter | None = None  # such as the t of the latency's cdf
+    axes: int = 0  # 0 for a number, 1 for a vector over the states, 2 for a matrix
+    omits_successes: bool = False  # whether those axes leave out the success states
+    timings: Collection[Timing] = typing.get_args(Timing)  # the chains for which it has a meaning
+    internal: bool = False  # whether it is only a part of other quantities, which users do not see
+    is_limit: bool = False  # whether it is the limit, at t = ∞, of the quantity of its name
+
+    # What it needs.
+    uses: tuple[str, ...] = ()  # other quantities from which it follows without a chain
+    # The absorbing chain that it solves, given the argument. By default, those of what it uses.
     solves: Callable[[ReducedChains, Expr], AbsorbingChain] | None = None
-    axes: int = 0  # 1 for a value a state, 2 for a matrix
-    timings: Collection[Timing] = typing.get_args(Timing)  # those for which it has a meaning
-    quality: bool = False  # whether it depends on the Werner parameters
+    # What it asks of a solver. The planner picks a solver that can do that.
+    needs: Literal["linear system", "matrix", "pmf", "cdf", "quantile"] = "linear system"
+    needs_fidelity: bool = False  # whether it depends on the Werner parameters
+
+    def is_among(self, results: Collection[str]) -> bool:
+        """Whether it is one of a shortcut's results. A formula in t does not give its limit."""
+        return self.name in results and not self.is_limit
 
     def follows_from(self, results: Collection[str]) -> bool:
-        """Whether a shortcut with these results gives it."""
+        """Whether a shortcut with these results gives it, directly or through what it uses."""
         used = (QUANTITIES[name].follows_from(results) for name in self.uses)
-        return self.name in results or (bool(self.uses) and all(used))
+        return self.is_among(results) or (bool(self.uses) and all(used))
 
     def absorbing_chains(self, chains: ReducedChains, x: Expr) -> Iterator[AbsorbingChain]:
         """All that is solved on the way to it through the chain."""
@@ -69,7 +100,12 @@ class Quantity:
             yield from QUANTITIES[name].absorbing_chains(chains, x)
 
 
-QUANTITIES: dict[str, Quantity] = {}
+QUANTITIES: dict[str, Quantity] = {}  # filled in by quantities.py
+
+
+def public_quantities() -> dict[str, Quantity]:
+    """The quantities that users can ask for, by name."""
+    return {name: quantity for name, quantity in QUANTITIES.items() if not quantity.internal}
 
 
 @dataclass
@@ -93,9 +129,24 @@ class Evaluation(Generic[V]):
 
     def answer(self, quantity: Quantity) -> Nested[V]:
         """A quantity of any shape."""
-        if quantity.name in self.results or not quantity.compute:
+        if quantity.is_among(self.results) or not quantity.compute:
             return self[quantity.name]
         return cast("Nested[V]", quantity.compute(self))
+
+    @property
+    def discrete(self) -> DiscreteTime[V]:
+        """The solver, for a quantity whose `needs` is a matrix, or a pmf or cdf in steps."""
+        return cast("DiscreteTime[V]", self.solver)
+
+    @property
+    def continuous(self) -> ContinuousTime[V]:
+        """The solver, for a quantity whose `needs` is a cdf in continuous time."""
+        return cast("ContinuousTime[V]", self.solver)
+
+    @property
+    def quantiles(self) -> Quantiles[V]:
+        """The solver, for a quantity whose `needs` is a quantile."""
+        return cast("Quantiles[V]", self.solver)
 
     @property
     def renews(self) -> bool:

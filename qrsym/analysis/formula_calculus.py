@@ -181,7 +181,9 @@ def stated(
         return result(given.solver, {})
 
     old = question.quantity
-    quantity = replace(old, name=name or old.name, meaning=meaning or old.meaning, compute=compute)
+    quantity = replace(
+        old, name=name or old.name, meaning=meaning or old.meaning, compute=compute, is_limit=False
+    )
     known = Shortcut("its closed form", {quantity.name: result})
     protocol = replace(question.protocol, shortcuts=lambda _: [known])
     return replace(question, chains=ReducedChains(protocol, question.at), quantity=quantity)

@@ -98,7 +98,7 @@ def values_along_argument(question: Question) -> Callable[[Sequence[Expr]], NDAr
     A mass is given by its upper bound, so that it is 0 only where it truly is.
     """
     chosen, name = plan(question, "value"), question.quantity.name
-    solver, end = _balls(chosen), arb.upper if name == "latency-pmf" else arb.mid
+    solver, end = _balls(chosen), arb.upper if question.quantity.needs == "pmf" else arb.mid
     if chosen.shortcut and (table := chosen.shortcut.tabulated.get(name)):
         return lambda xs: table(np.array([min(int(x), 2**62) for x in xs], np.int64))
 

@@ -29,7 +29,7 @@ def _arguments(question: Question) -> dict[str, Parameter]:
 def function(question: Question, closed: str = "") -> Function:
     """Trace the quantity. `closed` is its formula, which goes in the docstring if it is short."""
     arguments, quantity = _arguments(question), question.quantity
-    code, returns = program(question, arguments), _UNITS[quantity.time]
+    code, returns = program(question, arguments), _UNITS[quantity.time_power]
     if quantity.axes:
         axes = "axis runs" if quantity.axes == 1 else "two axes run"
         returns = f"An array whose last {axes} over the states {', '.join(question.axis)}"

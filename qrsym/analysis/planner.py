@@ -41,12 +41,16 @@ class Plan:
     shortcut: Shortcut | None
     absorbing_chains: Sequence[AbsorbingChain]  # what the chain's route solves
     arithmetic: Arithmetic
-    results: Mapping[str, Result]
+
+    @property
+    def results(self) -> Mapping[str, Result]:
+        """The quantities that the shortcut gives, or none if the chain is solved."""
+        return self.shortcut.results if self.shortcut else {}
 
 
 def plan(question: Question, goal: Goal) -> Plan:
     """The cheapest way to a closed form, a function, an exact value or 15 digits."""
-    whole = goal == "exact" and question.quantity.name == "latency-quantile"
+    whole = goal == "exact" and question.quantity.needs == "quantile"
     shortcut, route = _route(question, "value" if whole else goal)
     absorbing_chains = (
         [] if shortcut else list(question.quantity.absorbing_chains(question.chains, question.x))
@@ -61,12 +65,7 @@ def plan(question: Question, goal: Goal) -> Plan:
         _log.info(
             "states: %s\nmethod: %s\nwhy: %s", _states(question, absorbing_chains), way, route
         )
-    # A limit in t has no argument, and is not the formula at that t.
-    hidden = () if question.argument else ("latency-pmf", "latency-cdf")
-    results = shortcut.results.items() if shortcut else ()
-    return Plan(
-        shortcut, absorbing_chains, arithmetic, {x: y for x, y in results if x not in hidden}
-    )
+    return Plan(shortcut, absorbing_chains, arithmetic)
 
 
 def _route(question: Question, goal: Goal) -> tuple[Shortcut | None, str]:
@@ -77,7 +76,7 @@ def _route(question: Question, goal: Goal) -> tuple[Shortcut | None, str]:
         if best:
             return best, "there is no chain to solve"
         raise NoClosedFormError(f"{quantity.name} has no {_GOALS[goal]} here. {ASK_VALUE}")
-    size = protocol.size(question.at, quantity.quality) if able else 0
+    size = protocol.size(question.at, quantity.needs_fidelity) if able else 0
     if best and size >= best.cost:
         large = f"the chain would have about {size:.3g} states"
         return best, large if best.cost and size < 1e9 else "it needs no chain"
@@ -91,17 +90,14 @@ def _arithmetic(
     question: Question, goal: Goal, absorbing_chains: Sequence[AbsorbingChain]
 ) -> tuple[Arithmetic, str]:
     quantity = question.quantity
+    if goal == "formula" and quantity.needs == "quantile" and absorbing_chains:
+        raise NoClosedFormError("a quantile has no closed form. Ask eval for its value.")
     if goal == "formula":
         return "symbolic", "a closed form is asked for"
     if goal == "function":
         return "recorded", "a function is asked for"
-    quantile = quantity.name == "latency-quantile"
-    continuous = bool(
-        absorbing_chains
-        and absorbing_chains[0].continuous_time_states
-        and quantity.name == "latency-cdf"
-        and question.argument
-    )
+    quantile = quantity.needs == "quantile"
+    continuous = quantity.needs == "cdf" and any(x.continuous_time_states for x in absorbing_chains)
     if goal == "exact" and continuous:
         return "symbolic", "the exact value holds exponentials"
     if goal == "exact" and not quantile:
@@ -134,6 +130,6 @@ def _states(question: Question, absorbing_chains: Sequence[AbsorbingChain]) -> s
     if not absorbing_chains:
         return "none, since no chain is built"
     merged = " and ".join(f"{len(absorbing):,}" for absorbing in absorbing_chains)
-    flags = " with a flag for the fidelity" * question.quantity.quality
+    flags = " with a flag for the fidelity" * question.quantity.needs_fidelity
     states = len(question.chains.chain.states)
     return f"{states:,} in the chain; {merged} to solve after merging{flags}"

@@ -153,7 +153,7 @@ def _balls(question: Question) -> tuple[Nested[arb], bool]:
     value, rounded = numeric_values.in_balls(question, plan(question, "value"))
     unit = compute(question.unit, arb)
     # A quantile in continuous time is bracketed to a fixed width, whatever the precision.
-    bracketed = question.quantity.name == "latency-quantile" and question.protocol.timing == "rates"
+    bracketed = question.quantity.needs == "quantile" and question.protocol.timing == "rates"
     return each(lambda x: x * unit, value), rounded or bracketed
 
 

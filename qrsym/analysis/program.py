@@ -29,7 +29,7 @@ def program(question: Question, arguments: Mapping[str, Parameter]) -> Program:
     inputs = {parameter.symbol: literal(name) for name, parameter in arguments.items()}
     probabilities = [p.symbol for p in arguments.values() if p.domain == "probability"]
     signed = {name for name, p in arguments.items() if p.domain == "real"}
-    if quantity.quality and question.protocol.family and not chosen.shortcut:
+    if quantity.needs_fidelity and question.protocol.family and not chosen.shortcut:
         # A bundled chain has a trap only where no pair comes. Its fidelity is a limit there.
         inputs |= {x: call("_vanishing", inputs[x]) for x in probabilities}
     solver = CodeRecorder(builder := CodeBuilder(inputs, probabilities))
@@ -41,11 +41,11 @@ def program(question: Question, arguments: Mapping[str, Parameter]) -> Program:
     if isinstance(value, list):
         rows = [value] if quantity.axes == 1 else value
         value = table(list(map(entries, rows)), vector=quantity.axes == 1)
-    elif quantity.time:
+    elif quantity.time_power:
         tau = builder(question.at.get(question.tau.symbol, question.tau.symbol)) ** abs(
-            quantity.time
+            quantity.time_power
         )
-        value = value * tau if quantity.time > 0 else value / tau
+        value = value * tau if quantity.time_power > 0 else value / tau
     cells = 2 * len(question.axis) ** quantity.axes if quantity.axes else 1
     return Program(value, checks, max(solver.width, cells))
 

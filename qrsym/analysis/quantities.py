@@ -9,14 +9,16 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import V, total
-from qrsym.algebra.sympy_extensions import Entropy
 from qrsym.analysis.evaluation import QUANTITIES as QUANTITIES
-from qrsym.analysis.evaluation import Definition, Evaluation, Quantity
+from qrsym.analysis.evaluation import Definition, Evaluation, Quantity, Threshold
+from qrsym.analysis.evaluation import public_quantities as public_quantities
 from qrsym.analysis.reduced_chains import ReducedChains
 from qrsym.declarations.parameters import Parameter
 from qrsym.errors import InputError, NoPairError
 from qrsym.markov import long_run
 from qrsym.markov.chain import Chain
+from qrsym.noise import key_rate
+from qrsym.noise.werner import fidelity_of
 from qrsym.solvers.absorbing_chain import AbsorbingChain
 from qrsym.solvers.solver import InfiniteError
 from qrsym.work_limits import require_work
@@ -37,8 +39,10 @@ def quantity(latex: str, text: str, **details: Any) -> Callable[[Definition], De
     def register(compute: Definition) -> Definition:
         name = getattr(compute, "__name__", "").replace("_", "-")
         found = Quantity(name, compute, compute.__doc__ or "", latex, text, **details)
-        quality = found.quality or any(QUANTITIES[x].quality for x in found.uses if x in QUANTITIES)
-        QUANTITIES[name] = replace(found, quality=quality)
+        inherited = found.needs_fidelity or any(
+            QUANTITIES[x].needs_fidelity for x in found.uses if x in QUANTITIES
+        )
+        QUANTITIES[name] = replace(found, needs_fidelity=inherited)
         return compute
 
     return register
@@ -92,16 +96,20 @@ def occupancy(given: Evaluation[V]) -> list[V]:
     return long_run.occupancy(given.chains.chain, given.solver)
 
 
-@quantity(r"N_{\mathrm{S}}", "N_S", axes=2, solves=_all_states)
+@quantity(
+    r"N_{\mathrm{S}}", "N_S", axes=2, solves=_all_states, omits_successes=True, needs="matrix"
+)
 def fundamental(given: Evaluation[V]) -> list[list[V]]:
     """The fundamental matrix: the mean visits to each state before the first success."""
-    return long_run.fundamental(_printable(given), given.chains.successes, given.solver)
+    return long_run.fundamental(_printable(given), given.chains.successes, given.discrete)
 
 
-@quantity("P^{N}", "P^N", axes=2, argument=HORIZON, solves=_all_states, timings=_STEPPED)
+@quantity(
+    "P^{N}", "P^N", axes=2, argument=HORIZON, solves=_all_states, timings=_STEPPED, needs="matrix"
+)
 def matrix_power(given: Evaluation[V]) -> V | list[list[V]]:
     """The matrix of N transitions, for N from 1."""
-    return given.solver.matrix_power(_printable(given).rows, given.x)
+    return given.discrete.matrix_power(_printable(given).rows, given.x)
 
 
 def _per_latency(given: Evaluation[V], name: str, power: int) -> V:
@@ -115,7 +123,7 @@ def _per_latency(given: Evaluation[V], name: str, power: int) -> V:
     return given.solver.unless_infinite(given["latency"], value, 0)
 
 
-@quantity(r"\tau\bar{T}", "τT̄", time=-1, uses=("latency",), solves=_long_run)
+@quantity(r"\tau\bar{T}", "τT̄", time_power=-1, uses=("latency",), solves=_long_run)
 def throughput(given: Evaluation[V]) -> V:
     """The long-run number of pairs per unit of time."""
     if not given.renews:
@@ -129,9 +137,10 @@ def throughput(given: Evaluation[V]) -> V:
 @quantity(
     r"\lim N\tau^{2}\,\mathrm{Var}[T]",
     "lim Nτ²Var[T]",
-    time=-2,
+    time_power=-2,
     uses=("latency-variance",),
     solves=_long_run,
+    better="lower",
 )
 def throughput_variance(given: Evaluation[V]) -> V:
     """The limit of N times the variance of the throughput over N steps."""
@@ -143,14 +152,15 @@ def throughput_variance(given: Evaluation[V]) -> V:
 @quantity(
     r"N\tau^{2}\,\mathrm{Var}_{\mathrm{iid}}[T]",
     "Nτ²Var_iid[T]",
-    time=-2,
+    time_power=-2,
     uses=("latency",),
     solves=_long_run_on_grid,
     timings=("steps",),
+    better="lower",
 )
 def throughput_variance_naive(given: Evaluation[V]) -> V:
     """N times the variance of the throughput over N steps, if the steps were independent."""
-    if "latency-excess" in given.results:
+    if QUANTITIES["latency-excess"].is_among(given.results):
         return _per_latency(given, "latency-excess", 2)
     if given.results:
         return given["throughput"] * (1 - given["throughput"])
@@ -175,39 +185,49 @@ def _from_no_step(given: Evaluation[V], value: V, steps: Expr) -> V:
     return given.solver.apply(guarded, value) if isinstance(steps, sympy.floor) else value
 
 
-_OVER_N = {"argument": HORIZON, "solves": _long_run_on_grid, "timings": _STEPPED}
+_OVER_N = {"argument": HORIZON, "solves": _long_run_on_grid, "timings": _STEPPED, "needs": "matrix"}
 
 
-@quantity(r"\tau\bar{T}_{N}", "τT̄_N", time=-1, **_OVER_N)
+@quantity(r"\tau\bar{T}_{N}", "τT̄_N", time_power=-1, **_OVER_N)
 def horizon_mean(given: Evaluation[V]) -> V:
     """The mean throughput over the first N steps."""
     solver, steps = given.solver, given.chains.long_run_grid.steps(given.x, whole=True)
-    mean = _from_no_step(given, solver.count_mean(*given.chains.long_run_on_grid, steps), steps)
+    mean = _from_no_step(
+        given, given.discrete.count_mean(*given.chains.long_run_on_grid, steps), steps
+    )
     return solver.apply(lambda x, n: x / n, mean, solver.from_sympy(given.x))
 
 
-@quantity(r"\tau^{2}\,\mathrm{Var}[T_{N}]", "τ²Var[T_N]", time=-2, **_OVER_N)
+@quantity(r"\tau^{2}\,\mathrm{Var}[T_{N}]", "τ²Var[T_N]", time_power=-2, better="lower", **_OVER_N)
 def horizon_variance(given: Evaluation[V]) -> V:
     """The variance of the throughput over the first N steps."""
     solver, steps = given.solver, given.chains.long_run_grid.steps(given.x, whole=True)
-    variance = solver.count_variance(*given.chains.long_run_on_grid, steps)
+    variance = given.discrete.count_variance(*given.chains.long_run_on_grid, steps)
     variance = _from_no_step(given, variance, steps)
     return solver.apply(lambda x, n: x / n**2, variance, solver.from_sympy(given.x))
 
 
-@quantity(r"\bar{L}/\tau", "L̄/τ", time=1, solves=_first_pair)
+@quantity(r"\bar{L}/\tau", "L̄/τ", time_power=1, solves=_first_pair, better="lower")
 def latency(given: Evaluation[V]) -> V:
     """The mean time from an empty start to the first pair."""
     return given.solver.mean(given.chains.first_pair)
 
 
-@quantity(r"\mathrm{Var}[L]/\tau^{2}", "Var[L]/τ²", time=2, solves=_first_pair)
+@quantity(r"\bar{L}/\tau-1", "L̄/τ - 1", time_power=1, uses=("latency",), internal=True)
+def latency_excess(given: Evaluation[V]) -> V:
+    """The mean latency minus one step. A shortcut may give it without that subtraction."""
+    return given["latency"] - 1
+
+
+@quantity(
+    r"\mathrm{Var}[L]/\tau^{2}", "Var[L]/τ²", time_power=2, solves=_first_pair, better="lower"
+)
 def latency_variance(given: Evaluation[V]) -> V:
     """The variance of the time to the first pair."""
     return given.solver.variance(given.chains.first_pair)
 
 
-@quantity(r"\sigma_{L}/\bar{L}", "σ_L/L̄", uses=("latency-variance",))
+@quantity(r"\sigma_{L}/\bar{L}", "σ_L/L̄", uses=("latency-variance",), better="lower")
 def latency_cv(given: Evaluation[V]) -> V:
     """The standard deviation of the latency, divided by its mean."""
     try:
@@ -233,7 +253,12 @@ def latency_pgf(given: Evaluation[V]) -> V:
 
 
 @quantity(
-    r"\Pr(L=t\tau)", "Pr(L = tτ)", argument=TIME, solves=_first_pair_on_grid, timings=_STEPPED
+    r"\Pr(L=t\tau)",
+    "Pr(L = tτ)",
+    argument=TIME,
+    solves=_first_pair_on_grid,
+    timings=_STEPPED,
+    needs="pmf",
 )
 def latency_pmf(given: Evaluation[V]) -> V:
     """The probability that the first pair comes at time t. A closed form holds for t above 0."""
@@ -242,22 +267,30 @@ def latency_pmf(given: Evaluation[V]) -> V:
         given.solver,
         given.chains.protocol.timing == "steps",
     )
-    mass = solver.pmf(given.chains.first_pair_on_grid, steps := grid.steps(given.x, whole))
+    mass = given.discrete.pmf(given.chains.first_pair_on_grid, steps := grid.steps(given.x, whole))
     on_grid = ONE if whole else sympy.KroneckerDelta(given.x / grid.tick, steps - grid.lead)
     return mass if on_grid == 1 else solver.apply(lambda x: x * on_grid, mass)
 
 
-@quantity(r"\Pr(L\le t\tau)", "Pr(L ≤ tτ)", argument=TIME, solves=_first_pair_on_grid)
+@quantity(r"\Pr(L\le t\tau)", "Pr(L ≤ tτ)", argument=TIME, solves=_first_pair_on_grid, needs="cdf")
 def latency_cdf(given: Evaluation[V]) -> V:
     """The probability that the first pair comes by time t. A closed form holds for t above 0."""
     grid, absorbing = given.chains.first_pair_grid, given.chains.first_pair_on_grid
     if grid.tick is None:
-        return given.solver.continuous_cdf(absorbing, given.x)
+        return given.continuous.continuous_cdf(absorbing, given.x)
     steps = grid.steps(given.x, given.chains.protocol.timing == "steps")
-    return _from_no_step(given, given.solver.cdf(absorbing, steps), steps)
+    return _from_no_step(given, given.discrete.cdf(absorbing, steps), steps)
 
 
-@quantity(r"L_{q}/\tau", "L_q/τ", time=1, argument=LEVEL, solves=_first_pair_on_grid)
+@quantity(
+    r"L_{q}/\tau",
+    "L_q/τ",
+    time_power=1,
+    argument=LEVEL,
+    solves=_first_pair_on_grid,
+    better="lower",
+    needs="quantile",
+)
 def latency_quantile(given: Evaluation[V]) -> V:
     """The earliest time by which the first pair has come with probability q."""
     grid, absorbing, solver = (
@@ -266,8 +299,8 @@ def latency_quantile(given: Evaluation[V]) -> V:
         given.solver,
     )
     if grid.tick is None:
-        return solver.continuous_quantile(absorbing, given.x)
-    steps = solver.quantile(absorbing, given.x)
+        return given.quantiles.continuous_quantile(absorbing, given.x)
+    steps = given.quantiles.quantile(absorbing, given.x)
     if grid.lead:
         steps = solver.apply(lambda n: sympy.Max(0, n - grid.lead), steps)
     return steps * solver.from_sympy(grid.tick)
@@ -284,7 +317,9 @@ def success_probability(given: Evaluation[V]) -> V:
         return given.solver.from_sympy(ZERO)
 
 
-@quantity(r"\mathrm{E}[w]", "E[w]", quality=True, solves=lambda chains, _: chains.first_intact_pair)
+@quantity(
+    r"\mathrm{E}[w]", "E[w]", needs_fidelity=True, solves=lambda chains, _: chains.first_intact_pair
+)
 def werner(given: Evaluation[V]) -> V:
     """The mean Werner parameter of a delivered pair."""
     chains, solver = given.chains, given.solver
@@ -300,20 +335,27 @@ def werner(given: Evaluation[V]) -> V:
 @quantity(r"\bar{F}", "F̄", uses=("werner",))
 def fidelity(given: Evaluation[V]) -> V:
     """The mean fidelity of a delivered pair."""
-    return (1 + 3 * given["werner"]) / 4
+    return fidelity_of(given["werner"])
 
 
-@quantity(r"\tau R", "τR", time=-1, uses=("throughput", "werner"))
+@quantity(
+    r"\tau R",
+    "τR",
+    time_power=-1,
+    uses=("throughput", "werner"),
+    zero_below=Threshold("werner", key_rate.margin),
+)
 def secret_key_rate(given: Evaluation[V]) -> V:
     """The secret bits of BB84 per unit of time."""
     try:
-        error = (1 - given["werner"]) / 2  # first, since a tree's latency then comes with it
+        # This comes first, since a tree's latency is then computed along with it.
+        error = key_rate.error_rate(given["werner"])
     except NoPairError:
         return given.solver.from_sympy(ZERO)
     if given.solver.vanishes(given["throughput"]):
         return given.solver.from_sympy(ZERO)
     return given.solver.apply(
-        lambda rate, x: rate * sympy.Max(0, 1 - 2 * Entropy(x), evaluate=False),
+        lambda rate, x: rate * sympy.Max(0, key_rate.secret_fraction(x), evaluate=False),
         given["throughput"],
         error,
     )
@@ -324,16 +366,22 @@ def at_infinity(asked: Quantity) -> Quantity:
 
     def limit(given: Evaluation[V]) -> V:
         return (
-            given["success-probability"]
-            if asked.name == "latency-cdf"
-            else given.solver.from_sympy(ZERO)
+            given["success-probability"] if asked.needs == "cdf" else given.solver.from_sympy(ZERO)
         )
 
-    return replace(asked, compute=limit, uses=("success-probability",), solves=None, argument=None)
+    return replace(
+        asked,
+        compute=limit,
+        is_limit=True,
+        argument=None,
+        uses=("success-probability",),
+        solves=None,
+        needs="linear system",
+    )
 
 
 QUANTITIES |= {
-    name: Quantity(name, None, meaning, latex, text, time=-1)
+    name: Quantity(name, None, meaning, latex, text, time_power=-1)
     for name, meaning, latex, text in (
         (
             "throughput-estimate-1",

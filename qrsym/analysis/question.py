@@ -14,7 +14,14 @@ from qrsym.algebra.field import natural_order
 from qrsym.algebra.parse import Point, plain, substitution
 from qrsym.analysis.evaluation import Quantity
 from qrsym.analysis.given_values import chained, declared_name, given_value
-from qrsym.analysis.quantities import QUANTITIES, TAU, TIME, VARIABLE, at_infinity
+from qrsym.analysis.quantities import (
+    QUANTITIES,
+    TAU,
+    TIME,
+    VARIABLE,
+    at_infinity,
+    public_quantities,
+)
 from qrsym.analysis.reduced_chains import ReducedChains
 from qrsym.declarations.parameters import Parameter
 from qrsym.declarations.protocol import Protocol
@@ -51,14 +58,14 @@ class Question:
     @property
     def unit(self) -> Expr:
         """The power of τ that turns a result in steps into one in the user's unit of time."""
-        return self.at.get(self.tau.symbol, self.tau.symbol) ** self.quantity.time
+        return self.at.get(self.tau.symbol, self.tau.symbol) ** self.quantity.time_power
 
     @cached_property
     def inputs(self) -> list[Parameter]:
         """What the result still depends on. A new symbol that stands for a probability is one."""
         own = self.protocol.parameters
-        used = [p for p in own if self.quantity.quality or not p.quality]
-        used += filter(None, [self.argument, self.tau if self.quantity.time else None])
+        used = [p for p in own if self.quantity.needs_fidelity or not p.fidelity_only]
+        used += filter(None, [self.argument, self.tau if self.quantity.time_power else None])
         named = {p.name: p for p in (*own, self.tau, *used)}
         inputs: dict[Expr, Parameter] = {}
         for parameter in used:
@@ -94,7 +101,7 @@ class Question:
         """The states that a vector or a matrix runs over."""
         if not self.quantity.axes:
             return ()
-        left_out = self.chains.successes if self.quantity.name == "fundamental" else ()
+        left_out = self.chains.successes if self.quantity.omits_successes else ()
         return tuple(str(x) for i, x in enumerate(self.chains.chain.states) if i not in left_out)
 
 
@@ -109,14 +116,14 @@ def offered(protocol: Protocol) -> list[str]:
     shortcuts = list(protocol.shortcuts(protocol.assumed))
     return [
         name
-        for name, quantity in QUANTITIES.items()
+        for name, quantity in public_quantities().items()
         if _from_chain(protocol, quantity)
         or any(quantity.follows_from(x.results) for x in shortcuts)
     ]
 
 
 def _from_chain(protocol: Protocol, quantity: Quantity) -> bool:
-    chain = protocol.refine if quantity.quality else protocol.build
+    chain = protocol.refine if quantity.needs_fidelity else protocol.build
     return bool(chain and quantity.compute) and protocol.timing in quantity.timings
 
 
@@ -178,7 +185,7 @@ def _as_option(number: Expr) -> int | str:
 
 
 def _quantity(protocol: Protocol, name: str) -> Quantity:
-    if name not in QUANTITIES:
+    if name not in public_quantities():
         raise unknown("quantity", name, offered(protocol))
     quantity = QUANTITIES[name]
     if _from_chain(protocol, quantity) or name in offered(protocol):
@@ -190,7 +197,7 @@ def _quantity(protocol: Protocol, name: str) -> Quantity:
             raise protocol.sizeless(name)
     if protocol.timing not in quantity.timings:
         raise InputError(f"{lacks}: that has no meaning for a chain with {protocol.timing}.")
-    if quantity.quality and not protocol.family:
+    if quantity.needs_fidelity and not protocol.family:
         raise InputError(f"{lacks}. Give it Werner entries: [werner] in TOML, werner= in Python.")
     raise InputError(f"{lacks}. It has {listing(offered(protocol), 30)}.")
 

@@ -13,9 +13,13 @@ from qrsym.analysis.question import Question
 
 def conditions(question: Question) -> dict[Expr, str]:
     """The expressions that must not be negative, each with the complaint if it is."""
-    protocol, quality, put = question.protocol, question.quantity.quality, substitution(question.at)
-    found = {put(x): complaint for x, complaint in protocol.conditions(quality).items()}
-    used = [p for p in protocol.parameters if quality or not p.quality]
+    protocol, needs_fidelity, put = (
+        question.protocol,
+        question.quantity.needs_fidelity,
+        substitution(question.at),
+    )
+    found = {put(x): complaint for x, complaint in protocol.conditions(needs_fidelity).items()}
+    used = [p for p in protocol.parameters if needs_fidelity or not p.fidelity_only]
     for parameter in (*used, *filter(None, [question.argument])):
         value = question.at.get(parameter.symbol)
         if value is not None and parameter.domain == "probability":

@@ -27,7 +27,7 @@ def export(model: models.Source, format: str, at: Mapping[str, object] | None = 
     protocol, chains = question.protocol, question.chains
     if format.startswith("prism"):
         chain, intact = chains.flagged if format == "prism-fidelity" else (chains.chain, [])
-        return prism.source(chain, protocol.title, question.quantity.quality, intact)
+        return prism.source(chain, protocol.title, question.quantity.needs_fidelity, intact)
     if protocol.tree and (not protocol.family or protocol.size(chains.at, False) > _LARGE):
         root = substituted(protocol.tree, chains.at)
         names = {substituted(pair, chains.at): own for pair, own in protocol.labels.items()}
@@ -40,10 +40,12 @@ def export(model: models.Source, format: str, at: Mapping[str, object] | None = 
 def _chain_file(question: Question) -> str:
     chains, title = question.chains, question.protocol.title
     chain = chains.chain
-    if question.quantity.quality:
+    if question.quantity.needs_fidelity:
         with suppress(TooLargeError):
             text = toml_export.of_chain(chain, chains.with_werner, title, question.inputs)
             if len(text) < MAX_MEGABYTES * 10**6 or chains.with_werner.states == chain.states:
                 return text
         note("the fidelity is left out: its chain is too large for a file.")
-    return toml_export.of_chain(chain, None, title, [p for p in question.inputs if not p.quality])
+    return toml_export.of_chain(
+        chain, None, title, [p for p in question.inputs if not p.fidelity_only]
+    )

@@ -10,10 +10,10 @@ from sympy import Expr
 
 from qrsym.algebra.parse import plain
 from qrsym.analysis.given_values import resolved
-from qrsym.analysis.quantities import QUANTITIES
+from qrsym.analysis.quantities import public_quantities
 from qrsym.api import model as models
 from qrsym.errors import InputError
-from qrsym.studies.optimiser import KEY_RATE, Optimiser, Optimum
+from qrsym.studies.optimiser import Optimiser, Optimum
 from qrsym.studies.requirements import Requirement, requirements
 from qrsym.studies.sweep import Sweep
 
@@ -42,17 +42,17 @@ def optimize(
         for x in requirements(text)
     ]
     mentioned = {plain(x.name) for rule in rules for x in rule.bound.free_symbols}
+    declared = public_quantities().get(quantity)  # the sweep refuses an unknown name
     if minimize is None:
-        timed = quantity in QUANTITIES and QUANTITIES[quantity].time > 0
-        minimize = timed or "variance" in quantity or quantity == "latency-cv"
-    guided = quantity == KEY_RATE and not minimize
-    names = [quantity, *(rule.quantity for rule in rules), *["werner"] * guided]
+        minimize = bool(declared and declared.better == "lower")
+    threshold = declared.zero_below if declared and not minimize else None
+    names = [quantity, *(x.quantity for x in (*rules, threshold) if x)]
     sweep = Sweep(models.model(model).protocol, names, over, at or {}, mentioned)
     rules = [_with_number(rule, sweep.at) for rule in rules]
     problem = Optimiser(sweep, 1 if minimize else -1, rules, progress)
     with np.errstate(all="ignore"):  # values may be infinite, or missing
         if not problem.try_every_point():
-            problem.search(guided)
+            problem.search(threshold)
         return problem.optimum()
 
 

@@ -42,9 +42,9 @@ def _parameters(chain: Chain, fine: Chain) -> tuple[Parameter, ...]:
         timed = {symbol for x in (*chain.weights, *times) for symbol in x.free_symbols}
 
     def parameter(x: Expr) -> Parameter:
-        found = Parameter(x.name, "A parameter", "real", quality=x not in timed, own=x)
+        found = Parameter(x.name, "A parameter", "real", fidelity_only=x not in timed, own=x)
         if {x, 1 - x} & entries or {x, 1 - x} <= factors:
-            meaning = "A Werner parameter" if found.quality else "A probability"
+            meaning = "A Werner parameter" if found.fidelity_only else "A probability"
             return replace(found, meaning=meaning, domain="probability")
         if x in rates or x in times:
             meaning = "A rate, per unit of tau" if x in rates else "A duration, in units of tau"

@@ -75,7 +75,7 @@ def _parameters(root: Pair) -> tuple[Parameter, ...]:
     for pair, key, value in _fields(root, fidelity=True):
         for x in value.free_symbols:
             found.setdefault(
-                x, Parameter(x.name, "A parameter", "real", quality=x not in timed, own=x)
+                x, Parameter(x.name, "A parameter", "real", fidelity_only=x not in timed, own=x)
             )
         if value.is_Symbol and found[value].domain == "real":
             whole: Domain = "steps" if pair.kind == "link" else "count"

@@ -36,7 +36,7 @@ class Parameter:
     domain: Domain = "probability"
     default: Expr | int | None = None
     option: str | None = None  # the model's option that this symbol stands for
-    quality: bool = False  # whether only the fidelity depends on it
+    fidelity_only: bool = False  # whether only the fidelity depends on it
     indexed: bool = False  # a list p_1, p_2, … of any length
     own: Expr | None = None  # a user's symbol, which may carry assumptions
 
@@ -76,7 +76,9 @@ def whole(option: str, value: object, least: int = 1) -> int:
 
 LINK = Parameter("p", "The success probability of a link")
 SWAP = Parameter("p_s", "The success probability of a swap")
-WERNER = Parameter("w_0", "The Werner parameter of a new pair", default=1, quality=True)
+WERNER = Parameter("w_0", "The Werner parameter of a new pair", default=1, fidelity_only=True)
 DECAY = Parameter(
-    "decay", "What one step of storage leaves of a Werner parameter, exp(-tau/t_coh)", quality=True
+    "decay",
+    "What one step of storage leaves of a Werner parameter, exp(-tau/t_coh)",
+    fidelity_only=True,
 )

@@ -53,7 +53,7 @@ def plot_sweep(sweep: Sweep, out: Path) -> None:
     values = _drawable(sweep, values.reshape([len(grids[i]) for i in varied]).T)
     probe = sweep.probes[quantity]
     timed = sweep.values[plain(probe.tau.name)] != 1
-    unit = _UNITS[probe.quantity.time].format("unit of $\\tau$" if timed else "$\\tau$")
+    unit = _UNITS[probe.quantity.time_power].format("unit of $\\tau$" if timed else "$\\tau$")
     label = quantity.replace("-", " ") + f" ({unit})" * bool(unit)
 
     def draw(axes: "Axes") -> None:
@@ -117,7 +117,8 @@ def _grid(sweep: Sweep, place: int, points: int) -> Floats:
         grid = (np.geomspace if _scale(axis) == "log" else np.linspace)(axis.low, axis.high, points)
     grid[[0, -1]] = axis.low, axis.high
     name = sweep.quantities[0]
-    t = sweep.probes[name].argument if name == "latency-pmf" else None
+    probe = sweep.probes[name]
+    t = probe.argument if probe.quantity.needs == "pmf" else None
     if t and t.domain == "time" and sweep.values[t.name] == sweep.symbols[place]:
         # The masses lie on the ticks of the chain's clock.
         tick = float(sweep.general(name).chains.first_pair_grid.tick or 1)
@@ -131,5 +132,5 @@ def _label(sweep: Sweep, name: str) -> str:
         return f"{name} (steps)" if name == "cutoff" else name
     name = parameter.name if parameter and plain(parameter.name) == name else name
     symbol = f"${latex_symbols([name])[name]}$" if name.isascii() or "{" in name else name
-    kind = parameter.domain if parameter and not parameter.quality else ""
+    kind = parameter.domain if parameter and not parameter.fidelity_only else ""
     return _LABELS.get(kind, "{}").format(symbol)

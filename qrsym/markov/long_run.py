@@ -14,6 +14,7 @@ from qrsym.algebra.field import V, total
 from qrsym.errors import InputError, listing
 from qrsym.solvers.absorbing_chain import HIT, AbsorbingChain, Durations, Rows
 from qrsym.solvers.solver import InfiniteError, Reward, Solver
+from qrsym.solvers.transient import DiscreteTime
 
 
 class ChainLike(Protocol):
@@ -122,7 +123,9 @@ def stationary(chain: ChainLike, solver: Solver[V]) -> list[V]:
     return occupancy(chain, solver)
 
 
-def fundamental(chain: ChainLike, targets: Collection[int], solver: Solver[V]) -> list[list[V]]:
+def fundamental(
+    chain: ChainLike, targets: Collection[int], solver: DiscreteTime[V]
+) -> list[list[V]]:
     """The mean visits to each state from each state before a target: Σ Qᵗ = (I − Q)⁻¹."""
     traps = [members for members in chain.recurrent if not set(members) & set(targets)]
     if traps:

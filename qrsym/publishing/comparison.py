@@ -81,7 +81,7 @@ def compare(printed: Printed) -> list[str]:
             example = _counterexample(
                 member(general, n).subs(tau, 1), derived[n], f"{symbol} = {n}" * bool(n)
             )
-    first, power = member(general, sizes[0]), QUANTITIES[printed.quantity].time
+    first, power = member(general, sizes[0]), QUANTITIES[printed.quantity].time_power
     if not same(first, first.subs(tau, 1) * tau**power):
         mends.append(
             f"multiply by $`{sympy.latex(sympy.cancel(first.subs(tau, 1) * tau**power / first))}`$"

@@ -145,7 +145,9 @@ def _print(question: Question, item: Derivation, entry: _Entry, made: Section) -
 
 def _small_p(model: Model) -> Display | None:
     """A bundled model's latency to two orders in p, where all its link probabilities are p."""
-    links = [p for p in model.protocol.parameters if p.domain == "probability" and not p.quality]
+    links = [
+        p for p in model.protocol.parameters if p.domain == "probability" and not p.fidelity_only
+    ]
     if not model.family or any(p.indexed for p in links):
         return None
     at = {p.name: LINK.name for p in links if p.name not in (LINK.name, SWAP.name)}

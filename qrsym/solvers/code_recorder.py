@@ -14,9 +14,10 @@ from qrsym.algebra.field import total
 from qrsym.codegen.from_sympy import CodeBuilder
 from qrsym.codegen.graph import ONE, ZERO, Instruction, call, constant, literal, table, vectorised
 from qrsym.errors import ASK_VALUE
-from qrsym.solvers.absorbing_chain import HIT, MISS, AbsorbingChain, Edges, Rows
+from qrsym.solvers.absorbing_chain import HIT, MISS, AbsorbingChain, Rows
 from qrsym.solvers.elimination import pivots
-from qrsym.solvers.solver import Cells, Reward, Solver
+from qrsym.solvers.solver import Reward
+from qrsym.solvers.transient import ContinuousTime, DiscreteTime, Quantiles
 from qrsym.work_limits import require_work
 
 _TIME = -3  # a row's keys count down from here for its time and its rewards
@@ -50,7 +51,7 @@ def _leak(chance: Instruction, pivot: Instruction, time: Instruction = ONE) -> I
     return chance if pivot.constant else call("_leak", chance, pivot, time)
 
 
-class CodeRecorder(Solver[Instruction]):
+class CodeRecorder(DiscreteTime[Instruction], ContinuousTime[Instruction], Quantiles[Instruction]):
     """Values are Instructions."""
 
     writes_code = True
@@ -187,9 +188,6 @@ class CodeRecorder(Solver[Instruction]):
                     old, new = rows[source].get(j), entry.then(path)
                     rows[source][j] = old.otherwise(new) if old else new
         return row[HIT].variance
-
-    def power(self, matrix: Sequence[Edges], n: Expr, cells: Cells) -> list[Instruction]:
-        raise NotImplementedError("each use of a power has its own function in the runtime")
 
     def _matrix(self, rows: Sequence[dict[int, Instruction]], floats: int) -> Instruction:
         require_work(len(rows), 300, _TOO_LARGE)

@@ -11,14 +11,22 @@ from qrsym.algebra.field import total
 from qrsym.algebra.numeric_value import IrrationalError, K, compute, require_bits
 from qrsym.algebra.parse import Point
 from qrsym.solvers.absorbing_chain import AbsorbingChain, Edges
-from qrsym.solvers.solver import Cells, InfiniteError, Reward, Solver, generator, with_hit_state
+from qrsym.solvers.solver import InfiniteError, Reward
+from qrsym.solvers.transient import (
+    ByMatrixPowers,
+    Cells,
+    ContinuousTime,
+    Quantiles,
+    generator,
+    with_hit_state,
+)
 from qrsym.work_limits import require_work
 
 MAX_NODES = 1_200
 Matrix: TypeAlias = Any  # fmpq_mat or arb_mat, to suit the numbers
 
 
-class Dense(Solver[K]):
+class Dense(ByMatrixPowers[K]):
     """The algorithms that fractions and balls share."""
 
     kind: type[K]
@@ -110,7 +118,7 @@ class Fractions(Dense[fmpq]):
         return left * right
 
 
-class Balls(Dense[arb]):
+class Balls(Dense[arb], ContinuousTime[arb], Quantiles[arb]):
     """Intervals at FLINT's working precision. One that is too wide asks for more precision."""
 
     kind, table = arb, arb_mat

@@ -18,7 +18,13 @@ from qrsym.errors import InputError, NoClosedFormError
 from qrsym.solvers.absorbing_chain import HIT, MISS, AbsorbingChain, Edges
 from qrsym.solvers.elimination import pivots
 from qrsym.solvers.interpolation import MAX_VARIABLES, TOO_LARGE, System
-from qrsym.solvers.solver import Cells, Reward, Solver, generator
+from qrsym.solvers.solver import Reward
+from qrsym.solvers.transient import (
+    ByMatrixPowers,
+    Cells,
+    ContinuousTime,
+    generator,
+)
 from qrsym.work_limits import require_work
 
 Closed: TypeAlias = Ratio | Expr  # a rational function or, once it is not rational, SymPy's
@@ -35,7 +41,7 @@ class _ImpatienceError(Exception):
     """Elimination has had its turn."""
 
 
-class Symbolic(Solver[Closed]):
+class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
     """Values are closed forms."""
 
     def __init__(self, field: Callable[[], Field]) -> None:

@@ -5,7 +5,6 @@ solver is a candidate for print. Its parts are shared, so it must never be walke
 """
 
 from collections.abc import Callable, Sequence
-from typing import NoReturn
 
 import sympy
 from sympy import Expr
@@ -83,11 +82,6 @@ class Unexpanded(Solver[Expr]):
 
     def _inner(self, chain: AbsorbingChain) -> Equations:
         return [{j: a for j, a in row.items() if j >= 0} for row in self.probabilities(chain)]
-
-    def _refuse(self, *_: object) -> NoReturn:
-        raise NoUnexpandedFormError
-
-    expected_rewards_from_all = power = continuous_cdf = matrix_power = _refuse  # type: ignore[assignment]
 
 
 def longest_run(chain: AbsorbingChain) -> int:

@@ -10,16 +10,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from qrsym.algebra.numeric_value import decimal
+from qrsym.analysis.evaluation import Threshold
 from qrsym.errors import InputError, TooLargeError, listing
 from qrsym.studies.ranges import Floats
 from qrsym.studies.requirements import Requirement
 from qrsym.studies.sweep import FEW, MINUTE, Sweep, paced
 from qrsym.studies.trust_region import Search
 
-KEY_RATE = "secret-key-rate"
 _TIE = 1e-13  # values that are this near, relatively, may differ by rounding alone
 _FASTEST = {False: 5e-4, True: 5e-8}  # seconds for a point, by values and by generated functions
 _BEST = 1000  # points that are kept, in case the certain digits rule out the first ones
@@ -144,8 +143,8 @@ class Optimiser:
     def _explain(self, way: str) -> None:
         _log.info("search: %s, by %s", way, "generated functions" if self.quick else "values")
 
-    def search(self, guided: bool) -> None:
-        """Search the ranges. Where a key rate is 0, the fidelity shows the way out."""
+    def search(self, threshold: Threshold | None) -> None:
+        """Search the ranges. Where the quantity is cut off at 0, its threshold leads the way."""
         self._explain("a search with quadratic fits")
 
         def measure(moving: Floats) -> Floats:
@@ -153,9 +152,8 @@ class Optimiser:
             points[:, self.varied] = moving
             table = self._values(points)
             costs, slacks = self.sign * table[:, 0], self._slacks(table)
-            if guided:
-                error = (1 - self._column(table, "werner").clip(0, 1)) / 2
-                slacks.append(1 - 2 * (special.entr(error) + special.entr(1 - error)) / np.log(2))
+            if threshold:
+                slacks.append(threshold.margin(self._column(table, threshold.quantity)))
                 costs[slacks[-1] < 0] = math.nan
             return np.column_stack([costs, *slacks])
 
@@ -165,8 +163,8 @@ class Optimiser:
             [self.axes[i] for i in self.varied], measure, 1e-14 if self.quick else 1e-12
         )
         search.run(spread, 4 if self.quick else 1)
-        if guided and self.rules and not self._feasible(self.table).any():
-            self.search(guided=False)
+        if threshold and self.rules and not self._feasible(self.table).any():
+            self.search(None)
         self.exhaustive = len(np.unique(self.points, axis=0)) == self.size
 
     def optimum(self) -> Optimum:

@@ -8,7 +8,7 @@ import numpy as np
 from sympy import Expr
 
 from qrsym.algebra.parse import exact
-from qrsym.analysis.quantities import QUANTITIES
+from qrsym.analysis.quantities import public_quantities
 from qrsym.errors import InputError, unknown
 from qrsym.studies.ranges import Floats
 
@@ -37,16 +37,17 @@ class Requirement:
 
 def requirements(text: str) -> Iterator[Requirement]:
     """Those of "QUANTITY>=BOUND", "BOUND<=QUANTITY" or "LOW<=QUANTITY<=HIGH"."""
+    known = public_quantities()
     parts = re.split(r"\s*([<>]=?)\s*", str(text).strip().replace("≥", ">=").replace("≤", "<="))
     if len(parts) not in (3, 5) or not all(parts) or any("=" in x for x in parts[::2]):
         raise InputError(f'"{text}" is not a requirement such as fidelity>=0.9 or latency<=100.')
     for left, relation, right in zip(parts[::2], parts[1::2], parts[2::2], strict=False):
         names = [x.replace("_", "-") for x in (left, right)]
-        if all(x in QUANTITIES for x in names):
+        if all(x in known for x in names):
             raise InputError(f'"{text}" compares two quantities. Give one of them a number.')
-        if not any(x in QUANTITIES for x in names):
-            raise unknown("quantity", left if left[0].isalpha() else right, QUANTITIES)
-        first = names[0] in QUANTITIES
+        if not any(x in known for x in names):
+            raise unknown("quantity", left if left[0].isalpha() else right, known)
+        first = names[0] in known
         sign = 1 if first == relation.startswith(">") else -1
         yield Requirement(
             names[not first], sign, exact(right if first else left), len(relation) == 1

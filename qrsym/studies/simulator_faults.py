@@ -77,7 +77,7 @@ def _parameters(sample: Tally, theory: ExactLatency) -> Iterator[Candidate]:
     given = {
         p: request.at[p.symbol]
         for p in request.protocol.parameters
-        if p.symbol in request.at and not (p.quality or p.symbol in clocked)
+        if p.symbol in request.at and not (p.fidelity_only or p.symbol in clocked)
     }
     groups = [(p,) for p in given] + [
         tuple(p for p in given if given[p] == x) for x in given.values()

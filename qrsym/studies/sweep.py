@@ -193,7 +193,7 @@ class Sweep:
         first = None
         # A tree's fidelity brings its latency along, but not the other way round.
         for asked in sorted(
-            (self.asked(x, point) for x in quantities), key=lambda x: x.quantity.time != 0
+            (self.asked(x, point) for x in quantities), key=lambda x: x.quantity.time_power != 0
         ):
             first = first or asked
             shared = replace(asked, chains=first.chains) if asked.at == first.at else asked

@@ -81,7 +81,7 @@ def _referring(form: ClosedForm, beside: Collection[str]) -> Display:
         else _name(replace(question, quantity=QUANTITIES[name]))
         for name, x in _BASIC.items()
     } | {_TAU: left_side(question, r"\tau", "τ")}
-    units = {_BASIC[name]: _BASIC[name] / _TAU ** QUANTITIES[name].time for name in _TIMED}
+    units = {_BASIC[name]: _BASIC[name] / _TAU ** QUANTITIES[name].time_power for name in _TIMED}
 
     def labelled(expr: Expr) -> Markup:
         return _short(expr.xreplace(units)).rewritten(lambda x: labels.get(x.value))
@@ -199,7 +199,7 @@ def _scales(form: ClosedForm, value: Ratio) -> dict[Expr, int]:
     """The Werner parameters that only multiply the value, with their powers."""
     generators = form.solver.field.generators
     inner = {x for g in generators if not g.is_Symbol for x in g.free_symbols}
-    werner = {p.symbol for p in form.question.inputs if p.quality} - inner
+    werner = {p.symbol for p in form.question.inputs if p.fidelity_only} - inner
     degrees = (x.degrees() for x in (value.num.term_content(), value.num, value.den))
     return {
         x: int(low)

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, signal
 
+import qrsym
 from benchmarks.timing import Run, Task, figure, measure, require
-from qrsym.trees.composition import Composition, Join, Link, Node
+from qrsym.trees.composition.statistics import Composition
 
 MEANS = 32
 Floats = NDArray[np.float64]
@@ -48,9 +49,9 @@ def composed(case: Case) -> Task:
     """The latency, w, and the digits that the error estimate gives both."""
     x = Fraction(1, case.coherence)
     decay = 1 - x + x**2 / 2 - x**3 / 6 + x**4 / 24
-    root: Node = Link(case.p, case.werner, 1)
+    root = qrsym.link(case.p, case.werner)
     for cutoff in case.cutoffs:
-        root = Join((root, root), False, case.p_s, Fraction(1), (decay, decay), cutoff, 0)
+        root = qrsym.swap(root, root, case.p_s, decay=decay, cutoff=cutoff)
 
     def work() -> tuple[float, float, int]:
         tree = Composition(root)

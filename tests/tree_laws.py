@@ -10,16 +10,16 @@ from flint import arb, arb_mat, arb_series, ctx, fmpq
 import qrsym
 from qrsym.analysis.reduced_chains import ReducedChains
 from qrsym.solvers.absorbing_chain import HIT
-from qrsym.trees.composition import Join, Link
 
 
 def link(p, werner=1, time=1):
-    return Link(F(p), F(werner), time)
+    return qrsym.link(F(p), F(werner), time)
 
 
 def swap(a, b=None, p=1, werner=1, decay=1, cutoff=None, time=0, distill=False):
-    decays = decay if isinstance(decay, tuple) else (decay, decay)
-    return Join((a, b or a), distill, F(p), F(werner), tuple(map(F, decays)), cutoff, time)
+    join = qrsym.distill if distill else qrsym.swap
+    decay = list(map(F, decay)) if isinstance(decay, tuple) else F(decay)
+    return join(a, b or a, F(p), werner=F(werner), decay=decay, cutoff=cutoff, time=time)
 
 
 def distill(a, b=None, **options):
@@ -61,34 +61,25 @@ def series(node, length):
     def meet(x, d_x, y, d_y):
         return x * y + y * waited(x, d_x) + x * waited(y, d_y)
 
-    if isinstance(node, Link):
+    if node.kind == "link":
         met = passed = good = padded([arb(1)])
         timeouts = 0
     else:
         (f_a, g_a), (f_b, g_b) = (series(each, length) for each in node.inputs)
-        cutoff, (d_a, d_b) = length if node.cutoff is None else node.cutoff, node.decay
+        cutoff, (d_a, d_b) = length if node.cutoff is None else int(node.cutoff), node.decay
         passed = met = meet(f_a, 1, f_b, 1)
         good = meet(g_a, d_a, g_b, d_b)
-        if node.distill:
+        if node.kind == "distill":
             passed = (met + good) / 2
             good = (meet(g_a, d_a, f_b, 1) + meet(f_a, 1, g_b, d_b) + 4 * good) / 6
         timeouts = sum(later(x, cutoff) * (1 - y.cumsum()) for x, y in ((f_a, f_b), (f_b, f_a)))
-    failures = later(met - passed * real(node.p), node.time) + timeouts
+    failures = later(met - passed * real(node.p), int(node.time)) + timeouts
     before, ctx.cap = ctx.cap, length
     repeats = 1 / (1 - arb_series([x.mid() for x in failures]))
     ends = (passed * real(node.p), good * real(node.p * node.werner))
-    results = [(arb_series(list(later(x, node.time))) * repeats).coeffs() for x in ends]
+    results = [(arb_series(list(later(x, int(node.time)))) * repeats).coeffs() for x in ends]
     ctx.cap = before
     return [padded([x.mid() for x in each]) for each in results]
-
-
-def pair(node):
-    """The same tree, as a user writes it."""
-    if isinstance(node, Link):
-        return qrsym.link(node.p, node.werner, node.time)
-    join = qrsym.distill if node.distill else qrsym.swap
-    options = {key: getattr(node, key) for key in ("werner", "decay", "cutoff", "time")}
-    return join(*map(pair, node.inputs), node.p, **options)
 
 
 def _system(passage, z=1):
@@ -108,7 +99,7 @@ class ByChain:
     """From the tree's Markov chain, by dense solves and powers. Any rarity and time will do."""
 
     def __init__(self, root):
-        self.chains = ReducedChains(qrsym.model(pair(root)).protocol, {})
+        self.chains = ReducedChains(qrsym.model(root).protocol, {})
         self.tick = int(self.chains.first_pair_grid.tick)
         q, self.rest, self.hit = _system(self.chains.first_pair_on_grid)
         self.squares, self.ones = [q], arb_mat([[1]] * q.nrows())

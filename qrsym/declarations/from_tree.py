@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from fractions import Fraction
 from functools import cache
 from typing import TYPE_CHECKING, cast
 
@@ -15,17 +14,17 @@ from qrsym.algebra.parse import Point
 from qrsym.declarations.parameters import Domain, Parameter
 from qrsym.declarations.protocol import Protocol
 from qrsym.declarations.shortcuts import ARGUMENT, NEVER, Result, Shortcut
-from qrsym.errors import InputError, NoPairError, TooLargeError
+from qrsym.errors import InputError, NoPairError
 from qrsym.markov.generating_functions import retried, retried_moments, z
 from qrsym.markov.validity import one_symbol_a_name
 from qrsym.solvers.solver import InfiniteError, Solver
 from qrsym.trees import closed_forms, step_rule
+from qrsym.trees.composition.conversions import fraction
 from qrsym.trees.operations import Pair, nodes, substituted
 
 if TYPE_CHECKING:
-    from qrsym.trees.composition import Composition
+    from qrsym.trees.composition.statistics import Composition
 
-_TINY = sympy.Float("1e-4000")
 _SHAPING = ("time", "cutoff")
 _MEANINGS = {
     "p": "The success probability of a {}",
@@ -61,10 +60,14 @@ def of_tree(root: Pair, title: str) -> Protocol:
 def _fields(root: Pair, fidelity: bool) -> Iterator[tuple[Pair, str, Expr]]:
     """What the latency depends on, or the fidelity too. A distillation sees its inputs' noise."""
     seen = {
-        x for pair in nodes(root) if pair.kind == "distill" for y in pair.inputs for x in nodes(y)
+        x
+        for pair in nodes(root)
+        if pair.physics.tests_its_inputs
+        for y in pair.inputs
+        for x in nodes(y)
     }
     for pair in nodes(root):
-        noisy = {"werner": pair in seen, "decay": pair in seen or pair.kind == "distill"}
+        noisy = {"werner": pair in seen, "decay": pair in seen or pair.physics.tests_its_inputs}
         yield from ((pair, key, x) for key, x in pair.fields() if fidelity or noisy.get(key, True))
 
 
@@ -133,8 +136,8 @@ def shortcuts(root: Pair, at: Point) -> Iterator[Shortcut]:
         "latency-variance": result(lambda tree, _: tree.variance()),
         "latency-pmf": result(lambda tree, t: tree.pmf(int(t))),
         "latency-cdf": result(lambda tree, t: tree.cdf(int(t))),
-        "latency-pgf": result(lambda tree, z: tree.pgf(_fraction(z))),
-        "latency-quantile": result(lambda tree, q: tree.quantile(_fraction(q))),
+        "latency-pgf": result(lambda tree, z: tree.pgf(fraction(z))),
+        "latency-quantile": result(lambda tree, q: tree.quantile(fraction(q))),
         "werner": result(werner),
     }
     yield Shortcut(
@@ -164,34 +167,7 @@ def _lone_link(link: Pair) -> Shortcut:
     return Shortcut("a geometric number of attempts", results, cost=2)
 
 
-def _fraction(value: Expr) -> Fraction:
-    """A number in [0, 1] as a fraction, which keeps 60 digits of it and of 1 minus it.
-
-    A symbol plays no part in what is asked.
-    """
-    if not value.is_number:
-        return Fraction(1)
-    if value.is_Rational:
-        return Fraction(value.p, value.q)
-    low, rest = (x.evalf(60, maxn=5000) for x in (value, 1 - value))
-    if rest < 0.5:  # floats cannot tell a smaller remainder from that one
-        return 1 - Fraction(str(max(rest, _TINY)))
-    if low < _TINY:
-        raise TooLargeError(f"{low:.2g} is too small for floating point. Give 0 in its place.")
-    return Fraction(str(low))
-
-
 def _composition(root: Pair) -> "Composition":
-    from qrsym.trees.composition import Composition, Join, Link
+    from qrsym.trees.composition.statistics import Composition  # only values need it
 
-    made: dict[Pair, Link | Join] = {}
-    for pair in nodes(root):
-        p, werner, time = _fraction(pair.p), _fraction(pair.werner), int(pair.time)
-        if not pair.inputs:
-            made[pair] = Link(p, werner, time)
-            continue
-        (a, b), (left, right) = pair.inputs, map(_fraction, pair.decay)
-        cutoff = None if pair.cutoff is None else int(pair.cutoff)
-        distill = pair.kind == "distill"
-        made[pair] = Join((made[a], made[b]), distill, p, werner, (left, right), cutoff, time)
-    return Composition(made[root])
+    return Composition(root)

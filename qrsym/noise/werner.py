@@ -43,7 +43,11 @@ class Physics(NamedTuple):
     @property
     def tests_its_inputs(self) -> bool:
         """Whether noise in the inputs can make it fail, and so changes the latency."""
-        return bool(self.passes.single or self.passes.product)
+        return bool(self.passes.product)
+
+    def fails(self, not_both: V) -> V:
+        """1 minus the probability to pass, from 1 − w_a w_b, so that nothing is subtracted."""
+        return self.passes.product * not_both / self.passes.denominator
 
 
 PHYSICS = {

@@ -150,10 +150,12 @@ def _passed_and_intact(
 ) -> tuple[V, V]:
     """The chances to pass the operation's test, and to pass intact, from that of the arrivals."""
     met, both = chance((1, 1)), w[0] * w[1] * chance(pair.decay)
-    if pair.kind == "swap":
-        return met, both
-    either = w[0] * chance((pair.decay[0], 1)) + w[1] * chance((1, pair.decay[1]))
-    return (met + both) / 2, (either + 4 * both) / 6
+    either = met  # a swap's probabilities do not hold this term, so it is not worth computing
+    if pair.physics.tests_its_inputs:
+        either = w[0] * chance((pair.decay[0], 1)) + w[1] * chance((1, pair.decay[1]))
+    return pair.physics.passes.at(met, either, both), pair.physics.passes_intact.at(
+        met, either, both
+    )
 
 
 @lru_cache(256)
@@ -221,16 +223,17 @@ def _stable(pair: Pair, quantity: str, from_sympy: Callable[[Expr], V]) -> V:
 
     def passed(order: int) -> V:
         """The time of a swap does not depend on noise, and its function has no such arguments."""
-        return moment(ways, order) if pair.kind == "swap" else passing(order)[0]
+        return passing(order)[0] if pair.physics.tests_its_inputs else moment(ways, order)
 
     def refused(order: int) -> V:
         """Both pairs came in time, and the operation failed."""
         failed = from_sympy(1 - pair.p) * passed(order)
-        if pair.kind == "swap":
+        if not pair.physics.tests_its_inputs:
             return failed
         decayed = (x - y for x, y in zip(ways, _arrivals(pair, pair.decay).ways, strict=True))
         mixed = from_sympy(1 - a.werner * b.werner) * moment(ways, order)
-        return failed + (mixed + from_sympy(a.werner * b.werner) * moment(decayed, order)) / 2
+        not_both_intact = mixed + from_sympy(a.werner * b.werner) * moment(decayed, order)
+        return failed + pair.physics.fails(not_both_intact)
 
     def failing(order: int) -> V:
         return _together(delays, refused, order) + moment(expiries, order, sympy.S.Zero)

@@ -14,6 +14,7 @@ from sympy import Expr
 from qrsym.algebra.parse import Point, exact, is_infinity, substitution
 from qrsym.errors import InputError, TooLargeError
 from qrsym.markov.validity import fault
+from qrsym.noise.werner import PHYSICS, Physics
 from qrsym.text.name_hints import hinting
 
 MAX_DEPTH = 200
@@ -35,6 +36,11 @@ class Pair:
 
     def __repr__(self) -> str:
         return f"<Pair: a {self.kind} of depth {self.depth}>"
+
+    @property
+    def physics(self) -> Physics:
+        """What the operation does to its inputs. A link, like a swap, has no test to pass."""
+        return PHYSICS[self.kind if self.inputs else "swap"]
 
     def fields(self) -> Iterator[tuple[str, Expr]]:
         """Its own expressions, each with its key."""

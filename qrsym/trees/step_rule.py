@@ -35,7 +35,7 @@ class Running(NamedTuple):
 
 
 def _below(pair: Pair, need: Need) -> Need:
-    return "distill" if pair.kind == "distill" else need
+    return "distill" if pair.physics.tests_its_inputs else need
 
 
 def _symmetric(pair: Pair) -> bool:
@@ -87,7 +87,7 @@ def _join(pair: Pair, need: Need, inputs: tuple[Hashable, ...], age: int) -> Out
     ready = [state in (INTACT, MIXED) for state in inputs]
     if all(ready):
         intact = inputs.count(INTACT)
-        intact = intact if pair.kind == "distill" else intact - intact % 2
+        intact = intact if pair.physics.tests_its_inputs else intact - intact % 2
         return _operate(pair, need, int(pair.time), intact)
     if inputs == (EMPTY, EMPTY) or (any(ready) and age == pair.cutoff):
         return certain(EMPTY)
@@ -96,12 +96,12 @@ def _join(pair: Pair, need: Need, inputs: tuple[Hashable, ...], age: int) -> Out
 
 
 def _operate(pair: Pair, need: Need, steps: int, intact: int) -> Outcomes[Hashable]:
-    """Let the operation run, or end it. A mixed input halves a distillation's chance."""
+    """Let the operation run for one more step, or end it. `intact` counts its intact inputs."""
     if steps:
         return certain(Running(steps, intact))
-    chance, kept = pair.p, sympy.Integer(intact == 2)
-    if pair.kind == "distill" and intact < 2:
-        chance, kept = chance / 2, sympy.Rational(intact, 3)
+    flags = sympy.S.One, sympy.Integer(intact), sympy.Integer(intact == 2)  # 1, w_a + w_b, w_a w_b
+    passes, passes_intact = (probability.at(*flags) for probability in pair.physics)
+    chance, kept = pair.p * passes, passes_intact / passes
     kept = {"none": 1, "fidelity": kept, "distill": kept * pair.werner}[need]
     outcomes = [(INTACT, chance * kept), (MIXED, chance * (1 - kept)), (EMPTY, 1 - chance)]
     return [(state, weight) for state, weight in outcomes if weight != 0]

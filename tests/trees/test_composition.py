@@ -11,7 +11,8 @@ from flint import arb, ctx
 from tree_laws import digits, distill, levels, link, real, series, swap
 
 from qrsym.errors import TooLargeError
-from qrsym.trees.composition import Composition, Link, subtrees
+from qrsym.trees.composition import subtrees
+from qrsym.trees.composition.statistics import Composition
 
 
 def lasting(steps):
@@ -27,23 +28,29 @@ def nothing_shared(monkeypatch):
 def enumerated(node, horizon):
     """{t: (P(T = t), E[w; T = t])} below the horizon, in fractions, from every pair of times."""
     ends, failures = defaultdict(lambda: np.array([F(0), F(0)])), defaultdict(F)
-    if isinstance(node, Link):
-        ends[node.time] += (node.p, node.p * node.werner)
-        failures[node.time] += 1 - node.p
+    if node.kind == "link":
+        ends[int(node.time)] += (F(node.p), F(node.p) * F(node.werner))
+        failures[int(node.time)] += 1 - F(node.p)
     else:
         inputs = [enumerated(each, horizon) for each in node.inputs]
         for each in inputs:
             each[math.inf] = (1 - sum(chance for chance, _ in each.values()), 0)
         for s, (f_a, g_a) in inputs[0].items():
             for t, (f_b, g_b) in inputs[1].items():
-                if node.cutoff is not None and abs(s - t) > node.cutoff:
-                    failures[min(s, t) + node.cutoff] += f_a * f_b
+                if node.cutoff is not None and abs(s - t) > int(node.cutoff):
+                    failures[min(s, t) + int(node.cutoff)] += f_a * f_b
                 elif (last := max(s, t)) < horizon:
-                    x, y = g_a * node.decay[0] ** (last - s), g_b * node.decay[1] ** (last - t)
-                    passed = (f_a * f_b + x * y) / 2 if node.distill else f_a * f_b
-                    good = (x * f_b + f_a * y + 4 * x * y) / 6 if node.distill else x * y
-                    ends[last + node.time] += (node.p * passed, node.p * node.werner * good)
-                    failures[last + node.time] += f_a * f_b - node.p * passed
+                    x, y = (
+                        g_a * F(node.decay[0]) ** (last - s),
+                        g_b * F(node.decay[1]) ** (last - t),
+                    )
+                    passed = (f_a * f_b + x * y) / 2 if node.kind == "distill" else f_a * f_b
+                    good = (x * f_b + f_a * y + 4 * x * y) / 6 if node.kind == "distill" else x * y
+                    ends[last + int(node.time)] += (
+                        F(node.p) * passed,
+                        F(node.p) * F(node.werner) * good,
+                    )
+                    failures[last + int(node.time)] += f_a * f_b - F(node.p) * passed
     for t in range(horizon):
         for lost, chance in failures.items():
             if chance and ends[t][0] and t + lost < horizon:
@@ -200,18 +207,18 @@ def simulated(node, rng):
     """The time and the w of one pair."""
     now = 0
     while True:
-        if isinstance(node, Link):
-            now, chance, w = now + node.time, 1, 1
+        if node.kind == "link":
+            now, chance, w = now + int(node.time), 1, 1
         else:
             (s, x), (t, y) = (simulated(each, rng) for each in node.inputs)
-            if node.cutoff is not None and abs(s - t) > node.cutoff:
-                now += min(s, t) + node.cutoff
+            if node.cutoff is not None and abs(s - t) > int(node.cutoff):
+                now += min(s, t) + int(node.cutoff)
                 continue
             x *= float(node.decay[0]) ** max(t - s, 0)
             y *= float(node.decay[1]) ** max(s - t, 0)
-            now += max(s, t) + node.time
-            chance = (1 + x * y) / 2 if node.distill else 1
-            w = (x + y + 4 * x * y) / (6 * chance) if node.distill else x * y
+            now += max(s, t) + int(node.time)
+            chance = (1 + x * y) / 2 if node.kind == "distill" else 1
+            w = (x + y + 4 * x * y) / (6 * chance) if node.kind == "distill" else x * y
         if rng.random() < float(node.p) * chance:
             return now, float(node.werner) * w
 

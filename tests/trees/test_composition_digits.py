@@ -5,12 +5,13 @@ from fractions import Fraction as F
 
 import pytest
 from flint import arb, ctx
-from tree_laws import ByChain, digits, distill, link, pair, real, swap
+from tree_laws import ByChain, digits, distill, link, real, swap
 
 from qrsym.algebra.numeric_value import certain_digits, decimal
 from qrsym.errors import TooLargeError
 from qrsym.trees import step_rule
-from qrsym.trees.composition import Composition, subtrees, value_table
+from qrsym.trees.composition import subtrees, value_table
+from qrsym.trees.composition.statistics import Composition
 
 
 @pytest.fixture(autouse=True)
@@ -203,7 +204,7 @@ def test_the_estimate_holds_on_random_trees(family, count, monkeypatch):
     rng = random.Random(count)
     while count:
         root = random_tree(rng, rng.randint(1, 2), family)
-        if step_rule.size(pair(root), True)[0] < 60 and Composition(root).delivers:
+        if step_rule.size(root, True)[0] < 60 and Composition(root).delivers:
             try:
                 assert_agrees_with_its_chain(root)
             except TooLargeError:

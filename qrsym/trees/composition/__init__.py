@@ -4,8 +4,3 @@ A pair is two sequences over the time t: P(T = t), and E[w; T = t]. `attempts` c
 inputs, `restarts` repeats the attempt until it succeeds, and `laws` walks the tree. A sequence is a
 `ValueTable` while it is short or rough, and `Piecewise` where it is long and smooth.
 """
-
-from qrsym.trees.composition.nodes import Join, Link, Node
-from qrsym.trees.composition.statistics import Composition
-
-__all__ = ["Composition", "Join", "Link", "Node"]

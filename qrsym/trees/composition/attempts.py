@@ -13,10 +13,12 @@ from typing import Generic, TypeVar
 from flint import arb
 
 from qrsym.errors import TooLargeError
-from qrsym.trees.composition.nodes import Join, ball, rate
+from qrsym.noise.werner import Physics
+from qrsym.trees.composition.conversions import ball, fraction, rate
 from qrsym.trees.composition.piecewise import Piecewise
 from qrsym.trees.composition.support import fastest
 from qrsym.trees.composition.value_table import NEGLIGIBLE, ValueTable
+from qrsym.trees.operations import Pair
 
 Storage = TypeVar("Storage", ValueTable, Piecewise)
 
@@ -46,12 +48,12 @@ class Attempt(Generic[Storage]):
 
 
 def attempt(
-    node: Join, a: PairDistribution[Storage], b: PairDistribution[Storage], unit: int, intact: bool
+    pair: Pair, a: PairDistribution[Storage], b: PairDistribution[Storage], unit: int, intact: bool
 ) -> Attempt[Storage]:
     """One attempt, in steps of `unit`, with the w of its pair if `intact`."""
-    mix, end, time = a.pmf.mix, max(a.pmf.end, b.pmf.end), node.time // unit
-    cutoff = end if node.cutoff is None else min(node.cutoff // unit, end)
-    rate_a, rate_b = (unit * rate(decay) for decay in node.decay)
+    mix, end, time = a.pmf.mix, max(a.pmf.end, b.pmf.end), int(pair.time) // unit
+    cutoff = end if pair.cutoff is None else min(int(pair.cutoff) // unit, end)
+    rate_a, rate_b = (unit * rate(fraction(decay)) for decay in pair.decay)
 
     @cache
     def waiting(x: Storage, rate: float, partner: Storage) -> Storage:
@@ -73,7 +75,7 @@ def attempt(
         )
     leak = float(meets.rad() / meets.mid())
     # An input's error counts by its share of the wait, and more if they meet far out in its tail.
-    starts = [fastest(each) // unit for each in node.inputs]
+    starts = [fastest(each) // unit for each in pair.inputs]
     wait = _wait(met, max(starts))
     waits = [_wait(x.pmf, t) for x, t in zip((a, b), starts, strict=True)]
     error = sum(x.error * min(1, own / wait) for x, own in zip((a, b), waits, strict=True))
@@ -93,21 +95,28 @@ def attempt(
         rounding = met.NOISE + ValueTable.NOISE * depth  # a float's exp(−x) is off by x roundings
         return when, total / meets.mid() * arb(1, 2 * error * min(1, depth) + leak + rounding)
 
-    p, passed, shape, werner = float(node.p), met, None, arb.nan()
-    failures = [(float(1 - node.p), met)]
-    if a.intact and b.intact and (intact or node.distill):
+    p, passed, shape, werner = float(fraction(pair.p)), met, None, arb.nan()
+    failures = [(float(1 - fraction(pair.p)), met)]
+    tests = pair.physics.tests_its_inputs
+    if a.intact and b.intact and (intact or tests):
         shape, both = kept(a.intact, rate_a, b.intact, rate_b)
         werner = a.werner * b.werner * both
-        if node.distill:
-            half = float(a.werner * b.werner) / 2
-            passed = mix([(0.5, [met]), (half, [shape])])
-            failures = [(1 - p / 2, met), (-p * half, shape)]
-            error += float(werner.rad()) / 2
-        if node.distill and intact:
+        if tests:
+            constant, _, product, denominator = pair.physics.passes
+            plain, noisy = (
+                constant / denominator,
+                float(a.werner * b.werner) * product / denominator,
+            )
+            passed = mix([(plain, [met]), (noisy, [shape])])
+            failures = [(1 - p * plain, met), (-p * noisy, shape)]
+            error += float(werner.rad()) * product / denominator
+        if tests and intact:
             first, only_a = kept(a.intact, rate_a, b.pmf, 0)
             second, only_b = kept(a.pmf, 0, b.intact, rate_b)
-            werner = _distilled(a.werner, b.werner, only_a, only_b, both)
-            weights = [a.werner.mid(), b.werner.mid(), 4 * a.werner.mid() * b.werner.mid()]
+            werner = _distilled(pair.physics, a.werner, b.werner, only_a, only_b, both)
+            _, single, product, _ = pair.physics.passes_intact
+            w_a, w_b = a.werner.mid(), b.werner.mid()
+            weights = [single * w_a, single * w_b, product * w_a * w_b]
             shares = [float(x / sum(weights)) if x > 0 else 0 for x in weights]
             if shape is not met:
                 shape = mix(list(zip(shares, ([first], [second], [shape]), strict=True)))
@@ -133,7 +142,7 @@ def attempt(
         success,
         failure,
         shape if intact else None,
-        werner * ball(node.werner),
+        werner * ball(fraction(pair.werner)),
         error + met.NOISE,
         noise,
     )
@@ -155,10 +164,15 @@ def _distribution(x: Storage) -> Storage:
     return x.scaled(1 / x.total())
 
 
-def _distilled(w_a: arb, w_b: arb, only_a: arb, only_b: arb, both: arb) -> arb:
-    """It rises with both inputs' w. Taking their ends keeps their errors from counting twice."""
-    low, high = (
-        (x * only_a + y * only_b + 4 * x * y * both) / (3 + 3 * x * y * both)
-        for x, y in ((w_a.lower(), w_b.lower()), (w_a.upper(), w_b.upper()))
-    )
-    return low.union(high)
+def _distilled(physics: Physics, w_a: arb, w_b: arb, only_a: arb, only_b: arb, both: arb) -> arb:
+    """The w after a distillation. The last three are what storage leaves of w_a, w_b and w_a w_b.
+
+    The result rises with both inputs' w. So it is computed at their lower and at their upper ends,
+    which keeps their errors from counting twice.
+    """
+
+    def at(x: arb, y: arb) -> arb:
+        terms = arb(1), x * only_a + y * only_b, x * y * both
+        return physics.passes_intact.at(*terms) / physics.passes.at(*terms)
+
+    return at(w_a.lower(), w_b.lower()).union(at(w_a.upper(), w_b.upper()))

@@ -5,8 +5,8 @@ These are hints for the edges of panels. A kink that is left out costs time, and
 
 from functools import lru_cache
 
-from qrsym.trees.composition.nodes import Join, Link, Node
 from qrsym.trees.composition.support import fastest
+from qrsym.trees.operations import Pair
 
 Breakpoints = dict[
     int, int
@@ -17,12 +17,12 @@ _FAINT, _MOST = 10, 100
 
 
 @lru_cache(256)
-def of_attempt(node: Join, unit: int) -> tuple[Breakpoints, Breakpoints]:
+def of_attempt(pair: Pair, unit: int) -> tuple[Breakpoints, Breakpoints]:
     """Those of one attempt's successes, and of its failures."""
-    a, b = (of_pair(each, unit) for each in node.inputs)
+    a, b = (of_pair(each, unit) for each in pair.inputs)
     either, start = [*a.items(), *b.items()], max(min(a), min(b))
-    cutoff, time = node.cutoff, node.time // unit
-    timeouts = [] if cutoff is None else [(t + cutoff // unit, order) for t, order in either]
+    cutoff, time = pair.cutoff, int(pair.time) // unit
+    timeouts = [] if cutoff is None else [(t + int(cutoff) // unit, order) for t, order in either]
     # A kink counts by the chance that the other input has come, so it fades from level to level.
     faded = [(t, order + 1) for t, order in either + timeouts]
     met = [(t + time, order) for t, order in faded if t > start]
@@ -31,12 +31,12 @@ def of_attempt(node: Join, unit: int) -> tuple[Breakpoints, Breakpoints]:
 
 
 @lru_cache(256)
-def of_pair(node: Node, unit: int) -> Breakpoints:
+def of_pair(pair: Pair, unit: int) -> Breakpoints:
     """Those of the first success. Each failure moves a kink by one of its own, and smooths it."""
-    start = fastest(node) // unit - 1
-    if isinstance(node, Link):
+    start = fastest(pair) // unit - 1
+    if not pair.inputs:
         return {start: 0}
-    successes, failures = of_attempt(node, unit)
+    successes, failures = of_attempt(pair, unit)
     breakpoints = {time: order for time, order in successes.items() if time > start}
     breakpoints[start] = first = successes.get(start, _FAINT)
     sharp, fresh = list(failures.items())[:12], breakpoints

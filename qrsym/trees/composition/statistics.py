@@ -15,18 +15,20 @@ from numpy.typing import NDArray
 
 from qrsym.errors import TooLargeError
 from qrsym.trees.composition.attempts import moment
-from qrsym.trees.composition.nodes import Join, Node, ball, rate
+from qrsym.trees.composition.conversions import ball, common_step, rate
 from qrsym.trees.composition.piecewise import Piecewise
 from qrsym.trees.composition.subtrees import MAX_SPAN, AnyAttempt, AnyDistribution, Subtrees
 from qrsym.trees.composition.support import MAX_HORIZON, certain_werner, earliest, possible
 from qrsym.trees.composition.value_table import Floats, Integers, ValueTable
+from qrsym.trees.operations import Pair
 
 
 class Composition:
     """The latency T and the Werner parameter of the pair that a tree delivers."""
 
-    def __init__(self, root: Node) -> None:
-        self._root, self._unit, self._subtrees = root, root.unit, Subtrees(root.unit)
+    def __init__(self, root: Pair) -> None:
+        self._root, self._unit = root, common_step(root)
+        self._subtrees = Subtrees(self._unit)
         shape = earliest(root)
         self.delivers = shape is not None
         self._fastest, self._certain = shape[:2] if shape else (0, False)
@@ -56,7 +58,7 @@ class Composition:
         # Noise counts by its distance squared, and there is some wherever a sequence reaches.
         reach = once.success.end - (0 if once.failure.peak() else origin)
         error = once.error * (4 * value + reach**2 / 30)
-        if isinstance(self._root, Join) and self._root.distill:  # its failures are a difference
+        if self._root.physics.tests_its_inputs:  # its failures are a difference
             error += ValueTable.NOISE * moment(once.success, 2)
         return arb(value, error) * self._unit**2
 

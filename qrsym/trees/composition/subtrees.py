@@ -11,10 +11,11 @@ from qrsym.errors import TooLargeError
 from qrsym.trees.composition import breakpoints, restarts
 from qrsym.trees.composition.attempts import Attempt, PairDistribution, Storage, attempt, moment
 from qrsym.trees.composition.breakpoints import SHARP, Breakpoints
-from qrsym.trees.composition.nodes import Join, Link, Node, ball, rate
+from qrsym.trees.composition.conversions import ball, fraction, rate
 from qrsym.trees.composition.piecewise import LIFETIMES, TOLERANCE, Piecewise, RoughError
 from qrsym.trees.composition.support import certain_werner, earliest, fastest
 from qrsym.trees.composition.value_table import ValueTable, require_table
+from qrsym.trees.operations import Pair
 
 MAX_SPAN = 2**61  # steps, so that a sum of three times is a 64-bit integer
 SHORT = 2**17  # steps up to which a table is the faster form
@@ -23,7 +24,7 @@ SHARED_VALUES = 2**22  # kept for later trees
 
 AnyDistribution = PairDistribution[ValueTable] | PairDistribution[Piecewise]
 AnyAttempt = Attempt[ValueTable] | Attempt[Piecewise]
-_Key = tuple[Node, int, bool]
+_Key = tuple[Pair, int, bool]
 
 _shared: dict[_Key, AnyDistribution] = {}
 _lock = Lock()
@@ -36,45 +37,49 @@ class Subtrees:
         self.unit = unit
         self._known: dict[_Key, AnyDistribution] = {}
 
-    def distribution(self, node: Node, intact: bool) -> AnyDistribution:
+    def distribution(self, pair: Pair, intact: bool) -> AnyDistribution:
         """The law of a pair that does come, with its w if `intact`."""
-        for key in ((node, self.unit, True), (node, self.unit, intact)):
+        for key in ((pair, self.unit, True), (pair, self.unit, intact)):
             if distribution := self._known.get(key) or _shared.get(key):
                 break
         else:
-            distribution = self._computed(node, intact)
+            distribution = self._computed(pair, intact)
         self._known[key] = distribution
         _share(key, distribution)
         return distribution
 
-    def attempt(self, node: Node, intact: bool) -> AnyAttempt:
+    def attempt(self, pair: Pair, intact: bool) -> AnyAttempt:
         """One attempt of the pair's own operation."""
-        unit, time = self.unit, node.time // self.unit
-        if isinstance(node, Link):
-            end, w = Piecewise.spike(time, 1), ball(node.werner)
-            failure = end.scaled(float(1 - node.p))
-            return Attempt(float(node.p), end, failure, end, w, ValueTable.NOISE, ValueTable.NOISE)
-        a, b = (self.distribution(each, intact or node.distill) for each in node.inputs)
+        unit, time = self.unit, int(pair.time) // self.unit
+        if not pair.inputs:
+            end, w = Piecewise.spike(time, 1), ball(fraction(pair.werner))
+            failure = end.scaled(float(1 - fraction(pair.p)))
+            return Attempt(
+                float(fraction(pair.p)), end, failure, end, w, ValueTable.NOISE, ValueTable.NOISE
+            )
+        a, b = (
+            self.distribution(each, intact or pair.physics.tests_its_inputs) for each in pair.inputs
+        )
         length = max(a.pmf.end, b.pmf.end) + time
         _require_span(length)
-        if _is_long(length, node, unit, a.pmf, b.pmf):
+        if _is_long(length, pair, unit, a.pmf, b.pmf):
             with suppress(RoughError):
-                left, right = node.inputs
+                left, right = pair.inputs
                 x = _in_pieces(a, left, unit)
-                return attempt(node, x, x if a is b else _in_pieces(b, right, unit), unit, intact)
+                return attempt(pair, x, x if a is b else _in_pieces(b, right, unit), unit, intact)
         require_table(length)
         y = _in_table(a)
-        return attempt(node, y, y if a is b else _in_table(b), unit, intact)
+        return attempt(pair, y, y if a is b else _in_table(b), unit, intact)
 
-    def _computed(self, node: Node, intact: bool) -> AnyDistribution:
-        shape, first = earliest(node), fastest(node) // self.unit
+    def _computed(self, pair: Pair, intact: bool) -> AnyDistribution:
+        shape, first = earliest(pair), fastest(pair) // self.unit
         _require_span(first)
         if shape and shape.certain:
             spike = Piecewise.spike(first, 1)
-            return PairDistribution(spike, spike, certain_werner(node), 0, 1e-300)
-        if isinstance(node, Link):
-            return _link(node, first)
-        return _repeated(node, self.attempt(node, intact), self.unit)
+            return PairDistribution(spike, spike, certain_werner(pair), 0, 1e-300)
+        if not pair.inputs:
+            return _link(pair, first)
+        return _repeated(pair, self.attempt(pair, intact), self.unit)
 
 
 def _require_span(steps: float) -> None:
@@ -85,11 +90,11 @@ def _require_span(steps: float) -> None:
         )
 
 
-def _is_long(length: int, node: Join, unit: int, *sequences: ValueTable | Piecewise) -> bool:
+def _is_long(length: int, pair: Pair, unit: int, *sequences: ValueTable | Piecewise) -> bool:
     """Whether pieces are the cheaper form. Tables stay so for longer, the more kinks there are."""
     if length <= SHORT or any(isinstance(x, Piecewise) for x in sequences):
         return length > SHORT
-    return length > SHORT * len(breakpoints.of_pair(node, unit)) / 3
+    return length > SHORT * len(breakpoints.of_pair(pair, unit)) / 3
 
 
 def _share(key: _Key, distribution: AnyDistribution) -> None:
@@ -102,17 +107,17 @@ def _share(key: _Key, distribution: AnyDistribution) -> None:
                 del _shared[next(iter(_shared))]
 
 
-def _link(link: Link, time: int) -> AnyDistribution:
-    loss, werner = min(rate(1 - link.p), 600), ball(link.werner)
+def _link(link: Pair, time: int) -> AnyDistribution:
+    loss, werner = min(rate(1 - fraction(link.p)), 600), ball(fraction(link.werner))
     _require_span(time * (LIFETIMES / loss + 2) if loss else math.inf)
     # A quick link is kept far into its tail, where a slow partner may have to meet it.
     tries = max(int(LIFETIMES / loss) + 2, min(int(600 / loss), 1024 // time))
     if time == 1 and tries > SHORT:
-        pieces = Piecewise.geometric(loss, 1, tries).scaled(float(link.p))
+        pieces = Piecewise.geometric(loss, 1, tries).scaled(float(fraction(link.p)))
         return PairDistribution(pieces, pieces, werner, ValueTable.NOISE, ValueTable.NOISE)
     require_table(time * tries)
     values = np.zeros(time * tries + 1)
-    values[time::time] = float(link.p) * np.exp(-loss * np.arange(tries))
+    values[time::time] = float(fraction(link.p)) * np.exp(-loss * np.arange(tries))
     table = ValueTable(values)
     return PairDistribution(
         table, table, werner, ValueTable.NOISE / 2, math.exp(-min(loss * tries, 600))
@@ -129,13 +134,13 @@ def _table(x: ValueTable | Piecewise) -> ValueTable:
     return x if isinstance(x, ValueTable) else x.table()
 
 
-def _in_pieces(distribution: AnyDistribution, node: Node, unit: int) -> PairDistribution[Piecewise]:
+def _in_pieces(distribution: AnyDistribution, pair: Pair, unit: int) -> PairDistribution[Piecewise]:
     made = {
-        x: _pieces(x, breakpoints.of_pair(node, unit))
+        x: _pieces(x, breakpoints.of_pair(pair, unit))
         for x in {distribution.pmf, distribution.intact}
         if x
     }
-    error, noise, origin = distribution.error, distribution.noise, fastest(node) // unit - 1
+    error, noise, origin = distribution.error, distribution.noise, fastest(pair) // unit - 1
     if isinstance(distribution.pmf, ValueTable):
         # Faint peaks are dropped, and they lie late, where the variance feels them.
         error += abs(
@@ -161,7 +166,7 @@ def _in_table(distribution: AnyDistribution) -> PairDistribution[ValueTable]:
     )
 
 
-def _repeated(node: Join, once: AnyAttempt, unit: int) -> AnyDistribution:
+def _repeated(pair: Pair, once: AnyAttempt, unit: int) -> AnyDistribution:
     """The law of the first success."""
     chance, failure = once.chance, once.failure
     _require_span(1 / chance if chance else math.inf)
@@ -171,9 +176,9 @@ def _repeated(node: Join, once: AnyAttempt, unit: int) -> AnyDistribution:
     theta = restarts.pole(failure, chance)
     length = restarts.span(once.success.scaled(chance), failure, chance, theta)
     _require_span(length)
-    if _is_long(length, node, unit, failure):
+    if _is_long(length, pair, unit, failure):
         with suppress(RoughError):
-            (met, lost), hints = breakpoints.of_attempt(node, unit), breakpoints.of_pair(node, unit)
+            (met, lost), hints = breakpoints.of_attempt(pair, unit), breakpoints.of_pair(pair, unit)
             smooth, kernel = (
                 [_pieces(x, met).scaled(chance) for x in ends],
                 _pieces(failure, lost),
@@ -190,7 +195,7 @@ def _repeated(node: Join, once: AnyAttempt, unit: int) -> AnyDistribution:
     rough, failed = [_table(end).scaled(chance) for end in ends], _table(failure)
     tables, gain = restarts.by_transform(rough, failed, chance, length)
     for table in tables:
-        table.values[: fastest(node) // unit] = 0
+        table.values[: fastest(pair) // unit] = 0
     # A transform spreads its roundings over the whole length, where they add up.
     spread = math.sqrt(length * float(np.square(tables[0].values).sum()))
     # Noise in the failures puts some of them off their period, and every restart adds to that.

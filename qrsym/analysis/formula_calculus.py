@@ -57,7 +57,7 @@ def require_real(question: Question, name: str, at: Point) -> None:
     """Refuse a name that takes whole numbers, or on which a whole number depends."""
     held = {x for count in question.counts for x in count.free_symbols}
     names = {plain(y.name) for x in held for y in {x, *at.get(x, x).free_symbols}}
-    if name in names or name in catalogue.options(question.protocol.family):
+    if name in names or name in catalogue.options(question.protocol.origin.family):
         raise InputError(
             f"{name} takes whole numbers or names, so there is no derivative or series in it. "
             "Compare two values with eval, or ask optimize."

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from qrsym.analysis.question import Question
-from qrsym.declarations.shortcuts import Goal, Result, Shortcut
+from qrsym.declarations.shortcuts import Goal, Preference, Result, Shortcut
 from qrsym.errors import ASK_VALUE, NoClosedFormError
 from qrsym.solvers.absorbing_chain import AbsorbingChain
 from qrsym.solvers.dense import MAX_NODES
-from qrsym.work_limits import require_work
+from qrsym.work_limits import MAX_STATES, require_work
 
 Arithmetic: TypeAlias = Literal["symbolic", "recorded", "fractions", "balls", "sparse"]
 
@@ -29,6 +29,12 @@ _GOALS: dict[Goal, str] = {
     "function": "closed form or function",
     "exact": "exact value",
     "value": "value",
+}
+# The number of states from which a shortcut is taken, by what it says of itself.
+_TAKEN_FROM: dict[Preference, int] = {
+    "always": 0,
+    "if large": 100,
+    "if too large to build": MAX_STATES,
 }
 _REACH = 3_000  # a chain with more states is not worth building where a shortcut has its values
 _log = logging.getLogger("qrsym")
@@ -71,19 +77,24 @@ def plan(question: Question, goal: Goal) -> Plan:
 def _route(question: Question, goal: Goal) -> tuple[Shortcut | None, str]:
     protocol, quantity = question.protocol, question.quantity
     able = [x for x in question.chains.shortcuts if quantity.follows_from(x.results)]
-    best = min((x for x in able if goal in x.goals), key=lambda x: x.cost, default=None)
-    if not (protocol.build and quantity.compute):
+    best = min((x for x in able if goal in x.goals), key=_rank, default=None)
+    if not (protocol.recipe and quantity.compute):
         if best:
             return best, "there is no chain to solve"
         raise NoClosedFormError(f"{quantity.name} has no {_GOALS[goal]} here. {ASK_VALUE}")
-    size = protocol.size(question.at, quantity.needs_fidelity) if able else 0
-    if best and size >= best.cost:
+    size = protocol.recipe.size(question.at, quantity.needs_fidelity) if able else 0
+    if best and size >= _TAKEN_FROM[best.beats_chain]:
         large = f"the chain would have about {size:.3g} states"
-        return best, large if best.cost and size < 1e9 else "it needs no chain"
-    if not best and all(question.at.get(x, x).is_number for x in protocol.shaped_by):
+        return best, large if best.beats_chain != "always" and size < 1e9 else "it needs no chain"
+    if not best and all(question.at.get(x, x).is_number for x in protocol.recipe.shaped_by):
         refusal = f"with about {size:.3g} states, this has no {_GOALS[goal]} within reach."
         require_work(size, _REACH, f"{refusal} {ASK_VALUE}")
     return None, "the chain is small" if best else "no shortcut gives this"
+
+
+def _rank(shortcut: Shortcut) -> tuple[int, bool]:
+    """Shortcuts that pay off sooner come first, then exact ones. A tie goes to the first listed."""
+    return _TAKEN_FROM[shortcut.beats_chain], shortcut.rounded
 
 
 def _arithmetic(

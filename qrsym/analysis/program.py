@@ -29,7 +29,7 @@ def program(question: Question, arguments: Mapping[str, Parameter]) -> Program:
     inputs = {parameter.symbol: literal(name) for name, parameter in arguments.items()}
     probabilities = [p.symbol for p in arguments.values() if p.domain == "probability"]
     signed = {name for name, p in arguments.items() if p.domain == "real"}
-    if quantity.needs_fidelity and question.protocol.family and not chosen.shortcut:
+    if quantity.needs_fidelity and question.protocol.origin.family and not chosen.shortcut:
         # A bundled chain has a trap only where no pair comes. Its fidelity is a limit there.
         inputs |= {x: call("_vanishing", inputs[x]) for x in probabilities}
     solver = CodeRecorder(builder := CodeBuilder(inputs, probabilities))

@@ -83,7 +83,8 @@ class Question:
     def counts(self) -> list[Expr]:
         """What takes whole numbers alone, before any value is put in."""
         own = (*self.protocol.parameters, self.argument)
-        return [*(p.symbol for p in own if p and p.whole), *self.protocol.counts]
+        recipe = self.protocol.recipe
+        return [*(p.symbol for p in own if p and p.whole), *(recipe.counts if recipe else ())]
 
     def on_grid(self, values: Point) -> set[Expr]:
         """The symbols that a range must take in whole steps, once these values are put in.
@@ -123,7 +124,7 @@ def offered(protocol: Protocol) -> list[str]:
 
 
 def _from_chain(protocol: Protocol, quantity: Quantity) -> bool:
-    chain = protocol.refine if quantity.needs_fidelity else protocol.build
+    chain = protocol.builder(quantity.needs_fidelity)
     return bool(chain and quantity.compute) and protocol.timing in quantity.timings
 
 
@@ -173,10 +174,12 @@ def _member(protocol: Protocol, values: dict[str, Expr]) -> Protocol | None:
         if value is not None:
             size.check(value)
             values[(value.is_number and size.option) or size.name] = value
-    numbers = [x for x in catalogue.options(protocol.family) if x in values and values[x].is_number]
+    numbers = [
+        x for x in catalogue.options(protocol.origin.family) if x in values and values[x].is_number
+    ]
     picked = {x: _as_option(values.pop(x)) for x in numbers}
-    if picked and protocol.family:
-        return catalogue.bundled(protocol.family, {**protocol.options, **picked})
+    if picked and protocol.origin.family:
+        return catalogue.bundled(protocol.origin.family, {**protocol.origin.options, **picked})
     return None
 
 
@@ -191,13 +194,13 @@ def _quantity(protocol: Protocol, name: str) -> Quantity:
     if _from_chain(protocol, quantity) or name in offered(protocol):
         return quantity
     lacks = f"{protocol.name} has no {name}"
-    if not protocol.build and quantity.compute:
+    if not protocol.recipe and quantity.compute:
         sized = _member(protocol, {p.name: sympy.S.One for p in protocol.parameters if p.option})
         if sized and _from_chain(sized, quantity):
             raise protocol.sizeless(name)
     if protocol.timing not in quantity.timings:
         raise InputError(f"{lacks}: that has no meaning for a chain with {protocol.timing}.")
-    if quantity.needs_fidelity and not protocol.family:
+    if quantity.needs_fidelity and not protocol.origin.family:
         raise InputError(f"{lacks}. Give it Werner entries: [werner] in TOML, werner= in Python.")
     raise InputError(f"{lacks}. It has {listing(offered(protocol), 30)}.")
 

@@ -32,9 +32,9 @@ class ReducedChains:
             if chain.unbalanced:
                 raise InputError(chain.unbalanced)
         except InputError as error:
-            if self.protocol.family or type(error) is not InputError:
+            if self.protocol.origin.family or type(error) is not InputError:
                 raise
-            place = f"{self.protocol.file or self.protocol.name}: "
+            place = f"{self.protocol.origin.file or self.protocol.name}: "
             raise InputError(f"{place}{'at these values, ' * bool(self.at)}{error}") from None
         return chain
 

@@ -22,15 +22,21 @@ def export(model: models.Source, format: str, at: Mapping[str, object] | None = 
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)
     question = ask(model.protocol, "success-probability", at or {})
-    if question.protocol.refine or format == "prism-fidelity":
+    if question.protocol.builder(fidelity=True) or format == "prism-fidelity":
         question = ask(model.protocol, "werner", at or {})
     protocol, chains = question.protocol, question.chains
     if format.startswith("prism"):
         chain, intact = chains.flagged if format == "prism-fidelity" else (chains.chain, [])
         return prism.source(chain, protocol.title, question.quantity.needs_fidelity, intact)
-    if protocol.tree and (not protocol.family or protocol.size(chains.at, False) > _LARGE):
+    if (
+        protocol.tree
+        and protocol.recipe
+        and (not protocol.origin.family or protocol.recipe.size(chains.at, False) > _LARGE)
+    ):
         root = substituted(protocol.tree, chains.at)
-        names = {substituted(pair, chains.at): own for pair, own in protocol.labels.items()}
+        names = {
+            substituted(pair, chains.at): own for pair, own in protocol.origin.pair_names.items()
+        }
         if format == "dot":
             return dot.of_tree(root, names)
         return toml_export.of_tree(root, names, protocol.title, question.inputs)

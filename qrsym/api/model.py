@@ -89,12 +89,12 @@ class Model:
     @property
     def family(self) -> str | None:
         """The name of a bundled model, without its options."""
-        return self.protocol.family
+        return self.protocol.origin.family
 
     @property
     def options(self) -> Mapping[str, object]:
         """All the options of a bundled model."""
-        return MappingProxyType({**catalogue.options(self.family), **self.protocol.options})
+        return MappingProxyType({**catalogue.options(self.family), **self.protocol.origin.options})
 
     @property
     def chain(self) -> Chain:

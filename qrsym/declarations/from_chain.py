@@ -7,7 +7,7 @@ from sympy import Expr
 
 from qrsym.algebra.field import natural_order
 from qrsym.declarations.parameters import Parameter
-from qrsym.declarations.protocol import Protocol, Timing
+from qrsym.declarations.protocol import ChainRecipe, Protocol, Timing
 from qrsym.markov.chain import Chain
 
 
@@ -19,8 +19,7 @@ def of_chain(chain: Chain, title: str, with_werner: Chain | None = None) -> Prot
     return Protocol(
         title,
         _parameters(chain, fine),
-        build=lambda _: chain,
-        refine=(lambda _: fine) if fine.werner else None,
+        ChainRecipe(lambda _: chain, (lambda _: fine) if fine.werner else None),
         success=str(chain.states[chain.pairs.index(1)]) if plain else None,
         timing=timing if chain.durations else "steps",
         conditions=lambda fidelity: _conditions(fine if fidelity else chain, fidelity),

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, cast, get_args
 
 import sympy
 from flint import arb
@@ -12,8 +12,8 @@ from sympy import Expr
 from qrsym.algebra.field import V, natural_order
 from qrsym.algebra.parse import Point
 from qrsym.declarations.parameters import Domain, Parameter
-from qrsym.declarations.protocol import Protocol
-from qrsym.declarations.shortcuts import ARGUMENT, NEVER, Result, Shortcut
+from qrsym.declarations.protocol import ChainRecipe, Protocol
+from qrsym.declarations.shortcuts import ARGUMENT, NEVER, Goal, Result, Shortcut
 from qrsym.errors import InputError, NoPairError
 from qrsym.markov.generating_functions import retried, retried_moments, z
 from qrsym.markov.validity import one_symbol_a_name
@@ -41,16 +41,17 @@ def of_tree(root: Pair, title: str) -> Protocol:
     root = substituted(root, one_symbol_a_name(found))
     fields = [(pair, key, value) for pair in nodes(root) for key, value in pair.fields()]
     counts = tuple(dict.fromkeys(value for _, key, value in fields if key in _SHAPING))
-    shaping = {x for value in counts for x in value.free_symbols}
+    recipe = ChainRecipe(
+        lambda at: step_rule.chain(substituted(root, at, _SHAPING), fidelity=False),
+        lambda at: step_rule.chain(substituted(root, at, _SHAPING), fidelity=True),
+        lambda at, fidelity: step_rule.size(substituted(root, at, _SHAPING), fidelity)[0],
+        counts,
+    )
     return Protocol(
         title,
         _parameters(root),
-        build=lambda at: step_rule.chain(substituted(root, at, _SHAPING), fidelity=False),
-        refine=lambda at: step_rule.chain(substituted(root, at, _SHAPING), fidelity=True),
+        recipe,
         shortcuts=lambda at: shortcuts(root, at),
-        size=lambda at, fidelity: step_rule.size(substituted(root, at, _SHAPING), fidelity)[0],
-        shaped_by=tuple(sorted(shaping, key=natural_order)),
-        counts=counts,
         success=None,
         conditions=lambda fidelity: _conditions(root, fidelity),
         tree=root,
@@ -112,9 +113,9 @@ def shortcuts(root: Pair, at: Point) -> Iterator[Shortcut]:
     if any(pair.p == 0 for pair in nodes(root)):
         yield NEVER
         return
-    if not root.inputs:
+    if not root.inputs and root.time != 1:  # otherwise its chain has only one state to solve
         yield _lone_link(root)
-    yield from closed_forms.shortcuts(root)
+    yield from closed_form_shortcuts(root)
     composition = cache(lambda: _composition(root))
 
     def result(ask: Callable[["Composition", Expr], arb]) -> Result:
@@ -144,13 +145,29 @@ def shortcuts(root: Pair, at: Point) -> Iterator[Shortcut]:
         "composition of the distributions",
         results,
         ["value"],
-        cost=101,
+        beats_chain="if large",
         rounded=True,
         tabulated={
             "latency-pmf": lambda times: composition().pmfs(times),
             "latency-cdf": lambda times: composition().cdfs(times),
         },
     )
+
+
+def closed_form_shortcuts(root: Pair) -> Iterator[Shortcut]:
+    """The closed forms of a tree that is one swap or distillation of two links."""
+    if not closed_forms.applies(root):
+        return
+    if closed_forms.never_delivers(root):
+        yield NEVER
+        return
+
+    def result(quantity: str, goal: Goal) -> Result:
+        return lambda solver, at: closed_forms.evaluate(root, quantity, goal, solver, at[ARGUMENT])
+
+    for goal in get_args(Goal):
+        results = {quantity: result(quantity, goal) for quantity in closed_forms.QUANTITIES}
+        yield Shortcut("geometric sums over the arrivals of two links", results, [goal])
 
 
 def _lone_link(link: Pair) -> Shortcut:
@@ -164,7 +181,7 @@ def _lone_link(link: Pair) -> Shortcut:
     mean, variance = retried_moments(time, 0, p)
     forms = {"latency": mean, "latency-variance": variance, "latency-pgf": retried(z**time, p)}
     results = {name: result(x) for name, x in (forms | {"werner": werner}).items()}
-    return Shortcut("a geometric number of attempts", results, cost=2)
+    return Shortcut("a geometric number of attempts", results)
 
 
 def _composition(root: Pair) -> "Composition":

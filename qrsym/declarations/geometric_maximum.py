@@ -20,8 +20,8 @@ from qrsym.algebra.field import V
 from qrsym.algebra.numeric_value import IrrationalError, compute, power
 from qrsym.algebra.parse import Point
 from qrsym.codegen.from_sympy import RuntimeCall
-from qrsym.codegen.python.runtime.largest import _discounted, _moments
-from qrsym.declarations.shortcuts import ARGUMENT, Result, Shortcut, formula, formulae
+from qrsym.codegen.python.runtime.largest import discounted_maximum, moments_of_maximum
+from qrsym.declarations.shortcuts import ARGUMENT, Goal, Result, Shortcut, formula, formulae
 from qrsym.errors import ASK_VALUE
 from qrsym.solvers.solver import InfiniteError, Solver
 from qrsym.work_limits import require_work
@@ -50,8 +50,7 @@ def slowest(p: Expr, links: Expr, delay: Expr, most: int = 8 * MAX_TERMS) -> lis
         "latency-pgf": ARGUMENT**delay * runtime("pgf", ARGUMENT),
         "latency-quantile": runtime("quantile", ARGUMENT, delay),
     }
-    load = float(links) / most if links.is_number else 0
-    return _shortcuts({p: links}, delay, summed, load, stable)
+    return _shortcuts({p: links}, delay, summed, bool(links.is_number and links > most), stable)
 
 
 def slowest_of(chances: Sequence[Expr], at: Point) -> list[Shortcut]:
@@ -88,7 +87,7 @@ def slowest_of(chances: Sequence[Expr], at: Point) -> list[Shortcut]:
         f"latency-{x}": runtime(f"unequal_{x}", ARGUMENT) for x in ("pmf", "pgf", "quantile")
     }
     counts = {p: sympy.Integer(n) for p, n in links.items()}
-    return _shortcuts(counts, zero, summed, terms / MAX_TERMS, stable)
+    return _shortcuts(counts, zero, summed, terms > MAX_TERMS, stable)
 
 
 def _stable(excess: Expr, variance: Expr, delay: Expr) -> dict[str, Expr]:
@@ -100,12 +99,12 @@ def _shortcuts(
     links: Links,
     delay: Expr,
     summed: Callable[[Expr], Expr],
-    load: float,
+    many_terms: bool,
     stable: Mapping[str, Expr],
 ) -> list[Shortcut]:
     """`summed` makes the alternating sum of a moment of the fastest, which fails with chance x.
 
-    With a `load` above 1 that is slower than floats. In floats it cancels, so they sum over time.
+    With `many_terms` that is slower than floats. In floats it cancels, so they sum over time.
     """
     fastest, t = (1 - _x) * _z / (1 - _x * _z), ARGUMENT
 
@@ -133,16 +132,13 @@ def _shortcuts(
     sure = products | {"success-probability": formula(sympy.S.One)}  # a function may meet p = 0
     inverse = {"latency-quantile": partial(_quantile, links, delay)}
     floats = {name: partial(_in_floats, links, delay, name) for name in sums}
+    goals: list[Goal] = ["formula", "exact"] if many_terms else ["formula", "exact", "value"]
+    by = partial(Shortcut, beats_chain="if large")
     return [
-        Shortcut(
-            f"{_NAME}, by an alternating sum",
-            sums | sure,
-            ["formula", "exact", "value"],
-            100 + min(load, 2),
-        ),
-        Shortcut(f"{_NAME}, by its cdf", sure | inverse, ["value"], 100),
-        Shortcut(f"{_NAME}, by a sum over time", floats, ["value"], 101, rounded=True),
-        Shortcut(f"{_NAME}, by a sum over time", products | formulae(stable), ["function"], 100),
+        by(f"{_NAME}, by its cdf", sure | inverse, ["value"]),
+        by(f"{_NAME}, by an alternating sum", sums | sure, goals),
+        by(f"{_NAME}, by a sum over time", floats, ["value"], rounded=True),
+        by(f"{_NAME}, by a sum over time", products | formulae(stable), ["function"]),
     ]
 
 
@@ -201,9 +197,9 @@ def _in_floats(links: Links, delay: Expr, quantity: str, _: Solver[V], at: Point
 
     def value(order: int) -> arb:
         if quantity == "latency-pgf":
-            mean = _discounted(rates, counts, rate(z), order)
+            mean = discounted_maximum(rates, counts, rate(z), order)
             return compute(z ** (delay + 1), arb) * arb(mean, 1e-305)
-        excess, variance = (arb(x, 1e-305) for x in _moments(rates, counts, order))
+        excess, variance = (arb(x, 1e-305) for x in moments_of_maximum(rates, counts, order))
         if quantity == "latency-variance":
             return variance / p / p
         return excess / p + int(delay) + int(quantity == "latency")

@@ -10,7 +10,7 @@ from typing import Literal, TypeAlias
 import sympy
 from sympy import Expr
 
-from qrsym.codegen.python.runtime import calling
+from qrsym.codegen.python.runtime.calling import DOMAINS
 from qrsym.errors import InputError
 
 Domain: TypeAlias = Literal[
@@ -48,11 +48,12 @@ class Parameter:
     @property
     def whole(self) -> bool:
         """Whether it takes only whole numbers."""
-        return bool(getattr(calling, f"_{self.domain.upper()}")[3])
+        *_, whole = DOMAINS[self.domain]
+        return whole
 
     def check(self, value: Expr) -> None:
         """Refuse a number outside the domain."""
-        meaning, low, high, whole = getattr(calling, f"_{self.domain.upper()}")
+        meaning, low, high, whole = DOMAINS[self.domain]
         if value.has(sympy.nan, sympy.zoo):
             raise InputError(f"{self.name} must be {meaning}, and has no value here.")
         fraction = whole and not (value.is_Integer or value is sympy.oo)

@@ -10,6 +10,7 @@ from typing import Literal, TypeAlias
 import sympy
 from sympy import Expr
 
+from qrsym.algebra.field import natural_order
 from qrsym.algebra.parse import Point
 from qrsym.declarations.parameters import (
     Parameter,
@@ -23,43 +24,74 @@ Timing: TypeAlias = Literal["steps", "durations", "rates"]
 
 
 @dataclass(frozen=True, eq=False)
+class ChainRecipe:
+    """How to build a protocol's Markov chain. Nothing is built until a question needs it.
+
+    Each function gets the values of the parameters in `counts`, which decide what states there are.
+    Most protocols have no such parameters, and ignore that argument.
+    """
+
+    build: Callable[[Point], Chain]
+    # The same process with a Werner entry for each state, if the protocol has a fidelity. This
+    # chain may need more states than the first, so it is built only for questions about fidelity.
+    build_with_werner: Callable[[Point], Chain] | None = None
+    # About how many states the first chain has or, given True, the second. The planner reads it.
+    size: Callable[[Point, bool], float] = lambda *_: 1
+    counts: tuple[Expr, ...] = ()  # expressions that must be whole numbers, such as a cut-off
+
+    @cached_property
+    def shaped_by(self) -> list[Expr]:
+        """The symbols that need values before the chain can be built."""
+        return sorted({x for count in self.counts for x in count.free_symbols}, key=natural_order)
+
+    @cached_property
+    def built(self) -> Callable[[Callable[[Point], Chain], tuple[tuple[Expr, Expr], ...]], Chain]:
+        """Calls one of the two builders with (symbol, value) pairs, and remembers a few results."""
+        return lru_cache(4)(lambda build, shape: build(dict(shape)))
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a protocol came from: the catalogue of bundled models, or a user's file."""
+
+    family: str | None = None  # the name of a bundled model, such as "swap-asap"
+    options: Mapping[str, int | str] = field(default_factory=dict)  # those that the user gave it
+    file: str | None = None
+    pair_names: Mapping[Pair, Sequence[str]] = field(default_factory=dict)  # in a tree's file
+
+
+@dataclass(frozen=True, eq=False)
 class Protocol:
-    """One member of a family or, with no `build`, the family with its size a symbol."""
+    """Everything that qrsym knows of a protocol. Most need only the first three fields."""
 
     title: str
     parameters: tuple[Parameter, ...]
-    build: Callable[[Point], Chain] | None = None  # given values for `shaped_by`
-    # A chain of the same latency with Werner entries. It may need more states to give them.
-    refine: Callable[[Point], Chain] | None = None
+    # A family whose size is a symbol, such as n heralding rounds, has shortcuts and no chain.
+    recipe: ChainRecipe | None = None
     shortcuts: Callable[[Point], Iterable[Shortcut]] = lambda _: ()  # those that hold at a point
-    size: Callable[[Point, bool], float] = lambda *_: 1  # about how many states either chain has
-    shaped_by: tuple[Expr, ...] = ()  # the parameters that decide which states there are
-    counts: tuple[Expr, ...] = ()  # expressions in them that must be whole numbers
-    fixed: Mapping[str, int] = field(default_factory=dict)  # what a family assumes
+    fixed: Mapping[str, int] = field(default_factory=dict)  # values that such a family assumes
     success: str | None = "S"  # the state whose share of time is the throughput, if one is
     timing: Timing = "steps"
-    # What must not be negative, beyond the parameters' domains, each with its complaint.
+    # Expressions that must not be negative, each with the message to give if it is. Given True, it
+    # includes those that only the fidelity depends on. The parameters' domains are checked apart.
     conditions: Callable[[bool], Mapping[Expr, str]] = lambda _: {}
-    tree: Pair | None = None
-    labels: Mapping[Pair, Sequence[str]] = field(
-        default_factory=dict
-    )  # a file's names for its pairs
+    tree: Pair | None = None  # the tree of operations, if the protocol is one
     name: str = "protocol"
-    file: str | None = None
-    family: str | None = None  # a bundled model's name, and then its options
-    options: Mapping[str, int | str] = field(default_factory=dict)
+    origin: Origin = field(default_factory=Origin)
+
+    def builder(self, fidelity: bool) -> Callable[[Point], Chain] | None:
+        """What builds the Markov chain, or the one with Werner entries, if there is one."""
+        if self.recipe is None:
+            return None
+        return self.recipe.build_with_werner if fidelity else self.recipe.build
 
     def chain(self, at: Point, fidelity: bool = False) -> Chain:
-        """The Markov chain at a point, or the one with Werner entries."""
-        build = self.refine if fidelity else self.build
-        if build is None:
+        """The Markov chain with some values put in. With `fidelity` it has Werner entries."""
+        build = self.builder(fidelity)
+        if self.recipe is None or build is None:
             raise self.sizeless("this")
-        chain = self._built(build, tuple((x, at[x]) for x in self.shaped_by if x in at))
-        return chain.subs(at)
-
-    @cached_property
-    def _built(self) -> Callable[[Callable[[Point], Chain], tuple[tuple[Expr, Expr], ...]], Chain]:
-        return lru_cache(4)(lambda build, shape: build(dict(shape)))
+        shape = tuple((x, at[x]) for x in self.recipe.shaped_by if x in at)
+        return self.recipe.built(build, shape).subs(at)
 
     @property
     def assumed(self) -> Point:

@@ -19,6 +19,7 @@ from qrsym.errors import NoPairError
 from qrsym.solvers.solver import InfiniteError, Solver
 
 Goal: TypeAlias = Literal["formula", "function", "exact", "value"]
+Preference: TypeAlias = Literal["always", "if large", "if too large to build"]
 ARGUMENT = sympy.Dummy("argument")  # in a shortcut's formula, the quantity's t, q or z
 
 
@@ -35,7 +36,7 @@ class Shortcut:
     name: str
     results: Mapping[str, Result]
     goals: Collection[Goal] = typing.get_args(Goal)
-    cost: float = 0  # the number of states from which it beats a chain
+    beats_chain: Preference = "always"  # when it is better than solving the Markov chain
     rounded: bool = False  # whether it works in floats, so that more precision cannot help
     # Some results at many whole values of the argument at once, with no bound on their error.
     tabulated: Mapping[str, Callable[[NDArray[np.int64]], NDArray[np.float64]]] = field(

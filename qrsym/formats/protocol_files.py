@@ -6,7 +6,7 @@ from pathlib import Path
 
 from qrsym.declarations.from_chain import of_chain
 from qrsym.declarations.from_tree import of_tree
-from qrsym.declarations.protocol import Protocol
+from qrsym.declarations.protocol import Origin, Protocol
 from qrsym.errors import InputError, note, unknown
 from qrsym.formats import toml_chain
 from qrsym.formats.tables.chain_from_table import read_matrix
@@ -48,7 +48,8 @@ def read_protocol(
             protocol = _of_unparsed(read_matrix(text, start, success, layout, path), path)
     if "tau" in (parameter.name for parameter in protocol.parameters):
         note(f"{path}: tau is its own parameter, so times are in steps unless tau_ is given.")
-    return replace(protocol, title=f"The protocol in {path.name}", name=path.stem, file=str(path))
+    origin = replace(protocol.origin, file=str(path))
+    return replace(protocol, title=f"The protocol in {path.name}", name=path.stem, origin=origin)
 
 
 def _from_toml(text: str, path: Path, start: str | None, success: str | None) -> Protocol:
@@ -57,7 +58,7 @@ def _from_toml(text: str, path: Path, start: str | None, success: str | None) ->
         if start:
             raise InputError("a tree starts empty, and takes no --start.")
         root, labels = read_tree(document, success)
-        protocol = replace(of_tree(root, ""), labels=labels)
+        protocol = replace(of_tree(root, ""), origin=Origin(pair_names=labels))
     else:
         finer = None if start or success else toml_chain.read_refinement(document)
         protocol = _of_unparsed(toml_chain.read_chain(document, text, start, success), path, finer)

@@ -10,7 +10,7 @@ from functools import cache
 
 from qrsym import protocols
 from qrsym.declarations.parameters import Parameter
-from qrsym.declarations.protocol import Protocol
+from qrsym.declarations.protocol import Origin, Protocol
 from qrsym.errors import InputError, unknown
 
 
@@ -36,17 +36,17 @@ def bundled(family: str, chosen: Mapping[str, int | str]) -> Protocol:
     chosen = {option: chosen[option] for option in options(family) if option in chosen}
     name = f"{family}:{','.join(f'{option}={value}' for option, value in chosen.items())}"
     return replace(
-        families()[family](**chosen), name=name.rstrip(":"), family=family, options=chosen
+        families()[family](**chosen), name=name.rstrip(":"), origin=Origin(family, chosen)
     )
 
 
 def with_symbolic_option(protocol: Protocol, option: str) -> Protocol:
     """A member of a family with one option left a symbol, if the family's file declares one."""
-    assert protocol.family
-    module = inspect.getmodule(families()[protocol.family])
+    assert protocol.origin.family
+    module = inspect.getmodule(families()[protocol.origin.family])
     declared = (x for x in vars(module).values() if isinstance(x, Parameter))
     symbols = {x.option: x.name for x in declared if x.option == option}
-    return bundled(protocol.family, {**protocol.options, **symbols})
+    return bundled(protocol.origin.family, {**protocol.origin.options, **symbols})
 
 
 def named(text: str) -> Protocol:

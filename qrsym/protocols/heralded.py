@@ -9,7 +9,7 @@ from sympy import Expr
 
 from qrsym.algebra.sympy_extensions import Recurrence
 from qrsym.declarations.parameters import Parameter, symbols, whole
-from qrsym.declarations.protocol import Protocol
+from qrsym.declarations.protocol import ChainRecipe, Protocol
 from qrsym.declarations.shortcuts import Result, Shortcut, formulae
 from qrsym.markov.chain import Chain
 from qrsym.markov.generating_functions import moments, retried_moments, z
@@ -29,7 +29,11 @@ def _link(title: str, parameters: tuple[Parameter, ...]) -> Protocol:
     return Protocol(
         title,
         parameters,
-        lambda _: Chain.from_rule(lambda passed: herald(passed, rounds), 0, len(rounds), name=str),
+        ChainRecipe(
+            lambda _: Chain.from_rule(
+                lambda passed: herald(passed, rounds), 0, len(rounds), name=str
+            )
+        ),
         success=str(len(rounds)),
     )
 

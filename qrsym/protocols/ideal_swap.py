@@ -21,10 +21,10 @@ from qrsym.algebra.parse import Point
 from qrsym.algebra.rational_function import Ratio
 from qrsym.codegen.from_sympy import RuntimeCall
 from qrsym.codegen.graph import Instruction, call
-from qrsym.codegen.python.runtime.largest import _gaps
+from qrsym.codegen.python.runtime.largest import mean_decay_over_gaps
 from qrsym.declarations.geometric_maximum import estimated, rate, slowest_of
 from qrsym.declarations.parameters import DECAY, LINK, WERNER, Parameter, symbols, whole
-from qrsym.declarations.protocol import Protocol
+from qrsym.declarations.protocol import ChainRecipe, Protocol
 from qrsym.declarations.shortcuts import NEVER, Goal, Result, Shortcut, formula
 from qrsym.errors import ASK_VALUE, TooLargeError, unknown
 from qrsym.markov.chain import Chain
@@ -120,7 +120,7 @@ def _over_time(chances: Sequence[Expr], solver: Solver[V], at: Point) -> V:
     require_work(1e-300, rates.min(), "a probability is too small for floating point.")
 
     def mean(order: int) -> arb:
-        digits, exponent = _gaps(rates, loss, order)
+        digits, exponent = mean_decay_over_gaps(rates, loss, order)
         return digits * arb(2) ** exponent
 
     halvings = np.log2(2 + 1 / rates.min())
@@ -142,14 +142,14 @@ def _shortcuts(chances: Sequence[Expr], at: Point) -> Iterator[Shortcut]:
     for latency in latencies:
         # The chain of a few equal links gives a shorter formula, and of any few a faster function.
         yields = "function" in latency.goals or len(set(chances)) == 1
-        yield latency if yields else replace(latency, cost=latency.cost / 1e3)
+        yield latency if yields else replace(latency, beats_chain="always")
     for goal, werner in ways.items():
         rounded = goal == "value" and not few
         yield Shortcut(name, {"werner": werner}, [goal], rounded=rounded)
         for x in latencies:  # the key rate needs both
             if goal in x.goals and "latency" in x.results and (x.rounded or not rounded):
                 both = {"latency": x.results["latency"], "werner": werner}
-                yield Shortcut(f"{x.name}, and {name}", both, [goal], x.cost + 3, x.rounded)
+                yield Shortcut(f"{x.name}, and {name}", both, [goal], x.beats_chain, x.rounded)
 
 
 def ideal_swap(links: int = 2, unequal: str = "no") -> Protocol:
@@ -164,10 +164,12 @@ def ideal_swap(links: int = 2, unequal: str = "no") -> Protocol:
     return Protocol(
         f"Ideal swaps on {n} {'unequal ' * (unequal == 'yes')}link{'s' * (n > 1)}",
         (*parameters, WERNER, DECAY),
-        build=lambda _: _chain(chances, fidelity=False),
-        refine=lambda _: _chain(chances, fidelity=True),
+        ChainRecipe(
+            lambda _: _chain(chances, fidelity=False),
+            lambda _: _chain(chances, fidelity=True),
+            size=lambda *_: 2 ** min(n, 99),
+        ),
         shortcuts=lambda at: _shortcuts(chances, at),
-        size=lambda *_: 2 ** min(n, 99),
     )
 
 

@@ -4,7 +4,7 @@ from functools import cache
 
 from qrsym.algebra.parse import Point
 from qrsym.declarations.parameters import symbols, whole
-from qrsym.declarations.protocol import Protocol
+from qrsym.declarations.protocol import ChainRecipe, Protocol
 from qrsym.markov.chain import Chain
 from qrsym.markov.rules import Outcomes, successes, together
 from qrsym.protocols.two_link import two_link
@@ -50,7 +50,10 @@ def multiplexed(memories: int = 2) -> Protocol:
         )
 
     return Protocol(
-        f"Two links with {memories} memories at each end", parameters, build, success=None
+        f"Two links with {memories} memories at each end",
+        parameters,
+        ChainRecipe(build),
+        success=None,
     )
 
 

@@ -11,15 +11,14 @@ from qrsym.algebra.parse import Point, is_infinity
 from qrsym.declarations import from_tree
 from qrsym.declarations.geometric_maximum import slowest
 from qrsym.declarations.parameters import DECAY, LINK, SWAP, WERNER, Parameter, symbols, whole
-from qrsym.declarations.protocol import Protocol
+from qrsym.declarations.protocol import ChainRecipe, Protocol
 from qrsym.declarations.shortcuts import NEVER, Shortcut
 from qrsym.errors import InputError
 from qrsym.markov.chain import Chain
 from qrsym.markov.rules import Outcomes, certain, either, times, together
 from qrsym.protocols import swap_asap_size
-from qrsym.trees import closed_forms
 from qrsym.trees.operations import link, substituted, swap
-from qrsym.work_limits import MAX_STATES, require_size
+from qrsym.work_limits import require_size
 
 PARAMETERS = (LINK, SWAP, WERNER, DECAY)
 CUTOFF = Parameter("c", "The age at which a pair is discarded", "cutoff", option="cutoff")
@@ -109,11 +108,12 @@ def swap_asap(links: int = 2, cutoff: int | str | None = None) -> Protocol:
         if at.get(p) == 0 or (at.get(p_s) == 0 and links > 1):
             yield NEVER
         elif links == 2 and free:
-            yield from closed_forms.shortcuts(substituted(tree, at))
+            yield from from_tree.closed_form_shortcuts(substituted(tree, at))
         elif links == 2:
             # This chain is thin, so it beats composition for as long as it can be built.
             for shortcut in from_tree.shortcuts(tree, at):
-                yield replace(shortcut, cost=MAX_STATES) if shortcut.rounded else shortcut
+                last_resort = replace(shortcut, beats_chain="if too large to build")
+                yield last_resort if shortcut.rounded else shortcut
         elif cutoff is None and at.get(p_s) == 1 and links > 1:
             yield from slowest(p, sympy.Integer(links), sympy.S.Zero)
 
@@ -124,10 +124,12 @@ def swap_asap(links: int = 2, cutoff: int | str | None = None) -> Protocol:
     return Protocol(
         f"{title}, with " + ("no cut-off" if age is None else f"cut-off {age}"),
         PARAMETERS,
-        build=lambda _: _chain(links, age, fidelity=False),
-        refine=lambda _: _chain(links, age, fidelity=True),
+        ChainRecipe(
+            lambda _: _chain(links, age, fidelity=False),
+            lambda _: _chain(links, age, fidelity=True),
+            size=lambda *_: 2 * (age or 1) if links == 2 else swap_asap_size.size(links, age)[0],
+        ),
         shortcuts=shortcuts,
-        size=lambda *_: 2 * (age or 1) if links == 2 else swap_asap_size.size(links, age)[0],
     )
 
 

@@ -3,7 +3,7 @@
 from sympy import Expr
 
 from qrsym.declarations.parameters import DECAY, SWAP, WERNER, Parameter, symbols, whole
-from qrsym.declarations.protocol import Protocol
+from qrsym.declarations.protocol import ChainRecipe, Protocol
 from qrsym.markov.chain import ByState, Chain
 from qrsym.markov.rules import Outcomes, either, together
 from qrsym.protocols.heralded import herald
@@ -46,8 +46,7 @@ def two_link(rounds: int = 1) -> Protocol:
     return Protocol(
         f"Two links with {each} each, and a swap",
         (*parameters, SWAP, WERNER, DECAY),
-        build=lambda _: chain(None),
-        refine=lambda _: chain(werner),
+        ChainRecipe(lambda _: chain(None), lambda _: chain(werner)),
     )
 
 

@@ -69,7 +69,7 @@ class Optimiser:
             for i in self.varied
         )
         # One function serves all sizes of a family, and the values of its large members are slow.
-        few = FEW if sweep.protocol.build else 1
+        few = FEW if sweep.protocol.recipe else 1
         self.quick = self.size > few and bool(sweep.functions)
         self._forget()
 

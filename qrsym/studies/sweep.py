@@ -50,7 +50,7 @@ class Sweep:
         at = {plain(str(name)): given_value(value) for name, value in values.items()}
         for name in over.keys() & at.keys():
             raise InputError(f"{name} has both a range and a value. Give it one of them.")
-        self.options = catalogue.options(protocol.family)
+        self.options = catalogue.options(protocol.origin.family)
         self.protocol, self.symbols = protocol, [sympy.Symbol(name) for name in over]
         self.at, self.ranges = at, over
         self.errors: dict[type, InputError] = {}  # the first of each kind, where a point had one

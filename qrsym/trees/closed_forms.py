@@ -4,7 +4,7 @@ An attempt ends when the operation does, or at the cut-off. Its generating funct
 which link comes first and by how much, and every such sum is geometric.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache, partial
 from math import comb
 from typing import NamedTuple
@@ -12,49 +12,43 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr
 
+from qrsym.algebra.derivative import cancelled
 from qrsym.algebra.field import Field, V, total
 from qrsym.algebra.parse import Point
 from qrsym.codegen.from_sympy import RuntimeCall
-from qrsym.declarations.shortcuts import ARGUMENT, NEVER, Goal, Shortcut
 from qrsym.markov.generating_functions import z
 from qrsym.solvers.solver import Solver
 from qrsym.trees.operations import Pair, distill, link, swap
 
 MAX_PHASES = 24  # attempts of both links, until they are in step again
+_cancelled = lru_cache(1 << 10)(cancelled)
 _FEW = 6  # symbols and powers
-_QUANTITIES = ("latency", "latency-excess", "latency-variance", "latency-pgf", "werner")
+QUANTITIES = ("latency", "latency-excess", "latency-variance", "latency-pgf", "werner")
 
 
-def shortcuts(pair: Pair) -> Iterator[Shortcut]:
-    """The closed forms, if the tree is one operation and its links' times have a simple ratio."""
+def applies(pair: Pair) -> bool:
+    """Whether the tree is one operation on two links whose times have a simple ratio."""
     if pair.depth != 1:
-        return
+        return False
     ratio = pair.inputs[0].time / pair.inputs[1].time
-    if not ratio.is_Rational or ratio.p + ratio.q > MAX_PHASES:
-        return
-    if _never(pair):
-        yield NEVER
-        return
+    return bool(ratio.is_Rational and ratio.p + ratio.q <= MAX_PHASES)
+
+
+def evaluate(pair: Pair, quantity: str, goal: str, solver: Solver[V], argument: Expr) -> V:
+    """One of QUANTITIES in the solver's arithmetic. `argument` is the z of the latency's pgf."""
     pattern, values = _abstracted(pair)
-
-    def result(quantity: str, goal: Goal, solver: Solver[V], at: Point) -> V:
-        point = {**values, z: at[ARGUMENT]}
-        if goal != "function" or quantity == "latency-pgf":
-            return solver.formula(_form(pattern, quantity, goal), point)
-        value = _stable(pattern, quantity, lambda x: solver.formula(x, point))
-        if quantity == "werner":
-            return value
-        met = _cancelled(_moment(_arrivals(pattern, (1, 1)).met)).as_numer_denom()[0]
-        chance = solver.formula(pattern.p * sympy.Mul(*(x.p for x in pattern.inputs)) * met, point)
-        return solver.apply(partial(RuntimeCall, sympy.Symbol("_unless_zero")), chance, value)
-
-    goals: list[Goal] = ["formula", "function", "exact", "value"]
-    for goal in goals:
-        results = {quantity: partial(result, quantity, goal) for quantity in _QUANTITIES}
-        yield Shortcut("geometric sums over the arrivals of two links", results, [goal])
+    point = {**values, z: argument}
+    if goal != "function" or quantity == "latency-pgf":
+        return solver.formula(_form(pattern, quantity, goal), point)
+    value = _stable(pattern, quantity, lambda x: solver.formula(x, point))
+    if quantity == "werner":
+        return value
+    met = _cancelled(_moment(_arrivals(pattern, (1, 1)).met)).as_numer_denom()[0]
+    chance = solver.formula(pattern.p * sympy.Mul(*(x.p for x in pattern.inputs)) * met, point)
+    return solver.apply(partial(RuntimeCall, sympy.Symbol("_unless_zero")), chance, value)
 
 
-def _never(pair: Pair) -> bool:
+def never_delivers(pair: Pair) -> bool:
     """Whether it cannot succeed. A link that never fails comes at its first attempt alone."""
     a, b = pair.inputs
     if 0 in (pair.p, a.p, b.p):
@@ -74,6 +68,7 @@ def _placeholder(place: int, whole: bool) -> Expr:
     return sympy.Dummy(f"x{place}", **({"integer": True} if whole else {}))
 
 
+@lru_cache(256)
 def _abstracted(pair: Pair) -> tuple[Pair, Point]:
     """The operation with a new symbol for each distinct value, and what those stand for."""
     names: dict[tuple[Expr, bool], Expr] = {}
@@ -159,7 +154,7 @@ def _passed_and_intact(
 
 
 @lru_cache(256)
-def _form(pair: Pair, quantity: str, goal: Goal) -> Expr:
+def _form(pair: Pair, quantity: str, goal: str) -> Expr:
     """A quantity in the moments of one attempt. For print, it is cancelled if that is short."""
     idle, ways, expiries = _arrivals(pair, (1, 1))
     met, expired, w = sympy.Add(*ways), sympy.Add(*expiries), [x.werner for x in pair.inputs]
@@ -250,9 +245,3 @@ def _stable(pair: Pair, quantity: str, from_sympy: Callable[[Expr], V]) -> V:
         return from_sympy(least) + rounds[1] + wait + lost
     spread = (rounds[2] - rounds[1] ** 2) + (passed(2) / chance - wait**2)
     return spread + _together(rounds, failing, 2) / (from_sympy(pair.p) * chance) + lost**2
-
-
-@lru_cache(1 << 10)
-def _cancelled(expr: Expr) -> Expr:
-    field = Field([expr])
-    return field.to_sympy(field.from_sympy(expr))

@@ -19,7 +19,7 @@ def by_chain(pair):
 def by_composition(pair):
     protocol = qrsym.model(pair).protocol
     floats = [x for x in protocol.shortcuts({}) if x.rounded]
-    return qrsym.Model(replace(protocol, build=None, shortcuts=lambda _: floats))
+    return qrsym.Model(replace(protocol, recipe=None, shortcuts=lambda _: floats))
 
 
 def summary(tree, steps):

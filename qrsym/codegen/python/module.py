@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
+from typing import NamedTuple
 
 from qrsym.templating import render
 
@@ -49,9 +50,17 @@ def runtime_source(name: str) -> str:
     return files("qrsym.codegen.python.runtime").joinpath(f"{name}.py").read_text(encoding="utf-8")
 
 
+class _Definition(NamedTuple):
+    """A function, class or constant of the runtime."""
+
+    file: str
+    source: str
+    names: set[str]  # all the names that its code refers to
+
+
 @cache
-def _definitions() -> dict[str, tuple[str, str]]:
-    """Each name that the runtime defines, with its file and its source."""
+def _definitions() -> dict[str, _Definition]:
+    """Everything that the runtime defines, by name."""
     found = {}
     for file in RUNTIME:
         source = runtime_source(file)
@@ -59,12 +68,23 @@ def _definitions() -> dict[str, tuple[str, str]]:
         for node in ast.parse(source).body:
             if isinstance(node, ast.FunctionDef | ast.ClassDef | ast.Assign):
                 name = ast.unparse(node.targets[0]) if isinstance(node, ast.Assign) else node.name
-                found[name] = (file, "\n".join(lines[node.lineno - 1 : node.end_lineno]))
+                names = {x.id for x in ast.walk(node) if isinstance(x, ast.Name)}
+                text = "\n".join(lines[node.lineno - 1 : node.end_lineno])
+                found[name] = _Definition(file, text, names)
     return found
 
 
 def _mentioned(texts: Iterable[str]) -> set[str]:
+    """The runtime's names in generated code. They start with _, which no parameter's name does."""
     return {name for text in texts for name in re.findall(r"\b_\w+", text)} & _definitions().keys()
+
+
+def _with_dependencies(names: set[str]) -> list[str]:
+    """The source of these definitions and of all that they use, in the runtime's order."""
+    known, pending = _definitions(), list(names)
+    for name in pending:
+        pending += (known[name].names & known.keys()).difference(pending)
+    return [definition.source for name, definition in known.items() if name in pending]
 
 
 def module(title: str, model: str, functions: Sequence[Function], standalone: bool) -> str:
@@ -78,9 +98,7 @@ def module(title: str, model: str, functions: Sequence[Function], standalone: bo
     imports = ["from collections.abc import Iterable", ""] * indexed
     runtime, local = [], []
     if standalone:
-        while more := _mentioned(_definitions()[name][1] for name in used) - used:
-            used |= more
-        runtime = [source for name, (_, source) in _definitions().items() if name in used]
+        runtime = _with_dependencies(used)
         imports = [
             "import math",
             "import sys",
@@ -89,7 +107,7 @@ def module(title: str, model: str, functions: Sequence[Function], standalone: bo
         imports += ["from typing import Any", ""]
     else:
         for file in RUNTIME:
-            names = [name for name in used if _definitions()[name][0] == file]
+            names = [name for name in used if _definitions()[name].file == file]
             names.sort(key=lambda name: (not name.isupper(), name.lower()))
             local += [f"from ._runtime.{file} import {', '.join(names)}"] * bool(names)
     typing = "ArrayLike, NDArray" if arguments else "NDArray"

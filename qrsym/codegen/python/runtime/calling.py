@@ -25,6 +25,20 @@ _STEPS = ("a whole number from 1", 1.0, _LARGEST, True)
 _LEVELS = ("a whole number from 1 to 60", 1.0, 60.0, True)
 _BLOCK = 8192
 
+# The same domains by the names that a protocol's parameters use for them.
+DOMAINS = {
+    "probability": _PROBABILITY,
+    "positive": _POSITIVE,
+    "real": _REAL,
+    "count": _COUNT,
+    "cutoff": _CUTOFF,
+    "nonnegative": _NONNEGATIVE,
+    "time": _TIME,
+    "whole_time": _WHOLE_TIME,
+    "steps": _STEPS,
+    "levels": _LEVELS,
+}
+
 
 def _evaluate(
     kernel: Callable[..., Any], *arguments: _Argument, shape: tuple[int, ...] = (), width: int = 1

@@ -70,34 +70,36 @@ def _mass(rates: Iterable[_Real], counts: Iterable[_Real], x: _Floats) -> _Float
     return np.exp(done) * -np.expm1(earlier)
 
 
-def _law(rates: _Floats, counts: Sequence[float] | _Floats, order: int) -> tuple[_Floats, _Floats]:
+def _quadrature(
+    rates: _Floats, counts: Sequence[float] | _Floats, order: int
+) -> tuple[_Floats, _Floats]:
     """Values of X = the largest − 1, and weights that give the mean of a smooth function of it."""
     *_, x, roots = _panels(rates.min(), sum(counts), order)
     return x, roots * roots * _mass(rates, counts, x)
 
 
-def _moments(
+def moments_of_maximum(
     rates: _Floats, counts: Sequence[float] | _Floats, order: int = _ORDER
 ) -> tuple[float, float]:
     """p·E[X] and p²·Var[X] for the least p. Below 1e-20, only the ratios of the rates matter."""
     rates = np.maximum(rates, 5e-324)
     rates = np.minimum(rates * max(1.0, 1e-20 / rates.min()), _SURE)
-    x, weights = _law(rates, counts, order)
+    x, weights = _quadrature(rates, counts, order)
     mean, p = (x * weights).sum(), -math.expm1(-rates.min())
     return p * mean, p * p * ((x - mean) ** 2 * weights).sum()
 
 
-def _discounted(
+def discounted_maximum(
     rates: _Floats, counts: Sequence[float] | _Floats, discount: float, order: int = _ORDER
 ) -> float:
     """E[exp(−discount·X)]."""
     if rates.min() < 1e-305:
         return float(discount == 0 and rates.min() > 0)
-    x, weights = _law(rates, counts, order)
+    x, weights = _quadrature(rates, counts, order)
     return float((np.exp(-discount * x) * weights).sum())
 
 
-def _gaps(rates: _Floats, loss: float, order: int = _ORDER) -> tuple[float, int]:
+def mean_decay_over_gaps(rates: _Floats, loss: float, order: int = _ORDER) -> tuple[float, int]:
     """E[exp(−loss·Σ|t_i − t_(i+1)|)] as m·2^e, by f ← P(t_i = t)·Σ_s exp(−loss·|t − s|)·f(s).
 
     On a panel that kernel is a matrix, built from its halves'. From one panel to another it is a
@@ -139,7 +141,7 @@ def _harmonic(n: float) -> tuple[float, float]:
 
 
 def _largest(p: float, n: float) -> tuple[float, float]:
-    """`_moments` of n equal variables.
+    """`moments_of_maximum` of n equal variables.
 
     X is the whole part of the largest of n exponential variables, whose moments are harmonic sums.
     Its fractional part is uniform up to O(rateⁿ), which leaves Sheppard's corrections.
@@ -148,7 +150,7 @@ def _largest(p: float, n: float) -> tuple[float, float]:
     if rate < 0.05 and rate ** (n + 1) < 1e-16:
         (first, second), ratio = _harmonic(n), p / rate if p else 1.0
         return first * ratio - p / 2, second * ratio * ratio + p * p / 12
-    return _moments(np.array([rate]), [n])
+    return moments_of_maximum(np.array([rate]), [n])
 
 
 def _largest_mean(p: _Floats, n: _Floats) -> _Floats:
@@ -164,7 +166,7 @@ def _largest_pmf(p: _Floats, n: _Floats, t: _Floats) -> _Floats:
 
 
 def _largest_pgf(p: _Floats, n: _Floats, z: _Floats) -> _Floats:
-    return z * _pointwise(lambda x: _discounted(x[:1], x[1:2], x[2]), _rate(p), n, _loss(z))
+    return z * _pointwise(lambda x: discounted_maximum(x[:1], x[1:2], x[2]), _rate(p), n, _loss(z))
 
 
 def _largest_quantile(p: _Floats, n: _Real, q: _Floats, delay: _Real) -> _Floats:
@@ -185,11 +187,11 @@ def _least(*p: _Floats) -> _Floats:
 
 
 def _unequal_mean(*p: _Floats) -> _Floats:
-    return _pointwise(lambda x: _moments(_rate(x), [1] * len(p))[0], *p)
+    return _pointwise(lambda x: moments_of_maximum(_rate(x), [1] * len(p))[0], *p)
 
 
 def _unequal_variance(*p: _Floats) -> _Floats:
-    return _pointwise(lambda x: _moments(_rate(x), [1] * len(p))[1], *p)
+    return _pointwise(lambda x: moments_of_maximum(_rate(x), [1] * len(p))[1], *p)
 
 
 def _unequal_pmf(t: _Floats, *p: _Floats) -> _Floats:
@@ -198,7 +200,9 @@ def _unequal_pmf(t: _Floats, *p: _Floats) -> _Floats:
 
 
 def _unequal_pgf(z: _Floats, *p: _Floats) -> _Floats:
-    return z * _pointwise(lambda x: _discounted(_rate(x[1:]), [1] * len(p), x[0]), _loss(z), *p)
+    return z * _pointwise(
+        lambda x: discounted_maximum(_rate(x[1:]), [1] * len(p), x[0]), _loss(z), *p
+    )
 
 
 def _unequal_quantile(q: _Floats, *p: _Floats) -> _Floats:
@@ -217,6 +221,6 @@ def _stored(decay: _Floats, n: _Floats, *p: _Floats) -> _Floats:
     """E[decay^Σ|t_i − t_(i+1)|] over n variables, whose success probabilities repeat p."""
 
     def mean(x: _Floats) -> float:
-        return math.ldexp(*_gaps(np.resize(_rate(x[2:]), int(x[1])), x[0]))
+        return math.ldexp(*mean_decay_over_gaps(np.resize(_rate(x[2:]), int(x[1])), x[0]))
 
     return _pointwise(mean, _loss(decay), n, *p)

@@ -11,6 +11,7 @@ from sympy import Expr
 from qrsym.errors import InputError, NoClosedFormError, listing
 from qrsym.markov.chain import Chain
 from qrsym.markov.rules import explore
+from qrsym.solvers.elimination import substitute
 from qrsym.work_limits import require_size
 
 _Arrival = tuple[int, int]  # a state, and the pairs that have come at this instant
@@ -84,10 +85,10 @@ def _settled(chain: Chain, first: bool) -> Chain:
     for i in (i for i in range(1, len(nodes)) if duration(nodes[i]) == 0):
         row, rows[i] = rows[i], {}
         leaving = 1 if row.pop(i, None) is None else sympy.Add(*row.values())
-        for source in (source for source in sources[i] if i in rows[source]):
-            entry = rows[source].pop(i) / leaving
-            for j, weight in row.items():
-                rows[source][j] = rows[source].get(j, 0) + entry * weight
+        equation = {j: weight / leaving for j, weight in row.items()}
+        for source in [source for source in sources[i] if i in rows[source]]:
+            substitute(rows[source], i, equation)
+            for j in equation:
                 sources[j].add(source)
     pairs = tuple(count for _, count in nodes)
     return Chain(tuple(nodes), rows, 0, pairs, durations=list(map(duration, nodes)))

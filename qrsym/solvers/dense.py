@@ -11,6 +11,7 @@ from qrsym.algebra.field import total
 from qrsym.algebra.numeric_value import IrrationalError, K, compute, require_bits
 from qrsym.algebra.parse import Point
 from qrsym.solvers.absorbing_chain import AbsorbingChain, Edges
+from qrsym.solvers.quantile_search import UndecidedError, at_least, first_power
 from qrsym.solvers.solver import InfiniteError, Reward
 from qrsym.solvers.transient import (
     ByMatrixPowers,
@@ -139,7 +140,7 @@ class Balls(Dense[arb], ContinuousTime[arb], Quantiles[arb]):
 
         def reached(cdf: arb, t: int) -> bool:
             if t > 4096 or not cdf.overlaps(level):  # a long fraction cannot tie with q
-                return _at_least(cdf, level)
+                return at_least(cdf, level)
             exact = Fractions()
             return exact.cdf(chain, sympy.Integer(t)) >= exact.from_sympy(q)
 
@@ -152,8 +153,8 @@ class Balls(Dense[arb], ContinuousTime[arb], Quantiles[arb]):
             ):
                 raise InfiniteError
             source = self._matrix([[(0, sympy.S.One)]], last + 1)
-            return arb(_first(source, self._matrix(with_hit_state(chain, stay=True)), reached))
-        except (FloatingPointError, IrrationalError):
+            return arb(first_power(source, self._matrix(with_hit_state(chain, stay=True)), reached))
+        except (UndecidedError, IrrationalError):
             return arb.nan()
 
     def continuous_cdf(self, chain: AbsorbingChain, t: Expr) -> arb:
@@ -173,28 +174,7 @@ class Balls(Dense[arb], ContinuousTime[arb], Quantiles[arb]):
         step: arb = (self.from_sympy(missing) / total(map(abs, matrix.entries()))).mid() / 2**56
         source = self._matrix([start], len(rates))
         try:
-            steps = _first(source, (matrix * step).exp(), lambda cdf, _: _at_least(cdf, level))
-        except FloatingPointError:
+            steps = first_power(source, (matrix * step).exp(), lambda cdf, _: at_least(cdf, level))
+        except UndecidedError:
             return arb.nan()
         return (steps * step).union((steps - 1) * step)
-
-
-def _at_least(value: arb, level: arb) -> bool:
-    if not (value >= level or value < level):
-        raise FloatingPointError  # more precision will tell
-    return value >= level
-
-
-def _first(row: Matrix, step: Matrix, reached: Callable[[arb, int], bool]) -> int:
-    """The least t ≥ 1 at which the last entry of row·stepᵗ is enough.
-
-    Square the matrix until it is, then fix the binary digits of t downwards.
-    """
-    powers, last, t = [step], step.nrows() - 1, 0
-    while not reached((row * powers[-1])[0, last], 2 ** (len(powers) - 1)):
-        powers.append(powers[-1] * powers[-1])
-    for digit in reversed(range(len(powers) - 1)):
-        further = row * powers[digit]
-        if not reached(further[0, last], t + 2**digit):
-            t, row = t + 2**digit, further
-    return t + 1

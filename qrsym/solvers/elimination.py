@@ -2,7 +2,9 @@
 
 import heapq
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
+
+from qrsym.algebra.field import V
 
 Entry = TypeVar("Entry")
 
@@ -51,3 +53,35 @@ def pivots(
             costs[touched] = into[touched] * out[touched]
             heapq.heappush(heap, (costs[touched], -touched))
     yield 0, []
+
+
+def substitute(row: dict[int, Entry], state: int, equation: Mapping[int, Entry]) -> None:
+    """In a row that has an entry for the state, put the state's equation in its place."""
+    entry: Any = row.pop(state)
+    for j, a in equation.items():
+        row[j] = row[j] + entry * a if j in row else entry * a
+
+
+def without_loop(row: dict[int, V], node: int) -> dict[int, V]:
+    """A node's equation, solved for the node."""
+    return {j: a / (1 - row[node]) for j, a in row.items() if j != node} if node in row else row
+
+
+def eliminate(
+    rows: Sequence[dict[int, Entry]],
+    solved: Callable[[int, Sequence[int]], dict[int, Entry]],
+    check_work: Callable[[int], None],
+) -> list[tuple[int, dict[int, Entry]]]:
+    """Eliminate every state, in place. Gives each state's equation in turn, and state 0's last.
+
+    `solved(state, sources)` is the state's equation without its own loop, where `sources` are the
+    states with an edge into it. `check_work` is told the number of products so far, and may raise.
+    """
+    equations, work = [], 0
+    for state, sources in pivots(rows):
+        equation = solved(state, sources)
+        check_work(work := work + len(sources) * len(equation))
+        for source in sources:
+            substitute(rows[source], state, equation)
+        equations.append((state, equation))
+    return equations

@@ -1,12 +1,12 @@
 """The distribution of a large passage: step by step, and geometric once its hazard is constant."""
 
-from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 
 from flint import arb
 
 from qrsym.solvers.absorbing_chain import HIT, MISS
 from qrsym.solvers.power_iteration import EPS, Matrix, PowerIteration
+from qrsym.solvers.quantile_search import first_time
 
 
 class SteppedDistribution:
@@ -120,7 +120,7 @@ class SteppedDistribution:
     def quantile(self, q: arb) -> arb:
         """The least t whose cdf is at least q, once it may reach q. NaN where that is in doubt."""
         if self.may_reach(q):
-            t = bisect_left(self._cdfs, True, key=lambda cdf: not cdf < q)
+            t = first_time(lambda t: not self._cdfs[t] < q, 0, self.steps)
             return arb(t) if self._cdfs[t] >= q else arb.nan()
         steps = ((self._cdfs[-1] - q) / self._survival).log1p() / self._decay(self.steps + 1)
         return steps.ceil() + self.steps

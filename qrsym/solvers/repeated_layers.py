@@ -5,7 +5,7 @@ x = Mx′, in the next layer's x′ and in what lies outside the run, the first 
 layer after it. With M triangular, Mⁿ is a sum of n-th powers of its diagonal: a geometric series.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import groupby, pairwise
 from math import comb
@@ -14,26 +14,15 @@ from typing import TypeAlias
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.field import Field, V
+from qrsym.algebra.field import Field
 from qrsym.algebra.high_powers import HeldPower
 from qrsym.algebra.rational_function import Ratio
+from qrsym.solvers.elimination import substitute, without_loop
 
 Equations: TypeAlias = list[dict[int, Expr]]  # x_i = Σ a_j x_j, where a negative j is a constant
 Layer: TypeAlias = list[int]
 
 _MAX_WIDTH = 24
-
-
-def substitute(row: dict[int, V], node: int, equation: Mapping[int, V]) -> None:
-    """Put a node's equation into a row that holds the node."""
-    entry = row.pop(node)
-    for j, a in equation.items():
-        row[j] = row[j] + entry * a if j in row else entry * a
-
-
-def without_loop(row: dict[int, V], node: int) -> dict[int, V]:
-    """A node's equation, solved for the node."""
-    return {j: a / (1 - row[node]) for j, a in row.items() if j != node} if node in row else row
 
 
 def runs(rows: Equations) -> Iterator[list[Layer]]:

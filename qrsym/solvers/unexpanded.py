@@ -14,8 +14,8 @@ from qrsym.algebra.high_powers import HeldPower, with_held_powers
 from qrsym.algebra.parse import Point, substitution
 from qrsym.algebra.sympy_extensions import Recurrence
 from qrsym.solvers.absorbing_chain import AbsorbingChain
-from qrsym.solvers.elimination import pivots
-from qrsym.solvers.repeated_layers import Equations, runs, substitute, summed, without_loop
+from qrsym.solvers.elimination import eliminate, without_loop
+from qrsym.solvers.repeated_layers import Equations, runs, summed
 from qrsym.solvers.solver import Reward, Solver
 
 _MAX_WORK = 400  # products; more would be pages of named parts
@@ -92,11 +92,10 @@ def longest_run(chain: AbsorbingChain) -> int:
 
 def _eliminated(rows: Equations) -> dict[int, Expr]:
     """Node 0's equation in the constants alone."""
-    rows, work = summed(rows), 0
-    for node, sources in pivots(rows):
-        row = without_loop(rows[node], node)
-        if (work := work + len(sources) * len(row)) > _MAX_WORK:
-            raise NoUnexpandedFormError
-        for source in sources:
-            substitute(rows[source], node, row)
-    return row
+    rows = summed(rows)
+    return eliminate(rows, lambda i, _: without_loop(rows[i], i), _require_little)[-1][1]
+
+
+def _require_little(work: int) -> None:
+    if work > _MAX_WORK:
+        raise NoUnexpandedFormError

@@ -5,7 +5,6 @@ and quantiles repeat that attempt.
 """
 
 import math
-from collections.abc import Callable
 from fractions import Fraction
 from functools import cached_property
 
@@ -14,6 +13,7 @@ from flint import arb, ctx
 from numpy.typing import NDArray
 
 from qrsym.errors import TooLargeError
+from qrsym.solvers.quantile_search import first_time
 from qrsym.trees.composition.attempts import moment
 from qrsym.trees.composition.conversions import ball, common_step, rate
 from qrsym.trees.composition.piecewise import Piecewise
@@ -113,10 +113,10 @@ class Composition:
         if not self.delivers or self._certain or q == 1:
             return arb(self._fastest) if self._certain else arb.pos_inf()
         level, end = ball(q), self._distribution.pmf.end * self._unit
-        first = _least(lambda t: not self.cdf(t) < level, self._fastest, end)
+        first = first_time(lambda t: not self.cdf(t) < level, self._fastest, end)
         if self.cdf(first) >= level:
             return arb(first)
-        last = _least(lambda t: self.cdf(t) >= level, first, end)
+        last = first_time(lambda t: self.cdf(t) >= level, first, end)
         return arb(first).union(arb(last)) if last < end else arb.nan()
 
     def pmfs(self, ts: Integers) -> Floats:
@@ -186,11 +186,3 @@ def _up_to(x: ValueTable | Piecewise, last: int) -> float:
     if isinstance(x, ValueTable):
         return float(x.values[: last + 1].sum())
     return float(x.between(np.array([0]), np.array([last + 1]))[0])
-
-
-def _least(holds: Callable[[int], bool], low: int, high: int) -> int:
-    """The first time from low at which it holds, or high."""
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (low, middle) if holds(middle) else (middle + 1, high)
-    return low

@@ -21,6 +21,8 @@ from qrsym.analysis.given_values import declared_name
 from qrsym.analysis.question import Question
 from qrsym.analysis.reduced_chains import ReducedChains
 from qrsym.analysis.valid_region import fault_near
+from qrsym.codegen.python.decimals import keeping_digits
+from qrsym.codegen.python.module import docstring_text
 from qrsym.declarations.parameters import Parameter, whole
 from qrsym.declarations.shortcuts import Shortcut
 from qrsym.errors import InputError, unknown
@@ -187,3 +189,13 @@ def stated(
     known = Shortcut("its closed form", {quantity.name: result})
     protocol = replace(question.protocol, shortcuts=lambda _: [known])
     return replace(question, chains=ReducedChains(protocol, question.at), quantity=quantity)
+
+
+def coded(question: Question, steps: Sequence[Step], value: Nested[Expr]) -> Question:
+    """The question whose function gives the value."""
+    meaning = f"{question.quantity.meaning} This is {' of '.join(map(str, steps[::-1]))}."
+    # A derivative at a corner is that along its own axis, with the rest already at their values.
+    last = [question.x, *(step.x for step in steps)]
+    continuous = {p.symbol: p.domain == "probability" for p in question.inputs if not p.whole}
+    safe = each(lambda x: keeping_digits(x, continuous, last), value)
+    return stated(question, safe, meaning=docstring_text(meaning))

@@ -8,8 +8,8 @@ from typing import Any
 from qrsym.algebra.long_integers import allowing_long_integers
 from qrsym.analysis.program import program
 from qrsym.analysis.question import Question
-from qrsym.codegen.graph import lines
 from qrsym.codegen.python.module import Argument, Function, docstring_text, module
+from qrsym.codegen.python.printer import function_body
 from qrsym.declarations.parameters import Parameter
 from qrsym.text.identifiers import python_names
 
@@ -54,7 +54,7 @@ def function(question: Question, closed: str = "") -> Function:
             )
             for name, p in arguments.items()
         ],
-        body=lines(code.result, code.checks, prefix),
+        body=function_body(code.result, code.checks, prefix),
         shape=(len(question.axis),) * quantity.axes,
         width=code.width,
     )

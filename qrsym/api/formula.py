@@ -21,6 +21,7 @@ from qrsym.analysis.evaluation import Nested, each
 from qrsym.analysis.formula_calculus import (
     Derived,
     Step,
+    coded,
     derived,
     expanding,
     stated,
@@ -85,7 +86,7 @@ class Formula:
         unit = question.unit
         unit = unit if unit.has(*(step.x for step in steps)) else sympy.S.One
         value = self._derived if unit == 1 else derived(self._source, steps, unit)
-        return series_display.coded(question, steps, each(lambda x: summed(x) / unit, value))
+        return coded(question, steps, each(lambda x: summed(x) / unit, value))
 
     @cached_property
     def _fitted(self) -> Display:

@@ -6,28 +6,58 @@ from fractions import Fraction
 
 import sympy
 from sympy import Expr
+from sympy.core.symbol import Str
 
-from qrsym.algebra.field import Field, total
+from qrsym.algebra.field import Field, natural_order, total
 from qrsym.algebra.high_powers import HeldPower
 from qrsym.algebra.rational_function import Poly, bernstein, coefficients, factored, variables
 from qrsym.algebra.sympy_extensions import Entropy, Recurrence
-from qrsym.codegen.graph import ONE, ZERO, Instruction, call, constant, inline, literal, vectorised
+from qrsym.codegen.graph import (
+    ONE,
+    ZERO,
+    Instruction,
+    Op,
+    argument,
+    call,
+    constant,
+    linearised,
+)
 from qrsym.errors import InputError
 
 _ELEMENTWISE: dict[type, str] = {
-    sympy.exp: "np.exp",
-    sympy.log: "np.log",
-    sympy.sin: "np.sin",
-    sympy.cos: "np.cos",
-    sympy.Abs: "np.abs",
-    sympy.Max: "np.maximum",
-    sympy.KroneckerDelta: "_same",
-    Entropy: "_entropy",
+    sympy.exp: "exp",
+    sympy.log: "log",
+    sympy.sin: "sin",
+    sympy.cos: "cos",
+    sympy.Abs: "abs",
+    sympy.Max: "maximum",
+    sympy.KroneckerDelta: "same",
+    Entropy: "entropy",
 }
 
 
 class RuntimeCall(sympy.Function):  # type: ignore[misc]
-    """RuntimeCall(name, *arguments): a call of the runtime's function of that name."""
+    """A call of a function of the runtime, inside a SymPy expression. See `runtime_call`."""
+
+
+def runtime_call(name: str, *arguments: Expr | int) -> Expr:
+    """An expression that generated code evaluates by the runtime's function of this name."""
+    return RuntimeCall(Str(name), *arguments)
+
+
+class HighPrecision(Expr):  # type: ignore[misc]
+    """A formula that would lose its digits in floats, so that generated code must use more.
+
+    Its four arguments are the formula and three tuples of its symbols: the probabilities, the other
+    real parameters, and those whose limits are taken last where the formula reads 0/0.
+    """
+
+    is_commutative = True
+
+    @property
+    def inputs(self) -> list[Expr]:
+        """The formula's symbols, in the order in which their values are passed."""
+        return sorted(self.args[0].free_symbols, key=natural_order)
 
 
 class CodeBuilder:
@@ -49,6 +79,8 @@ class CodeBuilder:
     def _lifted(self, expr: Expr) -> Instruction:
         if expr.is_Rational:
             return constant(Fraction(expr.p, expr.q))
+        if isinstance(expr, HighPrecision):
+            return Instruction(Op.HIGH_PRECISION, tuple(map(self, expr.inputs)), expr)
         if expr.is_number:
             return constant(Fraction(float(expr.evalf(30))))
         if expr.is_Mul:
@@ -61,23 +93,23 @@ class CodeBuilder:
             ratio = field.from_sympy(expr)
             return self._factored(ratio.num, field) / self._factored(ratio.den, field)
         if isinstance(expr, HeldPower) and self._is_probability(expr):
-            return vectorised("np.exp", self._logarithm(expr))
+            return call("exp", self._logarithm(expr))
         if isinstance(expr, HeldPower) or (expr.is_Pow and expr.exp.is_Integer):
             return self(expr.args[0]) ** int(expr.args[1])
         if expr.is_Pow and expr.exp == sympy.S.Half:
-            return call("_root", self(expr.base))
+            return call("root", self(expr.base))
         if expr.is_Pow and not self._is_probability(expr):
-            return vectorised("np.power", *map(self, expr.args))
+            return call("power", *map(self, expr.args))
         if expr.is_Pow:
-            return vectorised("np.exp", self._logarithm(expr))
+            return call("exp", self._logarithm(expr))
         if isinstance(expr, Recurrence):
             return self._recurrence(*expr.args)
         if isinstance(expr, RuntimeCall):
-            return vectorised(str(expr.args[0]), *map(self, expr.args[1:]))
+            return call(str(expr.args[0]), *map(self, expr.args[1:]))
         if isinstance(expr, sympy.floor | sympy.ceiling):
-            return call("_rounded", literal(f"_{expr.func}"), self(expr.args[0]))
+            return call(str(expr.func), self(expr.args[0]))
         if expr.func in _ELEMENTWISE:
-            return vectorised(_ELEMENTWISE[expr.func], *map(self, expr.args))
+            return call(_ELEMENTWISE[expr.func], *map(self, expr.args))
         raise InputError(f"{expr} has no counterpart in NumPy.")
 
     def _is_probability(self, expr: Expr) -> bool:
@@ -92,12 +124,12 @@ class CodeBuilder:
         base, exponent = power.args if isinstance(power, HeldPower) else power.as_base_exp()
         if base is sympy.E:
             return self(exponent)
-        return vectorised("_log_power", self(base), self(1 - base), self(exponent))
+        return call("log_power", self(base), self(1 - base), self(exponent))
 
     def _complement(self, expr: Expr) -> Instruction:
         if expr.is_Symbol:
-            return Instruction("1 - {}", (self(expr),))
-        return -vectorised("np.expm1", self._logarithm(expr))
+            return Instruction(Op.COMPLEMENT, (self(expr),))
+        return -call("expm1", self._logarithm(expr))
 
     def _factored(self, poly: Poly, field: Field) -> Instruction:
         content, factors = factored(poly)
@@ -128,13 +160,12 @@ class CodeBuilder:
         return value
 
     def _recurrence(self, step: sympy.Lambda, start: Expr, items: Expr, entry: Expr) -> Instruction:
-        names = {x: literal(str(x)) for x in step.variables}
+        """A loop of the runtime: "fold" runs over a list's entries, and "iterate" over 1 … k."""
+        names = {x: argument(str(x)) for x in step.variables}
         over_entries = isinstance(items, sympy.IndexedBase)
-        inner = CodeBuilder(
-            self.nodes | names, [*self.probabilities, *step.variables[:over_entries]]
-        )
-        state = Instruction(f"[{', '.join(['{}'] * len(start))}]", tuple(map(self, start)))
-        body = ", ".join(inline(inner(x)) for x in step.expr)
-        rule = literal(f"lambda {', '.join(map(str, names))}: [{body}]")
-        last = call("_fold" if over_entries else "_iterate", rule, state, self(items))
-        return Instruction(f"{{}}[{entry}]", (last,))
+        probabilities = [*self.probabilities, *step.variables[:over_entries]]
+        body = linearised(list(map(CodeBuilder(self.nodes | names, probabilities), step.expr)))
+        rule = Instruction(Op.FUNCTION, (), (tuple(map(str, names)), body))
+        state = Instruction(Op.LIST, tuple(map(self, start)))
+        last = call("fold" if over_entries else "iterate", rule, state, self(items))
+        return Instruction(Op.ENTRY, (last,), int(entry))

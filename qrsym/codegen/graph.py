@@ -1,37 +1,65 @@
-"""Straight-line programs: arithmetic recorded as a graph, then laid out as lines of Python."""
+"""A straight-line program as a graph of instructions, in no particular language.
+
+An `Instruction` acts like a number: adding two of them gives a third that stands for their sum. So
+running an algorithm on instructions records it, as a tracing compiler does. Arithmetic on constants
+is done at once and exactly, which is known as constant folding. `linearised` then puts the graph in
+order and merges equal instructions, which is common subexpression elimination. All that a language
+needs beyond this file is a printer for those steps, such as python/printer.py.
+"""
 
 from __future__ import annotations
 
-from collections import Counter
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import IntEnum, auto
 from fractions import Fraction
+from typing import Any, NamedTuple
 
-_PRECEDENCE = {"{} + {}": 1, "{} - {}": 1, "1 - {}": 1, "{} * {}": 2, "{} / {}": 2, "-{}": 2}
-_COMMUTE = ("{} + {}", "{} * {}")
-_LINE = 72
+
+class Op(IntEnum):
+    """An operation code. Each comment gives the instruction's meaning or its `detail`."""
+
+    CONSTANT = auto()  # detail: the nearest float
+    INPUT = auto()  # detail: the name of an argument
+    DATA = auto()  # detail: a message, or a tuple of whole numbers
+    ADD = auto()
+    SUBTRACT = auto()
+    MULTIPLY = auto()
+    DIVIDE = auto()
+    NEGATE = auto()
+    COMPLEMENT = auto()  # 1 − p for a probability p, which cannot be negative
+    CALL = auto()  # detail: the name of a function, such as "exp", or of one in the runtime
+    MATRIX = auto()  # detail: the width, and the columns that each row's operands stand in
+    VECTOR = auto()  # the same for one row
+    LIST = auto()  # the operands as a list, which is the state of a recurrence
+    ENTRY = auto()  # detail: which entry of a list to take
+    FUNCTION = auto()  # detail: the names of its arguments, and the Program of its results
+    HIGH_PRECISION = auto()  # detail: a formula in the operands that needs more digits than floats
 
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Instruction:
-    """A piece of code with one {} for each operand. Constants fold, exactly, as it is built."""
+    """One operation and its operands."""
 
-    code: str
+    op: Op
     operands: tuple[Instruction, ...] = ()
-    constant: Fraction | None = None
+    detail: Any = None
+    constant: Fraction | None = None  # the exact value, if it is a constant
 
     def __bool__(self) -> bool:
+        """False only for the constant 0."""
         return self.constant != 0
 
     @property
     def negated(self) -> bool:
-        """Whether it is written with a minus in front."""
-        return self.code.startswith("-")
+        """Whether it is a negation, or a negative constant."""
+        return self.op is Op.NEGATE if self.constant is None else self.constant < 0
 
     def __neg__(self) -> Instruction:
         if self.constant is not None:
             return constant(-self.constant)
-        return self.operands[0] if self.negated else Instruction("-{}", (self,))
+        return self.operands[0] if self.negated else Instruction(Op.NEGATE, (self,))
 
     def __add__(self, other: Instruction | int) -> Instruction:
         other = constant(other)
@@ -42,7 +70,7 @@ class Instruction:
         left, right = (other, self) if self.constant is not None else (self, other)
         if right.negated:
             return left - -right
-        return right - -left if left.negated else Instruction("{} + {}", (left, right))
+        return right - -left if left.negated else Instruction(Op.ADD, (left, right))
 
     def __sub__(self, other: Instruction | int) -> Instruction:
         other = constant(other)
@@ -50,7 +78,7 @@ class Instruction:
             return constant(self.constant - other.constant)
         if not (self and other):
             return self or -other
-        return ZERO if other is self else Instruction("{} - {}", (self, other))
+        return ZERO if other is self else Instruction(Op.SUBTRACT, (self, other))
 
     def __mul__(self, other: Instruction | int) -> Instruction:
         other = constant(other)
@@ -61,13 +89,13 @@ class Instruction:
             return -(-left * right) if left.negated else -(left * -right)
         if left.constant in (0, 1):
             return right if left else ZERO
-        return Instruction("{} * {}", (left, right))
+        return Instruction(Op.MULTIPLY, (left, right))
 
     def __truediv__(self, other: Instruction | int) -> Instruction:
         other = constant(other)
         if self.constant is not None and other.constant:
             return constant(self.constant / other.constant)
-        return self if not self or other.constant == 1 else Instruction("{} / {}", (self, other))
+        return self if not self or other.constant == 1 else Instruction(Op.DIVIDE, (self, other))
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -86,108 +114,72 @@ class Instruction:
 
 
 def constant(value: Instruction | Fraction | int) -> Instruction:
-    """A number as code."""
+    """A number as an instruction. An instruction is returned as it is."""
     if isinstance(value, Instruction):
         return value
     try:
-        return Instruction(repr(float(value)), constant=Fraction(value))
+        nearest = float(value)
     except OverflowError:
-        return Instruction("-np.inf" if value < 0 else "np.inf", constant=Fraction(value))
+        nearest = -math.inf if value < 0 else math.inf
+    return Instruction(Op.CONSTANT, (), nearest, Fraction(value))
 
 
 ZERO, ONE = constant(0), constant(1)
+INFINITY = Instruction(Op.CONSTANT, (), math.inf)
+
+
+def argument(name: str) -> Instruction:
+    """An argument of the function that is being generated."""
+    return Instruction(Op.INPUT, (), name)
+
+
+def data(value: str | Sequence[int]) -> Instruction:
+    """A message, or a list of whole numbers, to pass to a function of the runtime."""
+    return Instruction(Op.DATA, (), value if isinstance(value, str) else tuple(value))
 
 
 def call(function: str, *operands: Instruction) -> Instruction:
-    """A call of a function of the runtime."""
-    return Instruction(f"{function}({', '.join(['{}'] * len(operands))})", operands)
-
-
-def vectorised(function: str, *operands: Instruction) -> Instruction:
-    """A call of a function that takes only floats and arrays."""
-    return call("_call", literal(function), *operands)
-
-
-def literal(text: str) -> Instruction:
-    """Code that stands as it is."""
-    return Instruction(text.replace("{", "{{").replace("}", "}}"))
+    """A call of a mathematical function, or of a function of the runtime."""
+    return Instruction(Op.CALL, operands, function)
 
 
 def table(rows: Sequence[Sequence[Instruction]], vector: bool = False) -> Instruction:
-    """An array of its non-zero entries, a row a line."""
-    kept = [{j: x for j, x in enumerate(row) if x} for row in rows]
-    lines = "".join("    {{" + ", ".join(f"{j}: {{}}" for j in row) + "}},\n" for row in kept)
-    code = f"_table({len(rows[0])}, [\n{lines}])" + "[..., 0, :]" * vector
-    return Instruction(code, tuple(x for row in kept for x in row.values()))
+    """A matrix, or with `vector` its only row. Only the entries that are not 0 are operands."""
+    columns = tuple(tuple(j for j, x in enumerate(row) if x) for row in rows)
+    entries = tuple(x for row in rows for x in row if x)
+    return Instruction(Op.VECTOR if vector else Op.MATRIX, entries, (len(rows[0]), columns))
 
 
-def _steps(roots: Sequence[Instruction]) -> tuple[list[tuple[str, tuple[int, ...]]], list[int]]:
-    """The distinct operations, operands first, and which of them the roots are."""
-    numbers: dict[int, int] = {}
-    distinct: dict[tuple[str, tuple[int, ...]], int] = {}
-    steps: list[tuple[str, tuple[int, ...]]] = []
-    pending = list(reversed(roots))
+class Step(NamedTuple):
+    """An instruction whose operands are given by their places among the earlier steps."""
+
+    op: Op
+    operands: tuple[int, ...]
+    detail: Any
+
+
+class Program(NamedTuple):
+    """Steps in an order in which they can be run, and the places of those that were asked for."""
+
+    steps: tuple[Step, ...]
+    results: tuple[int, ...]
+
+
+def linearised(results: Sequence[Instruction]) -> Program:
+    """The distinct instructions that the results need, each after its operands."""
+    places: dict[Instruction, int] = {}
+    distinct: dict[Step, int] = {}
+    steps: list[Step] = []
+    pending = list(reversed(results))  # a stack, since the graph is too deep for recursion
     while pending:
-        node = pending[-1]
-        code, operands = node.code, node.operands
-        if waiting := [x for x in operands if id(x) not in numbers]:
+        top = pending[-1]
+        if waiting := [x for x in top.operands if x not in places]:
             pending += reversed(waiting)
             continue
-        step = (code, tuple(numbers[id(x)] for x in operands))
-        key = (code, tuple(sorted(step[1]))) if code in _COMMUTE else step
-        numbers[id(pending.pop())] = distinct.setdefault(key, len(steps))
+        key = step = Step(top.op, tuple(places[x] for x in top.operands), top.detail)
+        if top.op in (Op.ADD, Op.MULTIPLY):  # a + b is the same step as b + a
+            key = Step(top.op, tuple(sorted(step.operands)), None)
+        places[pending.pop()] = distinct.setdefault(key, len(steps))
         if len(distinct) > len(steps):
             steps.append(step)
-    return steps, [numbers[id(root)] for root in roots]
-
-
-def _filled(code: str, operands: Sequence[tuple[str, int]]) -> tuple[str, int]:
-    """The code and its precedence. Brackets keep the order of operations as it was recorded."""
-    level = _PRECEDENCE.get(code, 0)
-    texts = [
-        f"({text})" if inner < level or (inner == level and place == len(operands) - 1) else text
-        for place, (text, inner) in enumerate(operands)
-    ]
-    return code.format(*texts), level or 3
-
-
-def inline(root: Instruction) -> str:
-    """The value as one expression."""
-    steps, (last,) = _steps([root])
-    texts: list[tuple[str, int]] = []
-    for code, operands in steps:
-        texts.append(_filled(code, [texts[i] for i in operands]))
-    return texts[last][0]
-
-
-def lines(result: Instruction, checks: Sequence[Instruction], prefix: str) -> list[str]:
-    """A function body that runs the checks and returns the result.
-
-    What is used twice gets a name. A name is taken again once its value is dead, which frees
-    that array and keeps the work on a block of points inside the processor's cache.
-    """
-    steps, roots = _steps([*checks, result])
-    uses = Counter([i for _, operands in steps for i in operands] + roots[-1:])
-    left = uses.copy()
-    texts: list[tuple[str, int]] = []
-    reads: list[list[int]] = []  # the named steps that each step's text mentions
-    free: list[str] = []
-    body, names = [], 0
-    for index, (code, operands) in enumerate(steps):
-        texts.append(_filled(code, [texts[i] for i in operands]))
-        reads.append([named for i in operands for named in reads[i]])
-        text = texts[index][0]
-        if index == roots[-1] or not operands or (uses[index] == 1 and len(text) <= _LINE // 2):
-            continue
-        for named in reads[index]:
-            left[named] -= 1
-            if not left[named]:
-                free.append(texts[named][0])
-        if not uses[index]:
-            body.append(text)
-            continue
-        names += not free
-        name = free.pop() if free else f"{prefix}{names}"
-        body.append(f"{name} = {text}")
-        texts[index], reads[index] = (name, 3), [index]
-    return [*body, f"return {texts[roots[-1]][0]}"]
+    return Program(tuple(steps), tuple(places[x] for x in results))

@@ -19,10 +19,11 @@ from sympy import Expr
 from qrsym.algebra.field import V
 from qrsym.algebra.numeric_value import IrrationalError, compute, power
 from qrsym.algebra.parse import Point
-from qrsym.codegen.from_sympy import RuntimeCall
+from qrsym.codegen.from_sympy import runtime_call
 from qrsym.codegen.python.runtime.largest import discounted_maximum, moments_of_maximum
 from qrsym.declarations.shortcuts import ARGUMENT, Goal, Result, Shortcut, formula, formulae
 from qrsym.errors import ASK_VALUE
+from qrsym.solvers.quantile_search import UndecidedError, at_least, first_time
 from qrsym.solvers.solver import InfiniteError, Solver
 from qrsym.work_limits import require_work
 
@@ -43,7 +44,7 @@ def slowest(p: Expr, links: Expr, delay: Expr, most: int = 8 * MAX_TERMS) -> lis
         return sympy.Sum(sign * term.subs(_x, (1 - p) ** i), (i, 1, links))
 
     def runtime(name: str, *arguments: Expr) -> Expr:
-        return RuntimeCall(sympy.Symbol(f"_largest_{name}"), p, links, *arguments)
+        return runtime_call(f"largest_{name}", p, links, *arguments)
 
     stable = _stable(runtime("mean") / p, runtime("variance") / p**2, delay) | {
         "latency-pmf": runtime("pmf", ARGUMENT - delay),
@@ -79,7 +80,7 @@ def slowest_of(chances: Sequence[Expr], at: Point) -> list[Shortcut]:
         return sympy.Mul(*((1 - p) ** k for p, k in zip(links, taken, strict=True)))
 
     def runtime(name: str, *arguments: Expr) -> Expr:
-        return RuntimeCall(sympy.Symbol(f"_{name}"), *arguments, *chances)
+        return runtime_call(name, *arguments, *chances)
 
     least, zero = runtime("least"), sympy.S.Zero
     stable = _stable(runtime("unequal_mean") / least, runtime("unequal_variance") / least**2, zero)
@@ -159,22 +160,15 @@ def _quantile(links: Links, delay: Expr, solver: Solver[V], at: Point) -> V:
 
     def reached(t: int) -> bool:
         cdf = math.prod((power(1 - power(x, t), n) for x, n in fails), start=arb(1))
-        if cdf >= level or cdf < level:
-            return cdf >= level
-        if t * sum(links.values()) > 10**5:  # a long fraction cannot tie with q
-            raise FloatingPointError
+        if not cdf.overlaps(level) or t * sum(links.values()) > 10**5:
+            return at_least(cdf, level)  # a long fraction cannot tie with q
         exact = (compute((1 - (1 - p) ** t) ** n, fmpq, at) for p, n in links.items())
         return math.prod(exact, start=fmpq(1)) >= compute(q, fmpq)
 
-    low, high = 0, 1
     try:
-        while not reached(high):
-            low, high = high, 2 * high
-        while (t := (low + high) // 2) > low:
-            low, high = (low, t) if reached(t) else (t, high)
-    except (FloatingPointError, IrrationalError):
+        return solver.from_sympy(delay + first_time(reached, 1))
+    except (UndecidedError, IrrationalError):
         return cast(V, arb.nan())
-    return solver.from_sympy(delay + high)
 
 
 def rate(factor: Expr) -> float:

@@ -14,7 +14,7 @@ from sympy import Expr
 
 from qrsym.algebra.field import V
 from qrsym.algebra.parse import Point
-from qrsym.codegen.from_sympy import RuntimeCall
+from qrsym.codegen.from_sympy import runtime_call
 from qrsym.errors import NoPairError
 from qrsym.solvers.solver import InfiniteError, Solver
 
@@ -67,7 +67,7 @@ def _unreached(solver: Solver[V], at: Point) -> V:
     level, zero = at[ARGUMENT], sympy.S.Zero
     if solver.writes_code:
         start = sympy.KroneckerDelta(level, zero)
-        return solver.from_sympy(RuntimeCall(sympy.Symbol("_unless_zero"), start, zero))
+        return solver.from_sympy(runtime_call("unless_zero", start, zero))
     return solver.from_sympy(zero) if level == 0 else _infinite()
 
 

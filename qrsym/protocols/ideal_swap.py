@@ -19,7 +19,7 @@ from qrsym.algebra.field import V, term_count
 from qrsym.algebra.numeric_value import require_bits
 from qrsym.algebra.parse import Point
 from qrsym.algebra.rational_function import Ratio
-from qrsym.codegen.from_sympy import RuntimeCall
+from qrsym.codegen.from_sympy import runtime_call
 from qrsym.codegen.graph import Instruction, call
 from qrsym.codegen.python.runtime.largest import mean_decay_over_gaps
 from qrsym.declarations.geometric_maximum import estimated, rate, slowest_of
@@ -101,7 +101,7 @@ def _by_runs(chances: Sequence[Expr], solver: Solver[V], at: Point) -> V:
 
 def _nonzero(p: V) -> V:
     """Where a link never comes, a function gives the limit."""
-    return cast(V, call("_vanishing", p)) if isinstance(p, Instruction) else p
+    return cast(V, call("vanishing", p)) if isinstance(p, Instruction) else p
 
 
 def _require_short(value: object) -> None:
@@ -135,7 +135,7 @@ def _shortcuts(chances: Sequence[Expr], at: Point) -> Iterator[Shortcut]:
     few = _products([at.get(p, p) for p in chances]) <= MAX_PRODUCTS
     ways: dict[Goal, Result] = dict.fromkeys(get_args(Goal), partial(_by_runs, chances))
     if not few:
-        stored = RuntimeCall(sympy.Symbol("_stored"), decay, len(chances), *dict.fromkeys(chances))
+        stored = runtime_call("stored", decay, len(chances), *dict.fromkeys(chances))
         ways["function"] = formula(w_0 ** len(chances) * stored)
         ways["value"] = partial(_over_time, chances)
     name, latencies = "a recursion over the links", slowest_of(chances, at)

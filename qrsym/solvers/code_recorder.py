@@ -5,17 +5,25 @@ and Heyman), so no digits cancel however rare a success is.
 """
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import total
 from qrsym.codegen.from_sympy import CodeBuilder
-from qrsym.codegen.graph import ONE, ZERO, Instruction, call, constant, literal, table, vectorised
+from qrsym.codegen.graph import (
+    ONE,
+    ZERO,
+    Instruction,
+    call,
+    constant,
+    data,
+    table,
+)
 from qrsym.errors import ASK_VALUE
 from qrsym.solvers.absorbing_chain import HIT, MISS, AbsorbingChain, Rows
-from qrsym.solvers.elimination import pivots
+from qrsym.solvers.elimination import eliminate
 from qrsym.solvers.solver import Reward
 from qrsym.solvers.transient import ContinuousTime, DiscreteTime, Quantiles
 from qrsym.work_limits import require_work
@@ -24,20 +32,21 @@ _TIME = -3  # a row's keys count down from here for its time and its rewards
 _TOO_LARGE = f"the function would be too long. {ASK_VALUE}"
 
 
-class Path(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Path:
     """All the ways from one node to another: their chance, and the moments of what they earn."""
 
     chance: Instruction
     mean: Instruction
     variance: Instruction
 
-    def then(self, other: "Path") -> "Path":
+    def __mul__(self, other: "Path") -> "Path":
         """One after the other."""
         return Path(
             self.chance * other.chance, self.mean + other.mean, self.variance + other.variance
         )
 
-    def otherwise(self, other: "Path") -> "Path":
+    def __add__(self, other: "Path") -> "Path":
         """One or the other: the law of total variance."""
         chance, gap = self.chance + other.chance, other.mean - self.mean
         mine, theirs = self.chance / chance, other.chance / chance
@@ -48,7 +57,7 @@ class Path(NamedTuple):
 
 def _leak(chance: Instruction, pivot: Instruction, time: Instruction = ONE) -> Instruction:
     """The chance, or where nothing leaves the node, a vanishing one: a trap takes for ever."""
-    return chance if pivot.constant else call("_leak", chance, pivot, time)
+    return chance if pivot.constant else call("leak", chance, pivot, time)
 
 
 class CodeRecorder(DiscreteTime[Instruction], ContinuousTime[Instruction], Quantiles[Instruction]):
@@ -72,16 +81,16 @@ class CodeRecorder(DiscreteTime[Instruction], ContinuousTime[Instruction], Quant
         return not value
 
     def unless_infinite(self, time: Instruction, value: Instruction, otherwise: int) -> Instruction:
-        return call("_unless_infinite", time, value, constant(otherwise))
+        return call("unless_infinite", time, value, constant(otherwise))
 
     def unless_trapped(
         self, time: Instruction, variance: Instruction, walk: AbsorbingChain, pairs: Sequence[int]
     ) -> Instruction:
-        details = [self._matrix(self.probabilities(walk), 2), literal(str(list(pairs)))]
+        details = [self._matrix(self.probabilities(walk), 2), data(pairs)]
         if walk.timed:
             waits = [list(self.mean_durations(walk).values())]
-            details += [table(waits, vector=True), literal(str(list(walk.continuous_time_states)))]
-        return vectorised("_unless_trapped", time, variance, *details)
+            details += [table(waits, vector=True), data(walk.continuous_time_states)]
+        return call("unless_trapped", time, variance, *details)
 
     def require_end(self, chain: AbsorbingChain) -> None:
         """A trap may be out of reach at the point that is asked, so `_leak` decides then."""
@@ -95,7 +104,7 @@ class CodeRecorder(DiscreteTime[Instruction], ContinuousTime[Instruction], Quant
             if loop := _leak(row.get(node, ZERO), total([ZERO, *row.values()])):
                 row[node] = loop
             if MISS in row:  # the rate of a discount by z = 0 is infinite
-                row[MISS] = vectorised("np.minimum", row[MISS], constant(10**300))
+                row[MISS] = call("minimum", row[MISS], constant(10**300))
         return rows
 
     def _ending(self, chain: AbsorbingChain) -> list[dict[int, Instruction]]:
@@ -116,23 +125,19 @@ class CodeRecorder(DiscreteTime[Instruction], ContinuousTime[Instruction], Quant
         for c, reward in enumerate([self.mean_durations(chain), *rewards]):
             for node, x in reward.items():
                 rows[node][_TIME - c] = x
-        solved, work = [], 0
-        for node, sources in pivots(rows):
+
+        def solved(node: int, sources: Sequence[int]) -> dict[int, Instruction]:
             row = rows[node]
-            if row.pop(node, None) is not None:
-                ways = [j for j in row if j >= HIT]
-                leaving = total([ZERO, *(row[j] for j in ways)])
-                pivot = _leak(leaving, leaving, row[_TIME])
-                if drained and sources and ways != [HIT] and pivot is not leaving:
-                    row[HIT] = _leak(row.get(HIT, ZERO), leaving, row[_TIME])
-                row = {j: ONE if ways == [j] == [HIT] else a / pivot for j, a in row.items()}
-            require_work(work := work + len(sources) * len(row), 3e5, _TOO_LARGE)
-            for source in sources:
-                entry = rows[source].pop(node)
-                for j, a in row.items():
-                    rows[source][j] = rows[source].get(j, ZERO) + entry * a
-            solved.append((node, row))
-        return solved
+            if row.pop(node, None) is None:
+                return row
+            ways = [j for j in row if j >= HIT]
+            leaving = total([ZERO, *(row[j] for j in ways)])
+            pivot = _leak(leaving, leaving, row[_TIME])
+            if drained and sources and ways != [HIT] and pivot is not leaving:
+                row[HIT] = _leak(row.get(HIT, ZERO), leaving, row[_TIME])
+            return {j: ONE if ways == [j] == [HIT] else a / pivot for j, a in row.items()}
+
+        return eliminate(rows, solved, lambda work: require_work(work, 3e5, _TOO_LARGE))
 
     def expected_rewards(
         self, chain: AbsorbingChain, rewards: Sequence[Reward[Instruction]]
@@ -163,8 +168,8 @@ class CodeRecorder(DiscreteTime[Instruction], ContinuousTime[Instruction], Quant
             {j: Path(chance, means[node], variances.get(node, ZERO)) for j, chance in row.items()}
             for node, row in enumerate(self._ending(chain))
         ]
-        work = 0
-        for node, sources in pivots(rows):
+
+        def solved(node: int, sources: Sequence[int]) -> dict[int, Path]:
             row, stay = rows[node], Path(ONE, ZERO, ZERO)
             if loop := row.pop(node, None):
                 row = row or {HIT: Path(ZERO, ZERO, ZERO)}
@@ -176,18 +181,18 @@ class CodeRecorder(DiscreteTime[Instruction], ContinuousTime[Instruction], Quant
                 stay = Path(ONE, delay, r * loop.variance + delay * loop.mean / pivot)
                 for place, (j, path) in enumerate(row.items()):
                     share = path.chance if place else _leak(path.chance, leaving)
-                    row[j] = path._replace(chance=share / pivot)
+                    row[j] = replace(path, chance=share / pivot)
             if len(row) == 1:
-                row = {j: path._replace(chance=ONE) for j, path in row.items()}
+                row = {j: replace(path, chance=ONE) for j, path in row.items()}
+            # The stay joins the edges out of the state or those into it, whichever are fewer.
             if len(row) <= len(sources) or not node:
-                row, stay = {j: stay.then(path) for j, path in row.items()}, Path(ONE, ZERO, ZERO)
-            require_work(work := work + len(sources) * len(row), 5e4, _TOO_LARGE)
+                return {j: stay * path for j, path in row.items()}
             for source in sources:
-                entry = rows[source].pop(node).then(stay)
-                for j, path in row.items():
-                    old, new = rows[source].get(j), entry.then(path)
-                    rows[source][j] = old.otherwise(new) if old else new
-        return row[HIT].variance
+                rows[source][node] *= stay
+            return row
+
+        _, start = eliminate(rows, solved, lambda work: require_work(work, 5e4, _TOO_LARGE))[-1]
+        return start[HIT].variance
 
     def _matrix(self, rows: Sequence[dict[int, Instruction]], floats: int) -> Instruction:
         require_work(len(rows), 300, _TOO_LARGE)
@@ -196,39 +201,39 @@ class CodeRecorder(DiscreteTime[Instruction], ContinuousTime[Instruction], Quant
         return table([[row.get(j, row.get(j - len(rows), ZERO)) for j in columns] for row in rows])
 
     def _absorbed(
-        self, function: str, chain: AbsorbingChain, argument: Expr, floats: int = 4
+        self, function: str, chain: AbsorbingChain, at: Expr, floats: int = 4
     ) -> Instruction:
         """A function of the passage's weights, with MISS and HIT as the last two states."""
         matrix = self._matrix([*self._weights(chain), {MISS: ONE}, {HIT: ONE}], floats)
-        return vectorised(function, matrix, self.from_sympy(argument))
+        return call(function, matrix, self.from_sympy(at))
 
     def pmf(self, chain: AbsorbingChain, t: Expr) -> Instruction:
-        return self._absorbed("_pmf", chain, t)
+        return self._absorbed("pmf", chain, t)
 
     def cdf(self, chain: AbsorbingChain, t: Expr) -> Instruction:
-        return self._absorbed("_cdf", chain, t)
+        return self._absorbed("cdf", chain, t)
 
     def quantile(self, chain: AbsorbingChain, q: Expr) -> Instruction:
-        return self._absorbed("_quantile", chain, q, 128)
+        return self._absorbed("quantile", chain, q, 128)
 
     def continuous_cdf(self, chain: AbsorbingChain, t: Expr) -> Instruction:
-        return self._absorbed("_continuous_cdf", chain, t, 8)
+        return self._absorbed("continuous_cdf", chain, t, 8)
 
     def continuous_quantile(self, chain: AbsorbingChain, q: Expr) -> Instruction:
-        return self._absorbed("_continuous_quantile", chain, q, 256)
+        return self._absorbed("continuous_quantile", chain, q, 256)
 
     def matrix_power(self, rows: Rows, n: Expr) -> Instruction:
         matrix = self._matrix([{j: self.from_sympy(w) for j, w in row.items()} for row in rows], 4)
-        return vectorised("_matrix_power", matrix, self.from_sympy(n))
+        return call("matrix_power", matrix, self.from_sympy(n))
 
     def _count(
         self, function: str, walk: AbsorbingChain, pairs: Sequence[int], n: Expr
     ) -> Instruction:
         matrix = self._matrix(self.probabilities(walk), 4 * len(walk))
-        return vectorised(function, matrix, literal(str(list(pairs))), self.from_sympy(n))
+        return call(function, matrix, data(pairs), self.from_sympy(n))
 
     def count_mean(self, walk: AbsorbingChain, pairs: Sequence[int], n: Expr) -> Instruction:
-        return self._count("_count_mean", walk, pairs, n)
+        return self._count("count_mean", walk, pairs, n)
 
     def count_variance(self, walk: AbsorbingChain, pairs: Sequence[int], n: Expr) -> Instruction:
-        return self._count("_count_variance", walk, pairs, n)
+        return self._count("count_variance", walk, pairs, n)

@@ -15,7 +15,7 @@ from sympy import Expr
 from qrsym.algebra.derivative import cancelled
 from qrsym.algebra.field import Field, V, total
 from qrsym.algebra.parse import Point
-from qrsym.codegen.from_sympy import RuntimeCall
+from qrsym.codegen.from_sympy import runtime_call
 from qrsym.markov.generating_functions import z
 from qrsym.solvers.solver import Solver
 from qrsym.trees.operations import Pair, distill, link, swap
@@ -45,7 +45,7 @@ def evaluate(pair: Pair, quantity: str, goal: str, solver: Solver[V], argument: 
         return value
     met = _cancelled(_moment(_arrivals(pattern, (1, 1)).met)).as_numer_denom()[0]
     chance = solver.formula(pattern.p * sympy.Mul(*(x.p for x in pattern.inputs)) * met, point)
-    return solver.apply(partial(RuntimeCall, sympy.Symbol("_unless_zero")), chance, value)
+    return solver.apply(partial(runtime_call, "unless_zero"), chance, value)
 
 
 def never_delivers(pair: Pair) -> bool:

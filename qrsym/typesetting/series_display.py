@@ -19,8 +19,6 @@ from qrsym.analysis.closed_form import ClosedForm, closed_form
 from qrsym.analysis.evaluation import Nested, each, entries
 from qrsym.analysis.formula_calculus import Derived, Step, stated, unexpanded_derivatives
 from qrsym.analysis.question import Question
-from qrsym.codegen.python.decimals import keeping_digits
-from qrsym.codegen.python.module import docstring_text
 from qrsym.errors import TooLargeError
 from qrsym.typesetting import equations
 from qrsym.typesetting.display import Display
@@ -200,12 +198,3 @@ def for_mathematica(series: Expansion) -> Expr:
     remainders = ((r.centre.x, r.centre.point, sympy.Rational(r.order)) for r in series.remainders)
     terms = (with_ordinary_powers(x).replace(Entropy, Entropy.written_out) for x in series.summands)
     return _Rising(sympy.Tuple(*terms), sympy.Tuple(*remainders))
-
-
-def coded(question: Question, steps: Sequence[Step], value: Nested[Expr]) -> Question:
-    """The question whose function gives the value."""
-    meaning = f"{question.quantity.meaning} This is {' of '.join(map(str, steps[::-1]))}."
-    # A derivative at a corner is that along its own axis, with the rest already at their values.
-    last = [question.x, *(step.x for step in steps)]
-    safe = each(lambda x: keeping_digits(x, question.inputs, last), value)
-    return stated(question, safe, meaning=docstring_text(meaning))

@@ -6,7 +6,7 @@ A cancelled fraction of independent parts is safe in floats. Where parts are rel
 
 import textwrap
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import sympy
 from sympy import Expr
@@ -15,8 +15,7 @@ from qrsym.algebra.field import Field, natural_order
 from qrsym.algebra.high_powers import HeldPower
 from qrsym.algebra.long_integers import literal
 from qrsym.algebra.sympy_extensions import Entropy, Recurrence
-from qrsym.codegen.from_sympy import RuntimeCall
-from qrsym.declarations.parameters import Parameter
+from qrsym.codegen.from_sympy import HighPrecision, RuntimeCall, runtime_call
 
 # No name of Python's own stands here, since a parameter may hide it. A number is of the type d.
 _FORMS = {
@@ -92,10 +91,9 @@ def _in_decimals(expr: Expr, arguments: Sequence[Expr]) -> str:
 def _harmonic(total: sympy.Sum) -> Expr:
     """Σ 1/i or Σ 1/i² from the runtime, which takes no time for any number of terms."""
     ((i, low, n),) = total.limits
-    for place in (0, 1):
-        if low == 1 and total.function == i ** -(place + 1):
-            code = f'lambda n: np.vectorize(_harmonic, otypes="dd")(n)[{place}]'
-            return RuntimeCall(sympy.Symbol(code), n)
+    for order in (1, 2):
+        if low == 1 and total.function == i**-order:
+            return runtime_call(f"harmonic_{order}", n)
     return total
 
 
@@ -109,10 +107,11 @@ def _printable(part: Expr) -> bool:
     return part.is_Symbol or part.is_Rational or part.func in known
 
 
-def keeping_digits(expr: Expr, parameters: Sequence[Parameter], last: Sequence[Expr]) -> Expr:
-    """The expression for floats, or else a call of the runtime that evaluates it in decimals.
+def keeping_digits(expr: Expr, is_probability: Mapping[Expr, bool], last: Sequence[Expr]) -> Expr:
+    """The expression as it is if floats will do, or else marked as needing high precision.
 
-    On an edge, the symbols in `last` tend to their values after the others, in that order.
+    `is_probability` has an entry for each parameter that varies continuously. Where the formula
+    reads 0/0, the symbols in `last` tend to their values after the others, in that order.
     """
     quick = expr.replace(lambda x: isinstance(x, sympy.Sum), _harmonic)
     if quick.has(Recurrence) or (
@@ -124,11 +123,17 @@ def keeping_digits(expr: Expr, parameters: Sequence[Parameter], last: Sequence[E
     )
     if not all(map(_printable, _uses(expr))):
         return quick
-    free, kinds = sorted(expr.free_symbols, key=natural_order), {p.symbol: p for p in parameters}
-    moving = {i: kinds[x].domain for i, x in enumerate(free) if x in kinds and not kinds[x].whole}
-    places = "".join(f", {i}" for i, domain in moving.items() if domain == "probability")
-    reals = [i for i, domain in moving.items() if domain != "probability"]
-    later = [free.index(x) for x in dict.fromkeys(last) if x in free and len(moving) > 1]
-    options = "".join(f", {key}={x}" for key, x in (("reals", reals), ("last", later)) if x)
-    code = f"_precisely({_in_decimals(expr, free)}{places}{options})"
-    return RuntimeCall(sympy.Symbol(code), *free)
+    moving = [x for x in sorted(expr.free_symbols, key=natural_order) if x in is_probability]
+    probabilities = [x for x in moving if is_probability[x]]
+    reals = [x for x in moving if not is_probability[x]]
+    later = [x for x in dict.fromkeys(last) if x in expr.free_symbols and len(moving) > 1]
+    return HighPrecision(expr, *(sympy.Tuple(*x) for x in (probabilities, reals, later)))
+
+
+def high_precision_function(marked: HighPrecision) -> str:
+    """Python code for a function of the formula's inputs that evaluates it in decimals."""
+    (formula, *groups), inputs = marked.args, marked.inputs
+    probabilities, reals, last = (list(map(inputs.index, group)) for group in groups)
+    places = "".join(f", {i}" for i in probabilities)
+    options = "".join(f", {key}={x}" for key, x in (("reals", reals), ("last", last)) if x)
+    return f"_precisely({_in_decimals(formula, inputs)}{places}{options})"

@@ -14,7 +14,9 @@ import qrsym
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LONG_PAGES = ("design.md", "papers.md", "usage.md")
+LONG_PAGES = ("design.md", "extending.md", "papers.md", "tutorial.md", "usage.md")
+# A fenced block, with the instruction before it if the reader is told to put it into a file.
+BLOCK = re.compile(r"(?ms)(?:(Save this as|Add this to)\s`([^`]+)`:\n\n)?^```(\w*)\n(.*?)^```")
 
 
 def blocks(page, kinds):
@@ -33,8 +35,15 @@ def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    if page.name == "extending.md":  # it edits the package, so it gets a copy
+        for folder in ("qrsym", "derivations"):
+            shutil.copytree(ROOT / folder, tmp_path / folder)
+        monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     names = {}
-    for kind, text in blocks(page, "pycon|console"):
+    for instruction, file, kind, text in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if instruction:
+            with Path(file).open("w" if "Save" in instruction else "a", encoding="utf-8") as out:
+                out.write(text)
         if kind == "pycon":
             test = doctest.DocTestParser().get_doctest(text, names, page.name, None, 0)
             runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS)
@@ -44,6 +53,11 @@ def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
             done = subprocess.run(command, shell=True, capture_output=True, encoding="utf-8")
             assert done.returncode == ("Likely cause" in shown), done.stderr
             assert doctest.OutputChecker().check_output(shown, done.stdout, doctest.ELLIPSIS), done
+
+
+def test_the_tutorial_typesets_the_latex_that_it_prints():
+    ((_, formula),) = blocks(ROOT / "docs" / "tutorial.md", "math")
+    assert any(formula in text for _, text in blocks(ROOT / "docs" / "tutorial.md", "console"))
 
 
 def test_the_readmes_formula_is_the_derived_one():

@@ -14,6 +14,7 @@ from qrsym.solvers.gth import GthFactors
 from qrsym.solvers.power_iteration import Matrix, PowerIteration
 from qrsym.solvers.solver import InfiniteError, Reward
 from qrsym.solvers.sparse_lu import SparseLU
+from qrsym.solvers.transient import Cells
 from qrsym.solvers.uniformisation import Uniformised
 from qrsym.work_limits import require_work
 
@@ -27,7 +28,6 @@ class Sparse(Balls):
     """Dense balls for a small chain, and sparse methods for a large one."""
 
     def __init__(self) -> None:
-        self.rounded = False  # whether floats took part, so that more precision cannot help
         self._factored: tuple[AbsorbingChain, GthFactors | SparseLU] | None = None
         self._stepped: tuple[AbsorbingChain, SteppedDistribution] | None = None
         self._ticked: tuple[AbsorbingChain, Uniformised] | None = None
@@ -52,9 +52,7 @@ class Sparse(Balls):
             return super().expected_rewards_from_all(chain, rewards)
         return list(map(self._factors(chain).expected_rewards_from_all, rewards))
 
-    def power(
-        self, matrix: Sequence[Edges], n: Expr, cells: Sequence[tuple[int, int]]
-    ) -> list[arb]:
+    def power(self, matrix: Sequence[Edges], n: Expr, cells: Cells) -> list[arb]:
         if len(matrix) <= DENSE_UP_TO:
             return list(super().power(matrix, n, cells))
         step = Matrix(self.probabilities(AbsorbingChain(range(len(matrix)), matrix, ())))

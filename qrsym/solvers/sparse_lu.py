@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-EPS = float(np.finfo(float).eps)
+from qrsym.solvers.power_iteration import EPS
+
 FLOOR = 1e-300  # covers underflow
 
 

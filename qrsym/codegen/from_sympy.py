@@ -12,16 +12,7 @@ from qrsym.algebra.field import Field, natural_order, total
 from qrsym.algebra.high_powers import HeldPower
 from qrsym.algebra.rational_function import Poly, bernstein, coefficients, factored, variables
 from qrsym.algebra.sympy_extensions import Entropy, Recurrence
-from qrsym.codegen.graph import (
-    ONE,
-    ZERO,
-    Instruction,
-    Op,
-    argument,
-    call,
-    constant,
-    linearised,
-)
+from qrsym.codegen.graph import ONE, ZERO, Instruction, Op, argument, call, constant, linearised
 from qrsym.errors import InputError
 
 _ELEMENTWISE: dict[type, str] = {
@@ -68,15 +59,15 @@ class CodeBuilder:
     """
 
     def __init__(self, inputs: Mapping[Expr, Instruction], probabilities: Collection[Expr]) -> None:
-        self.nodes: dict[Expr, Instruction] = dict(inputs)
+        self.nodes: dict[Expr, Instruction] = dict(inputs)  # all that has been converted
         self.probabilities = probabilities
 
     def __call__(self, expr: Expr) -> Instruction:
         if expr not in self.nodes:
-            self.nodes[expr] = self._lifted(expr)
+            self.nodes[expr] = self._converted(expr)
         return self.nodes[expr]
 
-    def _lifted(self, expr: Expr) -> Instruction:
+    def _converted(self, expr: Expr) -> Instruction:
         if expr.is_Rational:
             return constant(Fraction(expr.p, expr.q))
         if isinstance(expr, HighPrecision):
@@ -133,10 +124,10 @@ class CodeBuilder:
 
     def _factored(self, poly: Poly, field: Field) -> Instruction:
         content, factors = factored(poly)
-        powers = (self._summed(factor, field) ** n for factor, n in factors)
+        powers = (self._horner(factor, field) ** n for factor, n in factors)
         return math.prod(powers, start=constant(content))
 
-    def _summed(self, poly: Poly, field: Field) -> Instruction:
+    def _horner(self, poly: Poly, field: Field) -> Instruction:
         """Horner's rule in one variable, in the Bernstein basis while the signs are mixed."""
         present = variables(poly)
         # A difference such as a − b is truly signed, and most accurate as it stands.
@@ -152,7 +143,8 @@ class CodeBuilder:
         else:
             v = present[0]
             parts, other = coefficients(poly, v), ONE
-        x, degree, value = self(field.generators[v]), int(poly.degrees()[v]), ZERO
+        x, degree = self(field.generators[v]), int(poly.degrees()[v])
+        value = ZERO
         for power in range(degree, -1, -1):
             value *= x
             if power in parts:
@@ -163,7 +155,9 @@ class CodeBuilder:
         """A loop of the runtime: "fold" runs over a list's entries, and "iterate" over 1 … k."""
         names = {x: argument(str(x)) for x in step.variables}
         over_entries = isinstance(items, sympy.IndexedBase)
-        probabilities = [*self.probabilities, *step.variables[:over_entries]]
+        probabilities = list(self.probabilities)
+        if over_entries:  # the step's first argument is an entry of a list of probabilities
+            probabilities.append(step.variables[0])
         body = linearised(list(map(CodeBuilder(self.nodes | names, probabilities), step.expr)))
         rule = Instruction(Op.FUNCTION, (), (tuple(map(str, names)), body))
         state = Instruction(Op.LIST, tuple(map(self, start)))

@@ -12,12 +12,12 @@ from sympy import Expr
 
 from qrsym.solvers.lumping import blocks
 
-HIT = -1  # the passage ends in a target
-MISS = -2  # it ends anywhere else
+HIT = -1  # the absorbing state that stands for all the targets
+MISS = -2  # the absorbing state that stands for every other way to stop
 
-Edges: TypeAlias = Sequence[tuple[int, Expr]]
-Rows: TypeAlias = Sequence[Mapping[int, Expr]]
-# The time of each visit. None is a race of exponential clocks, whose weights are their rates.
+Edges: TypeAlias = Sequence[tuple[int, Expr]]  # (next state, weight); a next state may repeat
+Rows: TypeAlias = Sequence[Mapping[int, Expr]]  # a sparse matrix: {column: weight} for each row
+# How long a visit to each state takes. None marks a continuous-time state.
 Durations: TypeAlias = Sequence[Expr | None]
 
 
@@ -25,8 +25,8 @@ Durations: TypeAlias = Sequence[Expr | None]
 class AbsorbingChain:
     """The nodes before the end, the source first, with edges to each other, HIT and MISS."""
 
-    states: Sequence[int]  # a state of the chain for each node
-    edges: Sequence[Edges]
+    states: Sequence[int]  # for each transient state, its number in the original chain
+    edges: Sequence[Edges]  # for each transient state, its transitions
     durations: Durations
 
     @staticmethod
@@ -37,21 +37,21 @@ class AbsorbingChain:
         misses: Container[int] = (),
         durations: Durations = (),
     ) -> AbsorbingChain:
-        """The part of a chain that the sources reach. A source may be a target too."""
         states = list(sources)
-        node = {state: index for index, state in enumerate(states)}
+        number = {state: i for i, state in enumerate(states)}
         edges = []
-        for state in states:
+        for state in states:  # a breadth-first search: the list grows as it is read
             row = []
             for target, weight in rows[state].items():
                 if target in targets or target in misses:
                     row.append((HIT if target in targets else MISS, weight))
                     continue
-                if target not in node:
-                    node[target] = len(states)
+                if target not in number:
+                    number[target] = len(states)
                     states.append(target)
-                row.append((node[target], weight))
-            edges.append(row or [(node[state], sympy.S.One)])  # with no clock, it stays for ever
+                row.append((number[target], weight))
+            # A continuous-time state with no rates is never left, so it gets a self-loop.
+            edges.append(row or [(number[state], sympy.S.One)])
         times = [durations[state] for state in states] if durations else [sympy.S.One] * len(states)
         return AbsorbingChain(states, edges, times)
 
@@ -66,7 +66,7 @@ class AbsorbingChain:
     @cached_property
     def continuous_time_states(self) -> list[int]:
         """The nodes that wait in continuous time."""
-        return [node for node, duration in enumerate(self.durations) if duration is None]
+        return [i for i, duration in enumerate(self.durations) if duration is None]
 
     @cached_property
     def timed(self) -> bool:
@@ -82,34 +82,35 @@ class AbsorbingChain:
     def trapped_states(self) -> frozenset[int]:
         """The nodes with no way to HIT."""
         sources: dict[int, list[int]] = {}
-        for node, row in enumerate(self.edges):
+        for i, row in enumerate(self.edges):
             for target, _ in row:
-                sources.setdefault(target, []).append(node)
-        left, reached = set(range(len(self))), [HIT]
+                sources.setdefault(target, []).append(i)
+        trapped, reached = set(range(len(self))), [HIT]
         for target in reached:
-            fresh = left.intersection(sources.get(target, ()))
-            left -= fresh
-            reached += fresh
-        return frozenset(left)
+            found = trapped.intersection(sources.get(target, ()))
+            trapped -= found
+            reached += found
+        return frozenset(trapped)
 
     def pruned(self) -> AbsorbingChain:
         """The passage that ends, with a MISS, as soon as there is no way to HIT."""
-        kept = [node for node in range(len(self)) if node == 0 or node not in self.trapped_states]
-        index = {HIT: HIT} | {
-            node: i for i, node in enumerate(kept) if node not in self.trapped_states
-        }
-        return self._mapped(kept, index) if self.trapped_states else self
+        trapped = self.trapped_states
+        if not trapped:
+            return self
+        kept = [i for i in range(len(self)) if i == 0 or i not in trapped]
+        numbers = {old: new for new, old in enumerate(kept) if old not in trapped}
+        return self._renumbered(kept, numbers | {HIT: HIT})
 
     def lumped(self, labels: Sequence[Hashable] | None = None) -> AbsorbingChain:
         """Merge the nodes that have one label, one duration and one future, as mirror images do."""
-        kinds: list[Hashable] = [labels[state] if labels else 0 for state in self.states]
+        keys: list[Hashable] = [labels[state] if labels else 0 for state in self.states]
         if self.timed:
-            kinds = list(zip(kinds, self.durations, strict=True))
-        block = blocks(self.edges, kinds)
-        member = {own: node for node, own in enumerate(block)}
+            keys = list(zip(keys, self.durations, strict=True))
+        block = blocks(self.edges, keys)
+        member = {number: i for i, number in enumerate(block)}  # one state of each block
         if len(member) == len(self):
             return self
-        return self._mapped(list(member.values()), dict(enumerate(block)) | {HIT: HIT})
+        return self._renumbered(list(member.values()), dict(enumerate(block)) | {HIT: HIT})
 
     def discounted(self, z: Expr) -> AbsorbingChain:
         """The passage that survives a unit of time with probability z. It hits with E[z^time]."""
@@ -125,9 +126,9 @@ class AbsorbingChain:
 
         return replace(self, edges=list(map(row, self.edges, self.durations)))
 
-    def _mapped(self, kept: Sequence[int], index: Mapping[int, int]) -> AbsorbingChain:
+    def _renumbered(self, kept: Sequence[int], numbers: Mapping[int, int]) -> AbsorbingChain:
         return AbsorbingChain(
-            [self.states[node] for node in kept],
-            [[(index.get(j, MISS), w) for j, w in self.edges[node]] for node in kept],
-            [self.durations[node] for node in kept],
+            [self.states[i] for i in kept],
+            [[(numbers.get(j, MISS), w) for j, w in self.edges[i]] for i in kept],
+            [self.durations[i] for i in kept],
         )

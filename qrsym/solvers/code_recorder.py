@@ -12,15 +12,7 @@ from sympy import Expr
 
 from qrsym.algebra.field import total
 from qrsym.codegen.from_sympy import CodeBuilder
-from qrsym.codegen.graph import (
-    ONE,
-    ZERO,
-    Instruction,
-    call,
-    constant,
-    data,
-    table,
-)
+from qrsym.codegen.graph import ONE, ZERO, Instruction, call, constant, data, table
 from qrsym.errors import ASK_VALUE
 from qrsym.solvers.absorbing_chain import HIT, MISS, AbsorbingChain, Rows
 from qrsym.solvers.elimination import eliminate
@@ -28,7 +20,7 @@ from qrsym.solvers.solver import Reward
 from qrsym.solvers.transient import ContinuousTime, DiscreteTime, Quantiles
 from qrsym.work_limits import require_work
 
-_TIME = -3  # a row's keys count down from here for its time and its rewards
+_TIME = -3  # the key of a state's mean duration in its row; the c-th reward has _TIME − 1 − c
 _TOO_LARGE = f"the function would be too long. {ASK_VALUE}"
 
 
@@ -36,28 +28,26 @@ _TOO_LARGE = f"the function would be too long. {ASK_VALUE}"
 class Path:
     """All the ways from one node to another: their chance, and the moments of what they earn."""
 
-    chance: Instruction
+    prob: Instruction
     mean: Instruction
     variance: Instruction
 
     def __mul__(self, other: "Path") -> "Path":
         """One after the other."""
-        return Path(
-            self.chance * other.chance, self.mean + other.mean, self.variance + other.variance
-        )
+        return Path(self.prob * other.prob, self.mean + other.mean, self.variance + other.variance)
 
     def __add__(self, other: "Path") -> "Path":
         """One or the other: the law of total variance."""
-        chance, gap = self.chance + other.chance, other.mean - self.mean
-        mine, theirs = self.chance / chance, other.chance / chance
-        mean = mine * self.mean + theirs * other.mean if gap else self.mean
-        variance = mine * (self.variance + theirs * gap * gap) + theirs * other.variance
-        return Path(chance, mean, variance)
+        prob, gap = self.prob + other.prob, other.mean - self.mean
+        share, other_share = self.prob / prob, other.prob / prob
+        mean = share * self.mean + other_share * other.mean if gap else self.mean
+        variance = share * (self.variance + other_share * gap * gap) + other_share * other.variance
+        return Path(prob, mean, variance)
 
 
-def _leak(chance: Instruction, pivot: Instruction, time: Instruction = ONE) -> Instruction:
+def _leak(prob: Instruction, pivot: Instruction, time: Instruction = ONE) -> Instruction:
     """The chance, or where nothing leaves the node, a vanishing one: a trap takes for ever."""
-    return chance if pivot.constant else call("leak", chance, pivot, time)
+    return prob if pivot.constant else call("leak", prob, pivot, time)
 
 
 class CodeRecorder(DiscreteTime[Instruction], ContinuousTime[Instruction], Quantiles[Instruction]):
@@ -99,15 +89,15 @@ class CodeRecorder(DiscreteTime[Instruction], ContinuousTime[Instruction], Quant
         """Where all of a node's rates are 0, it returns to itself at a vanishing one."""
         require_work(len(chain), 500, _TOO_LARGE)
         rows = super()._weights(chain)
-        for node in chain.continuous_time_states:
-            row = rows[node]
-            if loop := _leak(row.get(node, ZERO), total([ZERO, *row.values()])):
-                row[node] = loop
+        for state in chain.continuous_time_states:
+            row = rows[state]
+            if loop := _leak(row.get(state, ZERO), total([ZERO, *row.values()])):
+                row[state] = loop
             if MISS in row:  # the rate of a discount by z = 0 is infinite
                 row[MISS] = call("minimum", row[MISS], constant(10**300))
         return rows
 
-    def _ending(self, chain: AbsorbingChain) -> list[dict[int, Instruction]]:
+    def _merged_rows(self, chain: AbsorbingChain) -> list[dict[int, Instruction]]:
         rows = self.probabilities(chain)
         for row in rows:
             if MISS in row:
@@ -115,27 +105,30 @@ class CodeRecorder(DiscreteTime[Instruction], ContinuousTime[Instruction], Quant
         return rows
 
     def _eliminate(
-        self, chain: AbsorbingChain, rewards: Sequence[Reward[Instruction]], drained: bool = True
+        self,
+        chain: AbsorbingChain,
+        rewards: Sequence[Reward[Instruction]],
+        leak_to_hit: bool = True,
     ) -> list[tuple[int, dict[int, Instruction]]]:
         """Each node's equation x = Σ a_j x_j + b in the nodes after it, the source last.
 
         A `drained` trap leaks to the end. Otherwise later pivots would miss what it holds.
         """
-        rows = self._ending(chain)
+        rows = self._merged_rows(chain)
         for c, reward in enumerate([self.mean_durations(chain), *rewards]):
-            for node, x in reward.items():
-                rows[node][_TIME - c] = x
+            for state, x in reward.items():
+                rows[state][_TIME - c] = x
 
-        def solved(node: int, sources: Sequence[int]) -> dict[int, Instruction]:
-            row = rows[node]
-            if row.pop(node, None) is None:
+        def solved(state: int, sources: Sequence[int]) -> dict[int, Instruction]:
+            row = rows[state]
+            if row.pop(state, None) is None:
                 return row
-            ways = [j for j in row if j >= HIT]
-            leaving = total([ZERO, *(row[j] for j in ways)])
+            exits = [j for j in row if j >= HIT]
+            leaving = total([ZERO, *(row[j] for j in exits)])
             pivot = _leak(leaving, leaving, row[_TIME])
-            if drained and sources and ways != [HIT] and pivot is not leaving:
+            if leak_to_hit and sources and exits != [HIT] and pivot is not leaving:
                 row[HIT] = _leak(row.get(HIT, ZERO), leaving, row[_TIME])
-            return {j: ONE if ways == [j] == [HIT] else a / pivot for j, a in row.items()}
+            return {j: ONE if exits == [j] == [HIT] else a / pivot for j, a in row.items()}
 
         return eliminate(rows, solved, lambda work: require_work(work, 3e5, _TOO_LARGE))
 
@@ -147,17 +140,17 @@ class CodeRecorder(DiscreteTime[Instruction], ContinuousTime[Instruction], Quant
 
     def mean(self, chain: AbsorbingChain) -> Instruction:
         """Any trap makes it infinite, so the chance of each plays no part."""
-        return self._eliminate(chain, [], drained=False)[-1][1][_TIME]
+        return self._eliminate(chain, [], leak_to_hit=False)[-1][1][_TIME]
 
     def expected_rewards_from_all(
         self, chain: AbsorbingChain, rewards: Sequence[Reward[Instruction]]
     ) -> list[list[Instruction]]:
-        solved, columns = self._eliminate(chain, rewards, drained=False), []
+        solved, columns = self._eliminate(chain, rewards, leak_to_hit=False), []
         for c in range(len(rewards)):
             known = {_TIME - 1 - c: ONE}
-            for node, row in reversed(solved):
-                known[node] = sum((a * known[j] for j, a in row.items() if j in known), ZERO)
-            columns.append([known[node] for node in range(len(chain))])
+            for state, row in reversed(solved):
+                known[state] = sum((a * known[j] for j, a in row.items() if j in known), ZERO)
+            columns.append([known[state] for state in range(len(chain))])
         return columns
 
     def reward_variance(
@@ -165,75 +158,75 @@ class CodeRecorder(DiscreteTime[Instruction], ContinuousTime[Instruction], Quant
     ) -> Instruction:
         """Eliminate with a Path on each edge, since E[X²] − E[X]² cancels when X is steady."""
         rows = [
-            {j: Path(chance, means[node], variances.get(node, ZERO)) for j, chance in row.items()}
-            for node, row in enumerate(self._ending(chain))
+            {j: Path(prob, means[state], variances.get(state, ZERO)) for j, prob in row.items()}
+            for state, row in enumerate(self._merged_rows(chain))
         ]
 
-        def solved(node: int, sources: Sequence[int]) -> dict[int, Path]:
-            row, stay = rows[node], Path(ONE, ZERO, ZERO)
-            if loop := row.pop(node, None):
+        def solved(state: int, sources: Sequence[int]) -> dict[int, Path]:
+            row, stay = rows[state], Path(ONE, ZERO, ZERO)
+            if loop := row.pop(state, None):
                 row = row or {HIT: Path(ZERO, ZERO, ZERO)}
-                leaving = total(path.chance for path in row.values())
+                leaving = total(path.prob for path in row.values())
                 pivot = _leak(leaving, leaving)
                 # The number of loops is geometric, with mean r and variance r / pivot.
-                r = loop.chance / pivot
+                r = loop.prob / pivot
                 delay = r * loop.mean
                 stay = Path(ONE, delay, r * loop.variance + delay * loop.mean / pivot)
                 for place, (j, path) in enumerate(row.items()):
-                    share = path.chance if place else _leak(path.chance, leaving)
-                    row[j] = replace(path, chance=share / pivot)
+                    share = _leak(path.prob, leaving) if place == 0 else path.prob
+                    row[j] = replace(path, prob=share / pivot)
             if len(row) == 1:
-                row = {j: replace(path, chance=ONE) for j, path in row.items()}
-            # The stay joins the edges out of the state or those into it, whichever are fewer.
-            if len(row) <= len(sources) or not node:
+                row = {j: replace(path, prob=ONE) for j, path in row.items()}
+            # What the loops earn is added to the edges out or to the edges in, whichever are fewer.
+            if len(row) <= len(sources) or state == 0:
                 return {j: stay * path for j, path in row.items()}
             for source in sources:
-                rows[source][node] *= stay
+                rows[source][state] *= stay
             return row
 
         _, start = eliminate(rows, solved, lambda work: require_work(work, 5e4, _TOO_LARGE))[-1]
         return start[HIT].variance
 
-    def _matrix(self, rows: Sequence[dict[int, Instruction]], floats: int) -> Instruction:
+    def _matrix(self, rows: Sequence[dict[int, Instruction]], copies: int) -> Instruction:
         require_work(len(rows), 300, _TOO_LARGE)
-        self.width = max(self.width, floats * len(rows) ** 2)
-        columns = range(len(rows))
+        self.width = max(self.width, copies * len(rows) ** 2)
+        columns = range(len(rows))  # the keys MISS and HIT count from the end
         return table([[row.get(j, row.get(j - len(rows), ZERO)) for j in columns] for row in rows])
 
-    def _absorbed(
-        self, function: str, chain: AbsorbingChain, at: Expr, floats: int = 4
+    def _distribution_call(
+        self, function: str, chain: AbsorbingChain, at: Expr, copies: int = 4
     ) -> Instruction:
         """A function of the passage's weights, with MISS and HIT as the last two states."""
-        matrix = self._matrix([*self._weights(chain), {MISS: ONE}, {HIT: ONE}], floats)
+        matrix = self._matrix([*self._weights(chain), {MISS: ONE}, {HIT: ONE}], copies)
         return call(function, matrix, self.from_sympy(at))
 
     def pmf(self, chain: AbsorbingChain, t: Expr) -> Instruction:
-        return self._absorbed("pmf", chain, t)
+        return self._distribution_call("pmf", chain, t)
 
     def cdf(self, chain: AbsorbingChain, t: Expr) -> Instruction:
-        return self._absorbed("cdf", chain, t)
+        return self._distribution_call("cdf", chain, t)
 
     def quantile(self, chain: AbsorbingChain, q: Expr) -> Instruction:
-        return self._absorbed("quantile", chain, q, 128)
+        return self._distribution_call("quantile", chain, q, 128)
 
     def continuous_cdf(self, chain: AbsorbingChain, t: Expr) -> Instruction:
-        return self._absorbed("continuous_cdf", chain, t, 8)
+        return self._distribution_call("continuous_cdf", chain, t, 8)
 
     def continuous_quantile(self, chain: AbsorbingChain, q: Expr) -> Instruction:
-        return self._absorbed("continuous_quantile", chain, q, 256)
+        return self._distribution_call("continuous_quantile", chain, q, 256)
 
     def matrix_power(self, rows: Rows, n: Expr) -> Instruction:
         matrix = self._matrix([{j: self.from_sympy(w) for j, w in row.items()} for row in rows], 4)
         return call("matrix_power", matrix, self.from_sympy(n))
 
-    def _count(
+    def _count_call(
         self, function: str, walk: AbsorbingChain, pairs: Sequence[int], n: Expr
     ) -> Instruction:
         matrix = self._matrix(self.probabilities(walk), 4 * len(walk))
         return call(function, matrix, data(pairs), self.from_sympy(n))
 
     def count_mean(self, walk: AbsorbingChain, pairs: Sequence[int], n: Expr) -> Instruction:
-        return self._count("count_mean", walk, pairs, n)
+        return self._count_call("count_mean", walk, pairs, n)
 
     def count_variance(self, walk: AbsorbingChain, pairs: Sequence[int], n: Expr) -> Instruction:
-        return self._count("count_variance", walk, pairs, n)
+        return self._count_call("count_variance", walk, pairs, n)

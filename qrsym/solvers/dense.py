@@ -23,44 +23,44 @@ from qrsym.solvers.transient import (
 )
 from qrsym.work_limits import require_work
 
-MAX_NODES = 1_200
+MAX_NODES = 1_200  # the most states for a dense matrix
 Matrix: TypeAlias = Any  # fmpq_mat or arb_mat, to suit the numbers
 
 
 class Dense(ByMatrixPowers[K]):
     """The algorithms that fractions and balls share."""
 
-    kind: type[K]
-    table: Callable[..., Matrix]
+    number_type: type[K]
+    matrix_type: Callable[..., Matrix]
 
     def from_sympy(self, expr: Expr) -> K:
-        return compute(expr, self.kind)
+        return compute(expr, self.number_type)
 
     def formula(self, expr: Expr, at: Point) -> K:
-        return compute(expr, self.kind, at)
+        return compute(expr, self.number_type, at)
 
     def _solve(
         self, chain: AbsorbingChain, columns: Sequence[Reward[K]], transpose: bool
     ) -> Matrix:
         size = len(chain)
-        require_work(size, MAX_NODES, f"{size:,} distinct states are too many for this arithmetic.")
-        matrix, right = self.table(size, size), self.table(size, len(columns))
+        require_work(size, MAX_NODES, f"{size:,} distinct states are too many for a dense solve.")
+        matrix, right = self.matrix_type(size, size), self.matrix_type(size, len(columns))
         for i, row in enumerate(self.probabilities(chain)):
-            matrix[i, i] = sum(x for j, x in row.items() if j != i)
+            matrix[i, i] = sum(x for j, x in row.items() if j != i)  # 1 − Q_ii, as a sum
             for j, x in row.items():
                 if j >= 0 and j != i:
                     matrix[(j, i) if transpose else (i, j)] = -x
         for c, column in enumerate(columns):
             for i, x in column.items():
                 right[i, c] = x
-        return self._divide(matrix, right)
+        return self._linear_solve(matrix, right)
 
-    def _divide(self, matrix: Matrix, right: Matrix) -> Matrix:
+    def _linear_solve(self, matrix: Matrix, right: Matrix) -> Matrix:
         return matrix.solve(right)
 
     def expected_rewards(self, chain: AbsorbingChain, rewards: Sequence[Reward[K]]) -> list[K]:
-        visits = self._solve(chain, [{0: self.kind(1)}], transpose=True).entries()
-        return [sum((visits[i] * x for i, x in r.items()), self.kind(0)) for r in rewards]
+        visits = self._solve(chain, [{0: self.number_type(1)}], transpose=True).entries()
+        return [sum((visits[i] * x for i, x in r.items()), self.number_type(0)) for r in rewards]
 
     def expected_rewards_from_all(
         self, chain: AbsorbingChain, rewards: Sequence[Reward[K]]
@@ -72,11 +72,11 @@ class Dense(ByMatrixPowers[K]):
         require_work(
             size, MAX_NODES, f"a matrix of {size:,} rows is too large to raise to a power."
         )
-        lifted = {w: self.from_sympy(w) for w in {w for row in rows for _, w in row}}
-        matrix = self.table(len(rows), size)
+        values = {w: self.from_sympy(w) for w in {w for row in rows for _, w in row}}
+        matrix = self.matrix_type(len(rows), size)
         for i, row in enumerate(rows):
             for j, weight in row:
-                matrix[i, j] += lifted[weight]
+                matrix[i, j] += values[weight]
         return matrix
 
     def _multiply(self, left: Matrix, right: Matrix) -> Matrix:
@@ -84,12 +84,13 @@ class Dense(ByMatrixPowers[K]):
 
     def power(self, matrix: Sequence[Edges], n: Expr, cells: Cells) -> list[K]:
         starts = {i: place for place, i in enumerate({i: None for i, _ in cells})}
-        base, left = self._matrix(matrix), int(n)
+        base = self._matrix(matrix)
+        exponent = int(n)
         rows = self._matrix([[(i, sympy.S.One)] for i in starts], len(matrix))
-        while left:
-            if left & 1:
+        while exponent:
+            if exponent & 1:
                 rows = self._multiply(rows, base)
-            if left := left >> 1:
+            if exponent := exponent >> 1:
                 base = self._multiply(base, base)
         return [rows[starts[i], j] for i, j in cells]
 
@@ -97,7 +98,7 @@ class Dense(ByMatrixPowers[K]):
 class Fractions(Dense[fmpq]):
     """Exact values. Where they stop being rational, they are SymPy numbers."""
 
-    kind, table = fmpq, fmpq_mat
+    number_type, matrix_type = fmpq, fmpq_mat
 
     @staticmethod
     def to_sympy(value: fmpq | Expr) -> Expr:
@@ -107,7 +108,7 @@ class Fractions(Dense[fmpq]):
     def apply(self, function: Callable[..., Expr], *values: fmpq) -> Expr:
         return function(*map(self.to_sympy, values))
 
-    def _divide(self, matrix: Matrix, right: Matrix) -> Matrix:
+    def _linear_solve(self, matrix: Matrix, right: Matrix) -> Matrix:
         size = matrix.nrows()
         bits = sum(max(x.height_bits() for x in row) for row in matrix.tolist())
         require_bits(bits * size * size / 5e4)
@@ -122,7 +123,7 @@ class Fractions(Dense[fmpq]):
 class Balls(Dense[arb], ContinuousTime[arb], Quantiles[arb]):
     """Intervals at FLINT's working precision. One that is too wide asks for more precision."""
 
-    kind, table = arb, arb_mat
+    number_type, matrix_type = arb, arb_mat
     rounded = False  # whether floats took part, so that more precision cannot help
 
     def apply(self, function: Callable[..., Expr], *values: arb) -> arb:
@@ -132,14 +133,16 @@ class Balls(Dense[arb], ContinuousTime[arb], Quantiles[arb]):
     def equal(self, left: arb, right: arb) -> bool:
         return left.overlaps(right)
 
-    def _divide(self, matrix: Matrix, right: Matrix) -> Matrix:
+    def _linear_solve(self, matrix: Matrix, right: Matrix) -> Matrix:
         return matrix.solve(right, nonstop=True)
 
     def quantile(self, chain: AbsorbingChain, q: Expr) -> arb:
         level, last = self.from_sympy(q), len(chain)
 
         def reached(cdf: arb, t: int) -> bool:
-            if t > 4096 or not cdf.overlaps(level):  # a long fraction cannot tie with q
+            # No ball can show that the cdf equals q, so a tie is settled in fractions. After
+            # thousands of steps the cdf is too long a fraction to equal q.
+            if t > 4096 or not cdf.overlaps(level):
                 return at_least(cdf, level)
             exact = Fractions()
             return exact.cdf(chain, sympy.Integer(t)) >= exact.from_sympy(q)
@@ -147,7 +150,7 @@ class Balls(Dense[arb], ContinuousTime[arb], Quantiles[arb]):
         if q == 0:
             return arb(0)
         try:
-            # If the cdf ever attains its limit, it does so before any path can repeat a node.
+            # If the cdf ever attains its limit, it does so before any path can repeat a state.
             if not level < self.hit_probability(chain) and not reached(
                 self.cdf(chain, sympy.Integer(last)), last
             ):
@@ -170,7 +173,7 @@ class Balls(Dense[arb], ContinuousTime[arb], Quantiles[arb]):
         level, matrix = self.from_sympy(q), self._matrix(rates)
         if not level < self.hit_probability(chain):
             raise InfiniteError
-        # The cdf rises no faster than the rates' sum, so this step is below the last digit.
+        # The cdf's slope is at most the sum of the rates, so this step is below 2⁻⁵⁶ of the answer.
         step: arb = (self.from_sympy(missing) / total(map(abs, matrix.entries()))).mid() / 2**56
         source = self._matrix([start], len(rates))
         try:

@@ -18,37 +18,39 @@ def pivots(
     size of what comes in, times the size of what goes out. Negative keys are not nodes.
     Without `size`, every entry counts 1.
     """
-    # Sums are kept up to date, since adding up a hub's edges at every step is quadratic.
-    sources: list[dict[int, int]] = [{} for _ in rows]
+    # The total sizes into and out of each state are updated in place. Adding them up afresh at
+    # every step would take quadratic time for a state with many edges.
+    sources: list[dict[int, int]] = [{} for _ in rows]  # {source: size of its edge}
     into, out = [0] * len(rows), [0] * len(rows)
 
-    def weigh(source: int, changed: Mapping[int, Entry]) -> None:
+    def update_sizes(source: int, changed: Mapping[int, Entry]) -> None:
         row, total = rows[source], 0
-        for target in row if size else changed:
+        targets = row if size else changed  # if every entry counts 1, only new ones matter
+        for target in targets:
             total += (weight := size(row[target]) if size else 1)
             if target >= 0 and target != source:
                 into[target] += weight - sources[target].get(source, 0)
                 sources[target][source] = weight
         out[source] = total if size else len(row)
 
-    for node, row in enumerate(rows):
-        weigh(node, row)
-    costs = {node: into[node] * out[node] for node in range(1, len(rows))}
-    heap = [(price, -node) for node, price in costs.items()]
+    for state, row in enumerate(rows):
+        update_sizes(state, row)
+    costs = {state: into[state] * out[state] for state in range(1, len(rows))}
+    heap = [(cost, -state) for state, cost in costs.items()]  # ties go to the highest state
     heapq.heapify(heap)
     while costs:
-        price, node = heapq.heappop(heap)
-        node = -node
-        if costs.get(node) != price:
+        cost, state = heapq.heappop(heap)
+        state = -state
+        if costs.get(state) != cost:  # the heap's entry is out of date
             continue
-        del costs[node]
-        before = sorted(sources[node])
-        after = {j: entry for j, entry in rows[node].items() if j >= 0 and j != node}
-        yield node, before
+        del costs[state]
+        before = sorted(sources[state])
+        after = {j: entry for j, entry in rows[state].items() if j >= 0 and j != state}
+        yield state, before
         for target in after:
-            into[target] -= sources[target].pop(node)
+            into[target] -= sources[target].pop(state)
         for source in before:
-            weigh(source, after)
+            update_sizes(source, after)
         for touched in {*before, *after} - {0}:
             costs[touched] = into[touched] * out[touched]
             heapq.heappush(heap, (costs[touched], -touched))
@@ -62,9 +64,9 @@ def substitute(row: dict[int, Entry], state: int, equation: Mapping[int, Entry])
         row[j] = row[j] + entry * a if j in row else entry * a
 
 
-def without_loop(row: dict[int, V], node: int) -> dict[int, V]:
+def without_loop(row: dict[int, V], state: int) -> dict[int, V]:
     """A node's equation, solved for the node."""
-    return {j: a / (1 - row[node]) for j, a in row.items() if j != node} if node in row else row
+    return {j: a / (1 - row[state]) for j, a in row.items() if j != state} if state in row else row
 
 
 def eliminate(

@@ -24,72 +24,74 @@ class SteppedDistribution:
         )
         self._alive = PowerIteration(self.matrix, dict.fromkeys(range(len(rows)), arb(1)), 2)
         self._misses = any(MISS in row for row in rows)
-        # What raising tiny entries has added: in all, and as a share of any node's survival.
-        self._added, self._share = arb(0), 0.0
-        self._masses, self._cdfs, self._survival = [arb(0)], [arb(0)], arb(1)
+        # What clamping tiny entries has added: in all, and as a share of any state's survival.
+        self._clamp_error, self._clamp_share = arb(0), 0.0
+        self._pmfs, self._cdfs = [arb(0)], [arb(0)]  # for t = 0 … steps
+        self._survival = arb(1)  # P(not absorbed after `steps` steps)
         self._hazard: arb | None = None
 
     @property
     def steps(self) -> int:
         """The last t that was stepped to."""
-        return len(self._masses) - 1
+        return len(self._pmfs) - 1
 
     @property
-    def settled(self) -> bool:
+    def geometric(self) -> bool:
         """Whether all that follows is geometric."""
         return self._hazard is not None
 
-    def extend(self, enough: Callable[[], bool], most: float) -> bool:
+    def extend(self, enough: Callable[[], bool], max_steps: float) -> bool:
         """Step until it is enough or settled. False if that takes more steps than `most`."""
-        while not (self.settled or enough()):
-            if self.steps >= most:
+        while not (self.geometric or enough()):
+            if self.steps >= max_steps:
                 return False
             self._step()
         return True
 
-    def _entry(self, orbit: PowerIteration) -> arb:
+    def _start_entry(self, vector: PowerIteration) -> arb:
         alive = self._alive
-        error = self._added
-        if self._share < 1e-3 and not error.is_zero():
-            error = error.min(arb((1, alive.scale)) * alive.values[0] * 2 * self._share)
-        return orbit.ball(0, error)
+        error = self._clamp_error
+        if self._clamp_share < 1e-3 and not error.is_zero():
+            error = error.min(arb((1, alive.scale)) * alive.values[0] * 2 * self._clamp_share)
+        return vector.ball(0, error)
 
-    def _count_raised(self) -> None:
+    def _count_clamping(self) -> None:
         mass, alive, tiny = self._mass, self._alive, self.matrix.tiny
-        if mass.raised or alive.raised:
-            self._added += arb((1, alive.scale)) * tiny
-            self._share += tiny / max(float(alive.values.min()), tiny)
-        mass.raised = alive.raised = False
+        if mass.clamped or alive.clamped:
+            self._clamp_error += arb((1, alive.scale)) * tiny
+            self._clamp_share += tiny / max(float(alive.values.min()), tiny)
+        mass.clamped = alive.clamped = False
 
     def _step(self) -> None:
         mass, alive = self._mass, self._alive
-        self._count_raised()
-        self._masses.append(self._entry(mass))
+        self._count_clamping()
+        self._pmfs.append(self._start_entry(mass))
         mass.advance()
         alive.advance()
-        self._count_raised()
-        self._survival = self._entry(alive)
-        cdfs = [self._cdfs[-1] + self._masses[-1], 1 - self._survival]
+        self._count_clamping()
+        self._survival = self._start_entry(alive)
+        cdfs = [self._cdfs[-1] + self._pmfs[-1], 1 - self._survival]
         self._cdfs.append(cdfs[0] if self._misses else min(cdfs, key=arb.rad))
         if alive.values[0] < 2.0**-100 and 0 < alive.values.max() < 2.0**-100:
-            mass.rescale(100)
+            mass.rescale(100)  # to stay clear of underflow
             alive.rescale(100)
         if self._survival.is_zero():
             self._hazard = arb(0)
         elif not self._misses and self.steps % (1 + self.steps // 32) == 0:
-            self._settle()
+            self._detect_tail()  # ever less often, at intervals of 3% of the steps so far
 
-    def _settle(self) -> None:
+    def _detect_tail(self) -> None:
         mass, alive = self._mass, self._alive
-        if not alive.values.all() or max(mass.relative, alive.relative, self._share) > 1e-3:
+        if not alive.values.all() or max(mass.rel_error, alive.rel_error, self._clamp_share) > 1e-3:
             return
         hazards = mass.values / alive.values
         low, high = float(hazards.min()), float(hazards.max())
+        # The hazards count as equal once they differ by no more than rounding could explain.
         if low > 1e-250 and high - low <= (self.steps + 1) * self.matrix.width * EPS * high / 4:
-            relative = 1.01 * (mass.relative + alive.relative + 2 * EPS + 2 * self._share)
-            self._hazard = arb(low).union(high) * arb(1, relative) + arb(0, 2 * self._share)
+            rel_error = 1.01 * (mass.rel_error + alive.rel_error + 2 * EPS + 2 * self._clamp_share)
+            self._hazard = arb(low).union(high) * arb(1, rel_error) + arb(0, 2 * self._clamp_share)
 
-    def _decay(self, t: int) -> arb:
+    def _log_survival(self, t: int) -> arb:
         """log P(L > t | L > steps)."""
         assert self._hazard is not None
         return (t - self.steps) * (-self._hazard).log1p()
@@ -97,11 +99,11 @@ class SteppedDistribution:
     def pmf(self, t: int) -> arb:
         """P(L = t), once the law has been extended to t."""
         if t <= self.steps:
-            return self._masses[t]
+            return self._pmfs[t]
         assert self._hazard is not None
-        return self._survival * self._decay(t - 1).exp() * self._hazard
+        return self._survival * self._log_survival(t - 1).exp() * self._hazard
 
-    def spent(self) -> bool:
+    def exhausted(self) -> bool:
         """Whether what is still to come changes no digit of the cdf."""
         return bool(self._survival < self._cdfs[-1] * 1e-30)
 
@@ -109,9 +111,9 @@ class SteppedDistribution:
         """P(L ≤ t), once the law has been extended to t or is spent."""
         if t <= self.steps:
             return self._cdfs[t]
-        if not self.settled:
+        if not self.geometric:
             return self._cdfs[-1] + self._survival.union(0)
-        return self._cdfs[-1] - self._survival * self._decay(t).expm1()
+        return self._cdfs[-1] - self._survival * self._log_survival(t).expm1()
 
     def may_reach(self, q: arb) -> bool:
         """Whether the cdf may have come to q."""
@@ -122,5 +124,5 @@ class SteppedDistribution:
         if self.may_reach(q):
             t = first_time(lambda t: not self._cdfs[t] < q, 0, self.steps)
             return arb(t) if self._cdfs[t] >= q else arb.nan()
-        steps = ((self._cdfs[-1] - q) / self._survival).log1p() / self._decay(self.steps + 1)
+        steps = ((self._cdfs[-1] - q) / self._survival).log1p() / self._log_survival(self.steps + 1)
         return steps.ceil() + self.steps

@@ -10,14 +10,14 @@ from flint import arb, ctx
 
 from qrsym.solvers.elimination import pivots
 
-MAX_FILL = 16  # the products that one elimination may take
+MAX_FILL = 16  # products that eliminating one state may take, on average
 
 
 class _Step(NamedTuple):
-    node: int
-    pivot: arb
-    row: dict[int, arb]  # to the nodes that go later
-    column: dict[int, arb]  # from them, divided by the pivot
+    state: int
+    pivot: arb  # the probability to leave the state
+    row: dict[int, arb]  # its edges to the states that are eliminated later
+    column: dict[int, arb]  # their edges to this state, divided by the pivot
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class GthFactors:
     """
 
     steps: Sequence[_Step]
-    doubt: arb  # a ball around 1 that holds the product of those factors
+    error_factor: arb  # a ball around 1 that holds the product of all those factors
 
     @staticmethod
     def of(system: Sequence[Mapping[int, arb]]) -> GthFactors | None:
@@ -45,35 +45,36 @@ class GthFactors:
         bits = min([ctx.prec, *(x.rel_accuracy_bits() for x in entries)])
         rows = [{j: x.mid() for j, x in row.items()} for row in rows]
         roundings = len(rows)
-        for node, sources in pivots(rows):
-            row = rows[node]
+        for state, sources in pivots(rows):
+            row = rows[state]
             if len(sources) * len(row) > max(MAX_FILL, allowed // (len(rows) - len(steps))):
                 return None
             pivot = sum(row.values(), arb(0))
-            column = {source: rows[source].pop(node) / pivot for source in sources}
+            column = {source: rows[source].pop(state) / pivot for source in sources}
             for source, share in column.items():
-                own = rows[source]
+                source_row = rows[source]
                 for j, x in row.items():
                     if j != source:
-                        own[j] = (share * x + own.get(j, 0)).mid()
+                        source_row[j] = (share * x + source_row.get(j, 0)).mid()
             roundings += len(sources) * (len(row) + 3)
-            steps.append(_Step(node, pivot, {j: x for j, x in row.items() if j >= 0}, column))
-        drift = roundings * arb((1, 1 - bits))
+            steps.append(_Step(state, pivot, {j: x for j, x in row.items() if j >= 0}, column))
+        drift = roundings * arb((1, 1 - bits))  # each rounding has δ ≤ 2^(1 − bits)
+        # While the sum of the δ is below 0.01, the product of the factors is within 1 ± 3 Σδ.
         return GthFactors(steps, arb(1, 3 * drift) if drift < 0.01 else arb.nan())
 
     def visits(self) -> list[arb]:
         """The source's row of (I − Q)⁻¹."""
-        visits = [self.doubt / self.steps[-1].pivot] * len(self.steps)
-        for node, _, _, column in reversed(self.steps[:-1]):
-            visits[node] = sum((visits[i] * share for i, share in column.items()), arb(0))
+        visits = [self.error_factor / self.steps[-1].pivot] * len(self.steps)
+        for state, _, _, column in reversed(self.steps[:-1]):
+            visits[state] = sum((visits[i] * share for i, share in column.items()), arb(0))
         return visits
 
     def expected_rewards_from_all(self, reward: Mapping[int, arb]) -> list[arb]:
         """(I − Q)⁻¹c."""
-        x = [self.doubt * reward.get(node, 0) for node in range(len(self.steps))]
-        for node, _, _, column in self.steps:
+        x = [self.error_factor * reward.get(state, 0) for state in range(len(self.steps))]
+        for state, _, _, column in self.steps:
             for source, share in column.items():
-                x[source] += share * x[node]
-        for node, pivot, row, _ in reversed(self.steps):
-            x[node] = sum((a * x[j] for j, a in row.items()), x[node]) / pivot
+                x[source] += share * x[state]
+        for state, pivot, row, _ in reversed(self.steps):
+            x[state] = sum((a * x[j] for j, a in row.items()), x[state]) / pivot
         return x

@@ -23,61 +23,64 @@ from qrsym.work_limits import require_work
 MAX_VARIABLES = 3
 MAX_PRODUCTS = 2.5e10  # about a minute
 TOO_LARGE = "the closed form is too large. Ask eval for a value, or fix parameters with --at."
-_CELLS = 2**21  # residues held at once
+_MAX_RESIDUES = 2**21  # residues held at once
 
 Grid = list[range]  # consecutive whole numbers along each variable
-Residues = NDArray[np.int64]
+Residues = NDArray[np.int64]  # numbers modulo a prime
 Coefficients = NDArray[np.object_]  # of a polynomial, with an axis for each variable
 
 
 class _Step(NamedTuple):
     """One elimination, as places in the table of residues."""
 
-    node: int
-    sources: list[int]
-    column: list[int]  # the sources' edges into the node
-    keys: list[int]
-    row: list[int]  # the node's entries under those keys
-    targets: NDArray[np.intp]  # where each product of the two goes
+    state: int
+    sources: list[int]  # the states with an edge into it
+    column: list[int]  # the slots of the sources' edges into the state
+    keys: list[int]  # the keys of its row
+    row: list[int]  # the slots of the entries under those keys
+    targets: NDArray[np.intp]  # the slot to which column[i] · row[j] is added
 
 
-class System:
+class PolynomialSystem:
     """Rows {j: a_j} that say (Σ a_j) x = Σ a_j x_j + b, with right-hand sides under `sides`.
 
     With `earns`, the reward c of the one right-hand side, it gives the variance, not the mean.
     """
 
     def __init__(
-        self, rows: Sequence[dict[int, Poly]], sides: Sequence[int], earns: Sequence[Poly] = ()
+        self, rows: Sequence[dict[int, Poly]], rhs_keys: Sequence[int], reward: Sequence[Poly] = ()
     ) -> None:
-        self.rows, self.sides, self.order = rows, sides, 2 if earns else 1
+        self.rows, self.rhs_keys = rows, rhs_keys
+        self.moment = 2 if reward else 1  # 1 for a mean, 2 for a variance
         self.context = next(iter(rows[0].values())).context()
         polys = [a for row in rows for a in row.values()]
-        self.variables = sorted({v for a in (*polys, *earns) for v in variables(a)}) or [0]
-        self.polys = [*polys, *earns]
-        self.earned = range(len(polys), len(self.polys))
+        self.variables = sorted({v for a in (*polys, *reward) for v in variables(a)}) or [0]
+        self.polys = [*polys, *reward]
+        self.reward_slots = range(len(polys), len(self.polys))
         self.random = random.Random(0)
 
     def _plan(self) -> None:
-        places = count()
-        rows = [{j: next(places) for j in row} for row in self.rows]
-        self.first = [row.get(self.sides[0], -1) for row in rows]  # place −1 holds 0
-        places, self.steps, self.products = count(len(self.polys) + 1), [], 0
-        for node, sources in pivots(rows):
-            row, column = rows[node], [rows[source].pop(node) for source in sources]
+        slots = count()
+        rows = [{j: next(slots) for j in row} for row in self.rows]
+        self.rhs_slots = [row.get(self.rhs_keys[0], -1) for row in rows]  # the last slot holds 0
+        slots = count(len(self.polys) + 1)
+        self.steps: list[_Step] = []
+        self.products = 0  # an estimate of the multiplications at one point
+        for state, sources in pivots(rows):
+            row, column = rows[state], [rows[source].pop(state) for source in sources]
             for source, j in product(sources, row):
                 if j != source and j not in rows[source]:
-                    rows[source][j] = next(places)
-            # A loop goes to a spare place that nothing reads.
+                    rows[source][j] = next(slots)
+            # A self-loop goes to a spare slot that nothing reads.
             targets = np.array([[rows[i].get(j, len(self.polys)) for j in row] for i in sources])
-            self.steps.append(_Step(node, sources, column, [*row], [*row.values()], targets))
-            self.products += targets.size + 4 * self.order * (len(row) + len(column)) + 200
+            self.steps.append(_Step(state, sources, column, [*row], [*row.values()], targets))
+            self.products += targets.size + 4 * self.moment * (len(row) + len(column)) + 200
             require_work(self.products, 1e6, TOO_LARGE)
-        self.size = next(places) + 1
+        self.size = next(slots) + 1
         distinct = {str(a): a for a in self.polys}
         self.tensors = list(map(self._tensor, distinct.values()))
         numbers = {key: number for number, key in enumerate(distinct)}
-        self.kinds = [numbers[str(a)] for a in self.polys]
+        self.tensor_numbers = [numbers[str(a)] for a in self.polys]
         self.products += sum(4 * tensor.shape[-1] for tensor in self.tensors)
 
     def _tensor(self, poly: Poly) -> Coefficients:
@@ -93,16 +96,18 @@ class System:
         degrees = [self._degree(axis, primes) for axis in range(len(self.variables))]
         shape = [degree + 1 for degree in degrees]
         per_prime = self.products * math.prod(shape)
+        # The number of primes is guessed from the degrees. Each prime gives about 26 bits.
         require_work(per_prime * (1 + sum(degrees) / 40), MAX_PRODUCTS, TOO_LARGE)
         checks = [self._sampled([2] * len(shape), primes) for _ in range(3)]
         norms = (sum(sum(map(abs, a.coeffs())) for a in row.values()) for row in self.rows)
-        bits = 2 * self.order * sum(int(norm).bit_length() + 1 for norm in norms)
-        found, modulus = np.zeros([len(self.sides) + 1, *shape], object), 1
+        # No coefficient has more bits than this, by the product of the rows' norms.
+        bits = 2 * self.moment * sum(int(norm).bit_length() + 1 for norm in norms)
+        found, modulus = np.zeros([len(self.rhs_keys) + 1, *shape], object), 1
         while modulus.bit_length() <= bits + 64:
             prime, residues = self._interpolated(shape, primes)
-            lift = (residues - found % prime) * pow(modulus, -1, prime) % prime
-            found, modulus = found + modulus * lift, modulus * prime
-            found = (found + modulus // 2) % modulus - modulus // 2
+            digit = (residues - found % prime) * pow(modulus, -1, prime) % prime
+            found, modulus = found + modulus * digit, modulus * prime
+            found = (found + modulus // 2) % modulus - modulus // 2  # allow negative ones
             if all(
                 np.array_equal([_evaluated(x, grid, q) for x in found], values)
                 for q, grid, values in checks
@@ -126,8 +131,8 @@ class System:
     def _degree(self, axis: int, primes: Iterator[int]) -> int:
         v = self.variables[axis]
         bound = sum(max(a.degrees()[v] for a in row.values()) for row in self.rows)
-        bound += max((self.polys[i].degrees()[v] for i in self.earned), default=0)
-        points = self.order * int(bound) + 1
+        bound += max((self.polys[i].degrees()[v] for i in self.reward_slots), default=0)
+        points = self.moment * int(bound) + 1
         require_work(points * (self.products + 4 * points), MAX_PRODUCTS / 20, TOO_LARGE)
         shape = [points if other == v else 1 for other in self.variables]
         return int(np.nonzero(self._interpolated(shape, primes)[1])[axis + 1].max())
@@ -149,7 +154,7 @@ class System:
             prime = next(primes)
             starts = [self.random.randrange(2, prime // 2) for _ in shape]
             grid = [range(start, start + n) for start, n in zip(starts, shape, strict=True)]
-            lines = max(1, _CELLS // self.size // math.prod(shape[1:]))
+            lines = max(1, _MAX_RESIDUES // self.size // math.prod(shape[1:]))
             slabs = ([grid[0][i : i + lines], *grid[1:]] for i in range(0, shape[0], lines))
             values = np.concatenate([self._solved(slab, prime) for slab in slabs], axis=1)
             if values[0].all():
@@ -158,8 +163,8 @@ class System:
     def _solved(self, grid: Grid, prime: int) -> Residues:
         entries = np.array([_evaluated(tensor, grid, prime).ravel() for tensor in self.tensors])
         table = np.zeros((self.size, entries.shape[1]), np.int64)
-        table[: len(self.kinds)] = entries[self.kinds]
-        sides, determinant = table[self.first], 1
+        table[: len(self.tensor_numbers)] = entries[self.tensor_numbers]
+        rhs, determinant = table[self.rhs_slots], 1
         for step in self.steps:
             row = table[step.row] % prime
             pivot = row[np.array(step.keys) >= HIT].sum(axis=0) % prime
@@ -169,19 +174,28 @@ class System:
                 column = table[step.column] % prime
                 table[step.targets] += column[:, None] * table[step.row]
                 table[step.column] = column * inverse % prime
-        places = dict(zip(step.keys, step.row, strict=True))
-        results = table[[places.get(side, -1) for side in self.sides]]
-        if self.earned:
-            # Mean and visits by back-substitution; then E[X²] = Σ visits · b · (2 mean − c).
-            mean, visits = np.zeros((2, len(self.rows) - min(self.sides), len(inverse)), np.int64)
-            mean[self.sides[0]], visits[0] = 1, inverse
-            for step in reversed(self.steps):
-                mean[step.node] = (table[step.row] * mean[step.keys]).sum(axis=0) % prime
-                visits[step.node] += (table[step.column] * visits[step.sources]).sum(axis=0) % prime
-            nodes = slice(len(self.rows))
-            square = visits[nodes] * sides % prime * (2 * mean[nodes] - table[self.earned]) % prime
-            results = (square.sum(axis=0) - results * results) % prime * determinant % prime
+        slots = dict(zip(step.keys, step.row, strict=True))
+        results = table[[slots.get(key, -1) for key in self.rhs_keys]]
+        if self.reward_slots:
+            square = self._mean_square(table, rhs, inverse, prime)
+            results = (square - results * results) % prime * determinant % prime
         return np.array([determinant, *(results * determinant % prime)])
+
+    def _mean_square(self, table: Residues, rhs: Residues, start: Residues, prime: int) -> Residues:
+        """E[X²] = Σ visits · b · (2 mean − c), by back-substitution in the eliminated table.
+
+        `rhs` is b as it was before the elimination, and `start` is 1 / the pivot of state 0.
+        """
+        # The arrays are long enough for the negative keys, which index from the end.
+        mean, visits = np.zeros((2, len(self.rows) - min(self.rhs_keys), len(start)), np.int64)
+        mean[self.rhs_keys[0]], visits[0] = 1, start
+        for step in reversed(self.steps):
+            mean[step.state] = (table[step.row] * mean[step.keys]).sum(axis=0) % prime
+            visits[step.state] += (table[step.column] * visits[step.sources]).sum(axis=0) % prime
+        states = slice(len(self.rows))
+        terms = visits[states] * rhs % prime * (2 * mean[states] - table[self.reward_slots]) % prime
+        square: Residues = terms.sum(axis=0)
+        return square
 
 
 def _evaluated(tensor: Coefficients, grid: Grid, prime: int) -> Residues:

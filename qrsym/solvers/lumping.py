@@ -14,9 +14,10 @@ def blocks(rows: Sequence[Sequence[tuple[int, Hashable]]], labels: Iterable[Hash
      can tell more nodes apart, and those parts are at most half the size. So each of m edges is
      read O(log n) times, as in Hopcroft's minimisation of automata.
     """
+    # Weights are numbered, so that the pair (block, weight) can be packed into one integer.
     codes: dict[Hashable, int] = {}
     coded = [[(j, codes.setdefault(weight, len(codes))) for j, weight in row] for row in rows]
-    block = _numbered(
+    block = _numbered(  # the first partition treats all transient targets as one block
         (label, *sorted([code if j >= 0 else j * len(codes) + code for j, code in row]))
         for label, row in zip(labels, coded, strict=True)
     )
@@ -24,29 +25,29 @@ def blocks(rows: Sequence[Sequence[tuple[int, Hashable]]], labels: Iterable[Hash
     if len(members) == len(rows):
         return block
     sources: dict[int, list[tuple[int, int]]] = defaultdict(list)
-    for node, row in enumerate(coded):
-        members[block[node]].add(node)
+    for state, row in enumerate(coded):
+        members[block[state]].add(state)
         for target, code in row:
-            sources[target].append((node, code))
-    moved = list(enumerate(block))
+            sources[target].append((state, code))
+    moved = list(enumerate(block))  # (state, new block) for those that moved in the last round
     while moved and len(members) < len(rows):
         changes: dict[int, list[int]] = defaultdict(list)
         for target, number in moved:
-            for node, code in sources[target]:
-                if len(members[block[node]]) > 1:
-                    changes[node].append(number * len(codes) + code)
+            for state, code in sources[target]:
+                if len(members[block[state]]) > 1:
+                    changes[state].append(number * len(codes) + code)
         splits: dict[int, dict[tuple[int, ...], set[int]]] = defaultdict(lambda: defaultdict(set))
-        for node, edges in changes.items():
-            splits[block[node]][tuple(sorted(edges))].add(node)
+        for state, edges in changes.items():
+            splits[block[state]][tuple(sorted(edges))].add(state)
         moved = []
-        for own, parts in splits.items():
-            members[own].difference_update(*parts.values())
-            *smaller, members[own] = sorted([members[own], *parts.values()], key=len)
+        for old, parts in splits.items():
+            members[old].difference_update(*parts.values())
+            *smaller, members[old] = sorted([members[old], *parts.values()], key=len)
             for part in filter(None, smaller):
-                moved += [(node, len(members)) for node in part]
+                moved += [(state, len(members)) for state in part]
                 members.append(part)
-        for node, number in moved:
-            block[node] = number
+        for state, number in moved:
+            block[state] = number
     return _numbered(block)
 
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 EPS = float(np.finfo(float).eps)
-FINE_PRODUCTS = 3 * 10**8  # how many multiplications are carried out to more than double precision
-OVERHEAD = 4_000  # what any step costs, in multiplications
+PRECISE_PRODUCTS = 3 * 10**8  # how many multiplications are done in more than double precision
+OVERHEAD = 4_000  # the fixed cost of a step, counted in multiplications
 
 Floats = NDArray[np.float64]
 
@@ -22,17 +22,17 @@ class Matrix:
         cells = [(x, j) for row in rows for j, x in row.items()]
         lengths = [len(row) for row in rows]
         starts = np.cumsum([0, *lengths])
-        self.rows = np.repeat(np.arange(len(rows)), lengths)
+        self.rows = np.repeat(np.arange(len(rows)), lengths)  # the row of each entry
         self.columns = np.array([j for _, j in cells], np.intp)
-        self.high, low, self.doubt = split([x for x, _ in cells])
+        self.high, low, self.rel_error = split([x for x, _ in cells])
         self.whole, self.low = (
             csr_array((data, self.columns, starts), shape=(len(rows),) * 2)
             for data in (self.high + low, low)
         )
-        self.sums = csr_array(
+        self.row_sums = csr_array(  # adds up, row by row, a vector with a value for each entry
             (np.ones(len(cells)), np.arange(len(cells)), starts), shape=(len(rows), len(cells))
         )
-        self.width = max(lengths) + 1
+        self.width = max(lengths) + 1  # bounds the roundings in one entry of a product
         self.cost = len(cells) + OVERHEAD
         self.tiny = 1e-290 / self.whole.data.min(initial=1)  # no product with it underflows
 
@@ -64,16 +64,16 @@ class PowerIteration:
     Nothing underflows: a positive entry is raised to `tiny`, so that an entry of 0 is exactly 0.
     """
 
-    def __init__(self, matrix: Matrix, start: Mapping[int, arb], among: int = 1) -> None:
+    def __init__(self, matrix: Matrix, start: Mapping[int, arb], vectors: int = 1) -> None:
         self.matrix = matrix
-        self.fine = FINE_PRODUCTS // among // matrix.cost  # the steps left with a rest
+        self.precise_steps = PRECISE_PRODUCTS // vectors // matrix.cost  # how many are left
         self.high, self.low = np.zeros((2, matrix.whole.shape[0]))
-        self.high[list(start)], self.low[list(start)], self.relative = split([*start.values()])
+        self.high[list(start)], self.low[list(start)], self.rel_error = split([*start.values()])
         self.values: Floats = self.high + self.low
         self.scale = 0  # the vector is in units of 2^scale
-        self.raised = self._raise()  # whether the last step raised an entry
+        self.clamped = self._clamp()  # whether the last step clamped an entry
 
-    def _raise(self) -> bool:
+    def _clamp(self) -> bool:
         tiny = self.matrix.tiny
         if self.values.min() >= tiny:
             return False
@@ -85,30 +85,36 @@ class PowerIteration:
         """Take a step."""
         m, before = self.matrix, self.values
         self.values = m.whole @ before
-        if self.fine > 0:
+        if self.precise_steps > 0:
             products = m.high * self.high[m.columns]
             leading = _leading(products, self.values[m.rows], 26)
-            rest = m.sums @ (products - leading) + m.low @ self.high + m.whole @ self.low
+            rest = m.row_sums @ (products - leading) + m.low @ self.high + m.whole @ self.low
             self.high = _leading(self.values, self.values, 26)
-            self.low = m.sums @ leading - self.high + rest
+            self.low = m.row_sums @ leading - self.high + rest
             self.values = self.high + self.low
-            self.relative += m.doubt + (m.width + 4) ** 2 * 2.0**-75
+            self.rel_error += m.rel_error + (m.width + 4) ** 2 * 2.0**-75
         else:
-            self.relative += m.doubt + (m.width + (self.fine == 0)) * EPS / 2
-            self.high, self.low = self.values, self.low if self.fine else 0 * self.low
-        self.fine -= 1
-        self.raised = self._raise()
+            roundings = m.width
+            if self.precise_steps == 0:  # the first plain step also rounds the low part away
+                roundings += 1
+                self.low = 0 * self.low
+            self.rel_error += m.rel_error + roundings * EPS / 2
+            self.high = self.values
+        self.precise_steps -= 1
+        self.clamped = self._clamp()
 
     def rescale(self, bits: int) -> None:
         """Count in units that are 2^bits times smaller."""
         self.values, self.high, self.low = np.ldexp([self.values, self.high, self.low], bits)
         self.scale -= bits
 
-    def ball(self, node: int, absolute: arb) -> arb:
+    def ball(self, state: int, absolute: arb) -> arb:
         """An entry, given a bound on what the raising has added to it."""
-        if self.relative > 1e-3:
+        if self.rel_error > 1e-3:
             return arb.nan()
-        if not self.values[node]:
+        if not self.values[state]:
             return arb(0)
-        value = arb(self.high[node]) + float(self.low[node])
-        return value * arb(1, 1.01 * self.relative) * arb((1, self.scale)) + arb(0, 1.01 * absolute)
+        value = arb(self.high[state]) + float(self.low[state])
+        return value * arb(1, 1.01 * self.rel_error) * arb((1, self.scale)) + arb(
+            0, 1.01 * absolute
+        )

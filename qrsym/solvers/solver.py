@@ -13,7 +13,7 @@ from qrsym.algebra.field import V, total
 from qrsym.algebra.parse import Point, substitution
 from qrsym.solvers.absorbing_chain import HIT, AbsorbingChain
 
-Reward: TypeAlias = Mapping[int, V]  # what a visit to each node earns; absent means 0
+Reward: TypeAlias = Mapping[int, V]  # what a visit to each state earns; absent means 0
 
 
 class InfiniteError(ArithmeticError):
@@ -23,9 +23,9 @@ class InfiniteError(ArithmeticError):
 class Solver(ABC, Generic[V]):
     """A kind of arithmetic. Its values are rational functions, fractions, balls or code."""
 
-    writes_code = (
-        False  # whether it cannot tell which transitions vanish at the point that is asked
-    )
+    # Code is written before the parameters have values. So a solver that writes code cannot tell
+    # which transitions have probability 0, nor whether a mean time is infinite.
+    writes_code = False
 
     @abstractmethod
     def from_sympy(self, expr: Expr) -> V:
@@ -60,30 +60,30 @@ class Solver(ABC, Generic[V]):
         return variance
 
     def _weights(self, chain: AbsorbingChain) -> list[dict[int, V]]:
-        lifted = {weight: self.from_sympy(weight) for weight in chain.weights}
+        values = {weight: self.from_sympy(weight) for weight in chain.weights}
         rows = []
         for edges in chain.edges:
             row: dict[int, V] = {}
             for target, weight in edges:
-                row[target] = row[target] + lifted[weight] if target in row else lifted[weight]
+                row[target] = row[target] + values[weight] if target in row else values[weight]
             rows.append(row)
         return rows
 
     def probabilities(self, chain: AbsorbingChain) -> list[dict[int, V]]:
         """Each node's probabilities. Of several clocks, each rings first in its rate's share."""
         rows = self._weights(chain)
-        for node in chain.continuous_time_states:
-            rate = total(rows[node].values())
-            rows[node] = {j: x / rate for j, x in rows[node].items()}
+        for state in chain.continuous_time_states:
+            rate = total(rows[state].values())
+            rows[state] = {j: x / rate for j, x in rows[state].items()}
         return rows
 
     def mean_durations(self, chain: AbsorbingChain) -> Reward[V]:
         """The mean time of a visit to each node."""
-        lifted = {x: self.from_sympy(x) for x in dict.fromkeys(chain.durations) if x is not None}
+        values = {x: self.from_sympy(x) for x in dict.fromkeys(chain.durations) if x is not None}
         rates = self._weights(chain) if chain.continuous_time_states else []
         return {
-            node: 1 / total(rates[node].values()) if x is None else lifted[x]
-            for node, x in enumerate(chain.durations)
+            state: 1 / total(rates[state].values()) if x is None else values[x]
+            for state, x in enumerate(chain.durations)
         }
 
     def require_end(self, chain: AbsorbingChain) -> None:
@@ -100,9 +100,8 @@ class Solver(ABC, Generic[V]):
         """The variance of the time. An exponential wait's variance is its mean squared."""
         self.require_end(chain)
         waits = self.mean_durations(chain)
-        return self.reward_variance(
-            chain, waits, {i: waits[i] * waits[i] for i in chain.continuous_time_states}
-        )
+        variances = {i: waits[i] * waits[i] for i in chain.continuous_time_states}
+        return self.reward_variance(chain, waits, variances)
 
     @abstractmethod
     def reward_variance(self, chain: AbsorbingChain, means: Reward[V], variances: Reward[V]) -> V:

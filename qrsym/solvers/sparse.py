@@ -18,19 +18,20 @@ from qrsym.solvers.transient import Cells
 from qrsym.solvers.uniformisation import Uniformised
 from qrsym.work_limits import require_work
 
-DENSE_UP_TO = 260
-EXPONENTIAL_UP_TO = 80  # an exponential takes some twenty products of dense matrices
+DENSE_UP_TO = 260  # states; a chain this small is solved with dense matrices
+EXPONENTIAL_UP_TO = 80  # the limit for a matrix exponential, which takes some twenty products
 MAX_PRODUCTS = 1e10  # multiplications in one run of time steps
-MAX_TIE_PRODUCTS = 1e6  # of fractions, to see whether a cdf equals a level
+MAX_TIE_PRODUCTS = 1e6  # multiplications of fractions, to see whether a cdf equals a level
 
 
 class Sparse(Balls):
     """Dense balls for a small chain, and sparse methods for a large one."""
 
     def __init__(self) -> None:
+        # Each of these caches the work done on the last chain that needed it.
         self._factored: tuple[AbsorbingChain, GthFactors | SparseLU] | None = None
         self._stepped: tuple[AbsorbingChain, SteppedDistribution] | None = None
-        self._ticked: tuple[AbsorbingChain, Uniformised] | None = None
+        self._uniform: tuple[AbsorbingChain, Uniformised] | None = None
 
     def _factors(self, chain: AbsorbingChain) -> GthFactors | SparseLU:
         if not self._factored or self._factored[0] is not chain:
@@ -61,19 +62,22 @@ class Sparse(Balls):
         if len(matrix) <= MAX_NODES and work > 0.3 * MAX_PRODUCTS:
             return list(super().power(matrix, n, cells))
         require_work(work, MAX_PRODUCTS, _too_long(len(matrix), step.cost * len(columns)))
-        # The powers of a chain's matrix, or of that of its first two moments, grow no faster.
-        added = arb(step.tiny) * (steps + 1) * (steps * arb(step.whole.sum(axis=1).max()) + 1) ** 2
-        orbits = {j: PowerIteration(step, {j: arb(1)}, len(columns)) for j in columns}
-        for orbit in orbits.values():
+        # Each step may add `tiny` to an entry, and later steps amplify that. The powers of a
+        # transition matrix, or of the matrix of a count's two moments, grow at most quadratically.
+        clamp_error = (
+            arb(step.tiny) * (steps + 1) * (steps * arb(step.whole.sum(axis=1).max()) + 1) ** 2
+        )
+        iterations = {j: PowerIteration(step, {j: arb(1)}, len(columns)) for j in columns}
+        for iteration in iterations.values():
             for _ in range(steps):
-                orbit.advance()
-        balls = [orbits[j].ball(i, added) for i, j in cells]
-        if len(matrix) <= MAX_NODES and not all(map(_tells, balls)):
+                iteration.advance()
+        balls = [iterations[j].ball(i, clamp_error) for i, j in cells]
+        if len(matrix) <= MAX_NODES and not all(map(_has_digits, balls)):
             return list(super().power(matrix, n, cells))
         self.rounded = True
         return balls
 
-    def _asked(
+    def _by_stepping(
         self,
         chain: AbsorbingChain,
         enough: Callable[[SteppedDistribution], bool],
@@ -84,39 +88,30 @@ class Sparse(Balls):
             return None
         if not self._stepped or self._stepped[0] is not chain:
             self._stepped = chain, SteppedDistribution(self.probabilities(chain.pruned()))
-        distribution, dense = self._stepped[1], len(chain) <= MAX_NODES
-        most = (
-            MAX_PRODUCTS / distribution.matrix.cost / (20 if dense else 1)
-        )  # squaring is soon quicker
+        distribution = self._stepped[1]
+        dense = len(chain) <= MAX_NODES
+        # Where dense matrices fit, repeated squaring is soon quicker, so give up earlier.
+        most = MAX_PRODUCTS / distribution.matrix.cost / (20 if dense else 1)
         if not distribution.extend(lambda: enough(distribution), most):
             if dense:
                 return None
-            require_work(
-                distribution.steps + 1, most, _too_long(len(chain), distribution.matrix.cost)
-            )
+            refusal = _too_long(len(chain), distribution.matrix.cost)
+            require_work(distribution.steps + 1, most, refusal)
             distribution.extend(lambda: enough(distribution), float("inf"))
         ball = answer(distribution)
-        if dense and not _tells(ball):
+        if dense and not _has_digits(ball):
             return None
         self.rounded = True
         return ball
 
     def pmf(self, chain: AbsorbingChain, t: Expr) -> arb:
         n = int(t)
-        ball = self._asked(
-            chain,
-            lambda distribution: distribution.steps >= n,
-            lambda distribution: distribution.pmf(n),
-        )
+        ball = self._by_stepping(chain, lambda x: x.steps >= n, lambda x: x.pmf(n))
         return arb(super().pmf(chain, t) if ball is None else ball)
 
     def cdf(self, chain: AbsorbingChain, t: Expr) -> arb:
         n = int(t)
-        ball = self._asked(
-            chain,
-            lambda distribution: distribution.steps >= n or distribution.spent(),
-            lambda x: x.cdf(n),
-        )
+        ball = self._by_stepping(chain, lambda x: x.steps >= n or x.exhausted(), lambda x: x.cdf(n))
         return arb(super().cdf(chain, t) if ball is None else ball)
 
     def quantile(self, chain: AbsorbingChain, q: Expr) -> arb:
@@ -126,17 +121,17 @@ class Sparse(Balls):
         if chain.trapped_states and (q == 1 or level > self.hit_probability(chain)):
             raise InfiniteError
         if q == 1:
-            return arb(_longest(chain))
-        ball = self._asked(chain, lambda x: x.may_reach(level), lambda x: x.quantile(level))
+            return arb(_longest_path(chain))
+        ball = self._by_stepping(chain, lambda x: x.may_reach(level), lambda x: x.quantile(level))
         if ball is None:
             return arb(super().quantile(chain, q))
-        return ball if ball.is_finite() else _tied(chain, q)
+        return ball if ball.is_finite() else _exact_quantile(chain, q)
 
     def _uniformised(self, chain: AbsorbingChain) -> Uniformised:
-        if not self._ticked or self._ticked[0] is not chain:
-            self._ticked = chain, Uniformised(self._weights(chain.pruned()))
+        if not self._uniform or self._uniform[0] is not chain:
+            self._uniform = chain, Uniformised(self._weights(chain.pruned()))
         self.rounded = True
-        return self._ticked[1]
+        return self._uniform[1]
 
     def continuous_cdf(self, chain: AbsorbingChain, t: Expr) -> arb:
         if len(chain) <= EXPONENTIAL_UP_TO or 0 in chain.trapped_states:
@@ -152,7 +147,7 @@ class Sparse(Balls):
         return self._uniformised(chain).quantile(self.from_sympy(q))
 
 
-def _tells(ball: arb) -> bool:
+def _has_digits(ball: arb) -> bool:
     return ball.is_zero() or certain_digits(ball) > 0
 
 
@@ -163,33 +158,34 @@ def _too_long(size: int, cost: int) -> str:
     )
 
 
-def _longest(chain: AbsorbingChain) -> int:
+def _longest_path(chain: AbsorbingChain) -> int:
     """The steps of the longest path, which is infinite if there is a cycle."""
     targets = {i: [j for j, _ in row] for i, row in enumerate(chain.edges)}
     steps: dict[int, int] = {}
     try:
-        for node in TopologicalSorter(targets).static_order():
-            steps[node] = max((steps[j] + 1 for j in targets.get(node, ())), default=0)
+        for state in TopologicalSorter(targets).static_order():
+            steps[state] = max((steps[j] + 1 for j in targets.get(state, ())), default=0)
     except CycleError:
         raise InfiniteError from None
     return steps[0]
 
 
-def _tied(chain: AbsorbingChain, q: Expr) -> arb:
+def _exact_quantile(chain: AbsorbingChain, q: Expr) -> arb:
     """An early quantile in fractions, since no ball can tell that a cdf equals q. Else NaN."""
     try:
         rows, level = Fractions().probabilities(chain), Fractions().from_sympy(q)
     except IrrationalError:
         return arb.nan()
-    chances, cdf, t, work = {0: fmpq(1)}, fmpq(0), 0, 0
+    current = {0: fmpq(1)}  # the distribution over the transient states after t steps
+    cdf, t, work = fmpq(0), 0, 0
     while cdf < level:
         following: dict[int, fmpq] = {}
-        for node, chance in chances.items():
-            work += len(rows[node]) * (1 + chance.height_bits() // 256)
-            for j, weight in rows[node].items():
-                following[j] = following.get(j, 0) + chance * weight
+        for state, p in current.items():
+            work += len(rows[state]) * (1 + p.height_bits() // 256)
+            for j, weight in rows[state].items():
+                following[j] = following.get(j, 0) + p * weight
         cdf, t = cdf + following.get(HIT, 0), t + 1
-        chances = {j: chance for j, chance in following.items() if j >= 0}
-        if cdf < level and (work > MAX_TIE_PRODUCTS or not chances):
+        current = {j: p for j, p in following.items() if j >= 0}
+        if cdf < level and (work > MAX_TIE_PRODUCTS or not current):
             return arb.nan()
     return arb(t)

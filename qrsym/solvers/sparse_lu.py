@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 
 from qrsym.solvers.power_iteration import EPS
 
-FLOOR = 1e-300  # covers underflow
+FLOOR = 1e-300  # added to every error bound, to cover underflow
 
 
 class SparseLU:
@@ -26,15 +26,15 @@ class SparseLU:
     def __init__(self, rows: Sequence[Mapping[int, arb]]) -> None:
         self.departures = rows[0]
         self.returns = {i: row[0] for i, row in enumerate(rows) if 0 in row}
-        self.ends = [sum((x for j, x in row.items() if j < 0), arb(0)) for row in rows]
+        self.absorption = [sum((x for j, x in row.items() if j < 0), arb(0)) for row in rows]
         inner = list(enumerate(rows))[1:]
         cells = [(-x, i, j) for i, row in inner for j, x in row.items() if 0 < j != i]
         cells += [(sum((x for j, x in r.items() if j != i), arb(0)), i, i) for i, r in inner]
         entries, *where = zip(*cells, strict=True)
         self.entries, self.where = np.array(entries, object), np.array(where) - 1
         matrix = csc_array((self.entries.astype(float), self.where), shape=(len(inner),) * 2)
-        self.sizes = abs(matrix)
-        # Minimum degree fills in least, but takes quadratic time if a node has many edges.
+        self.magnitudes = abs(matrix)
+        # The minimum-degree ordering fills in least, but is quadratic if a state has many edges.
         hub = np.bincount(self.where.ravel()).max() > 10 * math.sqrt(len(inner))
         # Without pivoting, the factors keep the signs of A and small entries keep their digits.
         self.factors = splu(matrix, "COLAMD" if hub else "MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
@@ -42,8 +42,8 @@ class SparseLU:
     def _solve(self, right: Mapping[int, arb], transpose: bool = False) -> list[arb]:
         """A⁻¹b, or its transpose's, at every node but the source."""
         rows, columns = self.where[::-1] if transpose else self.where
-        sizes = self.sizes.T if transpose else self.sizes
-        b = np.array([arb(right.get(node, 0)) for node in range(1, len(self.ends))], object)
+        magnitudes = self.magnitudes.T if transpose else self.magnitudes
+        b = np.array([arb(right.get(state, 0)) for state in range(1, len(self.absorption))], object)
 
         def times(vector: NDArray[np.float64]) -> NDArray[np.object_]:
             product = np.zeros(len(b), object)
@@ -55,23 +55,25 @@ class SparseLU:
 
         x = inverse(b)
         residual = b - times(x)
-        correction = inverse(residual)
+        correction = inverse(residual)  # one step of iterative refinement
         errors = np.array([ball.abs_upper() for ball in residual - times(correction)], object)
         slack = errors.astype(float) + FLOOR
-        slack += 16 * EPS * (sizes @ abs(inverse(slack)))  # y has rounding errors of its own
+        slack += 16 * EPS * (magnitudes @ abs(inverse(slack)))  # y has rounding errors of its own
         y = 2 * inverse(slack)
         if not ((y > 0).all() and (times(y) >= errors).all()):
             return [arb.nan()] * len(b)
-        return [arb(*rest) + own for own, *rest in np.transpose([x, correction, y]).tolist()]
+        return [
+            arb(dx, radius) + x0 for x0, dx, radius in np.transpose([x, correction, y]).tolist()
+        ]
 
     @cached_property
     def _visits(self) -> list[arb]:
-        once = [arb(1), *self._solve(self.departures, transpose=True)]
-        last = sum((x * end for x, end in zip(once, self.ends, strict=True)), arb(0))
-        return [x / last for x in once]
+        excursion = [arb(1), *self._solve(self.departures, transpose=True)]
+        absorbed = sum((x * p for x, p in zip(excursion, self.absorption, strict=True)), arb(0))
+        return [x / absorbed for x in excursion]
 
     @cached_property
-    def _home(self) -> list[arb]:
+    def _return_probabilities(self) -> list[arb]:
         return self._solve(self.returns)
 
     def visits(self) -> list[arb]:
@@ -80,8 +82,6 @@ class SparseLU:
 
     def expected_rewards_from_all(self, reward: Mapping[int, arb]) -> list[arb]:
         """(I − Q)⁻¹c: what a node earns until it returns, and the source's total if it does."""
-        first = sum((self._visits[i] * x for i, x in reward.items()), arb(0))
-        return [
-            first,
-            *(y + h * first for y, h in zip(self._solve(reward), self._home, strict=True)),
-        ]
+        from_start = sum((self._visits[i] * x for i, x in reward.items()), arb(0))
+        pairs = zip(self._solve(reward), self._return_probabilities, strict=True)
+        return [from_start, *(earned + returns * from_start for earned, returns in pairs)]

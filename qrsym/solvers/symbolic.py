@@ -17,27 +17,22 @@ from qrsym.algebra.taylor_coefficients import coefficient, exponential_sum
 from qrsym.errors import InputError, NoClosedFormError
 from qrsym.solvers.absorbing_chain import HIT, MISS, AbsorbingChain, Edges
 from qrsym.solvers.elimination import pivots
-from qrsym.solvers.interpolation import MAX_VARIABLES, TOO_LARGE, System
+from qrsym.solvers.interpolation import MAX_VARIABLES, TOO_LARGE, PolynomialSystem
 from qrsym.solvers.solver import Reward
-from qrsym.solvers.transient import (
-    ByMatrixPowers,
-    Cells,
-    ContinuousTime,
-    generator,
-)
+from qrsym.solvers.transient import ByMatrixPowers, Cells, ContinuousTime, generator
 from qrsym.work_limits import require_work
 
-Closed: TypeAlias = Ratio | Expr  # a rational function or, once it is not rational, SymPy's
+Closed: TypeAlias = Ratio | Expr  # a closed form: a rational function if it is one, else SymPy
 
-_FIRST_REWARD = -3  # a row's keys count down from here for its right-hand sides
+_FIRST_REWARD = -3  # in a row, the c-th reward has the key _FIRST_REWARD − c, below MISS
 _SHORT_ROW = 30  # a row with fewer terms keeps its common factor, since the gcd would cost more
 _Z = sympy.Dummy("z")
-MAX_NODES = 2_000
-MAX_WORK = 1e9  # products of terms
-PATIENCE = 1e7  # as much as interpolation takes to start
+MAX_STATES = 2_000
+MAX_WORK = 1e9  # work is counted in products of two terms of polynomials
+PATIENCE = 1e7  # the work after which to switch to interpolation, which costs this much to start
 
 
-class _ImpatienceError(Exception):
+class _OverBudgetError(Exception):
     """Elimination has had its turn."""
 
 
@@ -46,8 +41,8 @@ class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
 
     def __init__(self, field: Callable[[], Field]) -> None:
         self._field = field
-        self._patience = math.inf
-        self._interpolable: Callable[[], bool] = bool
+        self._budget = math.inf  # the work left of PATIENCE; infinite between solves
+        self._can_interpolate: Callable[[], bool] = lambda: False
 
     @cached_property
     def field(self) -> Field:
@@ -66,14 +61,17 @@ class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
 
     def formula(self, expr: Expr, at: Point) -> Expr:
         bound = expr.atoms(sympy.Symbol) - expr.free_symbols
-        for name in {*map(str, bound)} & {str(x) for y in at.values() for x in y.free_symbols}:
-            raise InputError(f"{name} is an index in this formula. Choose another name.")
+        given = {str(x) for value in at.values() for x in value.free_symbols}
+        if clashes := given.intersection(map(str, bound)):
+            raise InputError(f"{min(clashes)} is an index in this formula. Choose another name.")
         return substitution(at)(expr).replace(Recurrence, Recurrence.unrolled)
 
     def expected_rewards(
         self, chain: AbsorbingChain, rewards: Sequence[Reward[Closed]]
     ) -> list[Closed]:
-        return self._either(lambda: self._expected_rewards(chain, rewards), chain, rewards)
+        return self._eliminate_or_interpolate(
+            lambda: self._expected_rewards(chain, rewards), chain, rewards
+        )
 
     def mean(self, chain: AbsorbingChain) -> Closed:
         """The mean is linear in the durations, so their symbols stay out of the elimination."""
@@ -81,10 +79,10 @@ class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
             return super().mean(chain)
         self.require_end(chain)
         waits, one = self.mean_durations(chain), self.from_sympy(sympy.S.One)
-        visits: dict[Expr, dict[int, Closed]] = {}
-        for node, x in enumerate(chain.durations):
+        visits: dict[Expr, dict[int, Closed]] = {}  # for each symbolic duration, a reward of 1
+        for state, x in enumerate(chain.durations):
             factor = x if x and x.free_symbols else sympy.S.One
-            visits.setdefault(factor, {})[node] = waits[node] if factor == 1 else one
+            visits.setdefault(factor, {})[state] = waits[state] if factor == 1 else one
         times = self.expected_rewards(chain, list(visits.values()))
         terms = [self.from_sympy(x) * time for x, time in zip(visits, times, strict=True)]
         den = common_denominator(terms, self.field.one)
@@ -93,10 +91,12 @@ class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
     def reward_variance(
         self, chain: AbsorbingChain, means: Reward[Closed], variances: Reward[Closed]
     ) -> Closed:
-        eliminated = partial(super().reward_variance, chain, means, variances)
+        eliminate = partial(super().reward_variance, chain, means, variances)
         if chain.continuous_time_states:
-            return eliminated()
-        return self._either(lambda: [eliminated()], chain, [means], variance=True)[0]
+            return eliminate()
+        return self._eliminate_or_interpolate(lambda: [eliminate()], chain, [means], variance=True)[
+            0
+        ]
 
     def _few_variables(self, chain: AbsorbingChain, rewards: Sequence[Reward[Closed]]) -> bool:
         found: set[int] = set()
@@ -108,42 +108,40 @@ class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
                 return False
         return bool(found)
 
-    def _either(
+    def _eliminate_or_interpolate(
         self,
-        eliminated: Callable[[], list[Closed]],
+        eliminate: Callable[[], list[Closed]],
         chain: AbsorbingChain,
         rewards: Sequence[Reward[Closed]],
         variance: bool = False,
     ) -> list[Closed]:
         """Eliminate; but in few variables, interpolate once the polynomials have grown long."""
-        if self._patience < math.inf:
-            return eliminated()
-        self._patience = PATIENCE
-        self._interpolable = cache(lambda: self._few_variables(chain, rewards))
+        if self._budget < math.inf:  # an enclosing call holds the budget, and does the switching
+            return eliminate()
+        self._budget = PATIENCE
+        self._can_interpolate = cache(lambda: self._few_variables(chain, rewards))
         try:
-            return eliminated()
-        except _ImpatienceError:
+            return eliminate()
+        except _OverBudgetError:
             rows, scales = self._rows(chain, rewards)
         finally:
-            self._patience = math.inf
+            self._budget = math.inf
         zero = self.from_sympy(sympy.S.Zero)
-        earns = [rewards[0].get(node, zero) for node in range(len(rows) * variance)]
-        determinant, *results = System(
-            rows,
-            [_FIRST_REWARD - c for c in range(len(scales))],
-            [x.num * (scales[0] / x.den) for x in earns],
-        ).solve()
+        earned = [rewards[0].get(state, zero) for state in range(len(rows))] if variance else []
+        keys = [_FIRST_REWARD - c for c in range(len(scales))]
+        system = PolynomialSystem(rows, keys, [x.num * (scales[0] / x.den) for x in earned])
+        determinant, *results = system.solve()
         return [
-            Ratio.of(result, (determinant * scale) ** (1 + variance))
+            Ratio.of(result, (determinant * scale) ** system.moment)
             for result, scale in zip(results, scales, strict=True)
         ]
 
-    def _spend(self, work: float, to_come: float) -> None:
+    def _spend(self, work: float, repeats: float) -> None:
         """Account for products of terms. `to_come` is about how often such work will recur."""
-        self._patience -= work
-        if self._patience < 0 and self._interpolable():
-            raise _ImpatienceError
-        require_work(work * to_come * max(1, len(self.field.generators) / 2), MAX_WORK, TOO_LARGE)
+        self._budget -= work
+        if self._budget < 0 and self._can_interpolate():
+            raise _OverBudgetError
+        require_work(work * repeats * max(1, len(self.field.generators) / 2), MAX_WORK, TOO_LARGE)
 
     def _expected_rewards(
         self, chain: AbsorbingChain, rewards: Sequence[Reward[Closed]]
@@ -163,14 +161,14 @@ class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
         columns = []
         for c, scale in enumerate(scales):
             known = {_FIRST_REWARD - c: Ratio(one, scale)}
-            for node in reversed(order):
-                used = [(a, known[j]) for j, a in rows[node].items() if j in known]
+            for state in reversed(order):
+                used = [(a, known[j]) for j, a in rows[state].items() if j in known]
                 work = sum(len(a) * len(x.num) for a, x in used)
                 self._spend(work, len(rows) * len(scales))
                 den = common_denominator((x for _, x in used), one)
                 num = sum((a * x.num * (den / x.den) for a, x in used), 0 * one)
-                known[node] = Ratio.of(num, den * _pivot(rows[node]))
-            columns.append([known[node] for node in range(len(rows))])
+                known[state] = Ratio.of(num, den * _pivot(rows[state]))
+            columns.append([known[state] for state in range(len(rows))])
         return columns
 
     def _rows(
@@ -181,20 +179,21 @@ class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
         A row {j: a_j} with right-hand side b says (Σ a_j) x = Σ a_j x_j + b, where x is 0 at the
         end. Loops cancel out of that, so they are never computed, and neither is a diagonal.
         """
-        require_work(len(chain), MAX_NODES, TOO_LARGE)
+        require_work(len(chain), MAX_STATES, TOO_LARGE)
         one = self.field.one
-        # A race's equation is multiplied by its total rate, which clears that denominator.
+        # Multiplying a continuous-time state's equation by its total rate clears that denominator.
         system, earned = self._weights(chain), [dict(reward) for reward in rewards]
-        for node in chain.continuous_time_states:
-            for reward in (reward for reward in earned if node in reward):
-                reward[node] *= total(system[node].values())
+        for state in chain.continuous_time_states:
+            for reward in earned:
+                if state in reward:
+                    reward[state] *= total(system[state].values())
         scales = [common_denominator(reward.values(), one) for reward in earned]
         for c, (reward, scale) in enumerate(zip(earned, scales, strict=True)):
-            for node, x in reward.items():
-                system[node][_FIRST_REWARD - c] = Ratio(x.num * (scale / x.den), one)
+            for state, x in reward.items():
+                system[state][_FIRST_REWARD - c] = Ratio(x.num * (scale / x.den), one)
         rows = []
-        for node, ratios in enumerate(system):
-            ratios.pop(node, None)
+        for state, ratios in enumerate(system):
+            ratios.pop(state, None)
             if MISS in ratios:
                 ratios[HIT] = ratios.pop(MISS) + ratios.get(HIT, 0)
             den = common_denominator(ratios.values(), one)
@@ -206,27 +205,30 @@ class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
     def _eliminate(self, rows: list[dict[int, Poly]]) -> list[int]:
         """Eliminate all but the source, in place, and give the order."""
         order: list[int] = []
-        for node, sources in pivots(rows, len):
-            row, pivot = rows[node], _pivot(rows[node])
+        for state, sources in pivots(rows, len):
+            row, pivot = rows[state], _pivot(rows[state])
             terms = sum(map(len, row.values()))
-            to_come = len(sources) * min(len(rows) - len(order), 20)
+            # The estimate of the work ahead looks at most 20 eliminations on.
+            repeats = len(sources) * min(len(rows) - len(order), 20)
             for source in sources:
-                own = rows[source]
-                work = terms * len(own[node]) + len(pivot) * sum(map(len, own.values()))
-                self._spend(work, to_come)
-                rows[source] = _bypass(own, source, row, node, pivot)
-            order.append(node)
+                source_row = rows[source]
+                work = terms * len(source_row[state]) + len(pivot) * sum(
+                    map(len, source_row.values())
+                )
+                self._spend(work, repeats)
+                rows[source] = _substituted(source_row, source, row, state, pivot)
+            order.append(state)
         return order
 
     def power(self, matrix: Sequence[Edges], n: Expr, cells: Cells) -> list[Closed]:
-        entry = self._stepped if n.is_Integer else self._resolved
+        row_of = self._power_by_steps if n.is_Integer else self._power_by_resolvent
         starts: dict[int, list[int]] = {}
         for i, j in cells:
             starts.setdefault(i, []).append(j)
-        found = {i: entry(matrix, n, i, columns) for i, columns in starts.items()}
+        found = {i: row_of(matrix, n, i, columns) for i, columns in starts.items()}
         return [found[i][j] for i, j in cells]
 
-    def _stepped(
+    def _power_by_steps(
         self, matrix: Sequence[Edges], n: Expr, start: int, columns: Sequence[int]
     ) -> dict[int, Ratio]:
         """A row of the power, a step at a time: with polynomials, squaring is slower."""
@@ -244,7 +246,7 @@ class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
         return {j: row.get(j, zero) for j in columns}
 
     @staticmethod
-    def _resolved(
+    def _power_by_resolvent(
         matrix: Sequence[Edges], n: Expr, start: int, columns: Sequence[int]
     ) -> dict[int, Expr]:
         """A row of the power with n a symbol: the coefficient of zⁿ in (I − zM)⁻¹."""
@@ -289,20 +291,20 @@ def _pivot(row: dict[int, Poly]) -> Poly:
     return sum(others, first)
 
 
-def _bypass(
-    row: dict[int, Poly], source: int, through: dict[int, Poly], node: int, pivot: Poly
+def _substituted(
+    row: dict[int, Poly], source: int, equation: dict[int, Poly], state: int, pivot: Poly
 ) -> dict[int, Poly]:
     """The source's row with its edge into `node` rerouted.
 
     A long row is then divided by the common factor of its entries.
     """
-    entry = row.pop(node)
+    entry = row.pop(state)
     shared = entry.gcd(pivot)
     if not (shared.is_one() or shared.is_zero()):
         entry, pivot = entry / shared, pivot / shared
     if not pivot.is_one():
         row = {j: a * pivot for j, a in row.items()}
-    for j, a in through.items():
+    for j, a in equation.items():
         if j != source:
             row[j] = row[j] + entry * a if j in row else entry * a
     if sum(map(len, row.values())) < _SHORT_ROW:

@@ -21,7 +21,7 @@ from qrsym.algebra.field import V
 from qrsym.solvers.absorbing_chain import HIT, MISS, AbsorbingChain, Edges, Rows
 from qrsym.solvers.solver import Reward, Solver
 
-Cells: TypeAlias = Sequence[tuple[int, int]]
+Cells: TypeAlias = Sequence[tuple[int, int]]  # (row, column) of each entry that is wanted
 
 
 class DiscreteTime(Solver[V]):
@@ -126,10 +126,8 @@ def generator(chain: AbsorbingChain) -> tuple[Edges, list[Edges]]:
     """α and G of `continuous_cdf`, with HIT as the last state."""
     start, *rows = with_hit_state(chain, stay=False)
     leaving = (sympy.Add(*(w for _, w in row)) for row in [*chain.edges[1:], []])
-    return start, [
-        [],
-        *([*row, (i, -x)] for i, (row, x) in enumerate(zip(rows, leaving, strict=True), 1)),
-    ]
+    rates = [[*row, (i, -x)] for i, (row, x) in enumerate(zip(rows, leaving, strict=True), 1)]
+    return start, [[], *rates]  # state 0 takes no time, so its row of G is empty
 
 
 def _moment_matrix(walk: AbsorbingChain, pairs: Sequence[int], order: int) -> list[Edges]:

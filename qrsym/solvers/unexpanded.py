@@ -15,11 +15,12 @@ from qrsym.algebra.parse import Point, substitution
 from qrsym.algebra.sympy_extensions import Recurrence
 from qrsym.solvers.absorbing_chain import AbsorbingChain
 from qrsym.solvers.elimination import eliminate, without_loop
-from qrsym.solvers.repeated_layers import Equations, runs, summed
+from qrsym.solvers.repeated_layers import Equations, runs, with_runs_summed
 from qrsym.solvers.solver import Reward, Solver
 
-_MAX_WORK = 400  # products; more would be pages of named parts
-_HELD_FROM = 3, 64  # the least power to hold, if it was a symbol and if it was a number
+_MAX_WORK = 400  # products in an elimination; the result of more would fill pages
+_HOLD_SYMBOLIC_FROM = 3  # the least n for which xⁿ is held, if n was a symbol and x still is
+_HOLD_NUMERIC_FROM = 64  # the least n for which any other power is held
 
 
 class NoUnexpandedFormError(Exception):
@@ -40,47 +41,49 @@ class Unexpanded(Solver[Expr]):
 
     def formula(self, expr: Expr, at: Point) -> Expr:
         at = {x: with_held_powers(value) for x, value in at.items()}
-        put, names, powers = substitution(at), {}, {}
+        put = substitution(at)
+        names, powers = {}, {}
         for power in expr.atoms(sympy.Pow):
+            # x^(2c) is held as (x^c)², so that it shares a part with x^c.
             times, unit = power.exp.as_coeff_Mul()
             if power.exp.is_number or not (times.is_Integer and abs(times) <= 4):
                 times, unit = 1, power.exp
             n, base = put(unit), put(power.base)
-            if n.is_Integer and n >= _HELD_FROM[unit.is_number or base.is_number]:
+            least = _HOLD_NUMERIC_FROM if unit.is_number or base.is_number else _HOLD_SYMBOLIC_FROM
+            if n.is_Integer and n >= least:
                 names[power] = name = sympy.Dummy()
                 powers[name] = HeldPower(base, n) ** times
-        return substitution({**at, **powers})(expr.xreplace(names)).replace(
-            Recurrence, Recurrence.unrolled
-        )
+        held = substitution({**at, **powers})(expr.xreplace(names))
+        return held.replace(Recurrence, Recurrence.unrolled)
 
     def expected_rewards(
         self, chain: AbsorbingChain, rewards: Sequence[Reward[Expr]]
     ) -> list[Expr]:
-        rows = self._inner(chain)
+        rows = self._transient_rows(chain)
         for c, reward in enumerate(rewards):
-            for node, x in reward.items():
-                rows[node][-1 - c] = x
-        source = _eliminated(rows)
-        return [source.get(-1 - c, sympy.S.Zero) for c in range(len(rewards))]
+            for state, x in reward.items():
+                rows[state][-1 - c] = x
+        start = _eliminated(rows)
+        return [start.get(-1 - c, sympy.S.Zero) for c in range(len(rewards))]
 
     def reward_variance(
         self, chain: AbsorbingChain, means: Reward[Expr], variances: Reward[Expr]
     ) -> Expr:
         """The mean squares s = Q(s + 2c⊙m) + c² + v beside the means m, in one system."""
-        size, inner = len(chain), self._inner(chain)
-        squares = [
+        size, rows = len(chain), self._transient_rows(chain)
+        square_rows = [
             row
             | {size + j: 2 * means[i] * a for j, a in row.items()}
             | {-1: means[i] ** 2 + variances.get(i, 0)}
-            for i, row in enumerate(inner)
+            for i, row in enumerate(rows)
         ]
-        below = [
-            {size + j: a for j, a in row.items()} | {-1: means[i]} for i, row in enumerate(inner)
+        mean_rows = [
+            {size + j: a for j, a in row.items()} | {-1: means[i]} for i, row in enumerate(rows)
         ]
-        square = _eliminated(squares + below).get(-1, sympy.S.Zero)
+        square = _eliminated(square_rows + mean_rows).get(-1, sympy.S.Zero)
         return square - self.expected_rewards(chain, [means])[0] ** 2
 
-    def _inner(self, chain: AbsorbingChain) -> Equations:
+    def _transient_rows(self, chain: AbsorbingChain) -> Equations:
         return [{j: a for j, a in row.items() if j >= 0} for row in self.probabilities(chain)]
 
 
@@ -92,10 +95,10 @@ def longest_run(chain: AbsorbingChain) -> int:
 
 def _eliminated(rows: Equations) -> dict[int, Expr]:
     """Node 0's equation in the constants alone."""
-    rows = summed(rows)
-    return eliminate(rows, lambda i, _: without_loop(rows[i], i), _require_little)[-1][1]
+    rows = with_runs_summed(rows)
+    return eliminate(rows, lambda i, _: without_loop(rows[i], i), _require_short)[-1][1]
 
 
-def _require_little(work: int) -> None:
+def _require_short(work: int) -> None:
     if work > _MAX_WORK:
         raise NoUnexpandedFormError

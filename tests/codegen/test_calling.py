@@ -23,11 +23,11 @@ def test_what_it_shows_is_checked():
 def test_masks_reach_scalars_matrices_and_lists_of_rounds():
     assert double_heralded.latency(np.ma.masked, 0.5) is np.ma.masked
     assert double_heralded.latency(np.ma.masked_array(0.5), 0.25) == 12
-    chances = np.ma.masked_array([0.5, 9], [0, 1])
-    matrices = qrsym.model("single-heralded").formula("matrix").function()(chances)
+    probabilities = np.ma.masked_array([0.5, 9], [0, 1])
+    matrices = qrsym.model("single-heralded").formula("matrix").function()(probabilities)
     assert matrices.tolist() == [[[0.5, 0.5]] * 2, [[None, None]] * 2]
-    assert multiheralded.latency([chances, 0.25]).tolist() == [12, None]
-    assert multiheralded.latency(chances) is np.ma.masked
+    assert multiheralded.latency([probabilities, 0.25]).tolist() == [12, None]
+    assert multiheralded.latency(probabilities) is np.ma.masked
 
 
 @pytest.mark.parametrize("kind", [np.float16, np.float32, np.float64])

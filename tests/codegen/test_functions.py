@@ -69,8 +69,8 @@ def test_horizon_moments_are_right_to_nine_digits(name, point, decades):
     rows = MODULES[name][1](list(map(F, point)))
     with mpmath.workdps(150):
         # (P, Σ path · pairs, Σ path · pairs²) of a span, doubled in 150 digits.
-        chance = np.array([[mpmath.mpf(1) * rows[i].get(j, 0) for j in rows] for i in rows])
-        paid = chance * np.array([int(j == "S") for j in rows])
+        matrix = np.array([[mpmath.mpf(1) * rows[i].get(j, 0) for j in rows] for i in rows])
+        paid = matrix * np.array([int(j == "S") for j in rows])
 
         def join(a, b):
             return (
@@ -79,7 +79,7 @@ def test_horizon_moments_are_right_to_nine_digits(name, point, decades):
                 a[2] @ b[0] + 2 * a[1] @ b[1] + a[0] @ b[2],
             )
 
-        span = step = (chance, paid, paid)
+        span = step = (matrix, paid, paid)
         for bit in f"{steps:b}"[1:]:
             span = join(join(span, span), step) if bit == "1" else join(span, span)
         mean = span[1][0].sum() / steps
@@ -217,7 +217,7 @@ def test_a_perfect_memory_loses_no_key():
     assert rate == pytest.approx(model.formula("throughput").function()(p=p, p_s=0.5), 1e-12)
 
 
-def test_the_chance_that_one_of_many_modes_succeeds_keeps_its_digits():
+def test_the_probability_that_one_of_many_modes_succeeds_keeps_its_digits():
     model = qrsym.model(qrsym.Chain.from_matrix([["(1 - p)^M", "1 - (1 - p)^M"]] * 2))
     latency = model.formula("latency").function()(p=1e-12, M=3)
     assert latency == pytest.approx(1 / (1 - (1 - F(1e-12)) ** 3), 1e-13)

@@ -7,7 +7,7 @@ from qrsym.solvers.lumping import blocks
 
 
 def refined(rows, labels):
-    """Compare every node with every other, until nothing changes."""
+    """Compare every state with every other, until nothing changes."""
     block = [labels.index(label) for label in labels]
     while True:
         futures = [
@@ -22,14 +22,16 @@ def refined(rows, labels):
 
 @st.composite
 def graphs(draw):
-    """Copies of a few nodes, so that there is something to merge, with a few edges added."""
+    """Copies of a few states, so that there is something to merge, with a few edges added."""
     size, copies = draw(st.integers(1, 7)), draw(st.integers(1, 4))
     edge = st.tuples(st.integers(-2, size - 1), st.sampled_from("aab"))
-    kinds = [draw(st.lists(edge, max_size=3)) for _ in range(size)]
+    originals = [draw(st.lists(edge, max_size=3)) for _ in range(size)]
     copy = st.integers(0, copies - 1)
-    rows = [[(j if j < 0 else j + size * draw(copy), w) for j, w in row] for row in kinds * copies]
-    for node, extra in draw(st.lists(st.tuples(st.integers(0, len(rows) - 1), edge), max_size=2)):
-        rows[node].append(extra)
+    rows = [
+        [(j if j < 0 else j + size * draw(copy), w) for j, w in row] for row in originals * copies
+    ]
+    for state, extra in draw(st.lists(st.tuples(st.integers(0, len(rows) - 1), edge), max_size=2)):
+        rows[state].append(extra)
     return rows, [draw(st.sampled_from([0, 0, 0, 1])) for _ in range(size)] * copies
 
 

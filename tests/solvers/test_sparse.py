@@ -38,17 +38,19 @@ def solver(monkeypatch):
     return sparse.Sparse()
 
 
-def passage_of(rows):
+def chain_of(rows):
     edges = [[(j, w) for j, w in row if w] for row in rows]
     return AbsorbingChain(range(len(rows)), edges, [sympy.S.One] * len(rows))
 
 
 def stages(cutoff, p_a, p_b):
+    """Wait for a first success (p_a), then try for a second (p_b) `cutoff` times, or restart."""
     rest = [[(HIT, p_b), ((s + 1) % (cutoff + 1), 1 - p_b)] for s in range(1, cutoff + 1)]
-    return passage_of([[(1, p_a), (0, 1 - p_a)], *rest])
+    return chain_of([[(1, p_a), (0, 1 - p_a)], *rest])
 
 
 def holds(ball, true, digits=15):
+    """Whether the ball contains the true value, and is narrow enough to give these digits."""
     with flint.ctx.workprec(2000):
         return ball.overlaps(arb(true)) and (
             certain_digits(ball) >= digits if true else ball.is_zero()
@@ -57,41 +59,41 @@ def holds(ball, true, digits=15):
 
 @st.composite
 def absorbing_chains(draw):
-    """A way from each node to the next, and other edges of very different sizes."""
+    """An edge from each state to the next, and other edges of very different sizes."""
     size, rows = draw(st.integers(2, 7)), []
     weight = st.sampled_from([1, 3, 7, 1000])
-    for node in range(size):
+    for state in range(size):
         row = draw(st.dictionaries(st.integers(HIT, size - 1), weight, max_size=3))
-        row[node + 1 if node + 1 < size else HIT] = draw(weight)
+        row[state + 1 if state + 1 < size else HIT] = draw(weight)
         rows.append([(j, R(w, sum(row.values()))) for j, w in row.items()])
-    return passage_of(rows)
+    return chain_of(rows)
 
 
 @pytest.mark.parametrize("method", [GthFactors.of, SparseLU])
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(absorbing_chains())
-def test_solutions_hold_the_exact_ones(method, passage):
-    factors, nodes = method(sparse.Sparse().probabilities(passage)), range(len(passage))
-    visits = Fractions().expected_rewards(passage, [{i: 1} for i in nodes])
-    (times,) = Fractions().expected_rewards_from_all(passage, [dict.fromkeys(nodes, 1)])
-    balls = factors.visits() + factors.expected_rewards_from_all(dict.fromkeys(nodes, arb(1)))
+def test_solutions_hold_the_exact_ones(method, chain):
+    factors, states = method(sparse.Sparse().probabilities(chain)), range(len(chain))
+    visits = Fractions().expected_rewards(chain, [{i: 1} for i in states])
+    (times,) = Fractions().expected_rewards_from_all(chain, [dict.fromkeys(states, 1)])
+    balls = factors.visits() + factors.expected_rewards_from_all(dict.fromkeys(states, arb(1)))
     assert all(holds(ball, true, 11) for ball, true in zip(balls, visits + times, strict=True))
 
 
 @pytest.mark.parametrize(("products", "digits"), [(10**9, 15), (10**5, 12), (0, 12)])
 @settings(max_examples=25, deadline=None, derandomize=True)
 @given(absorbing_chains(), st.integers(0, 60))
-def test_steps_hold_the_exact_ones(products, digits, passage, t):
+def test_steps_hold_the_exact_ones(products, digits, chain, t):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sparse, "DENSE_UP_TO", 0)
         patch.setattr(sparse, "MAX_NODES", 0)
-        patch.setattr(power_iteration, "FINE_PRODUCTS", products)
-        matrix = [[(max(j, 0), w) for j, w in row] for row in passage.edges]
+        patch.setattr(power_iteration, "PRECISE_PRODUCTS", products)
+        matrix = [[(max(j, 0), w) for j, w in row] for row in chain.edges]
         (power,) = sparse.Sparse().power(matrix, t, [(0, 1)])
         assert holds(power, Fractions().power(matrix, t, [(0, 1)])[0], digits)
         for question in ("pmf", "cdf"):
-            ball = getattr(sparse.Sparse(), question)(passage, t)
-            assert holds(ball, getattr(Fractions(), question)(passage, t), 11)
+            ball = getattr(sparse.Sparse(), question)(chain, t)
+            assert holds(ball, getattr(Fractions(), question)(chain, t), 11)
 
 
 def test_a_fair_walk_has_all_its_digits_from_floats():
@@ -126,26 +128,26 @@ def test_a_state_too_rare_for_floats_has_its_visits():
 @pytest.mark.parametrize("p_b", [R(9, 10), R(1, 10_000)])
 def test_a_long_cut_off_has_its_distribution(p_b):
     # With p_a = 1, every step is a try but each 1,301st. The first mass is near 1e-1400.
-    solver, passage, q = sparse.Sparse(), stages(1300, ONE, p_b), fmpq(str(1 - p_b))
-    assert holds(solver.pmf(passage, 1400), q**1397 * (1 - q))
-    assert holds(solver.pmf(passage, 1302), 0)
-    assert holds(solver.cdf(passage, 1400), 1 - q**1398)
+    solver, chain, q = sparse.Sparse(), stages(1300, ONE, p_b), fmpq(str(1 - p_b))
+    assert holds(solver.pmf(chain, 1400), q**1397 * (1 - q))
+    assert holds(solver.pmf(chain, 1302), 0)
+    assert holds(solver.cdf(chain, 1400), 1 - q**1398)
     tries = math.ceil(math.log(0.85) / math.log(1 - p_b))
-    assert solver.quantile(passage, R(15, 100)) == tries + math.ceil(tries / 1300)
+    assert solver.quantile(chain, R(15, 100)) == tries + math.ceil(tries / 1300)
 
 
 def test_dense_balls_give_a_mass_that_is_too_small_for_floats(monkeypatch):
     monkeypatch.setattr(sparse, "DENSE_UP_TO", 0)
     p = R(1, 10**9)
     rows = [[(i + 1 if i < 49 else HIT, p), (0, 1 - p)] for i in range(50)]
-    assert holds(sparse.Sparse().pmf(passage_of(rows), 50), fmpq(1, 10**450))
+    assert holds(sparse.Sparse().pmf(chain_of(rows), 50), fmpq(1, 10**450))
 
 
 def test_a_mass_is_zero_only_where_no_path_is(solver):
     rows = [[(i + 1 if i < 49 else HIT, R(1, 10**9)), (0, 1 - R(1, 10**9))] for i in range(50)]
-    passage = passage_of(rows)
-    assert solver.pmf(passage, 49).is_zero()
-    assert solver.pmf(passage, 50).contains(arb(10) ** -450)
+    chain = chain_of(rows)
+    assert solver.pmf(chain, 49).is_zero()
+    assert solver.pmf(chain, 50).contains(arb(10) ** -450)
 
 
 def test_a_far_cdf_needs_no_more_steps_than_its_digits(solver):
@@ -158,18 +160,18 @@ def test_a_quantile_may_equal_a_cdf(solver):
 
 def test_the_last_quantile_is_the_longest_path(solver):
     half = R(1, 2)
-    assert solver.quantile(passage_of([[(HIT, half), (1, half)], [(HIT, ONE)]]), ONE) == 2
+    assert solver.quantile(chain_of([[(HIT, half), (1, half)], [(HIT, ONE)]]), ONE) == 2
     with pytest.raises(InfiniteError):
         solver.quantile(stages(5, half, half), ONE)
 
 
 def test_a_trap_bounds_the_quantiles(solver):
     third = R(1, 3)
-    passage = passage_of([[(HIT, third), (0, third), (1, third)], [(1, ONE)]])
-    assert solver.quantile(passage, R(45, 100)) == 3  # the cdf is 1/3, 4/9, 13/27, … → 1/2
-    assert holds(solver.cdf(passage, 10**9), fmpq(1, 2))
+    chain = chain_of([[(HIT, third), (0, third), (1, third)], [(1, ONE)]])
+    assert solver.quantile(chain, R(45, 100)) == 3  # the cdf is 1/3, 4/9, 13/27, … → 1/2
+    assert holds(solver.cdf(chain, 10**9), fmpq(1, 2))
     with pytest.raises(InfiniteError):
-        solver.quantile(passage, R(6, 10))
+        solver.quantile(chain, R(6, 10))
 
 
 def test_too_many_steps_are_refused(solver, monkeypatch):

@@ -17,7 +17,8 @@ from qrsym.algebra.long_integers import literal
 from qrsym.algebra.sympy_extensions import Entropy, Recurrence
 from qrsym.codegen.from_sympy import HighPrecision, RuntimeCall, runtime_call
 
-# No name of Python's own stands here, since a parameter may hide it. A number is of the type d.
+# The code of each function, where d is the class Decimal. No built-in such as `abs` is named,
+# since a parameter of the same name would hide it.
 _FORMS = {
     sympy.exp: "{}.exp()",
     sympy.log: "_decimal_log({})",
@@ -33,19 +34,21 @@ _FORMS = {
     type(sympy.I): "_decimal_root(d(-1))",
 }
 _OPERATORS = {sympy.Add: " + ", sympy.Mul: " * "}
-_GROUP = 50  # operands in a row; Python's compiler nests once for each
+_GROUP = 50  # the most operands in one bracket, since Python's compiler recurses for each
 
 
 def _uses(expr: Expr) -> Counter[Expr]:
     """How often each part is an operand. A shared part is entered once."""
     uses, pending = Counter[Expr](), [expr]
     while pending:
-        uses[part := pending.pop()] += 1
-        pending += part.args if uses[part] == 1 else ()
+        part = pending.pop()
+        uses[part] += 1
+        if uses[part] == 1:
+            pending += part.args
     return uses
 
 
-def _in_decimals(expr: Expr, arguments: Sequence[Expr]) -> str:
+def _decimal_lambda(expr: Expr, arguments: Sequence[Expr]) -> str:
     """A lambda of d and the arguments. It names each part that it uses more than once."""
     uses, steps = _uses(expr), list[str]()
     indices = {x.limits[0][0] for x in uses if isinstance(x, sympy.Sum)}
@@ -55,6 +58,7 @@ def _in_decimals(expr: Expr, arguments: Sequence[Expr]) -> str:
     def written(part: Expr) -> str:
         if part not in texts:
             texts[part] = operation(part)
+            # A part that depends on the index of a sum cannot be computed ahead of the sum.
             if part.args and uses[part] > 1 and not (indices and part.free_symbols & indices):
                 steps.append(f"b{len(steps)} := {texts[part]}")
                 texts[part] = f"b{len(steps) - 1}"
@@ -97,7 +101,7 @@ def _harmonic(total: sympy.Sum) -> Expr:
     return total
 
 
-def _safe(part: Expr) -> bool:
+def _safe_in_floats(part: Expr) -> bool:
     exponential = (base := part.as_base_exp()[0]).is_number and base.is_real
     return exponential or part.is_Symbol or isinstance(part, RuntimeCall | sympy.KroneckerDelta)
 
@@ -113,20 +117,20 @@ def keeping_digits(expr: Expr, is_probability: Mapping[Expr, bool], last: Sequen
     `is_probability` has an entry for each parameter that varies continuously. Where the formula
     reads 0/0, the symbols in `last` tend to their values after the others, in that order.
     """
-    quick = expr.replace(lambda x: isinstance(x, sympy.Sum), _harmonic)
-    if quick.has(Recurrence) or (
-        all(map(_safe, Field([quick]).generators)) and not quick.has(sympy.Sum)
+    in_floats = expr.replace(lambda x: isinstance(x, sympy.Sum), _harmonic)
+    if in_floats.has(Recurrence) or (
+        all(map(_safe_in_floats, Field([in_floats]).generators)) and not in_floats.has(sympy.Sum)
     ):
-        return quick
+        return in_floats
     expr = expr.replace(
         Entropy, lambda x: -(x * sympy.log(x) + (1 - x) * sympy.log(1 - x)) / sympy.log(2)
     )
     if not all(map(_printable, _uses(expr))):
-        return quick
-    moving = [x for x in sorted(expr.free_symbols, key=natural_order) if x in is_probability]
-    probabilities = [x for x in moving if is_probability[x]]
-    reals = [x for x in moving if not is_probability[x]]
-    later = [x for x in dict.fromkeys(last) if x in expr.free_symbols and len(moving) > 1]
+        return in_floats
+    continuous = [x for x in sorted(expr.free_symbols, key=natural_order) if x in is_probability]
+    probabilities = [x for x in continuous if is_probability[x]]
+    reals = [x for x in continuous if not is_probability[x]]
+    later = [x for x in dict.fromkeys(last) if x in expr.free_symbols and len(continuous) > 1]
     return HighPrecision(expr, *(sympy.Tuple(*x) for x in (probabilities, reals, later)))
 
 
@@ -136,4 +140,4 @@ def high_precision_function(marked: HighPrecision) -> str:
     probabilities, reals, last = (list(map(inputs.index, group)) for group in groups)
     places = "".join(f", {i}" for i in probabilities)
     options = "".join(f", {key}={x}" for key, x in (("reals", reals), ("last", last)) if x)
-    return f"_precisely({_in_decimals(formula, inputs)}{places}{options})"
+    return f"_precisely({_decimal_lambda(formula, inputs)}{places}{options})"

@@ -10,8 +10,14 @@ from typing import NamedTuple
 
 from qrsym.templating import render
 
-# Each needs only those before it.
+# The files of the runtime. Each imports only from those before it.
 RUNTIME = ("arithmetic", "calling", "edges", "largest", "powers", "precise")
+_STANDALONE_IMPORTS = (  # all that the runtime needs of the standard library
+    "import math",
+    "import sys",
+    "from collections.abc import Callable, Iterable, Sequence",
+    "from typing import Any",
+)
 
 
 @dataclass(frozen=True)
@@ -20,9 +26,9 @@ class Argument:
 
     name: str
     meaning: str
-    domain: str
+    domain: str  # the runtime's constant for its allowed values, without the leading _
     default: float | None
-    indexed: bool
+    indexed: bool  # whether it is a list, such as one probability for each round
 
 
 @dataclass(frozen=True)
@@ -31,12 +37,12 @@ class Function:
 
     name: str
     meaning: str
-    closed: str
+    closed: str  # the closed form to show in the docstring, or ""
     returns: str
     arguments: Sequence[Argument]
-    body: Sequence[str]
-    shape: tuple[int, ...]
-    width: int
+    body: Sequence[str]  # lines of code, from printer.py
+    shape: tuple[int, ...]  # of the result at one point: () for a number
+    width: int  # how many floats the computation holds for each point
 
 
 def docstring_text(text: str) -> str:
@@ -87,44 +93,39 @@ def _with_dependencies(names: set[str]) -> list[str]:
     return [definition.source for name, definition in known.items() if name in pending]
 
 
+def _runtime_imports(used: set[str]) -> list[str]:
+    """The lines that import these names from the package's copy of the runtime."""
+    lines = []
+    for file in RUNTIME:
+        names = [name for name in used if _definitions()[name].file == file]
+        names.sort(key=lambda name: (not name.isupper(), name.lower()))  # constants first
+        if names:
+            lines.append(f"from ._runtime.{file} import {', '.join(names)}")
+    return lines
+
+
 def module(title: str, model: str, functions: Sequence[Function], standalone: bool) -> str:
     """A module that imports the runtime from its package or, `standalone`, holds what it uses."""
     arguments = [argument for function in functions for argument in function.arguments]
-    indexed = any(argument.indexed for argument in arguments)
     code = [line for function in functions for line in function.body]
-    used = _mentioned(
-        ["_evaluate _Number", "_each" * indexed, *(f"_{a.domain}" for a in arguments), *code]
-    )
-    imports = ["from collections.abc import Iterable", ""] * indexed
-    runtime, local = [], []
-    if standalone:
-        runtime = _with_dependencies(used)
-        imports = [
-            "import math",
-            "import sys",
-            "from collections.abc import Callable, Iterable, Sequence",
-        ]
-        imports += ["from typing import Any", ""]
-    else:
-        for file in RUNTIME:
-            names = [name for name in used if _definitions()[name].file == file]
-            names.sort(key=lambda name: (not name.isupper(), name.lower()))
-            local += [f"from ._runtime.{file} import {', '.join(names)}"] * bool(names)
+    used = _mentioned(["_evaluate", "_Number", *(f"_{a.domain}" for a in arguments), *code])
+    standard = []
+    if any(argument.indexed for argument in arguments):
+        used.add("_each")
+        standard = ["from collections.abc import Iterable", ""]
     typing = "ArrayLike, NDArray" if arguments else "NDArray"
-    imports += [
-        "import numpy as np",
-        f"from numpy.typing import {typing}",
-        *[""] * bool(local),
-        *local,
-    ]
+    numpy = ["import numpy as np", f"from numpy.typing import {typing}"]
+    if standalone:
+        imports = [*_STANDALONE_IMPORTS, "", *numpy]
+    else:
+        imports = [*standard, *numpy, "", *_runtime_imports(used)]
+    command = "`qrsym show` again" if standalone else "`make derive` or `qrsym derive`"
     return render(
         "codegen/python/module.py",
         title=docstring_text(title),
         model=docstring_text(model),
-        regenerate="run `qrsym show` again"
-        if standalone
-        else "run `make derive` or `qrsym derive`",
+        regenerate=f"run {command}",
         imports=imports,
-        runtime=runtime,
+        runtime=_with_dependencies(used) if standalone else [],
         functions=functions,
     )

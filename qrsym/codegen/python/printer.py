@@ -21,7 +21,7 @@ _OPERATORS = {
     Op.DIVIDE: ("{} / {}", _PRODUCT),
     Op.NEGATE: ("-{}", _PRODUCT),
 }
-# The runtime has a number type with a wide exponent. These functions of it take that type directly.
+# These functions of the runtime also accept its `_Wide` numbers, whose exponent cannot overflow.
 _TAKE_ANY_NUMBER = {
     "fold",
     "iterate",
@@ -57,7 +57,8 @@ def _code(step: Step, earlier: Sequence[_Code]) -> _Code:
     if step.op not in _OPERATORS:
         return _Code(_atom(step, [x.text for x in operands]))
     # Floating-point arithmetic is not associative, so a + (b + c) keeps its brackets.
-    (pattern, precedence), (*left, right) = _OPERATORS[step.op], operands
+    pattern, precedence = _OPERATORS[step.op]
+    *left, right = operands
     texts = [f"({x.text})" if x.precedence < precedence else x.text for x in left]
     texts.append(f"({right.text})" if right.precedence <= precedence else right.text)
     return _Code(pattern.format(*texts), precedence)

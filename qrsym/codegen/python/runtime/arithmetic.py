@@ -9,26 +9,27 @@ from numpy.typing import NDArray
 
 _Floats = NDArray[np.float64]
 _Real = float | _Floats
-_Number = Any  # either of those or a _Wide, whichever a generated function is given
+_Number = Any  # a float, an array of floats or a _Wide
 
 
 class _Wide:
     """Floats with an exponent that never overflows. A divisor of 0 counts as 2^−1000000."""
 
-    __array_ufunc__ = None  # so that `array + wide` comes here
-    digits: _Floats
+    __array_ufunc__ = None  # so that NumPy leaves `array + wide` to this class
+    mantissa: _Floats
     exponent: NDArray[np.int64]
 
     def __init__(self, value: _Number, exponent: int | NDArray[np.int64] = 0) -> None:
         if isinstance(value, _Wide):
-            value, exponent = value.digits, value.exponent
-        self.digits, shift = np.frexp(value)
-        self.exponent = np.where(self.digits == 0, -(2**40), shift.astype(np.int64) + exponent)
+            value, exponent = value.mantissa, value.exponent
+        self.mantissa, shift = np.frexp(value)
+        # Zero gets the lowest exponent, so that it never sets the scale of a sum.
+        self.exponent = np.where(self.mantissa == 0, -(2**40), shift.astype(np.int64) + exponent)
 
     def scaled(self, exponent: int | NDArray[np.int64] = 0) -> _Floats:
         shift = np.clip(self.exponent - exponent, -9999, 9999).astype(np.intc)
         with np.errstate(over="ignore", under="ignore"):
-            return np.ldexp(self.digits, shift)
+            return np.ldexp(self.mantissa, shift)
 
     def __add__(self, other: _Number) -> "_Wide":
         other = _Wide(other)
@@ -37,14 +38,14 @@ class _Wide:
 
     def __mul__(self, other: _Number) -> "_Wide":
         other = _Wide(other)
-        return _Wide(self.digits * other.digits, self.exponent + other.exponent)
+        return _Wide(self.mantissa * other.mantissa, self.exponent + other.exponent)
 
     def __truediv__(self, other: _Number) -> "_Wide":
         other = _leak(_Wide(other), _Wide(other), 1.0)
-        return _Wide(self.digits / other.digits, self.exponent - other.exponent)
+        return _Wide(self.mantissa / other.mantissa, self.exponent - other.exponent)
 
     def __neg__(self) -> "_Wide":
-        return _Wide(-self.digits, self.exponent)
+        return _Wide(-self.mantissa, self.exponent)
 
     def __sub__(self, other: _Number) -> "_Wide":
         return self + -_Wide(other)
@@ -62,24 +63,24 @@ class _Wide:
 def _leak(chance: _Number, pivot: _Number, steps: _Number) -> _Number:
     """The chance; but where the pivot is 0, a vanishing chance for each step spent there."""
     if type(pivot) is _Wide or (type(pivot) is float and not pivot):
-        return chance + _Wide(1.0 * (_Wide(pivot).digits == 0), -1_000_000) * steps
+        return chance + _Wide(1.0 * (_Wide(pivot).mantissa == 0), -1_000_000) * steps
     return chance
 
 
-def _plain(value: _Number) -> _Number:
+def _as_floats(value: _Number) -> _Number:
     return value.scaled() if type(value) is _Wide else value
 
 
 def _root(value: _Number) -> _Number:
     if type(value) is _Wide:
-        return _Wide(np.sqrt(value.digits * (1 + value.exponent % 2)), value.exponent // 2)
+        return _Wide(np.sqrt(value.mantissa * (1 + value.exponent % 2)), value.exponent // 2)
     return math.sqrt(value) if type(value) is float and value >= 0 else _call(np.sqrt, value)
 
 
 def _call(function: Callable[..., _Real], *values: _Number) -> _Number:
     """Apply a NumPy function, quietly, to numbers of any of the three kinds."""
     with np.errstate(all="ignore"):
-        result = function(*map(_plain, values))
+        result = function(*map(_as_floats, values))
     result = result if np.ndim(result) else float(result)
     return _Wide(result) if _Wide in map(type, values) else result
 
@@ -96,9 +97,9 @@ def _iterate(
     step: Callable[..., list[_Number]], state: list[_Number], count: _Number
 ) -> list[_Number]:
     """Fold over 1 … count, where each point has its own count."""
-    for item in range(1, int(np.max(_plain(count))) + 1):
+    for item in range(1, int(np.max(_as_floats(count))) + 1):
         pairs = zip(step(float(item), *state), state, strict=True)
-        state = [_call(np.where, item <= _plain(count), new, old) for new, old in pairs]
+        state = [_call(np.where, item <= _as_floats(count), new, old) for new, old in pairs]
     return state
 
 
@@ -115,9 +116,9 @@ def _entropy(x: _Real) -> _Floats:
 
 def _nonnegative(value: _Number, complaint: str) -> _Number:
     """Refuse a value below 0 by more than rounding."""
-    if not np.all(_plain(value) >= -1e-15):
+    if not np.all(_as_floats(value) >= -1e-15):
         raise ValueError(f"{complaint} at these values")
-    return value * (1.0 * (_plain(value) > 0))
+    return value * (1.0 * (_as_floats(value) > 0))
 
 
 def _probability(value: _Number, transition: str) -> _Number:
@@ -128,14 +129,14 @@ def _probability(value: _Number, transition: str) -> _Number:
 def _vanishing(value: _Number) -> _Number:
     """On an edge, where 0 / 0 is met, a probability that tends to 0 in place of one that is 0."""
     if type(value) is _Wide:
-        return value + _Wide(1.0 * (value.digits == 0), -2_000)
+        return value + _Wide(1.0 * (value.mantissa == 0), -2_000)
     return value
 
 
-def _growing(value: _Real) -> _Wide:
+def _widen_infinity(value: _Real) -> _Wide:
     """A number that tends to infinity in place of inf, so that T / (T + 1) is 1."""
-    endless = np.isinf(value)
-    return _Wide(np.where(endless, 1.0, value), np.where(endless, 100_000, 0))
+    infinite = np.isinf(value)
+    return _Wide(np.where(infinite, 1.0, value), np.where(infinite, 100_000, 0))
 
 
 def _same(x: _Real, y: _Real) -> _Floats:
@@ -161,7 +162,7 @@ def _rounded(function: Callable[[_Real], _Floats], value: _Number) -> _Number:
 
 def _table(width: int, rows: list[dict[int, _Number]]) -> _Floats:
     """An array whose last two axes hold these entries, and zeros."""
-    cells = {(i, j): _plain(x) for i, row in enumerate(rows) for j, x in row.items()}
+    cells = {(i, j): _as_floats(x) for i, row in enumerate(rows) for j, x in row.items()}
     array = np.zeros((*np.broadcast_shapes(*set(map(np.shape, cells.values()))), len(rows), width))
     for (i, j), value in cells.items():
         array[..., i, j] = value

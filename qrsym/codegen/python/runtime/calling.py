@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .arithmetic import _growing, _plain, _Wide
+from .arithmetic import _as_floats, _Wide, _widen_infinity
 
-# What a value must be, its two bounds, and whether it is whole.
-_Domain = tuple[str, float, float, bool]
-_Argument = tuple[str, Any, _Domain]
+_Domain = tuple[str, float, float, bool]  # description, least, greatest, whether it must be whole
+_Argument = tuple[str, Any, _Domain]  # name, value, domain
 
 _LARGEST = sys.float_info.max
 _PROBABILITY = ("a probability in [0, 1]", 0.0, 1.0, False)
@@ -23,7 +22,7 @@ _TIME = ("a number from 0, or inf", 0.0, np.inf, False)
 _WHOLE_TIME = ("a whole number from 0, or inf", 0.0, np.inf, True)
 _STEPS = ("a whole number from 1", 1.0, _LARGEST, True)
 _LEVELS = ("a whole number from 1 to 60", 1.0, 60.0, True)
-_BLOCK = 8192
+_BLOCK = 8192  # points that are computed at once
 
 # The same domains by the names that a protocol's parameters use for them.
 DOMAINS = {
@@ -46,24 +45,25 @@ def _evaluate(
     """Run the kernel like a ufunc. `shape` is that of its result and `width` its memory a point."""
     numbers = []
     for _, value, (_, low, high, whole) in arguments:
-        plain = isinstance(value, (float, int)) and low <= value <= high and value <= _LARGEST
-        if not plain or (whole and value % 1):
+        scalar = isinstance(value, (float, int)) and low <= value <= high and value <= _LARGEST
+        if not scalar or (whole and value % 1):
             break
         numbers.append(float(value))
-    else:
+    else:  # all the arguments are valid scalars, for which Python's floats are fastest
         try:
             result = None if shape else kernel(*numbers)
-            if type(result) is float and result - result == 0:
+            if type(result) is float and result - result == 0:  # neither inf nor NaN
                 return result
         except ArithmeticError:
             pass
     masked = any(isinstance(value, np.ma.MaskedArray) for _, value, _ in arguments)
-    run = _around_masks if masked else _broadcast
+    run = _broadcast_masked if masked else _broadcast
     with np.errstate(all="ignore"):
+        # A block holds at most 2^22 floats, which is 32 MB.
         return run(kernel, arguments, shape, max(1, min(_BLOCK, 2**22 // width)))
 
 
-def _around_masks(
+def _broadcast_masked(
     kernel: Callable[..., Any], arguments: tuple[_Argument, ...], shape: tuple[int, ...], size: int
 ) -> Any:
     """A masked array. A point that any argument masks is neither checked nor computed."""
@@ -83,7 +83,7 @@ def _around_masks(
 def _broadcast(
     kernel: Callable[..., Any], arguments: tuple[_Argument, ...], shape: tuple[int, ...], size: int
 ) -> Any:
-    arrays = [_array(*argument) for argument in arguments]
+    arrays = [_checked_array(*argument) for argument in arguments]
     points = np.broadcast_shapes(*{array.shape for array in arrays})
     result = np.empty((*points, *shape))
     flat = result.reshape(-1, *shape)
@@ -99,19 +99,19 @@ def _broadcast(
             for view, array in zip(views, arrays, strict=True)
         ]
         if any(np.isinf(values[i]).any() for i in unbounded):
-            block[...] = _plain(kernel(*map(_growing, values)))
+            block[...] = _as_floats(kernel(*map(_widen_infinity, values)))
             continue
         try:
-            block[...] = _plain(kernel(*values))
+            block[...] = _as_floats(kernel(*values))
         except ZeroDivisionError:  # `_call` gives Python's floats for scalars
             block[...] = np.nan
-        if not np.isfinite(block.sum()):
+        if not np.isfinite(block.sum()):  # redo the points that gave inf or NaN
             edge = ~np.isfinite(block).reshape(len(block), -1).all(axis=1)
-            block[edge] = _plain(kernel(*(_Wide(x[edge] if x.ndim else x) for x in values)))
+            block[edge] = _as_floats(kernel(*(_Wide(x[edge] if x.ndim else x) for x in values)))
     return result if result.ndim else float(result)
 
 
-def _array(name: str, value: Any, domain: _Domain) -> Any:
+def _checked_array(name: str, value: Any, domain: _Domain) -> Any:
     """The argument as an array, if all of it lies in the domain."""
     meaning, low, high, whole = domain
     array = np.asarray(value)

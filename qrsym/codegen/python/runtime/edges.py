@@ -31,20 +31,22 @@ def _unless_trapped(
     """The long-run variance: `value`, or where its cycle takes no finite time, from the matrix."""
     waits = waits * np.ones(len(pairs))
     time, value, *_ = np.broadcast_arrays(time, value, matrix[..., 0, 0], waits[..., 0])
-    known = np.isfinite(matrix).all(axis=(-2, -1))  # rates of 0 give 0 / 0 until floats are wide
+    known = np.isfinite(matrix).all(axis=(-2, -1))  # rates of 0 give NaN, until redone in _Wide
     result, trapped = np.where(known, value, np.nan), ~np.isfinite(time) & known
     matrices = np.broadcast_to(matrix, (*time.shape, *matrix.shape[-2:]))[trapped]
     waits = np.broadcast_to(waits, (*time.shape, len(pairs)))[trapped]
-    races = np.isin(range(len(pairs)), racing)
+    exponential = np.isin(range(len(pairs)), racing)
     result[trapped] = [
-        _long_run_variance(x, np.where(np.isinf(d), 0.0, pairs), np.where(np.isinf(d), 1, d), races)
+        _long_run_variance(
+            x, np.where(np.isinf(d), 0.0, pairs), np.where(np.isinf(d), 1, d), exponential
+        )
         for x, d in zip(matrices, waits, strict=True)
     ]
     return result
 
 
 def _long_run_variance(
-    matrix: _Floats, pairs: _Floats, waits: _Floats, races: NDArray[np.bool_]
+    matrix: _Floats, pairs: _Floats, waits: _Floats, exponential: NDArray[np.bool_]
 ) -> float:
     """lim Var[pairs by time t] / t from the first state, over the closed classes that it reaches.
 
@@ -52,24 +54,24 @@ def _long_run_variance(
     (μd)² where its wait d is exponential.
     """
     identity = np.eye(len(matrix))
-    reach = matrix + identity > 0
+    reach = matrix + identity > 0  # squared until it says whether i can ever reach j
     for _ in range(len(matrix).bit_length()):
         reach = reach @ reach
-    closed = (reach <= reach.T).all(axis=1)
+    closed = (reach <= reach.T).all(axis=1)  # the recurrent states
     moves = matrix * (1 - identity)
-    laplacian = np.diag(moves.sum(axis=1)) - moves  # I − P, with no 1 − loop
+    laplacian = np.diag(moves.sum(axis=1)) - moves  # I − P, with no cancellation in 1 − P_ii
     visits = np.linalg.solve(laplacian[~closed][:, ~closed].T, identity[0, ~closed])
-    arrivals = identity[0] + visits @ matrix[~closed]
+    arrivals = identity[0] + visits @ matrix[~closed]  # where the chain enters a closed class
     total, rates = 0.0, []
     for members in np.unique(reach[closed & reach[0]], axis=0):
         step, system = matrix[members][:, members], laplacian[members][:, members]
-        shares = np.append(1, np.linalg.solve(system[1:, 1:].T, step[0, 1:]))
+        visit_rates = np.append(1, np.linalg.solve(system[1:, 1:].T, step[0, 1:]))
         r, d = pairs[members], waits[members]
-        shares /= shares @ d
-        surplus = (r[:, None] * d - d[:, None] * r) @ shares
-        lead = np.append(0, np.linalg.solve(system[1:, 1:], surplus[1:]))
-        gaps = lead - (step @ lead)[:, None]
-        rates.append(shares @ r)
-        squares = (step * gaps**2).sum(axis=1) + races[members] * (rates[-1] * d) ** 2
-        total += arrivals[members].sum() * (shares @ squares)
+        visit_rates /= visit_rates @ d  # π
+        surplus = (r[:, None] * d - d[:, None] * r) @ visit_rates  # r − μd
+        g = np.append(0, np.linalg.solve(system[1:, 1:], surplus[1:]))
+        gaps = g - (step @ g)[:, None]
+        rates.append(visit_rates @ r)
+        squares = (step * gaps**2).sum(axis=1) + exponential[members] * (rates[-1] * d) ** 2
+        total += arrivals[members].sum() * (visit_rates @ squares)
     return total if math.isclose(min(rates), max(rates), rel_tol=1e-13) else math.inf

@@ -13,14 +13,14 @@ import numpy as np
 
 from .arithmetic import _Floats, _log_power, _Real
 
-_Rule = tuple[_Floats, _Floats, _Floats]
+_Rule = tuple[_Floats, _Floats, _Floats]  # nodes, square roots of the weights, projection
 
-_ORDER = 32  # the points of a panel
-_SURE = 1000.0  # a rate whose exp(−rate) is 0 in floats
-_RULES = dict[int, list[_Rule]]()  # by order, and then by level
+_ORDER = 32  # quadrature nodes in each panel
+_MAX_RATE = 1000.0  # stands for an infinite rate, since exp(−1000) is 0 in floats
+_RULES = dict[int, list[_Rule]]()  # the cache of _gauss_rule, by order and then by level
 
 
-def _rule(order: int, level: int) -> _Rule:
+def _gauss_rule(order: int, level: int) -> _Rule:
     """Gauss's points for order·2^level steps, the roots of their weights, and a projection.
 
     That takes a function at the points of both halves to these, each value times its root.
@@ -28,7 +28,8 @@ def _rule(order: int, level: int) -> _Rule:
     steps: _Rule = np.arange(float(order)), np.ones(order), np.eye(order)
     rules: list[_Rule] = list(_RULES.get(order, [steps]))
     while len(rules) <= level:
-        (points, roots, _), half = rules[-1], order * 2.0 ** (len(rules) - 1)
+        points, roots, _ = rules[-1]
+        half = order * 2.0 ** (len(rules) - 1)
         x, roots = np.append(points / half - 1, points / half), np.tile(roots, 2)
         basis = np.linalg.qr(roots[:, None] * np.polynomial.chebyshev.chebvander(x, order - 1))[0]
         x, vectors = np.linalg.eigh(basis.T @ (x[:, None] * basis))
@@ -44,21 +45,21 @@ def _panels(rate: float, n: float, order: int) -> tuple[list[int], _Floats, _Flo
     levels, edges = [0], [0.0, float(order)]
     while edges[-1] * rate < math.log(n) + 50:
         longer = len(levels) > 1 and order * 2.0 ** levels[-1] * rate < 2
-        levels.append(levels[-1] + longer)
+        levels.append(levels[-1] + 1 if longer else levels[-1])
         edges.append(edges[-1] + order * 2.0 ** levels[-1])
-    points, roots, _ = zip(*(_rule(order, level) for level in levels), strict=True)
+    points, roots, _ = zip(*(_gauss_rule(order, level) for level in levels), strict=True)
     return levels, np.array(edges), np.array(edges)[:-1, None] + points, np.array(roots)
 
 
 def _rate(p: _Real) -> _Floats:
-    return np.minimum(-np.log1p(-p), _SURE)
+    return np.minimum(-np.log1p(-p), _MAX_RATE)
 
 
-def _loss(factor: _Floats) -> _Floats:
-    return np.minimum(-np.log(factor), _SURE)
+def _decay_rate(factor: _Floats) -> _Floats:
+    return np.minimum(-np.log(factor), _MAX_RATE)
 
 
-def _mass(rates: Iterable[_Real], counts: Iterable[_Real], x: _Floats) -> _Floats:
+def _maximum_pmf(rates: Iterable[_Real], counts: Iterable[_Real], x: _Floats) -> _Floats:
     """P(the largest is x + 1): that all are done by then, and that one needs the last step."""
     done: _Real = 0.0
     earlier: _Real = 0.0
@@ -75,7 +76,7 @@ def _quadrature(
 ) -> tuple[_Floats, _Floats]:
     """Values of X = the largest − 1, and weights that give the mean of a smooth function of it."""
     *_, x, roots = _panels(rates.min(), sum(counts), order)
-    return x, roots * roots * _mass(rates, counts, x)
+    return x, roots * roots * _maximum_pmf(rates, counts, x)
 
 
 def moments_of_maximum(
@@ -83,7 +84,8 @@ def moments_of_maximum(
 ) -> tuple[float, float]:
     """p·E[X] and p²·Var[X] for the least p. Below 1e-20, only the ratios of the rates matter."""
     rates = np.maximum(rates, 5e-324)
-    rates = np.minimum(rates * max(1.0, 1e-20 / rates.min()), _SURE)
+    # Below 1e-20 only the ratios of the rates matter, so smaller ones are scaled up.
+    rates = np.minimum(rates * max(1.0, 1e-20 / rates.min()), _MAX_RATE)
     x, weights = _quadrature(rates, counts, order)
     mean, p = (x * weights).sum(), -math.expm1(-rates.min())
     return p * mean, p * p * ((x - mean) ** 2 * weights).sum()
@@ -106,13 +108,14 @@ def mean_decay_over_gaps(rates: _Floats, loss: float, order: int = _ORDER) -> tu
     product: the way out of the first, the way between, and the way into the second.
     """
     if rates.min() < 1e-305 or not loss:
-        return float(not loss), 0
+        return (0.0 if loss else 1.0), 0
     levels, edges, x, roots = _panels(rates.min(), len(rates), order)
     steps = np.arange(order)
     inside = np.exp(-loss * abs(steps[:, None] - steps))
-    kernels = [(inside, inside[0], inside[-1])]  # and its rows at the first and the last step
+    kernels = [(inside, inside[0], inside[-1])]  # with its rows for the first and last step
     for level in range(1, levels[-1] + 1):
-        (inside, first, last), projection = kernels[-1], _rule(order, level)[2]
+        inside, first, last = kernels[-1]
+        projection = _gauss_rule(order, level)[2]
         across = math.exp(-loss) * np.outer(last, first)
         far = math.exp(-loss * order * 2.0 ** (level - 1))
         inside = projection @ np.block([[inside, across], [across.T, inside]]) @ projection.T
@@ -122,7 +125,8 @@ def mean_decay_over_gaps(rates: _Floats, loss: float, order: int = _ORDER) -> tu
     between = np.tril(np.exp(-loss * (abs(edges[:-1, None] - edges[1:]) + 1)), -1)
     reached, exponent = roots, 0
     for rate in rates:
-        f, (p, shift) = np.exp(-rate * x) * reached, math.frexp(-math.expm1(-rate))
+        f = np.exp(-rate * x) * reached
+        p, shift = math.frexp(-math.expm1(-rate))  # powers of 2 are kept apart, against underflow
         scale = math.frexp(abs(f).max())[1]
         f, exponent = np.ldexp(p * f, -scale), exponent + shift + scale
         reached = (inside @ f[..., None])[..., 0]
@@ -148,7 +152,8 @@ def _largest(p: float, n: float) -> tuple[float, float]:
     """
     rate = float(_rate(p))
     if rate < 0.05 and rate ** (n + 1) < 1e-16:
-        (first, second), ratio = _harmonic(n), p / rate if p else 1.0
+        first, second = _harmonic(n)
+        ratio = p / rate if p else 1.0
         return first * ratio - p / 2, second * ratio * ratio + p * p / 12
     return moments_of_maximum(np.array([rate]), [n])
 
@@ -162,11 +167,13 @@ def _largest_variance(p: _Floats, n: _Floats) -> _Floats:
 
 
 def _largest_pmf(p: _Floats, n: _Floats, t: _Floats) -> _Floats:
-    return np.where((t > 0) & (t < np.inf) & (p > 0), _mass([_rate(p)], [n], t - 1), 0.0)
+    return np.where((t > 0) & (t < np.inf) & (p > 0), _maximum_pmf([_rate(p)], [n], t - 1), 0.0)
 
 
 def _largest_pgf(p: _Floats, n: _Floats, z: _Floats) -> _Floats:
-    return z * _pointwise(lambda x: discounted_maximum(x[:1], x[1:2], x[2]), _rate(p), n, _loss(z))
+    return z * _pointwise(
+        lambda x: discounted_maximum(x[:1], x[1:2], x[2]), _rate(p), n, _decay_rate(z)
+    )
 
 
 def _largest_quantile(p: _Floats, n: _Real, q: _Floats, delay: _Real) -> _Floats:
@@ -195,13 +202,13 @@ def _unequal_variance(*p: _Floats) -> _Floats:
 
 
 def _unequal_pmf(t: _Floats, *p: _Floats) -> _Floats:
-    mass = _mass(map(_rate, p), [1] * len(p), t - 1)
+    mass = _maximum_pmf(map(_rate, p), [1] * len(p), t - 1)
     return np.where((t > 0) & (t < np.inf) & (_least(*p) > 0), mass, 0.0)
 
 
 def _unequal_pgf(z: _Floats, *p: _Floats) -> _Floats:
     return z * _pointwise(
-        lambda x: discounted_maximum(_rate(x[1:]), [1] * len(p), x[0]), _loss(z), *p
+        lambda x: discounted_maximum(_rate(x[1:]), [1] * len(p), x[0]), _decay_rate(z), *p
     )
 
 
@@ -223,4 +230,4 @@ def _stored(decay: _Floats, n: _Floats, *p: _Floats) -> _Floats:
     def mean(x: _Floats) -> float:
         return math.ldexp(*mean_decay_over_gaps(np.resize(_rate(x[2:]), int(x[1])), x[0]))
 
-    return _pointwise(mean, _loss(decay), n, *p)
+    return _pointwise(mean, _decay_rate(decay), n, *p)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .arithmetic import _Floats, _Real
 
-_Span = tuple[_Floats, ...]  # what some steps do: the transition matrix, then any moments
+_Span = tuple[_Floats, ...]  # a span of steps: its transition matrix, then any moments of a count
 
 
 def _product(first: _Span, second: _Span) -> _Span:
@@ -18,37 +18,37 @@ def _product(first: _Span, second: _Span) -> _Span:
     return (matrix / matrix.sum(axis=-1, keepdims=True),)
 
 
-def _either(condition: _Floats | NDArray[np.bool_], yes: _Span, no: _Span) -> _Span:
+def _select(condition: _Floats | NDArray[np.bool_], yes: _Span, no: _Span) -> _Span:
     chosen = np.asarray(condition)[..., None, None]
     return tuple(np.where(chosen, a, b) for a, b in zip(yes, no, strict=True))
 
 
-def _advance(
+def _repeat(
     start: _Span, step: _Span, count: _Floats, join: Callable[[_Span, _Span], _Span]
 ) -> _Span:
-    count = np.minimum(count, 2.0**1023)  # in floats, that is for ever
+    count = np.minimum(count, 2.0**1023)  # stands for inf, which halving would never bring to 0
     while True:
-        start = _either(count % 2, join(start, step), start)
+        start = _select(count % 2, join(start, step), start)
         if not np.any(count := count // 2):
             return start
         step = join(step, step)
 
 
-def _source(matrix: _Floats) -> _Floats:
+def _start_row(matrix: _Floats) -> _Floats:
     return np.eye(1, matrix.shape[-1])
 
 
 def _matrix_power(matrix: _Floats, count: _Floats) -> _Floats:
-    return _advance((np.eye(matrix.shape[-1]),), (matrix,), count, _product)[0]
+    return _repeat((np.eye(matrix.shape[-1]),), (matrix,), count, _product)[0]
 
 
 def _cdf(matrix: _Floats, t: _Floats) -> _Floats:
     """The chance to be in the last state, which absorbs, after t steps from the first."""
-    return _advance((_source(matrix),), (matrix,), t, _product)[0][..., 0, -1]
+    return _repeat((_start_row(matrix),), (matrix,), t, _product)[0][..., 0, -1]
 
 
 def _pmf(matrix: _Floats, t: _Floats) -> _Floats:
-    (before,) = _advance((_source(matrix),), (matrix,), np.maximum(t - 1, 0), _product)
+    (before,) = _repeat((_start_row(matrix),), (matrix,), np.maximum(t - 1, 0), _product)
     return (before[..., 0, :-1] * matrix[..., :-1, -1]).sum(axis=-1) * (t > 0)
 
 
@@ -57,7 +57,7 @@ def _reached(rows: _Floats, q: _Floats) -> NDArray[np.bool_]:
     return np.where(q <= 0.5, rows[..., 0, -1] >= q, rows[..., 0, :-1].sum(axis=-1) <= 1 - q)
 
 
-def _first(row: _Floats, matrix: _Floats, q: _Floats) -> _Floats:
+def _fewest_steps(row: _Floats, matrix: _Floats, q: _Floats) -> _Floats:
     """The fewest steps, from 1, that take the row to a cdf of q."""
     powers: list[_Span] = [(matrix,)]
     while len(powers) < 1024 and not np.all(_reached(row @ powers[-1][0], q)):
@@ -69,12 +69,12 @@ def _first(row: _Floats, matrix: _Floats, q: _Floats) -> _Floats:
     for digit in reversed(range(len(powers) - 1)):
         further = _product(rows, powers[digit])
         short = ~_reached(further[0], q)
-        t, rows = t + short * 2.0**digit, _either(short, further, rows)
+        t, rows = t + short * 2.0**digit, _select(short, further, rows)
     return np.where(_reached(row @ powers[-1][0], q), t, np.inf)
 
 
 def _quantile(matrix: _Floats, q: _Floats) -> _Floats:
-    t = _first(_source(matrix), matrix, q)
+    t = _fewest_steps(_start_row(matrix), matrix, q)
     # A latency that is bounded at all is bounded by the number of states.
     return np.where(q == 0, 0.0, np.where((q == 1) & (t > matrix.shape[-1]), np.inf, t))
 
@@ -92,9 +92,10 @@ def _uniformised(weights: _Floats) -> tuple[_Floats, _Floats, _Floats]:
     )
 
 
-def _poisson(rows: _Floats, jumps: _Floats, mean: _Real) -> _Floats:
+def _after_jumps(rows: _Floats, jumps: _Floats, mean: _Real) -> _Floats:
     """The rows after a Poisson number of jumps, with a mean of 1 or less. No term is negative."""
     found, mean = rows, np.asarray(mean)[..., None, None]
+    # Every state is reached within as many jumps as there are states, and 1/18! is about 1e-16.
     for k in range(jumps.shape[-1] + 18, 0, -1):
         found = rows + mean / k * (found @ jumps)
     return found / found.sum(axis=-1, keepdims=True)
@@ -104,16 +105,17 @@ def _continuous_cdf(weights: _Floats, t: _Floats) -> _Floats:
     """`_cdf` where the first state takes no time, and the others' weights are rates."""
     start, jumps, rate = _uniformised(weights)
     part, whole = np.modf(rate * t)
-    unit = _poisson(np.eye(jumps.shape[-1]), jumps, 1.0)
-    return _advance((_poisson(start, jumps, part),), (unit,), whole, _product)[0][..., 0, -1]
+    unit = _after_jumps(np.eye(jumps.shape[-1]), jumps, 1.0)
+    return _repeat((_after_jumps(start, jumps, part),), (unit,), whole, _product)[0][..., 0, -1]
 
 
 def _continuous_quantile(weights: _Floats, q: _Floats) -> _Floats:
     start, jumps, rate = _uniformised(weights)
-    mean = np.maximum(q - start[..., 0, -1], 0)
-    least = max(np.where(mean > 0, mean, 1).min() / 2**54, 2.0**-800)  # below every last digit
-    t = _first(start, _poisson(np.eye(jumps.shape[-1]), jumps, least), q) * least / rate
-    return np.where(mean == 0, 0.0, np.where(q == 1, np.inf, t))
+    missing = np.maximum(q - start[..., 0, -1], 0)
+    # The answer takes at least `missing` jumps on average, so this step is below its last digit.
+    step = max(np.where(missing > 0, missing, 1).min() / 2**54, 2.0**-800)
+    t = _fewest_steps(start, _after_jumps(np.eye(jumps.shape[-1]), jumps, step), q) * step / rate
+    return np.where(missing == 0, 0.0, np.where(q == 1, np.inf, t))
 
 
 def _count_mean(matrix: _Floats, pairs: list[int], count: _Floats) -> _Floats:
@@ -123,27 +125,27 @@ def _count_mean(matrix: _Floats, pairs: list[int], count: _Floats) -> _Floats:
         return (*_product(first, second), first[1] + first[0] @ second[1])
 
     step = (matrix, matrix @ np.array(pairs, float)[:, None])
-    return _advance((_source(matrix), np.zeros((1, 1))), step, count, join)[1][..., 0, 0]
+    return _repeat((_start_row(matrix), np.zeros((1, 1))), step, count, join)[1][..., 0, 0]
 
 
 def _count_variance(matrix: _Floats, pairs: list[int], count: _Floats) -> _Floats:
     """Its variance. A span holds the mean and the variance given the states at both its ends."""
 
     def join(first: _Span, second: _Span) -> _Span:
-        chance, mean, variance = (
+        prob, mean, variance = (
             operation(a[..., :, :, None], b[..., None, :, :])
             for operation, a, b in zip((np.multiply, np.add, np.add), first, second, strict=True)
         )
-        total = chance.sum(axis=-2, keepdims=True)
-        share = chance / np.where(total > 0, total, 1.0)
+        total = prob.sum(axis=-2, keepdims=True)
+        share = prob / np.where(total > 0, total, 1.0)
         centre = (share * mean).sum(axis=-2, keepdims=True)
         variance = (share * (variance + (mean - centre) ** 2)).sum(axis=-2)
         total, centre = total[..., 0, :] / total.sum(axis=-1), centre[..., 0, :]
         # A common shift leaves the variance alone, and keeps the means and their errors small.
         return total, centre - (total * centre)[..., :1, :].sum(axis=-1, keepdims=True), variance
 
-    source = _source(matrix)
+    source = _start_row(matrix)
     step = (matrix, np.array(pairs, float) + 0 * matrix, 0 * matrix)
-    chance, mean, variance = _advance((source, 0 * source, 0 * source), step, count, join)
-    mean = mean - (chance * mean).sum(axis=-1, keepdims=True)
-    return (chance * (variance + mean**2)).sum(axis=(-2, -1))
+    prob, mean, variance = _repeat((source, 0 * source, 0 * source), step, count, join)
+    mean = mean - (prob * mean).sum(axis=-1, keepdims=True)
+    return (prob * (variance + mean**2)).sum(axis=(-2, -1))

@@ -21,26 +21,27 @@ def _precisely(
     """
     import decimal
 
-    def near(values: Sequence[float], digits: int, moved: Iterable[int]) -> float:
+    def evaluate(values: Sequence[float], digits: int, shifted: Iterable[int]) -> float:
         with decimal.localcontext(decimal.Context(digits, Emin=-(10**8), Emax=10**8, traps=[])):
             ten = decimal.Decimal(10)
             exact = [ten ** (digits // 2) if x == math.inf else decimal.Decimal(x) for x in values]
-            for i in moved:  # each by its own step, since two of them may be equal
+            for i in shifted:  # each by its own step, since two of them may be equal
                 slower = 2 ** (last.index(i) + 1) if i in last else 1
                 step = (i + 1) * ten ** -(digits // 4 // slower)
                 exact[i] += -step if i in probabilities and values[i] == 1 else step
             return float(formula(decimal.Decimal, *exact))
 
-    def limit(values: Sequence[float], moved: Sequence[int]) -> float:
+    def limit(values: Sequence[float], shifted: Sequence[int]) -> float:
         digits = 40 + 4 * int(max([0, *(-math.log10(abs(x)) for x in values if x)]))
-        before, value = math.nan, near(values, digits, moved)
+        before, value = math.nan, evaluate(values, digits, shifted)
         while digits < 3000 and not math.isclose(value, before, rel_tol=1e-15):
             digits *= 2
-            before, value = value, near(values, digits, moved)
+            before, value = value, evaluate(values, digits, shifted)
             if math.isnan(before) and math.isnan(value) and digits > 300:
                 break
         if math.isclose(value, before, rel_tol=1e-15) or math.isnan(value + before):
             return value
+        # The values have not converged, so the limit is infinite if they grow and 0 if they shrink.
         return math.copysign(math.inf, value) if abs(value) > abs(before) else 0.0
 
     def at(*values: float) -> float:
@@ -94,7 +95,9 @@ def _decimal_log(x: Any) -> Any:
 def _decimal_floor(x: Any) -> Any:
     """A number that misses a whole one by rounding alone, as 0.3 / 0.1 does, is that one."""
     nearest = x.to_integral_value()
-    return nearest if math.isclose(x, nearest, rel_tol=1e-14) else nearest - (nearest > x)
+    if math.isclose(x, nearest, rel_tol=1e-14):
+        return nearest
+    return nearest - 1 if nearest > x else nearest
 
 
 def _decimal_sum(terms: Iterable[Any]) -> Any:

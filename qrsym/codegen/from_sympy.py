@@ -1,4 +1,11 @@
-"""Expressions as code that adds and multiplies positive numbers wherever it can."""
+"""Converts SymPy expressions to graphs of instructions that keep their digits in floating point.
+
+Subtracting nearly equal numbers loses digits, so the code adds and multiplies positive numbers
+wherever it can. A polynomial with mixed signs is rewritten in the Bernstein basis p^k
+(1 − p)^(n − k), in which a probability nearly always has positive coefficients. Both p and 1 − p
+are exact or nearly so in floats. A power x^c of a probability is exp(c log x), so that 1 − x^c can
+use expm1.
+"""
 
 import math
 from collections.abc import Collection, Mapping
@@ -52,10 +59,9 @@ class HighPrecision(Expr):  # type: ignore[misc]
 
 
 class CodeBuilder:
-    """Turns expressions in some inputs into Instructions.
+    """Call it on an expression to get its Instruction. Equal parts are converted only once.
 
-    A polynomial with mixed signs is rewritten in p and 1 − p, each exact or nearly so in floating
-    point. In that (Bernstein) basis a probability nearly always has positive coefficients.
+    `inputs` gives the Instruction of each symbol, and `probabilities` lists those in [0, 1].
     """
 
     def __init__(self, inputs: Mapping[Expr, Instruction], probabilities: Collection[Expr]) -> None:
@@ -104,7 +110,7 @@ class CodeBuilder:
         raise InputError(f"{expr} has no counterpart in NumPy.")
 
     def _is_probability(self, expr: Expr) -> bool:
-        """Whether to treat the expression as one whose complement is known accurately."""
+        """Whether to treat the expression x as a probability, with an accurate form for 1 − x."""
         if expr.is_Pow or isinstance(expr, HeldPower):
             base = expr.args[0]
             known = base.free_symbols <= set(self.probabilities)
@@ -112,23 +118,29 @@ class CodeBuilder:
         return expr in self.probabilities or expr.func is sympy.exp
 
     def _logarithm(self, power: Expr) -> Instruction:
+        """The logarithm of a power, which stays accurate when the base is near 1."""
         base, exponent = power.args if isinstance(power, HeldPower) else power.as_base_exp()
         if base is sympy.E:
             return self(exponent)
         return call("log_power", self(base), self(1 - base), self(exponent))
 
     def _complement(self, expr: Expr) -> Instruction:
+        """1 − expr, for an expression that passes `_is_probability`."""
         if expr.is_Symbol:
             return Instruction(Op.COMPLEMENT, (self(expr),))
         return -call("expm1", self._logarithm(expr))
 
     def _factored(self, poly: Poly, field: Field) -> Instruction:
+        """A polynomial as the product of its factors."""
         content, factors = factored(poly)
         powers = (self._horner(factor, field) ** n for factor, n in factors)
         return math.prod(powers, start=constant(content))
 
     def _horner(self, poly: Poly, field: Field) -> Instruction:
-        """Horner's rule in one variable, in the Bernstein basis while the signs are mixed."""
+        """A polynomial by Horner's rule in one variable, in the Bernstein basis if signs are mixed.
+
+        Of the variables that are probabilities, it takes the one that gives the fewest terms.
+        """
         present = variables(poly)
         # A difference such as a − b is truly signed, and most accurate as it stands.
         mixed = min(poly.coeffs()) < 0 and any(sum(powers) != 1 for powers in poly.monoms())

@@ -1,4 +1,16 @@
-"""A passage: a chain followed from a source until it first enters a target."""
+"""The absorbing Markov chain that every solver takes as its input.
+
+To ask when a chain first enters a target, we stop it there. That leaves transient states 0, 1, 2,
+…, of which 0 is the start, and two absorbing states. HIT stands for all the targets, and MISS for
+every other way to stop.
+
+Q is the matrix of transition probabilities among the transient states. The fundamental matrix is
+N = (I − Q)⁻¹, and N_ij is the mean number of visits to j from i. A reward c pays c_j for each visit
+to j, so Nc is its expected total until absorption. With each visit's duration as the reward, that
+total is the mean time to absorption.
+
+The weight of an edge is a probability, or a rate if the edge leaves a continuous-time state.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +35,7 @@ Durations: TypeAlias = Sequence[Expr | None]
 
 @dataclass(frozen=True)
 class AbsorbingChain:
-    """The nodes before the end, the source first, with edges to each other, HIT and MISS."""
+    """Transient states, with the start first, and their edges to each other, to HIT and to MISS."""
 
     states: Sequence[int]  # for each transient state, its number in the original chain
     edges: Sequence[Edges]  # for each transient state, its transitions
@@ -37,6 +49,10 @@ class AbsorbingChain:
         misses: Container[int] = (),
         durations: Durations = (),
     ) -> AbsorbingChain:
+        """The part of a chain that the sources reach before it enters `targets` or `misses`.
+
+        The sources become states 0, 1, …. If a source is also a target, a return to it is a HIT.
+        """
         states = list(sources)
         number = {state: i for i, state in enumerate(states)}
         edges = []
@@ -65,22 +81,22 @@ class AbsorbingChain:
 
     @cached_property
     def continuous_time_states(self) -> list[int]:
-        """The nodes that wait in continuous time."""
+        """The states whose weights are rates, so that a visit takes an exponential time."""
         return [i for i, duration in enumerate(self.durations) if duration is None]
 
     @cached_property
     def timed(self) -> bool:
-        """Whether some visit takes other than one step."""
+        """Whether any visit has a duration other than one step."""
         return any(duration is not sympy.S.One for duration in self.durations)
 
     @property
     def always_hits(self) -> bool:
-        """Whether it is sure to HIT."""
+        """Whether the chain reaches HIT with probability 1."""
         return not self.trapped_states and all(j != MISS for row in self.edges for j, _ in row)
 
     @cached_property
     def trapped_states(self) -> frozenset[int]:
-        """The nodes with no way to HIT."""
+        """The states from which no path leads to HIT, found by a search backwards from HIT."""
         sources: dict[int, list[int]] = {}
         for i, row in enumerate(self.edges):
             for target, _ in row:
@@ -93,7 +109,7 @@ class AbsorbingChain:
         return frozenset(trapped)
 
     def pruned(self) -> AbsorbingChain:
-        """The passage that ends, with a MISS, as soon as there is no way to HIT."""
+        """The chain with its trapped states replaced by MISS. The start is always kept."""
         trapped = self.trapped_states
         if not trapped:
             return self
@@ -102,7 +118,11 @@ class AbsorbingChain:
         return self._renumbered(kept, numbers | {HIT: HIT})
 
     def lumped(self, labels: Sequence[Hashable] | None = None) -> AbsorbingChain:
-        """Merge the nodes that have one label, one duration and one future, as mirror images do."""
+        """A smaller chain in which equivalent states, such as mirror images, are merged.
+
+        See lumping.py. States stay apart if they differ in duration, or in `labels`, which is
+        indexed by the states of the original chain.
+        """
         keys: list[Hashable] = [labels[state] if labels else 0 for state in self.states]
         if self.timed:
             keys = list(zip(keys, self.durations, strict=True))
@@ -113,7 +133,10 @@ class AbsorbingChain:
         return self._renumbered(list(member.values()), dict(enumerate(block)) | {HIT: HIT})
 
     def discounted(self, z: Expr) -> AbsorbingChain:
-        """The passage that survives a unit of time with probability z. It hits with E[z^time]."""
+        """The chain that survives each unit of time with probability z, and otherwise MISSes.
+
+        Its probability to HIT is E[z^T], the generating function of this chain's time T to HIT.
+        """
 
         @cache
         def scaled(weight: Expr, duration: Expr) -> Expr:
@@ -127,6 +150,7 @@ class AbsorbingChain:
         return replace(self, edges=list(map(row, self.edges, self.durations)))
 
     def _renumbered(self, kept: Sequence[int], numbers: Mapping[int, int]) -> AbsorbingChain:
+        """The chain on the `kept` states. An edge to j goes to numbers[j], or failing that MISS."""
         return AbsorbingChain(
             [self.states[i] for i in kept],
             [[(numbers.get(j, MISS), w) for j, w in self.edges[i]] for i in kept],

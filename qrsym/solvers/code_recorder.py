@@ -1,7 +1,13 @@
-"""The solver whose values are code: it runs the elimination once and records it.
+"""The solver whose values are code: it runs Gaussian elimination on Instructions, to record it.
 
-A pivot is the sum of the outgoing probabilities, never 1 − loop (the method of Grassmann, Taksar
-and Heyman), so no digits cancel however rare a success is.
+Arithmetic on Instructions builds a program (see codegen/graph.py). This one solves x = Qx + c for
+the expected rewards of a chain whose absorbing states are HIT and MISS. A pivot is the sum of the
+probabilities to leave a state, never 1 − Q_ii (the method of Grassmann, Taksar and Heyman), so no
+digits cancel however rare a success is. Distributions become calls of the runtime's matrix powers.
+
+The parameters have no values yet, and some values may make a pivot 0. That state is then a trap.
+The code lets a trap "leak": it is left with an infinitesimal probability, so that each result is
+its limit, such as an infinite mean time, and not 0 / 0.
 """
 
 from collections.abc import Callable, Sequence
@@ -26,18 +32,18 @@ _TOO_LARGE = f"the function would be too long. {ASK_VALUE}"
 
 @dataclass(frozen=True, slots=True)
 class Path:
-    """All the ways from one node to another: their chance, and the moments of what they earn."""
+    """All the paths from one state to another: their probability, and their reward's moments."""
 
     prob: Instruction
     mean: Instruction
     variance: Instruction
 
     def __mul__(self, other: "Path") -> "Path":
-        """One after the other."""
+        """One path and then the other. The rewards are independent, so their moments add."""
         return Path(self.prob * other.prob, self.mean + other.mean, self.variance + other.variance)
 
     def __add__(self, other: "Path") -> "Path":
-        """One or the other: the law of total variance."""
+        """One path or the other, by the law of total variance."""
         prob, gap = self.prob + other.prob, other.mean - self.mean
         share, other_share = self.prob / prob, other.prob / prob
         mean = share * self.mean + other_share * other.mean if gap else self.mean
@@ -46,12 +52,12 @@ class Path:
 
 
 def _leak(prob: Instruction, pivot: Instruction, time: Instruction = ONE) -> Instruction:
-    """The chance, or where nothing leaves the node, a vanishing one: a trap takes for ever."""
+    """Code for `prob`, plus an infinitesimal multiple of `time` where the pivot is 0."""
     return prob if pivot.constant else call("leak", prob, pivot, time)
 
 
 class CodeRecorder(DiscreteTime[Instruction], ContinuousTime[Instruction], Quantiles[Instruction]):
-    """Values are Instructions."""
+    """A solver whose values are Instructions."""
 
     writes_code = True
 
@@ -83,10 +89,10 @@ class CodeRecorder(DiscreteTime[Instruction], ContinuousTime[Instruction], Quant
         return call("unless_trapped", time, variance, *details)
 
     def require_end(self, chain: AbsorbingChain) -> None:
-        """A trap may be out of reach at the point that is asked, so `_leak` decides then."""
+        """Do nothing. A trap may be unreachable for some values, so `_leak` decides at run time."""
 
     def _weights(self, chain: AbsorbingChain) -> list[dict[int, Instruction]]:
-        """Where all of a node's rates are 0, it returns to itself at a vanishing one."""
+        """The weights. A state whose rates are all 0 gets a self-loop of infinitesimal rate."""
         require_work(len(chain), 500, _TOO_LARGE)
         rows = super()._weights(chain)
         for state in chain.continuous_time_states:
@@ -98,6 +104,7 @@ class CodeRecorder(DiscreteTime[Instruction], ContinuousTime[Instruction], Quant
         return rows
 
     def _merged_rows(self, chain: AbsorbingChain) -> list[dict[int, Instruction]]:
+        """The probabilities with MISS merged into HIT, since either one ends the rewards."""
         rows = self.probabilities(chain)
         for row in rows:
             if MISS in row:
@@ -110,9 +117,10 @@ class CodeRecorder(DiscreteTime[Instruction], ContinuousTime[Instruction], Quant
         rewards: Sequence[Reward[Instruction]],
         leak_to_hit: bool = True,
     ) -> list[tuple[int, dict[int, Instruction]]]:
-        """Each node's equation x = Σ a_j x_j + b in the nodes after it, the source last.
+        """Each state's equation x = Σ a_j x_j + b in the states that follow it. State 0 is last.
 
-        A `drained` trap leaks to the end. Otherwise later pivots would miss what it holds.
+        With `leak_to_hit`, a trap's leak is an edge to HIT. Without that edge, later pivots would
+        lack the probability that enters the trap.
         """
         rows = self._merged_rows(chain)
         for c, reward in enumerate([self.mean_durations(chain), *rewards]):
@@ -139,7 +147,7 @@ class CodeRecorder(DiscreteTime[Instruction], ContinuousTime[Instruction], Quant
         return [source.get(_TIME - 1 - c, ZERO) for c in range(len(rewards))]
 
     def mean(self, chain: AbsorbingChain) -> Instruction:
-        """Any trap makes it infinite, so the chance of each plays no part."""
+        """Any trap makes the mean infinite, so the probability of each trap is not needed."""
         return self._eliminate(chain, [], leak_to_hit=False)[-1][1][_TIME]
 
     def expected_rewards_from_all(
@@ -156,7 +164,7 @@ class CodeRecorder(DiscreteTime[Instruction], ContinuousTime[Instruction], Quant
     def reward_variance(
         self, chain: AbsorbingChain, means: Reward[Instruction], variances: Reward[Instruction]
     ) -> Instruction:
-        """Eliminate with a Path on each edge, since E[X²] − E[X]² cancels when X is steady."""
+        """Eliminate with a Path on each edge, since E[X²] − E[X]² cancels when X varies little."""
         rows = [
             {j: Path(prob, means[state], variances.get(state, ZERO)) for j, prob in row.items()}
             for state, row in enumerate(self._merged_rows(chain))
@@ -188,6 +196,7 @@ class CodeRecorder(DiscreteTime[Instruction], ContinuousTime[Instruction], Quant
         return start[HIT].variance
 
     def _matrix(self, rows: Sequence[dict[int, Instruction]], copies: int) -> Instruction:
+        """Code for a square matrix, of which the runtime will hold `copies` for each point."""
         require_work(len(rows), 300, _TOO_LARGE)
         self.width = max(self.width, copies * len(rows) ** 2)
         columns = range(len(rows))  # the keys MISS and HIT count from the end
@@ -196,7 +205,7 @@ class CodeRecorder(DiscreteTime[Instruction], ContinuousTime[Instruction], Quant
     def _distribution_call(
         self, function: str, chain: AbsorbingChain, at: Expr, copies: int = 4
     ) -> Instruction:
-        """A function of the passage's weights, with MISS and HIT as the last two states."""
+        """Call a runtime function on the chain's weights, with MISS and HIT as the last states."""
         matrix = self._matrix([*self._weights(chain), {MISS: ONE}, {HIT: ONE}], copies)
         return call(function, matrix, self.from_sympy(at))
 
@@ -222,6 +231,7 @@ class CodeRecorder(DiscreteTime[Instruction], ContinuousTime[Instruction], Quant
     def _count_call(
         self, function: str, walk: AbsorbingChain, pairs: Sequence[int], n: Expr
     ) -> Instruction:
+        """Call a runtime function for a moment of the number of pairs in n steps."""
         matrix = self._matrix(self.probabilities(walk), 4 * len(walk))
         return call(function, matrix, data(pairs), self.from_sympy(n))
 

@@ -1,4 +1,10 @@
-"""Values at a point, on FLINT's dense matrices: exact fractions, or balls that hold the truth."""
+"""The solvers for numeric values, on FLINT's dense matrices: in exact fractions, or in balls.
+
+A ball is Arb's midpoint-radius interval, and is sure to hold the true value. Expected rewards come
+from solving (I − Q)x = c, where Q holds the probabilities among the chain's transient states.
+Distributions come from matrix powers by repeated squaring, or in continuous time from the matrix
+exponential.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
@@ -42,6 +48,7 @@ class Dense(ByMatrixPowers[K]):
     def _solve(
         self, chain: AbsorbingChain, columns: Sequence[Reward[K]], transpose: bool
     ) -> Matrix:
+        """Solve (I − Q)X = C, or with `transpose` (I − Q)ᵀX = C, for these columns of C."""
         size = len(chain)
         require_work(size, MAX_NODES, f"{size:,} distinct states are too many for a dense solve.")
         matrix, right = self.matrix_type(size, size), self.matrix_type(size, len(columns))
@@ -68,6 +75,7 @@ class Dense(ByMatrixPowers[K]):
         return list(self._solve(chain, rewards, transpose=False).transpose().tolist())
 
     def _matrix(self, rows: Sequence[Edges], size: int = 0) -> Matrix:
+        """Sparse rows as a dense matrix with `size` columns. By default it is square."""
         size = size or len(rows)
         require_work(
             size, MAX_NODES, f"a matrix of {size:,} rows is too large to raise to a power."
@@ -96,19 +104,20 @@ class Dense(ByMatrixPowers[K]):
 
 
 class Fractions(Dense[fmpq]):
-    """Exact values. Where they stop being rational, they are SymPy numbers."""
+    """A solver in exact fractions. `apply` gives SymPy numbers, which may be irrational."""
 
     number_type, matrix_type = fmpq, fmpq_mat
 
     @staticmethod
     def to_sympy(value: fmpq | Expr) -> Expr:
-        """A value in SymPy."""
+        """Convert a value to SymPy."""
         return sympy.Rational(int(value.p), int(value.q)) if isinstance(value, fmpq) else value
 
     def apply(self, function: Callable[..., Expr], *values: fmpq) -> Expr:
         return function(*map(self.to_sympy, values))
 
     def _linear_solve(self, matrix: Matrix, right: Matrix) -> Matrix:
+        """Solve exactly, unless an estimate from the entries' bits says that it is too slow."""
         size = matrix.nrows()
         bits = sum(max(x.height_bits() for x in row) for row in matrix.tolist())
         require_bits(bits * size * size / 5e4)
@@ -121,7 +130,7 @@ class Fractions(Dense[fmpq]):
 
 
 class Balls(Dense[arb], ContinuousTime[arb], Quantiles[arb]):
-    """Intervals at FLINT's working precision. One that is too wide asks for more precision."""
+    """A solver in balls at FLINT's working precision. A ball that is too wide needs more of it."""
 
     number_type, matrix_type = arb, arb_mat
     rounded = False  # whether floats took part, so that more precision cannot help

@@ -1,4 +1,12 @@
-"""The order in which to eliminate the nodes of a sparse system."""
+"""Sparse Gaussian elimination, with the pivots in Markowitz's order.
+
+Row i, a dict {j: a_j}, is the equation x_i = Σ a_j x_j. A negative key j is not a state: it stands
+for a constant, such as a reward. To eliminate a state, solve its equation for it and substitute the
+result into its sources, the rows that mention it. In a Markov chain, this reroutes every edge into
+the state to the places where the state leads. State 0, the start, is left until last.
+
+The entries may be of any type that can be added and multiplied.
+"""
 
 import heapq
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,11 +20,11 @@ Entry = TypeVar("Entry")
 def pivots(
     rows: Sequence[Mapping[int, Entry]], size: Callable[[Entry], int] | None = None
 ) -> Iterator[tuple[int, list[int]]]:
-    """Each node, cheapest first and node 0 last, with the nodes that have an edge into it.
+    """Yield (state, its sources) in the order of elimination: cheapest first, and state 0 last.
 
-    The caller reroutes those edges before it asks for the next. The cost is Markowitz's: the
-    size of what comes in, times the size of what goes out. Negative keys are not nodes.
-    Without `size`, every entry counts 1.
+    The caller must eliminate each state from `rows` before it asks for the next. A state's
+    Markowitz cost is the total size of the edges into it times that of the edges out of it. Without
+    `size`, every entry has size 1.
     """
     # The total sizes into and out of each state are updated in place. Adding them up afresh at
     # every step would take quadratic time for a state with many edges.
@@ -58,14 +66,14 @@ def pivots(
 
 
 def substitute(row: dict[int, Entry], state: int, equation: Mapping[int, Entry]) -> None:
-    """In a row that has an entry for the state, put the state's equation in its place."""
+    """Replace the row's term in the state by that state's equation, in place."""
     entry: Any = row.pop(state)
     for j, a in equation.items():
         row[j] = row[j] + entry * a if j in row else entry * a
 
 
 def without_loop(row: dict[int, V], state: int) -> dict[int, V]:
-    """A node's equation, solved for the node."""
+    """Solve a state's equation for the state: x = ax + b becomes x = b / (1 − a)."""
     return {j: a / (1 - row[state]) for j, a in row.items() if j != state} if state in row else row
 
 

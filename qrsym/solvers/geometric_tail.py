@@ -1,4 +1,18 @@
-"""The distribution of a large passage: step by step, and geometric once its hazard is constant."""
+"""The distribution of the number L of steps to HIT in a large chain, with its geometric tail.
+
+HIT is the absorbing target, and MISS the other absorbing state. Q holds the probabilities among the
+transient states, and h those to go straight to HIT. Two vectors, with an entry for each starting
+state, are advanced step by step:
+
+    mass = Qᵗh, which is P(L = t + 1)        alive = Qᵗ1, the probability not to be absorbed by t
+
+Their ratio is the hazard. Once it lies in one narrow interval for all states, it stays there, since
+each step multiplies both vectors by the same non-negative matrix. From then on the distribution is
+geometric, and no more steps are needed. A chain that goes round a long cycle takes too long for
+that, and is stepped all the way, as is one that can MISS.
+
+Results are balls, Arb's midpoint-radius intervals.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 
@@ -10,12 +24,7 @@ from qrsym.solvers.quantile_search import first_time
 
 
 class SteppedDistribution:
-    """The pmf and cdf as far as they have been asked for.
-
-    Once P(L = t + 1) / P(L > t) lies in one interval from every node, it stays there: both are
-    multiplied by the same non-negative matrix at each step. A chain that goes round a long cycle
-    takes too long for that, and is stepped all the way.
-    """
+    """The pmf and cdf of L from state 0. Call `extend` before asking for a value."""
 
     def __init__(self, rows: Sequence[Mapping[int, arb]]) -> None:
         self.matrix = Matrix([{j: x for j, x in row.items() if j >= 0} for row in rows])
@@ -32,16 +41,16 @@ class SteppedDistribution:
 
     @property
     def steps(self) -> int:
-        """The last t that was stepped to."""
+        """The number of steps taken so far."""
         return len(self._pmfs) - 1
 
     @property
     def geometric(self) -> bool:
-        """Whether all that follows is geometric."""
+        """Whether the rest of the distribution is known to be geometric."""
         return self._hazard is not None
 
     def extend(self, enough: Callable[[], bool], max_steps: float) -> bool:
-        """Step until it is enough or settled. False if that takes more steps than `most`."""
+        """Step until `enough()` or the tail is geometric. False if `max_steps` comes first."""
         while not (self.geometric or enough()):
             if self.steps >= max_steps:
                 return False
@@ -49,6 +58,7 @@ class SteppedDistribution:
         return True
 
     def _start_entry(self, vector: PowerIteration) -> arb:
+        """The vector's entry for state 0, widened by the smaller bound on the clamping error."""
         alive = self._alive
         error = self._clamp_error
         if self._clamp_share < 1e-3 and not error.is_zero():
@@ -81,6 +91,7 @@ class SteppedDistribution:
             self._detect_tail()  # ever less often, at intervals of 3% of the steps so far
 
     def _detect_tail(self) -> None:
+        """Set the hazard if it is the same from every state, as a ball that covers all errors."""
         mass, alive = self._mass, self._alive
         if not alive.values.all() or max(mass.rel_error, alive.rel_error, self._clamp_share) > 1e-3:
             return
@@ -92,23 +103,23 @@ class SteppedDistribution:
             self._hazard = arb(low).union(high) * arb(1, rel_error) + arb(0, 2 * self._clamp_share)
 
     def _log_survival(self, t: int) -> arb:
-        """log P(L > t | L > steps)."""
+        """log P(L > t | L > steps), in the geometric tail."""
         assert self._hazard is not None
         return (t - self.steps) * (-self._hazard).log1p()
 
     def pmf(self, t: int) -> arb:
-        """P(L = t), once the law has been extended to t."""
+        """P(L = t), once the distribution has been extended to t."""
         if t <= self.steps:
             return self._pmfs[t]
         assert self._hazard is not None
         return self._survival * self._log_survival(t - 1).exp() * self._hazard
 
     def exhausted(self) -> bool:
-        """Whether what is still to come changes no digit of the cdf."""
+        """Whether the probability that is left is too small to change a digit of the cdf."""
         return bool(self._survival < self._cdfs[-1] * 1e-30)
 
     def cdf(self, t: int) -> arb:
-        """P(L ≤ t), once the law has been extended to t or is spent."""
+        """P(L ≤ t), once the distribution has been extended to t or is exhausted."""
         if t <= self.steps:
             return self._cdfs[t]
         if not self.geometric:
@@ -116,11 +127,14 @@ class SteppedDistribution:
         return self._cdfs[-1] - self._survival * self._log_survival(t).expm1()
 
     def may_reach(self, q: arb) -> bool:
-        """Whether the cdf may have come to q."""
+        """Whether the cdf at the last step may be q or more."""
         return not self._cdfs[-1] < q
 
     def quantile(self, q: arb) -> arb:
-        """The least t whose cdf is at least q, once it may reach q. NaN where that is in doubt."""
+        """The least t with cdf(t) ≥ q, or NaN if the balls cannot tell.
+
+        First extend the distribution until `may_reach(q)`.
+        """
         if self.may_reach(q):
             t = first_time(lambda t: not self._cdfs[t] < q, 0, self.steps)
             return arb(t) if self._cdfs[t] >= q else arb.nan()

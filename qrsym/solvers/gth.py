@@ -1,4 +1,10 @@
-"""Linear systems of long, thin chains, by eliminating one node at a time in balls."""
+"""Solves (I − Q)x = c for a long, thin chain by Grassmann–Taksar–Heyman (GTH) elimination.
+
+Q holds the probabilities among the transient states of an absorbing chain. GTH is Gaussian
+elimination in which the pivot 1 − Q_ii is computed as the sum of the probabilities to leave state
+i. Nothing is subtracted, so no digits cancel. The numbers are balls, Arb's midpoint-radius
+intervals, which cannot underflow.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +20,8 @@ MAX_FILL = 16  # products that eliminating one state may take, on average
 
 
 class _Step(NamedTuple):
+    """The elimination of one state."""
+
     state: int
     pivot: arb  # the probability to leave the state
     row: dict[int, arb]  # its edges to the states that are eliminated later
@@ -22,12 +30,12 @@ class _Step(NamedTuple):
 
 @dataclass(frozen=True)
 class GthFactors:
-    """The triangular factors of I − Q.
+    """The LU factors of I − Q, and a bound on their rounding error.
 
-    A pivot is the sum of what leaves a node, so nothing cancels, and a ball cannot underflow.
-    Radii would double at every step, so the rows keep only midpoints. By the matrix-tree theorem,
-    an entry of (I − Q)⁻¹ is a ratio of sums of products with at most one factor from each row. So
-    a relative error δ in one row changes it by at most a factor (1 + δ) / (1 − δ).
+    The balls' radii would double at every step, so the rows keep only midpoints, and the error is
+    bounded separately. By the matrix-tree theorem, an entry of (I − Q)⁻¹ is a ratio of sums of
+    products with at most one factor from each row. So a relative error δ in one row changes that
+    entry by at most a factor (1 + δ) / (1 − δ).
     """
 
     steps: Sequence[_Step]
@@ -35,7 +43,11 @@ class GthFactors:
 
     @staticmethod
     def of(system: Sequence[Mapping[int, arb]]) -> GthFactors | None:
-        """None if the rows would fill up, as a grid's do, or if a weight may not be positive."""
+        """Factorise, given each state's probabilities. A negative key is an absorbing state.
+
+        Gives None if the rows would fill in, as those of a grid do, or if a probability is not
+        certainly positive.
+        """
         rows = [{j: x for j, x in row.items() if j != i} for i, row in enumerate(system)]
         steps: list[_Step] = []
         allowed = MAX_FILL * len(rows)
@@ -63,14 +75,14 @@ class GthFactors:
         return GthFactors(steps, arb(1, 3 * drift) if drift < 0.01 else arb.nan())
 
     def visits(self) -> list[arb]:
-        """The source's row of (I − Q)⁻¹."""
+        """The mean number of visits to each state from state 0: the first row of (I − Q)⁻¹."""
         visits = [self.error_factor / self.steps[-1].pivot] * len(self.steps)
         for state, _, _, column in reversed(self.steps[:-1]):
             visits[state] = sum((visits[i] * share for i, share in column.items()), arb(0))
         return visits
 
     def expected_rewards_from_all(self, reward: Mapping[int, arb]) -> list[arb]:
-        """(I − Q)⁻¹c."""
+        """The vector (I − Q)⁻¹c for a reward c, by forward and back substitution."""
         x = [self.error_factor * reward.get(state, 0) for state in range(len(self.steps))]
         for state, _, _, column in self.steps:
             for source, share in column.items():

@@ -1,8 +1,15 @@
-"""Large closed forms in few variables: solve on a grid modulo primes, then interpolate.
+"""Solves a large linear system of polynomials in few variables, by modular interpolation.
 
-By Cramer's rule the determinant, and the solution times it, are polynomials with integer
-coefficients. Their degrees are read off one line in each direction. Primes are added, by the
-Chinese remainder theorem, until the result solves the system at fresh points modulo three more.
+By Cramer's rule, the determinant and the solution times the determinant are polynomials with
+integer coefficients. They are found without any arithmetic on polynomials:
+
+    1. Find their degree in each variable, from values along a line in that direction.
+    2. Solve the system modulo a prime at every point of a grid, and interpolate.
+    3. Combine primes by the Chinese remainder theorem, until the result also agrees with the
+       system at fresh points modulo three other primes.
+
+The elimination is planned once. Each entry of the system gets a "slot", which is a row in a table
+of residues with a column for each grid point. NumPy then treats all the points at once.
 """
 
 import math
@@ -31,7 +38,7 @@ Coefficients = NDArray[np.object_]  # of a polynomial, with an axis for each var
 
 
 class _Step(NamedTuple):
-    """One elimination, as places in the table of residues."""
+    """The elimination of one state, in terms of slots."""
 
     state: int
     sources: list[int]  # the states with an edge into it
@@ -42,9 +49,13 @@ class _Step(NamedTuple):
 
 
 class PolynomialSystem:
-    """Rows {j: a_j} that say (Σ a_j) x = Σ a_j x_j + b, with right-hand sides under `sides`.
+    """The equations of an absorbing chain's expected rewards x, to be solved for state 0.
 
-    With `earns`, the reward c of the one right-hand side, it gives the variance, not the mean.
+    A row {j: a_j} says (Σ a_j) x = Σ a_j x_j + b. The key HIT is the absorbing state, where x is 0,
+    and each right-hand side b is stored in the row under one of `rhs_keys`.
+
+    To get the variance of the total reward X instead of its mean, give one right-hand side, and in
+    `reward` what a visit to each state earns, c. It differs from b, which was scaled with its row.
     """
 
     def __init__(
@@ -60,6 +71,7 @@ class PolynomialSystem:
         self.random = random.Random(0)
 
     def _plan(self) -> None:
+        """Choose the order of elimination, and give a slot to every entry that will arise."""
         slots = count()
         rows = [{j: next(slots) for j in row} for row in self.rows]
         self.rhs_slots = [row.get(self.rhs_keys[0], -1) for row in rows]  # the last slot holds 0
@@ -74,6 +86,7 @@ class PolynomialSystem:
             # A self-loop goes to a spare slot that nothing reads.
             targets = np.array([[rows[i].get(j, len(self.polys)) for j in row] for i in sources])
             self.steps.append(_Step(state, sources, column, [*row], [*row.values()], targets))
+            # The 200 stands for the fixed cost of a step, which includes inverting its pivot.
             self.products += targets.size + 4 * self.moment * (len(row) + len(column)) + 200
             require_work(self.products, 1e6, TOO_LARGE)
         self.size = next(slots) + 1
@@ -84,13 +97,14 @@ class PolynomialSystem:
         self.products += sum(4 * tensor.shape[-1] for tensor in self.tensors)
 
     def _tensor(self, poly: Poly) -> Coefficients:
+        """A polynomial's coefficients as a dense array. `_poly` is the inverse."""
         tensor = np.zeros([max(poly.degrees()[v], 0) + 1 for v in self.variables], object)
         for powers, coefficient in poly.terms():
             tensor[tuple(int(powers[v]) for v in self.variables)] = int(coefficient)
         return tensor
 
     def solve(self) -> list[Poly]:
-        """The determinant, then each result times it or, for a variance, times its square."""
+        """The determinant D, followed by each mean times D, or by the variance times D²."""
         self._plan()
         primes = self._primes()
         degrees = [self._degree(axis, primes) for axis in range(len(self.variables))]
@@ -107,7 +121,7 @@ class PolynomialSystem:
             prime, residues = self._interpolated(shape, primes)
             digit = (residues - found % prime) * pow(modulus, -1, prime) % prime
             found, modulus = found + modulus * digit, modulus * prime
-            found = (found + modulus // 2) % modulus - modulus // 2  # allow negative ones
+            found = (found + modulus // 2) % modulus - modulus // 2  # centred on 0, for signs
             if all(
                 np.array_equal([_evaluated(x, grid, q) for x in found], values)
                 for q, grid, values in checks
@@ -123,12 +137,13 @@ class PolynomialSystem:
         return self.context.from_dict(dict(terms))
 
     def _primes(self) -> Iterator[int]:
-        """Small enough that a place can add up one product for each node without overflow."""
+        """Primes so small that a slot can add up one product for each state in 64 bits."""
         prime = math.isqrt(2**63 // (len(self.rows) + 2))
         while True:
             yield (prime := sympy.prevprime(prime))
 
     def _degree(self, axis: int, primes: Iterator[int]) -> int:
+        """The results' highest degree in one variable, by interpolating up to a bound on it."""
         v = self.variables[axis]
         bound = sum(max(a.degrees()[v] for a in row.values()) for row in self.rows)
         bound += max((self.polys[i].degrees()[v] for i in self.reward_slots), default=0)
@@ -138,7 +153,7 @@ class PolynomialSystem:
         return int(np.nonzero(self._interpolated(shape, primes)[1])[axis + 1].max())
 
     def _interpolated(self, shape: Sequence[int], primes: Iterator[int]) -> tuple[int, Residues]:
-        """Coefficients modulo a prime, by Newton's divided differences along each axis."""
+        """A prime, and the results' coefficients modulo it, by Newton's divided differences."""
         prime, grid, values = self._sampled(shape, primes)
         for axis, points in enumerate(grid, 1):
             c = np.moveaxis(values, axis, 0)
@@ -161,6 +176,7 @@ class PolynomialSystem:
                 return prime, grid, values.reshape(-1, *shape)
 
     def _solved(self, grid: Grid, prime: int) -> Residues:
+        """The values of `solve` at every point of the grid, modulo the prime."""
         entries = np.array([_evaluated(tensor, grid, prime).ravel() for tensor in self.tensors])
         table = np.zeros((self.size, entries.shape[1]), np.int64)
         table[: len(self.tensor_numbers)] = entries[self.tensor_numbers]
@@ -199,7 +215,7 @@ class PolynomialSystem:
 
 
 def _evaluated(tensor: Coefficients, grid: Grid, prime: int) -> Residues:
-    """A polynomial, given by its coefficients, at every point of a grid."""
+    """A polynomial's values on a grid modulo the prime, by Horner's rule along each axis."""
     values: Residues = (tensor % prime).astype(np.int64)
     for points in map(np.array, grid):
         total = np.zeros((*values.shape[1:], len(points)), np.int64)
@@ -210,7 +226,7 @@ def _evaluated(tensor: Coefficients, grid: Grid, prime: int) -> Residues:
 
 
 def _inverse(values: Residues, prime: int) -> Residues:
-    """x^(prime − 2), by Fermat's little theorem."""
+    """The inverse of each x modulo the prime, which is x^(prime − 2) by Fermat's little theorem."""
     result = values
     for bit in f"{prime - 2:b}"[1:]:
         result = result * result % prime

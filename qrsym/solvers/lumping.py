@@ -1,18 +1,23 @@
-"""Which nodes have one future: the coarsest partition that is ordinarily lumpable."""
+"""Finds the states of a chain that can be merged: the coarsest ordinarily lumpable partition.
+
+A partition into blocks is lumpable if all the states of a block have the same weights into each
+block. The blocks then form a smaller Markov chain with the same answers. The method is partition
+refinement: start from blocks of equal labels, and split blocks until the condition holds.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 
 
 def blocks(rows: Sequence[Sequence[tuple[int, Hashable]]], labels: Iterable[Hashable]) -> list[int]:
-    """A block for each node, numbered in the order of their first nodes.
+    """The block of each state. Blocks are numbered in the order of their first states.
 
-     The nodes of a block have one label and the same weights, as a multiset, into each block
-    , which is ordinary lumpability. A negative target is a block of its own.
+    Each row lists (next state, weight). Weights are compared as multisets, and never added. A
+    negative next state is absorbing, and is a block of its own.
 
-     When a block splits, its largest part keeps the number. Only the edges into the other parts
-     can tell more nodes apart, and those parts are at most half the size. So each of m edges is
-     read O(log n) times, as in Hopcroft's minimisation of automata.
+    When a block splits, its largest part keeps the number. Only the edges into the other parts can
+    tell more states apart, and those parts are at most half the size. So each edge is read O(log n)
+    times for n states, as in Hopcroft's minimisation of automata.
     """
     # Weights are numbered, so that the pair (block, weight) can be packed into one integer.
     codes: dict[Hashable, int] = {}
@@ -52,5 +57,6 @@ def blocks(rows: Sequence[Sequence[tuple[int, Hashable]]], labels: Iterable[Hash
 
 
 def _numbered(keys: Iterable[Hashable]) -> list[int]:
+    """Replace the keys by 0, 1, 2, … in the order of their first appearance."""
     numbers: dict[Hashable, int] = {}
     return [numbers.setdefault(key, len(numbers)) for key in keys]

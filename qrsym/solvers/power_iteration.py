@@ -1,4 +1,15 @@
-"""x, Mx, M²x, … for a sparse M ≥ 0 and x ≥ 0, in floats, with a proven bound on the error."""
+"""Computes x, Mx, M²x, … for a sparse M ≥ 0 and x ≥ 0 in floats, with a proven bound on the error.
+
+Nothing is subtracted, so each step adds only a small relative error, and these are summed. Inputs
+and results are balls, Arb's midpoint-radius intervals.
+
+The first steps use more than double precision, as in double-double arithmetic. A number is split
+into a `high` part of 25 or 26 bits and a `low` remainder. Products of high parts are then exact,
+and so are their sums once the terms of each row are rounded to a common unit.
+
+To prevent underflow, a positive entry below `tiny` is clamped up to `tiny`. So an entry of 0 is
+truly 0. The caller must bound the absolute error that clamping adds.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -16,7 +27,7 @@ Floats = NDArray[np.float64]
 
 
 class Matrix:
-    """A matrix of balls that are not negative, as floats."""
+    """A sparse matrix of non-negative balls, stored in floats as `whole` = `high` + `low`."""
 
     def __init__(self, rows: Sequence[Mapping[int, arb]]) -> None:
         cells = [(x, j) for row in rows for j, x in row.items()]
@@ -38,7 +49,10 @@ class Matrix:
 
 
 def split(balls: Sequence[arb]) -> tuple[Floats, Floats, float]:
-    """Each ball as 25 bits and a rest, and a bound on the relative error of their sum."""
+    """Each ball as a high part of 25 bits and a low part, and a bound on their relative error.
+
+    The bound is infinite if a value is too small for floats.
+    """
     values = np.array([float(x) for x in balls]).clip(1e-290)
     high = _leading(values, values, 25)
     low = np.array([float(x - h) for x, h in zip(balls, high.tolist(), strict=True)])
@@ -49,7 +63,7 @@ def split(balls: Sequence[arb]) -> tuple[Floats, Floats, float]:
 
 
 def _leading(values: Floats, scales: Floats, bits: int) -> Floats:
-    """Values rounded to a unit such that each scale has at most `bits` bits."""
+    """Round each value to the unit that leaves its scale `bits` bits, by adding a large shift."""
     shift = scales * 2.0 ** (54 - bits)
     return values + shift - shift
 
@@ -57,11 +71,7 @@ def _leading(values: Floats, scales: Floats, bits: int) -> Floats:
 class PowerIteration:
     """A vector that is multiplied by a matrix again and again.
 
-    Nothing cancels, so each step adds a small relative error. For the first steps the vector is
-    26 bits and a rest. The products of the leading parts are then exact, and so are their sums
-    once they are rounded to one unit a row. Those steps are shared `among` several orbits.
-
-    Nothing underflows: a positive entry is raised to `tiny`, so that an entry of 0 is exactly 0.
+    `vectors` is the number of such vectors that share the budget PRECISE_PRODUCTS.
     """
 
     def __init__(self, matrix: Matrix, start: Mapping[int, arb], vectors: int = 1) -> None:
@@ -74,6 +84,7 @@ class PowerIteration:
         self.clamped = self._clamp()  # whether the last step clamped an entry
 
     def _clamp(self) -> bool:
+        """Raise the positive entries below `tiny` to it, and say whether there were any."""
         tiny = self.matrix.tiny
         if self.values.min() >= tiny:
             return False
@@ -82,7 +93,7 @@ class PowerIteration:
         return bool(small.size)
 
     def advance(self) -> None:
-        """Take a step."""
+        """Multiply the vector by the matrix, and add this step's share to the error bound."""
         m, before = self.matrix, self.values
         self.values = m.whole @ before
         if self.precise_steps > 0:
@@ -104,12 +115,15 @@ class PowerIteration:
         self.clamped = self._clamp()
 
     def rescale(self, bits: int) -> None:
-        """Count in units that are 2^bits times smaller."""
+        """Multiply the stored numbers by 2^bits, and shrink their unit to match."""
         self.values, self.high, self.low = np.ldexp([self.values, self.high, self.low], bits)
         self.scale -= bits
 
     def ball(self, state: int, absolute: arb) -> arb:
-        """An entry, given a bound on what the raising has added to it."""
+        """One entry as a ball, given a bound on the absolute error from clamping.
+
+        The factor 1.01 covers errors of second order, as long as the relative error is below 1e-3.
+        """
         if self.rel_error > 1e-3:
             return arb.nan()
         if not self.values[state]:

@@ -1,7 +1,8 @@
 """Finds a quantile in steps: the least whole t at which a cdf has reached a level q.
 
-A cdf never falls, so this is a bisection. Its values are balls, and a ball that holds q cannot say
-on which side the true value lies. The caller must then try again at a higher precision.
+A cdf never falls, so this is a bisection. Its values are balls (Arb's midpoint-radius intervals),
+and a ball that holds q cannot say on which side the true value lies. The caller must then try again
+at a higher precision.
 """
 
 from collections.abc import Callable

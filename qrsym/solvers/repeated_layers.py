@@ -1,8 +1,10 @@
-"""Runs of equal stages in a linear system, such as the ages before a cut-off, summed at once.
+"""Sums a run of equal stages in a linear system, such as the ages before a cut-off, in closed form.
 
-A layer is the nodes at one distance from the source. If n layers in a row have the same equations
-x = Mx′, in the next layer's x′ and in what lies outside the run, the first has x = Mⁿx′ in the
-layer after it. With M triangular, Mⁿ is a sum of n-th powers of its diagonal: a geometric series.
+A layer is the set of states at one distance from state 0. A run is n layers in a row with the same
+equations x = Mx′, where x′ holds the unknowns of the next layer and those outside the run. The
+run's first layer then has x = Mⁿx′, with x′ taken from the layer after the run. If M is triangular,
+Mⁿ is a combination of the n-th powers of its diagonal entries, like the sum of a geometric series.
+So the length of the result does not grow with n.
 """
 
 from collections.abc import Iterator, Sequence
@@ -56,7 +58,10 @@ def runs(rows: Equations) -> Iterator[list[Layer]]:
 
 
 def with_runs_summed(rows: Equations) -> Equations:
-    """The same system for node 0, with each run as its first layer alone."""
+    """A system with the same solution for state 0, in which each run is cut to its first layer.
+
+    States that can no longer be reached are dropped, and the others are renumbered.
+    """
     rows = list(rows)
     for run in list(runs(rows)):
         if equations := _across_run(rows, run):
@@ -72,10 +77,11 @@ def with_runs_summed(rows: Equations) -> Equations:
 
 
 def _across_run(rows: Equations, run: Sequence[Layer]) -> Equations | None:
-    """The first layer's equations in the layer after the run, if M's diagonal is its spectrum.
+    """The equations x = Mⁿx′ of the run's first layer, or None if this method does not apply.
 
-    By Newton's formula, Mⁿ = Σ_k [λ_0 … λ_k]xⁿ · (M − λ_0) ⋯ (M − λ_(k−1)). That holds exactly if
-    the product over all the λ vanishes, which is checked.
+    Let λ_0, λ_1, … be M's diagonal entries, called `roots`. By Newton's interpolation formula,
+    Mⁿ = Σ_k f[λ_0, …, λ_k] (M − λ_0) ⋯ (M − λ_(k−1)), with the divided differences of f(x) = xⁿ.
+    That is exact if the product of all the M − λ_k is 0, which is checked.
     """
     first, second, n = run[0], run[1], len(run) - 1
     field = Field(a for state in first for a in rows[state].values())
@@ -92,7 +98,7 @@ def _across_run(rows: Equations, run: Sequence[Layer]) -> Equations | None:
 
     @cache
     def divided_difference(low: int, high: int) -> dict[int, Ratio]:
-        """A divided difference of xⁿ, as the coefficient of each root's n-th power."""
+        """f[λ_low, …, λ_high], as {k: the coefficient of λ_kⁿ}."""
         root, order = roots[low], high - low
         if root == roots[high] and not root:
             return {0: one if order == n else 0 * one}  # a constant, since roots[0] is 1
@@ -127,7 +133,7 @@ def _across_run(rows: Equations, run: Sequence[Layer]) -> Equations | None:
 
 
 def _power(base: Expr, n: int) -> Expr:
-    """Factor by factor, so that (λp̄²)ⁿ is known for λⁿ(p̄ⁿ)²."""
+    """baseⁿ, held factor by factor: (ab²)ⁿ becomes aⁿ(bⁿ)², which shares bⁿ with other terms."""
     factors = (
         x.args if x.is_Pow and x.exp.is_Integer else (x, 1) for x in sympy.Mul.make_args(base)
     )

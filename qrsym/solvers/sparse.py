@@ -1,4 +1,13 @@
-"""Balls for chains that are too large for dense matrices: which method answers what."""
+"""The solver for chains that are too large for dense matrices. It picks a method for each question.
+
+    expected rewards             gth.py if the rows stay sparse, and otherwise sparse_lu.py
+    entries of a matrix power    power_iteration.py
+    pmf, cdf and quantile        geometric_tail.py, or uniformisation.py in continuous time
+
+Values are balls, Arb's midpoint-radius intervals, which hold the true value. A small chain is left
+to the dense methods of `Balls`. So is one of up to MAX_NODES states, where the sparse method would
+be slower or gives no correct digit.
+"""
 
 from collections.abc import Callable, Sequence
 from graphlib import CycleError, TopologicalSorter
@@ -25,7 +34,7 @@ MAX_TIE_PRODUCTS = 1e6  # multiplications of fractions, to see whether a cdf equ
 
 
 class Sparse(Balls):
-    """Dense balls for a small chain, and sparse methods for a large one."""
+    """A solver in balls, with dense methods for a small chain and sparse ones for a large one."""
 
     def __init__(self) -> None:
         # Each of these caches the work done on the last chain that needed it.
@@ -83,7 +92,10 @@ class Sparse(Balls):
         enough: Callable[[SteppedDistribution], bool],
         answer: Callable[[SteppedDistribution], arb],
     ) -> arb | None:
-        """The law's answer, or None if powers of the matrix do it better."""
+        """Step the distribution until `enough` holds, and give its `answer`.
+
+        None means that the caller should use powers of the dense matrix instead.
+        """
         if len(chain) <= DENSE_UP_TO:
             return None
         if not self._stepped or self._stepped[0] is not chain:
@@ -148,6 +160,7 @@ class Sparse(Balls):
 
 
 def _has_digits(ball: arb) -> bool:
+    """Whether the ball is exactly 0, or narrow enough to give at least one digit."""
     return ball.is_zero() or certain_digits(ball) > 0
 
 
@@ -159,7 +172,7 @@ def _too_long(size: int, cost: int) -> str:
 
 
 def _longest_path(chain: AbsorbingChain) -> int:
-    """The steps of the longest path, which is infinite if there is a cycle."""
+    """The steps of the longest path from the start. Raises InfiniteError if there is a cycle."""
     targets = {i: [j for j, _ in row] for i, row in enumerate(chain.edges)}
     steps: dict[int, int] = {}
     try:
@@ -171,7 +184,10 @@ def _longest_path(chain: AbsorbingChain) -> int:
 
 
 def _exact_quantile(chain: AbsorbingChain, q: Expr) -> arb:
-    """An early quantile in fractions, since no ball can tell that a cdf equals q. Else NaN."""
+    """The quantile in exact fractions, since no ball can show that a cdf equals q.
+
+    Gives NaN if a number is irrational, or if the cdf does not reach q within the limit of work.
+    """
     try:
         rows, level = Fractions().probabilities(chain), Fractions().from_sympy(q)
     except IrrationalError:

@@ -1,4 +1,14 @@
-"""Linear systems of large chains, by sparse floating point, with a proven bound on the error."""
+"""Solves (I − Q)x = c for a large chain by sparse LU in floats, with a proven bound on the error.
+
+Q holds the probabilities among the transient states of an absorbing chain. A rare success makes
+I − Q nearly singular, so the chain's path is cut into excursions. Each runs from state 0 until it
+returns there or is absorbed. An excursion is short, so its matrix A, which is I − Q without state
+0, is well conditioned.
+
+A is an M-matrix, which means A⁻¹ ≥ 0. So any y > 0 with Ay ≥ |b − Ax| bounds the error of an
+approximate solution x of Ax = b, entry by entry. Floats only propose x and y. The inequality is
+checked in balls, Arb's midpoint-radius intervals.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -16,12 +26,7 @@ FLOOR = 1e-300  # added to every error bound, to cover underflow
 
 
 class SparseLU:
-    """A passage cut at every return to its source.
-
-    A rare success makes I − Q nearly singular, but one excursion is short, so its system A is
-    not. A is an M-matrix: any y > 0 with Ay ≥ |b − Ax| bounds the error of x, entry by entry.
-    Floats only propose x and y. Both sides of that inequality are computed in balls.
-    """
+    """The LU factors of A, from each state's probabilities. Negative keys are absorbing states."""
 
     def __init__(self, rows: Sequence[Mapping[int, arb]]) -> None:
         self.departures = rows[0]
@@ -40,7 +45,7 @@ class SparseLU:
         self.factors = splu(matrix, "COLAMD" if hub else "MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
 
     def _solve(self, right: Mapping[int, arb], transpose: bool = False) -> list[arb]:
-        """A⁻¹b, or its transpose's, at every node but the source."""
+        """A⁻¹b or (Aᵀ)⁻¹b, for the states from 1 on. It is NaN if the error bound does not hold."""
         rows, columns = self.where[::-1] if transpose else self.where
         magnitudes = self.magnitudes.T if transpose else self.magnitudes
         b = np.array([arb(right.get(state, 0)) for state in range(1, len(self.absorption))], object)
@@ -68,20 +73,22 @@ class SparseLU:
 
     @cached_property
     def _visits(self) -> list[arb]:
+        """The visits in one excursion, divided by the probability that it ends in absorption."""
         excursion = [arb(1), *self._solve(self.departures, transpose=True)]
         absorbed = sum((x * p for x, p in zip(excursion, self.absorption, strict=True)), arb(0))
         return [x / absorbed for x in excursion]
 
     @cached_property
     def _return_probabilities(self) -> list[arb]:
+        """For each state from 1 on, the probability to reach state 0 before absorption."""
         return self._solve(self.returns)
 
     def visits(self) -> list[arb]:
-        """The source's row of (I − Q)⁻¹: that of one excursion, by the chance that it is last."""
+        """The mean number of visits to each state from state 0: the first row of (I − Q)⁻¹."""
         return self._visits
 
     def expected_rewards_from_all(self, reward: Mapping[int, arb]) -> list[arb]:
-        """(I − Q)⁻¹c: what a node earns until it returns, and the source's total if it does."""
+        """(I − Q)⁻¹c: what is earned until the excursion ends, plus state 0's total on a return."""
         from_start = sum((self._visits[i] * x for i, x in reward.items()), arb(0))
         pairs = zip(self._solve(reward), self._return_probabilities, strict=True)
         return [from_start, *(earned + returns * from_start for earned, returns in pairs)]

@@ -1,4 +1,15 @@
-"""Closed forms, by sparse fraction-free elimination on FLINT polynomials."""
+"""The solver for closed forms, by sparse fraction-free Gaussian elimination on FLINT polynomials.
+
+Let P hold the transition probabilities of an absorbing chain, and let a visit to state i earn c_i.
+The expected total reward x_i from i is 0 at the absorbing states HIT and MISS, and otherwise
+
+    (Σ_j P_ij) x_i = Σ_j P_ij x_j + c_i,    with both sums over j ≠ i.
+
+Each equation is multiplied by its denominators, so that the elimination needs only polynomials. If
+they grow long and have few variables, interpolation.py takes over.
+
+A power Mⁿ with n a symbol, and a cdf in continuous time, come from the resolvent (I − zM)⁻¹.
+"""
 
 import itertools
 import math
@@ -33,11 +44,11 @@ PATIENCE = 1e7  # the work after which to switch to interpolation, which costs t
 
 
 class _OverBudgetError(Exception):
-    """Elimination has had its turn."""
+    """Elimination has used up PATIENCE, and interpolation should take over."""
 
 
 class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
-    """Values are closed forms."""
+    """A solver whose values are rational functions of the parameters, or else SymPy expressions."""
 
     def __init__(self, field: Callable[[], Field]) -> None:
         self._field = field
@@ -46,14 +57,14 @@ class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
 
     @cached_property
     def field(self) -> Field:
-        """Made on first use, since a known result needs none."""
+        """The field of rational functions, made on first use since a known formula needs none."""
         return self._field()
 
     def from_sympy(self, expr: Expr) -> Ratio:
         return self.field.from_sympy(expr)
 
     def to_sympy(self, value: Closed) -> Expr:
-        """A value in SymPy."""
+        """Convert a value to SymPy."""
         return self.field.to_sympy(value) if isinstance(value, Ratio) else value
 
     def apply(self, function: Callable[..., Expr], *values: Closed) -> Expr:
@@ -99,6 +110,7 @@ class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
         ]
 
     def _few_variables(self, chain: AbsorbingChain, rewards: Sequence[Reward[Closed]]) -> bool:
+        """Whether the system has from 1 to MAX_VARIABLES variables, as interpolation needs."""
         found: set[int] = set()
         for x in itertools.chain(
             map(self.from_sympy, chain.weights), *(r.values() for r in rewards)
@@ -115,7 +127,11 @@ class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
         rewards: Sequence[Reward[Closed]],
         variance: bool = False,
     ) -> list[Closed]:
-        """Eliminate; but in few variables, interpolate once the polynomials have grown long."""
+        """Run `eliminate`, but switch to interpolation if that is possible and the budget runs out.
+
+        The results are the rewards' expected totals or, with `variance`, the only reward's
+        variance.
+        """
         if self._budget < math.inf:  # an enclosing call holds the budget, and does the switching
             return eliminate()
         self._budget = PATIENCE
@@ -137,7 +153,7 @@ class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
         ]
 
     def _spend(self, work: float, repeats: float) -> None:
-        """Account for products of terms. `to_come` is about how often such work will recur."""
+        """Charge work to the budget, and refuse if `repeats` times that work would be too much."""
         self._budget -= work
         if self._budget < 0 and self._can_interpolate():
             raise _OverBudgetError
@@ -156,6 +172,7 @@ class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
     def expected_rewards_from_all(
         self, chain: AbsorbingChain, rewards: Sequence[Reward[Closed]]
     ) -> list[list[Closed]]:
+        """Eliminate, and then substitute back from state 0 in the reverse order."""
         rows, scales = self._rows(chain, rewards)
         order, one = self._eliminate(rows), self.field.one
         columns = []
@@ -174,10 +191,10 @@ class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
     def _rows(
         self, chain: AbsorbingChain, rewards: Sequence[Reward[Closed]]
     ) -> tuple[list[dict[int, Poly]], list[Poly]]:
-        """The system in polynomials, and what each reward was multiplied by.
+        """The equations as rows of polynomials, and the factor by which each reward was scaled.
 
-        A row {j: a_j} with right-hand side b says (Σ a_j) x = Σ a_j x_j + b, where x is 0 at the
-        end. Loops cancel out of that, so they are never computed, and neither is a diagonal.
+        A row {j: a_j} with reward b says (Σ a_j) x = Σ a_j x_j + b. Self-loops cancel out of that,
+        so they are never computed, and no diagonal is stored. MISS is merged into HIT.
         """
         require_work(len(chain), MAX_STATES, TOO_LARGE)
         one = self.field.one
@@ -203,7 +220,7 @@ class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
         return rows, scales
 
     def _eliminate(self, rows: list[dict[int, Poly]]) -> list[int]:
-        """Eliminate all but the source, in place, and give the order."""
+        """Eliminate every state but 0, in place. Gives the states in that order, with 0 last."""
         order: list[int] = []
         for state, sources in pivots(rows, len):
             row, pivot = rows[state], _pivot(rows[state])
@@ -231,7 +248,7 @@ class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
     def _power_by_steps(
         self, matrix: Sequence[Edges], n: Expr, start: int, columns: Sequence[int]
     ) -> dict[int, Ratio]:
-        """A row of the power, a step at a time: with polynomials, squaring is slower."""
+        """Entries of row `start` of Mⁿ, by n products. With polynomials, squaring is slower."""
         require_work(n, 1000, TOO_LARGE)
         zero = self.from_sympy(sympy.S.Zero)
         row, work = {start: zero + 1}, 0
@@ -249,7 +266,7 @@ class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
     def _power_by_resolvent(
         matrix: Sequence[Edges], n: Expr, start: int, columns: Sequence[int]
     ) -> dict[int, Expr]:
-        """A row of the power with n a symbol: the coefficient of zⁿ in (I − zM)⁻¹."""
+        """Entries of row `start` of Mⁿ with n a symbol: the coefficients of zⁿ in (I − zM)⁻¹."""
         names = ", ".join(sorted(map(str, n.free_symbols)))
         advice = f"Give {names} an integer value with --at, or ask eval."
         require_work(len(matrix), 25, f"the chain is too large to keep {names} a symbol. {advice}")
@@ -272,7 +289,11 @@ class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
 
 
 def _resolvent(matrix: Sequence[Edges], start: Edges, columns: Sequence[int]) -> list[Expr]:
-    """Some entries of the row start·(I − zM)⁻¹."""
+    """Some entries of the row vector start·(I − zM)⁻¹.
+
+    They are the mean numbers of visits in a formal absorbing chain with Q = zM, where each row is
+    completed to 1 by an edge to MISS. An added first state has the edges `start`.
+    """
     rows: list[dict[int, Expr]] = []
     for edges, scale in [*((edges, _Z) for edges in matrix), (start, 1)]:
         rows.append({MISS: sympy.S.One})
@@ -287,6 +308,7 @@ def _resolvent(matrix: Sequence[Edges], start: Edges, columns: Sequence[int]) ->
 
 
 def _pivot(row: dict[int, Poly]) -> Poly:
+    """The sum of a row's edges, without its rewards: the coefficient of the row's own unknown."""
     first, *others = [a for j, a in row.items() if j >= HIT]
     return sum(others, first)
 
@@ -294,9 +316,10 @@ def _pivot(row: dict[int, Poly]) -> Poly:
 def _substituted(
     row: dict[int, Poly], source: int, equation: dict[int, Poly], state: int, pivot: Poly
 ) -> dict[int, Poly]:
-    """The source's row with its edge into `node` rerouted.
+    """The source's row after the state's equation is substituted into it, without fractions.
 
-    A long row is then divided by the common factor of its entries.
+    The result is pivot · row + row[state] · equation. If it is long, it is divided by its content,
+    the greatest common divisor of its entries.
     """
     entry = row.pop(state)
     shared = entry.gcd(pivot)

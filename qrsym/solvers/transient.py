@@ -1,4 +1,7 @@
-"""Questions about a chain at a given time, which take more than the mean of a reward.
+"""Transient analysis: the state of an absorbing chain at a given time, and the count of pairs.
+
+The chain starts in state 0, HIT is its absorbing target, and Q holds the probabilities among its
+transient states. The pmf and cdf of the time to HIT are entries of a power of its matrix.
 
 Not every solver can answer these, so each group is an interface of its own. A quantity declares
 which one it needs, and the planner picks a solver that has it.
@@ -47,11 +50,14 @@ class DiscreteTime(Solver[V]):
 
     @abstractmethod
     def count_mean(self, walk: AbsorbingChain, pairs: Sequence[int], n: Expr) -> V:
-        """The mean number of pairs in n steps, if entering state i delivers pairs[i] of them."""
+        """The mean number of pairs in n steps, if entering state i delivers pairs[i] of them.
+
+        `walk` is a chain that never stops: it has no edge to HIT or MISS.
+        """
 
     @abstractmethod
     def count_variance(self, walk: AbsorbingChain, pairs: Sequence[int], n: Expr) -> V:
-        """The variance of that number."""
+        """The variance of the number of pairs in n steps, with `pairs` as in `count_mean`."""
 
 
 class ContinuousTime(Solver[V]):
@@ -85,7 +91,10 @@ class ByMatrixPowers(DiscreteTime[V]):
         """Some entries of the n-th power of a sparse matrix."""
 
     def reward_variance(self, chain: AbsorbingChain, means: Reward[V], variances: Reward[V]) -> V:
-        """The start's entry of N(c⊙(2m − c) + v) − m⊙m, for means c, variances v and m = Nc."""
+        """The start's entry of N(c⊙(2m − c) + v) − m⊙m, for means c, variances v and m = Nc.
+
+        N = (I − Q)⁻¹ is the fundamental matrix, and ⊙ is the product entry by entry.
+        """
         (mean,) = self.expected_rewards_from_all(chain, [means])
         squares = {i: c * (2 * mean[i] - c) for i, c in means.items()}
         squares |= {i: squares[i] + v for i, v in variances.items()}
@@ -114,7 +123,10 @@ class ByMatrixPowers(DiscreteTime[V]):
 
 
 def with_hit_state(chain: AbsorbingChain, stay: bool) -> list[Edges]:
-    """The passage's matrix with HIT as a last state, which keeps or drops what reaches it."""
+    """The chain's matrix with HIT as an added last state, and without MISS.
+
+    With `stay`, HIT has a self-loop, so that powers give the cdf. Without it they give the pmf.
+    """
     size = len(chain)
     rows: list[Edges] = [
         [(size if j == HIT else j, w) for j, w in row if j != MISS] for row in chain.edges
@@ -123,7 +135,7 @@ def with_hit_state(chain: AbsorbingChain, stay: bool) -> list[Edges]:
 
 
 def generator(chain: AbsorbingChain) -> tuple[Edges, list[Edges]]:
-    """α and G of `continuous_cdf`, with HIT as the last state."""
+    """The initial distribution α and the generator G of `continuous_cdf`, with HIT last."""
     start, *rows = with_hit_state(chain, stay=False)
     leaving = (sympy.Add(*(w for _, w in row)) for row in [*chain.edges[1:], []])
     rates = [[*row, (i, -x)] for i, (row, x) in enumerate(zip(rows, leaving, strict=True), 1)]
@@ -131,7 +143,11 @@ def generator(chain: AbsorbingChain) -> tuple[Edges, list[Edges]]:
 
 
 def _moment_matrix(walk: AbsorbingChain, pairs: Sequence[int], order: int) -> list[Edges]:
-    """The matrix that advances (m, 1, s) by a step: m ← P(r + m), s ← P(r² + 2r⊙m + s)."""
+    """The matrix that advances the vector (m, 1, s) by a step, or (m, 1) if `order` is 1.
+
+    From each state, m is the mean number of pairs and s is its mean square. With r = `pairs` and
+    transition matrix P, a step is m ← P(r + m) and s ← P(r² + 2r⊙m + s).
+    """
     size = len(walk)
     first: list[Edges] = []
     second: list[Edges] = []

@@ -1,7 +1,11 @@
-"""The solver whose values keep their structure: SymPy expressions that are never multiplied out.
+"""The solver whose values are SymPy expressions that are never multiplied out or cancelled.
 
-Cancelling destroys 1 − p̄ᶜ, and may turn a few steps of elimination into pages. What comes of this
-solver is a candidate for print. Its parts are shared, so it must never be walked as a tree.
+It solves x = Qx + c for the expected rewards of an absorbing chain by Gaussian elimination, after
+repeated_layers.py has summed any run of equal stages. Cancelling would destroy a short form such as
+1 − (1 − p)^n, and may turn a few steps of elimination into pages. The result is one candidate for
+the form to print. A high power is "held" as a HeldPower, which SymPy does not expand.
+
+The results share their subexpressions, so a recursion over one must visit each part only once.
 """
 
 from collections.abc import Callable, Sequence
@@ -24,11 +28,11 @@ _HOLD_NUMERIC_FROM = 64  # the least n for which any other power is held
 
 
 class NoUnexpandedFormError(Exception):
-    """The structure would be no short form."""
+    """The unexpanded form would be too long to be worth printing."""
 
 
 class Unexpanded(Solver[Expr]):
-    """Values are expressions, in which a high power is HeldPower."""
+    """A solver whose values are expressions with their high powers held."""
 
     def from_sympy(self, expr: Expr) -> Expr:
         return with_held_powers(expr)
@@ -40,6 +44,7 @@ class Unexpanded(Solver[Expr]):
         return is_zero(left - right)
 
     def formula(self, expr: Expr, at: Point) -> Expr:
+        """Put the point's values into a closed form, and hold the high powers that arise."""
         at = {x: with_held_powers(value) for x, value in at.items()}
         put = substitution(at)
         names, powers = {}, {}
@@ -69,7 +74,11 @@ class Unexpanded(Solver[Expr]):
     def reward_variance(
         self, chain: AbsorbingChain, means: Reward[Expr], variances: Reward[Expr]
     ) -> Expr:
-        """The mean squares s = Q(s + 2c⊙m) + c² + v beside the means m, in one system."""
+        """s − m² at the start, where the means are m = Qm + c and the mean squares are s.
+
+        For rewards of mean c and variance v, s_i = Σ_j Q_ij (s_j + 2 c_i m_j) + c_i² + v_i. Both
+        sets of equations are solved as one system, with m_j as the unknown number size + j.
+        """
         size, rows = len(chain), self._transient_rows(chain)
         square_rows = [
             row
@@ -84,17 +93,18 @@ class Unexpanded(Solver[Expr]):
         return square - self.expected_rewards(chain, [means])[0] ** 2
 
     def _transient_rows(self, chain: AbsorbingChain) -> Equations:
+        """The rows of Q: the probabilities without those to HIT and MISS."""
         return [{j: a for j, a in row.items() if j >= 0} for row in self.probabilities(chain)]
 
 
 def longest_run(chain: AbsorbingChain) -> int:
-    """How many equal stages the passage has in a row."""
+    """The greatest number of equal layers in a row, as repeated_layers.py defines them."""
     rows = Unexpanded().probabilities(chain)
     return max((len(run) - 1 for run in runs(rows)), default=0)
 
 
 def _eliminated(rows: Equations) -> dict[int, Expr]:
-    """Node 0's equation in the constants alone."""
+    """The equation of state 0 after all others are eliminated. Only negative keys remain."""
     rows = with_runs_summed(rows)
     return eliminate(rows, lambda i, _: without_loop(rows[i], i), _require_short)[-1][1]
 

@@ -1,7 +1,11 @@
-"""The distribution of a large passage in continuous time, from the ticks of one fast clock.
+"""The distribution of the time L to absorption of a large continuous-time chain, by uniformisation.
 
-Each tick makes a jump with the chance of its rate over the clock's. So the cdf at t is that of a
-chain in steps, averaged over a Poisson number of them.
+Take a rate Λ above every state's total rate. The chain is the same as one that jumps at the events
+of a Poisson process of rate Λ, from i to j with probability rate_ij / Λ, and otherwise stays. So
+
+    P(L ≤ t) = Σ_k exp(−Λt) (Λt)^k / k! · P(the discrete chain has reached HIT within k jumps)
+
+The numbers are balls, Arb's midpoint-radius intervals.
 """
 
 import math
@@ -22,7 +26,7 @@ _TOO_LONG = (
 
 
 class Uniformised:
-    """The first row has probabilities and takes no time. The others have rates."""
+    """The distribution of L. Row 0 has probabilities and takes no time; the others have rates."""
 
     def __init__(self, rows: Sequence[Mapping[int, arb]]) -> None:
         moves = [{j: x for j, x in row.items() if j != i} for i, row in enumerate(rows)][1:]
@@ -36,6 +40,7 @@ class Uniformised:
         self._distribution = SteppedDistribution([rows[0], *jumps])
 
     def _cdf_after(self, jumps: int) -> arb:
+        """The probability to have reached HIT after the step out of state 0 and this many jumps."""
         distribution = self._distribution
         while not distribution.extend(
             lambda: distribution.steps > jumps or distribution.exhausted(),
@@ -45,7 +50,10 @@ class Uniformised:
         return distribution.cdf(jumps + 1)
 
     def cdf(self, t: arb) -> arb:
-        """P(L ≤ t). The chance of the ticks that the sum leaves out bounds what they would add."""
+        """P(L ≤ t), summed from 12 standard deviations below the mean number of jumps.
+
+        The ball is widened by `fewer` and `more`, which bound the terms left out at the two ends.
+        """
         mean = self.rate * t
         require_work(float(mean), MAX_JUMPS, _TOO_LONG)
         k = max(0, int(float(mean) - 12 * math.sqrt(float(mean))))
@@ -60,7 +68,7 @@ class Uniformised:
                 return summed + fewer + arb(0).union(more)
 
     def quantile(self, q: arb) -> arb:
-        """The time at which the cdf reaches q, by doubling and halving while balls can tell."""
+        """The time at which the cdf reaches q, by bisection for as long as the balls can tell."""
         low, high = arb(0), (1 / self.rate).mid()
         while not self.cdf(high) >= q:
             high *= 2

@@ -1,7 +1,9 @@
-"""A derivative or a series as an expression that generated code evaluates without losing digits.
+"""Writes code that evaluates a derivative or a series in high precision, where floats would not do.
 
-A cancelled fraction of independent parts is safe in floats. Where parts are related, as p and
-(1 − p)^c are, or a sum alternates, the leading orders cancel unseen, and it takes more digits.
+A fraction in lowest terms is safe in floats if its variables are independent. If they are related,
+as p and (1 − p)^c are, or if a sum alternates, the leading digits may cancel. `keeping_digits`
+marks such a formula as HighPrecision. `high_precision_function` prints it as a lambda on Python's
+Decimal numbers, which runtime/precise.py evaluates with ever more digits until the value settles.
 """
 
 import textwrap
@@ -38,7 +40,7 @@ _GROUP = 50  # the most operands in one bracket, since Python's compiler recurse
 
 
 def _uses(expr: Expr) -> Counter[Expr]:
-    """How often each part is an operand. A shared part is entered once."""
+    """How often each subexpression is an operand. The inside of a shared one is counted once."""
     uses, pending = Counter[Expr](), [expr]
     while pending:
         part = pending.pop()
@@ -49,13 +51,17 @@ def _uses(expr: Expr) -> Counter[Expr]:
 
 
 def _decimal_lambda(expr: Expr, arguments: Sequence[Expr]) -> str:
-    """A lambda of d and the arguments. It names each part that it uses more than once."""
+    """The source of `lambda d, a0, a1, …: (b0 := …, b1 := …, result)[-1]`.
+
+    d is the class Decimal, the a's are the arguments, and each b is a part that is used repeatedly.
+    """
     uses, steps = _uses(expr), list[str]()
     indices = {x.limits[0][0] for x in uses if isinstance(x, sympy.Sum)}
     texts = {x: f"a{place}" for place, x in enumerate([*arguments, *sorted(indices, key=str)])}
     head = ", ".join(["d", *map(texts.__getitem__, arguments)])
 
     def written(part: Expr) -> str:
+        """The code of a part, or the name of its variable."""
         if part not in texts:
             texts[part] = operation(part)
             # A part that depends on the index of a sum cannot be computed ahead of the sum.
@@ -65,6 +71,7 @@ def _decimal_lambda(expr: Expr, arguments: Sequence[Expr]) -> str:
         return texts[part]
 
     def operation(part: Expr) -> str:
+        """The code of a part's outermost operation."""
         if part.is_Rational:
             return f"d({literal(part.p)})" if part.q == 1 else quotient(part)
         if isinstance(part, sympy.Sum):
@@ -93,7 +100,7 @@ def _decimal_lambda(expr: Expr, arguments: Sequence[Expr]) -> str:
 
 
 def _harmonic(total: sympy.Sum) -> Expr:
-    """Σ 1/i or Σ 1/i² from the runtime, which takes no time for any number of terms."""
+    """Replace Σ 1/i or Σ 1/i² by a call of the runtime, which is fast for any number of terms."""
     ((i, low, n),) = total.limits
     for order in (1, 2):
         if low == 1 and total.function == i**-order:
@@ -102,6 +109,7 @@ def _harmonic(total: sympy.Sum) -> Expr:
 
 
 def _safe_in_floats(part: Expr) -> bool:
+    """Whether floats will do for a fraction that has this part as one of its variables."""
     exponential = (base := part.as_base_exp()[0]).is_number and base.is_real
     return exponential or part.is_Symbol or isinstance(part, RuntimeCall | sympy.KroneckerDelta)
 

@@ -1,4 +1,9 @@
-"""Programs as Python modules that need NumPy alone."""
+"""Assembles generated functions into the source of a Python module that needs only NumPy.
+
+The layout is in templates/module.py.jinja. Generated code calls helper functions from runtime/. A
+module in a package imports them from the package's copy of that folder. A stand-alone module has
+the source of those that it needs pasted in, which is found by parsing the runtime's files.
+"""
 
 import ast
 import re
@@ -46,13 +51,13 @@ class Function:
 
 
 def docstring_text(text: str) -> str:
-    """Text that cannot end a docstring."""
+    """Escape text so that it can stand inside a docstring without ending it."""
     printable = "".join(x if x.isprintable() or x == "\n" else " " for x in text)
     return printable.replace("\\", "\\\\").replace('"', '\\"')
 
 
 def runtime_source(name: str) -> str:
-    """One file of the runtime."""
+    """The source text of one file of the runtime."""
     return files("qrsym.codegen.python.runtime").joinpath(f"{name}.py").read_text(encoding="utf-8")
 
 

@@ -1,4 +1,9 @@
-"""Arithmetic that stays true on the edges, where a probability is 0 or a float overflows."""
+"""Arithmetic for generated code that stays right where a probability is 0 or a float overflows.
+
+A formula is first run on floats or arrays. Where that gives inf or NaN, calling.py runs it again on
+`_Wide` numbers, whose exponent has no practical limit. These can stand in for a limit: a very small
+one replaces 0, or a very large one replaces inf, so that 0 / 0 and inf / inf have values.
+"""
 
 import math
 from collections.abc import Callable, Iterable
@@ -13,7 +18,7 @@ _Number = Any  # a float, an array of floats or a _Wide
 
 
 class _Wide:
-    """Floats with an exponent that never overflows. A divisor of 0 counts as 2^−1000000."""
+    """Numbers mantissa · 2^exponent, which never overflow. A divisor of 0 counts as 2^−1000000."""
 
     __array_ufunc__ = None  # so that NumPy leaves `array + wide` to this class
     mantissa: _Floats
@@ -27,6 +32,7 @@ class _Wide:
         self.exponent = np.where(self.mantissa == 0, -(2**40), shift.astype(np.int64) + exponent)
 
     def scaled(self, exponent: int | NDArray[np.int64] = 0) -> _Floats:
+        """The value divided by 2^exponent, as floats."""
         shift = np.clip(self.exponent - exponent, -9999, 9999).astype(np.intc)
         with np.errstate(over="ignore", under="ignore"):
             return np.ldexp(self.mantissa, shift)
@@ -61,24 +67,30 @@ class _Wide:
 
 
 def _leak(chance: _Number, pivot: _Number, steps: _Number) -> _Number:
-    """The chance; but where the pivot is 0, a vanishing chance for each step spent there."""
+    """A probability to leave a state, plus 2^−1000000 · steps where the total, `pivot`, is 0.
+
+    So a state with no way out is left after a practically infinite time. Arrays are not changed:
+    they give inf or NaN, and those points are run again as _Wide.
+    """
     if type(pivot) is _Wide or (type(pivot) is float and not pivot):
         return chance + _Wide(1.0 * (_Wide(pivot).mantissa == 0), -1_000_000) * steps
     return chance
 
 
 def _as_floats(value: _Number) -> _Number:
+    """A number of any kind as a float or an array. A _Wide may become 0 or inf."""
     return value.scaled() if type(value) is _Wide else value
 
 
 def _root(value: _Number) -> _Number:
+    """The square root."""
     if type(value) is _Wide:
         return _Wide(np.sqrt(value.mantissa * (1 + value.exponent % 2)), value.exponent // 2)
     return math.sqrt(value) if type(value) is float and value >= 0 else _call(np.sqrt, value)
 
 
 def _call(function: Callable[..., _Real], *values: _Number) -> _Number:
-    """Apply a NumPy function, quietly, to numbers of any of the three kinds."""
+    """Apply a NumPy function, without warnings. The result is a _Wide if any argument is."""
     with np.errstate(all="ignore"):
         result = function(*map(_as_floats, values))
     result = result if np.ndim(result) else float(result)
@@ -88,6 +100,7 @@ def _call(function: Callable[..., _Real], *values: _Number) -> _Number:
 def _fold(
     step: Callable[..., list[_Number]], state: list[_Number], items: Iterable[_Number]
 ) -> list[_Number]:
+    """The state after `state = step(item, *state)` for each item in turn."""
     for item in items:
         state = step(item, *state)
     return state
@@ -96,7 +109,7 @@ def _fold(
 def _iterate(
     step: Callable[..., list[_Number]], state: list[_Number], count: _Number
 ) -> list[_Number]:
-    """Fold over 1 … count, where each point has its own count."""
+    """`_fold` over the items 1 … count, where each point of an array has its own count."""
     for item in range(1, int(np.max(_as_floats(count))) + 1):
         pairs = zip(step(float(item), *state), state, strict=True)
         state = [_call(np.where, item <= _as_floats(count), new, old) for new, old in pairs]
@@ -104,56 +117,59 @@ def _iterate(
 
 
 def _log_power(base: _Real, complement: _Real, exponent: _Real) -> _Floats:
-    """log(base^exponent), from whichever of base and 1 − base has kept its digits."""
+    """log(base^exponent), from whichever of base and `complement` = 1 − base is more accurate."""
     logarithm = np.where(base < 0.5, np.log(base), np.log1p(-complement))
     return np.where((exponent == 0) | (logarithm == 0), 0.0, exponent * logarithm)
 
 
 def _entropy(x: _Real) -> _Floats:
+    """The binary entropy −x log₂ x − (1 − x) log₂(1 − x)."""
     x = np.clip(x, 0, 1)  # rounding may have left it just outside
     return -(_log_power(x, 1 - x, x) + _log_power(1 - x, x, 1 - x)) / np.log(2)
 
 
 def _nonnegative(value: _Number, complaint: str) -> _Number:
-    """Refuse a value below 0 by more than rounding."""
+    """The value, with a rounding error below 0 set to 0. Raises ValueError if truly negative."""
     if not np.all(_as_floats(value) >= -1e-15):
         raise ValueError(f"{complaint} at these values")
     return value * (1.0 * (_as_floats(value) > 0))
 
 
 def _probability(value: _Number, transition: str) -> _Number:
-    """Modules of format 1, which may lie beside this runtime, call it so."""
+    """`_nonnegative` for a transition's probability. Only modules of folder format 1 call it."""
     return _nonnegative(value, f"the probability {transition} is outside [0, 1]")
 
 
 def _vanishing(value: _Number) -> _Number:
-    """On an edge, where 0 / 0 is met, a probability that tends to 0 in place of one that is 0."""
+    """A probability, with 0 replaced by 2^−2000 if it is a _Wide, so that 0 / 0 gives the limit."""
     if type(value) is _Wide:
         return value + _Wide(1.0 * (value.mantissa == 0), -2_000)
     return value
 
 
 def _widen_infinity(value: _Real) -> _Wide:
-    """A number that tends to infinity in place of inf, so that T / (T + 1) is 1."""
+    """The value as a _Wide, with inf replaced by 2^100000, so that T / (T + 1) is 1."""
     infinite = np.isinf(value)
     return _Wide(np.where(infinite, 1.0, value), np.where(infinite, 100_000, 0))
 
 
 def _same(x: _Real, y: _Real) -> _Floats:
-    """Whether two floats differ by rounding alone, as 0.3 / 0.1 and 3 do."""
+    """1 where two floats differ only by rounding, as 0.3 / 0.1 and 3 do, and otherwise 0."""
     return np.where(np.isclose(x, y, rtol=1e-14, atol=0), 1.0, 0.0)
 
 
 def _floor(x: _Real) -> _Floats:
+    """The floor, where a number that is whole up to rounding counts as whole."""
     return np.where(_same(x, np.round(x)), np.round(x), np.floor(x))
 
 
 def _ceiling(x: _Real) -> _Floats:
+    """The ceiling, where a number that is whole up to rounding counts as whole."""
     return -_floor(-x)
 
 
 def _rounded(function: Callable[[_Real], _Floats], value: _Number) -> _Number:
-    """`_floor` or `_ceiling` of any number. One that tends to infinity is whole already."""
+    """Apply `_floor` or `_ceiling` to any number. A _Wide above 2^100 is whole already."""
     if type(value) is not _Wide:
         return _call(function, value)
     whole = value.exponent > 100
@@ -161,7 +177,7 @@ def _rounded(function: Callable[[_Real], _Floats], value: _Number) -> _Number:
 
 
 def _table(width: int, rows: list[dict[int, _Number]]) -> _Floats:
-    """An array whose last two axes hold these entries, and zeros."""
+    """A matrix at each point, in the last two axes, from sparse rows {column: entry}."""
     cells = {(i, j): _as_floats(x) for i, row in enumerate(rows) for j, x in row.items()}
     array = np.zeros((*np.broadcast_shapes(*set(map(np.shape, cells.values()))), len(rows), width))
     for (i, j), value in cells.items():

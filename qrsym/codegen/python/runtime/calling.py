@@ -1,4 +1,9 @@
-"""Checks arguments and runs a formula's arithmetic on them, in blocks that fit the cache."""
+"""Makes a generated formula behave like a NumPy ufunc: it checks the arguments and broadcasts them.
+
+Every generated function calls `_evaluate` with its "kernel", the function that does the bare
+arithmetic. Arrays are run in blocks that fit the processor's cache. Points that give inf or NaN are
+run again in `_Wide` numbers, which do not overflow and which turn 0 / 0 into its limit.
+"""
 
 import sys
 from collections.abc import Callable
@@ -42,7 +47,10 @@ DOMAINS = {
 def _evaluate(
     kernel: Callable[..., Any], *arguments: _Argument, shape: tuple[int, ...] = (), width: int = 1
 ) -> Any:
-    """Run the kernel like a ufunc. `shape` is that of its result and `width` its memory a point."""
+    """Check the arguments, each (name, value, domain), and run the kernel at every point.
+
+    `shape` is that of the result at one point. `width` is how many floats a point needs in memory.
+    """
     numbers = []
     for _, value, (_, low, high, whole) in arguments:
         scalar = isinstance(value, (float, int)) and low <= value <= high and value <= _LARGEST
@@ -66,11 +74,12 @@ def _evaluate(
 def _broadcast_masked(
     kernel: Callable[..., Any], arguments: tuple[_Argument, ...], shape: tuple[int, ...], size: int
 ) -> Any:
-    """A masked array. A point that any argument masks is neither checked nor computed."""
+    """`_broadcast` for masked arrays. A point that any argument masks is skipped, unchecked."""
     masks = np.broadcast_arrays(*(np.ma.getmaskarray(value) for _, value, _ in arguments))
     shown = ~np.any(masks, axis=0)
 
     def at_shown(value: Any) -> Any:
+        """An argument's values at the points that are not masked."""
         varies = np.ndim(value) or np.ma.is_masked(value)
         return np.broadcast_to(value, shown.shape)[shown] if varies else value
 
@@ -83,6 +92,7 @@ def _broadcast_masked(
 def _broadcast(
     kernel: Callable[..., Any], arguments: tuple[_Argument, ...], shape: tuple[int, ...], size: int
 ) -> Any:
+    """Run the kernel on the broadcast arguments, `size` points at a time."""
     arrays = [_checked_array(*argument) for argument in arguments]
     points = np.broadcast_shapes(*{array.shape for array in arrays})
     result = np.empty((*points, *shape))
@@ -112,7 +122,7 @@ def _broadcast(
 
 
 def _checked_array(name: str, value: Any, domain: _Domain) -> Any:
-    """The argument as an array, if all of it lies in the domain."""
+    """The argument as an array. Raises ValueError if any entry lies outside the domain."""
     meaning, low, high, whole = domain
     array = np.asarray(value)
     if array.dtype.kind == "O" and all(hasattr(x, "__float__") for x in array.flat):
@@ -131,7 +141,7 @@ def _checked_array(name: str, value: Any, domain: _Domain) -> Any:
 
 
 def _each(name: str, values: Any, domain: _Domain) -> list[_Argument]:
-    """The entries along the first axis, as arguments."""
+    """Split a list, such as one probability for each round, into an argument for each entry."""
     if not np.iterable(values) or not len(entries := list(values)):
         raise ValueError(f"{name} must list at least one value, each {domain[0]}")
     return [(f"{name}[{index}]", value, domain) for index, value in enumerate(entries)]

@@ -1,4 +1,9 @@
-"""The long run of a chain at a point where some transitions vanish, and its classes change."""
+"""Long-run results at the edges of the parameter range, where some transition probabilities are 0.
+
+A generated formula assumes that every transition of its Markov chain is possible. At an edge the
+chain may get trapped, or split into several closed classes. These functions detect that, mostly
+from an infinite mean time, and put the true value in place of the formula's.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,13 +15,14 @@ from .arithmetic import _call, _Floats, _Number, _Real
 
 
 def _unless_infinite(time: _Number, value: _Number, otherwise: float) -> _Number:
+    """`value`, or `otherwise` where the time is infinite."""
     if type(time) is float and time < math.inf:
         return value
     return _call(lambda t, x: np.where(np.isinf(t), otherwise, x), time, value)
 
 
 def _unless_zero(chance: _Floats, time: _Floats) -> _Floats:
-    """A time to success, which is infinite where an attempt has no chance."""
+    """The time to success, or infinity where an attempt succeeds with probability 0."""
     return np.where(chance > 0, time, np.inf)
 
 
@@ -28,7 +34,12 @@ def _unless_trapped(
     waits: _Real = 1.0,
     racing: Sequence[int] = (),
 ) -> _Floats:
-    """The long-run variance: `value`, or where its cycle takes no finite time, from the matrix."""
+    """The long-run variance of the count of pairs: `value`, unless the cycle's `time` is infinite.
+
+    At such points it is computed from the transition matrix. A visit to state i delivers pairs[i]
+    and takes waits[i] on average. `racing` lists the states whose wait is exponential. A state with
+    an infinite wait is never left, and delivers nothing.
+    """
     waits = waits * np.ones(len(pairs))
     time, value, *_ = np.broadcast_arrays(time, value, matrix[..., 0, 0], waits[..., 0])
     known = np.isfinite(matrix).all(axis=(-2, -1))  # rates of 0 give NaN, until redone in _Wide
@@ -48,10 +59,12 @@ def _unless_trapped(
 def _long_run_variance(
     matrix: _Floats, pairs: _Floats, waits: _Floats, exponential: NDArray[np.bool_]
 ) -> float:
-    """lim Var[pairs by time t] / t from the first state, over the closed classes that it reaches.
+    """lim Var[pairs by time t] / t from state 0, averaged over the closed classes that it reaches.
 
-    In a class of rate μ, with (I − P)g = r − μd, each step adds Σ π_i P_ij (g_j − (Pg)_i)², and
-    (μd)² where its wait d is exponential.
+    In a class, let r be the pairs, d the mean waits, π the visits per unit time, and μ = π·r the
+    rate of pairs. Solve Poisson's equation (I − P)g = r − μd. The class's variance is Σ π_i P_ij
+    (g_j − (Pg)_i)², plus π_i (μ d_i)² for each exponential wait. If the classes differ in μ, the
+    limit is infinite.
     """
     identity = np.eye(len(matrix))
     reach = matrix + identity > 0  # squared until it says whether i can ever reach j

@@ -1,9 +1,14 @@
-"""Independent geometric variables: the largest, and the gaps between neighbours.
+"""The maximum M of independent geometric variables, such as the time until all links are ready.
 
-Their closed forms are alternating sums, so these sum over time instead. A variable with success
-probability p has the rate −log(1 − p). Every summand is a mixture of decaying exponentials, and so
-nearly a polynomial on each of a row of panels that double in length. Gauss's rule for sums then
-takes a few points a panel, however long that is.
+A variable t_i counts the tries up to the first success, which has probability p. Its "rate" is
+−log(1 − p), so P(t_i > t) = exp(−rate·t). We write X = M − 1. The `_largest_` functions are for n
+variables with one p, and the `_unequal_` functions take a p for each. `_stored` gives the decay of
+links that wait for their neighbours.
+
+The closed forms are alternating sums, which lose their digits, so these functions sum over time
+instead. Time is cut into panels that double in length. Every summand is a mixture of decaying
+exponentials, and so is nearly a polynomial on each panel. Gaussian quadrature for sums then needs
+only a few nodes in a panel, however long the panel is.
 """
 
 import math
@@ -21,9 +26,12 @@ _RULES = dict[int, list[_Rule]]()  # the cache of _gauss_rule, by order and then
 
 
 def _gauss_rule(order: int, level: int) -> _Rule:
-    """Gauss's points for order·2^level steps, the roots of their weights, and a projection.
+    """Gaussian quadrature with `order` nodes for a sum over order·2^level consecutive steps.
 
-    That takes a function at the points of both halves to these, each value times its root.
+    Gives the nodes, the square roots of their weights, and a projection matrix. The projection maps
+    a function's values at the nodes of the two half-panels to its values at these nodes, each value
+    multiplied by the root of its weight. Level 0 is the plain sum, and each level is built from two
+    copies of the level below.
     """
     steps: _Rule = np.arange(float(order)), np.ones(order), np.eye(order)
     rules: list[_Rule] = list(_RULES.get(order, [steps]))
@@ -41,7 +49,11 @@ def _gauss_rule(order: int, level: int) -> _Rule:
 
 
 def _panels(rate: float, n: float, order: int) -> tuple[list[int], _Floats, _Floats, _Floats]:
-    """Panels from 0 until n variables of this rate are over: levels, edges, points and roots."""
+    """Panels from time 0 until n variables of this rate are over, but for a probability e^−50.
+
+    Gives each panel's level, the panels' boundaries, their nodes, and the roots of their weights.
+    Panels stop doubling once length · rate reaches 2.
+    """
     levels, edges = [0], [0.0, float(order)]
     while edges[-1] * rate < math.log(n) + 50:
         longer = len(levels) > 1 and order * 2.0 ** levels[-1] * rate < 2
@@ -52,15 +64,20 @@ def _panels(rate: float, n: float, order: int) -> tuple[list[int], _Floats, _Flo
 
 
 def _rate(p: _Real) -> _Floats:
+    """The rate −log(1 − p) of a geometric variable."""
     return np.minimum(-np.log1p(-p), _MAX_RATE)
 
 
 def _decay_rate(factor: _Floats) -> _Floats:
+    """−log(factor), so that factor^t = exp(−t · the result)."""
     return np.minimum(-np.log(factor), _MAX_RATE)
 
 
 def _maximum_pmf(rates: Iterable[_Real], counts: Iterable[_Real], x: _Floats) -> _Floats:
-    """P(the largest is x + 1): that all are done by then, and that one needs the last step."""
+    """P(M = x + 1), with counts[i] variables of rates[i].
+
+    It is P(M ≤ x + 1) times the conditional probability that some variable needs the last step.
+    """
     done: _Real = 0.0
     earlier: _Real = 0.0
     for rate, count in zip(rates, counts, strict=True):
@@ -74,7 +91,7 @@ def _maximum_pmf(rates: Iterable[_Real], counts: Iterable[_Real], x: _Floats) ->
 def _quadrature(
     rates: _Floats, counts: Sequence[float] | _Floats, order: int
 ) -> tuple[_Floats, _Floats]:
-    """Values of X = the largest − 1, and weights that give the mean of a smooth function of it."""
+    """Nodes x and weights such that E[f(X)] = Σ weights · f(x), for a smooth function f."""
     *_, x, roots = _panels(rates.min(), sum(counts), order)
     return x, roots * roots * _maximum_pmf(rates, counts, x)
 
@@ -82,7 +99,7 @@ def _quadrature(
 def moments_of_maximum(
     rates: _Floats, counts: Sequence[float] | _Floats, order: int = _ORDER
 ) -> tuple[float, float]:
-    """p·E[X] and p²·Var[X] for the least p. Below 1e-20, only the ratios of the rates matter."""
+    """p·E[X] and p²·Var[X], where X is the maximum − 1 and p is the least success probability."""
     rates = np.maximum(rates, 5e-324)
     # Below 1e-20 only the ratios of the rates matter, so smaller ones are scaled up.
     rates = np.minimum(rates * max(1.0, 1e-20 / rates.min()), _MAX_RATE)
@@ -94,7 +111,7 @@ def moments_of_maximum(
 def discounted_maximum(
     rates: _Floats, counts: Sequence[float] | _Floats, discount: float, order: int = _ORDER
 ) -> float:
-    """E[exp(−discount·X)]."""
+    """E[exp(−discount·X)], where X is the maximum − 1 of counts[i] variables of each rates[i]."""
     if rates.min() < 1e-305:
         return float(discount == 0 and rates.min() > 0)
     x, weights = _quadrature(rates, counts, order)
@@ -102,10 +119,12 @@ def discounted_maximum(
 
 
 def mean_decay_over_gaps(rates: _Floats, loss: float, order: int = _ORDER) -> tuple[float, int]:
-    """E[exp(−loss·Σ|t_i − t_(i+1)|)] as m·2^e, by f ← P(t_i = t)·Σ_s exp(−loss·|t − s|)·f(s).
+    """E[exp(−loss·Σ|t_i − t_(i+1)|)] for geometric variables t_i, as (m, e) that stand for m·2^e.
 
-    On a panel that kernel is a matrix, built from its halves'. From one panel to another it is a
-    product: the way out of the first, the way between, and the way into the second.
+    It takes the variables in turn, with the recursion f(t) ← P(t_i = t)·Σ_s K(t, s)·f(s) and the
+    kernel K(t, s) = exp(−loss·|t − s|). Within a panel, K is a matrix that is built from those of
+    the half-panels. Between two panels, it is a product of three decays: to the end of the earlier
+    panel, across the gap, and from the start of the later panel.
     """
     if rates.min() < 1e-305 or not loss:
         return (0.0 if loss else 1.0), 0
@@ -145,10 +164,11 @@ def _harmonic(n: float) -> tuple[float, float]:
 
 
 def _largest(p: float, n: float) -> tuple[float, float]:
-    """`moments_of_maximum` of n equal variables.
+    """p·E[X] and p²·Var[X], where X is the maximum − 1 of n geometric variables with the same p.
 
-    X is the whole part of the largest of n exponential variables, whose moments are harmonic sums.
-    Its fractional part is uniform up to O(rateⁿ), which leaves Sheppard's corrections.
+    X is the whole part of the maximum of n exponential variables, whose moments are harmonic sums.
+    Its fractional part is uniform up to O(rateⁿ). Where that is negligible, Sheppard's corrections
+    give the moments. Elsewhere they come from quadrature.
     """
     rate = float(_rate(p))
     if rate < 0.05 and rate ** (n + 1) < 1e-16:
@@ -159,61 +179,73 @@ def _largest(p: float, n: float) -> tuple[float, float]:
 
 
 def _largest_mean(p: _Floats, n: _Floats) -> _Floats:
+    """p·E[M − 1], for the maximum M of n geometric variables."""
     return np.vectorize(_largest, otypes="dd")(p, n)[0]
 
 
 def _largest_variance(p: _Floats, n: _Floats) -> _Floats:
+    """p²·Var[M], for the maximum M of n geometric variables."""
     return np.vectorize(_largest, otypes="dd")(p, n)[1]
 
 
 def _largest_pmf(p: _Floats, n: _Floats, t: _Floats) -> _Floats:
+    """P(M = t), for the maximum M of n geometric variables."""
     return np.where((t > 0) & (t < np.inf) & (p > 0), _maximum_pmf([_rate(p)], [n], t - 1), 0.0)
 
 
 def _largest_pgf(p: _Floats, n: _Floats, z: _Floats) -> _Floats:
+    """E[z^M], for the maximum M of n geometric variables."""
     return z * _pointwise(
         lambda x: discounted_maximum(x[:1], x[1:2], x[2]), _rate(p), n, _decay_rate(z)
     )
 
 
 def _largest_quantile(p: _Floats, n: _Real, q: _Floats, delay: _Real) -> _Floats:
-    """The q-quantile of the largest plus a delay."""
+    """The q-quantile of M + delay, from P(M ≤ t) = (1 − (1 − p)^t)ⁿ."""
     root = np.log(q) / n
     steps = np.ceil(_log_power(-np.expm1(root), np.exp(root), 1.0) / np.log1p(-p))
     return np.where(q == 0, 0.0, delay + np.where(p == 1, 1.0, np.maximum(steps, 1.0)))
 
 
 def _pointwise(function: Callable[[_Floats], float], *values: _Floats) -> _Floats:
-    """A function of the vector of these values, at each point."""
+    """At each point of the broadcast arrays, apply the function to the vector of their values."""
     points = np.stack(np.broadcast_arrays(*values), axis=-1)
     return np.vectorize(function, otypes="d", signature="(n)->()")(points)
 
 
 def _least(*p: _Floats) -> _Floats:
+    """The least of the arguments, at each point."""
     return np.min(np.broadcast_arrays(*p), axis=0)
 
 
 def _unequal_mean(*p: _Floats) -> _Floats:
+    """min(p)·E[M − 1], for the maximum M of one geometric variable for each p."""
     return _pointwise(lambda x: moments_of_maximum(_rate(x), [1] * len(p))[0], *p)
 
 
 def _unequal_variance(*p: _Floats) -> _Floats:
+    """min(p)²·Var[M], for the maximum M of one geometric variable for each p."""
     return _pointwise(lambda x: moments_of_maximum(_rate(x), [1] * len(p))[1], *p)
 
 
 def _unequal_pmf(t: _Floats, *p: _Floats) -> _Floats:
+    """P(M = t), for the maximum M of one geometric variable for each p."""
     mass = _maximum_pmf(map(_rate, p), [1] * len(p), t - 1)
     return np.where((t > 0) & (t < np.inf) & (_least(*p) > 0), mass, 0.0)
 
 
 def _unequal_pgf(z: _Floats, *p: _Floats) -> _Floats:
+    """E[z^M], for the maximum M of one geometric variable for each p."""
     return z * _pointwise(
         lambda x: discounted_maximum(_rate(x[1:]), [1] * len(p), x[0]), _decay_rate(z), *p
     )
 
 
 def _unequal_quantile(q: _Floats, *p: _Floats) -> _Floats:
-    """By bisection, between the quantiles of the slowest alone and of as many like it."""
+    """The q-quantile of the maximum of one geometric variable for each p, by bisection.
+
+    It lies between the quantile of the slowest variable alone, and that of len(p) copies of it.
+    """
     low, high = (_largest_quantile(_least(*p), n, q, 0.0) for n in (1, len(p)))
     low, high = low - 2, high + 1
     while np.any(apart := (low < (t := np.floor(low / 2 + high / 2))) & (t < high)):
@@ -225,7 +257,7 @@ def _unequal_quantile(q: _Floats, *p: _Floats) -> _Floats:
 
 
 def _stored(decay: _Floats, n: _Floats, *p: _Floats) -> _Floats:
-    """E[decay^Σ|t_i − t_(i+1)|] over n variables, whose success probabilities repeat p."""
+    """E[decay^Σ|t_i − t_(i+1)|] for n geometric variables, whose probabilities cycle through p."""
 
     def mean(x: _Floats) -> float:
         return math.ldexp(*mean_decay_over_gaps(np.resize(_rate(x[2:]), int(x[1])), x[0]))

@@ -1,4 +1,10 @@
-"""A formula whose terms cancel, in as many decimal digits as it takes to keep 15 of them."""
+"""Evaluates a formula whose terms cancel, with as many decimal digits as it takes to get 15 right.
+
+The formula is run on Python's Decimal numbers, and their precision is doubled until two results
+agree. Where it reads 0 / 0, its arguments are shifted by a step that shrinks as the precision
+grows, so the results converge to the limit. The `_decimal_` functions are what such a formula
+calls. Some only wrap a built-in, whose name a parameter of the formula might hide.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -13,15 +19,16 @@ def _precisely(
     reals: Sequence[int] = (),
     last: Sequence[int] = (),
 ) -> Callable[..., Any]:
-    """The formula for arrays. It takes the type of its numbers, and then its arguments.
+    """Turn `formula(Decimal, *arguments)` into a function of arrays of floats.
 
-    Those at the places `probabilities` tend to 0 or 1 from inside, so that 0 / 0 is a limit. If
-    it reads 0 / 0 elsewhere, they and those at the places `reals` all tend to their values.
-    The limits at the places `last` are taken after the others, and in that order.
+    The other parameters list positions among the arguments. One of the `probabilities` that is 0 or
+    1 is approached from inside [0, 1]. If the result is still not finite, all `probabilities` and
+    `reals` approach their values. The limits in `last` are taken after the others, in that order.
     """
     import decimal
 
     def evaluate(values: Sequence[float], digits: int, shifted: Iterable[int]) -> float:
+        """The formula at this precision, with the `shifted` arguments moved by a tiny step."""
         with decimal.localcontext(decimal.Context(digits, Emin=-(10**8), Emax=10**8, traps=[])):
             ten = decimal.Decimal(10)
             exact = [ten ** (digits // 2) if x == math.inf else decimal.Decimal(x) for x in values]
@@ -32,6 +39,7 @@ def _precisely(
             return float(formula(decimal.Decimal, *exact))
 
     def limit(values: Sequence[float], shifted: Sequence[int]) -> float:
+        """Double the precision until two values agree. Small arguments start with more digits."""
         digits = 40 + 4 * int(max([0, *(-math.log10(abs(x)) for x in values if x)]))
         before, value = math.nan, evaluate(values, digits, shifted)
         while digits < 3000 and not math.isclose(value, before, rel_tol=1e-15):
@@ -45,6 +53,7 @@ def _precisely(
         return math.copysign(math.inf, value) if abs(value) > abs(before) else 0.0
 
     def at(*values: float) -> float:
+        """The result at one point."""
         value = limit(values, [i for i in probabilities if values[i] in (0, 1)])
         return value if math.isfinite(value) else limit(values, [*probabilities, *reals])
 
@@ -79,21 +88,22 @@ class _Complex:
 
 
 def _decimal_root(x: Any) -> Any:
+    """The square root, which is a _Complex if x is negative."""
     return _Complex(0 * x, (-x).sqrt()) if x < 0 else x.sqrt()
 
 
 def _decimal_power(base: Any, exponent: Any) -> Any:
-    """Python's decimals leave 0⁰ undefined, but no tries at all are sure to fail."""
+    """base^exponent, with 0⁰ = 1, which Python's decimals leave undefined."""
     return base**exponent if exponent else exponent + 1
 
 
 def _decimal_log(x: Any) -> Any:
-    """The logarithm, which is finite at 0 and at what rounding leaves of 0, so 0·log 0 is 0."""
+    """log |x|, made finite at 0 so that 0·log 0 is 0. Rounding may leave a 0 slightly negative."""
     return (abs(x) or type(x)(0).next_plus()).ln()
 
 
 def _decimal_floor(x: Any) -> Any:
-    """A number that misses a whole one by rounding alone, as 0.3 / 0.1 does, is that one."""
+    """The floor, where a number that is whole up to rounding, as 0.3 / 0.1 is, counts as whole."""
     nearest = x.to_integral_value()
     if math.isclose(x, nearest, rel_tol=1e-14):
         return nearest
@@ -101,12 +111,15 @@ def _decimal_floor(x: Any) -> Any:
 
 
 def _decimal_sum(terms: Iterable[Any]) -> Any:
+    """The sum of the terms."""
     return sum(terms)
 
 
 def _decimal_range(low: Any, high: Any) -> Iterable[Any]:
+    """The whole numbers from low to high, both included, as decimals."""
     return map(type(low), range(int(low), int(high) + 1))
 
 
 def _decimal_binomial(n: Any, k: Any) -> Any:
+    """The binomial coefficient as a decimal."""
     return type(n)(math.comb(int(n), int(k)))

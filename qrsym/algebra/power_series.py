@@ -6,11 +6,12 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TypeAlias
+from typing import Generic, TypeAlias, TypeVar
 
 from qrsym.algebra.rational_function import Ratio
 from qrsym.work_limits import require_work
 
+C = TypeVar("C")  # a coefficient
 Order: TypeAlias = Fraction | float  # infinite for a series that ends
 
 _MAX_TERMS = 20_000  # in all the coefficients of one series
@@ -29,30 +30,32 @@ def _require_short(terms: Mapping[Fraction, Ratio]) -> None:
 
 
 @dataclass(frozen=True)
-class Truncated:
+class PowerSeries(Generic[C]):
     """Σ terms[e]·εᵉ + O(ε^order). A product or a quotient keeps `width` orders past its first."""
 
-    terms: Mapping[Fraction, Ratio]
-    order: Order
-    width: int
+    terms: Mapping[Fraction, C]
+    order: Order = math.inf
+    width: int = 0
 
     @property
     def lowest(self) -> Order:
         """The first exponent, or a bound on it."""
         return min(self.terms, default=self.order)
 
-    def _like(self, terms: Mapping[Fraction, Ratio], order: Order) -> Truncated:
+    def _like(
+        self: PowerSeries[Ratio], terms: Mapping[Fraction, Ratio], order: Order
+    ) -> PowerSeries[Ratio]:
         kept = {e: c for e, c in terms.items() if c and e < order}
         _require_short(kept)
-        return Truncated(kept, order, self.width)
+        return PowerSeries(kept, order, self.width)
 
-    def __add__(self, other: Truncated) -> Truncated:
+    def __add__(self: PowerSeries[Ratio], other: PowerSeries[Ratio]) -> PowerSeries[Ratio]:
         terms = dict(self.terms)
         for e, c in other.terms.items():
             terms[e] = terms[e] + c if e in terms else c
         return self._like(terms, min(self.order, other.order))
 
-    def __mul__(self, other: Truncated) -> Truncated:
+    def __mul__(self: PowerSeries[Ratio], other: PowerSeries[Ratio]) -> PowerSeries[Ratio]:
         order = min(self.order + other.lowest, other.order + self.lowest)
         end = min(order, self.lowest + other.lowest + self.width)
         terms: dict[Fraction, Ratio] = {}
@@ -64,7 +67,7 @@ class Truncated:
                     order = min(order, e + f)
         return self._like(terms, order)
 
-    def __truediv__(self, other: Truncated) -> Truncated:
+    def __truediv__(self: PowerSeries[Ratio], other: PowerSeries[Ratio]) -> PowerSeries[Ratio]:
         """Long division, from the lowest order up."""
         if not other.terms:
             raise ZeroDivisionError if other.order == math.inf else TooShortError
@@ -82,7 +85,7 @@ class Truncated:
                 left[e + f - low] = left.get(e + f - low, 0) - c * d
         return self._like(terms, min([order, *left]) - low)
 
-    def __pow__(self, power: int) -> Truncated:
+    def __pow__(self: PowerSeries[Ratio], power: int) -> PowerSeries[Ratio]:
         """A power from 1."""
         if power == 1:
             return self

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -22,7 +22,7 @@ from qrsym.algebra import alternating_sums
 from qrsym.algebra.derivative import JUMPS, cancelled, derivative
 from qrsym.algebra.field import Field, vanishes
 from qrsym.algebra.high_powers import HeldPower, raised, with_held_powers, with_ordinary_powers
-from qrsym.algebra.power_series import Order, TooShortError, Truncated
+from qrsym.algebra.power_series import PowerSeries, TooShortError
 from qrsym.algebra.rational_function import Poly, Ratio, coefficients, variables
 from qrsym.algebra.sympy_extensions import Entropy, Recurrence, written_out
 from qrsym.errors import NoClosedFormError, TooSlowError
@@ -92,14 +92,6 @@ class Expansion:
         return replace(self, remainders=tuple(largest.values()))
 
 
-@dataclass(frozen=True)
-class _Series:
-    """A truncated series between two fields, with its coefficients in SymPy."""
-
-    terms: Mapping[Fraction, Expr]
-    order: Order = math.inf
-
-
 def expansion(expr: Expr, centre: Centre, terms: int) -> Expansion:
     """The first non-zero terms. A series that ends has no remainder."""
     found, expr = None, with_held_powers(expr)
@@ -142,12 +134,12 @@ def ratio_expansion(ratio: Ratio, field: Field, centre: Centre, terms: int) -> E
     num, den = (_shifted(poly, field, centre) for poly in (ratio.num, ratio.den))
     width = terms + 1
     while True:  # in lowest terms it ends at once, or has no gap longer than its degree
-        found = Truncated(num, math.inf, width) / Truncated(den, math.inf, width)
+        found = PowerSeries(num, math.inf, width) / PowerSeries(den, math.inf, width)
         if len(found.terms) > terms or found.order == math.inf:
             kept = sorted(found.terms.items())
             lowered = {e: field.to_sympy(c) for e, c in kept[:terms]}
             following = {e: sympy.S.One for e, _ in kept[terms:]}
-            return _cut(_Series(lowered | following, found.order), centre, terms)
+            return _cut(PowerSeries(lowered | following, found.order), centre, terms)
         width *= 2
 
 
@@ -168,7 +160,7 @@ def _shifted(poly: Poly, field: Field, centre: Centre) -> dict[Fraction, Ratio]:
     return {Fraction(n): Ratio.of(c, field.one * b**degree) for n, c in parts.items()}
 
 
-def _cut(series: _Series, centre: Centre, terms: int) -> Expansion:
+def _cut(series: PowerSeries[Expr], centre: Centre, terms: int) -> Expansion:
     """The first terms, with a remainder of the size of the next."""
     known = sorted(series.terms.items())
     remainders = [] if series.order == math.inf else [Remainder(centre, Fraction(series.order))]
@@ -192,9 +184,9 @@ class _Expander:
     def __init__(self, centre: Centre, width: int) -> None:
         self.centre, self.width = centre, width
         x = {_ZERO: centre.point, Fraction(1): sympy.Integer(-1 if centre.below else 1)}
-        self.known = {centre.x: _Series({e: c for e, c in x.items() if c != 0})}
+        self.known = {centre.x: PowerSeries({e: c for e, c in x.items() if c != 0})}
 
-    def named(self, series: _Series) -> Expr:
+    def named(self, series: PowerSeries[Expr]) -> Expr:
         """A symbol that stands for the series."""
         self.known[name := sympy.Dummy()] = series
         return name
@@ -202,30 +194,32 @@ class _Expander:
     def moves(self, expr: Expr) -> bool:
         return not expr.free_symbols.isdisjoint(self.known)
 
-    def series(self, expr: Expr) -> _Series:
+    def series(self, expr: Expr) -> PowerSeries[Expr]:
         """Expand the leaves, and do the arithmetic in the field of all their coefficients."""
         leaves = {g: self._leaf(g) for g in dict.fromkeys(self._leaves(expr))}
         field = Field(c for leaf in leaves.values() for c in leaf.terms.values())
 
-        def pruned(x: Truncated) -> Truncated:
+        def pruned(x: PowerSeries[Ratio]) -> PowerSeries[Ratio]:
             return replace(x, terms={e: c for e, c in x.terms.items() if not _vanishes(c, field)})
 
         @cache
-        def value(part: Expr) -> Truncated:
+        def value(part: Expr) -> PowerSeries[Ratio]:
             if part in leaves:
                 lifted = {e: field.from_sympy(c) for e, c in leaves[part].terms.items()}
-                return Truncated(
+                return PowerSeries(
                     {e: c for e, c in lifted.items() if c}, leaves[part].order, self.width
                 )
             if not part.is_Pow:
                 return reduce(operator.add if part.is_Add else operator.mul, map(value, part.args))
             if part.exp > 0:
                 return value(part.base) ** int(part.exp)
-            one = Truncated({_ZERO: field.from_sympy(sympy.S.One)}, math.inf, self.width)
+            one = PowerSeries({_ZERO: field.from_sympy(sympy.S.One)}, math.inf, self.width)
             return (one / pruned(value(part.base))) ** int(-part.exp)
 
         found = pruned(value(expr))
-        return _Series({e: field.to_sympy(c) for e, c in sorted(found.terms.items())}, found.order)
+        return PowerSeries(
+            {e: field.to_sympy(c) for e, c in sorted(found.terms.items())}, found.order
+        )
 
     def _leaves(self, expr: Expr) -> Iterator[Expr]:
         if not self.moves(expr):
@@ -238,14 +232,14 @@ class _Expander:
         else:
             yield expr
 
-    def _leaf(self, leaf: Expr) -> _Series:
+    def _leaf(self, leaf: Expr) -> PowerSeries[Expr]:
         if not self.moves(leaf):
-            return _Series({_ZERO: leaf})
+            return PowerSeries({_ZERO: leaf})
         if leaf not in self.known:
             self.known[leaf] = self._fresh(leaf)
         return self.known[leaf]
 
-    def _fresh(self, leaf: Expr) -> _Series:
+    def _fresh(self, leaf: Expr) -> PowerSeries[Expr]:
         moving = [part for part in leaf.args if self.moves(part)]
         if isinstance(leaf, Recurrence):
             return self._recurrence(*leaf.args)
@@ -276,7 +270,7 @@ class _Expander:
             return self.series(-(u * sympy.log(u) + (1 - u) * sympy.log(1 - u)) / sympy.log(2))
         return self._composed(function, inner)
 
-    def _factored(self, series: _Series) -> tuple[Fraction, Expr, _Series]:
+    def _factored(self, series: PowerSeries[Expr]) -> tuple[Fraction, Expr, PowerSeries[Expr]]:
         """e, c and δ of c·εᵉ·(1 + δ)."""
         if not series.terms:
             raise TooShortError
@@ -284,9 +278,9 @@ class _Expander:
         if c.has(_LOG):
             raise self.centre.refusal("it holds a function of a logarithm.")
         rest = {f - e: d / c for f, d in series.terms.items() if f != e}
-        return e, c, _Series(rest, series.order - e)
+        return e, c, PowerSeries(rest, series.order - e)
 
-    def _power(self, base: _Series, exponent: Expr) -> _Series:
+    def _power(self, base: PowerSeries[Expr], exponent: Expr) -> PowerSeries[Expr]:
         e, c, rest = self._factored(base)
         if e and not exponent.is_Rational:
             names = ", ".join(sorted(map(str, exponent.free_symbols)))
@@ -297,9 +291,9 @@ class _Expander:
         lead = raised(c, exponent) if short else sympy.Pow(c, exponent, evaluate=False)
         shift = e and e * Fraction(exponent.p, exponent.q)
         tail = self._composed(lambda y: (1 + y) ** exponent, rest)
-        return _Series({f + shift: lead * d for f, d in tail.terms.items()}, tail.order + shift)
+        return PowerSeries({f + shift: lead * d for f, d in tail.terms.items()}, tail.order + shift)
 
-    def _positive_part(self, series: _Series) -> _Series:
+    def _positive_part(self, series: PowerSeries[Expr]) -> PowerSeries[Expr]:
         """max(0, ·), which the first coefficient decides, even if its sign is unknown."""
         e, c, _ = self._factored(series)
         if e > 0 and self.centre.point != 0 and not self.centre.below:
@@ -307,11 +301,13 @@ class _Expander:
         share = int(bool(c > 0)) if c.is_number else sympy.Max(0, c, evaluate=False) / c
         return self.series(share * self.named(series))
 
-    def _composed(self, function: Callable[[Expr], Expr], inner: _Series) -> _Series:
+    def _composed(
+        self, function: Callable[[Expr], Expr], inner: PowerSeries[Expr]
+    ) -> PowerSeries[Expr]:
         """Taylor's series of a function, at the inner series' constant term."""
         y, start = sympy.Dummy(), inner.terms.get(_ZERO, sympy.S.Zero)
-        rest = _Series({e: c for e, c in inner.terms.items() if e}, inner.order)
-        low = min(rest.terms, default=rest.order)
+        rest = PowerSeries({e: c for e, c in inner.terms.items() if e}, inner.order)
+        low = rest.lowest
         if not rest.terms and low <= 0:
             raise TooShortError
         if low < 0 or start.has(_LOG):
@@ -319,7 +315,7 @@ class _Expander:
         slope, step, parts = function(y), self.named(rest), []
         for j in count():
             if j and (j - 1) * low >= self.width if low < math.inf else j:
-                parts.append(self.named(_Series({}, j * low)))
+                parts.append(self.named(PowerSeries({}, j * low)))
                 break
             parts.append(slope.xreplace({y: start}) / sympy.factorial(j) * step**j)
             slope = derivative(slope, y)
@@ -327,7 +323,7 @@ class _Expander:
             raise self.centre.refusal(f"{function(sympy.Symbol('y'))} is singular at y = {start}.")
         return self.series(sympy.Add(*parts))
 
-    def _alternating(self, term: Expr, i: Expr, n: Expr) -> _Series:
+    def _alternating(self, term: Expr, i: Expr, n: Expr) -> PowerSeries[Expr]:
         """Term by term; but if the terms are functions of εⁱ, all but a few are constant."""
         for power in (x for x in term.atoms(sympy.Pow) if x.exp.has(i) and self.moves(x.base)):
             if (low := self._factored(self.series(power.base))[0]) > 0:
@@ -338,14 +334,16 @@ class _Expander:
                     * (term.xreplace({i: j}) - limit)
                     for j in islice(sympy.Range(1, self.width + 1), int(n) if whole else None)
                 ]
-                unknown = _Series({}, math.inf if whole else low * (self.width + 1))
+                unknown = PowerSeries({}, math.inf if whole else low * (self.width + 1))
                 return self.series(sympy.Add(limit, *parts, self.named(unknown)))
         each = self.series(term)
-        return _Series(
+        return PowerSeries(
             {e: alternating_sums.summed(c, i, n) for e, c in each.terms.items()}, each.order
         )
 
-    def _recurrence(self, step: sympy.Lambda, start: Expr, items: Expr, entry: Expr) -> _Series:
+    def _recurrence(
+        self, step: sympy.Lambda, start: Expr, items: Expr, entry: Expr
+    ) -> PowerSeries[Expr]:
         if not items.is_Integer:
             raise self.centre.refusal(f"it is a recurrence. Give {items} a value with --at.")
         state = [self.named(self.series(x)) for x in start]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import operator
 from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,12 +12,13 @@ from typing import Any, TypeAlias
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.field import Field, is_zero, natural_order
+from qrsym.algebra.field import Field, natural_order
 from qrsym.algebra.high_powers import with_ordinary_powers
 from qrsym.algebra.parse import Point, exact, is_infinity, substitution
-from qrsym.errors import InputError, listing, note, unknown
+from qrsym.errors import InputError, listing, unknown
 from qrsym.markov import communicating_classes, long_run, validity
 from qrsym.markov.rules import Rule, explore
+from qrsym.markov.state_attributes import delivery_counter, with_attributes
 from qrsym.solvers.absorbing_chain import AbsorbingChain, Durations, Rows
 from qrsym.solvers.solver import InfiniteError
 from qrsym.solvers.symbolic import Closed, Symbolic
@@ -69,7 +69,7 @@ class Chain:
         `werner` and `duration` are tables by state, or functions of it, and are 1 where they say
         nothing. `rates` is True if `step` gives rates, or names the states for which it does.
         """
-        delivers = _deliveries(success)
+        delivers = delivery_counter(success)
         found, rows = explore(lambda x: step(start if restart and delivers(x) else x), start)
         places = sorted(range(len(found)), key=lambda i: order(found[i]) if order else i)
         if order:
@@ -78,7 +78,7 @@ class Chain:
             found = [found[old] for old in places]
         chain = Chain(tuple(found), rows, places.index(0), tuple(map(delivers, found)))
         restarted = {i for i, pairs in enumerate(chain.pairs) if pairs and restart}
-        chain = _furnished(chain, restarted, success, werner, duration, rates)
+        chain = with_attributes(chain, restarted, success, werner, duration, rates)
         return _checked(replace(chain, states=tuple(map(name, found))) if name else chain)
 
     @staticmethod
@@ -116,11 +116,11 @@ class Chain:
         success = names[-1] if success is None else success
         origin, pairs = (
             0 if start is None else index(start),
-            tuple(map(_deliveries(success), names)),
+            tuple(map(delivery_counter(success), names)),
         )
         restarted = {i for i, row in enumerate(rows) if pairs[i] and not any(row.values())}
         chain = Chain(names, rows, origin, pairs)
-        return _checked(_furnished(chain, restarted, success, werner, duration, rates))
+        return _checked(with_attributes(chain, restarted, success, werner, duration, rates))
 
     def subs(self, values: Point) -> Chain:
         """The chain with expressions in place of some symbols, which are matched by name."""
@@ -267,108 +267,6 @@ def _listed(items: Iterable[State]) -> list[State]:
         rows = [list(map(exact, row)) for row in items]
         return [[x / (sum(row) if abs(sum(row) - 1) < 1e-6 else 1) for x in row] for row in rows]
     return list(items.tolist() if hasattr(items, "tolist") else items)
-
-
-def _deliveries(success: Success) -> Callable[[State], int]:
-    table = success if isinstance(success, Mapping) else {} if callable(success) else {success: 1}
-
-    def pairs(state: State) -> int:
-        count = success(state) if callable(success) else table.get(state, 0)
-        whole = count.item() if hasattr(count, "item") else count
-        if not hasattr(whole, "__index__") or operator.index(whole) < 0:
-            raise InputError(f'state "{state}" delivers {count!r} pairs, not 0, 1, 2, …')
-        return int(operator.index(whole))
-
-    return pairs
-
-
-def _furnished(
-    chain: Chain,
-    restarted: Collection[int],
-    success: Success,
-    werner: ByState | None,
-    duration: ByState | None,
-    rates: Rates,
-) -> Chain:
-    """The chain with what was said of its states. A restarted one goes on as the start does."""
-    states, known = chain.states, set(chain.states)
-    for key, given in (("werner", werner), ("duration", duration)):
-        function = callable(given) and not isinstance(given, sympy.Basic)
-        if not (given is None or function or isinstance(given, Mapping)):
-            raise InputError(
-                f"{key} must be a table by state, as in {{{states[-1]!r}: …}}, or a function of "
-                "the state."
-            )
-    rates = [rates] if isinstance(rates, str) else rates
-    rates = set(rates) if isinstance(rates, Collection) else rates
-    like = [chain.origin if i in restarted else i for i in range(len(states))]
-    for what, named in (
-        ("success state", success if isinstance(success, Mapping) else [success]),
-        ("state with a Werner entry", werner),
-        ("state with a duration", duration),
-        ("state with rates", rates),
-    ):
-        for state in named if isinstance(named, Collection) else ():
-            if not callable(state) and state not in known:
-                raise unknown(what, state, states)
-
-    def entry(source: ByState | None, i: int) -> Expr:
-        given = source(states[i]) if callable(source) else (source or {}).get(states[i])
-        return sympy.S.One if given is None else exact(given)
-
-    def races(i: int) -> bool:
-        if isinstance(rates, Collection):
-            return states[like[i]] in rates
-        return bool(rates(states[like[i]]) if callable(rates) else rates)
-
-    def wait(i: int) -> Expr | None:
-        own = isinstance(duration, Mapping) and states[i] in duration
-        if races(i) and (own or (rates is True and callable(duration))):
-            raise InputError(
-                f'state "{states[i]}" has both rates and a duration. Its rates set its time: '
-                "keep one, or name in `rates` only the states that have them."
-            )
-        return None if races(i) else entry(duration, i if own else like[i])
-
-    listed = isinstance(werner, Mapping) and not chain.pairs[chain.origin]
-    if listed and entry(werner, chain.origin) != 1:
-        note(
-            f'the Werner entry of the start, "{chain.start}", has no effect: a pair takes only '
-            "those of the states after it. Put it on the success state."
-        )
-    indices = range(len(states))
-    durations = tuple(map(wait, indices)) if duration is not None or rates else ()
-    rows = [_off_diagonal(chain.rows[j], j) if races(j) else chain.rows[j] for j in like]
-    entries = () if werner is None else tuple(entry(werner, i) for i in indices)
-    chain = replace(chain, rows=rows, werner=entries, durations=durations)
-    _note_timeless_decay(chain)
-    return chain
-
-
-def _note_timeless_decay(chain: Chain) -> None:
-    """Say that a Werner entry ignores the time spent in a state with rates.
-
-    An entry that is made of the state's own rates has allowed for that time already.
-    """
-    for i, (entry, duration) in enumerate(zip(chain.werner, chain.durations, strict=False)):
-        if duration is None and entry != 1 and i != chain.origin and not chain.pairs[i]:
-            total = sympy.Add(*chain.rows[i].values())
-            if total.is_number or not total.free_symbols <= entry.free_symbols:
-                note(
-                    f'the Werner entry of "{chain.states[i]}", a state with rates, counts once for '
-                    "each visit and ignores the time spent there. For a pair that decays at a rate "
-                    f"g, write R/(R + g), where R = {total} is the sum of the state's rates."
-                )
-                return
-
-
-def _off_diagonal(row: Mapping[int, Expr], own: int) -> Mapping[int, Expr]:
-    """A row of rates without the diagonal of a generator, which is minus the sum of the others."""
-    if own not in row:
-        return row
-    off = sympy.Add(*row.values())
-    close = off.is_number and row[own].is_number and abs(off) <= validity.ROUNDING * abs(row[own])
-    return {j: x for j, x in row.items() if j != own} if close or is_zero(off) else row
 
 
 def _substituted(chain: Chain, values: Point) -> Chain:

@@ -3,45 +3,33 @@
 These hold for periodic chains too, as averages over time.
 """
 
+from __future__ import annotations
+
 from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import V, total
 from qrsym.errors import InputError, listing
-from qrsym.solvers.absorbing_chain import HIT, AbsorbingChain, Durations, Rows
+from qrsym.solvers.absorbing_chain import HIT, AbsorbingChain, Rows
 from qrsym.solvers.solver import InfiniteError, Reward, Solver
 from qrsym.solvers.transient import DiscreteTime
 
-
-class ChainLike(Protocol):
-    """What this module reads of a chain."""
-
-    @property
-    def states(self) -> Sequence[object]: ...
-    @property
-    def rows(self) -> Rows: ...
-    @property
-    def origin(self) -> int: ...
-    @property
-    def pairs(self) -> Sequence[int]: ...
-    @property
-    def durations(self) -> Durations: ...
-    @property
-    def recurrent(self) -> list[list[int]]: ...
+if TYPE_CHECKING:
+    from qrsym.markov.chain import Chain
 
 
 def absorbing_chain(
-    chain: ChainLike, sources: Iterable[int], targets: Container[int], misses: Container[int] = ()
+    chain: Chain, sources: Iterable[int], targets: Container[int], misses: Container[int] = ()
 ) -> AbsorbingChain:
     """The chain from the sources until it enters a target, or misses."""
     return AbsorbingChain.of(chain.rows, sources, targets, misses, chain.durations)
 
 
-def jump_probabilities(chain: ChainLike) -> Rows:
+def jump_probabilities(chain: Chain) -> Rows:
     """The probability of each transition. A rate has its share of the row."""
 
     def shares(i: int, row: Mapping[int, Expr]) -> Mapping[int, Expr]:
@@ -52,13 +40,13 @@ def jump_probabilities(chain: ChainLike) -> Rows:
     return [shares(i, row) if i in continuous else row for i, row in enumerate(chain.rows)]
 
 
-def _cycle(chain: ChainLike, home: int) -> AbsorbingChain:
+def _cycle(chain: Chain, home: int) -> AbsorbingChain:
     if not chain.rows[home]:  # no clock ever rings there, so any time will do
         return AbsorbingChain([home], [[(HIT, sympy.S.One)]], [sympy.S.One])
     return absorbing_chain(chain, [home], {home})
 
 
-def _classes(chain: ChainLike) -> dict[int, list[int]]:
+def _classes(chain: Chain) -> dict[int, list[int]]:
     """The closed classes that the start may end in, each under the state to cut its cycles at."""
     reached = set(absorbing_chain(chain, [chain.origin], ()).states)
     return {
@@ -69,7 +57,7 @@ def _classes(chain: ChainLike) -> dict[int, list[int]]:
 
 
 def _earned(
-    chain: ChainLike, nodes: AbsorbingChain, amounts: Sequence[int], solver: Solver[V]
+    chain: Chain, nodes: AbsorbingChain, amounts: Sequence[int], solver: Solver[V]
 ) -> Reward[V]:
     """The amounts by node. A state that is never left is not entered again, and earns none."""
     lifted = {amount: solver.from_sympy(sympy.Integer(amount)) for amount in set(amounts)}
@@ -80,7 +68,7 @@ def _earned(
     }
 
 
-def _fates(chain: ChainLike, solver: Solver[V]) -> list[tuple[V, int]]:
+def _fates(chain: Chain, solver: Solver[V]) -> list[tuple[V, int]]:
     """For each of those classes, the chance to end in it, and that state.
 
     A blind solver cuts at the start. It lets a trap leak at a vanishing rate, so a cycle that ends
@@ -97,7 +85,7 @@ def _fates(chain: ChainLike, solver: Solver[V]) -> list[tuple[V, int]]:
     ]
 
 
-def occupancy(chain: ChainLike, solver: Solver[V]) -> list[V]:
+def occupancy(chain: Chain, solver: Solver[V]) -> list[V]:
     """Each state's share of time, from the start: its time in a cycle, by the cycle's length."""
     shares = [solver.from_sympy(sympy.S.Zero)] * len(chain.rows)
     for chance, home in _fates(chain, solver):
@@ -110,7 +98,7 @@ def occupancy(chain: ChainLike, solver: Solver[V]) -> list[V]:
     return shares
 
 
-def stationary(chain: ChainLike, solver: Solver[V]) -> list[V]:
+def stationary(chain: Chain, solver: Solver[V]) -> list[V]:
     """The occupancy, where it is the same from every state."""
     if len(chain.recurrent) > 1:
         named = (
@@ -123,9 +111,7 @@ def stationary(chain: ChainLike, solver: Solver[V]) -> list[V]:
     return occupancy(chain, solver)
 
 
-def fundamental(
-    chain: ChainLike, targets: Collection[int], solver: DiscreteTime[V]
-) -> list[list[V]]:
+def fundamental(chain: Chain, targets: Collection[int], solver: DiscreteTime[V]) -> list[list[V]]:
     """The mean visits to each state from each state before a target: Σ Qᵗ = (I − Q)⁻¹."""
     traps = [members for members in chain.recurrent if not set(members) & set(targets)]
     if traps:
@@ -142,7 +128,7 @@ def fundamental(
     return [list(row) for row in zip(*columns, strict=True)]
 
 
-def averages(chain: ChainLike, amounts: Sequence[Sequence[int]], solver: Solver[V]) -> list[V]:
+def averages(chain: Chain, amounts: Sequence[Sequence[int]], solver: Solver[V]) -> list[V]:
     """The long-run rate, from the start, of each amount that states earn."""
     parts = []
     for chance, home in _fates(chain, solver):
@@ -153,7 +139,7 @@ def averages(chain: ChainLike, amounts: Sequence[Sequence[int]], solver: Solver[
     return list(map(total, zip(*parts, strict=True)))
 
 
-def fraction_of_pairs(chain: ChainLike, part: Sequence[int], solver: Solver[V]) -> V:
+def fraction_of_pairs(chain: Chain, part: Sequence[int], solver: Solver[V]) -> V:
     """How many of all the pairs of a long run are in `part`, as a fraction."""
     ends = {state for members in _classes(chain).values() for state in members}
     if solver.writes_code:  # what leaks from a trap with pairs outweighs all the others
@@ -182,7 +168,7 @@ def fraction_of_pairs(chain: ChainLike, part: Sequence[int], solver: Solver[V]) 
     return some / every
 
 
-def count_variance_rate(chain: ChainLike, solver: Solver[V]) -> V:
+def count_variance_rate(chain: Chain, solver: Solver[V]) -> V:
     """lim Var[pairs by time t] / t = Var[R − μC] / E[C], for a cycle of length C with R pairs.
 
     It is infinite if the start may end in classes with different rates μ.
@@ -204,7 +190,7 @@ def count_variance_rate(chain: ChainLike, solver: Solver[V]) -> V:
     return total(terms)
 
 
-def _centred(chain: ChainLike, home: int, solver: Solver[V]) -> tuple[V, V, V]:
+def _centred(chain: Chain, home: int, solver: Solver[V]) -> tuple[V, V, V]:
     """One class's Var[R − μC] / E[C], its E[C], and its μ."""
     cycle = _cycle(chain, home).lumped(chain.pairs)
     earned, waits = _earned(chain, cycle, chain.pairs, solver), solver.mean_durations(cycle)
@@ -220,7 +206,7 @@ def _centred(chain: ChainLike, home: int, solver: Solver[V]) -> tuple[V, V, V]:
     return variance / length, length, rate
 
 
-def _surpluses(chain: ChainLike, cycle: AbsorbingChain, solver: Solver[V]) -> Reward[V]:
+def _surpluses(chain: Chain, cycle: AbsorbingChain, solver: Solver[V]) -> Reward[V]:
     """E[C]·(r − μd) of each node, as Σ_k (r d_k − r_k d)·visits_k over the other kinds of node.
 
     Where nearly all the time goes to one kind, r − μd itself would cancel.
@@ -247,7 +233,7 @@ def _surpluses(chain: ChainLike, cycle: AbsorbingChain, solver: Solver[V]) -> Re
     return surpluses
 
 
-def endless_run(chain: ChainLike) -> tuple[AbsorbingChain, list[int]]:
+def endless_run(chain: Chain) -> tuple[AbsorbingChain, list[int]]:
     """From the start for ever, and the pairs that each of its nodes delivers."""
     endless = absorbing_chain(chain, [chain.origin], ()).lumped(chain.pairs)
     return endless, [chain.pairs[state] for state in endless.states]

@@ -1,4 +1,13 @@
-"""The derivative of a closed form: by FLINT in each generator, and by the chain rule inside it."""
+"""Symbolic differentiation of a formula.
+
+A formula is a rational function R of its generators g: its symbols, and parts such as exp(−L/22)
+that are not rational (see field.py). By the chain rule,
+
+    ∂R/∂x = Σ_g (∂R/∂g)·(∂g/∂x).
+
+FLINT computes each ∂R/∂g by the quotient rule, and ∂g/∂x has a rule for each kind of function. A
+formula that would be too long as one fraction is differentiated as it stands, unexpanded.
+"""
 
 from functools import cache
 from itertools import count
@@ -13,6 +22,7 @@ from qrsym.algebra.sympy_extensions import Entropy, Recurrence
 from qrsym.errors import NoClosedFormError
 from qrsym.work_limits import require_work
 
+# Discontinuous functions, which are given no derivative and no series.
 JUMPS = (sympy.floor, sympy.ceiling, sympy.KroneckerDelta, sympy.sign, sympy.Piecewise)
 _FEW_FUNCTIONS = 5
 _MAX_TERMS = 20_000
@@ -23,18 +33,18 @@ _TOO_LONG = (
 
 
 def cancelled(expr: Expr) -> Expr:
-    """The expression as one fraction."""
+    """The expression as one fraction in lowest terms."""
     field = Field([expr])
     return field.to_sympy(field.from_sympy(expr))
 
 
 def can_cancel(expr: Expr) -> bool:
-    """Whether one fraction is within reach. With many powers and floors, it would fill pages."""
+    """Whether few enough powers, floors and other functions occur for one fraction to be short."""
     return sum(not x.is_Symbol for x in Field([expr]).generators) <= _FEW_FUNCTIONS
 
 
 def derivative(expr: Expr, x: Expr) -> Expr:
-    """∂expr/∂x, as one fraction where that is within reach."""
+    """∂expr/∂x, as one fraction if that would not be too long."""
     if x not in expr.free_symbols:
         return sympy.S.Zero
     if not can_cancel(expr):
@@ -44,8 +54,9 @@ def derivative(expr: Expr, x: Expr) -> Expr:
 
 
 def ratio_derivative(ratio: Ratio, field: Field, x: Expr) -> Expr:
-    """The same for a rational function of a field's generators."""
-    num, den, parts = ratio.num, ratio.den, {}
+    """∂ratio/∂x as one fraction, for a rational function of the field's generators."""
+    num, den = ratio.num, ratio.den
+    parts = {}  # ∂ratio/∂g for each generator g that depends on x
     for v in {*variables(num), *variables(den)}:
         if x in (generator := field.generators[v]).free_symbols:
             require_work(len(num) * len(den), _MAX_TERMS**2, _TOO_LONG)
@@ -54,11 +65,11 @@ def ratio_derivative(ratio: Ratio, field: Field, x: Expr) -> Expr:
             parts[generator] = field.to_sympy(slope / Ratio(den, field.one))
     if set(parts) == {x}:
         return parts[x]
-    return cancelled(sympy.Add(*(outer * _inner(g, x) for g, outer in parts.items())))
+    return cancelled(sympy.Add(*(outer * _leaf_derivative(g, x) for g, outer in parts.items())))
 
 
 def unexpanded_derivative(expr: Expr, x: Expr) -> Expr:
-    """∂expr/∂x with nothing multiplied out. A part that is shared is visited once."""
+    """∂expr/∂x with nothing multiplied out. A repeated subexpression is differentiated once."""
 
     @cache
     def slope(part: Expr) -> Expr:
@@ -70,41 +81,46 @@ def unexpanded_derivative(expr: Expr, x: Expr) -> Expr:
             return sympy.Add(*terms)
         if isinstance(part, HeldPower) or (part.is_Pow and part.exp.is_Integer):
             return args[1] * part / args[0] * slope(args[0])
-        return _inner(part, x) if x in part.free_symbols else sympy.S.Zero
+        return _leaf_derivative(part, x) if x in part.free_symbols else sympy.S.Zero
 
     return slope(expr)
 
 
-def _inner(leaf: Expr, x: Expr) -> Expr:
-    """The derivative of what is not a sum, a product or a whole power."""
+def _leaf_derivative(leaf: Expr, x: Expr) -> Expr:
+    """The derivative of a part that is not a sum, a product or an ordinary integer power."""
     if leaf == x:
         return sympy.S.One
     if isinstance(leaf, HeldPower):
         base, n = leaf.args
         return n * HeldPower(base, n - 1) * derivative(base, x)
     if isinstance(leaf, Recurrence):
-        return _recurrence(leaf, x)
+        return _recurrence_derivative(leaf, x)
     if isinstance(leaf, sympy.Sum):
         weight, term = leaf.function.as_independent(x, as_Add=False)
         return sympy.Sum(weight * derivative(term, x), *leaf.limits)
     if leaf.is_Pow or leaf.func is sympy.exp:
         base, exponent = leaf.as_base_exp()
-        growth = derivative(exponent, x)
+        exponent_slope = derivative(exponent, x)
         if not (
-            growth or exponent.is_number or all(y.exp.is_Integer for y in base.atoms(sympy.Pow))
+            exponent_slope
+            or exponent.is_number
+            or all(y.exp.is_Integer for y in base.atoms(sympy.Pow))
         ):
             return exponent * base ** (exponent - 1) * derivative(base, x)  # the base may be 0
-        return leaf * (
-            exponent * derivative(base, x) / base + (growth and growth * sympy.log(base))
-        )
-    moving = [part for part in leaf.args if x in part.free_symbols]
-    if len(moving) > 1:
+        from_exponent = exponent_slope * sympy.log(base) if exponent_slope else sympy.S.Zero
+        return leaf * (exponent * derivative(base, x) / base + from_exponent)
+    varying = [part for part in leaf.args if x in part.free_symbols]
+    if len(varying) > 1:
         raise NoClosedFormError(f"{leaf} has no derivative here. Ask eval --diff for a value.")
-    return _outer(leaf, moving[0]) * derivative(moving[0], x)
+    return _outer_derivative(leaf, varying[0]) * derivative(varying[0], x)
 
 
-def _outer(leaf: Expr, u: Expr) -> Expr:
-    """The derivative of a function in its argument u. Beside a kink it needs no step function."""
+def _outer_derivative(leaf: Expr, u: Expr) -> Expr:
+    """The derivative of a function f(u) with respect to u.
+
+    Those of |u|, max and min are written as quotients, such as |u|/u, so they need no step
+    function. They hold everywhere but at the breakpoint.
+    """
     if isinstance(leaf, Entropy):
         return sympy.log(cancelled((1 - u) / u)) / sympy.log(2)
     if isinstance(leaf, sympy.Abs):
@@ -118,11 +134,12 @@ def _outer(leaf: Expr, u: Expr) -> Expr:
     return slope
 
 
-def _recurrence(recurrence: Recurrence, x: Expr) -> Expr:
-    """The recurrence that carries each entry's derivative along, as its first entries."""
+def _recurrence_derivative(recurrence: Recurrence, x: Expr) -> Expr:
+    """Differentiate a recurrence in forward mode: its state becomes (derivatives, values)."""
     step, start, items, entry = recurrence.args
     item, *state = step.variables
     taken = {symbol.name for symbol in recurrence.atoms(sympy.Symbol)}
+    # The derivatives take the first unused names of D, U, V, W, Dx, Ux, …
     spare = (name for n in count() for stem in "DUVW" if (name := stem + "x" * n) not in taken)
     slopes = [sympy.Symbol(next(spare)) for _ in state]
     following = [

@@ -1,4 +1,15 @@
-"""Expands an expression as a truncated power series."""
+"""Expands a SymPy expression as a truncated power series in ε, the distance of x from a point.
+
+An expression is built by sums, products and integer powers from its "leaves": x itself, parts
+without x, and functions such as exp(u) or √u. Each leaf is expanded first, and the results are
+combined by series arithmetic. A smooth function of a series u = u₀ + δ uses Taylor's formula,
+
+    f(u₀ + δ) = Σ_j f⁽ʲ⁾(u₀) δʲ / j!.
+
+A power or a logarithm may be singular at u₀, so it first takes out the leading term:
+
+    u = c·εᵉ·(1 + δ),    uᵃ = cᵃ·εᵉᵃ·(1 + δ)ᵃ,    log u = log c + e·log ε + log(1 + δ).
+"""
 
 from __future__ import annotations
 
@@ -25,7 +36,7 @@ from qrsym.algebra.sympy_extensions import Entropy, Recurrence
 if TYPE_CHECKING:
     from qrsym.algebra.series_expansion import Centre
 
-LOG_EPSILON = sympy.Dummy("log")  # log ε, which a coefficient may hold
+LOG_EPSILON = sympy.Dummy("log")  # stands for log ε in a coefficient
 _ZERO = Fraction(0)
 
 
@@ -36,23 +47,25 @@ def _vanishes(c: Ratio, field: Field) -> bool:
 
 
 class Expander:
-    """Expands expressions around one centre, to one width."""
+    """Expands expressions around one centre, keeping `width` orders past the leading one."""
 
     def __init__(self, centre: Centre, width: int) -> None:
         self.centre, self.width = centre, width
         x = {_ZERO: centre.point, Fraction(1): sympy.Integer(-1 if centre.below else 1)}
+        # The series of x, of each leaf that has been expanded, and of each `symbol_for`.
         self.known = {centre.x: PowerSeries({e: c for e, c in x.items() if c != 0})}
 
-    def named(self, series: PowerSeries[Expr]) -> Expr:
-        """A symbol that stands for the series."""
+    def symbol_for(self, series: PowerSeries[Expr]) -> Expr:
+        """A new symbol that stands for the series, so that it can be used in an expression."""
         self.known[name := sympy.Dummy()] = series
         return name
 
-    def moves(self, expr: Expr) -> bool:
+    def varies(self, expr: Expr) -> bool:
+        """Whether the expression depends on ε."""
         return not expr.free_symbols.isdisjoint(self.known)
 
     def series(self, expr: Expr) -> PowerSeries[Expr]:
-        """Expand the leaves, and do the arithmetic in the field of all their coefficients."""
+        """The series of an expression. The arithmetic on its coefficients is done in FLINT."""
         leaves = {g: self._leaf(g) for g in dict.fromkeys(self._leaves(expr))}
         field = Field(c for leaf in leaves.values() for c in leaf.terms.values())
 
@@ -62,9 +75,9 @@ class Expander:
         @cache
         def value(part: Expr) -> PowerSeries[Ratio]:
             if part in leaves:
-                lifted = {e: field.from_sympy(c) for e, c in leaves[part].terms.items()}
+                terms = {e: field.from_sympy(c) for e, c in leaves[part].terms.items()}
                 return PowerSeries(
-                    {e: c for e, c in lifted.items() if c}, leaves[part].order, self.width
+                    {e: c for e, c in terms.items() if c}, leaves[part].order, self.width
                 )
             if not part.is_Pow:
                 return reduce(operator.add if part.is_Add else operator.mul, map(value, part.args))
@@ -79,7 +92,7 @@ class Expander:
         )
 
     def _leaves(self, expr: Expr) -> Iterator[Expr]:
-        if not self.moves(expr):
+        if not self.varies(expr):
             yield expr
         elif expr.is_Add or expr.is_Mul:
             for part in expr.args:
@@ -90,23 +103,26 @@ class Expander:
             yield expr
 
     def _leaf(self, leaf: Expr) -> PowerSeries[Expr]:
-        if not self.moves(leaf):
+        if not self.varies(leaf):
             return PowerSeries({_ZERO: leaf})
         if leaf not in self.known:
-            self.known[leaf] = self._fresh(leaf)
+            self.known[leaf] = self._expand_leaf(leaf)
         return self.known[leaf]
 
-    def _fresh(self, leaf: Expr) -> PowerSeries[Expr]:
-        moving = [part for part in leaf.args if self.moves(part)]
+    def _expand_leaf(self, leaf: Expr) -> PowerSeries[Expr]:
+        """The series of a leaf that depends on ε, by the rule for its kind of function."""
+        varying = [part for part in leaf.args if self.varies(part)]
         if isinstance(leaf, Recurrence):
             return self._recurrence(*leaf.args)
         if isinstance(leaf, sympy.Sum) and (term := alternating_sums.unweighted(leaf)) is not None:
-            return self._alternating(term, leaf.limits[0][0], leaf.limits[0][2])
-        if leaf.is_Pow and len(moving) == 2:
-            return self.series(sympy.exp(self.named(self.series(leaf.exp * sympy.log(leaf.base)))))
-        if len(moving) > 1 or isinstance(leaf, JUMPS) or not (leaf.is_Function or leaf.is_Pow):
+            return self._alternating_sum(term, leaf.limits[0][0], leaf.limits[0][2])
+        if leaf.is_Pow and len(varying) == 2:  # uᵛ = exp(v·log u)
+            return self.series(
+                sympy.exp(self.symbol_for(self.series(leaf.exp * sympy.log(leaf.base))))
+            )
+        if len(varying) > 1 or isinstance(leaf, JUMPS) or not (leaf.is_Function or leaf.is_Pow):
             raise self.centre.refusal(f"{leaf} is not smooth in it.")
-        (u,) = moving
+        (u,) = varying
         inner = self.series(u)
 
         def function(y: Expr) -> Expr:
@@ -115,64 +131,71 @@ class Expander:
         if (leaf.is_Pow or isinstance(leaf, HeldPower)) and u == leaf.args[0]:
             return self._power(inner, leaf.args[1])
         if isinstance(leaf, sympy.log):
-            e, c, rest = self._factored(inner)
-            tail = self._composed(lambda y: sympy.log(1 + y), rest)
-            return self.series(sympy.log(c) + sympy.Rational(e) * LOG_EPSILON + self.named(tail))
-        if isinstance(leaf, sympy.Abs):
-            return self.series(2 * self.named(self._positive_part(inner)) - u)
-        if isinstance(leaf, sympy.Max):
+            e, c, rest = self._leading_term(inner)
+            tail = self._taylor(lambda y: sympy.log(1 + y), rest)
+            return self.series(
+                sympy.log(c) + sympy.Rational(e) * LOG_EPSILON + self.symbol_for(tail)
+            )
+        if isinstance(leaf, sympy.Abs):  # |u| = 2·max(0, u) − u
+            return self.series(2 * self.symbol_for(self._positive_part(inner)) - u)
+        if isinstance(leaf, sympy.Max):  # max(u, v) = v + max(0, u − v)
             other = sympy.Max(*(part for part in leaf.args if part != u))
-            return self.series(other + self.named(self._positive_part(self.series(u - other))))
-        if isinstance(leaf, Entropy) and inner.terms.get(_ZERO, 0) in (0, 1):
+            return self.series(other + self.symbol_for(self._positive_part(self.series(u - other))))
+        if isinstance(leaf, Entropy) and inner.terms.get(_ZERO, 0) in (0, 1):  # h is singular there
             return self.series(-(u * sympy.log(u) + (1 - u) * sympy.log(1 - u)) / sympy.log(2))
-        return self._composed(function, inner)
+        return self._taylor(function, inner)
 
-    def _factored(self, series: PowerSeries[Expr]) -> tuple[Fraction, Expr, PowerSeries[Expr]]:
-        """e, c and δ of c·εᵉ·(1 + δ)."""
+    def _leading_term(self, series: PowerSeries[Expr]) -> tuple[Fraction, Expr, PowerSeries[Expr]]:
+        """Write the series as c·εᵉ·(1 + δ), and return e, c and the series δ."""
         if not series.terms:
             raise TooShortError
         e, c = min(series.terms.items())
         if c.has(LOG_EPSILON):
-            raise self.centre.refusal("it holds a function of a logarithm.")
+            raise self.centre.refusal("it contains a function of a logarithm that diverges there.")
         rest = {f - e: d / c for f, d in series.terms.items() if f != e}
         return e, c, PowerSeries(rest, series.order - e)
 
     def _power(self, base: PowerSeries[Expr], exponent: Expr) -> PowerSeries[Expr]:
-        e, c, rest = self._factored(base)
+        e, c, rest = self._leading_term(base)
         if e and not exponent.is_Rational:
             names = ", ".join(sorted(map(str, exponent.free_symbols)))
-            advice = f" Give {names} a value with --at." * bool(names)
-            raise self.centre.refusal(f"it holds a power {exponent} of the distance.{advice}")
+            advice = f" Give {names} a value with --at." if names else ""
+            raise self.centre.refusal(
+                f"it contains the distance from that point to the power {exponent}.{advice}"
+            )
         # SymPy takes minutes to ask whether a long polynomial is positive.
         short = sympy.count_ops(c) < 20
         lead = raised(c, exponent) if short else sympy.Pow(c, exponent, evaluate=False)
-        shift = e and e * Fraction(exponent.p, exponent.q)
-        tail = self._composed(lambda y: (1 + y) ** exponent, rest)
+        shift = e * Fraction(exponent.p, exponent.q) if e else _ZERO
+        tail = self._taylor(lambda y: (1 + y) ** exponent, rest)
         return PowerSeries({f + shift: lead * d for f, d in tail.terms.items()}, tail.order + shift)
 
     def _positive_part(self, series: PowerSeries[Expr]) -> PowerSeries[Expr]:
-        """max(0, ·), which the first coefficient decides, even if its sign is unknown."""
-        e, c, _ = self._factored(series)
-        if e > 0 and self.centre.point != 0 and not self.centre.below:
+        """max(0, series), which is the series times max(0, c)/c for its leading coefficient c."""
+        e, c, _ = self._leading_term(series)
+        one_sided = self.centre.point == 0 or self.centre.below
+        if e > 0 and not one_sided:
             raise self.centre.refusal("it has a kink there.")
         share = int(bool(c > 0)) if c.is_number else sympy.Max(0, c, evaluate=False) / c
-        return self.series(share * self.named(series))
+        return self.series(share * self.symbol_for(series))
 
-    def _composed(
+    def _taylor(
         self, function: Callable[[Expr], Expr], inner: PowerSeries[Expr]
     ) -> PowerSeries[Expr]:
-        """Taylor's series of a function, at the inner series' constant term."""
+        """function(inner), by Taylor's formula around the constant term of the inner series."""
         y, start = sympy.Dummy(), inner.terms.get(_ZERO, sympy.S.Zero)
         rest = PowerSeries({e: c for e, c in inner.terms.items() if e}, inner.order)
         low = rest.lowest
         if not rest.terms and low <= 0:
             raise TooShortError
         if low < 0 or start.has(LOG_EPSILON):
-            raise self.centre.refusal(f"it holds {function(sympy.Symbol('y'))} with y unbounded.")
-        slope, step, parts = function(y), self.named(rest), []
+            raise self.centre.refusal(
+                f"it contains {function(sympy.Symbol('y'))} with y unbounded."
+            )
+        slope, step, parts = function(y), self.symbol_for(rest), []
         for j in count():
-            if j and (j - 1) * low >= self.width if low < math.inf else j:
-                parts.append(self.named(PowerSeries({}, j * low)))
+            if j > 0 and (low == math.inf or (j - 1) * low >= self.width):
+                parts.append(self.symbol_for(PowerSeries({}, j * low)))  # the remainder O(δʲ)
                 break
             parts.append(slope.xreplace({y: start}) / sympy.factorial(j) * step**j)
             slope = derivative(slope, y)
@@ -180,19 +203,25 @@ class Expander:
             raise self.centre.refusal(f"{function(sympy.Symbol('y'))} is singular at y = {start}.")
         return self.series(sympy.Add(*parts))
 
-    def _alternating(self, term: Expr, i: Expr, n: Expr) -> PowerSeries[Expr]:
-        """Term by term; but if the terms are functions of εⁱ, all but a few are constant."""
-        for power in (x for x in term.atoms(sympy.Pow) if x.exp.has(i) and self.moves(x.base)):
-            if (low := self._factored(self.series(power.base))[0]) > 0:
+    def _alternating_sum(self, term: Expr, i: Expr, n: Expr) -> PowerSeries[Expr]:
+        """The series of Σ (−1)^(i+1) C(n, i) f(i) over i from 1 to n, where f(i) is `term`.
+
+        In general f is expanded, and each coefficient is summed over i. That fails if f contains a
+        power such as εⁱ. But then f(i) differs from its limit for large i only at order i or so.
+        The weights sum to 1, so the sum is that limit plus the weighted differences for the first
+        few i.
+        """
+        for power in (x for x in term.atoms(sympy.Pow) if x.exp.has(i) and self.varies(x.base)):
+            if (low := self._leading_term(self.series(power.base))[0]) > 0:
                 limit = term.replace(lambda x: x.is_Pow and x.exp.has(i), lambda _: sympy.S.Zero)
-                whole = bool(n.is_Integer and n <= self.width)
+                complete = bool(n.is_Integer and n <= self.width)
                 parts = [
                     sympy.expand_func(alternating_sums.weight(j, n))
                     * (term.xreplace({i: j}) - limit)
-                    for j in islice(sympy.Range(1, self.width + 1), int(n) if whole else None)
+                    for j in islice(sympy.Range(1, self.width + 1), int(n) if complete else None)
                 ]
-                unknown = PowerSeries({}, math.inf if whole else low * (self.width + 1))
-                return self.series(sympy.Add(limit, *parts, self.named(unknown)))
+                unknown = PowerSeries({}, math.inf if complete else low * (self.width + 1))
+                return self.series(sympy.Add(limit, *parts, self.symbol_for(unknown)))
         each = self.series(term)
         return PowerSeries(
             {e: alternating_sums.summed(c, i, n) for e, c in each.terms.items()}, each.order
@@ -201,9 +230,10 @@ class Expander:
     def _recurrence(
         self, step: sympy.Lambda, start: Expr, items: Expr, entry: Expr
     ) -> PowerSeries[Expr]:
+        """Run the recurrence step by step, with a series for each entry of its state."""
         if not items.is_Integer:
             raise self.centre.refusal(f"it is a recurrence. Give {items} a value with --at.")
-        state = [self.named(self.series(x)) for x in start]
+        state = [self.symbol_for(self.series(x)) for x in start]
         for item in range(1, items + 1):
-            state = [self.named(self.series(x)) for x in step(item, *state)]
+            state = [self.symbol_for(self.series(x)) for x in step(item, *state)]
         return self.known[state[entry]]

@@ -1,7 +1,8 @@
-"""High powers, such as (1 − η)^1000, which are kept as they stand and never multiplied out.
+"""High powers, such as (1 − η)^1000, which are "held": kept as they stand, never multiplied out.
 
-SymPy writes out every digit of a power of a fraction, and a polynomial ring writes out every term
-of a power of a sum. `HeldPower` stops both: to them it is one more variable.
+SymPy writes out every digit of a power of a fraction, and FLINT writes out every term of a power of
+a sum. `HeldPower` stops both, since they treat it as one more variable. `with_held_powers` converts
+an expression before a computation, and `with_ordinary_powers` converts the result back.
 """
 
 import math
@@ -13,15 +14,16 @@ from sympy import Expr
 from sympy.printing.printer import Printer
 
 HIGH = 100  # the exponent from which a power of a sum is held
-_HIGH_FOR_A_SYMBOL = 1_000
-_LONG = 1_000  # the digits from which a power of a number is held
-_MOST_DIGITS = 400_000  # of a power that is written out on request
-_MOST_VARIABLES = 6  # for one base. More high powers than this are the terms of a polynomial.
-_NEAR = 16  # how far an exponent may lie from a multiple of another, and still be written in it
+_HIGH_FOR_A_SYMBOL = 1_000  # the exponent from which a power of anything else is held
+_LONG_DIGITS = 1_000  # the digits from which a power of a number is held
+_MAX_DIGITS = 400_000  # of a power that is written out on request
+_MAX_VARIABLES = 6  # for one base. More high powers than this are the terms of a polynomial.
+_NEAR = 16  # a power up to this is cheap to multiply out, such as the x^(n − k·m) left over below
+_MAX_MULTIPLE = 64  # the largest k for which x^(k·m) is written as a power of xᵐ
 
 
 class HeldPower(sympy.Function):  # type: ignore[misc]
-    """HeldPower(x, n) is xⁿ for a whole number n from 2."""
+    """HeldPower(x, n) is xⁿ, unevaluated, for an integer n ≥ 2."""
 
     @classmethod
     def eval(cls, base: Expr, n: Expr) -> Expr | None:
@@ -29,6 +31,7 @@ class HeldPower(sympy.Function):  # type: ignore[misc]
 
     def _eval_evalf(self, prec: int) -> Expr:
         base, n = self.args
+        # `prec` is in bits, about 3 to a digit, and the power multiplies the relative error by n.
         return base.evalf((prec + int(n).bit_length()) // 3 + 5) ** n
 
     def _eval_is_real(self) -> bool | None:
@@ -42,19 +45,19 @@ class HeldPower(sympy.Function):  # type: ignore[misc]
 
 
 def digits(expr: Expr) -> float:
-    """About how many digits the numbers in the expression have."""
+    """About how many digits the longest numerator or denominator in the expression has."""
     return max((math.log10(max(abs(x.p), x.q)) for x in expr.atoms(sympy.Rational)), default=0)
 
 
 def raised(base: Expr, exponent: Expr) -> Expr:
-    """base^exponent, in which a number's power is held if it would be long."""
+    """base^exponent, in which the power of a number is held if it would be long."""
     if not exponent.is_Rational or abs(exponent) < 2 or base.has(sympy.oo, sympy.zoo, sympy.nan):
         return base**exponent
     if base.is_Mul and exponent.is_Integer:
         return sympy.Mul(*(raised(x, exponent) for x in base.args))
     number, rest = (base, sympy.S.One) if base.is_number else base.as_coeff_Mul()
     whole = abs(exponent) // 1
-    long = digits(number) * whole > _LONG or (number.is_Add and whole > _NEAR)
+    long = digits(number) * whole > _LONG_DIGITS or (number.is_Add and whole > _NEAR)
     if not long or number.func is sympy.exp or (not exponent.is_Integer and number < 0):
         return base**exponent
     held = HeldPower(number, whole) * number ** (abs(exponent) - whole)
@@ -62,7 +65,10 @@ def raised(base: Expr, exponent: Expr) -> Expr:
 
 
 def rebuilt(expr: Expr, parts: Sequence[Expr]) -> Expr:
-    """The same operation on other parts. SymPy would turn exp(n·log x) into xⁿ at once."""
+    """The expression's outermost operation on new operands, with long powers of numbers held.
+
+    That includes exp(n·log x), which SymPy would turn into xⁿ at once.
+    """
     if expr.is_Pow:
         return raised(*parts)
     if expr.func is not sympy.exp or not parts[0].has(sympy.log):
@@ -73,8 +79,8 @@ def rebuilt(expr: Expr, parts: Sequence[Expr]) -> Expr:
     )
 
 
-def _everywhere(change: Callable[[Expr], Expr], expr: Expr) -> Expr:
-    """Change each part, from the inside out. A part that is shared is visited once."""
+def _bottom_up(change: Callable[[Expr], Expr], expr: Expr) -> Expr:
+    """Apply `change` to each subexpression, innermost first. A repeated one is visited once."""
     unevaluated: set[Expr] = set()  # SymPy must not simplify these, nor what contains one
 
     @cache
@@ -109,35 +115,42 @@ def with_held_powers(expr: Expr) -> Expr:
         high = part.is_Pow and part.exp.is_Integer and abs(part.exp) >= _least_held(part.base)
         return HeldPower(part.base, abs(part.exp)) ** sympy.sign(part.exp) if high else part
 
-    return _everywhere(hold, expr)
+    return _bottom_up(hold, expr)
 
 
 def with_ordinary_powers(expr: Expr) -> Expr:
-    """The expression with ordinary powers, but for a number that would fill the memory."""
+    """The expression with held powers made ordinary, except numbers that would fill the memory."""
 
     def release(part: Expr) -> Expr:
         if not isinstance(part, HeldPower):
             return part
         base, n = part.args
-        return part if digits(base.as_coeff_Mul()[0]) * n > _MOST_DIGITS else base**n
+        return part if digits(base.as_coeff_Mul()[0]) * n > _MAX_DIGITS else base**n
 
-    return _everywhere(release, expr)
+    return _bottom_up(release, expr)
 
 
-def in_few_powers(base: Expr, exponents: Collection[int]) -> dict[int, tuple[int, int]]:
-    """For each exponent n that is to be held, m and k such that n − k·m is small.
+def shared_exponents(base: Expr, exponents: Collection[int]) -> dict[int, tuple[int, int]]:
+    """Choose which powers of a base to hold, and write them in few new variables baseᵐ.
 
-    So x^1000, x^1001 and x^2000 need one new variable, and still cancel against each other.
+    Each held exponent n is mapped to (m, k), such that n − k·m is small. So x^1000, x^1001 and
+    x^2000 need only the variable x^1000, and still cancel against each other.
     """
     rising = sorted(exponents)
-    gaps = (n for low, n in zip([0, *rising], rising, strict=False) if n >= 2 * low)
-    first = 0 if base.is_number else next((n for n in gaps if n >= _least_held(base)), math.inf)
-    families: dict[int, dict[int, int]] = {}  # by their least exponent: each exponent's multiple
+    # Start holding at a high exponent that is at least twice the one before. Exponents that rise
+    # without such a gap belong to an ordinary polynomial.
+    after_gaps = (n for low, n in zip([0, *rising], rising, strict=False) if n >= 2 * low)
+    first = (
+        0 if base.is_number else next((n for n in after_gaps if n >= _least_held(base)), math.inf)
+    )
+    families: dict[int, dict[int, int]] = {}  # {least exponent of a family: {n: k}}
     for n in (n for n in rising if n >= first):
-        near = (m for m in families if n <= 64 * m and abs(n - round(n / m) * m) <= _NEAR)
+        near = (
+            m for m in families if n <= _MAX_MULTIPLE * m and abs(n - round(n / m) * m) <= _NEAR
+        )
         least = next(near, n)
         families.setdefault(least, {})[n] = round(n / least)
-    if len(families) > _MOST_VARIABLES and not base.is_number:
+    if len(families) > _MAX_VARIABLES and not base.is_number:
         return {}
     units = [(min(n // k for n, k in family.items()), family) for family in families.values()]
     return {n: (m, k) for m, family in units for n, k in family.items()}

@@ -1,4 +1,9 @@
-"""The numeric value of an expression: an exact fraction, or a ball that holds the true value."""
+"""Evaluates a SymPy expression to a number, either exactly or in interval arithmetic.
+
+An exact value is a FLINT fraction (`fmpq`). An approximate value is a "ball" (`arb`): Arb's
+midpoint-radius interval, which is sure to contain the true value. A ball is printed with only those
+digits that its radius makes certain.
+"""
 
 import math
 import threading
@@ -18,19 +23,20 @@ from qrsym.work_limits import require_work
 
 K = TypeVar("K", fmpq, arb)
 
-DIGITS = 15
-EXACT_BITS = 3e6
-_PRECISION = threading.RLock()
+DIGITS = 15  # the significant digits of a printed value
+EXACT_BITS = 3e6  # the longest exact number
+_MAX_SUM_TERMS = 2**13
+_PRECISION_LOCK = threading.RLock()
 
 
 class IrrationalError(ArithmeticError):
-    """No fraction equals the expression."""
+    """The expression has a part that cannot be computed as the kind of number that was asked for."""
 
 
 @contextmanager
 def precision(bits: int) -> Iterator[None]:
-    """Work on balls with this many bits. FLINT has one setting for all threads, so they queue."""
-    with _PRECISION, flint.ctx.workprec(bits):
+    """Compute balls with this many bits. All threads share FLINT's setting, so they take turns."""
+    with _PRECISION_LOCK, flint.ctx.workprec(bits):
         yield
 
 
@@ -42,6 +48,7 @@ def require_bits(bits: float) -> None:
 
 
 def _entropy(x: arb) -> arb:
+    """The binary entropy h(x), in bits."""
     if x > 0 and x < 1:
         return -(x * x.log() + (1 - x) * (-x).log1p()) / arb(2).log()
     # The ball touches an end of [0, 1], and h(x) ≤ 2√(x(1 − x)).
@@ -57,6 +64,7 @@ _ON_BALLS: dict[type, Callable[..., arb]] = {
     sympy.floor: arb.floor,
     sympy.ceiling: arb.ceil,
     sympy.Max: arb.max,
+    # A ball around 0 reaches below 0, where Arb's square root would be NaN.
     sympy.Pow: lambda x, y: x.nonnegative_part().sqrt() if y == 0.5 and not x < 0 else x**y,
     type(sympy.pi): arb.pi,
     type(sympy.E): arb.const_e,
@@ -65,12 +73,12 @@ _ON_BALLS: dict[type, Callable[..., arb]] = {
 
 
 def compute(expr: Expr, kind: type[K], values: Mapping[Expr, Expr | K] | None = None) -> K:
-    """The value as a fraction or a ball, with numbers in SymPy or of that kind for the symbols."""
+    """The value as a fraction or a ball, as `kind` says. `values` gives each symbol a number."""
     known = values or {}
     found: dict[Expr, K] = {}
 
     def whole(part: Expr) -> int | None:
-        """An exponent, a count or an index, exactly, if it is a whole number."""
+        """The exact value of an exponent, a count or an index, or None if it is not an integer."""
         if not all(isinstance(known[symbol], Expr) for symbol in part.free_symbols):
             return None
         number = part.xreplace({symbol: known[symbol] for symbol in part.free_symbols})
@@ -78,10 +86,10 @@ def compute(expr: Expr, kind: type[K], values: Mapping[Expr, Expr | K] | None = 
 
     def value(part: Expr) -> K:
         if part not in found:
-            found[part] = fresh(part)
+            found[part] = evaluate(part)
         return found[part]
 
-    def fresh(part: Expr) -> K:
+    def evaluate(part: Expr) -> K:
         if part.is_Rational:
             return kind(fmpq(part.p, part.q))
         if part.is_Symbol:
@@ -99,7 +107,7 @@ def compute(expr: Expr, kind: type[K], values: Mapping[Expr, Expr | K] | None = 
         if isinstance(part, sympy.Sum):
             ((index, *ends),) = part.limits
             low, high = (whole(end) or 0 for end in ends)
-            require_work(high, 2**13, f"the sum has {high:,} terms.")
+            require_work(high, _MAX_SUM_TERMS, f"the sum has {high:,} terms.")
             result = kind(0)
             for i in sympy.Range(low, high + 1):
                 result += compute(part.function, kind, {**known, index: i})
@@ -123,7 +131,7 @@ def compute(expr: Expr, kind: type[K], values: Mapping[Expr, Expr | K] | None = 
 
 
 def power(base: K, exponent: int) -> K:
-    """A whole power of a fraction or a ball."""
+    """An integer power of a fraction or a ball."""
     if exponent < 0 and base.is_zero():
         raise ZeroDivisionError
     if isinstance(base, fmpq):
@@ -142,17 +150,19 @@ def certain_digits(ball: arb) -> int:
 
 
 def decimal(ball: arb) -> str:
-    """The certain digits of a ball, written as Python's %g would."""
+    """The certain digits of a ball, written as Python's %g would write them."""
     if ball.is_zero():
         return "0"
     if not ball.is_finite():
         return "inf"
     digits = certain_digits(ball)
-    whole, _, scale = (int(x) for x in ball.mid().mid_rad_10exp(40))
+    whole, _, scale = (int(x) for x in ball.mid().mid_rad_10exp(40))  # midpoint ≈ whole·10^scale
     figures = str(abs(whole))
     rounded = str(round(int(figures.ljust(digits, "0")), min(0, digits - len(figures))))
+    # The power of ten of the first digit. Rounding adds a digit where it turns 999 into 1000.
     exponent = scale + len(figures) - 1 + len(rounded) - max(len(figures), digits)
-    sign, kept = "-" * (whole < 0), rounded.rstrip("0")
+    sign = "-" if whole < 0 else ""
+    kept = rounded.rstrip("0")
     if not -4 <= exponent < digits:
         return f"{sign}{kept[0]}.{kept[1:]}".rstrip(".") + f"e{exponent:+03d}"
     padded = "0" * -exponent + kept.ljust(exponent + 1, "0")

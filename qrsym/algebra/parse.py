@@ -1,4 +1,9 @@
-"""Read users' text as arithmetic. Nothing here runs code, and no name is reserved but `pi`."""
+"""Turns a user's text or number into an exact SymPy expression, and substitutes values.
+
+Text is read by a recursive-descent parser (see `_Parser` for the grammar), so it never runs as
+code. No name is reserved but `pi`. Decimals are exact: 0.3 is 3/10. Input that would be too large
+to compute with, such as 9^9^9, is refused by the limits below.
+"""
 
 import math
 import numbers
@@ -18,11 +23,12 @@ from qrsym.errors import InputError, unknown
 
 Point: TypeAlias = Mapping[Expr, Expr]  # values for some symbols
 
-MAX_LENGTH = 100_000
+MAX_LENGTH = 100_000  # characters
 MAX_NESTING = 50
 MAX_DEGREE = 1_000
 MAX_TERMS = 200_000
 MAX_DIGITS = 4_000
+_TOO_MANY_DIGITS = f"a number in it is past the limit of {MAX_DIGITS:,} digits."
 
 FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
     "exp": sympy.exp,
@@ -36,10 +42,11 @@ FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
     "ceiling": sympy.ceiling,
 }
 
-INFINITY = ("inf", "infinity", "oo", "∞")  # in either case
+INFINITY = ("inf", "infinity", "oo", "∞")  # in upper or lower case
 
 _SIGNS = str.maketrans("−–—‐‑×·⋅∗÷⁄∕[]", "-----****///()") | {ord("∞"): "inf"}
-_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+# A token is a number, a name, ** or any other single character.
 _TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[^\W\d]\w*|\*\*|\S")
 
 
@@ -48,14 +55,14 @@ def plain(text: str) -> str:
     """Typeset arithmetic in keyboard characters: p₁² − µ becomes p_1^(2) - μ."""
     if text.isascii():
         return text.translate(_SIGNS).strip()
-    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda run: f"^({run[0].translate(_RAISED)})", text)
+    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda run: f"^({run[0].translate(_SUPERSCRIPTS)})", text)
     text = re.sub("(?<![_₀-₉])(?=[₀-₉])", "_", text)
     text = re.sub("[¼-¾⅐-⅞]", r"(\g<0>)", text)
     return unicodedata.normalize("NFKC", text).translate(_SIGNS).strip()
 
 
 def parse(text: str) -> Expr:
-    """Numbers, names, + − * / ^, brackets and FUNCTIONS. A decimal is exact: 0.3 is 3/10."""
+    """Read text made of numbers, names, + − * / ^, brackets and FUNCTIONS."""
     try:
         if len(text) > MAX_LENGTH:
             raise InputError(f"it is longer than the limit of {MAX_LENGTH:,} characters.")
@@ -66,7 +73,7 @@ def parse(text: str) -> Expr:
 
 
 def exact(value: object) -> Expr:
-    """Text, a number or a SymPy expression as an exact one: a float is the decimal it shows."""
+    """Text, a number or a SymPy expression as an exact expression. The float 0.1 becomes 1/10."""
     if isinstance(value, sympy.Basic):
         return _without_floats(value)
     if getattr(value, "ndim", None) == 0 and not isinstance(value, numbers.Number | str):
@@ -94,13 +101,13 @@ def _without_floats(expr: Expr) -> Expr:
             raise InputError(f"{expr} is not a finite number.")
         return sympy.Rational(str(expr)) if expr.is_Float else expr
     parts = tuple(map(_without_floats, expr.args))
-    plain = parts == expr.args and not (expr.is_Pow and expr.base.is_Add and expr.is_number)
-    return expr if plain else rebuilt(expr, parts)
+    may_need_holding = expr.is_Pow and expr.base.is_Add and expr.is_number  # as (1 − √2)^1000 does
+    return rebuilt(expr, parts) if parts != expr.args or may_need_holding else expr
 
 
 def substitution(values: Point) -> Callable[[Expr], Expr]:
-    """Replaces symbols, all at once. A symbol whose value is ∞ comes last, as a limit."""
-    endless = [symbol for symbol, value in values.items() if value is sympy.oo]
+    """A function that puts in all the values at once. A value of ∞ is taken last, as a limit."""
+    infinite = [symbol for symbol, value in values.items() if value is sympy.oo]
     finite = {symbol: value for symbol, value in values.items() if value is not sympy.oo}
 
     @cache
@@ -111,12 +118,12 @@ def substitution(values: Point) -> Callable[[Expr], Expr]:
         return expr if parts == expr.args else rebuilt(expr, parts)
 
     return (
-        cache(lambda expr: reduce(_limit, endless, substituted(expr))) if endless else substituted
+        cache(lambda expr: reduce(_limit, infinite, substituted(expr))) if infinite else substituted
     )
 
 
 def _limit(expr: Expr, x: Expr) -> Expr:
-    """The limit as x grows, or NaN. It is ∞ if it is so wherever the other symbols are positive."""
+    """The limit as x → ∞, or NaN. An infinite limit is found assuming that symbols are positive."""
     value = expr.xreplace({x: sympy.oo})
     if value.has(sympy.nan):  # as in x/(x + 1)
         with suppress(NotImplementedError, ValueError, sympy.PoleError):
@@ -128,14 +135,14 @@ def _limit(expr: Expr, x: Expr) -> Expr:
 
 
 def _is_high_power_of_complement(base: Expr, exponent: Expr) -> bool:
-    """Whether it is (1 − x)ⁿ, the chance that n tries all fail. That is never multiplied out."""
+    """Whether it is a high power like (1 − x)ⁿ, which is never multiplied out and needs no limit."""
     high = exponent.is_Integer and abs(exponent) >= HIGH
     return bool(high and base.is_Add and len(base.args) == 2 and base.as_coeff_Add()[0] == 1)
 
 
-def _growth(expr: Expr) -> tuple[float, float]:
-    """Upper bounds on the degree of the expanded expression and on its number of terms."""
-    parts = [_growth(part) for part in expr.args]
+def _bounded_size(expr: Expr) -> tuple[float, float]:
+    """Upper bounds on the degree and the number of terms once expanded. Refuses either if too big."""
+    parts = [_bounded_size(part) for part in expr.args]
     if expr.is_Pow and expr.exp.is_Rational and not _is_high_power_of_complement(*expr.args):
         power, (degree, terms) = math.ceil(abs(expr.exp)), parts[0]
         degree, terms = degree * power, math.comb(int(terms) + power - 1, power)
@@ -143,14 +150,13 @@ def _growth(expr: Expr) -> tuple[float, float]:
         degrees, counts = zip(*parts, strict=True)
         polynomial_sum = expr.is_Add and not any(sympy.denom(x).free_symbols for x in expr.args)
         degree = max(degrees) if polynomial_sum else sum(degrees)
-        terms = (
-            sum(counts) if polynomial_sum else math.prod(max(n, 1 + expr.is_Add) for n in counts)
-        )
+        least = 2 if expr.is_Add else 1  # in a sum of fractions, each counts for two terms or more
+        terms = sum(counts) if polynomial_sum else math.prod(max(n, least) for n in counts)
     else:
         return (0 if expr.is_Rational else 1), 1
     if degree > MAX_DEGREE:
         raise InputError(f"its degree is past the limit of {MAX_DEGREE:,}.")
-    if terms > MAX_TERMS:
+    if terms > MAX_TERMS:  # try another bound: the number of all monomials up to that degree
         leaves = len(expr.atoms(sympy.Symbol, sympy.Function, sympy.NumberSymbol))
         leaves += sum(not power.exp.is_Integer for power in expr.atoms(sympy.Pow))
         terms = math.comb(int(degree) + leaves, leaves)
@@ -160,13 +166,20 @@ def _growth(expr: Expr) -> tuple[float, float]:
 
 
 class _Parser:
-    """Recursive descent, one method a level of precedence."""
+    """A recursive-descent parser, with one method for each rule of the grammar.
+
+    sum     = product {("+" | "-") product}
+    product = power {("*" | "/") power}
+    power   = ("+" | "-") power | atom ["%"] [("^" | "**") power]
+    atom    = number | name | function "(" sum ")" | "(" sum ")"
+    """
 
     def __init__(self, tokens: list[str]) -> None:
-        self.tokens = ["", *reversed(tokens)]
+        self.tokens = ["", *reversed(tokens)]  # a stack, in which "" marks the end of the text
         self.depth = 0
 
     def take(self, *options: str) -> str | None:
+        """Consume and return the next token if it is one of the options."""
         return self.tokens.pop() if self.tokens[-1] in options else None
 
     def unexpected(self) -> InputError:
@@ -181,7 +194,7 @@ class _Parser:
         expr = self.sum()
         if self.tokens[-1]:
             raise self.unexpected()
-        _growth(expr)
+        _bounded_size(expr)
         return expr
 
     def sum(self) -> Expr:
@@ -195,7 +208,7 @@ class _Parser:
         while sign := self.take("*", "/"):
             factors.append(self.power() if sign == "*" else _reciprocal(self.power()))
         if sum(map(digits, factors)) > MAX_DIGITS:
-            raise InputError(f"a number in it is past the limit of {MAX_DIGITS:,} digits.")
+            raise InputError(_TOO_MANY_DIGITS)
         return sympy.Mul(*factors)
 
     def power(self) -> Expr:
@@ -235,23 +248,25 @@ class _Parser:
 def _number(token: str) -> Expr:
     figures, _, exponent = token.lower().partition("e")
     if len(token) > MAX_DIGITS or len(figures) + abs(int(exponent or 0)) > MAX_DIGITS:
-        raise InputError(f"a number in it is past the limit of {MAX_DIGITS:,} digits.")
+        raise InputError(_TOO_MANY_DIGITS)
     return sympy.Rational(*Decimal(token).as_integer_ratio())
 
 
 def _reciprocal(divisor: Expr) -> Expr:
-    """To divide by inf gives 0, as in exp(-1/inf). Anywhere else, inf is a name like any other."""
+    """1/divisor. Division by inf gives 0, as in exp(-1/inf). Elsewhere inf is an ordinary name."""
     if any(x.is_Symbol and x.name.lower() in INFINITY for x in sympy.Mul.make_args(divisor)):
         return sympy.S.Zero
     return _raised(divisor, sympy.S.NegativeOne)
 
 
 def _raised(base: Expr, exponent: Expr) -> Expr:
+    """base^exponent, refused if it is too large. A power of a number in [0, 1] may be longer."""
     if exponent.is_number and not _is_high_power_of_complement(base, exponent):
         small = base.is_number and base.is_real and 0 <= base <= 1 and 0 < exponent < 1e100
-        size = max(digits(base), base.is_number and not base.is_Rational) * abs(exponent)
+        irrational = base.is_number and not base.is_Rational
+        size = max(digits(base), 1 if irrational else 0) * abs(exponent)
         if size > MAX_DIGITS and not small:
-            raise InputError(f"a number in it is past the limit of {MAX_DIGITS:,} digits.")
+            raise InputError(_TOO_MANY_DIGITS)
         if not base.is_number and abs(exponent) > MAX_DEGREE:
             raise InputError(f"its degree is past the limit of {MAX_DEGREE:,}.")
     return _real(raised(base, exponent))
@@ -266,7 +281,7 @@ def _call(name: str, argument: Expr) -> Expr:
         return _raised(rest.args[0], n)
     size = abs(argument) if argument.is_number else 0
     if size > MAX_DIGITS or (argument.has(sympy.log) and digits(argument) > 3):
-        raise InputError(f"a number in it is past the limit of {MAX_DIGITS:,} digits.")
+        raise InputError(_TOO_MANY_DIGITS)
     return _real(sympy.exp(argument))
 
 

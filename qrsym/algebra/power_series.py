@@ -1,4 +1,8 @@
-"""Power series in ε with rational exponents and FLINT coefficients, known up to some order."""
+"""Arithmetic on truncated power series Σ c_e·εᵉ + O(ε^order).
+
+The exponents e are fractions and may be negative, so these are Puiseux series. Every operation
+works out the order up to which its result is still known.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +16,7 @@ from qrsym.algebra.rational_function import Ratio
 from qrsym.work_limits import require_work
 
 C = TypeVar("C")  # a coefficient
-Order: TypeAlias = Fraction | float  # infinite for a series that ends
+Order: TypeAlias = Fraction | float  # infinite for an exact series, which has no O(…)
 
 _MAX_TERMS = 20_000  # in all the coefficients of one series
 _TOO_LONG = (
@@ -22,7 +26,7 @@ _TOO_LONG = (
 
 
 class TooShortError(ArithmeticError):
-    """All the terms that were kept have cancelled."""
+    """Every known term has cancelled, so the caller must try again with a larger width."""
 
 
 def _require_short(terms: Mapping[Fraction, Ratio]) -> None:
@@ -31,20 +35,25 @@ def _require_short(terms: Mapping[Fraction, Ratio]) -> None:
 
 @dataclass(frozen=True)
 class PowerSeries(Generic[C]):
-    """Σ terms[e]·εᵉ + O(ε^order). A product or a quotient keeps `width` orders past its first."""
+    """Σ terms[e]·εᵉ + O(ε^order).
+
+    The coefficients may be SymPy expressions, but arithmetic needs FLINT rational functions
+    (`Ratio`).
+    """
 
     terms: Mapping[Fraction, C]
     order: Order = math.inf
-    width: int = 0
+    width: int = 0  # a product or a quotient keeps the exponents below its lowest + width
 
     @property
     def lowest(self) -> Order:
-        """The first exponent, or a bound on it."""
+        """The lowest exponent. If no term is known, the order is a lower bound on it."""
         return min(self.terms, default=self.order)
 
-    def _like(
+    def _with_terms(
         self: PowerSeries[Ratio], terms: Mapping[Fraction, Ratio], order: Order
     ) -> PowerSeries[Ratio]:
+        """A series of the same width, without the terms that are 0 or lie within O(ε^order)."""
         kept = {e: c for e, c in terms.items() if c and e < order}
         _require_short(kept)
         return PowerSeries(kept, order, self.width)
@@ -53,7 +62,7 @@ class PowerSeries(Generic[C]):
         terms = dict(self.terms)
         for e, c in other.terms.items():
             terms[e] = terms[e] + c if e in terms else c
-        return self._like(terms, min(self.order, other.order))
+        return self._with_terms(terms, min(self.order, other.order))
 
     def __mul__(self: PowerSeries[Ratio], other: PowerSeries[Ratio]) -> PowerSeries[Ratio]:
         order = min(self.order + other.lowest, other.order + self.lowest)
@@ -65,7 +74,7 @@ class PowerSeries(Generic[C]):
                     terms[e + f] = c * d + terms.get(e + f, 0)
                 else:
                     order = min(order, e + f)
-        return self._like(terms, order)
+        return self._with_terms(terms, order)
 
     def __truediv__(self: PowerSeries[Ratio], other: PowerSeries[Ratio]) -> PowerSeries[Ratio]:
         """Long division, from the lowest order up."""
@@ -74,19 +83,21 @@ class PowerSeries(Generic[C]):
         (low, lead), *rest = sorted(other.terms.items())
         order = min(self.order, self.lowest + other.order - low)
         end = min(order, self.lowest + self.width)
-        left, terms = dict(self.terms), {}
-        while left and (e := min(left)) < end:
-            terms[e - low] = c = left.pop(e) / lead
+        remainder, terms = dict(self.terms), {}
+        while remainder and (e := min(remainder)) < end:
+            terms[e - low] = c = remainder.pop(e) / lead
             _require_short(terms)
-            for f, d in rest if c else ():
+            if not c:
+                continue
+            for f, d in rest:
                 if e + f - low >= end:
                     order = min(order, e + f - low)
                     break
-                left[e + f - low] = left.get(e + f - low, 0) - c * d
-        return self._like(terms, min([order, *left]) - low)
+                remainder[e + f - low] = remainder.get(e + f - low, 0) - c * d
+        return self._with_terms(terms, min([order, *remainder]) - low)
 
     def __pow__(self: PowerSeries[Ratio], power: int) -> PowerSeries[Ratio]:
-        """A power from 1."""
+        """A power of 1 or more, by repeated squaring."""
         if power == 1:
             return self
         half = self ** (power // 2)

@@ -1,4 +1,9 @@
-"""Rational functions on FLINT's integer polynomials."""
+"""Rational functions as cancelled fractions of FLINT's multivariate integer polynomials.
+
+`Ratio` does the arithmetic. The functions after it factor a polynomial, or rewrite it in one of its
+variables. A variable is named by its index in the polynomial's context, which is FLINT's list of
+variables. The `len` of a polynomial is its number of terms.
+"""
 
 from __future__ import annotations
 
@@ -13,12 +18,16 @@ from qrsym.work_limits import require_work
 
 Poly: TypeAlias = fmpz_mpoly
 
+_MAX_POWER_BITS = 2e8
 _TOO_HIGH = "a power is too high to multiply out. Make it a parameter, or ask eval for a value."
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Ratio:
-    """num / den, coprime, with the leading coefficient of den positive."""
+    """num / den in lowest terms, with the leading coefficient of den positive.
+
+    The constructor trusts that this holds already. `Ratio.of` makes it hold.
+    """
 
     num: Poly
     den: Poly
@@ -35,7 +44,7 @@ class Ratio:
             common = -common
         return Ratio(num / common, den / common)
 
-    def _like(self, other: Ratio | int) -> Ratio:
+    def _as_ratio(self, other: Ratio | int) -> Ratio:
         if isinstance(other, Ratio):
             return other
         constant = self.num.context().constant
@@ -47,14 +56,14 @@ class Ratio:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Ratio | int):
             return NotImplemented
-        other = self._like(other)
+        other = self._as_ratio(other)
         return bool(self.num == other.num and self.den == other.den)
 
     def __neg__(self) -> Ratio:
         return Ratio(-self.num, self.den)
 
     def __add__(self, other: Ratio | int) -> Ratio:
-        other = self._like(other)
+        other = self._as_ratio(other)
         if self.den == other.den:
             return Ratio.of(self.num + other.num, self.den)
         # Only the shared part of the denominators can cancel.
@@ -64,7 +73,7 @@ class Ratio:
         return Ratio(part.num, part.den * mine * theirs)
 
     def __mul__(self, other: Ratio | int) -> Ratio:
-        other = self._like(other)
+        other = self._as_ratio(other)
         left, right = Ratio.of(self.num, other.den), Ratio.of(other.num, self.den)
         return Ratio(left.num * right.num, left.den * right.den)
 
@@ -78,15 +87,16 @@ class Ratio:
         return -self + other
 
     def __truediv__(self, other: Ratio | int) -> Ratio:
-        return self * self._like(other) ** -1
+        return self * self._as_ratio(other) ** -1
 
     def __rtruediv__(self, other: int) -> Ratio:
         return self**-1 * other
 
     def __pow__(self, power: int) -> Ratio:
         if power >= 0:
-            for poly in (self.num, self.den) if power > 20 else ():
-                require_work(_bits_of_power(poly, power), 2e8, _TOO_HIGH)
+            if power > 20:  # a lower power is not worth the estimate
+                for poly in (self.num, self.den):
+                    require_work(_bits_of_power(poly, power), _MAX_POWER_BITS, _TOO_HIGH)
             return Ratio(self.num**power, self.den**power)
         if not self:
             raise ZeroDivisionError("a denominator is identically zero")
@@ -96,9 +106,11 @@ class Ratio:
 
 def _bits_of_power(poly: Poly, power: int) -> int:
     """A bound on the memory of a power: its terms, times the length of their coefficients."""
+    if poly.is_zero():
+        return 0
     dense = math.prod(int(degree) * power + 1 for degree in poly.degrees())
-    terms = min(dense, math.comb(max(len(poly) - 1, 0) + power, power))
-    return terms * power * int(sum(map(abs, poly.coeffs())) - 1).bit_length() * (len(poly) > 0)
+    terms = min(dense, math.comb(len(poly) - 1 + power, power))
+    return terms * power * int(sum(map(abs, poly.coeffs())) - 1).bit_length()
 
 
 def common_denominator(ratios: Iterable[Ratio], one: Poly) -> Poly:
@@ -111,9 +123,10 @@ def common_denominator(ratios: Iterable[Ratio], one: Poly) -> Poly:
 
 
 def factored(poly: Poly, fully: bool = True) -> tuple[int, list[tuple[Poly, int]]]:
-    """The constant, and the irreducible factors with their powers.
+    """The constant factor, and each irreducible factor with its power.
 
-    Short of that, it takes out only what is repeated or common to a variable's coefficients.
+    With `fully=False` the factorisation is only square-free, which is faster: it takes out repeated
+    factors, and those that are common to all the coefficients of a variable.
     """
     method = "factor" if fully else "factor_squarefree"
     try:
@@ -132,7 +145,7 @@ def factored(poly: Poly, fully: bool = True) -> tuple[int, list[tuple[Poly, int]
 def signed_factors(
     poly: Poly, positive: Callable[[Poly], bool], fully: bool = True
 ) -> tuple[int, list[tuple[Poly, int]]]:
-    """The constant and the factors with their powers, each factor negated unless `positive`."""
+    """The factorisation, with the sign of each factor chosen so that `positive(factor)` holds."""
     constant, found = factored(poly, fully)
     factors = []
     for factor, power in found:
@@ -143,11 +156,11 @@ def signed_factors(
 
 
 def coefficients(poly: Poly, variable: int) -> dict[int, Poly]:
-    """The polynomial collected in one variable: each power's coefficient, in rising order."""
+    """The polynomial collected in one variable, as {power: coefficient} in rising order."""
     x = poly.context().gen(variable)
 
     def collected(part: Poly, low: int, high: int) -> dict[int, Poly]:
-        """Divide by the middle power. FLINT does that far faster than Python lists the terms."""
+        """Split at the middle power. FLINT divides far faster than Python can list the terms."""
         if low == high or part.is_zero():
             return {} if part.is_zero() else {low: part}
         middle = (low + high + 1) // 2
@@ -170,7 +183,10 @@ def flipped(poly: Poly, variable: int) -> Poly:
 
 
 def bernstein(poly: Poly, variable: int) -> dict[int, Poly]:
-    """The non-zero b_i of poly = Σ b_i x^i (1 − x)^(d − i), with d its degree in x."""
+    """The Bernstein form poly = Σ b_i x^i (1 − x)^(d − i), as {i: b_i} without the zeros.
+
+    Here d is the degree in x. If poly = Σ c_i x^i, then Σ b_i x^i = Σ c_i x^i (1 + x)^(d − i).
+    """
     x = poly.context().gen(variable)
     degree = poly.degrees()[variable]
     parts = coefficients(poly, variable).items()
@@ -180,5 +196,5 @@ def bernstein(poly: Poly, variable: int) -> dict[int, Poly]:
 
 
 def variables(poly: Poly) -> list[int]:
-    """The variables that the polynomial holds."""
+    """The indices of the variables that occur in the polynomial."""
     return [index for index, degree in enumerate(poly.degrees()) if degree > 0]

@@ -1,7 +1,11 @@
-"""The first terms of a closed form around a point: poles, roots and logarithms included.
+"""The series expansion of a formula in one variable x around a point: Σ c_e·εᵉ + O(…).
 
-A rational function is shifted and divided in FLINT. Any other is expanded from its leaves up, in
-truncated series whose width doubles until enough terms are known.
+Here ε is the distance of x from the point. An exponent e may be negative or a fraction, and a
+coefficient c_e may contain log ε, so poles, roots and logarithms are all covered.
+
+A rational function of x is rewritten in ε, and its series comes from long division. Any other
+formula goes to expander.py, which works to a fixed "width": the number of orders that it keeps past
+the leading one. Terms may cancel, so the width doubles until enough non-zero terms are known.
 """
 
 from __future__ import annotations
@@ -24,8 +28,8 @@ from qrsym.algebra.rational_function import Poly, Ratio, coefficients, variables
 from qrsym.algebra.sympy_extensions import written_out
 from qrsym.errors import NoClosedFormError, TooSlowError
 
-_DOUBLINGS = 4  # where no degree bounds the gap to the next term
-_WRITTEN_OUT = 64  # terms of a sum, so that its degree does bound it
+_MAX_DOUBLINGS = 4  # of the width. Unless the formula is rational, a next term may never come.
+_MAX_WRITTEN_OUT = 64  # terms of a Σ that is written out, in the hope of a rational function
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Centre:
 
     @property
     def step(self) -> Expr:
-        """ε."""
+        """The distance ε, as an expression in x."""
         return self.point - self.x if self.below else self.x - self.point
 
     def refusal(self, reason: str) -> NoClosedFormError:
@@ -48,7 +52,7 @@ class Centre:
 
 @dataclass(frozen=True)
 class Remainder:
-    """O(ε^order · (log ε)^logs)."""
+    """The error term O(ε^order · (log ε)^logs)."""
 
     centre: Centre
     order: Fraction
@@ -57,7 +61,10 @@ class Remainder:
 
 @dataclass(frozen=True)
 class Expansion:
-    """Σ c·εᵉ for each (e, c) in rising order, and what that leaves out."""
+    """The result: Σ c·εᵉ over the terms (e, c) in rising order, plus the remainders.
+
+    A formula that was expanded around several centres in turn has a remainder for each.
+    """
 
     centre: Centre
     terms: tuple[tuple[Fraction, Expr], ...]
@@ -65,22 +72,23 @@ class Expansion:
 
     @property
     def summands(self) -> list[Expr]:
-        """The terms in SymPy."""
+        """Each term c·εᵉ as a SymPy expression."""
         return [c * self.centre.step ** sympy.Rational(e) for e, c in self.terms]
 
     def derivative(self, x: Expr) -> Expansion:
-        """Term by term. In its own variable, a remainder loses one order."""
-        step, terms = self.centre.step, [(e, derivative(c, x)) for e, c in self.terms]
+        """Differentiate term by term. A remainder in the variable x loses one order."""
+        step = self.centre.step
+        terms = [(e, derivative(c, x)) for e, c in self.terms]
         if x == self.centre.x:
             terms = [
                 (e - 1, cancelled(sympy.Rational(e) * c * step.diff(x) + step * derivative(c, x)))
                 for e, c in self.terms
             ]
-        left = (replace(r, order=r.order - (r.centre.x == x)) for r in self.remainders)
+        left = (replace(r, order=r.order - 1) if r.centre.x == x else r for r in self.remainders)
         return Expansion(self.centre, tuple((e, c) for e, c in terms if c != 0), tuple(left))
 
     def after(self, earlier: Iterable[Remainder]) -> Expansion:
-        """The expansion of a formula that had remainders of its own."""
+        """Add the remainders of earlier expansions, and keep the largest one for each centre."""
         largest: dict[Centre, Remainder] = {}
         for r in sorted((*self.remainders, *earlier), key=lambda r: (r.order, -r.logs)):
             largest.setdefault(r.centre, r)
@@ -88,12 +96,12 @@ class Expansion:
 
 
 def expansion(expr: Expr, centre: Centre, terms: int) -> Expansion:
-    """The first non-zero terms. A series that ends has no remainder."""
+    """The first `terms` non-zero terms of the series. If no more follow, it has no remainder."""
     found, expr = None, with_held_powers(expr)
     # Each pass asks for more orders past the first term. A sparse series, such as 1 + O(ε^1000),
     # comes back with more orders than were asked for, and the next pass goes on from there.
     known_orders = doublings = 0
-    while doublings < _DOUBLINGS:
+    while doublings < _MAX_DOUBLINGS:
         width = known_orders + (terms + 1) * 2**doublings
         terms_before = len(found.terms) if found else 0
         with suppress(TooShortError):
@@ -102,49 +110,58 @@ def expansion(expr: Expr, centre: Centre, terms: int) -> Expansion:
             doublings += 1
             continue
         if len(found.terms) > terms or found.order == math.inf:
-            return _cut(found, centre, terms)
+            return _first_terms(found, centre, terms)
         found_orders = int(found.order - min(found.terms, default=0))
         if found_orders > width:
             known_orders = found_orders
         crossed_a_gap = len(found.terms) > terms_before and known_orders == found_orders
         if not crossed_a_gap:
             doublings += 1
+    # Too few terms were found. If the formula is rational in x, long division finds the rest.
     counts = [total.limits[0][2] for total in expr.atoms(sympy.Sum)]
-    if all(n.is_Integer and n <= _WRITTEN_OUT for n in counts):
+    if all(n.is_Integer and n <= _MAX_WRITTEN_OUT for n in counts):
         expr = written_out(expr)
-    field = Field([expr := with_ordinary_powers(expr)], hold=False)
+    expr = with_ordinary_powers(expr)
+    field = Field([expr], hold=False)
     with suppress(TooSlowError):  # a power may be too high to multiply out
-        if _rational(field.generators, centre):
+        if _is_rational_in_x(field.generators, centre):
             return ratio_expansion(field.from_sympy(expr), field, centre, terms)
     if found is None:
         raise centre.refusal("a denominator vanishes to every order that was tried.")
-    return _cut(found, centre, terms)
+    return _first_terms(found, centre, terms)
 
 
 def ratio_expansion(ratio: Ratio, field: Field, centre: Centre, terms: int) -> Expansion:
-    """The same for a rational function of a field's generators."""
+    """The first `terms` non-zero terms of the series of a rational function in a `Field`."""
     present = [field.generators[v] for v in {*variables(ratio.num), *variables(ratio.den)}]
-    if centre.x not in present or not _rational(present, centre):
+    if centre.x not in present or not _is_rational_in_x(present, centre):
         return expansion(field.to_sympy(ratio), centre, terms)
     num, den = (_shifted(poly, field, centre) for poly in (ratio.num, ratio.den))
     width = terms + 1
-    while True:  # in lowest terms it ends at once, or has no gap longer than its degree
+    # The loop ends: the series of a cancelled fraction is finite, or has no gap between terms that
+    # is longer than the fraction's degree.
+    while True:
         found = PowerSeries(num, math.inf, width) / PowerSeries(den, math.inf, width)
         if len(found.terms) > terms or found.order == math.inf:
             kept = sorted(found.terms.items())
-            lowered = {e: field.to_sympy(c) for e, c in kept[:terms]}
-            following = {e: sympy.S.One for e, _ in kept[terms:]}
-            return _cut(PowerSeries(lowered | following, found.order), centre, terms)
+            wanted = {e: field.to_sympy(c) for e, c in kept[:terms]}
+            following = {e: sympy.S.One for e, _ in kept[terms:]}  # only their exponents matter
+            return _first_terms(PowerSeries(wanted | following, found.order), centre, terms)
         width *= 2
 
 
-def _rational(generators: Iterable[Expr], centre: Centre) -> bool:
-    moving = {g for g in generators if centre.x in g.free_symbols}
-    return bool(centre.point.is_Rational) and moving == {centre.x}
+def _is_rational_in_x(generators: Iterable[Expr], centre: Centre) -> bool:
+    """Whether the point is a fraction, and x occurs only as itself, never as in exp(x)."""
+    with_x = {g for g in generators if centre.x in g.free_symbols}
+    return bool(centre.point.is_Rational) and with_x == {centre.x}
 
 
 def _shifted(poly: Poly, field: Field, centre: Centre) -> dict[Fraction, Ratio]:
-    """The polynomial by powers of ε. With the point a/b, bᵈ·poly is whole in a + bε."""
+    """The polynomial in x, rewritten as {power of ε: coefficient}.
+
+    FLINT's polynomials have integer coefficients. So for the point a/b and the degree d, we form
+    bᵈ·poly(x/b), substitute a ± bε for x, and divide by bᵈ at the end.
+    """
     v, gens = field.generators.index(centre.x), list(field.context.gens())
     a, b, degree = centre.point.p, centre.point.q, int(poly.degrees()[v])
     if b > 1:
@@ -155,11 +172,12 @@ def _shifted(poly: Poly, field: Field, centre: Centre) -> dict[Fraction, Ratio]:
     return {Fraction(n): Ratio.of(c, field.one * b**degree) for n, c in parts.items()}
 
 
-def _cut(series: PowerSeries[Expr], centre: Centre, terms: int) -> Expansion:
-    """The first terms, with a remainder of the size of the next."""
+def _first_terms(series: PowerSeries[Expr], centre: Centre, terms: int) -> Expansion:
+    """Keep the first terms, and make the next one the remainder."""
     known = sorted(series.terms.items())
     remainders = [] if series.order == math.inf else [Remainder(centre, Fraction(series.order))]
-    for e, c in known[terms : terms + 1]:
+    if len(known) > terms:
+        e, c = known[terms]
         top, bottom = (
             sympy.degree(x, LOG_EPSILON) if x.has(LOG_EPSILON) else 0 for x in sympy.fraction(c)
         )

@@ -1,4 +1,8 @@
-"""Two nodes that SymPy lacks, and its sums and products written out."""
+"""Two kinds of expression that SymPy lacks, and a way to write out its sums and products.
+
+`Entropy` is the binary entropy h(x) = −x log₂ x − (1 − x) log₂(1 − x). `Recurrence` is the result
+of repeating a step k times, where k may be a symbol.
+"""
 
 from collections.abc import Mapping
 
@@ -18,7 +22,10 @@ class Entropy(sympy.Function):  # type: ignore[misc]
 
     @staticmethod
     def written_out(x: Expr) -> Expr:
-        """Without h. A symbol goes in powers: 0⁰ = 1 keeps the ends right, unlike 0·log 0."""
+        """h(x) in logarithms. For a symbol it is −log₂(xˣ (1 − x)^(1 − x)).
+
+        That form is right at x = 0 and x = 1, because 0⁰ = 1 whereas 0·log 0 is undefined.
+        """
         if x.is_number:
             return -(x * sympy.log(x) + (1 - x) * sympy.log(1 - x)) / sympy.log(2)
         if x.is_Mul and sympy.denom(x).has(sympy.Add):
@@ -30,9 +37,14 @@ class Entropy(sympy.Function):  # type: ignore[misc]
 
 
 class Recurrence(Expr):  # type: ignore[misc]
-    """One entry of the state that state ← step(item, *state) leaves after the last item.
+    """The result of a loop on a tuple of values, kept unevaluated:
 
-    `items` is a count k, for 1 … k, or an IndexedBase, for all its entries.
+        state = start
+        for item in items:
+            state = step(item, *state)
+        return state[entry]
+
+    `items` is a count k, which stands for 1, …, k, or an IndexedBase, which stands for its entries.
     """
 
     is_commutative = True
@@ -47,7 +59,10 @@ class Recurrence(Expr):  # type: ignore[misc]
     def unrolled(
         step: sympy.Lambda, start: sympy.Tuple, items: Expr, entry: int, most: int = 3
     ) -> Expr:
-        """The last state's entry written out, if the items are few: each may double its degree."""
+        """The result written out for up to `most` items, and a Recurrence for more.
+
+        Each step may double the degree, so only a few can be written out.
+        """
         if not items.is_Integer or items > most:
             return Recurrence(step, start, items, entry)
         for item in range(1, items + 1):
@@ -68,7 +83,7 @@ class Recurrence(Expr):  # type: ignore[misc]
 
 
 def written_out(expr: Expr, values: Mapping[Expr, Expr] | None = None) -> Expr:
-    """The expression at some values, with each Σ or Π of known length written out, p[i] as p_i."""
+    """Put in the values, write out each Σ or Π of known length, and turn p[i] into a symbol p_i."""
     values = values or {}
     if isinstance(expr, sympy.Sum | sympy.Product):
         ((index, *ends),) = expr.limits

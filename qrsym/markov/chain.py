@@ -1,4 +1,8 @@
-"""The chain: states, transitions, a start, and what each state delivers, keeps and takes."""
+"""`Chain`: a finite Markov chain whose transition probabilities may contain symbols.
+
+This file builds a chain from a step rule or a matrix, and has the methods that users call. The work
+is done in validity.py (checks), communicating_classes.py (structure) and long_run.py (averages).
+"""
 
 from __future__ import annotations
 
@@ -16,7 +20,8 @@ from qrsym.algebra.field import Field, natural_order
 from qrsym.algebra.high_powers import with_ordinary_powers
 from qrsym.algebra.parse import Point, exact, is_infinity, substitution
 from qrsym.errors import InputError, listing, unknown
-from qrsym.markov import communicating_classes, long_run, validity
+from qrsym.markov import long_run, validity
+from qrsym.markov.communicating_classes import communicating_classes, distances, is_closed, period
 from qrsym.markov.rules import Rule, explore
 from qrsym.markov.state_attributes import delivery_counter, with_attributes
 from qrsym.solvers.absorbing_chain import AbsorbingChain, Durations, Rows
@@ -33,18 +38,28 @@ Rates: TypeAlias = bool | Collection[State] | Callable[[State], bool]
 
 @dataclass(frozen=True, repr=False)
 class Chain:
-    """A finite Markov chain. Build one with `from_rule` or `from_matrix`.
+    """A finite Markov chain with a start and success states. Its probabilities may be symbolic.
 
-    What is said of its structure holds wherever no listed transition has probability 0.
+    Build one with `from_rule` or `from_matrix`. Its methods give exact answers, as SymPy
+    expressions.
+
+    Entering a success state makes a delivery, or several, which `pairs` counts. A visit to a state
+    takes one step, unless the state has another duration or has rates. A state with rates is left
+    after an exponential time, as in a continuous-time chain, and its row holds rates in place of
+    probabilities.
+
+    A transition whose probability is a symbol counts as possible. So the classes and periods hold
+    for all values at which no such probability is 0. Use `subs` first to study a value at which one
+    is.
     """
 
     states: tuple[State, ...]
     rows: Rows  # for each state, {index of the next state: probability or rate}
     origin: int  # the index of the start
-    pairs: tuple[int, ...]
-    werner: tuple[Expr, ...] = ()  # each state's entry, if the chain has a fidelity
-    durations: Durations = ()  # each state's, or None for rates, unless all take one step
-    unbalanced: str = ""  # the complaint about a row that does not sum to 1 yet
+    pairs: tuple[int, ...]  # for each state, the number of deliveries that entering it makes
+    werner: tuple[Expr, ...] = ()  # for each state, its Werner entry; empty if none was given
+    durations: Durations = ()  # for each state, its duration or None for rates; empty if all are 1
+    unbalanced: str = ""  # the error message for a row that sums to 1 only for some values, if any
 
     @staticmethod
     def from_rule(
@@ -59,27 +74,41 @@ class Chain:
         duration: ByState | None = None,
         rates: Rates = False,
     ) -> Chain:
-        """The chain of all states that `step` reaches from `start`.
+        """The chain of all the states that the rule `step` reaches from the state `start`.
 
-        `step` maps a state to {next state: probability}, or to such pairs. `success` is a state,
-        a table of the pairs that states deliver, or a function that gives that number. With
-        `restart`, a success state goes on as the start does. `order` is a sort key for the states,
-        and `name` renames them.
+        For example, this chain waits for three heads in a row, each with probability p:
 
-        `werner` and `duration` are tables by state, or functions of it, and are 1 where they say
-        nothing. `rates` is True if `step` gives rates, or names the states for which it does.
+            Chain.from_rule(lambda k: {k + 1: "p", 0: "1 - p"}, start=0, success=3)
+
+        `step` maps a state to {next state: probability}, or to (next state, probability) tuples.
+        See `qrsym.markov.rules` for building blocks. `success` is one state, a dict {state: number
+        of deliveries}, or a function that gives that number for a state. With `restart`, a success
+        state has the transitions of the start, and `step` is not called on it.
+
+        `order` is a sort key for the states, which otherwise stand in the order found. `name` maps
+        each state to the name that it has in the finished chain. The other arguments see the
+        original states.
+
+        `duration` is the time that a visit to a state takes. `werner` is a factor in [0, 1] for
+        each entry into a state: the Werner parameter of a delivery is the product of those factors
+        since the last delivery or visit to the start. Each is a dict by state or a function of the
+        state, and is 1 by default. A success state that restarts takes the start's duration, unless
+        a dict gives it its own.
+
+        `rates=True` says that `step` gives rates in place of probabilities. If it does so only for
+        some states, `rates` is a collection of them, or a function that is true for them.
         """
         delivers = delivery_counter(success)
         found, rows = explore(lambda x: step(start if restart and delivers(x) else x), start)
-        places = sorted(range(len(found)), key=lambda i: order(found[i]) if order else i)
+        positions = sorted(range(len(found)), key=lambda i: order(found[i]) if order else i)
         if order:
-            moved = {old: new for new, old in enumerate(places)}
-            rows = [{moved[j]: weight for j, weight in rows[old].items()} for old in places]
-            found = [found[old] for old in places]
-        chain = Chain(tuple(found), rows, places.index(0), tuple(map(delivers, found)))
+            moved = {old: new for new, old in enumerate(positions)}
+            rows = [{moved[j]: weight for j, weight in rows[old].items()} for old in positions]
+            found = [found[old] for old in positions]
+        chain = Chain(tuple(found), rows, positions.index(0), tuple(map(delivers, found)))
         restarted = {i for i, pairs in enumerate(chain.pairs) if pairs and restart}
         chain = with_attributes(chain, restarted, success, werner, duration, rates)
-        return _checked(replace(chain, states=tuple(map(name, found))) if name else chain)
+        return _validated(replace(chain, states=tuple(map(name, found))) if name else chain)
 
     @staticmethod
     def from_matrix(
@@ -92,21 +121,28 @@ class Chain:
         duration: ByState | None = None,
         rates: Rates = False,
     ) -> Chain:
-        """The chain of a SymPy or NumPy matrix, or of a list of rows.
+        """The chain of a transition matrix, whose entry [i, j] is the probability from i to j.
 
-        States are 0, 1, … unless named. The first is the start and the last is success, unless
-        given. A row may also be {state: probability}, and a success state with an empty one goes
-        on as the start does. A float is the decimal that it shows. The rest is as in `from_rule`.
+        The matrix is from SymPy or NumPy, or is a list of rows. A row may also be a dict {next
+        state: probability}. An entry is a number, a SymPy expression or text, and the float 0.1
+        means exactly 1/10.
+
+            Chain.from_matrix([["1 - p", "p"], [0, 0]], states=["waiting", "done"])
+
+        The states are 0, 1, … unless `states` names them. By default the first is the start and the
+        last is the success state. A success state whose row is empty or all 0 has the transitions
+        of the start. `success`, `werner`, `duration` and `rates` are as in `from_rule`. A row of
+        rates may include the diagonal of a generator matrix.
         """
-        table = _listed(matrix)
-        names = tuple(range(len(table)) if states is None else _listed(states))
+        table = _as_list(matrix)
+        names = tuple(range(len(table)) if states is None else _as_list(states))
         require_size(len(names))
         dense = [row for row in table if not isinstance(row, Mapping)]
         if not names or {len(table), *map(len, dense)} != {len(names)}:
             raise InputError(
                 f"the matrix needs a row and a column for each of its {len(names)} states."
             )
-        index = Chain(names, (), 0, ()).index
+        index = Chain(names, (), 0, ()).index  # the names alone are enough to look states up
         rows = [
             {index(j): exact(x) for j, x in row.items()}
             if isinstance(row, Mapping)
@@ -114,62 +150,62 @@ class Chain:
             for row in table
         ]
         success = names[-1] if success is None else success
-        origin, pairs = (
-            0 if start is None else index(start),
-            tuple(map(delivery_counter(success), names)),
-        )
+        origin = 0 if start is None else index(start)
+        pairs = tuple(map(delivery_counter(success), names))
         restarted = {i for i, row in enumerate(rows) if pairs[i] and not any(row.values())}
         chain = Chain(names, rows, origin, pairs)
-        return _checked(with_attributes(chain, restarted, success, werner, duration, rates))
+        return _validated(with_attributes(chain, restarted, success, werner, duration, rates))
 
     def subs(self, values: Point) -> Chain:
-        """The chain with expressions in place of some symbols, which are matched by name."""
+        """The chain with values in place of some symbols, as in `chain.subs({"p": "1/2"})`.
+
+        Symbols are matched by name. A value may be an expression, or "inf" for the limit as it
+        grows.
+        """
         named = {str(key): value for key, value in values.items()}
         given = {x: named[x.name] for x in self.symbols if x.name in named}
         used = {x: sympy.oo if is_infinity(v) else exact(v) for x, v in given.items()}
         if not used:
             return self
         chain = _substituted(self, used)
-        return _checked(chain) if self.unbalanced else _possible(chain)
+        return _validated(chain) if self.unbalanced else _with_valid_entries(chain)
 
     @cached_property
     def weights(self) -> list[Expr]:
-        """The distinct probabilities and rates."""
+        """The distinct probabilities and rates of the transitions."""
         return list({weight: None for row in self.rows for weight in row.values()})
 
     @cached_property
     def field(self) -> Field:
-        """The rational functions that those, the durations and the Werner entries lie in."""
+        """The field of rational functions that holds the weights, durations and Werner entries."""
         return Field([*self.weights, *self.werner, *filter(None, self.durations)])
 
     @cached_property
     def symbols(self) -> tuple[Expr, ...]:
-        """The symbols in all of them, by name."""
+        """The symbols in the weights, durations and Werner entries, sorted by name."""
         found = {symbol for part in self.field.generators for symbol in part.free_symbols}
         return tuple(sorted(found, key=natural_order))
 
     @cached_property
     def _indices(self) -> dict[State, int]:
-        places = {state: index for index, state in enumerate(self.states)}
-        return {str(state): index for state, index in places.items()} | places
+        """The index of each state, under the state itself and under its text."""
+        positions = {state: index for index, state in enumerate(self.states)}
+        return {str(state): index for state, index in positions.items()} | positions
 
     @cached_property
     def _classes(self) -> list[list[int]]:
-        return communicating_classes.communicating_classes(self.rows)
+        return communicating_classes(self.rows)
 
     @cached_property
     def recurrent(self) -> list[list[int]]:
-        """The closed classes, as indices."""
-        return [
-            members
-            for members in self._classes
-            if communicating_classes.is_closed(self.rows, members)
-        ]
+        """The closed classes, each as a list of the indices of its states."""
+        return [members for members in self._classes if is_closed(self.rows, members)]
 
     def _named(self, classes: Sequence[Sequence[int]]) -> tuple[tuple[State, ...], ...]:
         return tuple(tuple(self.states[i] for i in members) for members in classes)
 
     def _solved(self, question: Callable[[Symbolic], Closed | list[list[Closed]]]) -> Expr:
+        """Answer a question with the symbolic solver, as a SymPy expression or matrix."""
         if self.unbalanced:
             raise InputError(self.unbalanced)
         solver = Symbolic(lambda: self.field)
@@ -190,7 +226,7 @@ class Chain:
         return for_console(f"<Chain of {len(self.states)} states: {listing(self.states)}>")
 
     def index(self, state: State) -> int:
-        """The state's row in the matrix."""
+        """The number of the state's row and column in `matrix`."""
         for key in (state, str(state)):
             if key in self._indices:
                 return self._indices[key]
@@ -203,25 +239,26 @@ class Chain:
 
     @cached_property
     def matrix(self) -> sympy.ImmutableMatrix:
-        """P, with P[i, j] the probability that the transition from state i leads to state j."""
+        """The transition matrix P, where P[i, j] is the probability that state i leads to state j.
+
+        For a state with rates, the row is that of the jump chain: each rate divided by their sum.
+        """
         size, rows = len(self.states), long_run.jump_probabilities(self)
         return sympy.ImmutableMatrix(
             size, size, lambda i, j: with_ordinary_powers(rows[i][j]) if j in rows[i] else 0
         )
 
     def accessible(self, source: State, target: State) -> bool:
-        """Whether one step or more can lead from the source to the target."""
-        depth, goal = (
-            communicating_classes.distances(self.rows, self.index(source)),
-            self.index(target),
-        )
+        """Whether the chain can get from the source to the target in one step or more."""
+        depth = distances(self.rows, self.index(source))
+        goal = self.index(target)
         return any(
             goal in row and math.isfinite(d) for row, d in zip(self.rows, depth, strict=True)
         )
 
     @property
     def classes(self) -> tuple[tuple[State, ...], ...]:
-        """The communicating classes."""
+        """The communicating classes: the largest sets of states that can all reach each other."""
         return self._named(self._classes)
 
     @property
@@ -231,39 +268,54 @@ class Chain:
 
     @property
     def irreducible(self) -> bool:
-        """Whether all states communicate."""
+        """Whether every state can reach every other."""
         return len(self._classes) == 1
 
     def period(self, state: State | None = None) -> int:
-        """gcd{t : Pᵗ[i, i] > 0} for a state, the start by default. 0 if it cannot recur."""
+        """The period gcd{t ≥ 1 : Pᵗ[i, i] > 0} of a state i, by default the start.
+
+        It is 0 if the chain cannot return to the state.
+        """
         index = self.origin if state is None else self.index(state)
-        return communicating_classes.period(self.rows, next(c for c in self._classes if index in c))
+        return period(self.rows, next(c for c in self._classes if index in c))
 
     def stationary(self) -> sympy.ImmutableMatrix:
-        """Each state's share of time. Refused, with their names, if several classes are closed."""
+        """The stationary distribution, as a row: the long-run share of time in each state.
+
+        If the chain has several closed classes it is not unique, and an InputError names them.
+        """
         return self._solved(lambda solver: [long_run.stationary(self, solver)])
 
     def fundamental(self, target: State) -> sympy.ImmutableMatrix:
-        """(I − Q)⁻¹, with Q the matrix without the target: the mean visits before reaching it."""
+        """The fundamental matrix (I − Q)⁻¹, where Q is P without the target's row and column.
+
+        Its entry [i, j] is the mean number of visits to j, starting from i, before the target is
+        hit.
+        """
         return self._solved(lambda solver: long_run.fundamental(self, {self.index(target)}, solver))
 
     def hitting_mean(self, source: State, target: State) -> Expr:
-        """The mean time until a transition enters the target."""
+        """The mean time from the source until a transition enters the target.
+
+        It is infinite if the target may never be hit. From a state to itself, it is the return
+        time.
+        """
         return self._solved(lambda solver: solver.mean(self._absorbing_chain(source, target)))
 
     def hitting_variance(self, source: State, target: State) -> Expr:
-        """The variance of that time."""
+        """The variance of the time from the source until a transition enters the target."""
         return self._solved(lambda solver: solver.variance(self._absorbing_chain(source, target)))
 
     def return_time(self, state: State) -> Expr:
-        """The mean time from a state back to itself."""
+        """The mean time from entering a state until the chain next enters it."""
         return self.hitting_mean(state, state)
 
 
-def _listed(items: Iterable[State]) -> list[State]:
-    """Python's own values, where NumPy's or SymPy's array can give them."""
+def _as_list(items: Iterable[State]) -> list[State]:
+    """A sequence, or a NumPy or SymPy array, as a list of plain Python values or of rows."""
     if getattr(getattr(items, "dtype", None), "char", "") in ("e", "f"):
-        # Short floats miss 1 by more, and show fewer digits than a double would.
+        # NumPy's float16 and float32. As doubles they would show false digits, so read them as they
+        # are. Their rows miss a sum of 1 by more than validity.py allows, so rescale those here.
         rows = [list(map(exact, row)) for row in items]
         return [[x / (sum(row) if abs(sum(row) - 1) < 1e-6 else 1) for x in row] for row in rows]
     return list(items.tolist() if hasattr(items, "tolist") else items)
@@ -279,23 +331,27 @@ def _substituted(chain: Chain, values: Point) -> Chain:
     )
 
 
-def _checked(chain: Chain) -> Chain:
-    """The chain without its impossible transitions, if it is a Markov chain or may become one."""
+def _validated(chain: Chain) -> Chain:
+    """Check the names, the entries and the row sums, and drop the transitions of weight 0.
+
+    A row whose sum still depends on symbols is not refused, but recorded in `unbalanced`.
+    """
     for name, count in Counter(map(str, chain.states)).items():
         if count > 1:
             raise InputError(f'two states are called "{name}". Give each its own name.')
-    chain = _possible(chain)
+    chain = _with_valid_entries(chain)
     continuous = {i for i, duration in enumerate(chain.durations) if duration is None}
-    rows, complaint = validity.balanced(chain.states, chain.rows, continuous, chain.field)
+    rows, complaint = validity.normalised(chain.states, chain.rows, continuous, chain.field)
     same = rows == chain.rows and complaint == chain.unbalanced
     return chain if same else replace(chain, rows=rows, unbalanced=complaint)
 
 
-def _possible(chain: Chain) -> Chain:
-    """The chain without transitions of weight 0. Refuses a number outside its range."""
+def _with_valid_entries(chain: Chain) -> Chain:
+    """Refuse any number that is outside its range, and drop the transitions of weight 0."""
     if namesakes := validity.one_symbol_a_name(chain.symbols):
         chain = _substituted(chain, namesakes)
-    states, waits = chain.states, [x for x in chain.durations if x is not None]
+    states = chain.states
+    waits = [x for x in chain.durations if x is not None]
     numbers = validity.constants({*chain.weights, *chain.werner, *waits}, chain.field)
     for what, entries, most, rule in (
         ("Werner entry", chain.werner, 1, "lie in [0, 1]"),
@@ -304,9 +360,10 @@ def _possible(chain: Chain) -> Chain:
         for state, entry in zip(states, entries, strict=False):
             if fault := validity.fault(numbers.get(entry), most):
                 raise InputError(f'the {what} of state "{state}" is {fault}. It must {rule}.')
-    rows = validity.possible(states, chain.rows, chain.durations, numbers)
+    rows = validity.without_zeros(states, chain.rows, chain.durations, numbers)
     durations = tuple(numbers.get(x, x) for x in chain.durations)
-    validity.require_time(states, rows, {i for i, x in enumerate(durations) if x == 0})
+    validity.require_time_passes(states, rows, {i for i, x in enumerate(durations) if x == 0})
     durations = () if set(durations) == {1} else durations
     same = rows is chain.rows and durations == chain.durations
+    # An unchanged chain is returned itself, so that it keeps its cached properties.
     return chain if same else replace(chain, rows=rows, durations=durations)

@@ -1,4 +1,8 @@
-"""What follows from which transitions are possible, whatever their probabilities."""
+"""Communicating classes and periods, from the graph of a chain's possible transitions.
+
+`rows[i]` has a key j for each transition from state i to state j. The probabilities play no part. A
+communicating class is a strongly connected component of that graph.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +14,7 @@ from qrsym.solvers.absorbing_chain import Rows
 
 
 def communicating_classes(rows: Rows) -> list[list[int]]:
-    """The strongly connected components, in the order of their first states."""
+    """The classes as sorted lists of states, in the order of their first states."""
     edges = ((state, target) for state, row in enumerate(rows) for target in row)
     return sorted(map(sorted, strongly_connected_components((range(len(rows)), edges))))
 
@@ -22,7 +26,7 @@ def is_closed(rows: Rows, members: Sequence[int]) -> bool:
 
 
 def distances(rows: Rows, source: int) -> list[float]:
-    """The fewest steps from the source to each state: infinite where there is no way."""
+    """The fewest steps from the source to each state. It is infinite for a state out of reach."""
     from scipy.sparse import csgraph, csr_array
 
     columns = [column for row in rows for column in row]
@@ -32,6 +36,10 @@ def distances(rows: Rows, source: int) -> list[float]:
 
 
 def period(rows: Rows, members: Sequence[int]) -> int:
-    """The gcd of the cycle lengths in a class: that of d(i) + 1 − d(j) over its edges i → j."""
+    """The period of a class: the gcd of the lengths of its cycles, or 0 if it has none.
+
+    With d the distance from any one member, it is the gcd of d(i) + 1 − d(j) over the edges i → j
+    inside the class.
+    """
     depth, inside = distances(rows, members[0]), set(members)
     return math.gcd(*(int(depth[i] + 1 - depth[j]) for i in members for j in inside & {*rows[i]}))

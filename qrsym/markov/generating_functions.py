@@ -1,4 +1,11 @@
-"""What holds for any protocol that starts afresh after each pair."""
+"""Probability generating functions G(z) = E[z^T] of a waiting time T, and their moments.
+
+Suppose that independent attempts, each with the generating function A(z), are repeated until one
+succeeds, and that each succeeds with probability p, however long it took. The total time is then a
+geometric sum, with
+
+    G(z) = p·A(z) / (1 − (1 − p)·A(z)).
+"""
 
 import sympy
 from sympy import Expr
@@ -13,22 +20,22 @@ def moments(pgf: Expr) -> tuple[Expr, Expr]:
     return first, second + first - first**2
 
 
-def with_moments(mean: Expr, variance: Expr) -> Expr:
-    """A generating function to second order around z = 1, which is all that `moments` reads."""
+def _with_moments(mean: Expr, variance: Expr) -> Expr:
+    """The Taylor polynomial of degree 2 around z = 1 of any G with this mean and variance."""
     return 1 + mean * (z - 1) + (variance + mean**2 - mean) * (z - 1) ** 2 / 2
 
 
-def retried(attempt: Expr, chance: Expr) -> Expr:
-    """The generating function of attempts in a row until one, with this chance, succeeds."""
-    return chance * attempt / (1 - (1 - chance) * attempt)
+def retried(attempt: Expr, p: Expr) -> Expr:
+    """The generating function of the time until an attempt succeeds, each with probability p."""
+    return p * attempt / (1 - (1 - p) * attempt)
 
 
-def retried_moments(mean: Expr, variance: Expr, chance: Expr) -> list[Expr]:
-    """The moments of such a run, from those of one attempt, each a sum of positive terms."""
+def retried_moments(mean: Expr, variance: Expr, p: Expr) -> list[Expr]:
+    """The mean and variance of `retried`, from those of one attempt, as sums of positive terms."""
     m, v = sympy.Dummy(), sympy.Dummy()
     return [
         sympy.collect(sympy.expand(sympy.cancel(x)), [m, v], sympy.factor).subs(
             {m: mean, v: variance}
         )
-        for x in moments(retried(with_moments(m, v), chance))
+        for x in moments(retried(_with_moments(m, v), p))
     ]

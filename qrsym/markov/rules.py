@@ -1,4 +1,21 @@
-"""The words that a step rule is written in. A rule maps a state to its outcomes."""
+"""Building blocks for step rules, from which `Chain.from_rule` builds a Markov chain.
+
+A step rule is a function that takes a state and returns its "outcomes": the possible next states
+with their probabilities, as a dict or as (state, probability) tuples. A state is any hashable
+value. A probability is a number, a SymPy expression, or text such as "1 - p". In this rule two
+tasks run side by side, and each is tried once a step until it is done:
+
+    def task(done):
+        return certain(True) if done else either("p", then=True, otherwise=False)
+
+    def step(state):
+        return together(task(state[0]), task(state[1]))
+
+    chain = Chain.from_rule(step, start=(False, False), success=(True, True))
+
+Outcomes may name a state more than once, and its probabilities then add up. `together` and
+`followed` return iterators, which can be read only once. `merged` makes a list of them.
+"""
 
 import operator
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
@@ -25,38 +42,44 @@ _complement = lru_cache(1 << 10, typed=True)(lambda probability: 1 - exact(proba
 
 
 def certain(state: S) -> list[tuple[S, Expr]]:
-    """One outcome."""
+    """The outcomes of an event that leads to `state` with probability 1."""
     return [(state, sympy.S.One)]
 
 
 def either(probability: Expr | float | str, then: S, otherwise: S) -> list[tuple[S, Expr]]:
-    """Two outcomes: `then` with the probability, and `otherwise` with the rest."""
+    """A coin toss: the outcome is `then` with the given probability, and `otherwise` if not."""
     return [(then, _exact(probability)), (otherwise, _complement(probability))]
 
 
 def together(*parts: Outcomes[S] | Mapping[S, Expr]) -> Iterator[tuple[tuple[S, ...], Expr]]:
-    """Independent events in one step. An outcome is the tuple of their outcomes."""
-    for choice in product(*map(_pairs, parts)):
-        chance = reduce(times, [probability for _, probability in choice], sympy.S.One)
-        yield tuple([state for state, _ in choice]), chance
+    """The joint outcomes of independent events that happen in the same step.
+
+    Each is a tuple with one outcome of every event, and has the product of their probabilities.
+    """
+    for choice in product(*map(_exact_outcomes, parts)):
+        joint = reduce(times, [probability for _, probability in choice], sympy.S.One)
+        yield tuple([state for state, _ in choice]), joint
 
 
 def followed(
     first: Outcomes[S] | Mapping[S, Expr], then: Callable[[S], Outcomes[T]]
 ) -> Outcomes[T]:
-    """One event, and then another that depends on its outcome."""
-    for state, chance in _pairs(first):
-        for following, also in _pairs(then(state)):
-            yield following, times(chance, also)
+    """The outcomes of two events in a row within one step, where the second depends on the first.
+
+    `then` takes an outcome of `first`, and returns the outcomes that may follow it.
+    """
+    for state, probability in _exact_outcomes(first):
+        for following, conditional in _exact_outcomes(then(state)):
+            yield following, times(probability, conditional)
 
 
-def _pairs(outcomes: Outcomes[S] | Mapping[S, Expr]) -> Outcomes[S]:
+def _exact_outcomes(outcomes: Outcomes[S] | Mapping[S, Expr]) -> Outcomes[S]:
     listed = outcomes.items() if hasattr(outcomes, "items") else outcomes
     return [(state, _exact(probability)) for state, probability in listed]
 
 
 def successes(tries: int, probability: Expr | float | str) -> list[tuple[int, Expr]]:
-    """How many of some independent tries succeed."""
+    """The binomial distribution: outcome k means that k of the independent tries succeed."""
     require_size(tries + 1)
     probability = _exact(probability)
     return [
@@ -66,11 +89,11 @@ def successes(tries: int, probability: Expr | float | str) -> list[tuple[int, Ex
 
 
 def merged(outcomes: Outcomes[S] | Mapping[S, Expr]) -> list[tuple[S, Expr]]:
-    """The outcomes with each state named once."""
-    return list(_row(_pairs(outcomes)).items())
+    """The outcomes as a list that names each state once, with the sum of its probabilities."""
+    return list(_summed_by_state(_exact_outcomes(outcomes)).items())
 
 
-def _row(outcomes: Outcomes[S]) -> dict[S, Expr]:
+def _summed_by_state(outcomes: Outcomes[S]) -> dict[S, Expr]:
     row: dict[S, list[Expr]] = {}
     for state, probability in outcomes:
         row.setdefault(state, []).append(probability)
@@ -78,9 +101,13 @@ def _row(outcomes: Outcomes[S]) -> dict[S, Expr]:
 
 
 def explore(step: Rule, start: S) -> tuple[list[S], list[dict[int, Expr]]]:
-    """The states that the rule reaches from the start, as met, and each one's row."""
-    states, index, rows, transitions = [start], {start: 0}, [], 0
-    for state in states:
+    """Find all the states that the rule reaches from the start, by breadth-first search.
+
+    Returns the states in the order found, and for each a row {index of next state: probability}.
+    """
+    states, index = [start], {start: 0}
+    rows, transitions = [], 0
+    for state in states:  # the list grows as new states are found
         row = []
         outcomes = step(state)
         for target, weight in outcomes.items() if hasattr(outcomes, "items") else outcomes:
@@ -90,8 +117,9 @@ def explore(step: Rule, start: S) -> tuple[list[S], list[dict[int, Expr]]]:
             if len(index) > len(states):
                 states.append(target)
             transitions += 1
-            if not transitions % 256:
+            if transitions % 256 == 0:  # often enough to stop a rule with endless states
                 require_size(len(states), transitions)
         rows.append(row)
     require_size(len(states), transitions)
-    return states, list(map(_row, rows))  # the sums are slow, so they come last
+    # The sums are slow, so they wait until the chain is known to be within the limit.
+    return states, list(map(_summed_by_state, rows))

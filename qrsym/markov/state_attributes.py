@@ -1,9 +1,14 @@
-"""Attaches attributes to the states of a chain."""
+"""Reads the arguments `success`, `werner`, `duration` and `rates` of a chain's constructors.
+
+A user gives each as a dict, a collection or a function of the state (see `Chain.from_rule`). Here
+they are checked, and turned into one value for each state. A state's "Werner entry" is its value in
+`werner`: a factor that scales the quality of the next delivery each time that the state is entered.
+"""
 
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -20,11 +25,15 @@ if TYPE_CHECKING:
 
 
 def delivery_counter(success: Success) -> Callable[[State], int]:
-    table = success if isinstance(success, Mapping) else {} if callable(success) else {success: 1}
+    """A function that gives the number of deliveries that entering a state makes."""
+    if isinstance(success, Mapping):
+        table = success
+    else:
+        table = {} if callable(success) else {success: 1}
 
     def pairs(state: State) -> int:
         count = success(state) if callable(success) else table.get(state, 0)
-        whole = count.item() if hasattr(count, "item") else count
+        whole = count.item() if hasattr(count, "item") else count  # a NumPy scalar has `item`
         if not hasattr(whole, "__index__") or operator.index(whole) < 0:
             raise InputError(f'state "{state}" delivers {count!r} pairs, not 0, 1, 2, …')
         return int(operator.index(whole))
@@ -40,8 +49,58 @@ def with_attributes(
     duration: ByState | None,
     rates: Rates,
 ) -> Chain:
-    """The chain with what was said of its states. A restarted one goes on as the start does."""
-    states, known = chain.states, set(chain.states)
+    """Attach Werner entries, durations and rates to the states.
+
+    The states whose indices are in `restarted` act as the start does. They take its row, have rates
+    if it has, and take its duration unless a dict gives them their own.
+    """
+    states = chain.states
+    rates = [rates] if isinstance(rates, str) else rates
+    rates = set(rates) if isinstance(rates, Collection) else rates
+    _check_arguments(states, success, werner, duration, rates)
+    indices = range(len(states))
+    acts_as = [chain.origin if i in restarted else i for i in indices]
+
+    def entry(source: ByState | None, i: int) -> Expr:
+        given = source(states[i]) if callable(source) else (source or {}).get(states[i])
+        return sympy.S.One if given is None else exact(given)
+
+    def has_rates(i: int) -> bool:
+        if isinstance(rates, Collection):
+            return states[acts_as[i]] in rates
+        return bool(rates(states[acts_as[i]]) if callable(rates) else rates)
+
+    def duration_of(i: int) -> Expr | None:
+        own = isinstance(duration, Mapping) and states[i] in duration
+        if has_rates(i) and (own or (rates is True and callable(duration))):
+            raise InputError(
+                f'state "{states[i]}" has both rates and a duration. Its rates set its time: '
+                "keep one, or name in `rates` only the states that have them."
+            )
+        return None if has_rates(i) else entry(duration, i if own else acts_as[i])
+
+    start_delivers = chain.pairs[chain.origin]
+    if isinstance(werner, Mapping) and not start_delivers and entry(werner, chain.origin) != 1:
+        note(
+            f'the Werner entry of the start, "{chain.start}", has no effect: a pair takes only '
+            "those of the states after it. Put it on the success state."
+        )
+    durations = tuple(map(duration_of, indices)) if duration is not None or rates else ()
+    rows = [_off_diagonal(chain.rows[j], j) if has_rates(j) else chain.rows[j] for j in acts_as]
+    entries = () if werner is None else tuple(entry(werner, i) for i in indices)
+    chain = replace(chain, rows=rows, werner=entries, durations=durations)
+    _note_timeless_decay(chain)
+    return chain
+
+
+def _check_arguments(
+    states: Sequence[State],
+    success: Success,
+    werner: ByState | None,
+    duration: ByState | None,
+    rates: Rates,
+) -> None:
+    """Refuse an argument of the wrong type, or one that names a state that the chain lacks."""
     for key, given in (("werner", werner), ("duration", duration)):
         function = callable(given) and not isinstance(given, sympy.Basic)
         if not (given is None or function or isinstance(given, Mapping)):
@@ -49,56 +108,23 @@ def with_attributes(
                 f"{key} must be a table by state, as in {{{states[-1]!r}: …}}, or a function of "
                 "the state."
             )
-    rates = [rates] if isinstance(rates, str) else rates
-    rates = set(rates) if isinstance(rates, Collection) else rates
-    like = [chain.origin if i in restarted else i for i in range(len(states))]
+    known = set(states)
     for what, named in (
         ("success state", success if isinstance(success, Mapping) else [success]),
         ("state with a Werner entry", werner),
         ("state with a duration", duration),
         ("state with rates", rates),
     ):
-        for state in named if isinstance(named, Collection) else ():
-            if not callable(state) and state not in known:
-                raise unknown(what, state, states)
-
-    def entry(source: ByState | None, i: int) -> Expr:
-        given = source(states[i]) if callable(source) else (source or {}).get(states[i])
-        return sympy.S.One if given is None else exact(given)
-
-    def races(i: int) -> bool:
-        if isinstance(rates, Collection):
-            return states[like[i]] in rates
-        return bool(rates(states[like[i]]) if callable(rates) else rates)
-
-    def wait(i: int) -> Expr | None:
-        own = isinstance(duration, Mapping) and states[i] in duration
-        if races(i) and (own or (rates is True and callable(duration))):
-            raise InputError(
-                f'state "{states[i]}" has both rates and a duration. Its rates set its time: '
-                "keep one, or name in `rates` only the states that have them."
-            )
-        return None if races(i) else entry(duration, i if own else like[i])
-
-    listed = isinstance(werner, Mapping) and not chain.pairs[chain.origin]
-    if listed and entry(werner, chain.origin) != 1:
-        note(
-            f'the Werner entry of the start, "{chain.start}", has no effect: a pair takes only '
-            "those of the states after it. Put it on the success state."
-        )
-    indices = range(len(states))
-    durations = tuple(map(wait, indices)) if duration is not None or rates else ()
-    rows = [_off_diagonal(chain.rows[j], j) if races(j) else chain.rows[j] for j in like]
-    entries = () if werner is None else tuple(entry(werner, i) for i in indices)
-    chain = replace(chain, rows=rows, werner=entries, durations=durations)
-    _note_timeless_decay(chain)
-    return chain
+        if isinstance(named, Collection):
+            for state in named:
+                if not callable(state) and state not in known:
+                    raise unknown(what, state, states)
 
 
 def _note_timeless_decay(chain: Chain) -> None:
-    """Say that a Werner entry ignores the time spent in a state with rates.
+    """Warn that the Werner entry of a state with rates ignores the time that is spent there.
 
-    An entry that is made of the state's own rates has allowed for that time already.
+    An entry that contains all the symbols of the state's rates is taken to allow for that time.
     """
     for i, (entry, duration) in enumerate(zip(chain.werner, chain.durations, strict=False)):
         if duration is None and entry != 1 and i != chain.origin and not chain.pairs[i]:
@@ -113,7 +139,7 @@ def _note_timeless_decay(chain: Chain) -> None:
 
 
 def _off_diagonal(row: Mapping[int, Expr], own: int) -> Mapping[int, Expr]:
-    """A row of rates without the diagonal of a generator, which is minus the sum of the others."""
+    """A row of rates without its diagonal, if that is minus the sum of the rest as in a generator."""
     if own not in row:
         return row
     off = sympy.Add(*row.values())

@@ -1,4 +1,9 @@
-"""What makes rows of expressions a Markov chain, and the message where they are none."""
+"""Checks that rows of expressions form a Markov chain, and says what is wrong where they do not.
+
+Row i is {j: weight}, where a weight is the probability or the rate of the transition from state i
+to state j. No weight may be negative, a row of probabilities must sum to 1, and time must pass. A
+weight that still contains symbols cannot be judged, so the checks run again when values are put in.
+"""
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -9,15 +14,16 @@ from sympy import Expr
 
 from qrsym.algebra.field import Field, is_zero
 from qrsym.errors import InputError, listing
-from qrsym.markov import communicating_classes
+from qrsym.markov.communicating_classes import communicating_classes, is_closed
 from qrsym.solvers.absorbing_chain import Durations, Rows
 
 ROUNDING = 1e-12  # how far floating-point error may take a row's sum from 1
 
 
 def constants(exprs: Iterable[Expr], field: Field) -> dict[Expr, Expr]:
-    """The values of those expressions that are numbers, or NaN for one that divides by zero."""
-    found, broken = {}, any(x.has(sympy.zoo, sympy.nan) for x in field.generators)
+    """The value of each expression that cancels to a number. It is NaN if it divides by zero."""
+    found = {}
+    any_undefined = any(x.has(sympy.zoo, sympy.nan) for x in field.generators)
     for expr in exprs:
         if expr.is_Rational:
             found[expr] = expr
@@ -28,14 +34,14 @@ def constants(exprs: Iterable[Expr], field: Field) -> dict[Expr, Expr]:
             found[expr] = sympy.nan
             continue
         value = field.to_sympy(ratio) if ratio.num.is_constant() else expr
-        if value.is_number or (broken and value.has(sympy.zoo, sympy.nan)):
+        if value.is_number or (any_undefined and value.has(sympy.zoo, sympy.nan)):
             found[expr] = value
     return found
 
 
 @lru_cache(1 << 12)  # SymPy is slow to compare exp(−1/400) with 1
 def fault(value: Expr | None, most: float = math.inf) -> str:
-    """How a number falls outside [0, most], or nothing."""
+    """How a number falls outside [0, most], in words. It is "" for a number inside, and for None."""
     if value is None or (value.is_Rational and 0 <= value.p <= value.q):
         return ""
     if value.is_real and not value.is_negative and not value > most:
@@ -45,20 +51,24 @@ def fault(value: Expr | None, most: float = math.inf) -> str:
     return f"{'negative' if value.is_negative else f'above {most}'} ({float(value):.15g})"
 
 
-def possible(
+def without_zeros(
     states: Sequence[object], rows: Rows, durations: Durations, numbers: Mapping[Expr, Expr]
 ) -> Rows:
-    """The rows without their zeros. Refuses a negative entry."""
+    """Drop the weights that are 0, and refuse a negative one. `numbers` comes from `constants`."""
     wrong = {weight for weight, value in numbers.items() if fault(value)}
-    for i, row in enumerate(rows) if wrong else ():
-        for j in (j for j in row if row[j] in wrong):
-            kind, rule = "probability", "Every probability must lie in [0, 1]."
-            if durations and durations[i] is None:
-                kind, rule = "rate", "Only a diagonal that is minus the sum of its row may be."
-            raise InputError(
-                f'the {kind} from state "{states[i]}" to "{states[j]}" is '
-                f"{fault(numbers[row[j]])}. {rule}"
-            )
+    if wrong:
+        for i, row in enumerate(rows):
+            for j, weight in row.items():
+                if weight not in wrong:
+                    continue
+                kind, rule = "probability", "Every probability must lie in [0, 1]."
+                if durations and durations[i] is None:
+                    kind = "rate"
+                    rule = "Only a diagonal that is minus the sum of its row may be negative."
+                raise InputError(
+                    f'the {kind} from state "{states[i]}" to "{states[j]}" is '
+                    f"{fault(numbers[weight])}. {rule}"
+                )
     zeros = {
         weight
         for weight, value in numbers.items()
@@ -67,36 +77,39 @@ def possible(
     return [{j: w for j, w in row.items() if w not in zeros} for row in rows] if zeros else rows
 
 
-def balanced(
+def normalised(
     states: Sequence[object], rows: Rows, continuous: Collection[int], field: Field
 ) -> tuple[Rows, str]:
-    """The rows, rescaled where floating-point error alone keeps a sum from 1.
+    """Check that each row sums to 1, except for the `continuous` states, which have rates.
 
-    A row of symbols may sum to 1 once they have values, so its complaint is given, not raised.
+    A row that misses 1 only by floating-point error is rescaled. A row such as (p, q) may sum to 1
+    once its symbols have values, so its error message is not raised, but returned beside the rows.
     """
 
     @cache
     def excess(*weights: Expr) -> Expr:
+        """The sum of the weights, minus 1."""
         total = sum(map(field.from_sympy, weights), field.from_sympy(sympy.S.NegativeOne))
         return sympy.S.Zero if not total or is_zero(off := field.to_sympy(total)) else off
 
-    def rounded(off: Expr) -> bool:
+    def is_rounding(off: Expr) -> bool:
         return bool(off.is_number and abs(off) <= ROUNDING)
 
     @cache
     def transposed() -> bool:
+        """Whether every column sums to 1."""
         columns: list[list[Expr]] = [[] for _ in rows]
         for row in rows:
             for j, weight in row.items():
                 columns[j].append(weight)
-        return all(rounded(excess(*column)) for column in columns)
+        return all(is_rounding(excess(*column)) for column in columns)
 
-    mended, complaint = list(rows), ""
+    rescaled, complaint = list(rows), ""
     for i, row in enumerate(rows):
         if i in continuous or not (off := excess(*row.values())):
             continue
-        if rounded(off):
-            mended[i] = {j: weight / (1 + off) for j, weight in row.items()}
+        if is_rounding(off):
+            rescaled[i] = {j: weight / (1 + off) for j, weight in row.items()}
             continue
         if complaint and not off.is_number:
             continue
@@ -111,13 +124,15 @@ def balanced(
             complaint += "." if off.is_number else ", or give values with --at that make it 1."
         if off.is_number or transposed():
             raise InputError(complaint)
-    return mended, complaint
+    return rescaled, complaint
 
 
-def require_time(states: Sequence[object], rows: Rows, instants: Collection[int]) -> None:
-    """Refuse a closed class in which no state takes any time."""
-    for members in communicating_classes.communicating_classes(rows) if instants else ():
-        if all(i in instants for i in members) and communicating_classes.is_closed(rows, members):
+def require_time_passes(states: Sequence[object], rows: Rows, instants: Collection[int]) -> None:
+    """Refuse a closed class whose states are all `instants`, which have the duration 0."""
+    if not instants:
+        return
+    for members in communicating_classes(rows):
+        if all(i in instants for i in members) and is_closed(rows, members):
             raise InputError(
                 "the chain can run for ever in no time, among the states "
                 f"{listing(states[i] for i in members)}. Give one of them a duration above 0."
@@ -125,7 +140,10 @@ def require_time(states: Sequence[object], rows: Rows, instants: Collection[int]
 
 
 def one_symbol_a_name(symbols: Iterable[Expr]) -> dict[Expr, Expr]:
-    """For each plain symbol that has a namesake with assumptions, that namesake."""
+    """A substitution that replaces Symbol("p") by, say, Symbol("p", positive=True) if both occur.
+
+    SymPy takes the two for different symbols, but a user means the same one.
+    """
     symbols = set(symbols)
     special: dict[str, Expr] = {}
     for symbol in (x for x in symbols if x != sympy.Symbol(x.name)):

@@ -1,4 +1,8 @@
-"""What qrsym raises. Each message names the cause and the way out."""
+"""The exceptions that qrsym raises for a request that it cannot meet, and parts of messages.
+
+Every message names the cause and the way out. It is written for the command line, and is reworded
+when it is shown to a caller in Python (see text/python_wording.py).
+"""
 
 import warnings
 from collections.abc import Iterable
@@ -18,19 +22,19 @@ class InputError(ValueError):
 
 
 class TooLargeError(InputError):
-    """The work is past a limit."""
+    """The request is past a limit on size or work (see work_limits.py)."""
 
 
 class TooSlowError(TooLargeError):
-    """One method would take too long. Another may not."""
+    """One method would take too long, but another method may still answer."""
 
 
 class NoClosedFormError(InputError):
-    """The quantity has values, but no formula."""
+    """The quantity can be evaluated at a point, but no formula for it is available."""
 
 
 class NoPairError(InputError):
-    """The quality of a pair is asked for where none comes."""
+    """The quality of a delivered pair is asked for, but the protocol never delivers one."""
 
     def __init__(
         self, message: str = "no pair is delivered here, so it has no Werner parameter or fidelity."
@@ -41,9 +45,10 @@ class NoPairError(InputError):
 def unknown(
     kind: str, name: object, choices: Iterable[object], place: Place | None = None
 ) -> InputError:
-    """The error for a name that is not valid, with a hint at what was meant.
+    """The error for a name that is not among the choices, with a hint at what was meant.
 
-    `place` says where in a file the name stands. For a parameter or an option, `kind` says so.
+    `kind` is what the name should be, such as "state". `place` says where in a protocol file it
+    stands. For a parameter or an option, the place is inferred from `kind`.
     """
     valid = [str(choice) for choice in choices]
     if kind.startswith("option of"):
@@ -60,6 +65,6 @@ def note(message: str) -> None:
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:
-    """Items between commas, cut short after `most`."""
+    """The items joined by commas. After `most` of them it ends as in "and 5 more"."""
     texts = [str(item) for item in items]
     return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if texts[most:] else "")

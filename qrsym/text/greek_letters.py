@@ -1,4 +1,8 @@
-"""Greek letters and accents, by their names in TeX."""
+"""The names in TeX of Greek letters and of Unicode's combining accents, without the backslash.
+
+GREEK maps "α" to "alpha" and "Γ" to "Gamma". It omits the letters that look like Latin ones, for
+which TeX has no name. ACCENTS maps, for example, the combining macron to "bar".
+"""
 
 import unicodedata
 

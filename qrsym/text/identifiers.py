@@ -1,4 +1,8 @@
-"""Users' names as identifiers of another language, and their text as a comment."""
+r"""Turns the names that users choose into valid, distinct identifiers for an output language.
+
+A name may be TeX such as \hat{p}_{l}, a Greek letter, or a keyword such as lambda. `identifiers` is
+the general method, and each language supplies its own way to clean a name and its reserved words.
+"""
 
 import keyword
 import re
@@ -14,7 +18,7 @@ def _without_tex(name: str) -> str:
 
 
 def text_names(names: Iterable[str]) -> dict[str, str]:
-    """Each name in plain text, where a sign, a brace or a first digit would read as arithmetic."""
+    """Names for a formula in plain text, with no sign, brace or first digit to be misread."""
 
     def clean(name: str) -> str:
         text = "".join(x if f"_{x}".isidentifier() else "_" for x in _without_tex(name))
@@ -29,7 +33,10 @@ def identifiers(
     reserved: Callable[[str], bool],
     pad: str = "_",
 ) -> dict[str, str]:
-    """A distinct identifier for each name. One that is already valid keeps its spelling."""
+    """Map each name to a distinct identifier: clean it, and append `pad` until it is free.
+
+    Names that are valid already choose first, so they keep their spelling.
+    """
     chosen: dict[str, str] = {}
     taken: set[str] = set()
     names = list(names)
@@ -43,14 +50,14 @@ def identifiers(
 
 
 def ascii_name(name: str) -> str:
-    """Letters, digits and underscores alone, starting with a letter."""
+    """The name in ASCII letters, digits and underscores, starting with a letter: η becomes eta."""
     spelt = unicodedata.normalize("NFKD", "".join(GREEK.get(x, x) for x in _without_tex(name)))
     text = re.sub(r"[^A-Za-z0-9_]+", "_", "".join(x for x in spelt if not unicodedata.combining(x)))
     return text if text[:1].isalpha() else f"x{text}"
 
 
 def python_names(names: Iterable[str]) -> dict[str, str]:
-    """Identifiers that collide with nothing in a generated module: lambda_, and p_l for p_{l}."""
+    """Names that are safe in a generated Python module: lambda_ for lambda, and p_l for p_{l}."""
 
     def clean(name: str) -> str:
         normal = unicodedata.normalize("NFKC", name)
@@ -60,5 +67,5 @@ def python_names(names: Iterable[str]) -> dict[str, str]:
 
 
 def comment(text: str) -> str:
-    """One line of ASCII."""
+    """The text as one line of ASCII, fit for a comment in a generated file."""
     return text.replace("–", "-").encode("unicode_escape").decode().replace("\\\\", "\\")

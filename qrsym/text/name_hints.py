@@ -1,4 +1,8 @@
-"""Hints for an unknown name: what people mean by it, or the valid name that it misspells.
+"""Hints for the error message about an unknown key, parameter, option or argument.
+
+There are two kinds. If the name is a common synonym, such as "coherence_time", the table `_TERMS`
+says how qrsym writes that concept in the place where the name stood. If the name is a typing error,
+the valid name is found by its edit distance (Damerau–Levenshtein).
 
 A name that merely looks like a valid one gets no hint. Following such a hint, from "delay" to
 "decay" say, would give a valid model of something else.
@@ -15,15 +19,19 @@ from qrsym.text.python_wording import worded_for_caller
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
-# The table of one pair, the top of a tree's or a chain's file, --at, or the options of a model.
+# Where a name stood: in a [pairs.NAME] table of a protocol file, at the top of a file that
+# describes a tree or a chain, after --at, or among the options of a model.
 Place: TypeAlias = Literal["pair", "tree", "chain", "parameter", "option"]
 
 
 class Term(NamedTuple):
-    """Something that people have many names for, and how qrsym writes it. {x} is their name."""
+    """A concept that has many names, and how to write it in each `Place`, if it can stand there.
 
-    names: str  # a pattern for the whole name, in lower case and without underscores
-    meaning: str
+    In the texts, {x} is replaced by the name that the user wrote.
+    """
+
+    names: str  # a regular expression for the whole name, in lower case and without underscores
+    meaning: str  # the subject of the hint's sentence
     pair: str = ""
     tree: str = ""
     chain: str = ""
@@ -31,7 +39,7 @@ class Term(NamedTuple):
     option: str = ""  # MODEL:OPTION=VALUE
 
 
-_CHANCE = "(p|q|eta|pr|prob|probability|probabilities|chance|succ|success|efficiency)"
+_PROB = "(p|q|eta|pr|prob|probability|probabilities|chance|succ|success|efficiency)"
 _COUNT = "(n|num|number|numberof)?"
 _LINK = "(gen|generation|link|ent|entanglement|herald|heralding|elem|elementary|attempt)"
 _TIME = "(t|times?|durations?|delays?)"
@@ -90,14 +98,14 @@ _TERMS = (
         option="nested:swap_time=distance, level or instant",
     ),
     Term(
-        f"{_CHANCE}+(swap|swapping|sw|bsm|bell)|(swap|swapping|bsm){_CHANCE}+|ps",
+        f"{_PROB}+(swap|swapping|sw|bsm|bell)|(swap|swapping|bsm){_PROB}+|ps",
         "The probability that a swap succeeds",
         pair="p = PROBABILITY, in the swap",
         chain='NEXT = "probability" under [transitions.STATE]',
         parameter="p_s",
     ),
     Term(
-        f"{_CHANCE}+(d|dist|distil.*|pur|purif.*)|(distil|purif).*{_CHANCE}",
+        f"{_PROB}+(d|dist|distil.*|pur|purif.*)|(distil|purif).*{_PROB}",
         "The probability that a distillation succeeds",
         pair="p = FACTOR, in the distill. It multiplies (1 + w_a w_b)/2, which is already counted",
         chain='NEXT = "probability" under [transitions.STATE]',
@@ -113,14 +121,14 @@ _TERMS = (
         pair='swap = ["A", "B"]',
     ),
     Term(
-        f"{_CHANCE}+(g|0|e|{_LINK})?|{_LINK}{_CHANCE}+|transmi(ssivity|ttance|ssion)",
+        f"{_PROB}+(g|0|e|{_LINK})?|{_LINK}{_PROB}+|transmi(ssivity|ttance|ssion)",
         "The probability that an attempt at a link succeeds",
         pair="p = PROBABILITY, in the link. The p of a swap or a distill is its own probability",
         chain='NEXT = "probability" under [transitions.STATE]',
         parameter="p",
     ),
     Term(
-        f"{_CHANCE}?(loss|fail|failure){_CHANCE}?",
+        f"{_PROB}?(loss|fail|failure){_PROB}?",
         "The probability {x} that an attempt fails",
         pair='p = "1 - {x}"',
         parameter="p=1 - {x}",
@@ -181,22 +189,27 @@ _TERMS = (
         chain="NAME = NUMBER under [defaults]",
     ),
 )
-# A slip is matched against these too, since "dealy" is nearer to delay than to decay.
+# A misspelling is matched against these too, since "dealy" is nearer to delay than to decay.
 _COMMON = ("duration", "delay", "fidelity", "coherence_time", "probability", "purify", "cutoff")
-_SYMBOLS = {"fidelity": "F", "length": "L", "distance": "L"}
-# What a quantity takes, such as the t of latency-cdf, must not be mistaken for a part of the model.
+_SYMBOLS = {"fidelity": "F", "length": "L", "distance": "L"}  # shorter names to use for {x}
+# The arguments of quantities, such as the t of latency-cdf, and their synonyms. These must not be
+# mistaken for parameters of the model.
 _ARGUMENTS = {"t": ("time", "steps"), "N": ("steps", "horizon"), "q": ("probability", "quantile")}
 
 
 def hint(name: str, valid: Collection[str], place: Place | None = None) -> str:
-    """A sentence that leads from an unknown name to what was meant, or nothing."""
+    """A sentence that leads from an unknown name to what was meant, or "" if there is none."""
     if place == "parameter":
         for argument, others in _ARGUMENTS.items():
-            if argument in valid and _bare(name) in (argument.lower(), *others):
+            if argument in valid and _normalised(name) in (argument.lower(), *others):
                 return f'Did you mean "{argument}", at which the quantity is taken?'
         if name in _ARGUMENTS:
             place = None
-    if place and _bare(name) not in map(_bare, valid) and (advice := usage(name, place, valid)):
+    if (
+        place
+        and _normalised(name) not in map(_normalised, valid)
+        and (advice := usage(name, place, valid))
+    ):
         return advice
     common = [x for x in _COMMON if place and x not in valid]
     meant = misspelt(name, [*valid, *common])
@@ -206,14 +219,15 @@ def hint(name: str, valid: Collection[str], place: Place | None = None) -> str:
 
 
 def hinting(place: Place) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
-    """Let a function say how to write a keyword argument that it does not take."""
+    """A decorator that adds a hint to the TypeError for an unknown keyword argument."""
 
     def decorate(function: Callable[_P, _R]) -> Callable[_P, _R]:
         valid = [*signature(function).parameters]
 
         @wraps(function)
         def checked(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
-            for name in (x for x in keywords if x not in valid):
+            if wrong := [x for x in keywords if x not in valid]:
+                name = wrong[0]
                 cause = f'{function.__name__}() takes no argument "{name}".'
                 parts = (cause, hint(name, valid, place), f"Valid: {', '.join(valid)}.")
                 raise TypeError(worded_for_caller(" ".join(filter(None, parts))))
@@ -225,7 +239,7 @@ def hinting(place: Place) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
 
 
 def usage(name: str, place: Place, valid: Collection[str] = ()) -> str:
-    """How to write, in this place, what people call by this name. Nothing if it is not known."""
+    """A sentence on how to write the concept that `name` means in this place, or "" if unknown."""
     if name == "T" or not (term := _term(name)):  # T is a coherence time as often as a duration
         return ""
     if place in ("parameter", "option"):
@@ -234,18 +248,18 @@ def usage(name: str, place: Place, valid: Collection[str] = ()) -> str:
         advice = f"is written under [pairs.NAME] as {term.pair}"
     else:
         form = {"pair": term.pair, "tree": term.tree, "chain": term.chain}[place]
-        advice = form and f"is written as {form}"
-    symbol = _SYMBOLS.get(_bare(name), re.sub(r"\W", "_", name))
-    return advice and f"{term.meaning} {advice}.".replace("{x}", symbol)
+        advice = f"is written as {form}" if form else ""
+    symbol = _SYMBOLS.get(_normalised(name), re.sub(r"\W", "_", name))
+    return f"{term.meaning} {advice}.".replace("{x}", symbol) if advice else ""
 
 
 def _term(name: str) -> Term | None:
-    bare = _bare(name)
-    return next((x for x in _TERMS if len(bare) < 40 and re.fullmatch(x.names, bare)), None)
+    key = _normalised(name)
+    return next((x for x in _TERMS if len(key) < 40 and re.fullmatch(x.names, key)), None)
 
 
 def _as_argument(term: Term, place: Place, valid: Collection[str]) -> str:
-    """How a term is given to a model that has these parameters or, in that place, options."""
+    """The end of a sentence on how to give the term as a parameter or an option of a model."""
     name, _, expression = term.parameter.partition("=")
     # A model may have one p for each link or round.
     own = [x for x in valid if x == name or (name == "p" and re.fullmatch(r"p_[lr]?\d*", x))]
@@ -254,50 +268,53 @@ def _as_argument(term: Term, place: Place, valid: Collection[str]) -> str:
         return f"is given as {' and '.join(flags[:4])}{' and so on' if flags[4:] else ''}"
     if term.option:
         return f"is an option of the models that have it, as in {term.option}"
+    if not name:
+        return ""
     if place == "option":
-        return name and f"is no option, but a parameter of the models that have it: {flags[0]}"
-    return name and f"enters the bundled models through {name}, which is no parameter here"
+        return f"is not an option, but a parameter of the models that have it: {flags[0]}"
+    return f"enters the bundled models through {name}, which is not a parameter here"
 
 
 def misspelt(name: str, names: Iterable[str]) -> str | None:
-    """The one name from which this differs by a slip of the keys: one, or two in a long word.
+    """The one valid name that `name` misspells by one edit, or by two in a long word, if any.
 
-    Short names, digits, subscripts and negations tell different things apart, so p_l is no slip for
-    p_s, nor infidelity for fidelity.
+    Short names, digits, subscripts and negations tell different things apart. So p_l is not taken
+    for a misspelling of p_s, nor infidelity for one of fidelity.
     """
-    bare, marks = _bare(name), _marks(name)
-    spellings = {x: _bare(x) for x in names}
-    for slips, shortest in ((0, 0), (1, 4), (2, 8)):
+    key, labels = _normalised(name), _labels(name)
+    spellings = {x: _normalised(x) for x in names}
+    for edits, shortest in ((0, 0), (1, 4), (2, 8)):  # one edit from 4 letters, two from 8
         near = [
             x
             for x, other in spellings.items()
-            if max(len(bare), len(other)) >= shortest
-            and _within(bare, other, slips)
-            and (not slips or _marks(x) == marks)
-            and bare not in (f"in{other}", f"un{other}")
-            and other not in (f"in{bare}", f"un{bare}")
+            if max(len(key), len(other)) >= shortest
+            and _within_edits(key, other, edits)
+            and (not edits or _labels(x) == labels)
+            and key not in (f"in{other}", f"un{other}")
+            and other not in (f"in{key}", f"un{key}")
         ]
         if near:
             return near[0] if len(near) == 1 else None
     return None
 
 
-def _bare(name: str) -> str:
+def _normalised(name: str) -> str:
+    """The name in lower case, without hyphens, underscores or spaces."""
     return re.sub(r"[-_\s]", "", name.casefold())
 
 
-def _marks(name: str) -> list[str]:
-    """The numbers in a name, and the letters that stand alone."""
+def _labels(name: str) -> list[str]:
+    """The numbers in a name, and the letters that stand alone, such as the p and l of p_l."""
     return re.findall(r"\d+|(?<![^\W\d_])[^\W\d_](?![^\W\d_])", name.casefold())
 
 
-def _within(a: str, b: str, slips: int) -> bool:
-    """Whether so many letters added, dropped, changed or exchanged turn one word into the other."""
-    if not slips or abs(len(a) - len(b)) > slips:
+def _within_edits(a: str, b: str, edits: int) -> bool:
+    """Whether at most `edits` insertions, deletions, changes or swaps of letters turn a into b."""
+    if not edits or abs(len(a) - len(b)) > edits:
         return a == b
     same = next((i for i, (x, y) in enumerate(zip(a, b, strict=False)) if x != y), None)
     if same is None:
         return True
     a, b = a[same:], b[same:]
     rests = [(a[1:], b), (a, b[1:]), (a[1:], b[1:]), (a[1:2] + a[:1] + a[2:], b)]
-    return any(_within(x, y, slips - 1) for x, y in rests)
+    return any(_within_edits(x, y, edits - 1) for x, y in rests)

@@ -1,4 +1,9 @@
-"""Messages are written for the command line. A caller in Python reads them with Python's names."""
+"""Rewords an error message for a caller in Python.
+
+Messages are written once, in terms of the command line: "Ask eval", "--at p=0.5". For a caller in
+Python, regular expressions replace those phrases by the matching methods and arguments. The command
+line switches this off by running inside `with_flags`.
+"""
 
 import re
 from collections.abc import Iterator
@@ -7,6 +12,7 @@ from contextvars import ContextVar
 
 _in_python = ContextVar("in_python", default=True)
 
+# The value after a flag. A word such as "and" or "is" continues the sentence, and is not a value.
 _WORD = r'(?!(?:and|are|is|one|or)\b)[^\s"]*[^\s".,;:]'
 # Each phrase and its counterpart in Python. At any place, the first that matches is taken.
 _PHRASES = {
@@ -32,7 +38,7 @@ _PHRASES = {
     r"([Aa]sk|with) eval\b": r"\1 `value`",
     r"Only show\b": "Only `formula`",
     r"`qrsym derive`": "`qrsym.derive`",
-    r'"[^"]*"': r"\g<0>",  # the user's own text
+    r'"[^"]*"': r"\g<0>",  # text in quotes is the user's own, and stays as it is
 }
 
 
@@ -47,7 +53,7 @@ def with_flags() -> Iterator[None]:
 
 
 def worded_for_caller(message: str) -> str:
-    """The message for whoever is calling."""
+    """The message in Python's terms, or unchanged inside `with_flags`."""
 
     def counterpart(found: re.Match[str]) -> str:
         own = ((re.compile(x).match(message, found.start()), y) for x, y in _PHRASES.items())
@@ -55,4 +61,5 @@ def worded_for_caller(message: str) -> str:
 
     if not _in_python.get():
         return message
+    # A phrase must not begin inside a word or a path.
     return re.sub(rf"(?<![\w/\\-])(?:{'|'.join(_PHRASES)})", counterpart, message)

@@ -1,7 +1,13 @@
-r"""Reads a symbol's name in TeX, such as \hat{p}_\text{swap}.
+r"""Parses a symbol's name that is written in TeX, such as \hat{p}_\text{swap}.
 
-The name is never passed on. It is written afresh from the letters, accents and alphabets below,
-and a name that holds anything else is not TeX here.
+A recursive-descent parser gives two spellings: tidy TeX, \hat{p}_{\mathrm{swap}}, and plain text,
+p_hat_swap. The user's own text is never copied into a document. Both spellings are written afresh
+from the letters, accents and alphabets listed below, and a name with anything else does not count
+as TeX.
+
+The parser's `tokens` are a stack, with the next token last. Its flag `inner` is true within a
+subscript or a superscript. Only there are signs such as + allowed, which elsewhere would read as
+arithmetic.
 """
 
 import re
@@ -13,7 +19,7 @@ from qrsym.text.greek_letters import ACCENTS, GREEK
 
 
 class Spelling(NamedTuple):
-    """A name in TeX with every argument and script in braces, and as words between underscores."""
+    """A name in TeX with every argument and script in braces, and as words joined by underscores."""
 
     tex: str
     plain: str
@@ -29,17 +35,17 @@ _ACCENTS |= {r"\overline": "bar", r"\widehat": "hat", r"\widetilde": "tilde"}
 _ALPHABETS = {f"\\{x}": f"\\{x}" for x in ("mathbf", "mathcal", "mathit", "mathsf", "boldsymbol")}
 _ALPHABETS |= dict.fromkeys([r"\mathrm", r"\text", r"\textrm", r"\operatorname"], r"\mathrm")
 _SWITCHES = {r"\rm": r"\mathrm", r"\bf": r"\mathbf", r"\it": r"\mathit", r"\cal": r"\mathcal"}
-MEANS = ("F", "L", "T")  # with a bar, the mean fidelity, latency and throughput
+MEANS = ("F", "L", "T")  # with a bar, these are the mean fidelity, latency and throughput
 _LONGEST = 200  # characters, which also bounds the nesting
 
 
 class _NotTexError(Exception):
-    """The name is no TeX that is read here."""
+    """The name is outside the part of TeX that this module reads."""
 
 
 @lru_cache(1 << 12)
 def from_tex(name: str) -> Spelling | None:
-    """The name's two spellings, if it is written in TeX."""
+    """The name's two spellings, or None if it is not written in TeX."""
     if len(name) > _LONGEST or not re.search(r"[\\{^'$]", name):
         return None
     source = re.sub(r"^\$(.*)\$$", r"\1", name)
@@ -49,28 +55,29 @@ def from_tex(name: str) -> Spelling | None:
     tokens = ["}", *reversed(re.findall(r"\\[A-Za-z]+|\\.|\S", source))]
     try:
         tex, plain = _group(tokens, inner=False)
-    except (_NotTexError, IndexError):  # the second, where a brace is left open
+    except (_NotTexError, IndexError):  # the tokens run out if a brace is left open
         return None
     plain = re.sub("_+", "_", plain).strip("_")
     return Spelling(tex, plain) if not tokens and plain[:1].isalpha() else None
 
 
 def _group(tokens: list[str], inner: bool) -> Spelling:
-    """All up to the closing brace. Only an `inner` group may hold what reads as arithmetic."""
+    """Parse up to the next closing brace. `from_tex` puts one at the end of the whole name."""
     tex = plain = ""
     while tokens[-1] != "}":
         if tokens[-1] in _SWITCHES:
             alphabet, rest = _SWITCHES[tokens.pop()], _group(tokens, inner)
             return Spelling(f"{tex}{alphabet}{{{rest.tex}}}", plain + rest.plain)
         item = _scripted(tokens, inner)
-        apart = re.search(r"\\[A-Za-z]+$", tex) and item.tex[:1].isalpha()
-        tex, plain = tex + " " * bool(apart) + item.tex, plain + item.plain
+        if re.search(r"\\[A-Za-z]+$", tex) and item.tex[:1].isalpha():
+            tex += " "  # or the letter would become part of the command before it
+        tex, plain = tex + item.tex, plain + item.plain
     tokens.pop()
     return Spelling(tex, plain)
 
 
 def _scripted(tokens: list[str], inner: bool) -> Spelling:
-    """A letter or a group, with one subscript and one superscript at most."""
+    """Parse a letter or a group with its scripts, joined into one subscript and one superscript."""
     tex, plain = _single(tokens, inner)
     scripts: dict[str, list[Spelling]] = {"_": [], "^": []}
     while tokens[-1] in ("_", "^", "'"):
@@ -88,6 +95,7 @@ def _scripted(tokens: list[str], inner: bool) -> Spelling:
 
 
 def _single(tokens: list[str], inner: bool) -> Spelling:
+    """Parse one letter, sign or braced group, or an accent or alphabet with its argument."""
     token = tokens.pop()
     if token == "{":
         return _group(tokens, inner)
@@ -109,7 +117,10 @@ def _single(tokens: list[str], inner: bool) -> Spelling:
 
 
 def takes_bar(name: str) -> bool:
-    """Whether the name is one bare letter, with any scripts, whose bar has no other meaning."""
+    """Whether a bar over the name may stand for 1 minus it, as p̄ does for 1 − p.
+
+    The name must be one letter with no accent, and any scripts. It must not be one of MEANS.
+    """
     if spelling := from_tex(name):
         head = re.split("[_^]", spelling.tex)[0]
         return len(_LETTERS.get(head, head)) == 1 and head not in MEANS

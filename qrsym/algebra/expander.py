@@ -36,7 +36,7 @@ from qrsym.algebra.sympy_extensions import Entropy, Recurrence
 if TYPE_CHECKING:
     from qrsym.algebra.series_expansion import Centre
 
-LOG_EPSILON = sympy.Dummy("log")  # stands for log ε in a coefficient
+LOG_EPS = sympy.Dummy("log")  # stands for log ε in a coefficient
 _ZERO = Fraction(0)
 
 
@@ -52,10 +52,10 @@ class Expander:
     def __init__(self, centre: Centre, width: int) -> None:
         self.centre, self.width = centre, width
         x = {_ZERO: centre.point, Fraction(1): sympy.Integer(-1 if centre.below else 1)}
-        # The series of x, of each leaf that has been expanded, and of each `symbol_for`.
+        # The series of x, of each leaf that has been expanded, and of each `as_symbol`.
         self.known = {centre.x: PowerSeries({e: c for e, c in x.items() if c != 0})}
 
-    def symbol_for(self, series: PowerSeries[Expr]) -> Expr:
+    def as_symbol(self, series: PowerSeries[Expr]) -> Expr:
         """A new symbol that stands for the series, so that it can be used in an expression."""
         self.known[name := sympy.Dummy()] = series
         return name
@@ -76,9 +76,8 @@ class Expander:
         def value(part: Expr) -> PowerSeries[Ratio]:
             if part in leaves:
                 terms = {e: field.from_sympy(c) for e, c in leaves[part].terms.items()}
-                return PowerSeries(
-                    {e: c for e, c in terms.items() if c}, leaves[part].order, self.width
-                )
+                nonzero = {e: c for e, c in terms.items() if c}
+                return PowerSeries(nonzero, leaves[part].order, self.width)
             if not part.is_Pow:
                 return reduce(operator.add if part.is_Add else operator.mul, map(value, part.args))
             if part.exp > 0:
@@ -87,9 +86,8 @@ class Expander:
             return (one / pruned(value(part.base))) ** int(-part.exp)
 
         found = pruned(value(expr))
-        return PowerSeries(
-            {e: field.to_sympy(c) for e, c in sorted(found.terms.items())}, found.order
-        )
+        in_sympy = {e: field.to_sympy(c) for e, c in sorted(found.terms.items())}
+        return PowerSeries(in_sympy, found.order)
 
     def _leaves(self, expr: Expr) -> Iterator[Expr]:
         if not self.varies(expr):
@@ -117,9 +115,8 @@ class Expander:
         if isinstance(leaf, sympy.Sum) and (term := alternating_sums.unweighted(leaf)) is not None:
             return self._alternating_sum(term, leaf.limits[0][0], leaf.limits[0][2])
         if leaf.is_Pow and len(varying) == 2:  # uᵛ = exp(v·log u)
-            return self.series(
-                sympy.exp(self.symbol_for(self.series(leaf.exp * sympy.log(leaf.base))))
-            )
+            exponent = self.series(leaf.exp * sympy.log(leaf.base))
+            return self.series(sympy.exp(self.as_symbol(exponent)))
         if len(varying) > 1 or isinstance(leaf, JUMPS) or not (leaf.is_Function or leaf.is_Pow):
             raise self.centre.refusal(f"{leaf} is not smooth in it.")
         (u,) = varying
@@ -133,15 +130,13 @@ class Expander:
         if isinstance(leaf, sympy.log):
             e, c, rest = self._leading_term(inner)
             tail = self._taylor(lambda y: sympy.log(1 + y), rest)
-            return self.series(
-                sympy.log(c) + sympy.Rational(e) * LOG_EPSILON + self.symbol_for(tail)
-            )
+            return self.series(sympy.log(c) + sympy.Rational(e) * LOG_EPS + self.as_symbol(tail))
         if isinstance(leaf, sympy.Abs):  # |u| = 2·max(0, u) − u
-            return self.series(2 * self.symbol_for(self._positive_part(inner)) - u)
+            return self.series(2 * self.as_symbol(self._positive_part(inner)) - u)
         if isinstance(leaf, sympy.Max):  # max(u, v) = v + max(0, u − v)
             other = sympy.Max(*(part for part in leaf.args if part != u))
-            return self.series(other + self.symbol_for(self._positive_part(self.series(u - other))))
-        if isinstance(leaf, Entropy) and inner.terms.get(_ZERO, 0) in (0, 1):  # h is singular there
+            return self.series(other + self.as_symbol(self._positive_part(self.series(u - other))))
+        if isinstance(leaf, Entropy) and inner.terms.get(_ZERO, 0) in (0, 1):  # h(u) is singular
             return self.series(-(u * sympy.log(u) + (1 - u) * sympy.log(1 - u)) / sympy.log(2))
         return self._taylor(function, inner)
 
@@ -150,7 +145,7 @@ class Expander:
         if not series.terms:
             raise TooShortError
         e, c = min(series.terms.items())
-        if c.has(LOG_EPSILON):
+        if c.has(LOG_EPS):
             raise self.centre.refusal("it contains a function of a logarithm that diverges there.")
         rest = {f - e: d / c for f, d in series.terms.items() if f != e}
         return e, c, PowerSeries(rest, series.order - e)
@@ -177,7 +172,7 @@ class Expander:
         if e > 0 and not one_sided:
             raise self.centre.refusal("it has a kink there.")
         share = int(bool(c > 0)) if c.is_number else sympy.Max(0, c, evaluate=False) / c
-        return self.series(share * self.symbol_for(series))
+        return self.series(share * self.as_symbol(series))
 
     def _taylor(
         self, function: Callable[[Expr], Expr], inner: PowerSeries[Expr]
@@ -188,14 +183,12 @@ class Expander:
         low = rest.lowest
         if not rest.terms and low <= 0:
             raise TooShortError
-        if low < 0 or start.has(LOG_EPSILON):
-            raise self.centre.refusal(
-                f"it contains {function(sympy.Symbol('y'))} with y unbounded."
-            )
-        slope, step, parts = function(y), self.symbol_for(rest), []
+        if low < 0 or start.has(LOG_EPS):
+            raise self.centre.refusal(f"it has {function(sympy.Symbol('y'))} with y unbounded.")
+        slope, step, parts = function(y), self.as_symbol(rest), []
         for j in count():
             if j > 0 and (low == math.inf or (j - 1) * low >= self.width):
-                parts.append(self.symbol_for(PowerSeries({}, j * low)))  # the remainder O(δʲ)
+                parts.append(self.as_symbol(PowerSeries({}, j * low)))  # the remainder O(δʲ)
                 break
             parts.append(slope.xreplace({y: start}) / sympy.factorial(j) * step**j)
             slope = derivative(slope, y)
@@ -220,12 +213,11 @@ class Expander:
                     * (term.xreplace({i: j}) - limit)
                     for j in islice(sympy.Range(1, self.width + 1), int(n) if complete else None)
                 ]
-                unknown = PowerSeries({}, math.inf if complete else low * (self.width + 1))
-                return self.series(sympy.Add(limit, *parts, self.symbol_for(unknown)))
+                order = math.inf if complete else low * (self.width + 1)
+                return self.series(sympy.Add(limit, *parts, self.as_symbol(PowerSeries({}, order))))
         each = self.series(term)
-        return PowerSeries(
-            {e: alternating_sums.summed(c, i, n) for e, c in each.terms.items()}, each.order
-        )
+        sums = {e: alternating_sums.summed(c, i, n) for e, c in each.terms.items()}
+        return PowerSeries(sums, each.order)
 
     def _recurrence(
         self, step: sympy.Lambda, start: Expr, items: Expr, entry: Expr
@@ -233,7 +225,7 @@ class Expander:
         """Run the recurrence step by step, with a series for each entry of its state."""
         if not items.is_Integer:
             raise self.centre.refusal(f"it is a recurrence. Give {items} a value with --at.")
-        state = [self.symbol_for(self.series(x)) for x in start]
+        state = [self.as_symbol(self.series(x)) for x in start]
         for item in range(1, items + 1):
-            state = [self.symbol_for(self.series(x)) for x in step(item, *state)]
+            state = [self.as_symbol(self.series(x)) for x in step(item, *state)]
         return self.known[state[entry]]

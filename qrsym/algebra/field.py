@@ -31,7 +31,7 @@ _MAX_FACTORED_TERMS = 2000  # a longer polynomial gets only a square-free factor
 
 
 class Number(Protocol):
-    """A value with arithmetic: a Ratio, a fraction, an Arb interval or a piece of generated code."""
+    """A value with arithmetic: a Ratio, a fraction, an Arb interval or generated code."""
 
     def __add__(self, other: Self | int, /) -> Self: ...
     def __sub__(self, other: Self | int, /) -> Self: ...

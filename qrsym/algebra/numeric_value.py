@@ -30,7 +30,7 @@ _PRECISION_LOCK = threading.RLock()
 
 
 class IrrationalError(ArithmeticError):
-    """The expression has a part that cannot be computed as the kind of number that was asked for."""
+    """A part of the expression is not a fraction, or is a function that balls do not support."""
 
 
 @contextmanager

@@ -135,13 +135,13 @@ def _limit(expr: Expr, x: Expr) -> Expr:
 
 
 def _is_high_power_of_complement(base: Expr, exponent: Expr) -> bool:
-    """Whether it is a high power like (1 − x)ⁿ, which is never multiplied out and needs no limit."""
+    """Whether it is a high power like (1 − x)ⁿ, which is never multiplied out."""
     high = exponent.is_Integer and abs(exponent) >= HIGH
     return bool(high and base.is_Add and len(base.args) == 2 and base.as_coeff_Add()[0] == 1)
 
 
 def _bounded_size(expr: Expr) -> tuple[float, float]:
-    """Upper bounds on the degree and the number of terms once expanded. Refuses either if too big."""
+    """Bounds on the degree and the number of terms once expanded. Refuses either if too big."""
     parts = [_bounded_size(part) for part in expr.args]
     if expr.is_Pow and expr.exp.is_Rational and not _is_high_power_of_complement(*expr.args):
         power, (degree, terms) = math.ceil(abs(expr.exp)), parts[0]
@@ -260,7 +260,7 @@ def _reciprocal(divisor: Expr) -> Expr:
 
 
 def _raised(base: Expr, exponent: Expr) -> Expr:
-    """base^exponent, refused if it is too large. A power of a number in [0, 1] may be longer."""
+    """base^exponent, refused if it is too large. A probability may have a far higher power."""
     if exponent.is_number and not _is_high_power_of_complement(base, exponent):
         small = base.is_number and base.is_real and 0 <= base <= 1 and 0 < exponent < 1e100
         irrational = base.is_number and not base.is_Rational

@@ -20,7 +20,7 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.derivative import cancelled, derivative
-from qrsym.algebra.expander import LOG_EPSILON, Expander
+from qrsym.algebra.expander import LOG_EPS, Expander
 from qrsym.algebra.field import Field
 from qrsym.algebra.high_powers import with_held_powers, with_ordinary_powers
 from qrsym.algebra.power_series import PowerSeries, TooShortError
@@ -178,10 +178,8 @@ def _first_terms(series: PowerSeries[Expr], centre: Centre, terms: int) -> Expan
     remainders = [] if series.order == math.inf else [Remainder(centre, Fraction(series.order))]
     if len(known) > terms:
         e, c = known[terms]
-        top, bottom = (
-            sympy.degree(x, LOG_EPSILON) if x.has(LOG_EPSILON) else 0 for x in sympy.fraction(c)
-        )
+        top, bottom = (sympy.degree(x, LOG_EPS) if x.has(LOG_EPS) else 0 for x in sympy.fraction(c))
         remainders = [Remainder(centre, e, max(0, int(top - bottom)))]
-    logarithm = {LOG_EPSILON: sympy.log(centre.step)}
+    logarithm = {LOG_EPS: sympy.log(centre.step)}
     kept = tuple((e, c.xreplace(logarithm)) for e, c in known[:terms])
     return Expansion(centre, kept, tuple(remainders))

@@ -40,8 +40,7 @@ Rates: TypeAlias = bool | Collection[State] | Callable[[State], bool]
 class Chain:
     """A finite Markov chain with a start and success states. Its probabilities may be symbolic.
 
-    Build one with `from_rule` or `from_matrix`. Its methods give exact answers, as SymPy
-    expressions.
+    Build one with `from_rule` or `from_matrix`. Its methods give exact answers in SymPy.
 
     Entering a success state makes a delivery, or several, which `pairs` counts. A visit to a state
     takes one step, unless the state has another duration or has rates. A state with rates is left
@@ -49,8 +48,7 @@ class Chain:
     probabilities.
 
     A transition whose probability is a symbol counts as possible. So the classes and periods hold
-    for all values at which no such probability is 0. Use `subs` first to study a value at which one
-    is.
+    for all values at which no such probability is 0. For any other value, call `subs` first.
     """
 
     states: tuple[State, ...]

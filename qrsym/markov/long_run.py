@@ -54,9 +54,7 @@ def jump_probabilities(chain: Chain) -> Rows:
 
 def _cycle(chain: Chain, home: int) -> AbsorbingChain:
     """The absorbing chain of one cycle, from home back to home."""
-    if not chain.rows[
-        home
-    ]:  # all its rates are 0, so it is never left and any cycle length will do
+    if not chain.rows[home]:  # all its rates are 0, so it is never left and any length will do
         return AbsorbingChain([home], [[(HIT, sympy.S.One)]], [sympy.S.One])
     return absorbing_chain(chain, [home], {home})
 
@@ -87,7 +85,7 @@ def _rewards(
 
 
 def _class_probabilities(chain: Chain, solver: Solver[V]) -> list[tuple[V, int]]:
-    """(The probability of ending in the class, its home) for each reachable closed class.
+    """For each reachable closed class, the probability of ending in it, and its home.
 
     Generated code always takes the start as home. A cycle that falls into a trap has the averages
     of that trap, whichever classes are closed at the given values.
@@ -248,9 +246,7 @@ def _surpluses(chain: Chain, cycle: AbsorbingChain, solver: Solver[V]) -> Reward
     groups: dict[object, list[int]] = {}
     for i, (state, duration) in enumerate(zip(cycle.states, cycle.durations, strict=True)):
         groups.setdefault(i if duration is None else (chain.pairs[state], duration), []).append(i)
-    visits = solver.expected_rewards(
-        cycle, [dict.fromkeys(members, one) for members in groups.values()]
-    )
+    visits = solver.expected_rewards(cycle, [dict.fromkeys(x, one) for x in groups.values()])
     surpluses: dict[int, V] = {}
     for members in groups.values():
         r, d = earned.get(members[0], zero), waits[members[0]]

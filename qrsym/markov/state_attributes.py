@@ -26,13 +26,11 @@ if TYPE_CHECKING:
 
 def delivery_counter(success: Success) -> Callable[[State], int]:
     """A function that gives the number of deliveries that entering a state makes."""
-    if isinstance(success, Mapping):
-        table = success
-    else:
-        table = {} if callable(success) else {success: 1}
+    if not (callable(success) or isinstance(success, Mapping)):
+        success = {success: 1}
 
     def pairs(state: State) -> int:
-        count = success(state) if callable(success) else table.get(state, 0)
+        count = success(state) if callable(success) else success.get(state, 0)
         whole = count.item() if hasattr(count, "item") else count  # a NumPy scalar has `item`
         if not hasattr(whole, "__index__") or operator.index(whole) < 0:
             raise InputError(f'state "{state}" delivers {count!r} pairs, not 0, 1, 2, …')
@@ -139,7 +137,7 @@ def _note_timeless_decay(chain: Chain) -> None:
 
 
 def _off_diagonal(row: Mapping[int, Expr], own: int) -> Mapping[int, Expr]:
-    """A row of rates without its diagonal, if that is minus the sum of the rest as in a generator."""
+    """Drop the diagonal from a row of rates if, as in a generator, it makes the row sum to 0."""
     if own not in row:
         return row
     off = sympy.Add(*row.values())

@@ -41,7 +41,7 @@ def constants(exprs: Iterable[Expr], field: Field) -> dict[Expr, Expr]:
 
 @lru_cache(1 << 12)  # SymPy is slow to compare exp(−1/400) with 1
 def fault(value: Expr | None, most: float = math.inf) -> str:
-    """How a number falls outside [0, most], in words. It is "" for a number inside, and for None."""
+    """How a number falls outside [0, most], in words. It is "" if it does not, or is None."""
     if value is None or (value.is_Rational and 0 <= value.p <= value.q):
         return ""
     if value.is_real and not value.is_negative and not value > most:

@@ -201,15 +201,11 @@ def hint(name: str, valid: Collection[str], place: Place | None = None) -> str:
     """A sentence that leads from an unknown name to what was meant, or "" if there is none."""
     if place == "parameter":
         for argument, others in _ARGUMENTS.items():
-            if argument in valid and _normalised(name) in (argument.lower(), *others):
+            if argument in valid and _folded(name) in (argument.lower(), *others):
                 return f'Did you mean "{argument}", at which the quantity is taken?'
         if name in _ARGUMENTS:
             place = None
-    if (
-        place
-        and _normalised(name) not in map(_normalised, valid)
-        and (advice := usage(name, place, valid))
-    ):
+    if place and _folded(name) not in map(_folded, valid) and (advice := usage(name, place, valid)):
         return advice
     common = [x for x in _COMMON if place and x not in valid]
     meant = misspelt(name, [*valid, *common])
@@ -249,12 +245,13 @@ def usage(name: str, place: Place, valid: Collection[str] = ()) -> str:
     else:
         form = {"pair": term.pair, "tree": term.tree, "chain": term.chain}[place]
         advice = f"is written as {form}" if form else ""
-    symbol = _SYMBOLS.get(_normalised(name), re.sub(r"\W", "_", name))
+    symbol = _SYMBOLS.get(_folded(name), re.sub(r"\W", "_", name))
     return f"{term.meaning} {advice}.".replace("{x}", symbol) if advice else ""
 
 
 def _term(name: str) -> Term | None:
-    key = _normalised(name)
+    """The first term that matches. A long name is skipped, since matching it could be slow."""
+    key = _folded(name)
     return next((x for x in _TERMS if len(key) < 40 and re.fullmatch(x.names, key)), None)
 
 
@@ -281,8 +278,8 @@ def misspelt(name: str, names: Iterable[str]) -> str | None:
     Short names, digits, subscripts and negations tell different things apart. So p_l is not taken
     for a misspelling of p_s, nor infidelity for one of fidelity.
     """
-    key, labels = _normalised(name), _labels(name)
-    spellings = {x: _normalised(x) for x in names}
+    key, labels = _folded(name), _labels(name)
+    spellings = {x: _folded(x) for x in names}
     for edits, shortest in ((0, 0), (1, 4), (2, 8)):  # one edit from 4 letters, two from 8
         near = [
             x
@@ -298,7 +295,7 @@ def misspelt(name: str, names: Iterable[str]) -> str | None:
     return None
 
 
-def _normalised(name: str) -> str:
+def _folded(name: str) -> str:
     """The name in lower case, without hyphens, underscores or spaces."""
     return re.sub(r"[-_\s]", "", name.casefold())
 

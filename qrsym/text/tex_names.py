@@ -19,7 +19,7 @@ from qrsym.text.greek_letters import ACCENTS, GREEK
 
 
 class Spelling(NamedTuple):
-    """A name in TeX with every argument and script in braces, and as words joined by underscores."""
+    """A name in TeX with every argument and script in braces, and as words with underscores."""
 
     tex: str
     plain: str

@@ -27,6 +27,7 @@ Equation: TypeAlias = tuple[Markup, Markup]
 
 _LETTERS = "ABCDGHJKMUVWXYZ"  # none that a quantity's left-hand side uses
 _WORTH_A_NAME = 24
+DEFINITION_LENGTH = 8  # what "where A = …" adds to the length of the part that it names
 
 
 @dataclass(frozen=True)
@@ -45,12 +46,24 @@ class Display:
             yield from markup.walk()
 
     @property
+    def right_side(self) -> Markup:
+        """The right-hand side of the first equation."""
+        return self.equations[0][1]
+
+    @property
     def length(self) -> float:
-        """Its size, with the definitions of its parts and of any bar."""
-        sizes = (markup.length for _, markup in (*self.equations, *self.parts))
-        # A bar earns its definition sooner where it spares a bracket within another.
-        inner = any(y.kind == "bar" for x in self.nodes() if x.kind == "sum" for y in x.walk())
-        return sum(sizes) + 8 * len(self.parts) + (4 if inner else 10) * bool(self.barred())
+        """The printed length of the right-hand sides, with the definitions that they need."""
+        lengths = (markup.length for _, markup in (*self.equations, *self.parts))
+        return sum(lengths) + DEFINITION_LENGTH * len(self.parts) + self.bar_length
+
+    @property
+    def bar_length(self) -> float:
+        """What "where p̄ = 1 − p" adds to the length."""
+        if not self.barred():
+            return 0
+        # It counts for less if a bar stands in a sum, where it spares a bracket within a bracket.
+        in_sum = any(y.kind == "bar" for x in self.nodes() if x.kind == "sum" for y in x.walk())
+        return 4 if in_sum else 10
 
     def grid(self, write: Callable[[Markup], str], label: Callable[[str], str]) -> list[list[str]]:
         """A matrix's cells, with its name in the corner and its states along two sides."""

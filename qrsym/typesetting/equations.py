@@ -179,7 +179,7 @@ def _shortest(form: ClosedForm, shortener: Shortener) -> Display:
     if not isinstance(value, Ratio):
         return _cancelled(form, shortener)
     _require_legible(value, form.question.x)
-    rough = shortener.ring(form.solver.field).size(value)
+    rough = shortener.ring(form.solver.field).estimate(value)
     worth = rough > (_ONE_LINE / 2 if form.stages else 2 * _ONE_LINE)
     steps = _nested_form(form, shortener, _scales(form, value)) if worth else None
     if not steps or steps.estimate > rough:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from itertools import groupby
 
 import sympy
@@ -35,12 +36,14 @@ from qrsym.typesetting.markup import (
     unsigned,
 )
 from qrsym.typesetting.printers import Latex, plain_text
+from qrsym.typesetting.short_forms.choice import Candidate, choose
 from qrsym.typesetting.short_forms.shortener import Shortener
 from qrsym.typesetting.symbol_table import SymbolTable
 from qrsym.work_limits import require_work
 
 _MAX_TERMS = 20_000
 _LONG = 100  # terms from which a fraction is no match for a structure with high powers
+_BAR_HANDICAP = 2  # one coefficient's share of the definition of p̄
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -77,18 +80,19 @@ def _as_quantity(
 
 
 def _derivative(question: Question, value: Nested[Expr], unexpanded: Expr | None) -> Display:
-    """The cancelled fraction, or the structure if that is shorter and proved equal to it."""
+    """The cancelled fraction, or the unexpanded derivative if that is shorter."""
+    fraction = Candidate(partial(_as_quantity, question, value), abbreviated=True)
     if unexpanded is None:
-        return _as_quantity(question, value)
-    held = [x for x in Field([unexpanded], hold=False).generators if isinstance(x, HeldPower)]
-    options = [_as_quantity(question, value, unexpanded)]
-    if can_cancel(unexpanded) and (not held or equations.terms(value) < _LONG):
-        with suppress(TooLargeError):
-            options.insert(0, _as_quantity(question, value))
-    best = min(options, key=lambda option: option.fitted().length)
-    if best is options[-1] and can_cancel(unexpanded) and not _equal(unexpanded, value):
-        return _as_quantity(question, value)
-    return best
+        return fraction.form
+    build = partial(_as_quantity, question, value, unexpanded)
+    if not can_cancel(unexpanded):  # there is no fraction to compare it with
+        return build()
+    nested = Candidate(build, proof=lambda _: _equal(unexpanded, value), abbreviated=True)
+    high_powers = any(isinstance(x, HeldPower) for x in Field([unexpanded], hold=False).generators)
+    if not high_powers or equations.terms(value) < _LONG:
+        with suppress(TooLargeError):  # the fraction may be too long to typeset
+            return choose([fraction, nested], fallback=fraction)
+    return choose([nested], fallback=fraction)
 
 
 def _equal(unexpanded: Expr, value: Expr) -> bool:
@@ -147,10 +151,7 @@ def _times(rest: Markup, factor: Markup) -> Markup:
 def _series(series: Expansion, shortener: Shortener) -> Markup:
     step, terms = _step(series.centre, shortener), []
     for e, c in series.terms:
-        options = (x.expression(c) for x in (replace(shortener, bars=False), shortener))
-        negative, body = unsigned(
-            min(options, key=lambda markup: markup.length + 2 * _barred(markup))
-        )
+        negative, body = unsigned(_coefficient(c, shortener))
         top, bottom = body.parts if body.kind == "quotient" else (body, ONE)
         factor = _power(step, abs(e))
         term = (
@@ -165,8 +166,14 @@ def _series(series: Expansion, shortener: Shortener) -> Markup:
     return Markup("sum", tuple(terms)) if len(terms) > 1 else terms[0] if terms else ZERO
 
 
-def _barred(markup: Markup) -> bool:
-    return any(node.kind == "bar" for node in markup.walk())
+def _coefficient(c: Expr, shortener: Shortener) -> Markup:
+    """A coefficient of a series, with 1 − p or with p̄."""
+
+    def handicap(form: Markup) -> float:
+        return _BAR_HANDICAP if any(x.kind == "bar" for x in form.walk()) else 0
+
+    writers = (replace(shortener, bars=False), shortener)
+    return choose([Candidate(partial(x.expression, c), handicap=handicap) for x in writers])
 
 
 def _remainder(remainder: Remainder, shortener: Shortener) -> Markup:

@@ -13,7 +13,7 @@ from sympy import Expr
 from qrsym.algebra.field import Field, interpret
 from qrsym.algebra.high_powers import HeldPower
 from qrsym.algebra.rational_function import Poly, Ratio
-from qrsym.typesetting.display import Display
+from qrsym.typesetting.display import DEFINITION_LENGTH, Display
 from qrsym.typesetting.markup import (
     ONE,
     Markup,
@@ -28,23 +28,20 @@ from qrsym.typesetting.markup import (
     total,
     unsigned,
 )
+from qrsym.typesetting.short_forms.choice import Candidate, choose
 from qrsym.typesetting.short_forms.rational_functions import shortest
 from qrsym.typesetting.short_forms.shortener import Shortener
 
 _MAX_TERMS = 2500  # a longer part is not cancelled, nor is any that holds it
 _SHORTENED = 0.75  # what the search for a form leaves of the estimated size
-_NAME = 8  # what a definition costs beyond its body
+_SHORT_FRACTION = 50  # a cancelled fraction below this length is printed without further search
+_NESTED_WEIGHT = 1.3  # one fraction is easier to read than a cascade of definitions
 
 
 def _operands(expr: Expr) -> Sequence[Expr]:
     if expr.is_Pow and expr.exp.is_Integer:
         return [expr.base]
     return expr.args if expr.is_Add or expr.is_Mul else ()
-
-
-def _once_each(markup: Markup) -> float:
-    """A tree's length, once its long repeated sums have names."""
-    return Display(((ONE, markup),)).fitted().length
 
 
 def _moved(poly: Poly, source: Field, target: Field) -> Ratio:
@@ -95,10 +92,10 @@ class NestedForm:
         steps = 2.5 * len(parts) if expr.is_Add else 1.0
         for part in parts:
             size, uses = self._choice(part)[0], self._uses[part] or 1
-            steps += min(size, 2 + (size + _NAME) / uses)
+            steps += min(size, 2 + (size + DEFINITION_LENGTH) / uses)
         if ratio is None or (parts and len(ratio.num) + len(ratio.den) > 4 * steps + 10):
             return steps, False
-        size = self.ring.size(ratio)
+        size = self.ring.estimate(ratio)
         shorter = not parts or size < 16 or _SHORTENED * size <= steps
         return min(size, steps) if parts else size, shorter
 
@@ -108,21 +105,28 @@ class NestedForm:
         return _SHORTENED * self._choice(self.expr)[0]
 
     @cached_property
-    def _best(self) -> tuple[Markup, dict[Markup, Markup]]:
-        """The whole in steps with the parts that they name, or cancelled if that is as short."""
-        ratio, near = self.ratio(self.expr), [x for x in map(self.ratio, self.near) if x]
-        whole = None if ratio is None else shortest(ratio, self.ring, near)
-        if whole and whole.length < 50:
-            return whole, {}
-        self._choice(self.expr)
+    def _best(self) -> Display:
+        """The nested form with its named parts, or the cancelled whole if that reads better."""
+        # Without the cost of defining a bar, which only the cancelled whole is charged.
+        nested = Candidate(self._nested, _NESTED_WEIGHT, lambda x: -x.bar_length, self._agrees)
+        ratio, hints = self.ratio(self.expr), [x for x in map(self.ratio, self.near) if x]
+        if ratio is None:
+            return choose([nested])
+        markup = shortest(ratio, self.ring, hints)
+        whole = Candidate(lambda: Display(((ONE, markup),)), abbreviated=True)
+        return choose([whole] if markup.length < _SHORT_FRACTION else [whole, nested])
+
+    def _nested(self) -> Display:
+        self._choice(self.expr)  # decide what is cancelled before the uses are counted again
         self._uses = self._counted(lambda expr: self._choice(expr)[1])
-        steps = self._markup(self.expr)
-        named = {name: markup for markup, name in self._names.items()}
-        size = steps.length + sum(markup.length + _NAME for markup in self._names)
-        if whole and _once_each(whole) <= 1.3 * size:
-            return whole, {}
-        # Each cancelled part is proved as it is written. This checks the steps between them.
-        point = self.ring.sample
+        markup = self._markup(self.expr)
+        return Display(((ONE, markup),), tuple((name, x) for x, name in self._names.items()))
+
+    def _agrees(self, form: Display) -> bool:
+        """Whether the form has the expression's exact value at one sample point.
+
+        Each cancelled part was proved when it was written. This checks the steps between them.
+        """
 
         @cache
         def value(expr: Expr) -> fmpq:
@@ -131,27 +135,30 @@ class NestedForm:
             ratio = self.field.from_sympy(expr)
             return self.ring.typical(ratio.num) / self.ring.typical(ratio.den)
 
-        if evaluated(steps, fmpq(1), point.__getitem__, named) != value(self.expr):
-            raise AssertionError("a form in steps differs from its expression")
-        return steps, named
+        found = evaluated(form.right_side, fmpq(1), self.ring.sample.__getitem__, dict(form.parts))
+        return bool(found == value(self.expr))
 
     def display(self, name: Markup) -> Display:
         """The shortest form as an equation."""
-        markup, named = self._best
-        return Display(((name, tidied(markup)),), tuple((x, tidied(y)) for x, y in named.items()))
+        parts = tuple((x, tidied(body)) for x, body in self._best.parts)
+        return Display(((name, tidied(self._best.right_side)),), parts)
 
     def equals(self, ratio: Ratio, field: Field) -> bool:
         """Whether that form, multiplied out, cancels to this fraction."""
         both = Field([*field.generators, *self.field.generators])
         if both.generators != field.generators:
             ratio = _moved(ratio.num, field, both) / _moved(ratio.den, field, both)
-        values, (markup, named) = list(map(both.from_sympy, self.field.generators)), self._best
+        values = list(map(both.from_sympy, self.field.generators))
+        markup, named = self._best.right_side, dict(self._best.parts)
         return evaluated(markup, both.from_sympy(sympy.S.One), values.__getitem__, named) == ratio
 
     def _markup(self, expr: Expr) -> Markup:
         if expr not in self._markups:
             negative, markup = unsigned(self._written(expr))
-            shared = markup.length > 10 and (self._uses[expr] - 1) * (markup.length - 2) > 2 * _NAME
+            shared = (
+                markup.length > 10
+                and (self._uses[expr] - 1) * (markup.length - 2) > 2 * DEFINITION_LENGTH
+            )
             tall = has_fractions(markup) and markup.length > 120
             deep = markup.kind == "sum" and (tall or nesting(markup) > 3)
             if expr is not self.expr and (shared or deep or markup in self._names):
@@ -217,7 +224,7 @@ def nested_form(expr: Expr, shortener: Shortener, near: Sequence[Expr], reach: i
 
     def size(option: NestedForm) -> float:
         ratio = option.ratio(option.expr)
-        return math.inf if ratio is None else option.ring.size(ratio)
+        return math.inf if ratio is None else option.ring.estimate(ratio)
 
     def moved(option: NestedForm, powers: Collection[Expr], by: int) -> NestedForm:
         changed = _at_leaves(

@@ -18,12 +18,12 @@ _PLUS = 2.5
 
 def partial_fractions(ratio: Ratio, ring: Polynomials) -> list[Ratio]:
     """Terms that add up to the ratio, or none if they would be no shorter."""
-    rest, best, least = ratio, list[Ratio](), 1.15 * ring.size(ratio)
+    rest, best, least = ratio, list[Ratio](), 1.15 * ring.estimate(ratio)
     taken: dict[str, list[Ratio]] = {}  # by the factor whose poles they are
     terms: list[Ratio] = []
 
     def size(terms: list[Ratio]) -> float:
-        return sum(ring.size(x) + _PLUS for x in terms) - _PLUS
+        return sum(ring.estimate(x) + _PLUS for x in terms) - _PLUS
 
     def place(term: Ratio) -> tuple[int, list[int], int]:
         present = variables(term.den)
@@ -50,10 +50,10 @@ def _simplest(ratio: Ratio, ring: Polynomials, most: float) -> tuple[Poly, Ratio
 
     for factor, order in sorted(ring.factors(ratio.den)[1], key=lambda x: place(x[0])):
         multiple = ring.multiple(factor)
-        if ring.bulk(multiple) <= _SIMPLE:
+        if ring.expanded_estimate(multiple) <= _SIMPLE:
             poles = _poles(ratio, factor, multiple**order)
-            pole = min(poles, key=ring.size, default=None)
-            if pole and ring.size(pole) <= most:
+            pole = min(poles, key=ring.estimate, default=None)
+            if pole and ring.estimate(pole) <= most:
                 return factor, pole
     return None
 

@@ -93,26 +93,28 @@ class Polynomials:
         """Its value at the sample."""
         return fmpq_mpoly(poly)(*self.sample)
 
-    def size(self, ratio: Ratio) -> float:
+    def estimate(self, ratio: Ratio) -> float:
         """About how long a fraction is, factored and in 1 − p, but not otherwise shortened."""
         sides = (ratio.num,) if ratio.den.is_one() else (ratio.num, ratio.den)
-        return sum(map(self._size, sides)) + 2 * (len(sides) - 1)
+        return sum(map(self._factored_estimate, sides)) + 2 * (len(sides) - 1)
 
     @_remembered
-    def _size(self, poly: Poly) -> float:
+    def _factored_estimate(self, poly: Poly) -> float:
         constant, factors = self.factors(poly)
         digits = len(str(abs(constant))) * (abs(constant) > 1 or not factors)
         few = len(poly) < 40 and len(variables(poly)) < 4
-        if len(factors) > 1 and few and (whole := self.bulk(poly)) < 12:
+        if len(factors) > 1 and few and (whole := self.expanded_estimate(poly)) < 12:
             return whole  # as 1 − p̄² is
         alone = len(factors) == 1 and not digits
         return digits + sum(
-            self.bulk(self.multiple(f)) + 0.5 * (n > 1) + 3 * (len(f) > 1 and (n > 1 or not alone))
+            self.expanded_estimate(self.multiple(f))
+            + 0.5 * (n > 1)
+            + 3 * (len(f) > 1 and (n > 1 or not alone))
             for f, n in factors
         )
 
     @_remembered
-    def bulk(self, poly: Poly) -> float:
+    def expanded_estimate(self, poly: Poly) -> float:
         """The same for a polynomial, term by term."""
         poly, _ = self._turned(poly)
         letters = sum(len(poly // poly.context().gen(v)) for v in variables(poly))
@@ -171,7 +173,9 @@ class Polynomials:
         for chosen in (sums, sums + lone) if len(present) < 4 and sum(map(len, sums)) < 500 else ():
             if len(chosen) > 1:
                 merged = reduce(operator.mul, chosen)
-                if self.bulk(merged) < 0.7 * sum(self.bulk(f) + 3 for f in chosen):
+                if self.expanded_estimate(merged) < 0.7 * sum(
+                    self.expanded_estimate(f) + 3 for f in chosen
+                ):
                     yield [*(x for x in factors if x[0] not in chosen), (merged, side)]
 
     def _factored(self, poly: Poly) -> Markup:
@@ -200,7 +204,7 @@ class Polynomials:
             splits = list(self._splits(poly))
             if len(poly) > 30:  # an estimate takes factoring, so only the lighter ones get it
                 splits = sorted(splits, key=lambda x: sum(len(c) for _, c in x))[:_ESTIMATED]
-            splits.sort(key=self._estimate)
+            splits.sort(key=self._split_estimate)
             forms += map(
                 self._joined, splits[: 3 if len(poly) <= 12 else 2 if len(poly) < 40 else 1]
             )
@@ -215,8 +219,8 @@ class Polynomials:
         leaves = [self.complements[v] if v in flips else x for v, x in enumerate(self.leaves)]
         return self._terms(turned, leaves)
 
-    def _estimate(self, split: Split) -> float:
-        return sum(markup.length + 3 + self._size(poly) for markup, poly in split)
+    def _split_estimate(self, split: Split) -> float:
+        return sum(markup.length + 3 + self._factored_estimate(poly) for markup, poly in split)
 
     @_remembered
     def _turned(self, poly: Poly) -> tuple[Poly, Sequence[int]]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from qrsym.algebra.rational_function import Ratio, coefficients, variables
 from qrsym.typesetting.markup import (
@@ -16,38 +17,50 @@ from qrsym.typesetting.markup import (
     quotient,
     total,
 )
+from qrsym.typesetting.short_forms.choice import Candidate, choose
 from qrsym.typesetting.short_forms.partial_fractions import partial_fractions
 from qrsym.typesetting.short_forms.polynomials import Factors, Polynomials, has_both_signs
 
 _MAX_TERMS = 1500  # of a numerator that is taken apart
+_HINT_WEIGHT = 0.8  # a form that starts with a known term, such as L̄², says what its parts mean
+_CRAMPED_HANDICAP = 12  # for each Σ or Π inside a fraction, where it is set small
+# Partial fractions read better than a polynomial of the same length if each has a number for its
+# numerator, and worse otherwise.
+_SIMPLE_FRACTIONS_WEIGHT = 0.9
+_OTHER_FRACTIONS_WEIGHT = 1.15
 
 
 def shortest(
-    ratio: Ratio, ring: Polynomials, near: Sequence[Ratio] = (), alone: bool = True
+    ratio: Ratio, ring: Polynomials, hints: Sequence[Ratio] = (), alone: bool = True
 ) -> Markup:
-    """The shortest form found, proved equal. It may be one of `near`, plus or minus the rest.
+    """The shortest form found, proved equal to the ratio. It may be a hint plus a remainder.
 
-    If it does not stand `alone`, a minus stays in front of it, where a sum can take it.
+    If the form will not stand `alone`, a minus sign stays in front, where a sum can absorb it.
     """
-    splits = list(_splits(ratio))
-    hinted = [[x, *terms] for x in near if x != ratio for terms in _splits(ratio - x)]
-    sizes = (
-        [sum(map(ring.size, terms)) for terms in splits + hinted] if hinted or splits[1:] else [0]
-    )
-    forms = []
-    for place, (terms, size) in enumerate(zip(splits + hinted, sizes, strict=True)):
-        if size <= 1.3 * min(sizes) + 60:
-            form = total(_term(term, ring, alone and len(terms) == 1) for term in terms)
-            # A Σ in a fraction is cramped, and a hint says what the parts mean.
-            cramped = (x for y in form.walk() if y.kind == "quotient" for x in y.walk())
-            cost = form.length + 12 * sum(x.kind == "over" for x in cramped)
-            forms.append((cost * (1 if place < len(splits) else 0.8), form))
-    _, form = min(forms, key=lambda option: option[0])
     context = ratio.num.context()
     one = context.constant(1)
-    if evaluated(form, Ratio(one, one), lambda v: Ratio(context.gen(v), one)) != ratio:
-        raise AssertionError(f"a shortened form differs from {ratio}")
-    return form
+
+    def written(terms: list[Ratio]) -> Markup:
+        return total(_term(term, ring, alone and len(terms) == 1) for term in terms)
+
+    def equals_ratio(form: Markup) -> bool:
+        return evaluated(form, Ratio(one, one), lambda v: Ratio(context.gen(v), one)) == ratio
+
+    splits = [(terms, 1.0) for terms in _splits(ratio)]
+    for hint in (x for x in hints if x != ratio):
+        splits += [([hint, *terms], _HINT_WEIGHT) for terms in _splits(ratio - hint)]
+    if len(splits) > 1:  # prune those whose estimate is far above the best
+        estimates = [sum(map(ring.estimate, terms)) for terms, _ in splits]
+        limit = 1.3 * min(estimates) + 60
+        splits = [x for x, estimate in zip(splits, estimates, strict=True) if estimate <= limit]
+    return choose(
+        [Candidate(partial(written, x), weight, _cramped, equals_ratio) for x, weight in splits]
+    )
+
+
+def _cramped(form: Markup) -> float:
+    in_fractions = (x for y in form.walk() if y.kind == "quotient" for x in y.walk())
+    return _CRAMPED_HANDICAP * sum(x.kind == "over" for x in in_fractions)
 
 
 def _splits(ratio: Ratio) -> Iterator[list[Ratio]]:
@@ -85,8 +98,7 @@ def _term(ratio: Ratio, ring: Polynomials, alone: bool) -> Markup:
     if common > 1:
         root = _term(_joined([(f, n // common) for f, n in factors], ratio), ring, alone)
         return product([atom(top * bottom), power(root, common)])
-    best = _fraction(ratio, ring, alone)
-    least = best.length
+    candidates = [Candidate(partial(_fraction, ratio, ring, alone))]
     for outside in _outsides(factors) if len(ratio.num) <= _MAX_TERMS else ():
         outer = _joined(outside, ratio) * top / bottom
         if terms := partial_fractions(ratio / outer, ring):
@@ -94,12 +106,11 @@ def _term(ratio: Ratio, ring: Polynomials, alone: bool) -> Markup:
             if len(ratio.den) == 1 and max(markup.length for markup in markups) > 30:
                 continue  # it would only take a few terms off a polynomial
             inside = total(sorted(markups, key=lambda markup: markup.length // 4))
-            form = fraction([_fraction(outer, ring, alone=False), inside], [])
-            # Simple fractions say more than a polynomial of the same length, and others less.
+            both = [_fraction(outer, ring, alone=False), inside]
             simple = all(term.num.is_constant() for term in terms)
-            if (cost := form.length * (0.9 if simple else 1.15)) < least:
-                best, least = form, cost
-    return best
+            weight = _SIMPLE_FRACTIONS_WEIGHT if simple else _OTHER_FRACTIONS_WEIGHT
+            candidates.append(Candidate(partial(fraction, both, []), weight))
+    return choose(candidates)
 
 
 def _outsides(factors: Factors) -> Iterator[Factors]:

@@ -83,6 +83,22 @@ class Quantity:
     needs: Literal["linear system", "matrix", "pmf", "cdf", "quantile"] = "linear system"
     needs_fidelity: bool = False  # whether it depends on the Werner parameters
 
+    # Hints for writing its formula. They never change a value. A label is (LaTeX, text).
+    is_basic: bool = False  # whether other formulae may be written in it, as √Var[L] / L̄ is in L̄
+    label_with_unit: tuple[str, str] | None = None  # its label there, if not in units of τ: L̄
+    # Its label if the protocol has one success state, which becomes the subscript: π̃_S.
+    success_label: tuple[str, str] | None = None
+    reciprocal_of: str | None = None  # it is 1 over that quantity, if the chain renews
+    variance_of: str | None = None  # that quantity is the mean, and its square may be a term
+    tends_to: str | None = None  # that quantity is the limit, and may be the first term
+
+    @property
+    def leading_term(self) -> tuple[str, int] | None:
+        """The quantity, and the power of it, with which a reader expects the formula to start."""
+        if self.variance_of:
+            return self.variance_of, 2
+        return (self.tends_to, 1) if self.tends_to else None
+
     def is_among(self, results: Collection[str]) -> bool:
         """Whether it is one of a shortcut's results. A formula in t does not give its limit."""
         return self.name in results and not self.is_limit

@@ -123,7 +123,16 @@ def _per_latency(given: Evaluation[V], name: str, power: int) -> V:
     return given.solver.unless_infinite(given["latency"], value, 0)
 
 
-@quantity(r"\tau\bar{T}", "τT̄", time_power=-1, uses=("latency",), solves=_long_run)
+@quantity(
+    r"\tau\bar{T}",
+    "τT̄",
+    time_power=-1,
+    uses=("latency",),
+    solves=_long_run,
+    is_basic=True,
+    success_label=(r"\tilde{\pi}", "π̃"),
+    reciprocal_of="latency",
+)
 def throughput(given: Evaluation[V]) -> V:
     """The long-run number of pairs per unit of time."""
     if not given.renews:
@@ -188,7 +197,7 @@ def _from_no_step(given: Evaluation[V], value: V, steps: Expr) -> V:
 _OVER_N = {"argument": HORIZON, "solves": _long_run_on_grid, "timings": _STEPPED, "needs": "matrix"}
 
 
-@quantity(r"\tau\bar{T}_{N}", "τT̄_N", time_power=-1, **_OVER_N)
+@quantity(r"\tau\bar{T}_{N}", "τT̄_N", time_power=-1, tends_to="throughput", **_OVER_N)
 def horizon_mean(given: Evaluation[V]) -> V:
     """The mean throughput over the first N steps."""
     solver, steps = given.solver, given.chains.long_run_grid.steps(given.x, whole=True)
@@ -207,7 +216,15 @@ def horizon_variance(given: Evaluation[V]) -> V:
     return solver.apply(lambda x, n: x / n**2, variance, solver.from_sympy(given.x))
 
 
-@quantity(r"\bar{L}/\tau", "L̄/τ", time_power=1, solves=_first_pair, better="lower")
+@quantity(
+    r"\bar{L}/\tau",
+    "L̄/τ",
+    time_power=1,
+    solves=_first_pair,
+    better="lower",
+    is_basic=True,
+    label_with_unit=(r"\bar{L}", "L̄"),
+)
 def latency(given: Evaluation[V]) -> V:
     """The mean time from an empty start to the first pair."""
     return given.solver.mean(given.chains.first_pair)
@@ -220,7 +237,14 @@ def latency_excess(given: Evaluation[V]) -> V:
 
 
 @quantity(
-    r"\mathrm{Var}[L]/\tau^{2}", "Var[L]/τ²", time_power=2, solves=_first_pair, better="lower"
+    r"\mathrm{Var}[L]/\tau^{2}",
+    "Var[L]/τ²",
+    time_power=2,
+    solves=_first_pair,
+    better="lower",
+    is_basic=True,
+    label_with_unit=(r"\mathrm{Var}[L]", "Var[L]"),
+    variance_of="latency",
 )
 def latency_variance(given: Evaluation[V]) -> V:
     """The variance of the time to the first pair."""
@@ -318,7 +342,11 @@ def success_probability(given: Evaluation[V]) -> V:
 
 
 @quantity(
-    r"\mathrm{E}[w]", "E[w]", needs_fidelity=True, solves=lambda chains, _: chains.first_intact_pair
+    r"\mathrm{E}[w]",
+    "E[w]",
+    needs_fidelity=True,
+    solves=lambda chains, _: chains.first_intact_pair,
+    is_basic=True,
 )
 def werner(given: Evaluation[V]) -> V:
     """The mean Werner parameter of a delivered pair."""

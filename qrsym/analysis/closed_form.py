@@ -1,24 +1,34 @@
 """The closed form of a quantity."""
 
 import dataclasses
+from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy
 from sympy import Expr
 
 from qrsym.algebra.derivative import cancelled
-from qrsym.algebra.field import Field
+from qrsym.algebra.field import Field, term_count
 from qrsym.algebra.high_powers import HIGH
-from qrsym.analysis.evaluation import Evaluation, Nested, Quantity
+from qrsym.algebra.rational_function import Ratio
+from qrsym.analysis.evaluation import Evaluation, Nested, Quantity, entries
 from qrsym.analysis.planner import Plan, plan
+from qrsym.analysis.quantities import QUANTITIES
 from qrsym.analysis.question import Question
+from qrsym.declarations.shortcuts import formulae
 from qrsym.solvers.solver import InfiniteError
 from qrsym.solvers.symbolic import Closed, Symbolic
 from qrsym.solvers.unexpanded import NoUnexpandedFormError, Unexpanded, longest_run
 
 _LONG_RUN = 24  # stages
+# The symbol that stands for each basic quantity in `ClosedForm.relation`, by name.
+BASIC_SYMBOLS = {
+    name: sympy.Dummy(name, positive=True)
+    for name in sorted(QUANTITIES)
+    if QUANTITIES[name].is_basic
+}
 
 
 @dataclass
@@ -96,6 +106,54 @@ class ClosedForm:
             return self.given.answer(self.question.quantity)
         except InfiniteError:
             return sympy.oo
+
+    def related(self, name: str) -> "ClosedForm":
+        """The closed form of another quantity, for the same protocol and values."""
+        return closed_form(replace(self.question, quantity=QUANTITIES[name], argument=None))
+
+    def relation(self, without: Collection[str] = ()) -> Expr | None:
+        """The quantity in terms of `BASIC_SYMBOLS`, such as √Var[L] / L̄, if it follows from them.
+
+        The basic quantities named in `without` are replaced by their own definitions.
+        """
+        question, quantity = self.question, self.question.quantity
+        basic = {x: y for x, y in BASIC_SYMBOLS.items() if x not in (quantity.name, *without)}
+        # A derivative or a limit is a changed copy of a quantity, and its definition does not hold.
+        if quantity is not QUANTITIES.get(quantity.name) or not quantity.follows_from(basic):
+            return None
+        # A quantity with an absorbing chain of its own follows from the latency only by renewal.
+        if quantity.solves and not self.given.renews:
+            return None
+        given = Evaluation(question.chains, Unexpanded(), question.x, formulae(basic))
+        return given[quantity.name].doit()
+
+    def werner_factors(self, value: Ratio) -> dict[Expr, int]:
+        """The Werner parameters that occur in the value only as a factor, with their powers."""
+        generators = self.solver.field.generators
+        in_functions = {x for g in generators if not g.is_Symbol for x in g.free_symbols}
+        werner = {p.symbol for p in self.question.inputs if p.fidelity_only} - in_functions
+        degrees = (x.degrees() for x in (value.num.term_content(), value.num, value.den))
+        return {
+            x: int(lowest)
+            for x, lowest, highest, in_denominator in zip(generators, *degrees, strict=True)
+            if x in werner and lowest == highest > 0 and not in_denominator
+        }
+
+    @property
+    def possible_probabilities(self) -> frozenset[Expr]:
+        """The probabilities, and the symbols x of unknown range unless x − 1 divides a weight."""
+        weights = (w for chain in self.plan.absorbing_chains for w in chain.weights)
+        factors = {x for w in weights for x in sympy.Mul.make_args(w)}
+        return frozenset(
+            p.symbol
+            for p in self.question.inputs
+            if p.domain == "probability" or (p.domain == "real" and p.symbol - 1 not in factors)
+        )
+
+
+def terms(value: Nested[Closed]) -> int:
+    """How many terms a result has."""
+    return sum(map(term_count, entries(value)))
 
 
 def closed_form(question: Question) -> ClosedForm:

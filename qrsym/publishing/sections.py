@@ -10,7 +10,7 @@ from qrsym.algebra.rational_function import Ratio
 from qrsym.algebra.series_expansion import Centre
 from qrsym.algebra.sympy_extensions import written_out
 from qrsym.analysis import numpy_function
-from qrsym.analysis.closed_form import closed_form
+from qrsym.analysis.closed_form import closed_form, terms
 from qrsym.analysis.formula_calculus import Step, derived
 from qrsym.analysis.quantities import QUANTITIES
 from qrsym.analysis.question import Question, ask
@@ -25,7 +25,7 @@ from qrsym.templating import render
 from qrsym.text.python_wording import with_flags
 from qrsym.typesetting import line_breaking, series_display
 from qrsym.typesetting.display import Display
-from qrsym.typesetting.equations import display, terms
+from qrsym.typesetting.equations import display
 from qrsym.typesetting.escaping import field_notation, markdown_text
 
 _MAX_TERMS = 5_000  # pages of type; a longer formula is published only if it is asked for by name

@@ -1,9 +1,10 @@
 """A question's table of symbols, and left-hand sides whose letters are none of those symbols."""
 
 import re
+from itertools import product
 
 from qrsym.analysis.question import Question
-from qrsym.typesetting.escaping import field_notation
+from qrsym.typesetting.escaping import field_notation, upright
 from qrsym.typesetting.markup import Markup, label
 from qrsym.typesetting.symbol_table import SymbolTable, as_read
 
@@ -59,3 +60,26 @@ def left_side(question: Question, latex: str, text: str, subscripted: bool = Fal
         return found[0] + "′" * primes.get(letter, 0)
 
     return label(_IN_LATEX.sub(in_latex, latex), _IN_TEXT.sub(in_text, text))
+
+
+def quantity_label(question: Question) -> Markup:
+    """The left-hand side of the question's formula."""
+    quantity = question.quantity
+    if quantity.success_label and (state := question.protocol.success):
+        latex, text = left_side(question, *quantity.success_label, subscripted=True).value
+        subscript = state if state == "n" else upright(state)  # n is a number of rounds
+        return label(f"{latex}_{{{subscript}}}", f"{text}_{state}")
+    return left_side(question, quantity.latex, quantity.text, subscripted=quantity.axes > 0)
+
+
+def entry_labels(question: Question) -> list[Markup]:
+    """The left-hand sides of the entries of a vector or a matrix, row by row."""
+    quantity, states = question.quantity, question.axis
+    latex, text = quantity_label(question).value
+    if "_" in quantity.latex or "^" in quantity.latex:
+        latex, text = f"({latex})", f"({text})"
+    comma = ";" if any("," in state for state in states) else ","
+    return [
+        label(f"{latex}_{{{comma.join(map(upright, cell))}}}", f"{text}[{comma.join(cell)}]")
+        for cell in product(states, repeat=quantity.axes)
+    ]

@@ -16,7 +16,7 @@ from qrsym.algebra.field import Field
 from qrsym.algebra.high_powers import HeldPower, with_ordinary_powers
 from qrsym.algebra.series_expansion import Centre, Expansion, Remainder
 from qrsym.algebra.sympy_extensions import Entropy
-from qrsym.analysis.closed_form import ClosedForm, closed_form
+from qrsym.analysis.closed_form import ClosedForm, closed_form, terms
 from qrsym.analysis.evaluation import Nested, each, entries
 from qrsym.analysis.formula_calculus import Derived, Step, stated, unexpanded_derivatives
 from qrsym.analysis.question import Question
@@ -37,11 +37,11 @@ from qrsym.typesetting.markup import (
 )
 from qrsym.typesetting.printers import Latex, plain_text
 from qrsym.typesetting.short_forms.choice import Candidate, choose
+from qrsym.typesetting.short_forms.explicit_formula import MAX_TERMS
 from qrsym.typesetting.short_forms.shortener import Shortener
 from qrsym.typesetting.symbol_table import SymbolTable
 from qrsym.work_limits import require_work
 
-_MAX_TERMS = 20_000
 _LONG = 100  # terms from which a fraction is no match for a structure with high powers
 _BAR_HANDICAP = 2  # one coefficient's share of the definition of p̄
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -56,9 +56,9 @@ def display(form: ClosedForm, steps: Sequence[Step], value: Nested[Derived]) -> 
         shown = _derivative(question, value, unexpanded_derivatives(form, steps))
     sides = list(shown.equations)
     if series:
-        size = equations.terms([c for x in series for _, c in x.terms])
+        size = terms([c for x in series for _, c in x.terms])
         require_work(
-            size, _MAX_TERMS, f"{size:,} terms are too many to typeset. Use --format sympy."
+            size, MAX_TERMS, f"{size:,} terms are too many to typeset. Use --format sympy."
         )
         probabilities = frozenset(p.symbol for p in question.inputs if p.domain == "probability")
         shortener = Shortener(probabilities, shown.symbols.allows_bars)
@@ -74,9 +74,12 @@ def display(form: ClosedForm, steps: Sequence[Step], value: Nested[Derived]) -> 
 def _as_quantity(
     question: Question, value: Nested[Expr], unexpanded: Expr | None = None
 ) -> Display:
-    # Under its own name, a number would be written around the quantities that it is made of.
-    name = "" if question.quantity.axes else "derived"
-    return equations.display(closed_form(stated(question, value, name, unexpanded=unexpanded)))
+    """The value, laid out as if it were the closed form of the question's quantity."""
+    # What the quantity declares about its own formula does not hold for a derivative or a series.
+    bare = replace(question.quantity, success_label=None, variance_of=None, tends_to=None)
+    name = "" if bare.axes else "derived"
+    asked = stated(replace(question, quantity=bare), value, name, unexpanded=unexpanded)
+    return equations.display(closed_form(asked))
 
 
 def _derivative(question: Question, value: Nested[Expr], unexpanded: Expr | None) -> Display:
@@ -89,7 +92,7 @@ def _derivative(question: Question, value: Nested[Expr], unexpanded: Expr | None
         return build()
     nested = Candidate(build, proof=lambda _: _equal(unexpanded, value), abbreviated=True)
     high_powers = any(isinstance(x, HeldPower) for x in Field([unexpanded], hold=False).generators)
-    if not high_powers or equations.terms(value) < _LONG:
+    if not high_powers or terms(value) < _LONG:
         with suppress(TooLargeError):  # the fraction may be too long to typeset
             return choose([fraction, nested], fallback=fraction)
     return choose([nested], fallback=fraction)
@@ -149,7 +152,7 @@ def _times(rest: Markup, factor: Markup) -> Markup:
 
 
 def _series(series: Expansion, shortener: Shortener) -> Markup:
-    step, terms = _step(series.centre, shortener), []
+    step, summands = _step(series.centre, shortener), []
     for e, c in series.terms:
         negative, body = unsigned(_coefficient(c, shortener))
         top, bottom = body.parts if body.kind == "quotient" else (body, ONE)
@@ -161,9 +164,11 @@ def _series(series: Expansion, shortener: Shortener) -> Markup:
         )
         if term.kind == "sum":  # one order stays in one bracket
             term = Markup("product", (term,))
-        terms.append(minus(term) if negative else term)
-    terms += [_remainder(r, shortener) for r in series.remainders]
-    return Markup("sum", tuple(terms)) if len(terms) > 1 else terms[0] if terms else ZERO
+        summands.append(minus(term) if negative else term)
+    summands += [_remainder(r, shortener) for r in series.remainders]
+    if len(summands) < 2:
+        return summands[0] if summands else ZERO
+    return Markup("sum", tuple(summands))
 
 
 def _coefficient(c: Expr, shortener: Shortener) -> Markup:
@@ -203,5 +208,7 @@ class _Rising(Expr):  # type: ignore[misc]
 def for_mathematica(series: Expansion) -> Expr:
     """The series with its O[…], for `algebra_systems.for_mathematica` to print."""
     remainders = ((r.centre.x, r.centre.point, sympy.Rational(r.order)) for r in series.remainders)
-    terms = (with_ordinary_powers(x).replace(Entropy, Entropy.written_out) for x in series.summands)
-    return _Rising(sympy.Tuple(*terms), sympy.Tuple(*remainders))
+    summands = (
+        with_ordinary_powers(x).replace(Entropy, Entropy.written_out) for x in series.summands
+    )
+    return _Rising(sympy.Tuple(*summands), sympy.Tuple(*remainders))

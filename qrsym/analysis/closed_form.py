@@ -1,4 +1,12 @@
-"""The closed form of a quantity."""
+"""Derives the closed form of a quantity, lazily and in two shapes.
+
+`ClosedForm.value` is exact and cancelled: a rational function where possible, and otherwise a SymPy
+expression. `ClosedForm.unexpanded` is the same result as the solver built it, with nothing
+multiplied out, which is often shorter to print. Both evaluate the quantity's one definition.
+
+A "shortcut" is a formula that a protocol offers in place of its chain. A "run of equal stages" is a
+row of states with the same transitions, such as the ages before a cut-off. It is a geometric sum.
+"""
 
 import dataclasses
 from collections.abc import Collection
@@ -22,7 +30,7 @@ from qrsym.solvers.solver import InfiniteError
 from qrsym.solvers.symbolic import Closed, Symbolic
 from qrsym.solvers.unexpanded import NoUnexpandedFormError, Unexpanded, longest_run
 
-_LONG_RUN = 24  # stages
+_LONG_RUN = 24  # the number of equal stages above which no cancelled fraction is printed
 # The symbol that stands for each basic quantity in `ClosedForm.relation`, by name.
 BASIC_SYMBOLS = {
     name: sympy.Dummy(name, positive=True)
@@ -33,7 +41,7 @@ BASIC_SYMBOLS = {
 
 @dataclass
 class ClosedForm:
-    """A question's closed form, and those of the quantities around it."""
+    """The closed form of a question, and those of the quantities that it is made of."""
 
     question: Question
     plan: Plan
@@ -41,7 +49,7 @@ class ClosedForm:
 
     @cached_property
     def solver(self) -> Symbolic:
-        """It works in the field of all that the passages, or a shortcut's parameters, hold."""
+        """The solver, over the symbols of the absorbing chains or of a shortcut's parameters."""
         question, absorbing_chains = self.question, self.plan.absorbing_chains
 
         def field() -> Field:
@@ -49,19 +57,21 @@ class ClosedForm:
                 own = (p.symbol for p in question.protocol.parameters if not p.indexed)
                 return Field({question.x, *(question.at.get(x, x) for x in own)})
             chain = question.chains.chain
-            held = {
+            needed = {
                 x for p in absorbing_chains for x in (*p.weights, *p.durations) if x is not None
             }
-            more = {x for x in (held | {question.x}).difference(chain.weights) if not x.is_Rational}
-            # The chain's own field has lifted its weights already.
-            own_field = not (more or chain.werner or chain.durations)
-            return chain.field if own_field else Field([*chain.weights, *more])
+            extra = {
+                x for x in (needed | {question.x}).difference(chain.weights) if not x.is_Rational
+            }
+            # The chain's own field has converted its weights already.
+            own_field = not (extra or chain.werner or chain.durations)
+            return chain.field if own_field else Field([*chain.weights, *extra])
 
         return Symbolic(field)
 
     @cached_property
     def given(self) -> Evaluation[Closed]:
-        """Any quantity that this one is made of."""
+        """The cancelled values of quantities by name, as in `given["latency"]`."""
         return Evaluation(self.question.chains, self.solver, self.question.x, self.plan.results)
 
     @cached_property
@@ -69,7 +79,7 @@ class ClosedForm:
         return Evaluation(self.question.chains, Unexpanded(), self.question.x, self.plan.results)
 
     def unexpanded(self, quantity: Quantity) -> Expr | None:
-        """A quantity as it was derived, with nothing multiplied out, if that is short enough."""
+        """A quantity with nothing multiplied out. None if there is no short enough form."""
         if quantity.name not in self._unexpanded_forms:
             self._unexpanded_forms[quantity.name] = None
             with suppress(InfiniteError, NoUnexpandedFormError):
@@ -87,18 +97,18 @@ class ClosedForm:
 
     @property
     def summed(self) -> bool:
-        """Whether it has a run so long that its structure is printed, and nothing is cancelled."""
+        """Whether a run of stages is so long that only the unexpanded form is printed."""
         return self.stages > _LONG_RUN and self.unexpanded(self.question.quantity) is not None
 
     @property
     def quick(self) -> bool:
-        """Whether it is sure to come at once."""
+        """Whether the result is sure to come at once: from a shortcut, or from a few states."""
         small = sum(map(len, self.plan.absorbing_chains)) <= 10 and not self.question.argument
         return small or not self.plan.absorbing_chains
 
     @cached_property
     def value(self) -> Nested[Closed]:
-        """The result. A long run of equal stages is summed, and its power is held."""
+        """The cancelled result. A very long run is summed, and its high power is not expanded."""
         long = max(map(len, self.plan.absorbing_chains), default=0) > HIGH and self.stages >= HIGH
         if long and self.summed:
             return cancelled(self.unexpanded(self.question.quantity))
@@ -141,7 +151,10 @@ class ClosedForm:
 
     @property
     def possible_probabilities(self) -> frozenset[Expr]:
-        """The probabilities, and the symbols x of unknown range unless x − 1 divides a weight."""
+        """The symbols x for which 1 − x may read well: probabilities, and those of unknown range.
+
+        One of unknown range is left out if x − 1 is a factor of a transition's weight.
+        """
         weights = (w for chain in self.plan.absorbing_chains for w in chain.weights)
         factors = {x for w in weights for x in sympy.Mul.make_args(w)}
         return frozenset(

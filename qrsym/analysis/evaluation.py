@@ -1,4 +1,11 @@
-"""What a quantity is, and what its definition has to work with."""
+"""`Quantity` declares a figure of merit, and `Evaluation` is what its definition computes with.
+
+A definition is a function of an Evaluation, called `given`. From it come the protocol's absorbing
+chains (`given.chains`), a solver (`given.solver`) and other quantities (`given["latency"]`). The
+solver sets the type V of the values, so one definition yields formulae, numbers and generated code.
+A "shortcut" is a set of results that a protocol offers without solving its chain. τ is the length
+of a step. The quantities themselves are in quantities.py.
+"""
 
 from __future__ import annotations
 
@@ -36,7 +43,7 @@ def entries(value: Nested[T]) -> list[T]:
 
 
 class Definition(typing.Protocol):
-    """A quantity in any arithmetic."""
+    """The function that computes a quantity, for any type of value."""
 
     def __call__(self, given: Evaluation[V], /) -> V | list[V] | list[list[V]]: ...
 
@@ -100,19 +107,20 @@ class Quantity:
         return (self.tends_to, 1) if self.tends_to else None
 
     def is_among(self, results: Collection[str]) -> bool:
-        """Whether it is one of a shortcut's results. A formula in t does not give its limit."""
+        """Whether a shortcut's results include this quantity. A formula in t gives no limit."""
         return self.name in results and not self.is_limit
 
     def follows_from(self, results: Collection[str]) -> bool:
-        """Whether a shortcut with these results gives it, directly or through what it uses."""
+        """Whether these results give the quantity, directly or through the quantities it uses."""
         used = (QUANTITIES[name].follows_from(results) for name in self.uses)
         return self.is_among(results) or (bool(self.uses) and all(used))
 
     def absorbing_chains(self, chains: ReducedChains, x: Expr) -> Iterator[AbsorbingChain]:
-        """All that is solved on the way to it through the chain."""
+        """The absorbing chains that must be solved for this quantity, at the argument x."""
         if self.solves:
             yield self.solves(chains, x)
-        for name in () if self.solves else self.uses:
+            return
+        for name in self.uses:
             yield from QUANTITIES[name].absorbing_chains(chains, x)
 
 
@@ -126,7 +134,7 @@ def public_quantities() -> dict[str, Quantity]:
 
 @dataclass
 class Evaluation(Generic[V]):
-    """One protocol at one point, in one arithmetic. It gives quantities by name, each once."""
+    """One protocol at one point, with one solver. Indexing by name computes a quantity once."""
 
     chains: ReducedChains
     solver: Solver[V]
@@ -144,7 +152,7 @@ class Evaluation(Generic[V]):
         return self._values[name]
 
     def answer(self, quantity: Quantity) -> Nested[V]:
-        """A quantity of any shape."""
+        """The value of a quantity, be it a number, a vector or a matrix."""
         if quantity.is_among(self.results) or not quantity.compute:
             return self[quantity.name]
         return cast("Nested[V]", quantity.compute(self))

@@ -1,4 +1,21 @@
-"""Every quantity, defined once for every protocol and every kind of arithmetic, in units of τ."""
+r"""Defines every quantity, once for all protocols and all solvers. Times are in steps of length τ.
+
+L is the latency, the time to the first pair, and T is the throughput. A chain "renews" if pairs
+come one at a time, each followed by a fresh start. Renewal theory then gives T from L.
+
+To add a quantity, write one function here. Its name becomes the quantity's, with - for _, and its
+docstring is the sentence that users see. Every protocol and every command then has it:
+
+    @quantity(r"M/\tau^{2}", "M/τ²", time_power=2, uses=("latency", "latency-variance"))
+    def latency_second_moment(given: Evaluation[V]) -> V:
+        "The mean square of the time to the first pair."
+        return given["latency-variance"] + given["latency"] ** 2
+
+The decorator takes the left-hand side in LaTeX and in text, and any other fields of `Quantity` (see
+evaluation.py). Name in `uses` the quantities that it follows from, or in `solves` the absorbing
+chain that it hands to `given.solver`. A value may be a formula, a number or a piece of code, so use
+only + − × ÷ and whole powers on it, and `given.solver.apply` for anything else.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -30,7 +47,7 @@ VARIABLE = Parameter("z", "The variable of the generating function, in [0, 1]")
 TAU = Parameter("tau", "The length of a step", "positive", default=1)
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
-_STEPPED = ("steps", "durations")
+_STEPPED = ("steps", "durations")  # the timings in discrete time, which leaves out rates
 
 
 def quantity(latex: str, text: str, **details: Any) -> Callable[[Definition], Definition]:
@@ -39,6 +56,7 @@ def quantity(latex: str, text: str, **details: Any) -> Callable[[Definition], De
     def register(compute: Definition) -> Definition:
         name = getattr(compute, "__name__", "").replace("_", "-")
         found = Quantity(name, compute, compute.__doc__ or "", latex, text, **details)
+        # A quantity depends on the Werner parameters if any that it uses does.
         inherited = found.needs_fidelity or any(
             QUANTITIES[x].needs_fidelity for x in found.uses if x in QUANTITIES
         )
@@ -48,6 +66,7 @@ def quantity(latex: str, text: str, **details: Any) -> Callable[[Definition], De
     return register
 
 
+# What a quantity may give as `solves`. "On grid" means with time cut into equal ticks.
 def _all_states(chains: ReducedChains, _: Expr) -> AbsorbingChain:
     return chains.all_states
 
@@ -69,6 +88,7 @@ def _long_run_on_grid(chains: ReducedChains, _: Expr) -> AbsorbingChain:
 
 
 def _printable(given: Evaluation[V]) -> Chain:
+    """The chain, if it is small enough for a matrix over its states to be written out."""
     size = len(given.chains.chain.states)
     require_work(size, 500, f"a matrix over {size:,} states is too large to write out.")
     return given.chains.chain
@@ -112,8 +132,8 @@ def matrix_power(given: Evaluation[V]) -> V | list[list[V]]:
     return given.discrete.matrix_power(_printable(given).rows, given.x)
 
 
-def _per_latency(given: Evaluation[V], name: str, power: int) -> V:
-    """A quantity by a power of the latency, or 0 if pairs come to an end."""
+def _over_latency_power(given: Evaluation[V], name: str, power: int) -> V:
+    """The named quantity divided by a power of the mean latency, or 0 if that is infinite."""
     try:
         value = given[name]
         for _ in range(power):  # one at a time, since the power alone may overflow
@@ -138,7 +158,7 @@ def throughput(given: Evaluation[V]) -> V:
     if not given.renews:
         return long_run.averages(given.chains.chain, [given.chains.chain.pairs], given.solver)[0]
     try:
-        return 1 / given["latency"]
+        return 1 / given["latency"]  # the elementary renewal theorem
     except InfiniteError:
         return given.solver.from_sympy(ZERO)
 
@@ -153,8 +173,8 @@ def throughput(given: Evaluation[V]) -> V:
 )
 def throughput_variance(given: Evaluation[V]) -> V:
     """The limit of N times the variance of the throughput over N steps."""
-    if given.renews:
-        return _per_latency(given, "latency-variance", 3)
+    if given.renews:  # the central limit theorem for renewals: Var[L] / L̄³
+        return _over_latency_power(given, "latency-variance", 3)
     return long_run.count_variance_rate(given.chains.chain, given.solver)
 
 
@@ -169,11 +189,13 @@ def throughput_variance(given: Evaluation[V]) -> V:
 )
 def throughput_variance_naive(given: Evaluation[V]) -> V:
     """N times the variance of the throughput over N steps, if the steps were independent."""
+    # With at most one pair a step, this is T(1 − T) = (L̄ − 1)/L̄².
     if QUANTITIES["latency-excess"].is_among(given.results):
-        return _per_latency(given, "latency-excess", 2)
+        return _over_latency_power(given, "latency-excess", 2)
     if given.results:
         return given["throughput"] * (1 - given["throughput"])
-    # Σ π_a π_b (a − b)² over the numbers of pairs that a step may deliver has no subtraction.
+    # If a share π_a of the steps delivers a pairs, the variance is Σ π_a π_b (a − b)² over a < b.
+    # That form subtracts no probabilities, so it loses no digits.
     chain = given.chains.chain
     counts = sorted(set(chain.pairs))
     shares = long_run.averages(
@@ -185,8 +207,8 @@ def throughput_variance_naive(given: Evaluation[V]) -> V:
     return total([given.solver.from_sympy(ZERO), *terms])
 
 
-def _from_no_step(given: Evaluation[V], value: V, steps: Expr) -> V:
-    """A closed form in the steps holds from 1 on, but a time may lie within the first step."""
+def _zero_before_first_step(given: Evaluation[V], value: V, steps: Expr) -> V:
+    """The value, made 0 at 0 steps. A closed form in the steps holds only from 1 on."""
 
     def guarded(x: Expr) -> Expr:
         return x if x.xreplace({steps: ZERO}) == 0 else x * (1 - sympy.KroneckerDelta(steps, 0))
@@ -194,6 +216,7 @@ def _from_no_step(given: Evaluation[V], value: V, steps: Expr) -> V:
     return given.solver.apply(guarded, value) if isinstance(steps, sympy.floor) else value
 
 
+# What the quantities over a horizon share. There T = (the pairs in N steps) / N.
 _OVER_N = {"argument": HORIZON, "solves": _long_run_on_grid, "timings": _STEPPED, "needs": "matrix"}
 
 
@@ -201,7 +224,7 @@ _OVER_N = {"argument": HORIZON, "solves": _long_run_on_grid, "timings": _STEPPED
 def horizon_mean(given: Evaluation[V]) -> V:
     """The mean throughput over the first N steps."""
     solver, steps = given.solver, given.chains.long_run_grid.steps(given.x, whole=True)
-    mean = _from_no_step(
+    mean = _zero_before_first_step(
         given, given.discrete.count_mean(*given.chains.long_run_on_grid, steps), steps
     )
     return solver.apply(lambda x, n: x / n, mean, solver.from_sympy(given.x))
@@ -212,7 +235,7 @@ def horizon_variance(given: Evaluation[V]) -> V:
     """The variance of the throughput over the first N steps."""
     solver, steps = given.solver, given.chains.long_run_grid.steps(given.x, whole=True)
     variance = given.discrete.count_variance(*given.chains.long_run_on_grid, steps)
-    variance = _from_no_step(given, variance, steps)
+    variance = _zero_before_first_step(given, variance, steps)
     return solver.apply(lambda x, n: x / n**2, variance, solver.from_sympy(given.x))
 
 
@@ -260,7 +283,7 @@ def latency_cv(given: Evaluation[V]) -> V:
         raise InputError("latency-cv is undefined here, since the latency is infinite.") from None
     if given.solver.vanishes(mean):
         raise InputError("latency-cv is undefined here, since the latency is 0.")
-    # A function must give a number there too: 1, as for any success that is rare enough.
+    # Generated code must give a number at an infinite latency too: 1, the limit for rare successes.
     square = given.solver.unless_infinite(mean, given["latency-variance"] / mean / mean, 1)
     # SymPy takes minutes to ask whether a long polynomial is positive.
     return given.solver.apply(lambda x: sympy.sqrt(x, evaluate=bool(x.is_number)), square)
@@ -273,6 +296,7 @@ def _discounted(chains: ReducedChains, z: Expr) -> AbsorbingChain:
 @quantity(r"\mathrm{E}[z^{L/\tau}]", "E[z^(L/τ)]", argument=VARIABLE, solves=_discounted)
 def latency_pgf(given: Evaluation[V]) -> V:
     """The probability generating function of the latency in steps."""
+    # If each step is survived with probability z, then E[z^L] is the probability to reach a pair.
     return given.solver.hit_probability(_discounted(given.chains, given.x))
 
 
@@ -286,24 +310,22 @@ def latency_pgf(given: Evaluation[V]) -> V:
 )
 def latency_pmf(given: Evaluation[V]) -> V:
     """The probability that the first pair comes at time t. A closed form holds for t above 0."""
-    grid, solver, whole = (
-        given.chains.first_pair_grid,
-        given.solver,
-        given.chains.protocol.timing == "steps",
-    )
-    mass = given.discrete.pmf(given.chains.first_pair_on_grid, steps := grid.steps(given.x, whole))
+    grid, whole = given.chains.first_pair_grid, given.chains.protocol.timing == "steps"
+    steps = grid.steps(given.x, whole)
+    mass = given.discrete.pmf(given.chains.first_pair_on_grid, steps)
+    # No pair comes between two ticks of the time grid.
     on_grid = ONE if whole else sympy.KroneckerDelta(given.x / grid.tick, steps - grid.lead)
-    return mass if on_grid == 1 else solver.apply(lambda x: x * on_grid, mass)
+    return mass if on_grid == 1 else given.solver.apply(lambda x: x * on_grid, mass)
 
 
 @quantity(r"\Pr(L\le t\tau)", "Pr(L ≤ tτ)", argument=TIME, solves=_first_pair_on_grid, needs="cdf")
 def latency_cdf(given: Evaluation[V]) -> V:
     """The probability that the first pair comes by time t. A closed form holds for t above 0."""
     grid, absorbing = given.chains.first_pair_grid, given.chains.first_pair_on_grid
-    if grid.tick is None:
+    if grid.tick is None:  # continuous time
         return given.continuous.continuous_cdf(absorbing, given.x)
     steps = grid.steps(given.x, given.chains.protocol.timing == "steps")
-    return _from_no_step(given, given.discrete.cdf(absorbing, steps), steps)
+    return _zero_before_first_step(given, given.discrete.cdf(absorbing, steps), steps)
 
 
 @quantity(
@@ -317,17 +339,13 @@ def latency_cdf(given: Evaluation[V]) -> V:
 )
 def latency_quantile(given: Evaluation[V]) -> V:
     """The earliest time by which the first pair has come with probability q."""
-    grid, absorbing, solver = (
-        given.chains.first_pair_grid,
-        given.chains.first_pair_on_grid,
-        given.solver,
-    )
-    if grid.tick is None:
+    grid, absorbing = given.chains.first_pair_grid, given.chains.first_pair_on_grid
+    if grid.tick is None:  # continuous time
         return given.quantiles.continuous_quantile(absorbing, given.x)
     steps = given.quantiles.quantile(absorbing, given.x)
-    if grid.lead:
-        steps = solver.apply(lambda n: sympy.Max(0, n - grid.lead), steps)
-    return steps * solver.from_sympy(grid.tick)
+    if grid.lead:  # the grid's steps before time 0 do not count
+        steps = given.solver.apply(lambda n: sympy.Max(0, n - grid.lead), steps)
+    return steps * given.solver.from_sympy(grid.tick)
 
 
 @quantity(r"\Pr(\mathrm{success})", "Pr(success)", uses=("latency",), solves=_first_pair)
@@ -335,7 +353,7 @@ def success_probability(given: Evaluation[V]) -> V:
     """The probability that a pair ever comes."""
     if not given.results:
         return given.solver.hit_probability(given.chains.first_pair)
-    try:
+    try:  # with a shortcut, a pair is certain unless the mean latency is infinite
         return given.solver.unless_infinite(given["latency"], given.solver.from_sympy(ONE), 0)
     except InfiniteError:
         return given.solver.from_sympy(ZERO)
@@ -350,14 +368,15 @@ def success_probability(given: Evaluation[V]) -> V:
 )
 def werner(given: Evaluation[V]) -> V:
     """The mean Werner parameter of a delivered pair."""
+    # A Werner pair is intact (a perfect Bell pair) with probability w, and otherwise fully mixed.
+    # So E[w] is the probability that a delivered pair is intact.
     chains, solver = given.chains, given.solver
-    if 0 in chains.first_pair.trapped_states:
+    if 0 in chains.first_pair.trapped_states:  # state 0 is the start
         raise NoPairError
     if not chains.renews:
         return long_run.fraction_of_pairs(*chains.flagged, solver)
-    return solver.hit_probability(chains.first_intact_pair) / solver.hit_probability(
-        chains.first_pair
-    )
+    intact = solver.hit_probability(chains.first_intact_pair)
+    return intact / solver.hit_probability(chains.first_pair)
 
 
 @quantity(r"\bar{F}", "F̄", uses=("werner",))
@@ -375,8 +394,9 @@ def fidelity(given: Evaluation[V]) -> V:
 )
 def secret_key_rate(given: Evaluation[V]) -> V:
     """The secret bits of BB84 per unit of time."""
+    # R = T · max(0, 1 − 2h(e)), with the error rate e = (1 − E[w])/2 and the binary entropy h.
     try:
-        # This comes first, since a tree's latency is then computed along with it.
+        # E[w] is asked first, since a tree's latency is then computed along with it.
         error = key_rate.error_rate(given["werner"])
     except NoPairError:
         return given.solver.from_sympy(ZERO)
@@ -408,6 +428,7 @@ def at_infinity(asked: Quantity) -> Quantity:
     )
 
 
+# These have no definition on a chain. Only a protocol's shortcut gives them.
 QUANTITIES |= {
     name: Quantity(name, None, meaning, latex, text, time_power=-1)
     for name, meaning, latex, text in (

@@ -1,4 +1,7 @@
-"""Expressions as text that SymPy or Mathematica reads back."""
+"""Prints an expression as text that SymPy or Mathematica reads back with the same value.
+
+Both printers extend SymPy's, which calls the method `_print_X` for an expression of class X.
+"""
 
 import builtins
 import keyword
@@ -42,7 +45,7 @@ class _ForSympy(StrPrinter):  # type: ignore[misc]
         return " + ".join(terms).replace(" + -", " - ")
 
     def _print_Mul(self, product: sympy.Mul) -> str:
-        """The same for a long product."""
+        """Python's compiler nests once for each *, so a long product is bracketed in groups."""
         if len(product.args) <= _GROUP:
             return str(super()._print_Mul(product))
         factors = [self.parenthesize(x, PRECEDENCE["Mul"]) for x in product.args]
@@ -62,7 +65,7 @@ class _ForSympy(StrPrinter):  # type: ignore[misc]
         return f"IndexedBase({entry.base.name!r})[{self.stringify(entry.indices, ', ')}]"
 
 
-# SymPy's table of Wolfram's names, with what it lacks, and its slip for elliptic_f mended.
+# SymPy's table of Wolfram's names, with some additions and a correction for elliptic_f.
 _WOLFRAM = {name: cases[0][1] for name, cases in known_functions.items()} | {
     **{x: x.capitalize() for x in ("Abs", "arg", "binomial", "ceiling", "floor", "im", "re")},
     **{x: x.capitalize() for x in ("fibonacci", "Mod", "sign")},
@@ -91,18 +94,18 @@ def _unknown(name: str) -> InputError:
 
 
 class _ForMathematica(MCodePrinter):  # type: ignore[misc]
-    """Refuses a function whose name there it does not know: a guess would stay unevaluated."""
+    """Refuses a function whose Wolfram name is unknown, since a guess would stay unevaluated."""
 
     def __init__(self, names: Mapping[str, str]) -> None:
         super().__init__()
         self.names = names
 
     def written(self, expr: Basic) -> str:
-        """As `doprint`, which would take a matrix or a sum for an assignment or a loop."""
+        """The text. SymPy's `doprint` would read a matrix as an assignment, and a sum as a loop."""
         return self._print(expr)
 
     def _print(self, expr: object) -> str:
-        # Not by method, since the base classes have some for functions that suit other languages.
+        # Bypass the inherited methods for functions, some of which print other languages.
         if isinstance(expr, Application):
             return self._call(expr)
         if isinstance(expr, BooleanAtom):

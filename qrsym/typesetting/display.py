@@ -1,4 +1,9 @@
-"""A result laid out for reading: equations or a labelled matrix, and the parts that they name."""
+"""A `Display` is a result laid out for reading: equations or a matrix, and "where A = …".
+
+A "named part" is a subexpression that is replaced by a letter and defined after the equations.
+`Display.fitted` names the parts that are long and repeated, or too wide. Until it hands out the
+letters A, B, …, each name is a SymPy Dummy. A "bar" is the notation p̄ for 1 − p.
+"""
 
 from __future__ import annotations
 
@@ -23,10 +28,10 @@ from qrsym.typesetting.markup import (
 )
 from qrsym.typesetting.symbol_table import SymbolTable
 
-Equation: TypeAlias = tuple[Markup, Markup]
+Equation: TypeAlias = tuple[Markup, Markup]  # the left-hand side and the right
 
 _LETTERS = "ABCDGHJKMUVWXYZ"  # none that a quantity's left-hand side uses
-_WORTH_A_NAME = 24
+_WORTH_A_NAME = 24  # the length that a name must save
 DEFINITION_LENGTH = 8  # what "where A = …" adds to the length of the part that it names
 
 
@@ -41,7 +46,7 @@ class Display:
     symbols: SymbolTable = SymbolTable()  # noqa: RUF009  it is frozen
 
     def nodes(self) -> Iterator[Markup]:
-        """Every node on every right-hand side."""
+        """Every subexpression of every right-hand side, those of the named parts included."""
         for _, markup in (*self.equations, *self.parts):
             yield from markup.walk()
 
@@ -77,7 +82,7 @@ class Display:
         return list({node.parts[0]: None for node in self.nodes() if node.kind == "bar"})
 
     def legend(self) -> list[Equation]:
-        """All that follows "where": the parts, then the notation."""
+        """The definitions after "where": the named parts, the bar, and the binary entropy h."""
         x, barred = atom(sympy.Symbol(self._unused("xyuv")[0])), self.barred()
         # With a parameter F, a rule for every bar would say that the mean fidelity is 1 − F.
         general = len(barred) > 1 and not any(map(self.symbols.has, MEANS))
@@ -96,7 +101,7 @@ class Display:
         """The display with a name for each of these parts, wherever it occurs."""
         known = {markup: name for name, markup in self.parts}
         chosen = {markup: known.get(markup) or atom(sympy.Dummy()) for markup in markups}
-        names = chosen | {name: known[markup] for name, markup in self.parts}  # twins become one
+        names = chosen | {name: known[markup] for name, markup in self.parts}  # equal parts merge
 
         def inside(markup: Markup) -> Markup:
             if markup not in chosen:
@@ -110,12 +115,12 @@ class Display:
         )
 
     def fitted(self, too_wide: Callable[[Markup], Iterable[Markup]] = lambda _: ()) -> Display:
-        """Name what is long and repeats, then whatever `too_wide` points out, and letter them."""
+        """The display with letters for long repeated parts, and for those that `too_wide` lists."""
         display = self
         indices = {node.parts[1] for node in self.nodes() if node.kind == "over"}
 
-        def free(markup: Markup) -> bool:
-            """A name cannot hide an index of a Σ or Π around it."""
+        def can_be_named(markup: Markup) -> bool:
+            """A part cannot be named if it uses the index of a Σ or Π around it."""
             inner = {node.parts[1] for node in markup.walk() if node.kind == "over"}
             return not (indices - inner).intersection(markup.walk())
 
@@ -126,18 +131,19 @@ class Display:
                 for markup, times in seen.items()
                 if (markup.length >= 12 or (times > 6 and self._is_cumbersome(markup)))
                 and (times - 1) * markup.length >= _WORTH_A_NAME
-                and free(markup)
+                and can_be_named(markup)
             ]
             covered = {node for markup in repeated for part in markup.parts for node in part.walk()}
             sides = [right for _, right in (*display.equations, *display.parts)]
+            # Name the outermost repeated parts first. Only when none is left does the width count.
             chosen = [markup for markup in repeated if markup not in covered] or [
                 markup
                 for side in sides
-                for markup in list(_stacked(side)) or too_wide(side)
-                if free(markup)
+                for markup in list(_stacked_fractions(side)) or too_wide(side)
+                if can_be_named(markup)
             ]
             if not chosen:
-                return display._lettered()
+                return display._with_letters()
             display = display.named(chosen)
 
     def _is_cumbersome(self, markup: Markup) -> bool:
@@ -155,11 +161,11 @@ class Display:
         first = next(x for x in options if not self.symbols.starts_with(x))
         return [x for x in letters if not self.symbols.starts_with(x)] or [first]
 
-    def _lettered(self) -> Display:
+    def _with_letters(self) -> Display:
         """Give the parts letters, in the order in which a reader meets them."""
         bodies = dict(self.parts)
         sides, met = [right for _, right in self.equations], {}
-        for side in sides:
+        for side in sides:  # the list grows by the definition of each part that is met
             for node in side.walk():
                 if node in bodies and node not in met:
                     met[node] = bodies[node]
@@ -178,8 +184,8 @@ class Display:
         )
 
 
-def _stacked(markup: Markup) -> Iterator[Markup]:
-    """The sums of fractions that stand above or below the bar of another."""
+def _stacked_fractions(markup: Markup) -> Iterator[Markup]:
+    """The sums of fractions that stand in the numerator or denominator of another fraction."""
     for side in (x for node in markup.walk() if node.kind == "quotient" for x in node.parts):
         for factor in side.parts if side.kind == "product" else [side]:
             base = factor.parts[0] if factor.kind == "power" else factor

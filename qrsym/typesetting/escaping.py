@@ -1,4 +1,7 @@
-"""Users' names and text in each output language. Whatever they hold, they stay text."""
+"""Escapes users' names and text for LaTeX and Markdown, so that they never run as commands.
+
+It also sets a parameter's name as a person would: eta as η, and p_swap with an upright subscript.
+"""
 
 import re
 import unicodedata
@@ -16,6 +19,7 @@ _MATH |= {letter: f"{{\\{name}}}" for letter, name in GREEK.items()}
 
 
 def _math(character: str) -> str:
+    """One character, escaped for LaTeX's math mode."""
     letter, *marks = list(unicodedata.normalize("NFD", character))
     if character in _MATH or (character.isascii() and character.isprintable()):
         return _MATH.get(character, character)
@@ -25,13 +29,13 @@ def _math(character: str) -> str:
 
 
 def upright(text: object) -> str:
-    """Text inside a formula."""
+    """Text in upright type inside a LaTeX formula."""
     text = str(text)
     return text if text.isascii() and text.isdigit() else f"\\mathrm{{{''.join(map(_math, text))}}}"
 
 
 def latex_text(text: str) -> str:
-    """Text in a LaTeX paragraph. A letter that stands for a number is set as one."""
+    """Text for a LaTeX paragraph. A lone N, c, k, n or t is a variable, and is set in math mode."""
     unsafe = re.compile(r"[^A-Za-z0-9 .,:;()/'!?=+–-]")
     text = unsafe.sub(lambda found: f"${upright(found[0])}$", text).replace("–", "--")
     return re.sub(r"(?<![^ ])[Ncknt](?=[ ,]|\.?$|\. )", r"$\g<0>$", text)
@@ -49,7 +53,7 @@ def _word(text: str) -> str:
 
 
 def _symbol(name: str) -> str:
-    """p_l1, p_swap, eta and p2 as a person would set them, and a name in TeX as it stands."""
+    """A name such as p_l1, p_swap, eta or p2 in LaTeX. A name that is in TeX already is kept."""
     if spelling := from_tex(name):
         return spelling.tex
     head, *scripts = name.split("_")
@@ -68,7 +72,7 @@ def latex_symbols(names: Iterable[str], aliases: Mapping[str, str] | None = None
 
 
 def field_notation(names: Iterable[str]) -> dict[str, str]:
-    """What is typeset in place of some of a model's names: λ for decay, if it has no λ."""
+    """The usual notation of the field for some names: λ for decay, unless the model has a λ."""
     names = sorted(names)
     if any(r"\lambda" in _symbol(name) for name in names):
         return {}

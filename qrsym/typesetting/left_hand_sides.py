@@ -1,4 +1,8 @@
-"""A question's table of symbols, and left-hand sides whose letters are none of those symbols."""
+"""The left-hand sides of formulae, such as Var[L]/τ², kept apart from the model's own symbols.
+
+A quantity declares its label in LaTeX and in text. If the model uses one of the label's letters for
+a parameter, the letter gets a prime: beside a length L, the variance of the latency is Var[L′].
+"""
 
 import re
 from itertools import product
@@ -16,22 +20,25 @@ _IN_LATEX = re.compile(
 _IN_TEXT = re.compile(r"Pr|([FLNPRTqtwzπστ][\u0303\u0304]?)")
 
 
-def _own_names(question: Question) -> list[str]:
-    """The quantity's argument and τ, unless they have values. Both sides mean the same by them."""
+def _argument_names(question: Question) -> list[str]:
+    """The names of the quantity's argument and of τ, unless they have values.
+
+    These mean the same on both sides of the equation, so they are no clash.
+    """
     own = filter(None, [question.argument, question.tau])
     return [x.name for x in own if x.symbol not in question.at]
 
 
 def symbol_table(question: Question) -> SymbolTable:
     """The names of the model's parameters, and of the symbols in the values that they are given."""
-    own = _own_names(question)
+    own = _argument_names(question)
     names = {p.name for p in (*question.protocol.parameters, *question.inputs)}.difference(own)
-    # Beside the model's t, the quantity's is named t_ and is typeset with a prime.
-    primed = {x: _primed(_typed(x), names) for x in own if x.endswith("_")}
+    # If the model has a parameter t, the quantity's argument is named t_ and typeset as t′.
+    primed = {x: _primed(_in_tex(x), names) for x in own if x.endswith("_")}
     return SymbolTable(frozenset(names), tuple((field_notation(names) | primed).items()))
 
 
-def _typed(name: str) -> str:
+def _in_tex(name: str) -> str:
     return name.rstrip("_").replace("tau", r"\tau")
 
 
@@ -42,12 +49,13 @@ def _primed(letter: str, names: set[str] | frozenset[str]) -> str:
 
 
 def left_side(question: Question, latex: str, text: str, subscripted: bool = False) -> Markup:
-    """A label in which a letter has a prime if the model uses it, as Var[L′] beside a length L."""
+    """A label with primes on the letters that the model uses. It may be `subscripted` later."""
     table = symbol_table(question)
-    renamed = {as_read(x): x for x in _own_names(question) if x.endswith("_")}
+    renamed = {as_read(x): x for x in _argument_names(question) if x.endswith("_")}
     primes: dict[tuple[str, ...], int] = {}
     for letter, script in _IN_LATEX.findall(latex):
-        if letter and (table.starts_with if script or subscripted else table.has)(letter):
+        is_taken = table.starts_with if script or subscripted else table.has
+        if letter and is_taken(letter):
             primes[as_read(letter)] = _primed(letter, table.names).count("'")
 
     def in_latex(found: re.Match[str]) -> str:
@@ -56,7 +64,8 @@ def left_side(question: Question, latex: str, text: str, subscripted: bool = Fal
     def in_text(found: re.Match[str]) -> str:
         letter = as_read(found[1] or "")
         if letter in renamed:
-            return renamed[letter] + " " * text[found.end() :][:1].isalpha()
+            letter_follows = text[found.end() :][:1].isalpha()
+            return renamed[letter] + (" " if letter_follows else "")
         return found[0] + "′" * primes.get(letter, 0)
 
     return label(_IN_LATEX.sub(in_latex, latex), _IN_TEXT.sub(in_text, text))

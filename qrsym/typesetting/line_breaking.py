@@ -1,4 +1,9 @@
-"""A Display as one LaTeX environment that fits a given width, broken at + and −."""
+"""Sets a Display as a LaTeX environment of a given width, for MathJax, or for a terminal.
+
+First `fit` names the parts that are too wide to break, such as long fractions. Then lines are
+broken by dynamic programming, as in the Knuth–Plass algorithm. Widths, `room` among them, are in
+TeX's points.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -14,15 +19,16 @@ from qrsym.typesetting.tex_widths import width
 
 COLUMN = 231.8  # points, in quantumarticle; REVTeX has 246 and IEEEtran 252
 _POINTS = {"": 1, "pt": 1, "in": 72.27, "cm": 72.27 / 2.54, "mm": 72.27 / 25.4}
-_INDENT = 10.0
+_INDENT = 10.0  # of a continued line
 _MARGIN = 45.0  # what may share a fraction's line: the indent, a sign, brackets and a comma
-_NUMBERED_LAST_FROM = 16  # lines
+_NUMBERED_LAST_FROM = 16  # a display with more lines has its equation number on the last
 _COLUMN_HEIGHT = 620.0  # points, with some to spare
+_TERMINAL_WIDTH = 160  # characters; a wider matrix is printed as a list
 _MATHJAX_BUFFER = 4000  # characters; its maxBuffer is 5 KB
 
 
 def points(length: float | str) -> float:
-    """A length in points."""
+    """A width such as 252, "252pt" or "8.5cm" in points."""
     found = re.fullmatch(r"([0-9]+\.?[0-9]*) *(pt|mm|cm|in|)", str(length).strip())
     if not found or (size := float(found[1]) * _POINTS[found[2]]) < 120:
         raise InputError(
@@ -37,9 +43,14 @@ def fit(display: Display, room: float = COLUMN) -> Display:
     return display.fitted(lambda markup: latex.too_wide(markup, room - _MARGIN))
 
 
-def _broken(pieces: Sequence[Piece], room: float) -> list[str]:
-    """Few lines, broken as far outside the brackets as can be: a shortest path over the breaks."""
+def _break_lines(pieces: Sequence[Piece], room: float) -> list[str]:
+    """The lines of least total cost.
+
+    A line costs 10, plus the penalty of the break before it, plus 4·(the share left empty)².
+    The last line may be short at no cost.
+    """
     ends = list(accumulate((width(piece.tex) for piece in pieces), initial=0.0))
+    # best[k] is the least cost of the first k pieces, and the piece that starts their last line.
     best: list[tuple[float, int]] = [(0, 0)]
     for stop in range(1, len(pieces) + 1):
         options: list[tuple[float, int]] = []
@@ -63,31 +74,38 @@ def _broken(pieces: Sequence[Piece], room: float) -> list[str]:
 def _lines(
     latex: Latex, equations: Sequence[Equation], room: float, lead: str, end: str
 ) -> list[str]:
-    """The equations between commas. Short ones share a line."""
+    """The lines of some equations, with commas between them, `lead` before and `end` after.
+
+    Short equations share a line.
+    """
     lines: list[str] = []
-    shares = False
+    can_share = False
     for place, (left, right) in enumerate(equations):
         first, *rest = latex.pieces(right)
-        penalty = -3 if left.kind == "equal" else 6
+        penalty = -3 if left.kind == "equal" else 6  # a = b = c breaks well before its second =
         pieces = [
-            Piece(lead * (not place) + latex.tex(left)),
+            Piece(("" if place else lead) + latex.tex(left)),
             Piece(f"= {first.tex}", penalty),
             *rest,
         ]
         pieces[-1] = pieces[-1]._replace(
             tex=pieces[-1].tex + ("," if place < len(equations) - 1 else end)
         )
-        own = _broken(pieces, room)
-        if shares and len(own) == 1 and width(together := f"{lines[-1]} \\quad {own[0]}") <= room:
+        own = _break_lines(pieces, room)
+        if (
+            can_share
+            and len(own) == 1
+            and width(together := f"{lines[-1]} \\quad {own[0]}") <= room
+        ):
             lines[-1] = together
         else:
             lines += own
-        shares = len(own) == 1
+        can_share = len(own) == 1
     return lines
 
 
 def _layout(display: Display, room: float) -> tuple[list[list[str]], list[str]]:
-    """The cells of a matrix, if it fits, and the lines below it."""
+    """The cells of a matrix and the lines below it. A matrix that is too wide becomes a list."""
     latex, legend = Latex(display.nodes(), display.symbols), display.legend()
     grid: list[list[str]] = []
     if display.matrix:
@@ -96,15 +114,17 @@ def _layout(display: Display, room: float) -> tuple[list[list[str]], list[str]]:
             grid = []
     listed = [] if grid else [eq for eq in display.equations if eq[1] != ZERO or not display.matrix]
     omitted = not grid and len(listed) < len(display.equations)
-    lines = _lines(latex, listed, room, "", "," * (omitted or bool(legend)))
-    lines += [r"\text{other entries } 0" + "," * bool(legend)] * omitted
+    lines = _lines(latex, listed, room, "", "," if omitted or legend else "")
+    if omitted:
+        lines.append(r"\text{other entries } 0" + ("," if legend else ""))
     lines += _lines(latex, legend, room, r"\text{where}\ ", "")
     return grid, lines
 
 
 def environment(display: Display, room: float = COLUMN) -> str:
-    """A fitted display in LaTeX with amsmath."""
+    """A fitted display as a LaTeX environment that needs only amsmath."""
     grid, lines = _layout(display, room)
+    # The height in points, from that of a line with a Σ, with a fraction, or with neither.
     height = sum(38 if r"\sum" in x else 30 if r"\frac" in x else 16 for x in lines)
     height += 22 * len(grid)
     return render(
@@ -155,11 +175,12 @@ def terminal(display: Display, shown: Callable[[str], str] = str) -> str:
             for row in grid
         ]
         listed = [line for line, (_, x) in zip(lines, display.equations, strict=True) if x != ZERO]
-        rest = ["other entries 0"] * (len(listed) < len(lines))
-        lines = table if sum(widths) + 2 * len(display.states) <= 160 else listed + rest
+        rest = ["other entries 0"] if len(listed) < len(lines) else []
+        lines = table if sum(widths) + 2 * len(display.states) <= _TERMINAL_WIDTH else listed + rest
     legend = [f"{written(left)} = {written(right)}" for left, right in display.legend()]
     return render("typesetting/display.txt", lines=lines, legend=legend)
 
 
 def _columns(cell: str) -> int:
+    """The width on a terminal, where a combining bar takes no column."""
     return len(cell) - cell.count("\u0304")

@@ -1,4 +1,9 @@
-"""An expression as it is to be written. Unlike SymPy's, it keeps its order and its brackets."""
+"""`Markup` is an expression as it will be printed. Unlike SymPy's, it keeps order and brackets.
+
+Build one with `atom`, `total`, `product`, `quotient` and `power`, which flatten their operands and
+move a minus sign to the outside. `Markup.length` is the printed length by which forms are compared.
+`evaluated` computes the value of a Markup again, which is how a short form is proved.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +30,7 @@ Kind: TypeAlias = Literal[
     "quotient",
     "power",
     "call",  # value: the function's name
-    "over",  # value: "sum" or "prod"; parts: the body, the index and its two limits
+    "over",  # Σ or Π. value: "sum" or "prod"; parts: the body, the index and its two limits
     "label",  # value: (LaTeX, text)
     "equal",  # parts[0] = parts[1], as the left of a further equation
 ]
@@ -33,13 +38,14 @@ Kind: TypeAlias = Literal[
 
 @dataclass(frozen=True, slots=True)
 class Markup:
-    """One operation and its operands."""
+    """One operation and its operands, `parts`. `Kind` lists the operations."""
 
     kind: Kind
     parts: tuple[Markup, ...] = ()
     value: Any = None
-    source: int | None = field(default=None, compare=False)  # which generator of the Field, from 1
-    # About how many characters wide it would be on one line, brackets counted dearly.
+    # If this prints generator v of a Field (a symbol, or a part that is not rational), then v + 1.
+    source: int | None = field(default=None, compare=False)
+    # The printed length: roughly the width on one line, with an extra charge for long brackets.
     length: float = field(init=False, compare=False)
     _hash: int = field(init=False, compare=False)
 
@@ -48,6 +54,7 @@ class Markup:
         object.__setattr__(self, "_hash", hash((self.kind, self.parts, self.value)))
 
     def _length(self) -> float:
+        """A symbol counts 2, a digit 1, an exponent 0.5, and a ± or a pair of brackets 2.5."""
         inner = sum(map(_length_of, self.parts))
         match self.kind:
             case "atom":
@@ -72,20 +79,19 @@ class Markup:
         return self._hash
 
     def __eq__(self, other: object) -> bool:
-        alike = (
-            isinstance(other, Markup) and self._hash == other._hash
-        )  # which settles most at once
+        # Most comparisons are settled by the hashes.
+        alike = isinstance(other, Markup) and self._hash == other._hash
         return alike and _fields(self) == _fields(other)
 
     def walk(self) -> Iterator[Markup]:
-        """The tree and all below it."""
+        """This expression and all its subexpressions, each before its parts."""
         pending = [self]
         while pending:
             yield (markup := pending.pop())
             pending += markup.parts[::-1]
 
     def rewritten(self, rule: Callable[[Markup], Markup | None]) -> Markup:
-        """The tree with each outermost part that the rule answers for replaced."""
+        """The expression with each outermost part replaced for which the rule returns a Markup."""
         if found := rule(self):
             return found
         parts = tuple([part.rewritten(rule) for part in self.parts])
@@ -107,7 +113,7 @@ def atom(value: int | sympy.Expr) -> Markup:
 
 
 def label(latex: str, text: str) -> Markup:
-    """Something already typeset."""
+    """A fixed piece of notation, such as L̄/τ, given in LaTeX and in plain text."""
     return Markup("label", value=(latex, text))
 
 
@@ -115,12 +121,12 @@ ZERO, ONE = atom(0), atom(1)
 
 
 def minus(markup: Markup) -> Markup:
-    """−tree."""
+    """The negative of an expression."""
     return markup.parts[0] if markup.kind == "minus" else Markup("minus", (markup,))
 
 
 def unsigned(markup: Markup) -> tuple[bool, Markup]:
-    """Whether the tree is negated, and the rest."""
+    """Whether the expression has a minus sign in front, and the expression without it."""
     return (True, markup.parts[0]) if markup.kind == "minus" else (False, markup)
 
 
@@ -133,12 +139,15 @@ def total(terms: Iterable[Markup]) -> Markup:
     flat: list[Markup] = []
     for term in terms:
         negative, body = unsigned(term)
-        parts = body.parts if body.kind == "sum" else [body] * (body != ZERO)
-        flat += map(minus, parts) if negative else parts
+        if body != ZERO:
+            parts = body.parts if body.kind == "sum" else [body]
+            flat += map(minus, parts) if negative else parts
     numbers = [x for x in flat if _is_whole(unsigned(x)[1])]
     if len(numbers) > 1:
         number = sum(-int(x.parts[0].value) if x.parts else int(x.value) for x in numbers)
-        flat = [atom(number)] * bool(number) + [x for x in flat if x not in numbers]
+        flat = [x for x in flat if x not in numbers]
+        if number:
+            flat.insert(0, atom(number))
     if len(flat) < 2:
         return flat[0] if flat else ZERO
     leader = next((i for i, term in enumerate(flat) if term.kind != "minus"), None)
@@ -154,13 +163,15 @@ def product(factors: Iterable[Markup]) -> Markup:
     for factor in factors:
         sign, body = unsigned(factor)
         negative ^= sign
-        flat += body.parts if body.kind == "product" else [body] * (body != ONE)
-    flat.sort(key=_place)
+        if body != ONE:
+            flat += body.parts if body.kind == "product" else [body]
+    flat.sort(key=_factor_order)
     markup = Markup("product", tuple(flat)) if len(flat) > 1 else flat[0] if flat else ONE
     return minus(markup) if negative else markup
 
 
-def _place(factor: Markup) -> tuple[float, float, tuple[object, ...], bool]:
+def _factor_order(factor: Markup) -> tuple[float, float, tuple[object, ...], bool]:
+    """A sort key for factors. Its first entry ranks their kinds, and the rest break ties."""
     base = factor
     while base.kind == "power":
         base = base.parts[0]
@@ -185,35 +196,39 @@ def quotient(top: Markup, bottom: Markup) -> Markup:
 def power(base: Markup, exponent: int) -> Markup:
     """A whole power with its sign outside."""
     negative, base = unsigned(base)
-    markup = (
-        ONE if not exponent else base if exponent == 1 else Markup("power", (base, atom(exponent)))
-    )
+    if not exponent:
+        return ONE
+    markup = base if exponent == 1 else Markup("power", (base, atom(exponent)))
     return minus(markup) if negative and exponent % 2 else markup
 
 
 def nesting(markup: Markup) -> int:
-    """How deep its brackets nest, scripts aside."""
+    """How deeply the brackets of an expression nest, not counting subscripts and exponents."""
     parts = markup.parts[:1] if markup.kind in ("power", "index") else markup.parts
     groups = [nesting(part) + (part.kind == "sum" and markup.kind != "sum") for part in parts]
     return max(groups, default=0)
 
 
 def has_fractions(markup: Markup) -> bool:
-    """Whether the tree is a fraction, or a sum, product or power of something that holds one."""
+    """Whether the expression is a fraction, or a sum, product or power that contains one."""
     if markup.kind in ("minus", "sum", "product", "power"):
         return any(map(has_fractions, markup.parts[:1] if markup.kind == "power" else markup.parts))
     return markup.kind == "quotient"
 
 
 def fraction(above: Iterable[Markup], below: Iterable[Markup]) -> Markup:
-    """Some factors over others, with one bar. A sum of fractions stands beside a short one."""
+    """The product of `above` over the product of `below`, with equal factors cancelled.
+
+    A factor that contains fractions stands beside the result, unless the denominator is long.
+    """
     powers, number = Counter[Markup](), Fraction(1)
     pending = [*((x, 1) for x in above), *((x, -1) for x in below)]
-    for factor, n in pending:
+    for factor, n in pending:  # the list grows as factors are taken apart
         if factor.kind in ("minus", "product", "quotient") and not factor.source:
-            number *= (-1) ** (n % 2 * (factor.kind == "minus"))
-            turned = factor.kind == "quotient"
-            pending += [(x, -n if i and turned else n) for i, x in enumerate(factor.parts)]
+            if factor.kind == "minus" and n % 2:
+                number = -number
+            divides = factor.kind == "quotient"
+            pending += [(x, -n if i and divides else n) for i, x in enumerate(factor.parts)]
         elif factor.kind == "power" and not factor.source:
             pending.append((factor.parts[0], n * int(factor.parts[1].value)))
         elif _is_whole(factor):
@@ -224,17 +239,15 @@ def fraction(above: Iterable[Markup], below: Iterable[Markup]) -> Markup:
     bottom = product(
         [atom(number.denominator), *(power(x, -n) for x, n in powers.items() if n < 0)]
     )
-    top, beside = (
-        product(x for x in upper if not has_fractions(x)),
-        list(filter(has_fractions, upper)),
-    )
+    top = product(x for x in upper if not has_fractions(x))
+    beside = list(filter(has_fractions, upper))
     if bottom.length > 20:
         return quotient(product([top, *beside]), bottom)
     return product([quotient(top, bottom), *beside])
 
 
 def tidied(markup: Markup) -> Markup:
-    """The tree with (xᶜ)² as x²ᶜ, and x·xᶜ as xᶜ⁺¹."""
+    """The expression with (xᶜ)² as x²ᶜ, and x·xᶜ as xᶜ⁺¹. It can no longer be `evaluated`."""
     parts = tuple(map(tidied, markup.parts))
     if markup.kind == "power" and parts[0].kind == "power" and not markup.source:
         base, exponent = parts[0].parts
@@ -248,13 +261,15 @@ def tidied(markup: Markup) -> Markup:
             base, exponent = factor.parts if factor.kind == "power" else (factor, ONE)
             exponents.setdefault(base, []).append(exponent)
         if len(exponents) < len(parts):
-            return _folded(
+            return _numbers_combined(
                 product(
-                    base if each == [ONE] else Markup("power", (base, _folded(total(each))))
+                    base
+                    if each == [ONE]
+                    else Markup("power", (base, _numbers_combined(total(each))))
                     for base, each in exponents.items()
                 )
             )
-        return _folded(Markup("product", parts))
+        return _numbers_combined(Markup("product", parts))
     return Markup(markup.kind, parts, markup.value) if parts else markup
 
 
@@ -270,7 +285,7 @@ def _lowest_terms(*sides: Markup) -> Markup:
     )
 
 
-def _folded(markup: Markup) -> Markup:
+def _numbers_combined(markup: Markup) -> Markup:
     """A sum with its whole numbers added up at its end, or a product with them multiplied."""
     numbers = [int(x.value) for x in markup.parts if _is_whole(x)]
     rest = [x for x in markup.parts if not _is_whole(x)]
@@ -287,7 +302,10 @@ def evaluated(
     generator: Callable[[int], V],
     named: Mapping[Markup, Markup] | None = None,
 ) -> V:
-    """What an untidied tree says, computed afresh from the values of its generators."""
+    """The value of an expression that is not yet `tidied`, in the arithmetic of `one`.
+
+    `generator(v)` is the value of the field's generator v, and `named` defines any named parts.
+    """
     bodies, known = named or {}, dict[Markup, V]()
 
     def value(markup: Markup) -> V:

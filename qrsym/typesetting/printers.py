@@ -1,4 +1,9 @@
-"""Trees as LaTeX, in pieces between which a line may break, and as plain text."""
+"""Prints Markup as LaTeX and as plain text.
+
+LaTeX comes as a list of `Piece`s, between which line_breaking.py may break a line. As in TeX, each
+possible break has a penalty. It is lowest at a + or − outside all brackets, rises with the `depth`
+of the brackets around it, and is higher within a product.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -25,31 +30,32 @@ _SPELLINGS: dict[object, list[tuple[str, str]]] = {
     "log2": [(r"\log_{2}", "log2")],
     "ceiling": [("", "ceil")],
 } | {x: [(f"\\{x}", x)] for x in ("sin", "cos", "max")}
+# The functions that are written as a pair of delimiters.
 _FENCES = {
     "floor": (r"\lfloor", r"\rfloor"),
     "ceiling": (r"\lceil", r"\rceil"),
     "abs": (r"\lvert", r"\rvert"),
 }
 _BRACKETS = [("(", ")"), ("[", "]"), (r"\bigl(", r"\bigr)"), (r"\bigl[", r"\bigr]")]
-_DIGITS = 16  # a longer number may break
-_IN_NUMBER = 30.5  # the penalty of that break, which no other has
+_DIGITS = 16  # a number may break after this many digits
+_IN_NUMBER = 30.5  # the penalty of that break. No other has this value, so `joined` can tell.
 
 
 class Piece(NamedTuple):
-    """Some LaTeX that cannot break, how poor a break before it is, and what such a break adds."""
+    """Some LaTeX within which a line cannot break."""
 
     tex: str
-    penalty: float = 0
-    carry: str = ""
+    penalty: float = 0  # how poor a break before this piece is
+    carry: str = ""  # what starts the new line after such a break, such as ×
 
 
 def is_symbol(markup: Markup) -> bool:
-    """Whether the tree is one symbol."""
+    """Whether the expression is one symbol."""
     return markup.kind == "atom" and bool(markup.value.is_Symbol)
 
 
 def _spelling(thing: object, table: SymbolTable) -> tuple[str, str]:
-    """A constant or a function in LaTeX and in text, as no name in use reads."""
+    """A constant or a function in (LaTeX, text), spelt so that it looks like no name in use."""
     usual = upright(thing) if isinstance(thing, str) else str(sympy.latex(thing))
     *options, last = _SPELLINGS.get(thing) or [(usual, str(thing)), (upright(thing), str(thing))]
     return next((pair for pair in options if not any(map(table.has, pair))), last)
@@ -60,7 +66,7 @@ def _names(nodes: Iterable[Markup], table: SymbolTable) -> list[str]:
 
 
 def _bracketed(parent: Markup, place: int) -> bool:
-    """Whether the part of a product, a power or a Σ in this place needs brackets."""
+    """Whether `parent.parts[place]` needs brackets, in a product, a power, a Σ or a Π."""
     kind = parent.parts[place].kind
     if parent.kind == "power":
         return kind not in ("atom", "bar", "index", "label")
@@ -68,30 +74,31 @@ def _bracketed(parent: Markup, place: int) -> bool:
     return kind in ("sum", "minus") or (kind == "over" and not last)
 
 
-def _tall(markup: Markup) -> bool:
+def _is_tall(markup: Markup) -> bool:
+    """Whether brackets around the expression must be large, as for a fraction or a Σ."""
     if markup.kind == "call" and markup.value in ("kroneckerdelta", *_FENCES):
         return False
     if markup.kind in ("quotient", "over") or markup.value == "binomial":
         return True
-    return any(map(_tall, markup.parts[:1] if markup.kind == "power" else markup.parts))
+    return any(map(_is_tall, markup.parts[:1] if markup.kind == "power" else markup.parts))
 
 
 class Latex:
-    """Sets trees that hold the table's symbols, and those among the given nodes."""
+    """Prints Markup in LaTeX. It must be given every symbol first, in the table or in `nodes`."""
 
     def __init__(self, nodes: Iterable[Markup], table: SymbolTable) -> None:
-        self._set: dict[tuple[Markup, bool], str] = {}
+        self._cache: dict[tuple[Markup, bool], str] = {}
         self.table = table
         self.symbols = latex_symbols(_names(nodes, table), dict(table.aliases))
 
     def tex(self, markup: Markup, small: bool = False) -> str:
-        """The tree on one line. `small` is for inside a fraction or a script."""
-        if (markup, small) not in self._set:
-            self._set[markup, small] = joined(self.pieces(markup, small))
-        return self._set[markup, small]
+        """The expression on one line. `small` is for inside a fraction or a script."""
+        if (markup, small) not in self._cache:
+            self._cache[markup, small] = joined(self.pieces(markup, small))
+        return self._cache[markup, small]
 
     def pieces(self, markup: Markup, small: bool = False, depth: int = 0) -> list[Piece]:
-        """The tree, cut wherever a line may break."""
+        """The expression, cut wherever a line may break."""
         parts = markup.parts
         match markup.kind:
             case "atom" if markup.value.is_Integer:
@@ -105,10 +112,12 @@ class Latex:
                 for place, term in enumerate(parts if markup.kind == "sum" else [markup]):
                     negative, body = unsigned(term)
                     first, *rest = self._factor(body, body.kind == "sum", small, depth)
-                    sign = ("- " if negative else "+ ") if place else "-" * negative
+                    sign = "- " if negative else "+ "
+                    if not place:
+                        sign = "-" if negative else ""
                     # A bracket's first term should not dangle at the end of a line.
                     dangling = depth and place == 1 and parts[0].length < 8
-                    pieces += [Piece(sign + first.tex, depth + 8 * dangling), *rest]
+                    pieces += [Piece(sign + first.tex, depth + (8 if dangling else 0)), *rest]
                 return pieces
             case "product":
                 pieces = []
@@ -117,8 +126,12 @@ class Latex:
                     before = pieces[-1].tex if pieces else ""
                     words = any(x.startswith(r"\mathrm") for x in (before, first.tex))
                     gap = r"\cdot " if first.tex[0].isdigit() else r"\," if words else ""
+                    # A break after a long factor is better than one after a short factor.
                     penalty = depth + (4 if place and parts[place - 1].length > 8 else 14)
-                    pieces += [Piece(gap * bool(place) + first.tex, penalty, r"\times "), *rest]
+                    pieces += [
+                        Piece((gap if place else "") + first.tex, penalty, r"\times "),
+                        *rest,
+                    ]
                 return pieces
             case "power" if parts[0].value is sympy.E and self.table.has("e"):
                 return [Piece(rf"\exp({self._script(parts[1])})")]
@@ -134,17 +147,17 @@ class Latex:
                 inner = [
                     p
                     for part in parts
-                    for p in self._ended(self.pieces(part, small, depth + 1), ",")
+                    for p in self._with_suffix(self.pieces(part, small, depth + 1), ",")
                 ]
-                inner[-1] = inner[-1]._replace(tex=inner[-1].tex[:-1])
+                inner[-1] = inner[-1]._replace(tex=inner[-1].tex[:-1])  # drop the last comma
                 first, *rest = self._enclosed(inner, markup, small, 0)
                 return [Piece(_spelling(markup.value, self.table)[0] + first.tex), *rest]
-        return [Piece(self._solid(markup, small))]
+        return [Piece(self._unbreakable(markup, small))]
 
     def _has_superscript(self, base: Markup) -> bool:
         return base.kind != "index" and "^" in self.tex(base)
 
-    def _solid(self, markup: Markup, small: bool) -> str:
+    def _unbreakable(self, markup: Markup, small: bool) -> str:
         parts = markup.parts
         match markup.kind, markup.value:
             case "label", (tex, _):
@@ -173,46 +186,51 @@ class Latex:
         return f"\\{'frac' if markup.kind == 'quotient' else 'binom'}{{{top}}}{{{bottom}}}"
 
     def _script(self, markup: Markup) -> str:
+        """The expression as a subscript or an exponent, where a fraction is written a/b."""
         negative, body = unsigned(markup)
         if body.kind != "quotient":
             return self.tex(markup, small=True)
         top, bottom = body.parts
         sides = ((top, top.kind == "sum"), (bottom, bottom.kind in ("sum", "product")))
-        return "-" * negative + "/".join(
-            joined(self._factor(x, wrap, True, 0)) for x, wrap in sides
-        )
+        slashed = "/".join(joined(self._factor(x, wrap, True, 0)) for x, wrap in sides)
+        return f"-{slashed}" if negative else slashed
 
     def _factor(self, markup: Markup, wrap: bool, small: bool, depth: int) -> list[Piece]:
-        pieces = self.pieces(markup, small, depth + 2 * wrap)
+        """The pieces of the expression, in brackets if `wrap` is true."""
+        pieces = self.pieces(markup, small, depth + 2 if wrap else depth)
         return self._enclosed(pieces, markup, small, nesting(markup)) if wrap else pieces
 
     def _enclosed(
         self, pieces: list[Piece], markup: Markup, small: bool, height: int
     ) -> list[Piece]:
+        """The pieces in brackets, whose shape depends on the `height` of the brackets inside."""
         left, right = _BRACKETS[height if height < 4 else 2 + height % 2]
-        if _tall(markup):
+        if _is_tall(markup):
             left, right = (
                 (r"\left(", r"\right)") if small or len(pieces) == 1 else (r"\biggl(", r"\biggr)")
             )
-        return self._ended([Piece(left + pieces[0].tex), *pieces[1:]], right)
+        return self._with_suffix([Piece(left + pieces[0].tex), *pieces[1:]], right)
 
     @staticmethod
-    def _ended(pieces: list[Piece], tex: str) -> list[Piece]:
+    def _with_suffix(pieces: list[Piece], tex: str) -> list[Piece]:
         return [*pieces[:-1], pieces[-1]._replace(tex=pieces[-1].tex + tex)]
 
     def too_wide(self, markup: Markup, room: float) -> Iterator[Markup]:
-        """Parts whose naming would narrow the fractions and roots that exceed the room."""
+        """The parts to name, so that no fraction or root is wider than `room` points."""
         if markup.kind == "call" and markup.value in _FENCES:
-            yield from markup.parts[:1] * (width(self.tex(markup)) > room)
+            if width(self.tex(markup)) > room:
+                yield markup.parts[0]
         elif markup.kind != "quotient" and markup.value != "sqrt":
             for part in markup.parts:
-                yield from self.too_wide(part, room - 22 * (markup.kind == "power" and _tall(part)))
+                brackets = 22 if markup.kind == "power" and _is_tall(part) else 0  # points
+                yield from self.too_wide(part, room - brackets)
         elif width(self.tex(markup)) > room:
             side = max(markup.parts, key=lambda part: width(self.tex(part)))
             inner = [
                 x for x in (side, *(unsigned(y)[1] for y in side.parts)) if x.kind == "quotient"
             ]
-            for fraction in inner[:1]:
+            if inner:  # first try to narrow a fraction within this one
+                fraction = inner[0]
                 share = room - width(self.tex(markup)) + width(self.tex(fraction))
                 if share > room / 2 and (found := list(self.too_wide(fraction, share))):
                     yield from found
@@ -228,13 +246,12 @@ class Latex:
 
 def joined(pieces: Sequence[Piece]) -> str:
     """The pieces on one line."""
-    return "".join(
-        " " * (bool(i) and p.penalty != _IN_NUMBER) + p.tex for i, p in enumerate(pieces)
-    )
+    spaced = (f" {p.tex}" if i and p.penalty != _IN_NUMBER else p.tex for i, p in enumerate(pieces))
+    return "".join(spaced)
 
 
 def plain_text(nodes: Iterable[Markup], table: SymbolTable) -> Callable[[Markup], str]:
-    """What writes trees for a terminal. They hold the table's symbols and those among the nodes."""
+    """A function that prints Markup for a terminal. Its symbols are in the table or in `nodes`."""
     names = text_names(_names(nodes, table))
     return lambda markup: _text(markup, names, table)
 
@@ -253,10 +270,10 @@ def _text(markup: Markup, names: Mapping[str, str], table: SymbolTable) -> str:
             return str(markup.value[1])
         case "atom" if markup.value.is_Symbol:
             return names.get(markup.value.name, str(markup.value))
+        case "atom" if markup.value.is_Integer:
+            return str(markup.value)
         case "atom":
-            return (
-                str(markup.value) if markup.value.is_Integer else _spelling(markup.value, table)[1]
-            )
+            return _spelling(markup.value, table)[1]
         case "bar":
             return f"{text(parts[0])[0]}\u0304{text(parts[0])[1:]}"
         case "index":

@@ -1,4 +1,8 @@
-"""Derivatives and series as equations: ∂ on the left, and rising terms and O(…) on the right."""
+"""Lays out the derivatives and series of a closed form as equations.
+
+A derivative gets ∂/∂x around its left-hand side. A series is written Σ c·εᵉ + O(εⁿ) in rising
+powers, where ε is the distance of the variable from the centre of the expansion, such as 1 − p.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -42,32 +46,35 @@ from qrsym.typesetting.short_forms.shortener import Shortener
 from qrsym.typesetting.symbol_table import SymbolTable
 from qrsym.work_limits import require_work
 
-_LONG = 100  # terms from which a fraction is no match for a structure with high powers
+_LONG = 100  # a fraction of this many terms is not tried against a form with high powers
 _BAR_HANDICAP = 2  # one coefficient's share of the definition of p̄
-_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def display(form: ClosedForm, steps: Sequence[Step], value: Nested[Derived]) -> Display:
-    """The value that the steps have made of the closed form."""
-    question, series = form.question, [x for x in entries(value) if isinstance(x, Expansion)]
-    if series:
+    """The equation for `value`, the result of the steps (derivatives and series) on the form."""
+    question = form.question
+    if series := [x for x in entries(value) if isinstance(x, Expansion)]:
+        # Lay out zeros to get the left-hand sides, and then put the series on the right.
         shown = _as_quantity(question, each(lambda _: sympy.S.Zero, value))
-    else:
-        shown = _derivative(question, value, unexpanded_derivatives(form, steps))
-    sides = list(shown.equations)
-    if series:
         size = terms([c for x in series for _, c in x.terms])
         require_work(
             size, MAX_TERMS, f"{size:,} terms are too many to typeset. Use --format sympy."
         )
         probabilities = frozenset(p.symbol for p in question.inputs if p.domain == "probability")
         shortener = Shortener(probabilities, shown.symbols.allows_bars)
-        sides = [(left, _series(x, shortener)) for (left, _), x in zip(sides, series, strict=True)]
+        pairs = zip(shown.equations, series, strict=True)
+        sides = [(left, _series(x, shortener)) for (left, _), x in pairs]
+    else:
+        shown = _derivative(question, value, unexpanded_derivatives(form, steps))
+        sides = list(shown.equations)
     names = [atom(step.x) for step in steps if not step.centre]
     return replace(
         shown,
-        equations=tuple((_partial(left, names, shown.symbols), right) for left, right in sides),
-        matrix=shown.matrix and _partial(shown.matrix, names, shown.symbols),
+        equations=tuple(
+            (_with_partials(left, names, shown.symbols), right) for left, right in sides
+        ),
+        matrix=shown.matrix and _with_partials(shown.matrix, names, shown.symbols),
     )
 
 
@@ -103,13 +110,13 @@ def _equal(unexpanded: Expr, value: Expr) -> bool:
     return field.from_sympy(unexpanded) == field.from_sympy(value)
 
 
-def _partial(left: Markup, names: Sequence[Markup], table: SymbolTable) -> Markup:
+def _with_partials(left: Markup, names: Sequence[Markup], table: SymbolTable) -> Markup:
     """A quantity's label with ∂ around it. A recurrence's own equations stay as they are."""
     if left.kind != "label" or not names:
         return left
 
     def raised(n: int) -> tuple[str, str]:
-        return (f"^{{{n}}}", str(n).translate(_RAISED)) if n > 1 else ("", "")
+        return (f"^{{{n}}}", str(n).translate(_SUPERSCRIPTS)) if n > 1 else ("", "")
 
     latex, written = Latex(names, table), plain_text(names, table)
     runs = [(x, raised(len(list(run)))) for x, run in groupby(names[::-1])]
@@ -125,13 +132,15 @@ def _partial(left: Markup, names: Sequence[Markup], table: SymbolTable) -> Marku
     )
 
 
-def _step(centre: Centre, shortener: Shortener) -> Markup:
+def _epsilon(centre: Centre, shortener: Shortener) -> Markup:
+    """The small quantity ε of a series: x, x − point or point − x."""
     if centre.point == 0:
         return atom(centre.x)
     if centre.below:
         return shortener.expression(centre.step)
     negative, point = unsigned(shortener.expression(centre.point))
-    point = Markup("product", (point,)) if point.kind == "sum" else point
+    if point.kind == "sum":  # a product of one factor keeps the brackets
+        point = Markup("product", (point,))
     return Markup("sum", (atom(centre.x), point if negative else minus(point)))
 
 
@@ -144,7 +153,7 @@ def _power(base: Markup, e: Fraction) -> Markup:
 
 
 def _times(rest: Markup, factor: Markup) -> Markup:
-    """A product with the power of the step last."""
+    """The product with `factor`, a power of ε, as its last factor."""
     rest = product([rest])
     if ONE in (rest, factor):
         return factor if rest == ONE else rest
@@ -152,11 +161,11 @@ def _times(rest: Markup, factor: Markup) -> Markup:
 
 
 def _series(series: Expansion, shortener: Shortener) -> Markup:
-    step, summands = _step(series.centre, shortener), []
+    epsilon, summands = _epsilon(series.centre, shortener), []
     for e, c in series.terms:
         negative, body = unsigned(_coefficient(c, shortener))
         top, bottom = body.parts if body.kind == "quotient" else (body, ONE)
-        factor = _power(step, abs(e))
+        factor = _power(epsilon, abs(e))
         term = (
             quotient(top, _times(bottom, factor))
             if e < 0
@@ -182,15 +191,18 @@ def _coefficient(c: Expr, shortener: Shortener) -> Markup:
 
 
 def _remainder(remainder: Remainder, shortener: Shortener) -> Markup:
-    step = _step(remainder.centre, shortener)
-    size = _power(step, abs(remainder.order))
-    logs = power(Markup("call", (step,), "log"), remainder.logs)
+    epsilon = _epsilon(remainder.centre, shortener)
+    size = _power(epsilon, abs(remainder.order))
+    logs = power(Markup("call", (epsilon,), "log"), remainder.logs)
     inner = quotient(logs, size) if remainder.order < 0 else _times(size, logs)
     return Markup("call", (inner,), "O")
 
 
-class _Rising(Expr):  # type: ignore[misc]
-    """Terms that Mathematica's printer leaves in order, and (x, point, order) for each O."""
+class _OrderedSeries(Expr):  # type: ignore[misc]
+    """A series for Mathematica's printer, which would reorder the terms of a plain sum.
+
+    Its two arguments are the terms, and a triple (x, point, order) for each O[…].
+    """
 
     is_commutative = True
 
@@ -198,7 +210,7 @@ class _Rising(Expr):  # type: ignore[misc]
         write = printer._print  # noqa: SLF001  SymPy's hooks recurse through it
         parts = [f"({write(term)})" if term.is_Add else write(term) for term in self.args[0]]
         for x, point, order in self.args[1]:
-            where = write(x) + f", {write(point)}" * (point != 0)
+            where = write(x) if point == 0 else f"{write(x)}, {write(point)}"
             parts.append(
                 f"O[{where}]^" + (f"{order}" if order.is_Integer and order >= 0 else f"({order})")
             )
@@ -211,4 +223,4 @@ def for_mathematica(series: Expansion) -> Expr:
     summands = (
         with_ordinary_powers(x).replace(Entropy, Entropy.written_out) for x in series.summands
     )
-    return _Rising(sympy.Tuple(*summands), sympy.Tuple(*remainders))
+    return _OrderedSeries(sympy.Tuple(*summands), sympy.Tuple(*remainders))

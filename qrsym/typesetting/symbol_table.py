@@ -25,10 +25,10 @@ def as_read(name: str) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class SymbolTable:
-    """The names in use, and those of them that are typeset as others, as decay is as λ."""
+    """The names in use. Two names clash if a reader would see the same symbol: see `as_read`."""
 
     names: frozenset[str] = frozenset()
-    aliases: tuple[tuple[str, str], ...] = ()
+    aliases: tuple[tuple[str, str], ...] = ()  # (name, what is typeset for it), as decay is λ
 
     @cached_property
     def _read(self) -> set[tuple[str, ...]]:

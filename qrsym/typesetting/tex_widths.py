@@ -1,4 +1,8 @@
-"""How wide TeX sets the mathematics that qrsym writes: Computer Modern at 10 pt, never too low."""
+"""Estimates how wide TeX sets a formula, so that lines can be broken without running TeX.
+
+It adds up the widths of the tokens, in points, for Computer Modern at 10 pt. It knows the LaTeX
+that qrsym writes, and errs on the wide side.
+"""
 
 import re
 from collections.abc import Iterator
@@ -7,7 +11,7 @@ from string import ascii_letters
 
 from qrsym.text.greek_letters import ACCENTS
 
-# Measured with \setbox, italic corrections included, and rounded up.
+# Measured with \setbox, italic corrections included, and rounded up: a to z, then A to Z.
 _LETTERS = """
     5.3 4.3 4.4 5.3 4.7 6.0 5.2 5.8 3.5 4.7 5.6 3.2  8.8
     6.1 4.9 5.1 4.9 4.8 4.7 3.7 5.8 5.3 7.5 5.8 5.3  5.1
@@ -34,23 +38,26 @@ _WIDTHS |= dict.fromkeys([r"\lim", r"\log", r"\sin", r"\cos", r"\Pr", r"\ln"], 1
 _WIDTHS |= dict.fromkeys([r"\lfloor", r"\rfloor", r"\lceil", r"\rceil", r"\lvert", r"\rvert"], 4.5)
 _WIDTHS |= {r"\lambda": 5.9, r"\sum": 17.8, r"\prod": 16.2}
 _OTHER = 8.4  # a Greek letter, or an escaped character
+# The width of each of these alphabets, relative to upright type.
 _WIDER = {r"\mathbf": 1.25, r"\boldsymbol": 1.25, r"\mathcal": 1.25, r"\mathsf": 1, r"\mathit": 1.1}
-_SCRIPT = 0.83
+_SCRIPT = 0.83  # the relative width of a subscript or an exponent
 _TOKEN = re.compile(r"\\[a-zA-Z]+|\\.|\S")
 
 
 @lru_cache(1 << 12)
 def width(tex: str) -> float:
     """The width in points. Every argument and script in `tex` must be in braces."""
-    return _run(iter(_TOKEN.findall(tex)), upright=False, display=True)
+    return _group_width(iter(_TOKEN.findall(tex)), upright=False, display=True)
 
 
-def _run(tokens: Iterator[str], upright: bool, display: bool) -> float:
+def _group_width(tokens: Iterator[str], upright: bool, display: bool) -> float:
+    """The width of the tokens up to the closing brace. `display` is TeX's display style."""
+
     def argument(roman: bool = upright) -> float:
         next(tokens)
-        return _run(tokens, roman, display=False)
+        return _group_width(tokens, roman, display=False)
 
-    done = last = script = 0.0
+    done = last = script = 0.0  # the widths before the last symbol, of it, and of its scripts
     stacked = False  # whether scripts go above and below the last symbol
     for token in tokens:
         if token == "}":
@@ -61,7 +68,7 @@ def _run(tokens: Iterator[str], upright: bool, display: bool) -> float:
         done += max(last, script + 3.4) if stacked else last + script
         script, stacked = 0.0, display and token in (r"\sum", r"\prod")
         if token == "{":
-            last = _run(tokens, upright, display)
+            last = _group_width(tokens, upright, display)
         elif token in (r"\frac", r"\binom"):
             last = max(argument(), argument()) + (2.5 if token == r"\frac" else 14.8)
         elif token in (r"\mathrm", r"\text", r"\sqrt"):

@@ -1,3 +1,5 @@
+"""Text for Mathematica: its names of functions, its order of arguments, and its symbols."""
+
 import pytest
 import sympy
 

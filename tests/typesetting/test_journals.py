@@ -1,4 +1,4 @@
-"""The default width, in the classes that the field writes in."""
+"""LaTeX of the default width fits a column in the document classes of the field's journals."""
 
 import re
 import shutil
@@ -17,6 +17,7 @@ CLASSES = {
 
 
 def overflows(name, fragments, folder):
+    """Compile the fragments in the named class, and return TeX's warnings of overfull boxes."""
     found = shutil.which("kpsewhich") and subprocess.run(
         ["kpsewhich", f"{name}.cls"], capture_output=True
     )

@@ -1,3 +1,5 @@
+"""The LaTeX output compiles, fits its column, and reads back to the exact value."""
+
 import re
 
 import pytest

@@ -1,3 +1,5 @@
+"""A parameter named in TeX is typeset as meant, works in every format, and runs no command."""
+
 import inspect
 import re
 

@@ -37,6 +37,7 @@ def read(text, **at):
 
 
 def assert_exact(model, quantity, most=float("inf"), **at):
+    """The printed formula has the exact value at one point, and at most `most` characters."""
     at = {x: F(2 + i, 5 + 3 * i) for i, x in enumerate(model.parameters)} | at
     text = model.formula(quantity).text()
     assert read(text, **at) == model.exact(quantity, **at)
@@ -44,6 +45,7 @@ def assert_exact(model, quantity, most=float("inf"), **at):
 
 
 def line(model, quantity="latency"):
+    """The right-hand side of the first printed line."""
     return qrsym.model(model).formula(quantity).text().splitlines()[0].partition(" = ")[2]
 
 
@@ -66,8 +68,8 @@ def all_within(n, c):
         held, age = state[0], state[1] + bool(state[0])
         for new in range(n - held + 1):
             kept = (held + new, age) if held + new and age < c else (0, 0)
-            chance = comb(n - held, new) * p**new * (1 - p) ** (n - held - new)
-            yield "S" if held + new == n else kept, chance
+            probability = comb(n - held, new) * p**new * (1 - p) ** (n - held - new)
+            yield "S" if held + new == n else kept, probability
 
     return qrsym.model(Chain.from_rule(step, (0, 0), "S"))
 
@@ -81,9 +83,8 @@ def test_the_slowest_of_three_links_has_its_denominators_whole():
         for new in range(4 - held):
             yield held + new, comb(3 - held, new) * p**new * (1 - p) ** (3 - held - new)
 
-    assert (
-        line(Chain.from_rule(step, 0, 3)) == "3*p̄/(1 - p̄^2) + 1/(1 - p̄^3)"
-    )  # 3/p - 3/(1 - p̄²) is one term
+    # The terms 3/p - 3/(1 - p̄²) are written as one.
+    assert line(Chain.from_rule(step, 0, 3)) == "3*p̄/(1 - p̄^2) + 1/(1 - p̄^3)"
 
 
 @pytest.mark.parametrize("c", [3, 5, 12, 500])
@@ -185,8 +186,8 @@ def test_any_run_has_the_exact_value(stage, length, quantity):
         moves |= {"start": (0, 0), "first": (1, 0), "S": "S"}
         x = (p_a, p_b)[side]
         targets = [moves["across" if side else "on"], *(moves[name] for name in stage[side])]
-        for target, chance in zip(targets, (x, (1 - x) / 2, (1 - x) / 2), strict=True):
-            yield "S" if target[0] == length else target, chance
+        for target, probability in zip(targets, (x, (1 - x) / 2, (1 - x) / 2), strict=True):
+            yield "S" if target[0] == length else target, probability
 
     model = qrsym.model(Chain.from_rule(step, (0, 0), "S"))
     assert_exact(model, quantity)

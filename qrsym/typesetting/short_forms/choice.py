@@ -1,7 +1,7 @@
 """Chooses among several ways to write one result: candidates, then a score, then a proof.
 
 1. The caller lists its candidates. It may prune them first with a cheap estimate of their length,
-   `Polynomials.estimate`, and a candidate is built only when its form or length is read.
+   `PolynomialWriter.estimate`, and a candidate is built only when its form or length is read.
 2. The lowest score wins, where score = (printed length + handicap) · weight. The printed length is
    `Markup.length`, which `Display.length` adds up over equations and their definitions. A handicap
    or a weight says that a form reads worse, or better, than its length suggests.

@@ -64,6 +64,7 @@ def _with_or_without_bars(key: _CacheKey) -> Display:
 
 
 def _fraction_or_nested(form: ClosedForm, shortener: Shortener) -> Display:
+    """The cancelled fraction, or the nested form if that is shorter and proved equal to it."""
     name = quantity_label(form.question)
     fraction = Candidate(partial(_cancelled, form, shortener), _FRACTION_WEIGHT, abbreviated=True)
     if form.plan.shortcut and isinstance(form.value, Recurrence):
@@ -77,7 +78,7 @@ def _fraction_or_nested(form: ClosedForm, shortener: Shortener) -> Display:
     _require_legible(value, form.question.x)
 
     # Prune by estimates, since either search can be slow. Equal stages favour the nested form.
-    estimate = shortener.ring(form.solver.field).estimate(value)
+    estimate = shortener.writer(form.solver.field).estimate(value)
     long = estimate > (ONE_LINE / 2 if form.stages else 2 * ONE_LINE)
     steps = _nested_form(form, shortener, form.werner_factors(value)) if long else None
     if not steps or steps.estimate > estimate:

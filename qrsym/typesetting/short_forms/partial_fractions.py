@@ -1,84 +1,90 @@
-"""Partial fractions in several variables, which give back the parts that a sum was made of.
+"""Partial fractions in several variables, such as 1/p + 1/q − 1/(p + q − pq).
 
-They are not unique, so simple poles are taken off one at a time, and the shortest stage is kept.
+They recover the terms that a sum had before it was cancelled to one fraction. In several variables
+the decomposition is not unique, so the search is greedy: subtract one short "pole", a term r / fⁿ
+for a factor f of the denominator, and repeat. The stage with the least estimated length is kept.
 """
 
 from collections.abc import Iterator
 from typing import TypeAlias
 
 from qrsym.algebra.rational_function import Poly, Ratio, variables
-from qrsym.typesetting.short_forms.polynomials import Polynomials
+from qrsym.typesetting.short_forms.polynomials import PolynomialWriter
 
-Pair: TypeAlias = tuple[Poly, Poly]
+Pair: TypeAlias = tuple[Poly, Poly]  # a remainder and its cofactor, in Euclid's algorithm
 
-_SIMPLE = 26  # the length of the longest denominator that is taken off
-_MAX_DEGREE = 12
-_PLUS = 2.5
+_MAX_DENOMINATOR = 26  # the estimated length of a pole's denominator
+_MAX_DEGREE = 12  # of a factor, in the variable in which it is divided
+_PLUS_LENGTH = 2.5
 
 
-def partial_fractions(ratio: Ratio, ring: Polynomials) -> list[Ratio]:
-    """Terms that add up to the ratio, or none if they would be no shorter."""
-    rest, best, least = ratio, list[Ratio](), 1.15 * ring.estimate(ratio)
-    taken: dict[str, list[Ratio]] = {}  # by the factor whose poles they are
+def partial_fractions(ratio: Ratio, writer: PolynomialWriter) -> list[Ratio]:
+    """Terms that add up to the ratio. Empty unless their estimate is below 1.15 times its own."""
+    rest = ratio
+    best, least = list[Ratio](), 1.15 * writer.estimate(ratio)
+    taken: dict[str, list[Ratio]] = {}  # the poles subtracted so far, by their factor
     terms: list[Ratio] = []
 
-    def size(terms: list[Ratio]) -> float:
-        return sum(ring.estimate(x) + _PLUS for x in terms) - _PLUS
+    def estimate(terms: list[Ratio]) -> float:
+        return sum(writer.estimate(x) + _PLUS_LENGTH for x in terms) - _PLUS_LENGTH
 
-    def place(term: Ratio) -> tuple[int, list[int], int]:
+    def sort_key(term: Ratio) -> tuple[int, list[int], int]:
         present = variables(term.den)
         return len(present), present, int(term.den.total_degree())
 
-    while rest and size(terms) < least and (found := _simplest(rest, ring, least / 1.5)):
+    while rest and estimate(terms) < least and (found := _next_pole(rest, writer, least / 1.5)):
         factor, term = found
-        own, rest = [*taken.get(str(factor), []), term], rest - term
-        taken[str(factor)] = min([sum(own[1:], own[0])], own, key=size)
+        rest -= term
+        own = [*taken.get(str(factor), []), term]
+        taken[str(factor)] = min([sum(own[1:], own[0])], own, key=estimate)  # added up, or apart
         terms = [x for each in taken.values() for x in each]
+        # What is left may be shorter with ±1 as a term of its own.
         for constant in (0, 1, -1) if len(rest.num) > 1 else (0,):
             trial = [x for x in (rest * 0 + constant, *terms, rest - constant) if x]
-            if len(trial) > 1 and size(trial) < least:
-                best, least = trial, size(trial)
-    return sorted(best, key=place)
+            if len(trial) > 1 and estimate(trial) < least:
+                best, least = trial, estimate(trial)
+    return sorted(best, key=sort_key)
 
 
-def _simplest(ratio: Ratio, ring: Polynomials, most: float) -> tuple[Poly, Ratio] | None:
-    """A factor of the denominator and a short pole there. 1 − xⁿ goes before its divisors."""
+def _next_pole(ratio: Ratio, writer: PolynomialWriter, longest: float) -> tuple[Poly, Ratio] | None:
+    """A factor of the denominator and its shortest pole. 1 − xⁿ is tried before its divisors."""
 
-    def place(factor: Poly) -> tuple[int, int]:
-        multiple = ring.multiple(factor)
+    def sort_key(factor: Poly) -> tuple[int, int]:
+        multiple = writer.completed(factor)
         return -int(multiple.total_degree()) * (multiple != factor), len(factor)
 
-    for factor, order in sorted(ring.factors(ratio.den)[1], key=lambda x: place(x[0])):
-        multiple = ring.multiple(factor)
-        if ring.expanded_estimate(multiple) <= _SIMPLE:
+    for factor, order in sorted(writer.factors(ratio.den)[1], key=lambda x: sort_key(x[0])):
+        multiple = writer.completed(factor)
+        if writer.expanded_estimate(multiple) <= _MAX_DENOMINATOR:
             poles = _poles(ratio, factor, multiple**order)
-            pole = min(poles, key=ring.estimate, default=None)
-            if pole and ring.estimate(pole) <= most:
+            pole = min(poles, key=writer.estimate, default=None)
+            if pole and writer.estimate(pole) <= longest:
                 return factor, pole
     return None
 
 
-def _poles(ratio: Ratio, factor: Poly, below: Poly) -> Iterator[Ratio]:
-    """For each variable, r / below with r ≡ ratio · below modulo the factor.
+def _poles(ratio: Ratio, factor: Poly, denominator: Poly) -> Iterator[Ratio]:
+    """For each variable of the factor, the pole r / denominator that lowers the factor's power.
 
-    Taking it off lowers the factor's power. One that would bring in a new denominator is left out.
+    Here r ≡ ratio · denominator modulo the factor. A pole with a new denominator is left out.
     """
     one = factor**0
-    scaled, modulus = ratio * Ratio(below, one), (factor, 0 * one)
+    scaled, modulus = ratio * Ratio(denominator, one), (factor, 0 * one)
     for v in (v for v in variables(factor) if factor.degrees()[v] <= _MAX_DEGREE):
-        # Euclid's algorithm, on pairs (r, s) with r ≡ s · den.
-        before, (norm, inverse) = modulus, _reduced((scaled.den, one), modulus, v)
+        # Invert den by the extended Euclidean algorithm, on pairs (r, s) with r ≡ s · den.
+        before, (norm, inverse) = modulus, _pseudo_remainder((scaled.den, one), modulus, v)
         while norm.degrees()[v] > 0:
-            before, (norm, inverse) = (norm, inverse), _reduced(before, (norm, inverse), v)
-        residue, scale = _reduced((scaled.num * inverse, one), modulus, v)
-        pole = Ratio.of(residue, scale * norm * below)
-        if (ratio.den * below % pole.den).is_zero():
+            before, (norm, inverse) = (norm, inverse), _pseudo_remainder(before, (norm, inverse), v)
+        residue, scale = _pseudo_remainder((scaled.num * inverse, one), modulus, v)
+        pole = Ratio.of(residue, scale * norm * denominator)
+        if (ratio.den * denominator % pole.den).is_zero():
             yield pole
 
 
-def _reduced(pair: Pair, by: Pair, v: int) -> Pair:
-    """Pseudo-division of the first entries in one variable, with the same done to the second."""
-    (rest, cofactor), x, degree = pair, by[0].context().gen(v), int(by[0].degrees()[v])
+def _pseudo_remainder(pair: Pair, by: Pair, v: int) -> Pair:
+    """Pseudo-divide pair[0] by by[0] in variable v, and apply the same steps to the cofactors."""
+    rest, cofactor = pair
+    x, degree = by[0].context().gen(v), int(by[0].degrees()[v])
     lead = by[0] // x**degree
     while (n := int(rest.degrees()[v])) >= degree:
         step = rest // x**n * x ** (n - degree)

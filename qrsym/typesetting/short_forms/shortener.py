@@ -1,4 +1,9 @@
-"""A short way to write any result. Whatever is not rational is a variable, written in its turn."""
+"""Turns any SymPy expression into short Markup.
+
+The expression is read as a rational function of "generators": its symbols, and its parts that are
+not rational, such as roots, sums over an index and exponentials. rational_functions.py shortens
+that function, and the arguments of each generator are shortened recursively.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +19,7 @@ from qrsym.algebra.high_powers import HeldPower
 from qrsym.algebra.rational_function import Ratio
 from qrsym.algebra.sympy_extensions import Entropy
 from qrsym.typesetting.markup import ONE, Markup, atom, minus, tidied
-from qrsym.typesetting.short_forms.polynomials import Polynomials
+from qrsym.typesetting.short_forms.polynomials import PolynomialWriter
 from qrsym.typesetting.short_forms.rational_functions import shortest
 
 
@@ -25,21 +30,21 @@ class Shortener:
     probabilities: frozenset[Expr]
     bars: bool
 
-    def expression(self, expr: Expr, near: Sequence[Expr] = ()) -> Markup:
-        """The shortest form. It may be written as one of `near`, plus or minus the rest."""
-        field = Field([expr, *near])
-        return self.ratio(field.from_sympy(expr), field, [field.from_sympy(x) for x in near])
+    def expression(self, expr: Expr, hints: Sequence[Expr] = ()) -> Markup:
+        """The shortest form found. It may be one of the `hints` plus a remainder."""
+        field = Field([expr, *hints])
+        return self.ratio(field.from_sympy(expr), field, [field.from_sympy(x) for x in hints])
 
-    def ratio(self, ratio: Ratio, field: Field, near: Sequence[Ratio] = ()) -> Markup:
-        """The same for a rational function."""
-        return tidied(shortest(ratio, self.ring(field), near))
+    def ratio(self, ratio: Ratio, field: Field, hints: Sequence[Ratio] = ()) -> Markup:
+        """The shortest form found of a rational function of the field's generators."""
+        return tidied(shortest(ratio, self.writer(field), hints))
 
-    def ring(self, field: Field) -> Polynomials:
-        """What writes the field's polynomials."""
-        return _ring(field.generators, self)
+    def writer(self, field: Field) -> PolynomialWriter:
+        """The writer for polynomials in the field's generators."""
+        return _writer(field.generators, self)
 
     def leaf(self, expr: Expr) -> Markup:
-        """One of a field's generators."""
+        """The Markup of one generator."""
 
         def parts(*exprs: Expr) -> tuple[Markup, ...]:
             return tuple(map(self.expression, exprs))
@@ -52,8 +57,8 @@ class Shortener:
             operator = "sum" if isinstance(expr, sympy.Sum) else "prod"
             return Markup("over", parts(expr.function, *expr.limits[0]), operator)
         if expr.is_Pow and expr.exp == sympy.S.Half:
-            inside = self.expression(expr.base, [sympy.S.One])
-            undone = minus(ONE) in inside.parts  # the 1 that was put first is taken away again
+            inside = self.expression(expr.base, [sympy.S.One])  # prefer √(1 − …)
+            undone = minus(ONE) in inside.parts  # a later term cancels that 1
             return Markup("call", (self.expression(expr.base) if undone else inside,), "sqrt")
         if isinstance(expr, HeldPower) and isinstance(expr.args[0], sympy.exp):
             return self.leaf(sympy.Pow(*expr.args))
@@ -68,20 +73,21 @@ class Shortener:
 
 
 @lru_cache(64)
-def _ring(generators: tuple[Expr, ...], shortener: Shortener) -> Polynomials:
-    """Shared, because the quantities of a model have many factors in common."""
+def _writer(generators: tuple[Expr, ...], shortener: Shortener) -> PolynomialWriter:
+    """Cached, because the quantities of a model have many factors in common."""
     leaves = [replace(shortener.leaf(g), source=v + 1) for v, g in enumerate(generators)]
-    # Counts and sums are large. Probabilities, and powers of them, are small.
+    # Counts and sums are typically above 1. Probabilities and their powers are below 1, and have
+    # complements. The sample point follows that, and decides which sign a factor is given.
     large = [
         (g.is_Symbol and g not in shortener.probabilities)
         or isinstance(g, sympy.Sum | sympy.floor | sympy.ceiling)
         or (g.is_Pow and g.base.is_number)
         for g in generators
     ]
-    usable = [
+    complemented = [
         v
         for v, g in enumerate(generators)
         if g in shortener.probabilities or (isinstance(g, HeldPower | sympy.Pow) and not large[v])
     ]
     sample = [fmpq(3 + v) if big else fmpq(100 + v, 1009) for v, big in enumerate(large)]
-    return Polynomials(leaves, sample, usable, shortener.bars)
+    return PolynomialWriter(leaves, sample, complemented, shortener.bars)

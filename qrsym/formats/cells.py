@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from qrsym.errors import InputError
 
-DELIMITERS = "\t;,|& "  # a comma comes late, since it may be a decimal one
+_DELIMITERS = "\t;,|& "  # a comma comes late, since it may be a decimal one
 NUMBER = re.compile(r"[-+−]?[.,]?[0-9][0-9.,' ]*(?:[eE][-+−]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:,[0-9]{3})+")
 _COMMENT = re.compile(r"[#%](?![0-9]|N/A|[A-Z/0]+[!?]$)|//|(?:source|notes?): ", re.IGNORECASE)
@@ -50,6 +50,11 @@ def unwrapped(text: str) -> str:
     return re.sub(r"(?m)^(?=.*\|)(?=.*--)[-:|+ ]+$", "", text) if "|" in text else text
 
 
+def delimiters_in(text: str) -> Iterator[str]:
+    """The delimiters that occur in the text, in the order in which they should be tried."""
+    return (delimiter for delimiter in _DELIMITERS if delimiter in text)
+
+
 def rows(text: str, delimiter: str, first: int = 1) -> Iterator[Row]:
     """The rows of the lines that are not empty, with lines counted from `first`."""
     lines = text.split("\n")
@@ -69,6 +74,18 @@ def rows(text: str, delimiter: str, first: int = 1) -> Iterator[Row]:
 def words(heading: str) -> set[str]:
     """The words of a heading, in lower case: "NextState (id)" has next, state and id."""
     return set(re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", heading).casefold()))
+
+
+def is_index_heading(heading: str, vocabulary: Set[str], ignored: Set[str] = frozenset()) -> bool:
+    """Whether a heading marks a column that only labels the rows, and so holds no data.
+
+    Such a heading is empty, or "Unnamed: 0" as pandas calls an index that it has read back, or has
+    only words of `vocabulary`, apart from `ignored` ones. It ends in a letter: "run 2" heads data.
+    """
+    if heading in ("", "Unnamed: 0"):
+        return True
+    found = words(heading) - ignored
+    return bool(found) and found <= vocabulary and heading[-1].isalpha()
 
 
 def numbered(names: Sequence[str]) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice, zip_longest
 
-from qrsym.formats.cells import DELIMITERS, NUMBER, Row, numbered, rows, too_many_cells
+from qrsym.formats.cells import NUMBER, Row, delimiters_in, numbered, rows, too_many_cells
 
 _HEADER_WITHIN = 100  # lines
 _ONE_NUMBER = re.compile(r"[-+−]?(?:\d{1,3}(?:[ ',.]\d{3})+|\d*)(?:[.,]\d*)?(?:[eE][-+−]?\d+)?")
@@ -35,7 +35,9 @@ def headed(text: str, heading: re.Pattern[str]) -> Columns | None:
     for place, line in enumerate(lines[:_HEADER_WITHIN]):
         if _is_only(heading, line):
             found.clear()
-        for delimiter in (d for d in DELIMITERS if d in line.strip(" ") and line.strip()):
+        if not line.strip():
+            continue
+        for delimiter in delimiters_in(line.strip(" ")):
             header = next(rows(line.strip(" "), delimiter)).headings
             column = next((j for j, x in enumerate(header) if heading.fullmatch(x)), None)
             below = next((x.split() for x in lines[place + 1 : place + 9] if x.strip()), [])
@@ -102,7 +104,7 @@ def _delimiter(data: Sequence[str], title: str, named: bool) -> str | None:
     inner_commas = _ONLY_NUMBERS.fullmatch(cells[0]) and re.search(
         r'\d,\d[\d.]*(?:,? +["\d]|\|)|\d,? +\d+,\d', cells[0]
     )
-    return next((d for d in DELIMITERS if d in joined and not (d == "," and inner_commas)), None)
+    return next((d for d in delimiters_in(joined) if not (d == "," and inner_commas)), None)
 
 
 def _lacks_corner(header: list[str], body: list[Row], delimiter: str, line: str) -> bool:

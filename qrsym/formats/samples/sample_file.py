@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from qrsym.errors import InputError, unknown
-from qrsym.formats.cells import NUMBER, numbered, numbers, unwrapped, words
+from qrsym.formats.cells import NUMBER, is_index_heading, numbered, numbers, unwrapped, words
 from qrsym.formats.samples.arrays import NAME_THEM, Floats, Samples, counting, from_array, histogram
 from qrsym.formats.samples.columns import Columns, bare, headed
 from qrsym.formats.text_files import blaming, read_text
@@ -66,8 +66,7 @@ def _is_count(heading: str) -> bool:
 
 
 def _is_index(heading: str) -> bool:
-    said = words(heading)
-    return heading in ("", "Unnamed: 0") or bool(said and said <= _INDEX and heading[-1].isalpha())
+    return is_index_heading(heading, _INDEX)
 
 
 def _no_such(column: str, table: Columns) -> InputError:

@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from qrsym.errors import InputError
-from qrsym.formats.cells import NUMBER, Row, unwrapped, words
+from qrsym.formats.cells import NUMBER, Row, is_index_heading, unwrapped
 from qrsym.formats.row_entries import expression
 from qrsym.formats.tables.headings import weight_columns
 from qrsym.formats.unparsed_chain import Cells, Names
@@ -54,10 +54,9 @@ def is_aside(heading: str, column: int, body: Sequence[Row]) -> bool:
     """Whether a column holds ids or notes."""
     # Beside "rest", no sum would show that a mistyped entry had been taken for a note.
     notes = (prose(row.at(column)) and not has_rest(row.cells) for row in body)
-    said = words(heading) - {"state", "row"}
-    named = said and said <= _ASIDE and (heading[-1].isalpha() or heading == "Unnamed: 0")
+    named = is_index_heading(heading, _ASIDE, ignored={"state", "row"})
     entries = (NO_NAME.fullmatch(row.at(column) or "0") for row in body)
-    return not heading or bool(named and not any(entries)) or any(notes)
+    return not heading or (named and not any(entries)) or any(notes)
 
 
 def has_rest(cells: Iterable[str]) -> bool:

@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from qrsym.errors import InputError
-from qrsym.formats.cells import DELIMITERS, Row, rows, unwrapped
+from qrsym.formats.cells import Row, delimiters_in, rows, unwrapped
 from qrsym.formats.row_entries import Fit, expression, fit
 from qrsym.formats.tables.diagnosis import NO_MATRIX, misfit, missing_from_edges, not_square
 from qrsym.formats.tables.edge_list import UnclearWeightError, edges
@@ -65,7 +65,7 @@ def chosen(text: str, layout: str | None, success: str | None, suffix: str) -> I
 def _tables(text: str) -> Iterator[list[Row]]:
     """The rows that are not empty, under each delimiter that occurs."""
     text = unwrapped(text)
-    for delimiter in (d for d in DELIMITERS if d in text):
+    for delimiter in delimiters_in(text):
         yield names_first([row for row in rows(text, delimiter) if any(row.cells)])
 
 

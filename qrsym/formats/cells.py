@@ -1,4 +1,9 @@
-"""From text to rows of cells, and what a heading or a cell is. Matrices and samples share this."""
+"""Splits the text of a CSV-like file into rows of cells, and recognises numbers and headings.
+
+The readers of matrices (tables/) and of samples (samples/) both build on this. Each finds its
+header in its own way: a matrix's header holds unknown state names, and is judged by the rows below
+it, while a sample's header is found by a known word such as "latency".
+"""
 
 import csv
 import math
@@ -12,14 +17,17 @@ from numpy.typing import NDArray
 from qrsym.errors import InputError
 
 _DELIMITERS = "\t;,|& "  # a comma comes late, since it may be a decimal one
+# A printed number in any locale: 0.5, 0,5, 1'000 or 1e-3.
 NUMBER = re.compile(r"[-+−]?[.,]?[0-9][0-9.,' ]*(?:[eE][-+−]?[0-9]+)?")
-_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:,[0-9]{3})+")
+_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:,[0-9]{3})+")
+# The start of a comment or a footer. "#1" and a spreadsheet's "#N/A" or "#DIV/0!" are data.
 _COMMENT = re.compile(r"[#%](?![0-9]|N/A|[A-Z/0]+[!?]$)|//|(?:source|notes?): ", re.IGNORECASE)
-_AUTOMATIC = re.compile(r"([^0-9]*)([0-9]{1,9})(?:\.0*(?:e\+0+)?|\])?", re.IGNORECASE)
+# A prefix and a number: 3, V3, 3.0, 3.000e+00 or R's [,3].
+_NUMBERED_NAME = re.compile(r"([^0-9]*)([0-9]{1,9})(?:\.0*(?:e\+0+)?|\])?", re.IGNORECASE)
 
 
 class Row(NamedTuple):
-    """The cells of a line. A comment's are kept, since NumPy writes its header as one."""
+    """A line's number and cells. Comments are rows too, since NumPy writes its header as one."""
 
     line: int
     cells: list[str]
@@ -34,11 +42,17 @@ class Row(NamedTuple):
         return [re.sub(r"^(?:[#%]+|//) *", "", self.cells[0]), *self.cells[1:]]
 
     def at(self, column: int) -> str:
+        """The cell in this column, or "" if the row is too short."""
         return self.cells[column] if column < len(self.cells) else ""
 
 
-def unwrapped(text: str) -> str:
-    """The table without the brackets or rules of Python, MATLAB, NetworkX, LaTeX or Markdown."""
+def without_markup(text: str) -> str:
+    """The text of a table that was pasted from code or a document, as plain delimited lines.
+
+    It handles, in this order: an array such as np.array([[0, 1], [1, 0]]) or MATLAB's P = [0 1; 1
+    0], NetworkX's edge data {'weight': 0.5}, a LaTeX tabular, and the rule |---|---| of a Markdown
+    table.
+    """
     array = re.fullmatch(r"\s*(?:\w+ *= *)?(?:[\w.]+\()?\[([-+0-9.eE/,;\s\[\]]*)\]\)?;?\s*", text)
     if array:
         inner = array[1].replace("\n", " ") if "]" in array[1] else array[1]
@@ -89,20 +103,25 @@ def is_index_heading(heading: str, vocabulary: Set[str], ignored: Set[str] = fro
 
 
 def numbered(names: Sequence[str]) -> bool:
-    """Whether the names only count, from 0 or 1, as a program's do: 0, 1, 2 or V1, V2, V3."""
-    first = _AUTOMATIC.fullmatch(names[0]) if names else None
+    """Whether the names just count up from 0 or 1, as a program's do: 0, 1, 2 or V1, V2, V3."""
+    first = _NUMBERED_NAME.fullmatch(names[0]) if names else None
     if not first or int(first[2]) > 1:
         return False
     return all(
-        (found := _AUTOMATIC.fullmatch(name)) and (found[1], int(found[2])) == (first[1], place)
+        (found := _NUMBERED_NAME.fullmatch(name)) and (found[1], int(found[2])) == (first[1], place)
         for place, name in enumerate(names, int(first[2]))
     )
 
 
 def numbers(cells: Sequence[tuple[int, str]]) -> NDArray[np.float64]:
-    """The cells, given with their lines, as floats or NaN. A comma is decimal only if proved so."""
+    """The values of (line number, cell) pairs as floats, with NaN for a cell that is no number.
+
+    Commas are decimal if some cell proves it, as 0,5 and 1.234,5 do. They separate thousands if a
+    cell such as 1,234.5 or 1,234,567 proves that. Cells such as 1,234 alone prove neither, and are
+    refused.
+    """
     commas = [(line, x) for line, x in cells if "," in x and NUMBER.fullmatch(x)]
-    decimal = any(x.rfind(",") > x.rfind(".") and not _GROUPED.fullmatch(x) for _, x in commas)
+    decimal = any(x.rfind(",") > x.rfind(".") and not _THOUSANDS.fullmatch(x) for _, x in commas)
     if commas and not decimal and not any("." in x or x.count(",") > 1 for _, x in commas):
         line, cell = commas[0]
         raise InputError(

@@ -1,4 +1,8 @@
-"""A chain or a tree as a graph for Graphviz."""
+"""Writes a Markov chain, or a tree of links, swaps and distillations, in Graphviz's DOT language.
+
+This module makes the labels and numbers the vertices. The templates chain.dot and tree.dot lay out
+the file.
+"""
 
 import math
 import textwrap
@@ -13,12 +17,12 @@ from qrsym.templating import render
 from qrsym.text.identifiers import text_names
 from qrsym.trees.operations import Pair, nodes
 
-_LINE = 100  # characters
-_MOST_DRAWN = 255  # past this many operations, equal subtrees are drawn once
+_LINE_WIDTH = 100  # characters
+_MAX_BOXES = 255  # past this many operations, equal subtrees are drawn once
 
 
 def of_chain(chain: Chain) -> str:
-    """States with what they take and keep, and transitions with their probabilities or rates."""
+    """A graph of the states, with their durations and Werner entries, and of the transitions."""
     written = _writer(chain.symbols)
 
     def state(i: int) -> str:
@@ -41,16 +45,19 @@ def of_chain(chain: Chain) -> str:
 
 
 def of_tree(root: Pair, names: Mapping[Pair, Sequence[str]]) -> str:
-    """Each operation above its two inputs, with what differs from its defaults."""
+    """A graph with each operation above its two inputs, labelled with its non-default settings."""
     written = _writer({x for pair in nodes(root) for _, y in pair.fields() for x in y.free_symbols})
     size: dict[Pair, int] = {}
     for pair in nodes(root):
         size[pair] = 1 + sum(size[x] for x in pair.inputs)
-    drawn = nodes(root)[::-1] if size[root] > _MOST_DRAWN else [root]
-    places, edges = {pair: place for place, pair in enumerate(drawn)}, []
+    drawn = nodes(root)[::-1] if size[root] > _MAX_BOXES else [root]
+    places = {pair: place for place, pair in enumerate(drawn)}
+    edges = []
+    # A small tree starts from its root alone, and `drawn` grows by a box for each use of an input.
     for place, pair in enumerate(drawn):
         for source, decay in zip(pair.inputs, pair.decay, strict=True):
-            drawn += [source] * (source not in places)
+            if source not in places:
+                drawn.append(source)
             note = _label(f"decay = {written(decay)}") if decay != 1 else ""
             edges.append((places.get(source, len(drawn) - 1), place, note))
 
@@ -63,6 +70,7 @@ def of_tree(root: Pair, names: Mapping[Pair, Sequence[str]]) -> str:
 
 
 def _writer(symbols: Iterable[Expr]) -> Callable[[Expr], str]:
+    """A function that prints an expression in these symbols as plain text, with ^ for powers."""
     symbols = sorted(symbols, key=str)
     names = text_names(x.name for x in symbols)
     renamed = {x: sympy.Symbol(names[x.name]) for x in symbols}
@@ -71,8 +79,12 @@ def _writer(symbols: Iterable[Expr]) -> Callable[[Expr], str]:
 
 
 def _label(text: str) -> str:
-    """A label, a quoted string a line: Graphviz limits a string's bytes and a label's size."""
-    width = max(_LINE, math.isqrt(2 * len(text)))
+    """The text as a quoted and escaped DOT label.
+
+    Graphviz limits the bytes in a string and the size of a label. So a long text becomes one string
+    a line, joined by +, and a very long one gets wider lines, which keeps it roughly square.
+    """
+    width = max(_LINE_WIDTH, math.isqrt(2 * len(text)))
     lines = [
         part.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;")
         for line in text.split("\n")

@@ -1,4 +1,9 @@
-"""A chain in the language of PRISM and Storm."""
+"""Writes a Markov chain in the PRISM language, which the model checkers PRISM and Storm read.
+
+The model has one variable, the index of the state, and one command for each row of the chain. The
+chain's symbols become undefined constants. Labels mark the states that deliver a pair, and reward
+structures count time and pairs. The template chain.prism lays out the file.
+"""
 
 from collections.abc import Sequence
 from decimal import Decimal
@@ -14,7 +19,7 @@ from qrsym.templating import render
 from qrsym.text.identifiers import ascii_name, comment, identifiers
 
 # The words that PRISM or Storm reserves, and the template's own names.
-_WORDS = """
+_RESERVED = """
     A C E F G I P Pmax Pmaxmax Pmaxmin Pmin Pminmax Pminmin R Rmax Rmaxmax Rmaxmin Rmin Rminmax
     Rminmin S U W X atLeastOneOf atMostOneOf bool ceil clock const ctmc ctmdp double dtmc endinit
     endinvariant endmodule endobservables endplayer endrewards endsystem exactlyOneOf false filter
@@ -22,11 +27,16 @@ _WORDS = """
     nondeterministic observable observables of player pomdp popta pow prob probabilistic protocol
     pta rate rewards round smg state stochastic system true
 """
-_INTEGERS = 2**31
+_INT_LIMIT = 2**31
 
 
 def source(chain: Chain, title: str, fidelity: bool, intact: Sequence[int] = ()) -> str:
-    """A parametric DTMC or CTMC. `intact` counts those of each state's pairs, if it has flags."""
+    """The text of a parametric discrete-time (DTMC) or continuous-time (CTMC) model.
+
+    `fidelity` says whether the protocol has one. If the states record whether a pair is intact (a
+    perfect Bell pair) or fully mixed, `intact` gives the number of intact pairs that each state
+    delivers.
+    """
     continuous = None in chain.durations
     if continuous and set(chain.durations) != {None}:
         raise InputError(
@@ -34,18 +44,21 @@ def source(chain: Chain, title: str, fidelity: bool, intact: Sequence[int] = ())
         )
     used = (x.free_symbols for x in (*chain.weights, *filter(None, chain.durations)))
     symbols = sorted(set().union(*used), key=natural_order)
-    names = identifiers(map(str, symbols), _name, _WORDS.split().__contains__)
+    names = identifiers(map(str, symbols), _name, _RESERVED.split().__contains__)
     renamed = {x: sympy.Symbol(names[str(x)]) for x in symbols}
     written = cache(lambda expr: _arithmetic(expr.xreplace(renamed)))
-    # "success" must not hold before the first step, so a start that delivers gets a twin.
-    states = [*range(len(chain.states)), *[chain.origin] * bool(chain.pairs[chain.origin])]
+    states = list(range(len(chain.states)))
+    # "success" must not hold before the first step, so a start that delivers gets an extra copy.
+    if chain.pairs[chain.origin]:
+        states.append(chain.origin)
     titles = [*map(comment, map(str, chain.states)), "before the first step"]
 
     def reward(amounts: Sequence[Expr]) -> list[tuple[int, str]]:
+        """(state, amount) for each state whose amount is not 0."""
         return [(place, written(amounts[i])) for place, i in enumerate(states) if amounts[i] != 0]
 
     def entering(pairs: Sequence[int]) -> list[tuple[int, str]]:
-        """The pairs of a state's next step, or of a unit of its time."""
+        """The reward that counts pairs: Σ_j weight(i → j) · pairs[j] for each state i."""
         return reward(
             [sympy.Add(*(x * pairs[j] for j, x in row.items() if pairs[j])) for row in chain.rows]
         )
@@ -72,13 +85,13 @@ def source(chain: Chain, title: str, fidelity: bool, intact: Sequence[int] = ())
 
 
 def _name(name: str) -> str:
-    """Storm takes the start of false_alarm for a keyword, and endmodule wherever it stands."""
+    """An identifier that is safe in Storm, which sees keywords in false_alarm and my_endmodule."""
     text = ascii_name(name).replace("endmodule", "end_module")
     return f"x_{text}" if text.startswith(("true", "false")) else text
 
 
 def _arithmetic(expr: Expr) -> str:
-    """Powers become products, which Storm's parametric engine is sure to read."""
+    """A rational expression in PRISM's syntax. Powers become products, which Storm surely reads."""
     if expr.is_Symbol:
         return str(expr.name)
     if expr.is_Rational:
@@ -96,10 +109,18 @@ def _arithmetic(expr: Expr) -> str:
     return "(" + "".join(sign + _arithmetic(term) for sign, term in signed).removeprefix("+") + ")"
 
 
-def _number(top: int, bottom: int) -> str:
-    """Past PRISM's integers, a quotient of decimals: exact in Storm, and finite as doubles."""
-    if max(abs(top), bottom) < _INTEGERS:
-        return str(top) if bottom == 1 and top >= 0 else f"({sympy.Rational(top, bottom)})"
-    shift = max(1, len(str(bottom)) - 1)
-    above, below = (f"{Decimal(f'{x}e-{shift}'):f}" for x in (top, bottom))
+def _number(numerator: int, denominator: int) -> str:
+    """A fraction in PRISM's syntax.
+
+    If it overflows PRISM's 32-bit integers, both parts are divided by a power of 10 and written as
+    decimals. These are exact in Storm, and stay finite as doubles.
+    """
+    if max(abs(numerator), denominator) < _INT_LIMIT:
+        return (
+            str(numerator)
+            if denominator == 1 and numerator >= 0
+            else f"({sympy.Rational(numerator, denominator)})"
+        )
+    shift = max(1, len(str(denominator)) - 1)
+    above, below = (f"{Decimal(f'{x}e-{shift}'):f}" for x in (numerator, denominator))
     return f"({above}/{below})"

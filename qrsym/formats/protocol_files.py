@@ -1,4 +1,9 @@
-"""Protocol files: what kind a file is, and its protocol."""
+"""Reads a protocol from a file: it recognises the format, and calls the reader for it.
+
+A TOML file holds a Markov chain (toml_chain.py) or a tree of links, swaps and distillations
+(toml_tree.py). Any other text is read as a table: a transition matrix or a list of edges (tables/).
+Formats that qrsym cannot read, such as JSON and PRISM's language, are refused by name.
+"""
 
 import re
 from dataclasses import replace
@@ -20,7 +25,7 @@ MAX_MEGABYTES = 10
 def read_protocol(
     path: Path, start: str | None, success: str | None, layout: str | None
 ) -> Protocol:
-    """The protocol in a file. `start` and `success` replace its own, and `layout` is a table's."""
+    """The protocol in a file. `start` and `success` override the file's; `layout` is for tables."""
     with blaming(path):
         kind = path.suffix.lower()
         if kind == ".py":
@@ -53,6 +58,7 @@ def read_protocol(
 
 
 def _from_toml(text: str, path: Path, start: str | None, success: str | None) -> Protocol:
+    """The chain or the tree in a TOML file, with its parameters' defaults."""
     document = toml_chain.read_document(text)
     if tree := "pairs" in document or "deliver" in document:
         if start:
@@ -60,20 +66,25 @@ def _from_toml(text: str, path: Path, start: str | None, success: str | None) ->
         root, labels = read_tree(document, success)
         protocol = replace(of_tree(root, ""), origin=Origin(pair_names=labels))
     else:
-        finer = None if start or success else toml_chain.read_refinement(document)
+        finer = None if start or success else toml_chain.read_fidelity_chain(document)
         protocol = _of_unparsed(toml_chain.read_chain(document, text, start, success), path, finer)
     defaults = toml_chain.read_defaults(document)
-    if start or success:  # then a part of the file may be out of use
+    if start or success:  # these may cut off a part of the file, and its parameters with it
         defaults = {p.name: defaults[p.name] for p in protocol.parameters if p.name in defaults}
     valid = [parameter.name for parameter in protocol.parameters]
-    for name in (x for x in defaults if x not in valid):
-        raise unknown("parameter with a default", name, valid, "tree" if tree else "chain")
+    if unused := [name for name in defaults if name not in valid]:
+        raise unknown("parameter with a default", unused[0], valid, "tree" if tree else "chain")
     return protocol.with_defaults(defaults)
 
 
 def _of_unparsed(
     unparsed: UnparsedChain, path: Path, finer: UnparsedChain | None = None
 ) -> Protocol:
+    """The protocol of a chain, with a note if its start or a success state can never be left.
+
+    `finer` is the file's second chain, if it has one, with the extra states that the fidelity
+    needs.
+    """
     chain = unparsed.chain(path)
     for index, row in enumerate(chain.rows):
         if chain.pairs[index] and set(row) == {index} and row != chain.rows[chain.origin]:

@@ -1,4 +1,8 @@
-"""From bytes to clean text."""
+"""Reads a file as clean text, whichever program and system saved it.
+
+It detects the encoding, and normalises line ends, spaces and invisible characters. A file that is
+binary, JSON, empty or too large is refused with advice on what to save instead.
+"""
 
 import codecs
 import re
@@ -9,6 +13,7 @@ from pathlib import Path
 
 from qrsym.errors import InputError
 
+# The first bytes of binary files that people give by mistake, and what to say of each.
 _BINARY = {
     b"PK\3\4": "an Excel workbook or another zip archive. Save the sheet or the array as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
@@ -18,7 +23,7 @@ _BINARY = {
     b"MATLAB 7.3 MAT": "a MATLAB workspace. Save the array as CSV with writematrix",
     b"%PDF-": "a PDF. Save its table as CSV",
 }
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -28,7 +33,7 @@ _MARKS = {
 
 @contextmanager
 def blaming(place: object) -> Iterator[None]:
-    """Put a file's name, or a place in it, before any error."""
+    """Put `place`, such as a file's name or a line, before the message of any InputError inside."""
     try:
         yield
     except InputError as error:
@@ -47,12 +52,12 @@ def read_text(path: Path, megabytes: int) -> str:
     for mark, kind in _BINARY.items():
         if data.startswith(mark):
             raise InputError(f"this is not a text file, but {kind}.")
-    text = _decoded(data).rstrip("\x1a\0")
+    text = _decoded(data).rstrip("\x1a\0")  # DOS's end-of-file mark, and padding
     if "\0" in text:
         raise InputError("this is not a text file. Save it as CSV or TOML.")
     for old, new in (("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n")):
         text = text.replace(old, new)
-    if not text.isascii():
+    if not text.isascii():  # drop zero-width characters, and make every kind of space plain
         text = re.sub("[\ufeff\u200b\u200e\u200f]", "", unicodedata.normalize("NFC", text))
         text = re.sub("[\xa0\u2000-\u200a\u202f\u3000]", " ", text)
     if text.startswith("```"):  # copied from Markdown
@@ -65,9 +70,11 @@ def read_text(path: Path, megabytes: int) -> str:
 
 
 def _decoded(data: bytes) -> str:
-    encodings = [name for mark, name in _MARKS.items() if data.startswith(mark)][:1]
+    """Decode by the byte-order mark if there is one, or else as UTF-8 or Windows-1252."""
+    encodings = [name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)][:1]
+    # In UTF-16 without a byte-order mark, every second byte of ASCII text is zero.
     even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
-    if not encodings and max(even, odd) > len(data[:2000]) / 4:  # UTF-16 without its mark
+    if not encodings and max(even, odd) > len(data[:2000]) / 4:
         encodings = ["utf-16-be" if even > odd else "utf-16-le"]
     for encoding in encodings or ("utf-8", "cp1252"):
         try:

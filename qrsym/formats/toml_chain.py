@@ -1,4 +1,15 @@
-"""TOML files, and a chain in one: a table of transitions or of rates for each state."""
+"""Parses a TOML protocol file, and reads the Markov chain in it. toml_tree.py reads a tree.
+
+    start = "empty"
+    success = "done"          # or a list of states, or {state = pairs delivered}
+    [transitions.empty]       # or [rates.empty], for a continuous-time state
+    done = "p"
+    empty = "rest"            # 1 minus the other entries
+
+Optional tables give each state's [duration], its [werner] entry (a factor on the Werner parameter
+of the pair), and the parameters' [defaults]. [fidelity] holds a second, finer chain, if the Werner
+entries need more states than the latency does.
+"""
 
 import re
 import tomllib
@@ -12,7 +23,7 @@ from qrsym.algebra.parse import MAX_NESTING, is_infinity, plain
 from qrsym.errors import InputError
 from qrsym.formats.row_entries import expression
 from qrsym.formats.text_files import blaming
-from qrsym.formats.unparsed_chain import Cells, Names, UnparsedChain, matched
+from qrsym.formats.unparsed_chain import Cells, Names, UnparsedChain, match_states
 from qrsym.text.name_hints import Place, usage
 
 _CHAIN = ("start", "success", "transitions", "rates", "werner", "duration", "fidelity")
@@ -21,14 +32,17 @@ _KEYS = Names((*_CHAIN, *_TREE, "defaults", "title", "name", "description"))
 
 
 def read_document(text: str) -> dict[str, object]:
-    """The file's keys, which are those of a chain or those of a tree."""
-    loaded = _loaded(text)
-    document = _keyed(loaded, "tree" if any(_KEYS.find(x) in _TREE for x in loaded) else "chain")
-    kinds = [[key for key in keys if key in document] for keys in (_CHAIN, _TREE)]
-    if all(kinds):
+    """The parsed file, whose keys must all belong to a chain or all to a tree."""
+    loaded = _parse_toml(text)
+    document = _normalise_keys(
+        loaded, "tree" if any(_KEYS.find(x) in _TREE for x in loaded) else "chain"
+    )
+    chain_keys = [key for key in _CHAIN if key in document]
+    tree_keys = [key for key in _TREE if key in document]
+    if chain_keys and tree_keys:
         raise InputError(
-            f'"{kinds[0][0]}" belongs to a chain and "{kinds[1][0]}" to a tree. A file holds one. '
-            f"{usage(kinds[0][0], 'tree')}".rstrip()
+            f'"{chain_keys[0]}" belongs to a chain and "{tree_keys[0]}" to a tree. A file holds '
+            f"one. {usage(chain_keys[0], 'tree')}".rstrip()
         )
     return document
 
@@ -43,7 +57,7 @@ def read_defaults(document: Mapping[str, object]) -> dict[str, Expr]:
     }
 
 
-def read_refinement(document: Mapping[str, object]) -> UnparsedChain | None:
+def read_fidelity_chain(document: Mapping[str, object]) -> UnparsedChain | None:
     """The chain under [fidelity], which has the states that the Werner entries need."""
     if (table := document.get("fidelity")) is None:
         return None
@@ -54,17 +68,20 @@ def read_refinement(document: Mapping[str, object]) -> UnparsedChain | None:
             f"{usage('fidelity', 'chain')}"
         )
     with blaming("in [fidelity]"):
-        return read_chain(_keyed(table, "chain"), "", None, None)
+        return read_chain(_normalise_keys(table, "chain"), "", None, None)
 
 
 def read_chain(
     document: Mapping[str, object], text: str, start: str | None, success: str | None
 ) -> UnparsedChain:
-    """The chain, with `start` and `success` in place of its own where they are given."""
+    """The document's chain. `start` and `success`, if given, replace the file's own.
+
+    `text` is the file's source, which is needed only for the order of the states.
+    """
     rows, rates = _rows(document, "transitions"), _rows(document, "rates")
-    for state in (state for state in rates if state in rows):
-        raise InputError(f'state "{state}" has both rates and transitions. Keep one table.')
-    if not (rows := _in_order(rows | rates, text) if rates else rows):
+    if both := [state for state in rates if state in rows]:
+        raise InputError(f'state "{both[0]}" has both rates and transitions. Keep one table.')
+    if not (rows := _in_file_order(rows | rates, text) if rates else rows):
         raise InputError('give each state a table [transitions.STATE] of NEXT = "probability".')
     first, last = start or document.get("start"), success or document.get("success")
     for key, value in (("start", first), ("success", last)):
@@ -79,13 +96,13 @@ def read_chain(
     delivering = {}
     for name, count in pairs.items():
         state = sources.find(name) or mentioned.require(name, "success state")
-        rows.setdefault(state, {})
+        rows.setdefault(state, {})  # a success state needs no table of its own
         whole = isinstance(count, str) and count.strip().isdecimal()
         delivering[state] = int(count) if whole else count
     states = Names(rows)
     for state, row in rows.items():
         with blaming(f'in the row of state "{state}"'):
-            rows[state] = matched(row.items(), states)
+            rows[state] = match_states(row.items(), states)
     return UnparsedChain(
         rows,
         states.require(str(first), "start state"),
@@ -96,8 +113,8 @@ def read_chain(
     )
 
 
-def _keyed(table: Mapping[str, object], place: Place) -> dict[str, object]:
-    """The file's keys in their own spelling. Tables whose names differ only in case are one."""
+def _normalise_keys(table: Mapping[str, object], place: Place) -> dict[str, object]:
+    """The table with its keys in their standard spelling, so [Rates.a] and [rates.b] are merged."""
     found: dict[str, object] = {}
     for name, value in table.items():
         key = _KEYS.require(name, "key", place)
@@ -106,14 +123,15 @@ def _keyed(table: Mapping[str, object], place: Place) -> dict[str, object]:
             parts = [(inner, state.strip(), content) for state, content in value.items()]
         else:
             parts = [(found, key, value)]
-        for home, slot, content in parts:
-            if slot in home:
-                raise InputError(f'"{slot}" is given twice: a duplicate row or key. Keep one.')
-            home[slot] = content
+        for parent, entry_key, content in parts:
+            if entry_key in parent:
+                raise InputError(f'"{entry_key}" is given twice: a duplicate row or key. Keep one.')
+            parent[entry_key] = content
     return found
 
 
-def _loaded(text: str) -> dict[str, object]:
+def _parse_toml(text: str) -> dict[str, object]:
+    """Parse the text, with decimals kept exact. A syntax error quotes its line and gives advice."""
     if re.search(rf"(?m)^(?:[^.=\n#]*\.){{{MAX_NESTING}}}", text):
         raise InputError(f"a key is nested past the limit of {MAX_NESTING} levels.")
     try:
@@ -132,6 +150,7 @@ def _loaded(text: str) -> dict[str, object]:
 
 
 def _rows(document: Mapping[str, object], key: str) -> Cells:
+    """The tables [KEY.STATE] as rows[state][next state], where `key` is transitions or rates."""
     table = document.get(key, {})
     if not isinstance(table, dict) or not all(isinstance(row, dict) for row in table.values()):
         entry = "rate" if key == "rates" else "probability"
@@ -139,8 +158,8 @@ def _rows(document: Mapping[str, object], key: str) -> Cells:
     return {state: dict(_entries(row, state)) for state, row in table.items()}
 
 
-def _in_order(rows: Cells, text: str) -> Cells:
-    """The rows in the file's order, which a parser loses between tables of two kinds."""
+def _in_file_order(rows: Cells, text: str) -> Cells:
+    """The rows in the file's order, which is lost when [transitions.…] and [rates.…] alternate."""
     headers = re.findall(r"(?im)^[ \t]*\[ *(?:transitions|rates) *\.(.+?)\] *(?:#.*)?$", text)
     with suppress(tomllib.TOMLDecodeError):
         listed = tomllib.loads("\n".join(f"[{name}]" for name in headers))
@@ -149,14 +168,16 @@ def _in_order(rows: Cells, text: str) -> Cells:
 
 
 def _by_state(document: Mapping[str, object], key: str, states: Names) -> dict[str, str]:
+    """The entries of the table [werner] or [duration], by state."""
     if not isinstance(table := document.get(key, {}), dict):
         raise InputError(f'give {key} as a table [{key}] of STATE = "expression".')
     entries = list(_entries(table, key))
     with blaming(f"in [{key}]"):
-        return matched(((states.require(name), entry) for name, entry in entries), states)
+        return match_states(((states.require(name), entry) for name, entry in entries), states)
 
 
 def _entries(table: Mapping[str, object], owner: str) -> Iterator[tuple[str, str]]:
+    """Each (name, value as text) of a table. `owner` is the table's name, for errors."""
     for name, value in table.items():
         if isinstance(value, dict):
             raise InputError(

@@ -1,4 +1,8 @@
-"""A chain or a tree as a TOML file that reads back as the same model."""
+"""Writes a Markov chain, or a tree of links, swaps and distillations, as a TOML protocol file.
+
+The file reads back as the same model, through toml_chain.py or toml_tree.py. This module turns
+names and expressions into quoted text, and the templates chain.toml and tree.toml lay them out.
+"""
 
 import json
 from collections.abc import Callable, Mapping, Sequence
@@ -19,22 +23,26 @@ from qrsym.trees.operations import Pair, nodes
 def of_chain(
     chain: Chain, with_werner: Chain | None, title: str, parameters: Sequence[Parameter]
 ) -> str:
-    """`refined` has the Werner entries. If it has states of its own, it goes under [fidelity]."""
-    written, head = _head(title, parameters)
+    """The TOML file of a chain. `with_werner` is the same protocol with Werner entries, if any.
+
+    If both have the same transitions, one chain is written. Otherwise `with_werner` goes under
+    [fidelity].
+    """
+    written, head = _writer_and_header(title, parameters)
     alike = with_werner and (with_werner.states, with_werner.rows) == (chain.states, chain.rows)
-    parts = (
-        {"": with_werner}
-        if with_werner and alike
-        else {"": chain} | ({"fidelity.": with_werner} if with_werner else {})
-    )
-    tables = {prefix: _tables(part, written) for prefix, part in parts.items()}
+    parts = {"": chain}  # by the prefix of their tables' names
+    if with_werner:
+        parts["" if alike else "fidelity."] = with_werner
+    tables = {prefix: _chain_tables(part, written) for prefix, part in parts.items()}
     return render("formats/chain.toml", parts=tables, **head)
 
 
-def _tables(chain: Chain, written: Callable[[Expr], str]) -> dict[str, object]:
+def _chain_tables(chain: Chain, written: Callable[[Expr], str]) -> dict[str, object]:
+    """One chain's start, success states and tables, as text. `written` prints an expression."""
     names = [_quoted(str(state)) for state in chain.states]
 
     def entries(values: Sequence[Expr | None], ignored: int = -1) -> list[tuple[str, str]]:
+        """(state, value) pairs, without the default value 1 and the state at index `ignored`."""
         return [
             (names[i], written(x))
             for i, x in enumerate(values)
@@ -58,8 +66,8 @@ def _tables(chain: Chain, written: Callable[[Expr], str]) -> dict[str, object]:
 def of_tree(
     root: Pair, names: Mapping[Pair, Sequence[str]], title: str, parameters: Sequence[Parameter]
 ) -> str:
-    """A pair without a name of its own is called after its operation."""
-    written, head = _head(title, parameters)
+    """The TOML file of a tree. A pair that is not in `names` is named by its operation: swap_1."""
+    written, head = _writer_and_header(title, parameters)
     chosen = {pair: own[0] for pair, own in names.items()}
     for place, pair in enumerate(x for x in nodes(root) if x not in chosen):
         chosen[pair] = f"{pair.kind}_{place + 1}"
@@ -72,18 +80,18 @@ def of_tree(
         if len(set(pair.decay)) > 1:
             lists["decay"] = list(map(written, pair.decay))
         listed = {key: f"[{', '.join(items)}]" for key, items in lists.items()}
-        return listed | values | listed
+        return listed | values | listed  # the lists come first, and replace a value of their key
 
     pairs = {_quoted(chosen[pair]): table(pair) for pair in nodes(root)}
     return render("formats/tree.toml", deliver=_quoted(chosen[root]), pairs=pairs, **head)
 
 
-def _head(
+def _writer_and_header(
     title: str, parameters: Sequence[Parameter]
 ) -> tuple[Callable[[Expr], str], dict[str, object]]:
-    """How to write an expression, and what both kinds of file say of their parameters.
+    """A function that prints an expression, and the template's title, renamings and defaults.
 
-    A name that a file's arithmetic cannot hold becomes the name in Python.
+    A parameter whose name could not be parsed in an expression is written under its Python name.
     """
     python = python_names(p.name for p in parameters)
     names = identifiers(python, lambda x: x if x.isidentifier() else python[x], "pi".__eq__)
@@ -105,6 +113,7 @@ def _quoted(text: str) -> str:
 
 
 def _arithmetic(expr: Expr) -> str:
+    """The expression as text, which is parsed again to check that it has the same symbols."""
     text = str(expr.xreplace({sympy.E: sympy.Symbol("exp(1)")}))
     if (
         set(map(str, parse(text).free_symbols)) != set(map(str, expr.free_symbols))

@@ -1,4 +1,14 @@
-"""A tree in TOML: a table [pairs.NAME] for each link, swap and distillation."""
+"""Reads a protocol's tree of links, swaps and distillations from a parsed TOML file.
+
+    deliver = "long"          # the root of the tree
+    [pairs.short]             # a link, which succeeds with probability p
+    p = "p"
+    [pairs.long]              # a swap (or distill) of two pairs, given by their names
+    swap = ["short", "short"]
+
+The tables may come in any order. They are sorted topologically, so that each pair is built after
+its inputs.
+"""
 
 from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
@@ -20,7 +30,10 @@ _KEYS = Names((*_OPERATIONS, "p", "werner", "decay", "cutoff", "time"))
 def read_tree(
     document: Mapping[str, object], deliver: str | None
 ) -> tuple[Pair, dict[Pair, list[str]]]:
-    """The delivered pair, or the one that `deliver` names, and what the file calls each pair."""
+    """The root of the tree, and the file's names for each pair. `deliver` overrides the root.
+
+    Equal pairs are one key, so a pair may have several names.
+    """
     tables = document.get("pairs")
     if (
         not isinstance(tables, dict)
@@ -30,17 +43,19 @@ def read_tree(
         raise InputError(
             'give each pair a table [pairs.NAME], with p = "..." or swap = ["A", "B"].'
         )
-    names, own, inputs = Names(tables), {}, {}
+    names, settings, inputs = Names(tables), {}, {}
     if not isinstance(root := deliver or document.get("deliver"), str | int):
         raise InputError(
             'name the one pair to deliver. Add deliver = "NAME" above the first table.'
         )
     for name, table in tables.items():
         with blaming(f'in pair "{name}"'):
-            own[name] = {_KEYS.require(key, "key", "pair"): value for key, value in table.items()}
-            if len(own[name]) < len(table):
+            settings[name] = {
+                _KEYS.require(key, "key", "pair"): value for key, value in table.items()
+            }
+            if len(settings[name]) < len(table):
                 raise InputError("a key is given twice. Keep one.")
-            inputs[name] = _inputs(own[name], names)
+            inputs[name] = _inputs(settings[name], names)
     try:
         order = list(TopologicalSorter(inputs).static_order())
     except CycleError as error:
@@ -52,26 +67,28 @@ def read_tree(
     labels: dict[Pair, list[str]] = {}
     for name in order:
         with blaming(f'in pair "{name}"'):
-            pairs[name] = _pair(own[name], [pairs[x] for x in inputs[name]])
+            pairs[name] = _pair(settings[name], [pairs[x] for x in inputs[name]])
         labels.setdefault(pairs[name], []).append(name)
     return pairs[names.require(str(root), "pair to deliver")], labels
 
 
 def _inputs(table: Mapping[str, object], names: Names) -> list[str]:
+    """The names of the two pairs that a swap or a distillation takes. A link takes none."""
     kinds = [kind for kind in _OPERATIONS if kind in table]
     if len(kinds) > 1:
         raise InputError("it has both swap and distill. Make each a pair of its own.")
-    for kind in kinds:
-        listed = value if isinstance(value := table[kind], list) else [value]
-        if len(listed) != 2:
-            raise InputError(
-                f'{kind} takes two inputs, not {len(listed)}. Write {kind} = ["A", "B"].'
-            )
-        return [names.require(str(name), "pair") for name in listed]
-    return []
+    if not kinds:
+        return []
+    kind = kinds[0]
+    listed = value if isinstance(value := table[kind], list) else [value]
+    if len(listed) != 2:
+        raise InputError(f'{kind} takes two inputs, not {len(listed)}. Write {kind} = ["A", "B"].')
+    return [names.require(str(name), "pair") for name in listed]
 
 
 def _pair(table: Mapping[str, object], inputs: list[Pair]) -> Pair:
+    """The link, swap or distillation that one table describes, given its inputs."""
+
     def value(key: str, entry: object) -> Expr | list[Expr] | None:
         if key == "decay" and isinstance(entry, list):
             return [expression(text_of(key, x)) for x in entry]
@@ -82,7 +99,7 @@ def _pair(table: Mapping[str, object], inputs: list[Pair]) -> Pair:
     given = {key: value(key, entry) for key, entry in table.items() if key not in _OPERATIONS}
     if inputs:
         return _OPERATIONS["swap" if "swap" in table else "distill"](inputs[0], inputs[1], **given)
-    for key in (key for key in given if key in ("decay", "cutoff")):
+    if key := next((key for key in given if key in ("decay", "cutoff")), None):
         raise InputError(
             f"a link has no {key}. Give it to the swap or distill that takes the link."
         )

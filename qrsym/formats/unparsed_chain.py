@@ -1,4 +1,9 @@
-"""What a protocol file says, still as text, and the chain that it makes."""
+"""`UnparsedChain`: a Markov chain as a file gives it, with every entry still text.
+
+The readers of TOML files and of tables both produce one. Its method `chain` parses the entries,
+rescales rows of counts or of rounded probabilities to sum to 1, and builds the Chain. `Names`
+matches the states' names forgivingly, since a file may spell one state in two ways.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
@@ -15,11 +20,14 @@ from qrsym.markov.chain import Chain
 from qrsym.text.name_hints import Place, misspelt, usage
 from qrsym.work_limits import require_size
 
-Cells: TypeAlias = dict[str, dict[str, str]]  # state, next state, entry
+Cells: TypeAlias = dict[str, dict[str, str]]  # cells[state][next state] is an entry, as text
 
 
 class Names:
-    """Finds a name but for letter case, spaces and the ".0" of a float, where that is unique."""
+    """A set of names whose look-up forgives letter case, extra spaces and the ".0" of a float.
+
+    So "Done" finds "done", and pandas' "1.0" finds "1", provided that only one name matches.
+    """
 
     def __init__(self, names: Iterable[str]) -> None:
         self.names = dict.fromkeys(names)
@@ -38,6 +46,7 @@ class Names:
         return found[0] if len(found) == 1 else None
 
     def require(self, name: str, kind: str = "state", place: Place | None = None) -> str:
+        """Like `find`, but an unknown name is an error that calls it a `kind` and gives a hint."""
         if (found := self.find(name)) is None:
             raise unknown(kind, name, self.names, place)
         return found
@@ -45,18 +54,18 @@ class Names:
 
 @dataclass(frozen=True)
 class UnparsedChain:
-    """Every state has a row, and that of a success state may be empty."""
+    """A chain with text for entries. Every state has a row, and a success state's may be empty."""
 
     rows: Cells
     start: str
-    success: Mapping[str, int]
+    success: Mapping[str, int]  # the number of pairs that each success state delivers
     counts: bool = False  # each row is to be divided by its sum
     rates: Collection[str] = ()  # the states whose rows are rates
-    werner: Mapping[str, str] | None = None
+    werner: Mapping[str, str] | None = None  # each state's factor on the pair's Werner parameter
     duration: Mapping[str, str] = field(default_factory=dict)
 
     def chain(self, place: object) -> Chain:
-        """The chain, with a note about `place` if rounded rows were rescaled."""
+        """Build the chain. If rounded rows are rescaled, a note names the file `place`."""
         require_size(len(self.rows))
         table, rounded = [], []
         for state, entries in self.rows.items():
@@ -87,6 +96,7 @@ class UnparsedChain:
 
 
 def _by_state(entries: Mapping[str, str], kind: str) -> dict[str, Expr]:
+    """Parse each state's Werner entry or duration. `kind` says which of the two they are."""
     found = {}
     for state, entry in entries.items():
         with blaming(f'in the {kind} of state "{state}"'):
@@ -96,14 +106,14 @@ def _by_state(entries: Mapping[str, str], kind: str) -> dict[str, Expr]:
     return found
 
 
-def matched(entries: Iterable[tuple[str, str]], states: Names) -> dict[str, str]:
-    """A row's entries, under the states' own names."""
+def match_states(entries: Iterable[tuple[str, str]], states: Names) -> dict[str, str]:
+    """A row from (next state, entry) pairs, with each name spelt as in `states`."""
     row: dict[str, str] = {}
     for name, entry in entries:
         if (target := states.find(name)) is None:
             advice = "Every state but a success needs a row of its own."
             if not misspelt(name, states.names) and (key := usage(name, "chain")):
-                advice += f" {key}"  # it may be no state, as in duration = 2
+                advice += f" {key}"  # it may be a misplaced key, as in duration = 2
             raise InputError(f"{unknown('state', name, states.names)} {advice}")
         if target in row:
             raise InputError(f'state "{target}" is named twice. Keep one.')

@@ -10,7 +10,7 @@ import sympy
 
 import qrsym
 from qrsym.algebra.parse import parse
-from qrsym.formats.prism import _WORDS
+from qrsym.formats.prism import _RESERVED
 
 a, b = sympy.symbols("lambda module")
 ODD = qrsym.Chain.from_matrix(
@@ -106,7 +106,7 @@ def test_no_constant_is_one_of_prisms_keywords(word):
 
 def test_storm_reads_names_that_are_keywords_or_start_as_one(tmp_path):
     stormpy = pytest.importorskip("stormpy", reason="stormpy is not installed: run `make peers`")
-    names = sympy.symbols([word + end for word in _WORDS.split() for end in ("", "_a")])
+    names = sympy.symbols([word + end for word in _RESERVED.split() for end in ("", "_a")])
     rows = [{i + 1: x, 0: 1 - x} for i, x in enumerate(names)]
     model = qrsym.model(qrsym.Chain.from_matrix([*rows, {0: 1}]))
     (tmp_path / "chain.pm").write_text(qrsym.export(model, "prism"))

@@ -1,4 +1,10 @@
-"""Samples as numbers: a list, an array, a histogram, or the clock at each delivery."""
+"""`Samples`, and the rules that decide what an array of numbers from a simulator holds.
+
+It may hold latencies (waiting times for a pair), a histogram of them, or timestamps. A timestamp is
+the reading of the simulator's clock at a delivery, so the latencies are the differences within one
+run of the simulator. Where an array can be read in two ways, it is either refused, or read as
+latencies with the other reading recorded in `Samples.doubt`.
+"""
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -14,7 +20,7 @@ from qrsym.errors import InputError
 Floats: TypeAlias = NDArray[np.float64]
 Given: TypeAlias = ArrayLike | Iterable[float] | Mapping[float, int]
 _MOST_SAMPLES = 1e15  # doubles count exactly up to here
-NAME_THEM = (
+ADD_HEADER = (
     'Add a header such as "run,latency" or "latency,count", or give --column NUMBER. '
     "For clocks, give --timestamps."
 )
@@ -22,23 +28,24 @@ NAME_THEM = (
 
 @dataclass(frozen=True)
 class Samples:
-    """Numbers in the order given."""
+    """The latencies or timestamps, in the order given, with what else the input said of them."""
 
     values: Floats
-    counts: Floats | None = None  # how often each came, in a histogram
-    runs: Floats | None = None  # the run of each, where that is known
-    left_out: dict[str, list[int]] = field(default_factory=dict)  # lines, by reason
-    doubt: str = ""  # another reading, which must be ruled out before a simulator is blamed
+    counts: Floats | None = None  # in a histogram, how often each value occurred
+    runs: Floats | None = None  # the run that each value belongs to, if known
+    left_out: dict[str, list[int]] = field(default_factory=dict)  # skipped lines, by reason
+    doubt: str = ""  # another way to read the input, to be ruled out before blaming the simulator
 
     def gaps(self) -> tuple[Floats, Floats] | None:
-        """If these may be clocks: the first of each run, and the times between the deliveries."""
+        """Read as timestamps: the first of each run, and the differences. None if implausible."""
         if self.counts is not None:
             return None
         runs = np.zeros(len(self.values)) if self.runs is None else self.runs
         order = np.argsort(runs, kind="stable")
         clock, gaps = self.values[order], np.diff(self.values[order])
         within = np.diff(runs[order]) == 0
-        # A clock that falls back starts a run. Latencies in no order fall far more often.
+        # A clock that falls back starts a new run. Up to one fall in 8 values is accepted, since
+        # latencies in random order fall far more often.
         falls = within & (gaps < 0)
         if 8 * falls.sum() > within.sum() or not within.any():
             return None
@@ -67,7 +74,7 @@ def _array(given: object) -> Floats:
 
 
 def histogram(values: Floats, counts: Floats, shares: bool = False) -> Samples:
-    """Each value with the number of times that it came."""
+    """Samples from values and their counts. `shares` says that the counts are only proportions."""
     if shares or not ((counts >= 0) & (counts == counts.round())).all() or not counts.any():
         raise InputError(
             "the frequencies are not counts, so the size of the sample is unknown, and the test "
@@ -84,38 +91,47 @@ def counting(values: Floats) -> bool:
 
 
 def from_array(array: Floats, timestamps: bool, labelled: bool = False) -> Samples:
-    """A table of numbers, with NaN for none. `labelled` if a header calls them all samples."""
+    """The samples in a 2-D array, in which NaN stands for an empty cell.
+
+    A first column of run numbers is dropped. Two columns (or rows) with distinct values in the
+    first may be a histogram, and are refused if five or more such values rise. `labelled` says that
+    the columns are known to hold samples, as from a header.
+    """
     array = array[~np.isnan(array).all(1)][:, ~np.isnan(array).all(0)]
     if min(array.shape) <= 1:
         return Samples(array.ravel())
-    if _numbers_runs(array, sure=labelled or timestamps or array.shape[1] > 2):
+    if _starts_with_run_numbers(array, sure=labelled or timestamps or array.shape[1] > 2):
         return from_array(array[:, 1:], timestamps, labelled=True)
     if timestamps:
-        return _clocks(array)
+        return _from_timestamps(array)
     doubt = ""
     for lines, kind in ((array, "rows"), (array.T, "columns")):
         if len(lines) == 2 and len(np.unique(keys := lines[0])) == len(keys):
             doubt = (
                 f"the two {kind} may be samples, runs' numbers and their latencies, or latencies "
-                f"and their counts. {NAME_THEM}"
+                f"and their counts. {ADD_HEADER}"
             )
             if not labelled and len(keys) > 4 and (np.diff(keys) > 0).all():
                 raise InputError(doubt)
-        elif not doubt and _unlike(lines):
-            doubt = f"the {kind} differ too much to be all latencies. {NAME_THEM}"
+        elif not doubt and _distributions_differ(lines):
+            doubt = f"the {kind} differ too much to be all latencies. {ADD_HEADER}"
     return Samples(array[~np.isnan(array)], doubt=doubt)
 
 
-def _numbers_runs(array: Floats, sure: bool) -> bool:
-    """Whether the first column numbers the runs. That of a histogram has a tail beside it."""
+def _starts_with_run_numbers(array: Floats, sure: bool) -> bool:
+    """Whether the first column numbers the runs, and is not the 1, 2, 3, … of a histogram.
+
+    `sure` rules a histogram out. Otherwise the second column decides: counts die away towards the
+    end, while 30 or more latencies keep over half of their mean in the last quarter.
+    """
     beside = array[:, 1]
     tail = beside[-len(beside) // 4 :]
     no_tail = len(beside) >= 30 and beside.all() and np.nanmean(tail) > np.nanmean(beside) / 2
     return counting(array[:, 0]) and bool(sure or no_tail)
 
 
-def _unlike(lines: Floats) -> bool:
-    """Whether the lines plainly do not hold samples of one distribution (Kruskal and Wallis)."""
+def _distributions_differ(lines: Floats) -> bool:
+    """Whether the Kruskal–Wallis test rejects, at 0.1%, that all rows have one distribution."""
     present = ~np.isnan(lines)
     ranks = np.zeros(lines.shape)
     ranks[present] = stats.rankdata(lines[present]) - (present.sum() + 1) / 2
@@ -124,8 +140,11 @@ def _unlike(lines: Floats) -> bool:
     return bool(spread and stats.chi2.sf(between / spread, len(lines) - 1) < 1e-3)
 
 
-def _clocks(array: Floats) -> Samples:
-    """One run that was folded into an array, or a run in each row, or one in each column."""
+def _from_timestamps(array: Floats) -> Samples:
+    """Timestamps in a 2-D array: one run wrapped over several lines, or a run a row or a column.
+
+    The direction in which the values rise tells which.
+    """
     ways = [x for x in (array, array.T) if x.shape[1] > 2 and not (np.diff(x) <= 0).any()]
     for lines in ways:
         if (np.diff(values := lines[~np.isnan(lines)]) > 0).all():

@@ -1,4 +1,9 @@
-"""What the words in and around a table say: which column is which, and whether it holds rates."""
+"""Keyword rules for the text in and around a table of transitions.
+
+They answer two questions. Which columns of a list of edges hold the source state, the target state
+and the weight, under a header such as "from,to,probability" or "state,next_state,p"? And does a
+heading, title or comment say that the weights are the rates of a continuous-time chain?
+"""
 
 import re
 from collections.abc import Sequence
@@ -12,10 +17,11 @@ _COUNT = {"count", "freq"}
 _WEIGHT = {*_PROBABILITY, *_COUNT, "weight", "value", "rate", "rates"}
 _RATE = {"rate", "rates", "intensity", "intensities", "hazard", "propensity"}
 _RATE |= {"lambda", "lam", "λ", "mu", "μ", "gamma", "γ", "kappa", "κ", "ctmc"}
-_SECOND = "(?:[mµμun]?s|secs?|(?:milli|micro|nano)?seconds?|min|minute|h|hr|hour|day|year|yr)"
+_TIME_UNIT = "(?:[mµμun]?s|secs?|(?:milli|micro|nano)?seconds?|min|minute|h|hr|hour|day|year|yr)"
+# A unit of rate: Hz, per second, 1/ms, s^-1 or (/s).
 _PER_TIME = re.compile(
-    rf"(?<![^\W_])(?:[kmg]?hz|hertz|(?:per[ _]?|1 ?/ ?){_SECOND}|per[ _]unit[ _](?:of[ _])?time"
-    rf"|{_SECOND}(?:\^?[{{(]?[-−]1|⁻¹))(?![^\W_])|[(\[ ]/{_SECOND}\b",
+    rf"(?<![^\W_])(?:[kmg]?hz|hertz|(?:per[ _]?|1 ?/ ?){_TIME_UNIT}|per[ _]unit[ _](?:of[ _])?time"
+    rf"|{_TIME_UNIT}(?:\^?[{{(]?[-−]1|⁻¹))(?![^\W_])|[(\[ ]/{_TIME_UNIT}\b",
     re.IGNORECASE,
 )
 _CONTINUOUS = re.compile(r"ctmcs?\b|continuous[- _]time|markov jump process")
@@ -23,13 +29,18 @@ _DISCRETE = re.compile(r"dtmc|discrete[- _]time|probabilit|stochastic matrix|emb
 _OF_RATES = re.compile(
     r"\b(?:rates|intensities|generator|(?:rate|intensity|q)[- ](?:matrix|table)|transition rate)\b"
 )
+# Phrases that say nothing about the entries, such as "key rate" or "not a generator".
 _OF_OTHER_THINGS = re.compile(
     r"\b(?:not?|success|error|key|repetition|attempt|clock|number|random)(?: an?)? [\w-]+"
 )
 
 
 def end_columns(header: Sequence[str], plain: bool = False) -> list[int]:
-    """The columns headed from and to. With `plain`, one heading must mean nothing else."""
+    """The columns of an edge's two ends, as [source, target], or [] if either has no heading.
+
+    Headings such as "start" and "end", or "i" and "j", could also be the states of a matrix. With
+    `plain`, at least one heading must be beyond doubt, as "from" and "target" are.
+    """
     found: list[int] = []
     # The target comes first, so that "next state" is taken before "state" could be a source.
     for role, usual in (
@@ -40,21 +51,23 @@ def end_columns(header: Sequence[str], plain: bool = False) -> list[int]:
         if not named:
             return []
         found.insert(0, _plainest_first(header, named, role)[0])
-    said = words(header[found[0]]) | words(header[found[1]])
-    return found if not plain or said & (_TARGET | _SOURCE) else []
+    found_words = words(header[found[0]]) | words(header[found[1]])
+    return found if not plain or found_words & (_TARGET | _SOURCE) else []
 
 
 def weight_columns(header: Sequence[str], holds: str = "") -> list[int]:
-    """The columns headed as weights are, the plainest first, beside columns headed from and to.
+    """The columns whose headings suggest weights, the likeliest first. [] without `end_columns`.
 
-    `holds` is "probabilities", "counts" or "rates" if a column of those is wanted.
+    If `holds` is "probabilities", "counts" or "rates", and some columns are headed so, only those
+    count.
     """
     ends = end_columns(header)
     others = [j for j in range(len(header)) if j not in ends] if ends else []
     weights = _plainest_first(header, [j for j in others if words(header[j]) & _WEIGHT], "weight")
-    # A matrix may have the states start, gamma and end.
+    # A symbol such as gamma heads rates only beside plain ends, since a matrix may have the states
+    # start, gamma and end.
     plain = bool(end_columns(header, plain=True))
-    rates = [j for j in others if (plain or j in weights) and names_rates(header[j])]
+    rates = [j for j in others if (plain or j in weights) and is_rate_heading(header[j])]
     wanted = {
         "probabilities": [j for j in weights if j not in rates],
         "counts": [j for j in others if words(header[j]) & _COUNT],
@@ -69,30 +82,36 @@ def _plainest_first(header: Sequence[str], columns: Sequence[int], role: str) ->
     return sorted(columns, key=lambda j: (not words(header[j]) & plain, len(header[j]), j))
 
 
-def names_rates(heading: str) -> bool:
-    """Whether a heading is a word, a symbol or a unit for rates."""
-    said = words(_about_the_table(" ".join(re.split("(?<=[a-z])(?=[A-Z])", heading))))
-    in_words = said & _RATE and (said & {"rate", "rates"} or not said & _PROBABILITY)
+def is_rate_heading(heading: str) -> bool:
+    """Whether a heading names rates by a word, a symbol or a unit: "rate", "mu" or "k (1/s)"."""
+    found_words = words(_without_other_rates(" ".join(re.split("(?<=[a-z])(?=[A-Z])", heading))))
+    in_words = found_words & _RATE and (
+        found_words & {"rate", "rates"} or not found_words & _PROBABILITY
+    )
     return bool(in_words or _PER_TIME.search(heading))
 
 
 def declares_rates(remark: str) -> bool:
     """Whether a title or a comment says that the chain runs in continuous time."""
-    remark = _about_the_table(remark)
+    remark = _without_other_rates(remark)
     return bool(_CONTINUOUS.search(remark) and not _DISCRETE.search(remark))
 
 
 def mentions_rates(remark: str) -> bool:
-    """Whether a title or a comment calls the entries rates, which people say loosely too."""
-    for clause in re.split(r"[,;]|\. ", _about_the_table(remark)):
-        said = words(clause) - {"from", "to", "source", "target"}
-        if said and said <= _RATE and not re.search(r"\d", clause):
+    """Whether a title or a comment calls the entries rates, which may be loose talk.
+
+    "Generator matrix" and "all values in Hz" do. "Probabilities from the rates" does not, since it
+    names probabilities first.
+    """
+    for clause in re.split(r"[,;]|\. ", _without_other_rates(remark)):
+        found_words = words(clause) - {"from", "to", "source", "target"}
+        if found_words and found_words <= _RATE and not re.search(r"\d", clause):
             return True
         rates = _CONTINUOUS.search(clause) or _OF_RATES.search(clause) or _PER_TIME.search(clause)
         discrete = _DISCRETE.search(clause)
         if discrete and not (rates and rates.start() < discrete.start()):
             return False
-        # A source at 5 MHz, or rates = 0.3, is some other number and not the table.
+        # In "a source at 5 MHz" or "rates = 0.3", the rate is a single number and not the table.
         before, after = (clause[: rates.start()], clause[rates.end() :]) if rates else ("", "")
         if rates and not (
             (rates.re is _PER_TIME and re.search(r"\d \w* ?$|\d$", before[-40:]))
@@ -102,7 +121,7 @@ def mentions_rates(remark: str) -> bool:
     return False
 
 
-def _about_the_table(remark: str) -> str:
+def _without_other_rates(remark: str) -> str:
     """The remark in lower case, without "no rates", "key rate" or "random number generator"."""
     plain = remark[:1000].casefold().replace("_", " ").replace("random number", "random")
     return _OF_OTHER_THINGS.sub("", plain)

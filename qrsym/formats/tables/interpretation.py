@@ -1,4 +1,9 @@
-"""One way to read a table, and how well it makes a chain."""
+"""One candidate reading of a table, with the tests of how well it makes a Markov chain.
+
+layout_choice.py compares such readings. The main test is that of the row sums: probabilities must
+sum to 1, and rates with a negative diagonal (a generator matrix) must sum to 0. Counts, and rates
+without such a diagonal, may have any sum.
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -9,68 +14,75 @@ from qrsym.formats.row_entries import Fit, expression, fit
 from qrsym.formats.tables.grid import Grid, is_zero
 from qrsym.formats.unparsed_chain import Cells, Names
 
-_AMOUNT = re.compile(r"(?![1-9]\d{0,2},\d{3}$)\d*(?:\d[.,]|\.)?\d+(?:[eE][-+]?\d{1,3})? *%?")
+# A count or a percentage: a number without a sign. 1,000 is not one, since its comma is ambiguous.
+_COUNT = re.compile(r"(?![1-9]\d{0,2},\d{3}$)\d*(?:\d[.,]|\.)?\d+(?:[eE][-+]?\d{1,3})? *%?")
 
 
 @dataclass(frozen=True)
 class Interpretation:
-    """A grid, with the words of --layout that would ask for it."""
+    """A table's entries, with the words of --layout that would ask for this reading of them."""
 
-    words: tuple[str, ...]
+    layout: tuple[str, ...]
     grid: Grid
-    success: str | None
+    success: str | None  # as given with --success
 
-    def also(self, word: str) -> "Interpretation":
-        return replace(self, words=(*self.words, word))
+    def with_word(self, word: str) -> "Interpretation":
+        return replace(self, layout=(*self.layout, word))
 
     @cached_property
     def rows(self) -> Cells:
-        if "transposed" not in self.words:
+        """The entries as rows[state][next state], after any transposition."""
+        if "transposed" not in self.layout:
             return self.grid.rows
-        turned: Cells = {state: {} for state in self.grid.rows}
+        transposed: Cells = {state: {} for state in self.grid.rows}
         for state, row in self.grid.rows.items():
             for target, cell in row.items():
-                turned[target][state] = cell
-        return turned
+                transposed[target][state] = cell
+        return transposed
 
     @cached_property
-    def last(self) -> str:
+    def success_state(self) -> str:
+        """The state that the user named as the success, or else the last state."""
         return Names(self.rows).find(self.success or "") or self.success or list(self.rows)[-1]
 
     @cached_property
     def empty(self) -> set[str]:
+        """The states whose rows hold nothing but zeros and empty cells."""
         return {x for x, row in self.rows.items() if all(map(is_zero, row.values()))}
 
     @cached_property
     def fit(self) -> Fit:
-        """That of the worst row which is not empty."""
+        """How well the worst row adds up. Empty rows are skipped, but there must be another one."""
         worst = Fit.EXACT if len(self.empty) < len(self.rows) else Fit.WRONG
-        for state, row in (x for x in self.rows.items() if x[0] not in self.empty):
-            if "counts" in self.words:
-                worst = Fit.EXACT if all(map(_AMOUNT.fullmatch, row.values())) else Fit.WRONG
-            elif "rates" not in self.words:
+        for state, row in self.rows.items():
+            if state in self.empty:
+                continue
+            if "counts" in self.layout:
+                worst = Fit.EXACT if all(map(_COUNT.fullmatch, row.values())) else Fit.WRONG
+            elif "rates" not in self.layout:
                 worst = min(worst, fit(tuple(row.values())))
-            elif negative(row.get(state, "")):
+            elif is_negative(row.get(state, "")):
                 worst = min(worst, fit(tuple(row.values()), target=0))
             if worst == Fit.WRONG:
                 break
         return worst
 
-    def as_marked(self) -> "Interpretation":
-        """The reading as rates, if a heading or a negative diagonal calls for that."""
+    def with_marked_rates(self) -> "Interpretation":
+        """The reading, changed to rates if a heading or a negative diagonal shows rates."""
         diagonal = (row.get(x, "") for x, row in self.rows.items() if x not in self.empty)
-        marked = self.grid.rates or (self.fit < Fit.ROUNDED and all(map(negative, diagonal)))
-        settled = {"rates", "probabilities"} & {*self.words}
-        return self.also("rates") if marked and not settled else self
+        marked = self.grid.rates or (self.fit < Fit.ROUNDED and all(map(is_negative, diagonal)))
+        kind_given = {"rates", "probabilities"} & {*self.layout}
+        return self.with_word("rates") if marked and not kind_given else self
 
     @property
     def valid(self) -> bool:
-        return self.fit >= Fit.ROUNDED and self.last in self.rows
+        """Whether the rows add up, at least to within rounding, and the success state exists."""
+        return self.fit >= Fit.ROUNDED and self.success_state in self.rows
 
     @cached_property
     def absorbing(self) -> list[str]:
         """The states that nothing leaves, other than the success."""
-        return [x for x in self.rows if x in self.empty and x != self.last]
+        return [x for x in self.rows if x in self.empty and x != self.success_state]
 
     @cached_property
     def entered(self) -> set[str]:
@@ -79,7 +91,7 @@ class Interpretation:
 
     @property
     def isolated(self) -> bool:
-        """Whether there are absorbing states and nothing leads to any, as in spare columns."""
+        """Whether it has absorbing states, none ever entered: a sign of spare columns."""
         return bool(self.absorbing) and self.entered.isdisjoint(self.absorbing)
 
     @cached_property
@@ -93,7 +105,7 @@ class Interpretation:
         return True
 
     def entries(self) -> list[dict[int, str]]:
-        """The matrix without its names."""
+        """The non-zero entries by position, to compare readings without their names."""
         place = {state: i for i, state in enumerate(self.rows)}
         return [
             {place[x]: y for x, y in row.items() if y.strip("0.")} for row in self.rows.values()
@@ -103,10 +115,11 @@ class Interpretation:
         state, row = next(iter(self.rows.items()))
         steps = listing((f"to {target} with {cell}" for target, cell in row.items()), 4)
         return (
-            f"--layout {','.join(self.words)} gives the states {listing(self.rows, 6)}, "
+            f"--layout {','.join(self.layout)} gives the states {listing(self.rows, 6)}, "
             f"and {state} goes {steps or 'nowhere'}"
         )
 
 
-def negative(cell: str) -> bool:
+def is_negative(cell: str) -> bool:
+    """Whether the cell starts with a minus sign and is no zero, as -2 and -(a + b) do."""
     return cell.startswith(("-", "−", "–")) and bool(cell[1:].strip("0.,eE+"))

@@ -1,1 +1,5 @@
-"""From derivations to the files in generated/."""
+"""`qrsym derive`: writes models' formulae as LaTeX, as Python functions and as a Markdown sheet.
+
+Start with derivation.py, which defines what can be published, and then run.py, which drives the
+work.
+"""

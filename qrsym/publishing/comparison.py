@@ -1,4 +1,10 @@
-"""Printed formulae against derived ones, symbolically."""
+"""Checks a formula from a paper against the one that qrsym derives, and suggests a correction.
+
+The check is symbolic and has two parts. With the step length tau set to 1, the two formulae must be
+identical; if not, each single change of sign is tried as a correction. And the printed formula must
+carry the power of tau that the quantity's unit needs. A formula for a family of models, such as n
+heralding rounds, is checked at each of a list of sizes.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -20,7 +26,7 @@ class Printed:
     label: str
     model: str
     quantity: str
-    formula: Expr | Callable[[int], Expr]  # for a family, in its size's symbol or a function of it
+    formula: Expr | Callable[[int], Expr]  # for a family, it may be a function of the size
     sizes: Mapping[str, Sequence[int]] = field(default_factory=dict)  # {symbol: values to try}
 
 
@@ -33,45 +39,48 @@ def same(left: Expr, right: Expr) -> bool:
 
 def _signs_flipped(expr: Expr) -> Iterator[tuple[Expr, Expr]]:
     """Each term of each sum in the expression, and the expression with that term negated."""
-    for place, part in enumerate(expr.args if expr.is_Add or expr.is_Mul or expr.is_Pow else ()):
-        for term, changed in [*[(part, -part)] * expr.is_Add, *_signs_flipped(part)]:
+    if not (expr.is_Add or expr.is_Mul or expr.is_Pow):
+        return
+    for place, part in enumerate(expr.args):
+        negated = [(part, -part)] if expr.is_Add else []
+        for term, changed in [*negated, *_signs_flipped(part)]:
             yield term, expr.func(*expr.args[:place], changed, *expr.args[place + 1 :])
 
 
 def _counterexample(printed: Expr, derived: Expr, size: str) -> str:
+    """Text that names a simple point where the two formulae differ. `size` is "n = 2", or ""."""
     symbols = sorted((printed - derived).free_symbols, key=natural_order)
     for values in product(map(sympy.Rational, ("1/2", "1", "1/3", "2/7")), repeat=len(symbols)):
         point = dict(zip(symbols, values, strict=True))
         if (theirs := printed.subs(point)) != (ours := derived.subs(point)):
-            where = ", ".join(
-                [size] * bool(size) + [f"{x} = {value}" for x, value in point.items()]
-            )
+            settings = [f"{x} = {value}" for x, value in point.items()]
+            where = ", ".join([size, *settings] if size else settings)
             return f"at `{where}` it gives {theirs}, not {ours}"
     return "none at simple values"
 
 
 def compare(printed: Printed) -> list[str]:
-    """A row of the table: the formula, the verdict, the correction and a counterexample."""
-    ((symbol, sizes),) = printed.sizes.items() or [("", [0])]
-    subject, tau, general = model(printed.model), TAU.symbol, printed.formula
+    """A row of a Markdown table: label, quantity, verdict, correction and counterexample."""
+    ((symbol, sizes),) = printed.sizes.items() or [("", [0])]  # size 0 stands for no family
+    subject = model(printed.model)
+    tau, general = TAU.symbol, printed.formula
     derived = {
         n: subject.formula(printed.quantity, **({symbol: n} if n else {})).expr for n in sizes
     }
-
     in_steps = {tau: sympy.S.One}
 
-    def member(formula: Expr, n: int) -> Expr:
+    def at_size(formula: Expr, n: int) -> Expr:
         whole = formula if isinstance(formula, sympy.Basic) else formula(n)
         return written_out(whole, {sympy.Symbol(symbol): sympy.Integer(n)}) if n else whole
 
-    def wrong(formula: Expr) -> list[int]:
-        return [n for n in sizes if not same(member(formula, n).xreplace(in_steps), derived[n])]
+    def failing_sizes(formula: Expr) -> list[int]:
+        return [n for n in sizes if not same(at_size(formula, n).xreplace(in_steps), derived[n])]
 
-    mends, example = [], ""
-    if failing := wrong(general):
+    corrections, example = [], ""
+    if failing := failing_sizes(general):
         flips = _signs_flipped(general.subs(tau, 1)) if isinstance(general, Expr) else ()
-        term = next((term for term, flipped in flips if not wrong(flipped)), None)
-        mends.append(
+        term = next((term for term, flipped in flips if not failing_sizes(flipped)), None)
+        corrections.append(
             "take the derived formula"
             if term is None
             else f"change the sign of $`{sympy.latex(term)}`$"
@@ -79,19 +88,13 @@ def compare(printed: Printed) -> list[str]:
         n = failing[0]
         if not derived[n].is_Matrix:
             example = _counterexample(
-                member(general, n).subs(tau, 1), derived[n], f"{symbol} = {n}" * bool(n)
+                at_size(general, n).subs(tau, 1), derived[n], f"{symbol} = {n}" if n else ""
             )
-    first, power = member(general, sizes[0]), QUANTITIES[printed.quantity].time_power
-    if not same(first, first.subs(tau, 1) * tau**power):
-        mends.append(
-            f"multiply by $`{sympy.latex(sympy.cancel(first.subs(tau, 1) * tau**power / first))}`$"
-        )
-    tried = f" for {symbol} = {sizes[0]} to {sizes[-1]}" * bool(symbol and not mends)
+    first = at_size(general, sizes[0])
+    with_unit = first.subs(tau, 1) * tau ** QUANTITIES[printed.quantity].time_power
+    if not same(first, with_unit):
+        corrections.append(f"multiply by $`{sympy.latex(sympy.cancel(with_unit / first))}`$")
+    tried = f" for {symbol} = {sizes[0]} to {sizes[-1]}" if symbol else ""
     subject_name = f"`{printed.quantity}` of `{printed.model}`"
-    return [
-        printed.label,
-        subject_name,
-        "**differs**" if mends else f"agrees{tried}",
-        ", and ".join(mends),
-        example,
-    ]
+    verdict = "**differs**" if corrections else f"agrees{tried}"
+    return [printed.label, subject_name, verdict, ", and ".join(corrections), example]

@@ -1,4 +1,11 @@
-"""What a derivation file declares. Its list DERIVATIONS holds Derivations and Reports."""
+"""The classes in which a user says what `qrsym derive` should publish.
+
+A derivation file is a Python file that sets a list DERIVATIONS. Each item is a Derivation (a model
+and some of its quantities) or a Report (a table), and becomes one Section of the output. The
+"sheet" is the formula sheet: a Markdown index with a page for each section.
+
+    DERIVATIONS = [Derivation("link.toml", ["latency", "throughput"])]
+"""
 
 import keyword
 from collections.abc import Callable, Sequence
@@ -24,7 +31,7 @@ DISTRIBUTION = ("latency-pmf", "latency-cdf", "latency-quantile")
 
 @dataclass(frozen=True)
 class Figure:
-    """One panel. `draw` gets Matplotlib axes and the derivation's generated module."""
+    """A figure of one panel. `draw` gets Matplotlib axes and the derivation's generated module."""
 
     name: str
     caption: str
@@ -38,14 +45,14 @@ class Derivation:
     model: Model | str
     quantities: Sequence[str] | None = None
     figures: Sequence[Figure] = ()
-    sizes: Sequence[int] = ()  # for a family: the sizes at which its chain must agree with it
-    unprinted: Sequence[str] = ()  # those of its quantities that get a function and no formula
+    sizes: Sequence[int] = ()  # if the model's size is a symbol: sizes to check against its chain
+    unprinted: Sequence[str] = ()  # quantities that get a function but no printed formula
 
     @property
     def name(self) -> str:
-        """The name of its module."""
+        """The name of its generated Python module, which also names its other files."""
         name = ascii_name(self.model if isinstance(self.model, str) else self.model.name).strip("_")
-        return name + "_" * keyword.iskeyword(name)
+        return f"{name}_" if keyword.iskeyword(name) else name
 
 
 @dataclass(frozen=True)
@@ -64,13 +71,14 @@ class Section:
 
     name: str
     title: str
-    summary: str
-    files: dict[str, str] = field(default_factory=dict)
-    fragments: dict[str, str] = field(default_factory=dict)  # each quantity's file, without .tex
-    # What the collected document prints in place of a fragment, since it can refer to the others.
+    summary: str  # one line for the user, such as "3 formulae, 5 functions"
+    files: dict[str, str] = field(default_factory=dict)  # the text of each file, by its path
+    # A fragment is a LaTeX file with one formula. This has each quantity's file name, without .tex.
+    fragments: dict[str, str] = field(default_factory=dict)
+    # LaTeX that formulae.tex prints in place of a fragment, since it may refer to earlier formulae.
     displays: dict[str, str] = field(default_factory=dict)
 
 
 def page(name: str) -> str:
-    """The file of a section's page of the sheet."""
+    """The path of a section's page, relative to the output folder."""
     return f"sheet/{name}.md"

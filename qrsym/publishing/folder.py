@@ -1,4 +1,10 @@
-"""The output folder: what qrsym wrote there, and how to replace that without touching the rest."""
+"""Updates the output folder of `qrsym derive` without touching any file that the user put there.
+
+A manifest, .qrsym.json, lists the files of each section (one published model or table). Every
+generated file contains the text MARK, and only such a file is ever overwritten or removed. New
+files are first written to a temporary folder and then renamed, so a failed write leaves the old
+ones whole.
+"""
 
 import json
 import re
@@ -17,7 +23,7 @@ _FORMAT = 2  # in format 1 the sheet was all in README.md, and no section had `d
 
 
 class Record(TypedDict):
-    """What the manifest says of a section."""
+    """A section's entry in the manifest. See derivation.Section for `fragments` and `displays`."""
 
     title: str
     bundled: bool
@@ -27,7 +33,10 @@ class Record(TypedDict):
 
 
 def read(folder: Path) -> tuple[dict[str, Record], dict[str, str]]:
-    """The manifest's sections, and the pages that a folder of format 1 needs to keep them."""
+    """The manifest's record of each section, and the text of any pages that must be written anew.
+
+    There are such pages only in a folder of format 1, whose sections would otherwise be lost.
+    """
     path = folder / MANIFEST
     try:
         manifest = json.loads(path.read_bytes())
@@ -37,7 +46,7 @@ def read(folder: Path) -> tuple[dict[str, Record], dict[str, str]]:
         if manifest["format"] == 1:
             for name, record in records.items():
                 record.update({"files": [*record["files"], page(name)], "displays": {}})
-            return records, _pages(folder / "README.md", records)
+            return records, _split_old_sheet(folder / "README.md", records)
     except (FileNotFoundError, NotADirectoryError):
         return {}, {}
     except (ValueError, KeyError, TypeError):
@@ -45,8 +54,12 @@ def read(folder: Path) -> tuple[dict[str, Record], dict[str, str]]:
     raise InputError(f"{path} is damaged or from a later qrsym. Remove it and derive again.")
 
 
-def _pages(sheet: Path, records: Mapping[str, Record]) -> dict[str, str]:
-    """Each section of a sheet of one page as a page of its own, one folder further down."""
+def _split_old_sheet(sheet: Path, records: Mapping[str, Record]) -> dict[str, str]:
+    """Split the single README.md of format 1 into a page for each section, by the pages' paths.
+
+    The pages lie one folder further down, so their links get a "../". Their headings go up one
+    level.
+    """
     text, pages = sheet.read_text(encoding="utf-8") if sheet.exists() else "", {}
     for name, record in records.items():
         if not re.fullmatch(r"[\w .-]+", name):
@@ -68,7 +81,7 @@ def manifest(sections: Mapping[str, Record]) -> str:
     return json.dumps(content, indent=1, ensure_ascii=False) + "\n"
 
 
-def _ours(path: Path) -> bool:
+def _is_generated(path: Path) -> bool:
     return path.is_file() and MARK.encode() in path.read_bytes()
 
 
@@ -77,9 +90,12 @@ def replace(folder: Path, files: Mapping[str, bytes], stale: Collection[str]) ->
     for name in files:
         path = folder / name
         blockers = [x for x in path.parents if x.exists() and not x.is_dir()]
-        for foreign in blockers + [path] * (path.exists() and not _ours(path)):
+        if path.exists() and not _is_generated(path):
+            blockers.append(path)
+        if blockers:
             raise InputError(
-                f"{foreign} is in the way, and qrsym did not write it. Move it, or change --out."
+                f"{blockers[0]} is in the way, and qrsym did not write it. Move it, or change "
+                "--out."
             )
     changed = {
         n: data
@@ -94,5 +110,7 @@ def replace(folder: Path, files: Mapping[str, bytes], stale: Collection[str]) ->
         for index, name in enumerate(changed):
             Path(staging, str(index)).replace(folder / name)
     for name in set(stale) - set(files):
-        if (folder / name).resolve().is_relative_to(folder.resolve()) and _ours(folder / name):
+        if (folder / name).resolve().is_relative_to(folder.resolve()) and _is_generated(
+            folder / name
+        ):
             (folder / name).unlink()

@@ -1,4 +1,8 @@
-"""The figures that derivations declare, drawn from the generated functions."""
+"""Draws the figures that derivations declare, as PDF and PNG.
+
+A figure's values come from the generated package qrsym_formulae, so it shows what the published
+functions compute. `heat_map` declares the usual figure: a quantity over two probabilities.
+"""
 
 import importlib.util
 import sys
@@ -33,7 +37,10 @@ def heat_map(
     y: str,
     value: Callable[[ModuleType, Grid, Grid], Grid],
 ) -> Figure:
-    """A panel of value(formulae, x, y) over two probabilities, whose names are TeX."""
+    """A heat map of value(formulae, x, y), where `formulae` is the derivation's generated module.
+
+    `x` and `y` are the TeX names of two probabilities, and `label` names the plotted quantity.
+    """
 
     def panel(axes: "Axes", formulae: ModuleType) -> None:
         grid = np.linspace(0.01, 0.99, 99)
@@ -46,7 +53,11 @@ def heat_map(
 def draw(
     figures: Sequence[tuple[str, Figure]], package: Path, progress: Callable[[str], None]
 ) -> dict[str, bytes]:
-    """Each figure as PDF and PNG, from the package that was just written, not an installed one."""
+    """Draw each (module name, figure), and return the bytes of the files by their paths.
+
+    The generated package is loaded from the folder `package` under a temporary name, so that an
+    installed or already imported qrsym_formulae is not used by mistake.
+    """
     alias = "_qrsym_drawn"
     spec = importlib.util.spec_from_file_location(alias, package / "__init__.py")
     assert spec and spec.loader

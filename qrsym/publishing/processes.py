@@ -1,4 +1,8 @@
-"""Share out tasks between this process and some new ones. Each takes the next when it is free."""
+"""A parallel map in which the calling process works too, beside a pool of worker processes.
+
+The processes share one counter. Whenever a process is free, it claims the next task by increasing
+the counter, which balances tasks of very different lengths.
+"""
 
 import multiprocessing
 import sys
@@ -13,34 +17,36 @@ from qrsym.work_limits import collect_garbage_rarely
 
 T = TypeVar("T")
 
-_taken: "Synchronized[int]"  # in a new process, how many tasks all processes have taken so far
+_taken: "Synchronized[int]"  # in a worker, the shared count of the tasks claimed so far
 
 
 def shared_out(
     work: Callable[[str], T], tasks: Sequence[str], jobs: int, starting: Callable[[int], None]
 ) -> list[T]:
-    """The result of each task. `starting` is told the place of each task that this process takes.
+    """[work(task) for task in tasks], computed in `jobs` processes, this one included.
 
-    A new process imports `work` by its name, so it must be a function of a module.
+    `starting` is called with the index of each task that this process takes. A worker imports
+    `work` by its name, so it must be a top-level function of a module.
     """
     context = multiprocessing.get_context("spawn")
     taken = context.Value("i", 0)
-    with ProcessPoolExecutor(jobs - 1, context, _start, (taken,)) as pool:
+    with ProcessPoolExecutor(jobs - 1, context, _init_worker, (taken,)) as pool:
         try:
-            with _script_hidden():  # the processes start as the work is handed in
-                shares = [pool.submit(_share, work, tasks) for _ in range(jobs - 1)]
+            with _main_script_hidden():  # the workers are spawned by `submit`
+                workers = [pool.submit(_run_worker, work, tasks) for _ in range(jobs - 1)]
             done = {}
-            for place in _turns(taken, len(tasks)):
+            for place in _claim_tasks(taken, len(tasks)):
                 starting(place)
                 done[place] = work(tasks[place])
         finally:
             taken.value = len(tasks)  # after an error, the others take no more
-        for share in shares:
-            done |= share.result()
+        for worker in workers:
+            done |= worker.result()
     return [done[place] for place in range(len(tasks))]
 
 
-def _turns(taken: "Synchronized[int]", count: int) -> Iterator[int]:
+def _claim_tasks(taken: "Synchronized[int]", count: int) -> Iterator[int]:
+    """The indices of the tasks that this process claims, one at a time, until none is left."""
     while True:
         with taken.get_lock():
             place, taken.value = taken.value, taken.value + 1
@@ -49,19 +55,19 @@ def _turns(taken: "Synchronized[int]", count: int) -> Iterator[int]:
         yield place
 
 
-def _start(taken: "Synchronized[int]") -> None:
+def _init_worker(taken: "Synchronized[int]") -> None:
     global _taken
     _taken = taken
     collect_garbage_rarely()
 
 
-def _share(work: Callable[[str], T], tasks: Sequence[str]) -> dict[int, T]:
-    return {place: work(tasks[place]) for place in _turns(_taken, len(tasks))}
+def _run_worker(work: Callable[[str], T], tasks: Sequence[str]) -> dict[int, T]:
+    return {place: work(tasks[place]) for place in _claim_tasks(_taken, len(tasks))}
 
 
 @contextmanager
-def _script_hidden() -> Iterator[None]:
-    """A new process first runs its parent's script, unless it finds none. Ours need only qrsym."""
+def _main_script_hidden() -> Iterator[None]:
+    """Hide __main__, so that a spawned worker imports only qrsym and does not rerun the script."""
     script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
     try:
         yield

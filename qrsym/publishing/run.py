@@ -1,4 +1,10 @@
-"""`derive`: find the derivations, derive them all, and only then write."""
+"""`derive`: finds the derivations, derives them all, and only then writes the output folder.
+
+An "item" is a Derivation (a model to publish) or a Report (a table), and each becomes a Section:
+its page of the formula sheet, its LaTeX files and its Python module. The "bundled" items are those
+that come with qrsym. The folder's manifest has a record of each section's files, so a later run can
+replace some sections, keep the others, and remove the files that no section owns any more.
+"""
 
 import os
 import runpy
@@ -24,7 +30,8 @@ Item: TypeAlias = Derivation | Report
 Source: TypeAlias = str | os.PathLike[str] | models.Model | Derivation
 
 
-def _declared(path: Path) -> list[Item]:
+def _load_file(path: Path) -> list[Item]:
+    """Run a derivation file, and return its list DERIVATIONS."""
     items = runpy.run_path(str(path)).get("DERIVATIONS")
     if not isinstance(items, list | tuple) or not all(isinstance(x, Item) for x in items):
         raise InputError(f"{path} must set DERIVATIONS to a list of qrsym.Derivation.")
@@ -36,29 +43,33 @@ def bundled() -> dict[str, Item]:
     """qrsym's own derivations: inside the package in a wheel, and beside it in a checkout."""
     package = Path(__file__).parents[1]
     home = next(x for x in (package / "derivations", package.parent / "derivations") if x.is_dir())
-    return {item.name: item for path in sorted(home.glob("*.py")) for item in _declared(path)}
+    return {item.name: item for path in sorted(home.glob("*.py")) for item in _load_file(path)}
 
 
-def _found(source: Source, **options: str | None) -> list[Item]:
+def _items_of(source: Source, **options: str | None) -> list[Item]:
+    """The items that one source of `derive` stands for. `options` are for a protocol file."""
     if isinstance(source, Derivation):
         return [source]
     if isinstance(source, models.Model):
         return [Derivation(source)]
     text = os.fspath(source)
     if text.endswith(".py"):
-        return _declared(Path(text))
+        return _load_file(Path(text))
     if (name := Derivation(text).name) in bundled() and not Path(text).is_file():
         return [bundled()[name]]
     return [Derivation(models.model(text, name="protocol", **options))]
 
 
 def _bundled_section(name: str) -> Section:
-    with limits():  # the default ones, so that it does not matter which process takes it
+    with limits():  # the default work limits, so that every process gives the same result
         return section(bundled()[name])
 
 
 def _sections(items: Sequence[Item], jobs: int, progress: Callable[[str], None]) -> list[Section]:
-    """Each item, derived. Only a bundled one can go to another process, which finds it by name."""
+    """Derive each item, in up to four processes if there are enough items and all are bundled.
+
+    Only a bundled item can go to another process, which looks it up by its name.
+    """
 
     def starting(place: int) -> None:
         progress(f"Deriving {items[place].name} ({place + 1} of {len(items)})")
@@ -94,35 +105,27 @@ def derive(
         sources = [sources]
     given = list(sources)
     options = {"start": start, "success": success, "layout": layout}
-    items = [x for source in given for x in _found(source, **options)]
+    items = [x for source in given for x in _items_of(source, **options)]
     records, texts = folder.read(out)
-    stale = {name for record in records.values() for name in record["files"]}
-    if not given:  # this run owns every bundled section, and puts them first
+    previous = {name for record in records.values() for name in record["files"]}
+    if not given:  # replace all bundled sections, and put them first
         items = list(known.values())
         records = {name: record for name, record in records.items() if not record["bundled"]}
     order = list(dict.fromkeys([*(() if given else known), *records, *(x.name for x in items)]))
     names = [item.name.lower() for item in items]
-    for name in (name for name in names if names.count(name) > 1):
-        raise InputError(f'two derivations would both be called "{name}". Rename one.')
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f'two derivations would both be called "{repeated[0]}". Rename one.')
     sections: dict[str, Section] = {}
-    for item, made in zip(items, _sections(items, jobs, progress), strict=True):
-        sections[item.name] = made
-        panels = item.figures if isinstance(item, Derivation) else ()
-        drawings = [f"figures/{item.name}-{x.name}.{y}" for x in panels for y in ("pdf", "png")]
-        records[item.name] = {
-            "title": made.title,
-            "bundled": known.get(item.name) is item,
-            "files": [*made.files, *drawings],
-            "fragments": made.fragments,
-            "displays": made.displays,
-        }
+    for item, result in zip(items, _sections(items, jobs, progress), strict=True):
+        sections[item.name] = result
+        records[item.name] = _record(item, result)
     records = {name: records[name] for name in order}
     owned = {name for record in records.values() for name in record["files"]}
     texts = {name: text for name, text in texts.items() if name in owned}
-    texts |= {name: text for made in sections.values() for name, text in made.files.items()}
-    texts |= _collected(records)
-    folder.replace(out, {name: text.encode() for name, text in texts.items()}, stale - owned)
-    summaries = {name: made.summary for name, made in sections.items()}
+    texts |= {name: text for result in sections.values() for name, text in result.files.items()}
+    texts |= _shared_files(records)
+    folder.replace(out, {name: text.encode() for name, text in texts.items()}, previous - owned)
+    summaries = {name: result.summary for name, result in sections.items()}
     if figures:
         drawn = [
             (item.name, x) for item in items if isinstance(item, Derivation) for x in item.figures
@@ -132,8 +135,21 @@ def derive(
     return summaries
 
 
-def _collected(records: Mapping[str, folder.Record]) -> dict[str, str]:
-    """The files that all sections share."""
+def _record(item: Item, result: Section) -> folder.Record:
+    """A section's entry in the manifest. It lists the figures even if they are not drawn."""
+    panels = item.figures if isinstance(item, Derivation) else ()
+    drawings = [f"figures/{item.name}-{x.name}.{y}" for x in panels for y in ("pdf", "png")]
+    return {
+        "title": result.title,
+        "bundled": bundled().get(item.name) is item,
+        "files": [*result.files, *drawings],
+        "fragments": result.fragments,
+        "displays": result.displays,
+    }
+
+
+def _shared_files(records: Mapping[str, folder.Record]) -> dict[str, str]:
+    """The files that belong to no one section: manifest, index, formulae.tex and the runtime."""
     modules = [name for name, x in records.items() if f"qrsym_formulae/{name}.py" in x["files"]]
     runtime = {name: module.runtime_source(name) for name in ("__init__", *module.RUNTIME)}
     return {

@@ -1,4 +1,13 @@
-"""One Derivation or Report as files and as a page of the sheet."""
+"""Derives one Derivation or Report, and returns the text of its files as a Section.
+
+For a Derivation, each quantity gets a NumPy function and, if it has a closed form of printable
+size, a "fragment": a LaTeX file with that one formula. The functions make up one Python module, and
+all of it is shown on one Markdown page of the formula sheet. A Report gets only a page with its
+table.
+
+A "family" is a model whose size is a symbol, such as n heralding rounds. It has formulae but no
+chain, so the formulae are checked against the chains of some fixed sizes.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -28,44 +37,49 @@ from qrsym.typesetting.display import Display
 from qrsym.typesetting.equations import display
 from qrsym.typesetting.escaping import field_notation, markdown_text
 
-_MAX_TERMS = 5_000  # pages of type; a longer formula is published only if it is asked for by name
+# This many terms fill pages. A longer formula is printed only if its quantity is asked for by name.
+_MAX_TERMS = 5_000
 
 
 @dataclass
 class _Entry:
+    """What a page shows of one quantity."""
+
     quantity: str
     meaning: str
-    call: str = ""
-    math: Sequence[str] = ()
-    fragment: str = ""
-    note: str = ""
-    text: str = ""
+    call: str = ""  # how to call its generated function, if it has one
+    math: Sequence[str] = ()  # its formula, as blocks of MathJax
+    fragment: str = ""  # the name of its LaTeX file
+    note: str = ""  # why the formula or the function is missing
+    text: str = ""  # its formula as plain text, for the function's docstring
 
 
 @allowing_long_integers()
-@with_flags()  # the sheet quotes refusals, and reads the same whoever derives it
+@with_flags()  # pages quote errors, which must read the same from Python and from the command line
 def section(item: Derivation | Report) -> Section:
-    """Derive it. Nothing is written."""
-    if isinstance(item, Report):
-        rows = item.rows()
-        text = render(
-            "publishing/page.md", body=render("publishing/report.md", report=item, rows=rows)
-        )
-        return Section(
-            item.name, item.title, f"a table of {len(rows) - 1} rows", {page(item.name): text}
-        )
+    """Derive an item and return the text of its files. Nothing is written to disk."""
+    if not isinstance(item, Report):
+        return _model_section(item)
+    rows = item.rows()
+    text = render("publishing/page.md", body=render("publishing/report.md", report=item, rows=rows))
+    summary = f"a table of {len(rows) - 1} rows"
+    return Section(item.name, item.title, summary, {page(item.name): text})
+
+
+def _model_section(item: Derivation) -> Section:
+    """A quantity that fails is left out with a note, unless the item asked for it by name."""
     model = models.model(item.model)
-    made = Section(item.name, model.protocol.title, "")
+    result = Section(item.name, model.protocol.title, "")
     questions = {x: ask(model.protocol, x, {}) for x in item.quantities or model.quantities}
-    for name in set(item.unprinted) - set(questions):
-        raise unknown("unprinted quantity", name, questions)
+    if strays := set(item.unprinted) - set(questions):
+        raise unknown("unprinted quantity", strays.pop(), questions)
     entries, functions = [], {}
     for quantity in _in_reading_order(questions):
         question = questions[quantity]
         entries.append(entry := _Entry(quantity, question.quantity.meaning))
         try:
             if quantity not in item.unprinted:
-                _print(question, item, entry, made)
+                _typeset(question, item, entry, result)
             function = functions[quantity] = numpy_function.function(question, entry.text)
         except InputError as error:
             if item.quantities:
@@ -79,36 +93,49 @@ def section(item: Derivation | Report) -> Section:
         entry.call = f"{item.name}.{function.name}({', '.join(arguments)})"
     if not functions and not model.protocol.tree:  # a tree's page still says how to get values
         raise InputError(f"{model.name} has nothing to publish. {entries[0].note}")
-    checked = list(_checked(model, item))
+    checked = list(_check_sizes(model, item))
     listed = [functions[name] for name in questions if name in functions]
-    source = module.module(made.title, model.name, listed, standalone=False)
-    made.files[f"qrsym_formulae/{item.name}.py"] = source
-    made.summary = f"{len(made.fragments)} formulae, {len(functions)} functions"
+    source = module.module(result.title, model.name, listed, standalone=False)
+    result.files[f"qrsym_formulae/{item.name}.py"] = source
+    result.summary = f"{len(result.fragments)} formulae, {len(functions)} functions"
     if left_out := [entry.quantity for entry in entries if not entry.call]:
-        made.summary += f"; left out (the sheet says why): {', '.join(left_out)}"
+        result.summary += f"; left out (the sheet says why): {', '.join(left_out)}"
     if checked:
-        made.summary += f"; {len(checked)} checks against the solver"
-    law = _small_p(model) if "latency" in made.fragments else None
-    made.displays |= {"law": line_breaking.environment(law)} if law else {}
-    greek = field_notation(model.parameters)
+        result.summary += f"; {len(checked)} checks against the solver"
+    _add_page(model, item, entries, result)
+    return result
+
+
+def _add_page(model: Model, item: Derivation, entries: Sequence[_Entry], result: Section) -> None:
+    """Add the model's page to `result`, with the latency's series for small p if it has one."""
+    series = _small_p_series(model) if "latency" in result.fragments else None
+    if series:
+        result.displays["law"] = line_breaking.environment(series)
+    as_lambda = field_notation(model.parameters)
+    parameters = [
+        (
+            markdown_text(p.name) + (", written λ" if p.name in as_lambda else ""),
+            markdown_text(p.meaning),
+        )
+        for p in model.protocol.parameters
+    ]
     body = render(
         "publishing/section.md",
-        title=markdown_text(made.title),
+        title=markdown_text(result.title),
         model=markdown_text(model.name),
-        parameters=[
-            (markdown_text(p.name) + ", written λ" * (p.name in greek), markdown_text(p.meaning))
-            for p in model.protocol.parameters
-        ],
+        parameters=parameters,
         derivation=item,
         entries=entries,
-        law=law and line_breaking.mathjax(law),
+        law=series and line_breaking.mathjax(series),
     )
-    made.files[page(item.name)] = render("publishing/page.md", body=body)
-    return made
+    result.files[page(item.name)] = render("publishing/page.md", body=body)
 
 
 def _in_reading_order(questions: Mapping[str, Question]) -> list[str]:
-    """Each quantity after those that it is made of."""
+    """The quantities in the order of the page, each after those that its formula uses.
+
+    Matrices and vectors come first, and then the latency's moments.
+    """
 
     def with_parts(name: str) -> list[str]:
         return [*(x for part in QUANTITIES[name].uses for x in with_parts(part)), name]
@@ -120,31 +147,37 @@ def _in_reading_order(questions: Mapping[str, Question]) -> list[str]:
     return [given[name] for name in order if name in given]
 
 
-def _print(question: Question, item: Derivation, entry: _Entry, made: Section) -> None:
-    """Give a quantity its fragment, which stands alone, and its form beside those before it."""
+def _typeset(question: Question, item: Derivation, entry: _Entry, result: Section) -> None:
+    """Typeset a quantity's closed form into `entry` and `result`, or note why there is none.
+
+    The fragment stands alone. The page has a second form, which may refer to the quantities before
+    it.
+    """
     try:
         form = closed_form(question)
         if not (item.quantities or form.summed) and terms(form.value) > _MAX_TERMS:
             raise TooLargeError
-        own, referring = display(form), display(form, made.fragments)
+        standalone, referring = display(form), display(form, result.fragments)
     except NoClosedFormError:
         entry.note = "It has no closed form."
         return
     except TooLargeError:
         entry.note = "Its closed form is too large for this page."
         return
-    name, alone = question.quantity.name, line_breaking.fit(own)
-    beside = alone if referring == own else line_breaking.fit(referring)
-    entry.fragment = made.fragments[name] = f"{item.name}-{name.replace('-', '_')}"
-    entry.math, entry.text = line_breaking.mathjax(beside), line_breaking.terminal(alone)
+    name = question.quantity.name
+    alone = line_breaking.fit(standalone)
+    beside = alone if referring == standalone else line_breaking.fit(referring)
+    entry.fragment = result.fragments[name] = f"{item.name}-{name.replace('-', '_')}"
+    entry.math = line_breaking.mathjax(beside)
+    entry.text = line_breaking.terminal(alone)
     fragment = render("publishing/fragment.tex", latex=line_breaking.environment(alone))
-    made.files[f"latex/{entry.fragment}.tex"] = fragment
+    result.files[f"latex/{entry.fragment}.tex"] = fragment
     if beside != alone:
-        made.displays[name] = line_breaking.environment(beside)
+        result.displays[name] = line_breaking.environment(beside)
 
 
-def _small_p(model: Model) -> Display | None:
-    """A bundled model's latency to two orders in p, where all its link probabilities are p."""
+def _small_p_series(model: Model) -> Display | None:
+    """Two terms of a bundled model's latency as a series in p, with every link probability p."""
     links = [
         p for p in model.protocol.parameters if p.domain == "probability" and not p.fidelity_only
     ]
@@ -160,15 +193,19 @@ def _small_p(model: Model) -> Display | None:
         return None
 
 
-def _checked(family: Model, item: Derivation) -> Iterator[str]:
-    """Hold a family's formulae against the chains of some of its members."""
-    for quantity in (item.quantities or family.quantities) if item.sizes else ():
+def _check_sizes(family: Model, item: Derivation) -> Iterator[str]:
+    """Check a family's formulae against its chains at `item.sizes`. Yields once for each check."""
+    if not item.sizes:
+        return
+    for quantity in item.quantities or family.quantities:
         (option,) = [p for p in family.protocol.parameters if p.option]
         general = family.formula(quantity)
         for size in item.sizes:
             asked = ask(family.protocol, quantity, {option.name: size})
             if not asked.quantity.compute or asked.argument:
                 continue  # the chain does not compute it, or needs a number for t
+            # Without its shortcuts (ready-made formulae), the protocol must be solved from its
+            # chain.
             plain = replace(asked.protocol, shortcuts=lambda _: ())
             member = closed_form(replace(asked, chains=replace(asked.chains, protocol=plain)))
             if not isinstance(member.value, Ratio):

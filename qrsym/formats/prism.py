@@ -116,11 +116,8 @@ def _number(numerator: int, denominator: int) -> str:
     decimals. These are exact in Storm, and stay finite as doubles.
     """
     if max(abs(numerator), denominator) < _INT_LIMIT:
-        return (
-            str(numerator)
-            if denominator == 1 and numerator >= 0
-            else f"({sympy.Rational(numerator, denominator)})"
-        )
+        natural = denominator == 1 and numerator >= 0
+        return str(numerator) if natural else f"({sympy.Rational(numerator, denominator)})"
     shift = max(1, len(str(denominator)) - 1)
     above, below = (f"{Decimal(f'{x}e-{shift}'):f}" for x in (numerator, denominator))
     return f"({above}/{below})"

@@ -34,9 +34,8 @@ _KEYS = Names((*_CHAIN, *_TREE, "defaults", "title", "name", "description"))
 def read_document(text: str) -> dict[str, object]:
     """The parsed file, whose keys must all belong to a chain or all to a tree."""
     loaded = _parse_toml(text)
-    document = _normalise_keys(
-        loaded, "tree" if any(_KEYS.find(x) in _TREE for x in loaded) else "chain"
-    )
+    is_tree = any(_KEYS.find(x) in _TREE for x in loaded)
+    document = _normalise_keys(loaded, "tree" if is_tree else "chain")
     chain_keys = [key for key in _CHAIN if key in document]
     tree_keys = [key for key in _TREE if key in document]
     if chain_keys and tree_keys:

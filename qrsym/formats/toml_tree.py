@@ -50,9 +50,7 @@ def read_tree(
         )
     for name, table in tables.items():
         with blaming(f'in pair "{name}"'):
-            settings[name] = {
-                _KEYS.require(key, "key", "pair"): value for key, value in table.items()
-            }
+            settings[name] = {_KEYS.require(key, "key", "pair"): x for key, x in table.items()}
             if len(settings[name]) < len(table):
                 raise InputError("a key is given twice. Keep one.")
             inputs[name] = _inputs(settings[name], names)

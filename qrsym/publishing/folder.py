@@ -110,7 +110,6 @@ def replace(folder: Path, files: Mapping[str, bytes], stale: Collection[str]) ->
         for index, name in enumerate(changed):
             Path(staging, str(index)).replace(folder / name)
     for name in set(stale) - set(files):
-        if (folder / name).resolve().is_relative_to(folder.resolve()) and _is_generated(
-            folder / name
-        ):
-            (folder / name).unlink()
+        path = folder / name
+        if path.resolve().is_relative_to(folder.resolve()) and _is_generated(path):
+            path.unlink()

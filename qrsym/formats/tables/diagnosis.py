@@ -26,9 +26,9 @@ NO_MATRIX = (
 def misplaced(tables: Iterable[Sequence[Row]]) -> str:
     """A message if the states' names or the columns of edges stand where no layout expects them."""
     rows, width = _body(tables)
-    return (
-        (_misplaced_edge_columns(rows, width) or _misplaced_names(rows, width)) if rows[1:] else ""
-    )
+    if len(rows) < 2:
+        return ""
+    return _misplaced_edge_columns(rows, width) or _misplaced_names(rows, width)
 
 
 def _body(tables: Iterable[Sequence[Row]]) -> tuple[list[Row], int]:

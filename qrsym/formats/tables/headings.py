@@ -51,8 +51,8 @@ def end_columns(header: Sequence[str], plain: bool = False) -> list[int]:
         if not named:
             return []
         found.insert(0, _plainest_first(header, named, role)[0])
-    found_words = words(header[found[0]]) | words(header[found[1]])
-    return found if not plain or found_words & (_TARGET | _SOURCE) else []
+    terms = words(header[found[0]]) | words(header[found[1]])
+    return found if not plain or terms & (_TARGET | _SOURCE) else []
 
 
 def weight_columns(header: Sequence[str], holds: str = "") -> list[int]:
@@ -84,10 +84,8 @@ def _plainest_first(header: Sequence[str], columns: Sequence[int], role: str) ->
 
 def is_rate_heading(heading: str) -> bool:
     """Whether a heading names rates by a word, a symbol or a unit: "rate", "mu" or "k (1/s)"."""
-    found_words = words(_without_other_rates(" ".join(re.split("(?<=[a-z])(?=[A-Z])", heading))))
-    in_words = found_words & _RATE and (
-        found_words & {"rate", "rates"} or not found_words & _PROBABILITY
-    )
+    terms = words(_without_other_rates(" ".join(re.split("(?<=[a-z])(?=[A-Z])", heading))))
+    in_words = terms & _RATE and (terms & {"rate", "rates"} or not terms & _PROBABILITY)
     return bool(in_words or _PER_TIME.search(heading))
 
 
@@ -104,8 +102,8 @@ def mentions_rates(remark: str) -> bool:
     names probabilities first.
     """
     for clause in re.split(r"[,;]|\. ", _without_other_rates(remark)):
-        found_words = words(clause) - {"from", "to", "source", "target"}
-        if found_words and found_words <= _RATE and not re.search(r"\d", clause):
+        terms = words(clause) - {"from", "to", "source", "target"}
+        if terms and terms <= _RATE and not re.search(r"\d", clause):
             return True
         rates = _CONTINUOUS.search(clause) or _OF_RATES.search(clause) or _PER_TIME.search(clause)
         discrete = _DISCRETE.search(clause)

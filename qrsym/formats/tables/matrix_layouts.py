@@ -75,9 +75,8 @@ def _without_totals(body: list[Row], columns: Sequence[int]) -> list[Row]:
 
 def _square(names: Sequence[str], body: Sequence[Row], columns: Sequence[int]) -> Iterator[Grid]:
     """The Grid of these rows and columns, if they form a square with a valid name for each row."""
-    if len(set(names)) == len(body) == len(columns) > 1 and not any(
-        map(NOT_A_NAME.fullmatch, names)
-    ):
+    is_square = len(set(names)) == len(body) == len(columns) > 1
+    if is_square and not any(map(NOT_A_NAME.fullmatch, names)):
         rows = {
             name: {x: cell for x, cell in zip(names, _entries(row, columns), strict=True) if cell}
             for name, row in zip(names, body, strict=True)
@@ -171,9 +170,7 @@ def _is_table_row(row: Row, header: Sequence[str]) -> bool:
 def _state_columns(top: list[str], side: int, body: list[Row]) -> tuple[dict[int, str], set[str]]:
     """{column: state} without notes and totals, and the states that have a column but no row."""
     paired = _match_columns(top, Names(x.at(side) for x in body if x.at(side)))
-    spare = [
-        j for j, name in enumerate(top) if j not in paired and not is_annotation(name, j, body)
-    ]
+    spare = [j for j, x in enumerate(top) if j not in paired and not is_annotation(x, j, body)]
     columns = {j: paired.get(j, top[j]) for j in sorted([*paired, *spare])}
     first = next(row for row in body if any(row.cells[side + 1 :]))
     for j in [j for j in columns if words(top[j]) & TOTAL_WORDS]:
@@ -300,9 +297,7 @@ def _squares_without_header(
     rows = [row for row in table if not row.comment]
     width = len(rows[-1].cells) if rows else 0
     start = next((i for i, x in enumerate(rows) if not _is_title(x, width, labels)), 0)
-    body = [
-        row for row in rows[start:] if not is_prose(" ".join(row.cells[:1])) or any(row.cells[1:])
-    ]
+    body = [x for x in rows[start:] if not is_prose(" ".join(x.cells[:1])) or any(x.cells[1:])]
     if not body or len(body) > max(len(row.cells) for row in body) + 1:
         return
     every = list(range(max(len(row.cells) for row in body)))
@@ -378,9 +373,8 @@ def names_first(table: list[Row]) -> list[Row]:
         0.5,0.5,a
         1,  0,  b
     """
-    header, body = next(
-        ((x, y) for x, y in header_candidates(table) if sum(map(bool, x)) > 2), ([], [])
-    )
+    wide = ((x, y) for x, y in header_candidates(table) if sum(map(bool, x)) > 2)
+    header, body = next(wide, ([], []))
     body = [row for row in body if any(row.cells[1:]) and not row.comment]
     names = Names(x for x in header if x[:1].isalpha() and not NOT_A_NAME.fullmatch(x))
     for j, heading in enumerate([*header, ""]):

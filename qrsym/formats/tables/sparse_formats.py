@@ -113,9 +113,8 @@ def read_tra(text: str, suffix: str) -> Grid | None:
         header |= {key: value.lower() for key, value in found.groupdict().items() if value}
         start += 1
     decisions = header.get("kind", "dtmc") not in ("dtmc", "ctmc")
-    if (decisions or ("choices" in header and suffix == ".tra")) and _CHOICE.fullmatch(
-        lines[start]
-    ):
+    decisions |= "choices" in header and suffix == ".tra"
+    if decisions and _CHOICE.fullmatch(lines[start]):
         raise InputError(
             "this is a Markov decision process, whose states have choices. Fix a policy, and "
             "export the chain that it makes."

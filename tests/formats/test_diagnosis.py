@@ -83,3 +83,8 @@ def test_nan_among_counts_is_zero_with_a_note(table):
     with pytest.warns(UserWarning, match="NaN are read as 0"):
         model = table(",a,b,c\na,7,3,NaN\nb,NaN,6,4", layout="counts")
     assert model.exact("latency") == Rational(35, 6)
+
+
+def test_a_list_with_a_footer_and_no_edges_is_refused(table):
+    with pytest.raises(InputError, match="no edge is found"):
+        table("from,to,probability\nwritten by my simulator\n")

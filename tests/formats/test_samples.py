@@ -103,3 +103,10 @@ def test_an_ambiguous_file_is_refused(tmp_path, text, message):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         read_samples(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("text", ["# 2;6;9\n", "# latency of run 7\n"])
+def test_a_file_of_comments_alone_is_refused(tmp_path, text):
+    (tmp_path / "samples.csv").write_text(text)
+    with pytest.raises(InputError, match="no latency is found"):
+        read_samples(tmp_path / "samples.csv")

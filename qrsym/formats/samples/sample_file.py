@@ -160,7 +160,7 @@ def _from_all_cells(table: Columns, timestamps: bool) -> Samples:
     values = numbers(cells)
     titles = [(line, "title") for line in table.titles]
     left_out = _left_out(titles + cells, np.append([math.nan] * len(titles), values))
-    if len(body) * width > 10 * len(cells):  # under a tenth is filled, so this is no array
+    if not cells or len(body) * width > 10 * len(cells):  # too little is filled for an array
         return Samples(values[np.isfinite(values)], left_out=left_out)
     if len(body) == width == 2 and not table.header:
         raise InputError(f"the two columns may be samples, or latencies and counts. {ADD_HEADER}")

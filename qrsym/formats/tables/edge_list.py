@@ -152,6 +152,8 @@ def group_by_state(body: Sequence[Row], columns: Sequence[int], width: int) -> C
         for x in body
         if x.at(target) or (any(x.cells[1:]) and not words(x.at(source)) & TOTAL_WORDS)
     ]
+    if not body:
+        raise InputError("no edge is found. Give rows of a state, a next state and a probability.")
     sources = Names(row.at(source) for row in body)
     mentions: dict[str, list[tuple[str, str]]] = {}  # each state's (target, weight) pairs
     for row in body:

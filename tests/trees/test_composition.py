@@ -8,7 +8,7 @@ from fractions import Fraction as F
 import numpy as np
 import pytest
 from flint import arb, ctx
-from tree_laws import digits, distill, levels, link, real, series, swap
+from tree_distributions import digits, distill, levels, link, real, series, swap
 
 from qrsym.errors import TooLargeError
 from qrsym.trees.composition import subtrees

@@ -5,7 +5,7 @@ from fractions import Fraction as F
 
 import pytest
 from flint import arb, ctx
-from tree_laws import ByChain, digits, distill, link, real, swap
+from tree_distributions import ByChain, digits, distill, link, real, swap
 
 from qrsym.algebra.numeric_value import certain_digits, decimal
 from qrsym.errors import TooLargeError

@@ -1,4 +1,8 @@
-"""Composition against the literature, two oracles that share no code with it, and a simulation."""
+"""Composition against published values, a simulation, and two oracles that share no code with it.
+
+One oracle enumerates the early arrival times in fractions. The other is `series`, which works with
+power series at high precision. Results are balls (Arb's midpoint-radius intervals).
+"""
 
 import math
 import random
@@ -15,8 +19,8 @@ from qrsym.trees.composition import subtrees
 from qrsym.trees.composition.statistics import Composition
 
 
-def lasting(steps):
-    """exp(−1/steps), to more than 40 digits."""
+def decay_of(steps):
+    """The decay exp(−1/steps) of a memory with that coherence time, to more than 40 digits."""
     return sum(F(-1, steps) ** k / math.factorial(k) for k in range(20))
 
 
@@ -25,41 +29,43 @@ def nothing_shared(monkeypatch):
     monkeypatch.setattr(subtrees, "_shared", {})
 
 
-def enumerated(node, horizon):
+def enumerated(pair, horizon):
     """{t: (P(T = t), E[w; T = t])} below the horizon, in fractions, from every pair of times."""
-    ends, failures = defaultdict(lambda: np.array([F(0), F(0)])), defaultdict(F)
-    if node.kind == "link":
-        ends[int(node.time)] += (F(node.p), F(node.p) * F(node.werner))
-        failures[int(node.time)] += 1 - F(node.p)
+    successes, failures = defaultdict(lambda: np.array([F(0), F(0)])), defaultdict(F)
+    if pair.kind == "link":
+        successes[int(pair.time)] += (F(pair.p), F(pair.p) * F(pair.werner))
+        failures[int(pair.time)] += 1 - F(pair.p)
     else:
-        inputs = [enumerated(each, horizon) for each in node.inputs]
+        inputs = [enumerated(each, horizon) for each in pair.inputs]
         for each in inputs:
-            each[math.inf] = (1 - sum(chance for chance, _ in each.values()), 0)
+            each[math.inf] = (1 - sum(probability for probability, _ in each.values()), 0)
         for s, (f_a, g_a) in inputs[0].items():
             for t, (f_b, g_b) in inputs[1].items():
-                if node.cutoff is not None and abs(s - t) > int(node.cutoff):
-                    failures[min(s, t) + int(node.cutoff)] += f_a * f_b
+                if pair.cutoff is not None and abs(s - t) > int(pair.cutoff):
+                    failures[min(s, t) + int(pair.cutoff)] += f_a * f_b
                 elif (last := max(s, t)) < horizon:
                     x, y = (
-                        g_a * F(node.decay[0]) ** (last - s),
-                        g_b * F(node.decay[1]) ** (last - t),
+                        g_a * F(pair.decay[0]) ** (last - s),
+                        g_b * F(pair.decay[1]) ** (last - t),
                     )
-                    passed = (f_a * f_b + x * y) / 2 if node.kind == "distill" else f_a * f_b
-                    good = (x * f_b + f_a * y + 4 * x * y) / 6 if node.kind == "distill" else x * y
-                    ends[last + int(node.time)] += (
-                        F(node.p) * passed,
-                        F(node.p) * F(node.werner) * good,
+                    passed = (f_a * f_b + x * y) / 2 if pair.kind == "distill" else f_a * f_b
+                    intact = (
+                        (x * f_b + f_a * y + 4 * x * y) / 6 if pair.kind == "distill" else x * y
                     )
-                    failures[last + int(node.time)] += f_a * f_b - F(node.p) * passed
+                    successes[last + int(pair.time)] += (
+                        F(pair.p) * passed,
+                        F(pair.p) * F(pair.werner) * intact,
+                    )
+                    failures[last + int(pair.time)] += f_a * f_b - F(pair.p) * passed
     for t in range(horizon):
-        for lost, chance in failures.items():
-            if chance and ends[t][0] and t + lost < horizon:
-                ends[t + lost] += chance * ends[t]
-    return {t: tuple(ends[t]) for t in range(horizon) if ends[t][0]}
+        for lost, probability in failures.items():
+            if probability and successes[t][0] and t + lost < horizon:
+                successes[t + lost] += probability * successes[t]
+    return {t: tuple(successes[t]) for t in range(horizon) if successes[t][0]}
 
 
-def misses(root, length):
-    """For each quantity, its true error as a share of the estimate, and the digits claimed."""
+def error_ratios(root, length):
+    """For each quantity: (true error / estimated error, the digits that the estimate claims)."""
     tree, z = Composition(root), 1 - F(20, length)
     claims = {"werner": tree.werner(), "mean": tree.mean(), "variance": tree.variance()}
     times = [length // 400, length // 100, length // 50, length // 8]
@@ -81,10 +87,12 @@ def misses(root, length):
         }
 
 
-def random_tree(rng, depth, chances=("1", "0.9", "0.5", "0.3"), times=(1, 1, 2, 3), scale=1):
+def random_tree(rng, depth, probabilities=("1", "0.9", "0.5", "0.3"), times=(1, 1, 2, 3), scale=1):
     if not depth:
-        return link(rng.choice(chances), rng.choice(["1", "0.9", "0.5"]), rng.choice(times))
-    a, b = (random_tree(rng, d, chances, times, scale) for d in (depth - 1, rng.randrange(depth)))
+        return link(rng.choice(probabilities), rng.choice(["1", "0.9", "0.5"]), rng.choice(times))
+    a, b = (
+        random_tree(rng, d, probabilities, times, scale) for d in (depth - 1, rng.randrange(depth))
+    )
     decays = [1, 1, 1 - F(1, 100 * scale), 1 - F(1, 5 * scale), F(1, 2), 0]
     return swap(
         *rng.choice([(a, a), (a, b), (b, a)]),
@@ -98,6 +106,7 @@ def random_tree(rng, depth, chances=("1", "0.9", "0.5", "0.3"), times=(1, 1, 2, 
 
 
 def random_trees(seed, count, longest, **options):
+    """Random trees with a mean below `longest`, each with a length that holds its whole pmf."""
     rng = random.Random(seed)
     while count:
         root = random_tree(rng, rng.randint(1, 3), **options)
@@ -110,9 +119,9 @@ def random_trees(seed, count, longest, **options):
             yield root, int(55 * mean) + 400
 
 
-def li(scale, cutoffs):
+def li_tree(scale, cutoffs):
     """The 8 links of Li, Coopmans and Elkouss (arXiv:2005.04946)."""
-    return levels(link(F(1, 10 * scale), "0.98"), cutoffs, p="0.5", decay=lasting(400 * scale))
+    return levels(link(F(1, 10 * scale), "0.98"), cutoffs, p="0.5", decay=decay_of(400 * scale))
 
 
 BETTER = distill(link("1/5", "9/10"), decay="19/20", cutoff=4)
@@ -136,15 +145,15 @@ KNOWN = {
         {"mean": "80/7", "werner": "0.718801313629"},
     ),
     "Li 2005.04946, distilled": (
-        swap(distill(link("0.2", "0.9"), decay=lasting(50)), p="0.5", decay=lasting(50)),
+        swap(distill(link("0.2", "0.9"), decay=decay_of(50)), p="0.5", decay=decay_of(50)),
         {"mean": "22.9956902297", "werner": "0.716981475553"},
     ),
     "Li 2005.04946, short": (
-        li(1, [16, 31, 55]),
+        li_tree(1, [16, 31, 55]),
         {"mean": "471.97133282", "variance": "205117.9966", "werner": "0.7070286002"},
     ),
     "Li 2005.04946, long": (
-        li(1000, [17_000, 32_000, 55_000]),
+        li_tree(1000, [17_000, 32_000, 55_000]),
         {"werner": "0.704561533", "mean": "500855.0487"},
     ),
     "better": (BETTER, {"mean": "3798125000/388739077", "werner": "348480696/388739077"}),
@@ -190,37 +199,39 @@ def test_early_times_are_those_of_an_enumeration(seed):
 
 def test_the_error_estimate_covers_the_error_of_tables():
     for root, length in random_trees(1, 15, 15):
-        found = misses(root, length)
+        found = error_ratios(root, length)
         assert max(share for share, _ in found.values()) < 1, root
         assert found["mean"][1] > 11
 
 
-def test_the_error_estimate_covers_the_error_of_pieces(monkeypatch):
+def test_the_error_estimate_covers_the_error_of_polynomials(monkeypatch):
     monkeypatch.setattr(subtrees, "SHORT", 0)
-    for root, length in random_trees(2, 3, 50, chances=("0.05", "0.1", "0.7"), times=[1], scale=6):
-        found = misses(root, length)
+    for root, length in random_trees(
+        2, 3, 50, probabilities=("0.05", "0.1", "0.7"), times=[1], scale=6
+    ):
+        found = error_ratios(root, length)
         assert max(share for share, _ in found.values()) < 1, root
         assert found["mean"][1] > 9
 
 
-def simulated(node, rng):
+def simulated(pair, rng):
     """The time and the w of one pair."""
     now = 0
     while True:
-        if node.kind == "link":
-            now, chance, w = now + int(node.time), 1, 1
+        if pair.kind == "link":
+            now, probability, w = now + int(pair.time), 1, 1
         else:
-            (s, x), (t, y) = (simulated(each, rng) for each in node.inputs)
-            if node.cutoff is not None and abs(s - t) > int(node.cutoff):
-                now += min(s, t) + int(node.cutoff)
+            (s, x), (t, y) = (simulated(each, rng) for each in pair.inputs)
+            if pair.cutoff is not None and abs(s - t) > int(pair.cutoff):
+                now += min(s, t) + int(pair.cutoff)
                 continue
-            x *= float(node.decay[0]) ** max(t - s, 0)
-            y *= float(node.decay[1]) ** max(s - t, 0)
-            now += max(s, t) + int(node.time)
-            chance = (1 + x * y) / 2 if node.kind == "distill" else 1
-            w = (x + y + 4 * x * y) / (6 * chance) if node.kind == "distill" else x * y
-        if rng.random() < float(node.p) * chance:
-            return now, float(node.werner) * w
+            x *= float(pair.decay[0]) ** max(t - s, 0)
+            y *= float(pair.decay[1]) ** max(s - t, 0)
+            now += max(s, t) + int(pair.time)
+            probability = (1 + x * y) / 2 if pair.kind == "distill" else 1
+            w = (x + y + 4 * x * y) / (6 * probability) if pair.kind == "distill" else x * y
+        if rng.random() < float(pair.p) * probability:
+            return now, float(pair.werner) * w
 
 
 def test_a_simulation_of_the_events_agrees():
@@ -254,7 +265,7 @@ def test_two_links_have_their_closed_form_at_any_scale(p_a, p_b, cutoff, p_s):
         first = a + b - a * b
 
         def waits(p, decay):
-            """Σ (decay (1 − p))^k over the waits for a link of chance p."""
+            """Σ (decay (1 − p))^k over the waits for a link of probability p."""
             x = real(decay) * (1 - p)
             return x * (1 - x**cutoff) / (1 - x)
 
@@ -269,7 +280,7 @@ def test_two_links_have_their_closed_form_at_any_scale(p_a, p_b, cutoff, p_s):
 @pytest.mark.parametrize("p", ["0.5", "1e-6"])
 @pytest.mark.parametrize("depth", [10, 32])
 def test_the_estimate_grows_with_the_depth_into_the_links_tail(p, depth):
-    """The slowest of n links takes H_n/λ + 1/2 steps, and at p = 1/2 is summed."""
+    """The slowest of n links takes H_n/λ + 1/2 steps for a small p, with λ = −log(1 − p)."""
     with ctx.workprec(200):
         stay, n = 1 - real(p), 2**depth
         if p == "0.5":
@@ -283,14 +294,14 @@ def test_the_estimate_grows_with_the_depth_into_the_links_tail(p, depth):
 
 def test_a_partner_far_in_a_quick_links_tail_is_met():
     tree = Composition(swap(link(1, time=100), link("1/2"), cutoff=3))
-    chance = sum(F(1, 2**t) for t in range(97, 104))
+    probability = sum(F(1, 2**t) for t in range(97, 104))
     duration = sum(F(t + 3 if t < 97 else max(t, 100), 2**t) for t in range(1, 104))
-    assert tree.mean().overlaps(real((duration + F(103, 2**103)) / chance))
+    assert tree.mean().overlaps(real((duration + F(103, 2**103)) / probability))
     assert digits(tree.mean()) > 11
 
 
 def test_short_attempts_that_rarely_succeed_need_no_table():
-    """Nearly all end after 2 steps, and the pair takes a million."""
+    """Nearly all attempts end after 2 steps, and the pair takes a million."""
     root = swap(link("1e-6"), link("0.9"), p="0.5", cutoff=1, time=4061)
     tree, z = Composition(root), 1 - F(1, 10**6)
     times = np.arange(0, 2 * 10**7, 200)
@@ -313,15 +324,15 @@ def test_many_rounds_of_distillation_keep_their_digits():
     assert digits(Composition(root).werner()) > 10
 
 
-def test_pieces_that_trade_digits_for_time_still_agree_with_tables(monkeypatch):
+def test_polynomials_that_trade_digits_for_time_still_agree_with_tables(monkeypatch):
     root = levels(link("0.02"), [75, 240, 768, 2457], p="0.5", decay="0.9999", time=1)
     tables = Composition(root).werner()
     monkeypatch.setattr(subtrees, "_shared", {})
     monkeypatch.setattr(subtrees, "SHORT", 0)
-    monkeypatch.setattr(subtrees, "AMPLE", 20)
-    pieces = Composition(root).werner()
-    assert pieces.overlaps(tables)
-    assert 5 < digits(pieces) < digits(tables)
+    monkeypatch.setattr(subtrees, "PANEL_BUDGET", 20)
+    polynomials = Composition(root).werner()
+    assert polynomials.overlaps(tables)
+    assert 5 < digits(polynomials) < digits(tables)
 
 
 def test_a_certain_tree_is_exact():
@@ -352,8 +363,10 @@ def test_a_pair_that_cannot_come_takes_for_ever(root):
 
 
 def test_equal_subtrees_are_computed_once(monkeypatch):
-    computed, original = [], subtrees.attempt
-    monkeypatch.setattr(subtrees, "attempt", lambda *given: computed.append(1) or original(*given))
+    computed, original = [], subtrees.one_attempt
+    monkeypatch.setattr(
+        subtrees, "one_attempt", lambda *given: computed.append(1) or original(*given)
+    )
     a, b = link("1/2"), link("1/2")
     for _ in range(60):
         a, b = swap(a, b), swap(b, a)

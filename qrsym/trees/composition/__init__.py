@@ -1,6 +1,9 @@
-"""The latency and Werner parameter of a tree of links, swaps and distillations, as numbers.
+"""The latency T and Werner parameter w of a tree, as numbers and without a Markov chain.
 
-A pair is two sequences over the time t: P(T = t), and E[w; T = t]. `attempts` combines those of two
-inputs, `restarts` repeats the attempt until it succeeds, and `laws` walks the tree. A sequence is a
-`ValueTable` while it is short or rough, and `Piecewise` where it is long and smooth.
+A pair is described by two sequences over the time t: P(T = t), and E[w; T = t], which is that
+probability times the mean w of a pair that comes at t. They are computed from the links upwards,
+which we call composition. `attempts.py` combines two inputs into one attempt of an operation, and
+`restarts.py` repeats the attempt until it succeeds. Read those two first. `subtrees.py` walks the
+tree, and `statistics.py` is the entry point. A sequence is stored as a `ValueTable` if it is short
+or uneven, and as a `Piecewise` polynomial if it is long and smooth.
 """

@@ -1,6 +1,9 @@
-"""Where a pair's sequences stop being smooth: after sums of the tree's times and cut-offs.
+"""Predicts the breakpoints of a pair's distribution: the times at which it stops being smooth.
 
-These are hints for the edges of panels. A kink that is left out costs time, and no accuracy.
+They lie at sums of the tree's times and cut-offs. A breakpoint has order k if the k-th finite
+difference of the sequence jumps there, so 0 is a jump, 1 is a corner, and higher orders are milder.
+Breakpoints are hints for where one polynomial of a `Piecewise` sequence should end and the next
+begin. Leaving one out costs time, but no accuracy. All times here are in steps of `unit`.
 """
 
 from functools import lru_cache
@@ -8,38 +11,43 @@ from functools import lru_cache
 from qrsym.trees.composition.support import fastest
 from qrsym.trees.operations import Pair
 
-Breakpoints = dict[
-    int, int
-]  # the last step before a kink: the order of the difference that jumps there
+Breakpoints = dict[int, int]  # {the last step before a breakpoint: its order}
 
-SHARP = 2  # the order up to which a kink always gets an edge
-_FAINT, _MOST = 10, 100
+SHARP_ORDER = 2  # up to this order, a breakpoint always ends a polynomial
+_MAX_ORDER, _MAX_COUNT = 10, 100  # milder or further breakpoints are dropped
 
 
 @lru_cache(256)
 def of_attempt(pair: Pair, unit: int) -> tuple[Breakpoints, Breakpoints]:
-    """Those of one attempt's successes, and of its failures."""
+    """The breakpoints of one attempt: first of its success times, then of its failure times."""
     a, b = (of_pair(each, unit) for each in pair.inputs)
-    either, start = [*a.items(), *b.items()], max(min(a), min(b))
+    either = [*a.items(), *b.items()]
+    start = max(min(a), min(b))  # the last step before both inputs can have come
     cutoff, time = pair.cutoff, int(pair.time) // unit
     timeouts = [] if cutoff is None else [(t + int(cutoff) // unit, order) for t, order in either]
-    # A kink counts by the chance that the other input has come, so it fades from level to level.
-    faded = [(t, order + 1) for t, order in either + timeouts]
-    met = [(t + time, order) for t, order in faded if t > start]
-    met.append((start + time, a[min(a)] + b[min(b)] + 1))
-    return _sharpest(met), _sharpest(met + timeouts + (faded if timeouts else []))
+    # A breakpoint is weighted by the probability that the other input has come, so it gets milder
+    # from level to level.
+    milder = [(t, order + 1) for t, order in either + timeouts]
+    meetings = [(t + time, order) for t, order in milder if t > start]
+    meetings.append((start + time, a[min(a)] + b[min(b)] + 1))
+    return _sharpest(meetings), _sharpest(meetings + timeouts + (milder if timeouts else []))
 
 
 @lru_cache(256)
 def of_pair(pair: Pair, unit: int) -> Breakpoints:
-    """Those of the first success. Each failure moves a kink by one of its own, and smooths it."""
+    """The breakpoints of the time at which the pair comes, after any number of failed attempts.
+
+    Each failure is a convolution. That turns breakpoints of orders i and j at the times t and u
+    into one of order i + j + 1 at t + u. This is repeated until it finds nothing new.
+    """
     start = fastest(pair) // unit - 1
     if not pair.inputs:
         return {start: 0}
     successes, failures = of_attempt(pair, unit)
     breakpoints = {time: order for time, order in successes.items() if time > start}
-    breakpoints[start] = first = successes.get(start, _FAINT)
-    sharp, fresh = list(failures.items())[:12], breakpoints
+    breakpoints[start] = first = successes.get(start, _MAX_ORDER)
+    sharp = list(failures.items())[:12]  # only the sharpest, to bound the work
+    fresh = breakpoints
     while fresh:
         moved = [(t + u, i + j + 1) for t, i in fresh.items() for u, j in sharp if u]
         before, breakpoints = breakpoints, _sharpest([*breakpoints.items(), *moved])
@@ -48,8 +56,9 @@ def of_pair(pair: Pair, unit: int) -> Breakpoints:
 
 
 def _sharpest(breakpoints: list[tuple[int, int]]) -> Breakpoints:
+    """The (time, order) pairs of lowest order, sharpest first, with each time once."""
     kept: Breakpoints = {}
-    for time, order in sorted(breakpoints, key=lambda kink: kink[::-1]):
-        if order <= _FAINT and len(kept) < _MOST:
+    for time, order in sorted(breakpoints, key=lambda point: point[::-1]):
+        if order <= _MAX_ORDER and len(kept) < _MAX_COUNT:
             kept.setdefault(time, order)
     return kept

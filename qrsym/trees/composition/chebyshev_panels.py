@@ -1,7 +1,9 @@
-"""Polynomials on runs of consecutive integers: where to sample them, and how to sum them.
+"""Chebyshev interpolation and Gauss quadrature on panels, which are runs of consecutive integers.
 
-A panel of n steps puts its step j at x = (2j + 1 − n)/n, and holds Chebyshev coefficients in x.
-Every array here has one column for each panel.
+A panel of n steps puts its step j at x = (2j + 1 − n)/n in (−1, 1), and holds a polynomial
+Σ c_k T_k(x) of degree below ORDER, where T_k is the k-th Chebyshev polynomial. A sum over all n
+steps needs only ORDER nodes, by the Gauss rule for equal weights on those steps.
+Many panels are handled at once: `lengths` holds each n, and arrays have a column for each panel.
 """
 
 from functools import cache
@@ -11,20 +13,23 @@ from numpy.polynomial import chebyshev, polynomial
 
 from qrsym.trees.composition.value_table import Floats, Integers
 
-ORDER = 16  # coefficients of a panel, so that one of as many steps holds any values
-_TABULATED = 256
-_FEW = 64  # points, for which the calls of a recurrence cost more than cosines
-_RANKS = np.arange(ORDER)[:, None]
+ORDER = 16  # coefficients in a panel, so a panel of up to 16 steps holds any values exactly
+_TABULATED = 256  # the longest panel whose Gauss rule is kept in a table
+_FEW_POINTS = 64  # up to here, cos(k arccos x) is faster than the NumPy calls of a recurrence
+_INDICES = np.arange(ORDER)[:, None]
 
 
-def place(steps: Floats | Integers, lengths: Integers) -> Floats:
-    """The x of steps counted from their panel's start."""
+def coordinate(steps: Floats | Integers, lengths: Integers) -> Floats:
+    """The coordinate x of steps that are counted from their panel's start."""
     return (steps + 0.5) * (2 / lengths) - 1
 
 
-def samples(lengths: Integers) -> Integers:
-    """Distinct steps near Chebyshev's points, with both ends. A short panel repeats its last."""
-    half = _RANKS[: ORDER // 2]
+def sample_steps(lengths: Integers) -> Integers:
+    """The ORDER steps at which to interpolate: distinct, near Chebyshev's points, with both ends.
+
+    A panel of fewer steps repeats its last one.
+    """
+    half = _INDICES[: ORDER // 2]
     spread = np.sin(np.pi / 2 * half / (ORDER - 1)) ** 2 * np.maximum(lengths - ORDER, 0)
     left = half + np.rint(spread).astype(np.int64)
     steps = np.concatenate([left, np.maximum(lengths, ORDER) - 1 - left[::-1]])
@@ -33,8 +38,8 @@ def samples(lengths: Integers) -> Integers:
 
 def basis(x: Floats) -> Floats:
     """Each Chebyshev polynomial at x, along a new first axis."""
-    if x.size <= _FEW:
-        return np.cos(np.multiply.outer(_RANKS[:, 0], np.arccos(x)))
+    if x.size <= _FEW_POINTS:
+        return np.cos(np.multiply.outer(_INDICES[:, 0], np.arccos(x)))
     values, twice = np.empty((ORDER, *x.shape)), 2 * x
     values[0], values[1] = 1, x
     for k in range(2, ORDER):
@@ -45,7 +50,7 @@ def basis(x: Floats) -> Floats:
 
 def evaluate(coefficients: Floats, x: Floats) -> Floats:
     """Each column's polynomial at that column of x, by Clenshaw's recurrence."""
-    if x.size <= _FEW:
+    if x.size <= _FEW_POINTS:
         return np.asarray(np.einsum("k...,k...->...", coefficients, basis(x)))
     twice, last, before, product = 2 * x, np.zeros(x.shape), np.zeros(x.shape), np.empty(x.shape)
     for row in coefficients[:0:-1]:
@@ -56,19 +61,26 @@ def evaluate(coefficients: Floats, x: Floats) -> Floats:
 
 
 def solve(matrices: Floats, values: Floats, lengths: Integers) -> Floats:
-    """Coefficients from one equation a sample. A short panel takes a lower degree."""
-    spare = (lengths <= _RANKS).T[:, :, None]
-    matrices, values = np.where(spare, np.eye(ORDER), matrices), np.where(spare, 0, values)
+    """The coefficients c with matrix · c = values, where the first axis runs over the panels.
+
+    Each row is one sample. In a panel of fewer than ORDER steps, the rows of the repeated samples
+    are replaced by c_k = 0, which lowers the degree.
+    """
+    repeated = (lengths <= _INDICES).T[:, :, None]
+    matrices, values = np.where(repeated, np.eye(ORDER), matrices), np.where(repeated, 0, values)
     return np.asarray(np.linalg.solve(matrices, values), dtype=float)
 
 
-def residue(coefficients: Floats, lengths: Integers) -> Floats:
-    """The size of the last coefficients, which estimates what the polynomial leaves out."""
+def fit_error(coefficients: Floats, lengths: Integers) -> Floats:
+    """An estimate of the interpolation error: the size of the last two coefficients."""
     return np.where(lengths > ORDER, np.abs(coefficients[-2:]).max(axis=0), 0)
 
 
-def gauss(lengths: Integers) -> tuple[Floats, Floats]:
-    """Steps and weights whose sum is that over the panel, for a product of two polynomials."""
+def gauss_rule(lengths: Integers) -> tuple[Floats, Floats]:
+    """Nodes u and weights m with Σ m g(u) = Σ g(j) over a panel's steps j.
+
+    This is exact if g is a product of two of the panel's polynomials. Nodes need not be whole.
+    """
     table, series = _rules()
     x = (_TABULATED / np.maximum(lengths, _TABULATED)) ** 2
     rule = series @ np.vander(x, series.shape[1], increasing=True).T
@@ -81,9 +93,16 @@ def gauss(lengths: Integers) -> tuple[Floats, Floats]:
 
 @cache
 def _rules() -> tuple[Floats, Floats]:
-    """Gauss's rules for short panels, and for long ones as a series in 1/n²."""
+    """The Gauss rules on (−1, 1), each a column of ORDER nodes and then ORDER weights.
+
+    The first array has a column for each length n up to _TABULATED. The second gives the rule of
+    a longer panel, as a polynomial of degree 6 in (_TABULATED/n)².
+    """
     short = np.arange(1, ORDER + 1)
-    plain = np.concatenate([place(np.minimum(_RANKS, short - 1), short), (short > _RANKS) / short])
+    # Up to ORDER steps, the nodes are the steps themselves.
+    plain = np.concatenate(
+        [coordinate(np.minimum(_INDICES, short - 1), short), (short > _INDICES) / short]
+    )
     table = _golub_welsch(1 / np.arange(ORDER + 1, _TABULATED + 1) ** 2)
     x = (chebyshev.chebpts1(7) + 1) / 2
     series = polynomial.polyfit(x, _golub_welsch(x / _TABULATED**2).T, 6)
@@ -91,7 +110,10 @@ def _rules() -> tuple[Floats, Floats]:
 
 
 def _golub_welsch(inverse_squares: Floats) -> Floats:
-    """Nodes over weights, from the recurrence of the discrete Chebyshev (Gram) polynomials."""
+    """The Gauss rule for each 1/n², by the Golub–Welsch algorithm.
+
+    The nodes are the eigenvalues of the Jacobi matrix of the discrete Chebyshev (Gram) polynomials.
+    """
     k = np.arange(1, ORDER)
     jacobi = np.zeros((len(inverse_squares), ORDER, ORDER))
     jacobi[:, k, k - 1] = k * np.sqrt((1 - k**2 * inverse_squares[:, None]) / (4 * k**2 - 1))

@@ -1,4 +1,4 @@
-"""The entries of a tree, which are SymPy numbers, as the numbers that composition works with."""
+"""Converts the SymPy numbers in a tree to fractions, intervals and exponential rates."""
 
 import math
 from fractions import Fraction
@@ -25,16 +25,18 @@ def fraction(value: Expr) -> Fraction:
         return Fraction(1)
     if value.is_Rational:
         return Fraction(value.p, value.q)
-    low, rest = (x.evalf(60, maxn=5000) for x in (value, 1 - value))
-    if rest < 0.5:  # floats cannot tell a smaller remainder from that one
-        return 1 - Fraction(str(max(rest, _TINY)))
-    if low < _TINY:
-        raise TooLargeError(f"{low:.2g} is too small for floating point. Give 0 in its place.")
-    return Fraction(str(low))
+    approximation, rest = (x.evalf(60, maxn=5000) for x in (value, 1 - value))
+    if rest < 0.5:  # near 1, the digits that matter are those of 1 − value
+        return 1 - Fraction(str(max(rest, _TINY)))  # floats cannot tell a smaller rest from _TINY
+    if approximation < _TINY:
+        raise TooLargeError(
+            f"{approximation:.2g} is too small for floating point. Give 0 in its place."
+        )
+    return Fraction(str(approximation))
 
 
 def ball(number: Fraction) -> arb:
-    """The fraction as an interval, at FLINT's working precision."""
+    """The fraction as a ball (Arb's midpoint-radius interval), at the working precision."""
     return arb(fmpq(*number.as_integer_ratio()))
 
 

@@ -1,7 +1,16 @@
-"""The quantities of a tree, as balls whose radius is the estimate of their error.
+"""The statistics of a tree's latency T and Werner parameter w, computed by composition.
 
-Moments, w and the generating function are sums over one attempt of the root. Only the pmf, the cdf
-and quantiles repeat that attempt.
+The root of the tree repeats attempts, each of length A, until one succeeds. With P the probability
+of success, and K = E[A; failure]/P the mean time lost to failures,
+
+    E[T] = E[A | success] + K       Var T = Var(A | success) + E[A²; failure]/P + K²
+
+So moments, w and the generating function are sums over one attempt of the root. Only the pmf, the
+cdf and quantiles need its whole distribution. Sequences count time in a `unit` of whole steps.
+
+A result is a ball (Arb's midpoint-radius interval) whose radius is an estimate of the error, not a
+proof. It comes from two figures that each sequence carries: the relative `error` of its bulk, and
+its `noise_floor`, which is the error of any one value as a share of the largest.
 """
 
 import math
@@ -18,7 +27,7 @@ from qrsym.trees.composition.attempts import moment
 from qrsym.trees.composition.conversions import ball, common_step, rate
 from qrsym.trees.composition.piecewise import Piecewise
 from qrsym.trees.composition.subtrees import MAX_SPAN, AnyAttempt, AnyDistribution, Subtrees
-from qrsym.trees.composition.support import MAX_HORIZON, certain_werner, earliest, possible
+from qrsym.trees.composition.support import MAX_HORIZON, certain_werner, earliest, possible_times
 from qrsym.trees.composition.value_table import Floats, Integers, ValueTable
 from qrsym.trees.operations import Pair
 
@@ -29,10 +38,11 @@ class Composition:
     def __init__(self, root: Pair) -> None:
         self._root, self._unit = root, common_step(root)
         self._subtrees = Subtrees(self._unit)
-        shape = earliest(root)
-        self.delivers = shape is not None
-        self._fastest, self._certain = shape[:2] if shape else (0, False)
-        self._once: AnyAttempt | None = None
+        first = earliest(root)
+        self.delivers = first is not None
+        self._fastest = first.time if first else 0  # the least possible T
+        self._certain = first.certain if first else False  # whether T always has that value
+        self._root_attempt: AnyAttempt | None = None
 
     def mean(self) -> arb:
         """E[T]."""
@@ -40,51 +50,52 @@ class Composition:
             return arb.pos_inf()
         if self._certain:
             return arb(self._fastest)
-        once, origin = self._attempt(), self._fastest // self._unit
-        wait = moment(once.success, 1, origin) + moment(once.failure, 1) / once.chance
-        return arb(wait + origin) * arb(1, 2 * once.error) * self._unit
+        attempt, origin = self._attempt(), self._fastest // self._unit
+        wait = moment(attempt.success, 1, origin) + moment(attempt.failure, 1) / attempt.p_success
+        return arb(wait + origin) * arb(1, 2 * attempt.error) * self._unit
 
     def variance(self) -> arb:
-        """That of the last attempt, plus that of a geometric number of failures."""
+        """Var T: the variance of the last attempt, plus that of a geometric number of failures."""
         if not self.delivers:
             return arb.pos_inf()
         if self._certain:
             return arb(0)
-        once, origin = self._attempt(), self._fastest // self._unit
-        times, masses = once.success.masses(origin)
+        attempt, origin = self._attempt(), self._fastest // self._unit
+        times, masses = attempt.success.masses(origin)
         last = float((masses * (times - (masses * times).sum()) ** 2).sum())
-        lost, squares = (moment(once.failure, k) / once.chance for k in (1, 2))
+        lost, squares = (moment(attempt.failure, k) / attempt.p_success for k in (1, 2))
         value = last + squares + lost**2
-        # Noise counts by its distance squared, and there is some wherever a sequence reaches.
-        reach = once.success.end - (0 if once.failure.peak() else origin)
-        error = once.error * (4 * value + reach**2 / 30)
-        if self._root.physics.tests_its_inputs:  # its failures are a difference
-            error += ValueTable.NOISE * moment(once.success, 2)
+        # An error at time t counts by t², and there is some error all along the sequence.
+        reach = attempt.success.end - (0 if attempt.failure.peak() else origin)
+        error = attempt.error * (4 * value + reach**2 / 30)
+        if self._root.physics.tests_its_inputs:  # its failures come from a subtraction
+            error += ValueTable.NOISE_FLOOR * moment(attempt.success, 2)
         return arb(value, error) * self._unit**2
 
     def werner(self) -> arb:
-        """E[w] of the delivered pair, and not a number if there is none."""
+        """E[w] of the delivered pair, or NaN if no pair is delivered."""
         if not self.delivers:
             return arb.nan()
         return certain_werner(self._root) if self._certain else self._attempt(True).werner
 
     def pgf(self, z: Fraction) -> arb:
-        """E[z^T] for z from 0 to 1."""
+        """E[z^T] = S(z)/(1 − R(z)) for 0 ≤ z ≤ 1, from an attempt's success S and failure R."""
         if not self.delivers or z in (0, 1):
             return arb(int(self.delivers and z == 1))
         with ctx.workprec(256):
             first = ball(z) ** self._fastest
         if self._certain:
             return first
-        once, loss = self._attempt(), self._unit * rate(z)
+        attempt, loss = self._attempt(), self._unit * rate(z)
         origin = self._fastest // self._unit
-        end = once.success.discounted(loss, origin)
-        reach = 1 / -math.expm1(-loss) if loss else math.inf
-        noise = once.noise * min(1, once.success.peak() * reach)
-        error = once.error * (1 - math.log(max(end, 1e-300)))
-        # 1 − R(z) = chance + (1 − z) Σ z^t P(it fails after t), with no difference to cancel.
-        rest = once.failure.tail().discounted(loss, 0) / reach / once.chance
-        return first * arb(end, 4 * noise) * arb(1, error) / (1 + rest)
+        success = attempt.success.discounted(loss, origin)  # S(z)/P, from the first possible time
+        reach = 1 / -math.expm1(-loss) if loss else math.inf  # Σ z^t, the steps that count
+        floor = attempt.noise_floor * min(1, attempt.success.peak() * reach)
+        # A relative error in the times is magnified in exp(−x) by x.
+        error = attempt.error * (1 - math.log(max(success, 1e-300)))
+        # 1 − R(z) = P + (1 − z) Σ z^t P(it fails after t), in which nothing cancels.
+        rest = attempt.failure.tail().discounted(loss, 0) / reach / attempt.p_success
+        return first * arb(success, 4 * floor) * arb(1, error) / (1 + rest)
 
     def pmf(self, t: int) -> arb:
         """P(T = t)."""
@@ -92,7 +103,11 @@ class Composition:
             return arb(int(self._certain and t == self._fastest))
         distribution, steps = self._distribution, np.array([min(t // self._unit, MAX_SPAN)])
         peak = distribution.pmf.peak()
-        value = self._share(float(distribution.pmf.at(steps)[0]) / peak, 1) * peak * self._jump
+        value = (
+            self._with_error(float(distribution.pmf.at(steps)[0]) / peak, 1)
+            * peak
+            * self._jump_error
+        )
         return value if value > 0 or self._possible(steps)[0] else arb(0)
 
     def cdf(self, t: int) -> arb:
@@ -101,13 +116,14 @@ class Composition:
             return arb(int(self.delivers and t >= self._fastest))
         distribution, step = self._distribution, min(t // self._unit, MAX_SPAN)
         beyond = self._beyond(step)
+        # Sum whichever side of t is smaller, so that it keeps its digits.
         if beyond < 0.5:
-            return 1 - self._share(beyond, 1)
-        share = min(1, distribution.pmf.peak() * (step + 1 - self._fastest // self._unit))
-        return self._share(_up_to(distribution.pmf, step), share) * self._jump
+            return 1 - self._with_error(beyond, 1)
+        exposure = min(1, distribution.pmf.peak() * (step + 1 - self._fastest // self._unit))
+        return self._with_error(_up_to(distribution.pmf, step), exposure) * self._jump_error
 
     def quantile(self, q: Fraction) -> arb:
-        """The least t with P(T ≤ t) ≥ q, or a ball around those that the error leaves open."""
+        """The least t with P(T ≤ t) ≥ q. If the error allows several t, a ball holds them all."""
         if q == 0:
             return arb(0)
         if not self.delivers or self._certain or q == 1:
@@ -120,34 +136,36 @@ class Composition:
         return arb(first).union(arb(last)) if last < end else arb.nan()
 
     def pmfs(self, ts: Integers) -> Floats:
-        """P(T = t) at each time: 0 exactly where it is impossible."""
+        """P(T = t) at each time, as floats. A value is 0 only if that time is impossible."""
         ts = np.asarray(ts, dtype=np.int64)
         if not self.delivers or self._certain:
             return np.asarray((ts == self._fastest) & self._certain, dtype=float)
         steps, offsets = np.divmod(ts.ravel(), self._unit)
         values = np.clip(self._distribution.pmf.at(steps), np.finfo(float).tiny, 1)
         values[(offsets > 0) | (ts.ravel() < self._fastest)] = 0
-        faint = np.flatnonzero(
-            (values > 0)
-            & (values <= 1e3 * self._distribution.noise * self._distribution.pmf.peak())
-        )
+        # A value near the noise floor may truly be 0, so the exact support decides.
+        floor = 1e3 * self._distribution.noise_floor * self._distribution.pmf.peak()
+        faint = np.flatnonzero((values > 0) & (values <= floor))
         values[faint] *= self._possible(steps[faint])
         return values.reshape(ts.shape)
 
     def cdfs(self, ts: Integers) -> Floats:
-        """P(T ≤ t) at each time."""
+        """P(T ≤ t) at each time, as floats."""
         ts = np.asarray(ts, dtype=np.int64)
         if not self.delivers or self._certain:
             return np.asarray((ts >= self._fastest) & self._certain, dtype=float)
         values = 1 - self._tail.at(ts.ravel() // self._unit).reshape(ts.shape)
         return np.where(ts >= self._fastest, np.clip(values, 0, 1), 0)
 
-    def _attempt(self, intact: bool = False) -> AnyAttempt:
-        if self._once is None or (intact and self._once.intact is None):
-            self._once = self._subtrees.attempt(self._root, intact)
-        if not self._once.chance > 1e-100:
-            raise TooLargeError("the last operation succeeds too rarely. Take a larger chance.")
-        return self._once
+    def _attempt(self, with_w: bool = False) -> AnyAttempt:
+        """One attempt of the root, with its w if `with_w`."""
+        if self._root_attempt is None or (with_w and self._root_attempt.intact_pmf is None):
+            self._root_attempt = self._subtrees.attempt(self._root, with_w)
+        if not self._root_attempt.p_success > 1e-100:
+            raise TooLargeError(
+                "the last operation succeeds too rarely. Take a larger probability."
+            )
+        return self._root_attempt
 
     @cached_property
     def _distribution(self) -> AnyDistribution:
@@ -158,31 +176,38 @@ class Composition:
         return self._distribution.pmf.tail()
 
     @property
-    def _jump(self) -> arb:
-        """A factor for the error of a few steps, if polynomials took part."""
-        return arb(1, Piecewise.JUMP if self._distribution.noise >= Piecewise.NOISE else 0)
+    def _jump_error(self) -> arb:
+        """1 ± the extra error of a sum over few steps, if polynomials were fitted on the way."""
+        return arb(
+            1,
+            Piecewise.JUMP_ERROR if self._distribution.noise_floor >= Piecewise.NOISE_FLOOR else 0,
+        )
 
     def _beyond(self, step: int) -> float:
         return float(self._tail.at(np.array([step]))[0])
 
-    def _share(self, value: float, exposure: float) -> arb:
-        """A share of the whole law, whose relative error grows with its depth in a tail."""
-        distribution, size = self._distribution, max(abs(value), 1e-300)
-        return arb(
-            value,
-            distribution.error * size * (1 - math.log(size)) + 4 * distribution.noise * exposure,
-        )
+    def _with_error(self, value: float, exposure: float) -> arb:
+        """A probability, or a pmf value over the peak, as a ball.
+
+        The relative error grows as −log(value) in a tail. The noise floor counts `exposure` times.
+        """
+        size = max(abs(value), 1e-300)
+        bulk_error = self._distribution.error * size * (1 - math.log(size))
+        return arb(value, bulk_error + 4 * self._distribution.noise_floor * exposure)
 
     def _possible(self, steps: Integers) -> NDArray[np.bool_]:
-        """Whether the pair can come then. Past a horizon, every step counts as possible."""
+        """Whether the pair can come at each step. Past a horizon, every step counts as possible."""
         near = steps < MAX_HORIZON // 8
         horizon = int(steps[near].max(initial=0)) + 1
-        packed = possible(self._root, horizon, self._unit).to_bytes(horizon // 8 + 1, "little")
+        packed = possible_times(self._root, horizon, self._unit).to_bytes(
+            horizon // 8 + 1, "little"
+        )
         bits = np.unpackbits(np.frombuffer(packed, np.uint8), bitorder="little")
         return np.asarray(~near | (bits[np.minimum(steps, horizon)] == 1))
 
 
 def _up_to(x: ValueTable | Piecewise, last: int) -> float:
+    """Σ x(t) over t ≤ last."""
     if isinstance(x, ValueTable):
         return float(x.values[: last + 1].sum())
-    return float(x.between(np.array([0]), np.array([last + 1]))[0])
+    return float(x.range_sums(np.array([0]), np.array([last + 1]))[0])

@@ -1,4 +1,14 @@
-"""The law of every pair of a tree, from its links up, each in the form that suits it."""
+"""Computes the distribution of every pair in a tree, from the links upwards.
+
+A link's time is geometric. For a swap or a distillation, `attempts.py` combines the two inputs into
+one attempt, and `restarts.py` solves the renewal equation for the first success. This module caches
+the results and chooses how to store each sequence: as a `ValueTable` if it is short, and else as a
+`Piecewise` polynomial. If polynomials do not converge (RoughError), it falls back to a table.
+
+Beside its pmf, a pair has its mean Werner parameter w and `intact_pmf`, the pmf weighted by w and
+normalised. Each step also adds to two error estimates: the relative `error` of the bulk of a
+distribution, and the `noise_floor`, which is the error of any one value as a share of the largest.
+"""
 
 import math
 from contextlib import suppress
@@ -9,8 +19,8 @@ import numpy as np
 
 from qrsym.errors import TooLargeError
 from qrsym.trees.composition import breakpoints, restarts
-from qrsym.trees.composition.attempts import Attempt, PairDistribution, Storage, attempt, moment
-from qrsym.trees.composition.breakpoints import SHARP, Breakpoints
+from qrsym.trees.composition.attempts import Attempt, PairDistribution, Storage, moment, one_attempt
+from qrsym.trees.composition.breakpoints import SHARP_ORDER, Breakpoints
 from qrsym.trees.composition.conversions import ball, fraction, rate
 from qrsym.trees.composition.piecewise import LIFETIMES, TOLERANCE, Piecewise, RoughError
 from qrsym.trees.composition.support import certain_werner, earliest, fastest
@@ -18,13 +28,13 @@ from qrsym.trees.composition.value_table import ValueTable, require_table
 from qrsym.trees.operations import Pair
 
 MAX_SPAN = 2**61  # steps, so that a sum of three times is a 64-bit integer
-SHORT = 2**17  # steps up to which a table is the faster form
-AMPLE = 180  # panels of an attempt, past which digits are traded for time
-SHARED_VALUES = 2**22  # kept for later trees
+SHORT = 2**17  # steps up to which a table is faster than polynomials
+PANEL_BUDGET = 180  # if an attempt's failures need more panels, digits are traded for speed
+SHARED_VALUES = 2**22  # the size, in floats, of the cache that all trees share
 
 AnyDistribution = PairDistribution[ValueTable] | PairDistribution[Piecewise]
 AnyAttempt = Attempt[ValueTable] | Attempt[Piecewise]
-_Key = tuple[Pair, int, bool]
+_Key = tuple[Pair, int, bool]  # a pair, the unit of time, and whether w is included
 
 _shared: dict[_Key, AnyDistribution] = {}
 _lock = Lock()
@@ -37,176 +47,195 @@ class Subtrees:
         self.unit = unit
         self._known: dict[_Key, AnyDistribution] = {}
 
-    def distribution(self, pair: Pair, intact: bool) -> AnyDistribution:
-        """The law of a pair that does come, with its w if `intact`."""
-        for key in ((pair, self.unit, True), (pair, self.unit, intact)):
+    def distribution(self, pair: Pair, with_w: bool) -> AnyDistribution:
+        """The distribution of a pair that is known to come, with its w if `with_w`."""
+        for key in ((pair, self.unit, True), (pair, self.unit, with_w)):
             if distribution := self._known.get(key) or _shared.get(key):
                 break
         else:
-            distribution = self._computed(pair, intact)
+            distribution = self._computed(pair, with_w)
         self._known[key] = distribution
         _share(key, distribution)
         return distribution
 
-    def attempt(self, pair: Pair, intact: bool) -> AnyAttempt:
+    def attempt(self, pair: Pair, with_w: bool) -> AnyAttempt:
         """One attempt of the pair's own operation."""
         unit, time = self.unit, int(pair.time) // self.unit
         if not pair.inputs:
-            end, w = Piecewise.spike(time, 1), ball(fraction(pair.werner))
+            end, w = Piecewise.impulse(time, 1), ball(fraction(pair.werner))
             failure = end.scaled(float(1 - fraction(pair.p)))
-            return Attempt(
-                float(fraction(pair.p)), end, failure, end, w, ValueTable.NOISE, ValueTable.NOISE
-            )
-        a, b = (
-            self.distribution(each, intact or pair.physics.tests_its_inputs) for each in pair.inputs
-        )
+            rounding = ValueTable.NOISE_FLOOR
+            return Attempt(float(fraction(pair.p)), end, failure, end, w, rounding, rounding)
+        needs_w = with_w or pair.physics.tests_its_inputs
+        a, b = (self.distribution(each, needs_w) for each in pair.inputs)
         length = max(a.pmf.end, b.pmf.end) + time
         _require_span(length)
-        if _is_long(length, pair, unit, a.pmf, b.pmf):
+        if _prefers_polynomials(length, pair, unit, a.pmf, b.pmf):
             with suppress(RoughError):
                 left, right = pair.inputs
-                x = _in_pieces(a, left, unit)
-                return attempt(pair, x, x if a is b else _in_pieces(b, right, unit), unit, intact)
+                x = _with_polynomials(a, left, unit)
+                y = x if a is b else _with_polynomials(b, right, unit)
+                return one_attempt(pair, x, y, unit, with_w)
         require_table(length)
-        y = _in_table(a)
-        return attempt(pair, y, y if a is b else _in_table(b), unit, intact)
+        tables = _with_tables(a)
+        return one_attempt(pair, tables, tables if a is b else _with_tables(b), unit, with_w)
 
-    def _computed(self, pair: Pair, intact: bool) -> AnyDistribution:
-        shape, first = earliest(pair), fastest(pair) // self.unit
+    def _computed(self, pair: Pair, with_w: bool) -> AnyDistribution:
+        first = fastest(pair) // self.unit
         _require_span(first)
-        if shape and shape.certain:
-            spike = Piecewise.spike(first, 1)
-            return PairDistribution(spike, spike, certain_werner(pair), 0, 1e-300)
+        if (arrival := earliest(pair)) and arrival.certain:
+            impulse = Piecewise.impulse(first, 1)
+            # It has no error, but `attempts.py` divides by the noise floor, so that is not 0.
+            return PairDistribution(impulse, impulse, certain_werner(pair), 0, 1e-300)
         if not pair.inputs:
             return _link(pair, first)
-        return _repeated(pair, self.attempt(pair, intact), self.unit)
+        return _first_success(pair, self.attempt(pair, with_w), self.unit)
 
 
 def _require_span(steps: float) -> None:
     if not steps <= MAX_SPAN:
         raise TooLargeError(
             f"a wait can last more than {MAX_SPAN:.1e} steps, which is the limit. "
-            "Take larger chances, longer cut-offs or fewer levels."
+            "Take larger probabilities, longer cut-offs or fewer levels."
         )
 
 
-def _is_long(length: int, pair: Pair, unit: int, *sequences: ValueTable | Piecewise) -> bool:
-    """Whether pieces are the cheaper form. Tables stay so for longer, the more kinks there are."""
+def _prefers_polynomials(
+    length: int, pair: Pair, unit: int, *sequences: ValueTable | Piecewise
+) -> bool:
+    """Whether polynomials are cheaper than a table. Many breakpoints favour keeping a table."""
     if length <= SHORT or any(isinstance(x, Piecewise) for x in sequences):
         return length > SHORT
     return length > SHORT * len(breakpoints.of_pair(pair, unit)) / 3
 
 
 def _share(key: _Key, distribution: AnyDistribution) -> None:
-    """Keep a small law for later trees, in place of those that went unused the longest."""
+    """Cache a small distribution for later trees, and evict the least recently used."""
     if distribution.pmf.size <= SHORT:
         with _lock:
             _shared.pop(key, None)
             _shared[key] = distribution
+            # An entry has up to two sequences, and a fixed charge bounds the number of entries.
             while sum(2 * each.pmf.size + 2**14 for each in _shared.values()) > SHARED_VALUES:
                 del _shared[next(iter(_shared))]
 
 
 def _link(link: Pair, time: int) -> AnyDistribution:
-    loss, werner = min(rate(1 - fraction(link.p)), 600), ball(fraction(link.werner))
+    """A link's distribution: P(T = n · time) = p exp(−loss (n − 1)), with 1 − p = exp(−loss)."""
+    loss = min(rate(1 - fraction(link.p)), 600)  # exp(−600) is still well within a float's range
+    werner = ball(fraction(link.werner))
     _require_span(time * (LIFETIMES / loss + 2) if loss else math.inf)
     # A quick link is kept far into its tail, where a slow partner may have to meet it.
     tries = max(int(LIFETIMES / loss) + 2, min(int(600 / loss), 1024 // time))
     if time == 1 and tries > SHORT:
-        pieces = Piecewise.geometric(loss, 1, tries).scaled(float(fraction(link.p)))
-        return PairDistribution(pieces, pieces, werner, ValueTable.NOISE, ValueTable.NOISE)
+        pmf = Piecewise.geometric(loss, 1, tries).scaled(float(fraction(link.p)))
+        return PairDistribution(pmf, pmf, werner, ValueTable.NOISE_FLOOR, ValueTable.NOISE_FLOOR)
     require_table(time * tries)
     values = np.zeros(time * tries + 1)
     values[time::time] = float(fraction(link.p)) * np.exp(-loss * np.arange(tries))
     table = ValueTable(values)
-    return PairDistribution(
-        table, table, werner, ValueTable.NOISE / 2, math.exp(-min(loss * tries, 600))
-    )
+    dropped_tail = math.exp(-min(loss * tries, 600))
+    return PairDistribution(table, table, werner, ValueTable.NOISE_FLOOR / 2, dropped_tail)
 
 
-def _pieces(x: ValueTable | Piecewise, hints: Breakpoints) -> Piecewise:
+def _as_piecewise(x: ValueTable | Piecewise, hints: Breakpoints) -> Piecewise:
     if isinstance(x, Piecewise):
         return x
-    return Piecewise.of(x, [time + 1 for time, order in hints.items() if order <= SHARP])
-
-
-def _table(x: ValueTable | Piecewise) -> ValueTable:
-    return x if isinstance(x, ValueTable) else x.table()
-
-
-def _in_pieces(distribution: AnyDistribution, pair: Pair, unit: int) -> PairDistribution[Piecewise]:
-    made = {
-        x: _pieces(x, breakpoints.of_pair(pair, unit))
-        for x in {distribution.pmf, distribution.intact}
-        if x
-    }
-    error, noise, origin = distribution.error, distribution.noise, fastest(pair) // unit - 1
-    if isinstance(distribution.pmf, ValueTable):
-        # Faint peaks are dropped, and they lie late, where the variance feels them.
-        error += abs(
-            moment(made[distribution.pmf], 2, origin) / moment(distribution.pmf, 2, origin) - 1
-        )
-        noise += 4 * Piecewise.NOISE
-    elif not error:  # a certain time is exact, but its decay is fitted like any other
-        noise = Piecewise.NOISE
-    return PairDistribution(
-        made[distribution.pmf],
-        made[distribution.intact] if distribution.intact else None,
-        distribution.werner,
-        error,
-        noise,
+    return Piecewise.from_table(
+        x, [time + 1 for time, order in hints.items() if order <= SHARP_ORDER]
     )
 
 
-def _in_table(distribution: AnyDistribution) -> PairDistribution[ValueTable]:
-    made = {x: _table(x) for x in {distribution.pmf, distribution.intact} if x}
-    intact = made[distribution.intact] if distribution.intact else None
+def _as_table(x: ValueTable | Piecewise) -> ValueTable:
+    return x if isinstance(x, ValueTable) else x.to_table()
+
+
+def _with_polynomials(given: AnyDistribution, pair: Pair, unit: int) -> PairDistribution[Piecewise]:
+    """The distribution as piecewise polynomials, with the error of the fit added."""
+    hints = breakpoints.of_pair(pair, unit)
+    fitted = {x: _as_piecewise(x, hints) for x in {given.pmf, given.intact_pmf} if x}
+    error, noise_floor = given.error, given.noise_floor
+    if isinstance(given.pmf, ValueTable):
+        # The fit drops faint peaks. They lie late, so they show most in the second moment.
+        origin = fastest(pair) // unit - 1
+        error += abs(moment(fitted[given.pmf], 2, origin) / moment(given.pmf, 2, origin) - 1)
+        noise_floor += 4 * Piecewise.NOISE_FLOOR
+    elif not error:  # a certain time is exact, but its decay is fitted like any other sequence
+        noise_floor = Piecewise.NOISE_FLOOR
+    intact_pmf = fitted[given.intact_pmf] if given.intact_pmf else None
+    return PairDistribution(fitted[given.pmf], intact_pmf, given.werner, error, noise_floor)
+
+
+def _with_tables(given: AnyDistribution) -> PairDistribution[ValueTable]:
+    tables = {x: _as_table(x) for x in {given.pmf, given.intact_pmf} if x}
+    intact_pmf = tables[given.intact_pmf] if given.intact_pmf else None
     return PairDistribution(
-        made[distribution.pmf], intact, distribution.werner, distribution.error, distribution.noise
+        tables[given.pmf], intact_pmf, given.werner, given.error, given.noise_floor
     )
 
 
-def _repeated(pair: Pair, once: AnyAttempt, unit: int) -> AnyDistribution:
-    """The law of the first success."""
-    chance, failure = once.chance, once.failure
-    _require_span(1 / chance if chance else math.inf)
-    ends = [end for end in dict.fromkeys([once.success, once.intact]) if end]
-    if failure.total() <= 0 and isinstance(once.success, ValueTable):
-        return _distribution_of(once, [_table(end) for end in ends], 0)
-    theta = restarts.pole(failure, chance)
-    length = restarts.span(once.success.scaled(chance), failure, chance, theta)
+def _first_success(pair: Pair, attempt: AnyAttempt, unit: int) -> AnyDistribution:
+    """The distribution of the pair, when its attempt is repeated until it succeeds."""
+    p_success, failure = attempt.p_success, attempt.failure
+    _require_span(1 / p_success if p_success else math.inf)
+    if failure.total() <= 0 and isinstance(attempt.success, ValueTable):
+        return _distribution_of(attempt, [_as_table(x) for x in _successes(attempt)], 0)
+    theta = restarts.tail_rate(failure, p_success)
+    length = restarts.chernoff_length(attempt.success.scaled(p_success), failure, p_success, theta)
     _require_span(length)
-    if _is_long(length, pair, unit, failure):
+    if _prefers_polynomials(length, pair, unit, failure):
         with suppress(RoughError):
-            (met, lost), hints = breakpoints.of_attempt(pair, unit), breakpoints.of_pair(pair, unit)
-            smooth, kernel = (
-                [_pieces(x, met).scaled(chance) for x in ends],
-                _pieces(failure, lost),
-            )
-            # Cut-offs at many levels multiply the kinks. Resolve them less finely, at bounded cost.
-            tolerance = TOLERANCE * min(max(len(kernel.edges) / AMPLE, 1) ** 8, 1e5)
-            pieces, ripple = restarts.by_collocation(
-                smooth, kernel, chance, theta, length, hints, tolerance
-            )
-            # Samples can miss a narrow peak. The total, which must be 1, does not.
-            if (defect := max(abs(each.total() - 1) for each in pieces)) < 1e3 * tolerance:
-                return _distribution_of(once, pieces, max(tolerance, ripple) / 2 + 8 * defect)
+            return _by_collocation(pair, attempt, unit, theta, length)
+    return _by_fft(attempt, fastest(pair) // unit, length)
+
+
+def _successes(attempt: AnyAttempt) -> list[ValueTable | Piecewise]:
+    """The sequences to solve for: `success`, and then `intact_pmf` if that is another one."""
+    return [x for x in dict.fromkeys([attempt.success, attempt.intact_pmf]) if x]
+
+
+def _by_collocation(
+    pair: Pair, attempt: AnyAttempt, unit: int, theta: float, length: int
+) -> PairDistribution[Piecewise]:
+    success_hints, failure_hints = breakpoints.of_attempt(pair, unit)
+    hints = breakpoints.of_pair(pair, unit)
+    successes = [
+        _as_piecewise(x, success_hints).scaled(attempt.p_success) for x in _successes(attempt)
+    ]
+    failure = _as_piecewise(attempt.failure, failure_hints)
+    # Cut-offs at many levels multiply the breakpoints. A looser tolerance then bounds the cost.
+    tolerance = TOLERANCE * min(max(len(failure.edges) / PANEL_BUDGET, 1) ** 8, 1e5)
+    solutions, tail_error = restarts.by_collocation(
+        successes, failure, attempt.p_success, theta, length, hints, tolerance
+    )
+    # The samples can miss a narrow peak. That shows in the total, which must be 1.
+    defect = max(abs(each.total() - 1) for each in solutions)
+    if not defect < 1e3 * tolerance:
+        raise RoughError
+    return _distribution_of(attempt, solutions, max(tolerance, tail_error) / 2 + 8 * defect)
+
+
+def _by_fft(attempt: AnyAttempt, first: int, length: int) -> PairDistribution[ValueTable]:
     require_table(length)
-    rough, failed = [_table(end).scaled(chance) for end in ends], _table(failure)
-    tables, gain = restarts.by_transform(rough, failed, chance, length)
+    successes = [_as_table(x).scaled(attempt.p_success) for x in _successes(attempt)]
+    failure = _as_table(attempt.failure)
+    tables, gain = restarts.by_fft(successes, failure, attempt.p_success, length)
     for table in tables:
-        table.values[: fastest(pair) // unit] = 0
-    # A transform spreads its roundings over the whole length, where they add up.
+        table.values[:first] = 0  # before the first possible time, there is only rounding
+    # An FFT spreads its rounding errors over the whole length, where they add up.
     spread = math.sqrt(length * float(np.square(tables[0].values).sum()))
-    # Noise in the failures puts some of them off their period, and every restart adds to that.
-    drift = gain * once.noise * max(1, failed.peak() * math.sqrt(failed.end))
-    once = replace(once, error=once.error + ValueTable.NOISE * spread, noise=once.noise + drift)
-    return _distribution_of(once, tables, ValueTable.NOISE)
+    error = attempt.error + ValueTable.NOISE_FLOOR * spread
+    # The noise floor puts some periodic failures off their period, and every restart adds to that.
+    drift = gain * attempt.noise_floor * max(1, failure.peak() * math.sqrt(failure.end))
+    attempt = replace(attempt, error=error, noise_floor=attempt.noise_floor + drift)
+    return _distribution_of(attempt, tables, ValueTable.NOISE_FLOOR)
 
 
 def _distribution_of(
-    once: AnyAttempt, sequences: list[Storage], noise: float
+    attempt: AnyAttempt, solutions: list[Storage], added_error: float
 ) -> PairDistribution[Storage]:
-    shapes = [each.scaled(1 / each.total()) for each in sequences]
-    intact = shapes[-1] if once.intact else None
-    return PairDistribution(shapes[0], intact, once.werner, once.error + noise, once.noise + noise)
+    """Normalise the solutions for `_successes(attempt)`, and add to both error estimates."""
+    pmfs = [each.scaled(1 / each.total()) for each in solutions]
+    intact_pmf = pmfs[-1] if attempt.intact_pmf else None
+    error, noise_floor = attempt.error + added_error, attempt.noise_floor + added_error
+    return PairDistribution(pmfs[0], intact_pmf, attempt.werner, error, noise_floor)

@@ -1,4 +1,10 @@
-"""When a pair can come at all, decided exactly. A set of times is the bits of an integer."""
+"""The support of a pair's arrival time: the steps at which it can come, decided exactly.
+
+Floating point cannot tell a tiny probability from 0, so this module uses none. `earliest` finds
+the first possible time by recursion over the tree. `possible_times` finds all of them below a
+horizon. It stores a set of times as the bits of an integer, so a union is |, and a delay is <<.
+Noise matters here, because a distillation can fail if an input's Werner parameter w is below 1.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -13,21 +19,21 @@ MAX_HORIZON = 2**26  # steps within which two inputs must be able to meet
 
 
 class Earliest(NamedTuple):
-    """The fastest time, whether it is the only one, and whether w is then exactly 1."""
+    """The first time at which a pair can come."""
 
-    fastest: int
-    certain: bool
-    perfect: bool
+    time: int
+    certain: bool  # whether it always comes then
+    perfect: bool  # whether its w is then known to be exactly 1
 
 
 class _Times(NamedTuple):
-    possible: int
-    flawed: int  # those at which w can be less than 1
+    possible: int  # the set of times at which a pair can come
+    noisy: int  # the subset at which w can be less than 1
 
 
 @lru_cache(2**14)
 def earliest(pair: Pair) -> Earliest | None:
-    """None if the pair never comes."""
+    """The pair's first possible time, or None if it never comes."""
     if not fraction(pair.p):
         return None
     if not pair.inputs:
@@ -35,12 +41,13 @@ def earliest(pair: Pair) -> Earliest | None:
     a, b = map(earliest, pair.inputs)
     if a is None or b is None:
         return None
-    second = max(a.fastest, b.fastest)
-    if pair.cutoff is not None and abs(a.fastest - b.fastest) > pair.cutoff:
+    second = max(a.time, b.time)
+    if pair.cutoff is not None and abs(a.time - b.time) > pair.cutoff:
         first = _first_meeting(pair, a, b)
         return None if first is None else Earliest(first, False, False)
-    waited = fraction(pair.decay[b.fastest < a.fastest]) if a.fastest != b.fastest else 1
-    perfect = a.perfect and b.perfect and waited == 1
+    decay = pair.decay[0] if a.time < b.time else pair.decay[1]  # of the input that waits
+    undecayed = a.time == b.time or fraction(decay) == 1
+    perfect = a.perfect and b.perfect and undecayed
     certain = (
         a.certain
         and b.certain
@@ -51,20 +58,24 @@ def earliest(pair: Pair) -> Earliest | None:
 
 
 def fastest(pair: Pair) -> int:
-    """The fastest time of a pair that does come."""
-    shape = earliest(pair)
-    assert shape is not None
-    return shape.fastest
+    """The first possible time of a pair that is known to come."""
+    first = earliest(pair)
+    assert first is not None
+    return first.time
 
 
 def _first_meeting(pair: Pair, a: Earliest, b: Earliest) -> int | None:
-    """The fastest time of an operation whose inputs are too far apart at their fastest."""
+    """The first possible time of an operation whose inputs' first times miss the cut-off.
+
+    It searches the possible times up to a growing horizon, and returns None if there is none.
+    """
     early, late = sorted((a, b))
     if early.certain:
         return None
     unit = common_step(pair)
-    reach = (late.fastest + int(pair.cutoff or 0) + int(pair.time)) // unit + 1
-    # Sums of steps up to `reach` repeat, and two such patterns have met, within its square.
+    reach = (late.time + int(pair.cutoff or 0) + int(pair.time)) // unit + 1
+    # Sums of durations up to `reach` become periodic within about reach² steps. If two such
+    # patterns ever meet, they have done so by then.
     last = reach if late.certain else max(4 * reach**2, 2**16)
     horizon = reach
     while True:
@@ -74,7 +85,7 @@ def _first_meeting(pair: Pair, a: Earliest, b: Earliest) -> int | None:
             f"two inputs cannot meet their cut-off in the first {MAX_HORIZON:,} steps. "
             "Take a longer cut-off, or a longer step as the unit of time.",
         )
-        if times := possible(pair, horizon, unit):
+        if times := possible_times(pair, horizon, unit):
             return _lowest(times) * unit
         if horizon >= last:
             return None
@@ -83,7 +94,7 @@ def _first_meeting(pair: Pair, a: Earliest, b: Earliest) -> int | None:
 
 @lru_cache(256)
 def certain_werner(pair: Pair) -> arb:
-    """The w of a pair that comes at one time only."""
+    """The w of a pair that always comes at the same time, as an interval."""
     with ctx.workprec(256):
         w = ball(fraction(pair.werner))
         if pair.inputs:
@@ -94,67 +105,81 @@ def certain_werner(pair: Pair) -> arb:
         return w
 
 
-def possible(root: Pair, horizon: int, unit: int) -> int:
-    """The times below `horizon` at which the pair can come, both in steps of `unit`."""
-    within = (1 << horizon) - 1
+def possible_times(root: Pair, horizon: int, unit: int) -> int:
+    """The set of times below `horizon` at which the pair can come, all in steps of `unit`."""
+    mask = (1 << horizon) - 1
     known: dict[Pair, _Times] = {}
 
-    def later(times: int, steps: int) -> int:
-        return (times << steps) & within if steps < horizon else 0
+    def shifted(times: int, steps: int) -> int:
+        return (times << steps) & mask if steps < horizon else 0
 
     def spread(times: int, first: int, gap: int, count: int) -> int:
-        """The times, each moved by every term of an arithmetic progression."""
-        moved, done = later(times, first) if count else 0, 1
+        """The set of all t + first + k · gap, for t in `times` and k < count, built by doubling."""
+        moved, done = shifted(times, first) if count else 0, 1
         while done < count and first + done * gap < horizon:
             more = min(done, count - done)
-            moved, done = moved | later(moved, more * gap), done + more
+            moved, done = moved | shifted(moved, more * gap), done + more
         return moved
 
-    def restarted(ends: _Times, failures: int) -> _Times:
-        """The ends after any number of failures, which are taken a progression at a time."""
+    def restarted(successes: _Times, failures: int) -> _Times:
+        """The times of a success after any number of failures, from the times of one attempt.
+
+        `sums` holds the total durations of failures that are covered so far. Each pass adds an
+        arithmetic progression of failure times, then its sums of two terms, of four, and so on.
+        """
         sums = 1
         while missing := failures & ~sums:
+            # Take the progression through the two least missing times, as far as failures have it.
             first, others = _lowest(missing), missing & (missing - 1)
             gap = _lowest(others) - first if others else horizon
             breaks = spread(1, first, gap, horizon) & ~failures
             count = (_lowest(breaks) - first) // gap if breaks else horizon
             while first < horizon:
                 sums |= spread(sums, first, gap, count)
-                ends = _Times(*(times | spread(times, first, gap, count) for times in ends))
+                successes = _Times(
+                    *(times | spread(times, first, gap, count) for times in successes)
+                )
                 first, count = 2 * first, 2 * count - 1
-        return ends
+        return successes
 
     def joined(pair: Pair) -> _Times:
+        """The times of a swap or a distillation. Each input in turn is the first to come."""
         inputs = [visit(each) for each in pair.inputs]
         cutoff = horizon if pair.cutoff is None else min(int(pair.cutoff) // unit, horizon)
-        met = flawed = timeouts = 0
+        meetings = noisy = timeouts = 0
         for side, (first, second) in enumerate((inputs, inputs[::-1])):
-            waited, aged = (spread(times, 1, 1, cutoff) for times in first)
-            met |= (first.possible | waited) & second.possible
-            flawed |= (
-                first.flawed | (aged if fraction(pair.decay[side]) == 1 else waited)
-            ) & second.possible
-            flawed |= waited & second.flawed
+            # The times at which the first input can be in storage, and be so with w < 1.
+            stored, stored_noisy = (spread(times, 1, 1, cutoff) for times in first)
+            meetings |= (first.possible | stored) & second.possible
+            if fraction(pair.decay[side]) != 1:
+                stored_noisy = stored
+            noisy |= (first.noisy | stored_noisy) & second.possible
+            noisy |= stored & second.noisy
+            # A timeout needs the other input to be later still, which a certain time can rule out.
             other = earliest(pair.inputs[1 - side])
-            latest = min(other.fastest // unit, horizon) if other and other.certain else horizon
-            timeouts |= later(first.possible, cutoff) & (1 << latest) - 1
-        failed = met if fraction(pair.p) < 1 else flawed if pair.physics.tests_its_inputs else 0
+            latest = min(other.time // unit, horizon) if other and other.certain else horizon
+            timeouts |= shifted(first.possible, cutoff) & ((1 << latest) - 1)
+        failed = noisy if pair.physics.tests_its_inputs else 0
+        if fraction(pair.p) < 1:
+            failed = meetings
         time = int(pair.time) // unit
-        ends = _Times(later(met, time), later(met if fraction(pair.werner) < 1 else flawed, time))
-        return restarted(ends, later(failed, time) | timeouts)
+        successes = _Times(
+            shifted(meetings, time), shifted(meetings if fraction(pair.werner) < 1 else noisy, time)
+        )
+        return restarted(successes, shifted(failed, time) | timeouts)
 
     def visit(pair: Pair) -> _Times:
         if pair not in known and pair.inputs:
             known[pair] = joined(pair)
         elif pair not in known:
-            end = later(1, int(pair.time) // unit)
-            known[pair] = restarted(
-                _Times(end, end * (fraction(pair.werner) < 1)), end * (fraction(pair.p) < 1)
-            )
+            end = shifted(1, int(pair.time) // unit)
+            noisy = end if fraction(pair.werner) < 1 else 0
+            known[pair] = restarted(_Times(end, noisy), end if fraction(pair.p) < 1 else 0)
         return known[pair]
 
     return visit(root).possible
 
 
 def _lowest(times: int) -> int:
+    """The least time in a set, which is its lowest set bit."""
     return (times & -times).bit_length() - 1

@@ -1,4 +1,8 @@
-"""A sequence as the table of its values, which holds any pattern and costs its length."""
+"""A sequence x(t) over whole time steps, stored as the array of its values.
+
+A table can hold any pattern, at a cost in proportion to its length. `Piecewise` has the same
+methods for long, smooth sequences, so the rest of composition works with either.
+"""
 
 import math
 from collections.abc import Sequence
@@ -14,11 +18,11 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 MAX_TABLE = 2**25  # steps, at about 80 bytes each while an operation is computed
-NEGLIGIBLE = 1e-20  # as a share of the largest
+NEGLIGIBLE = 1e-20  # values below this share of the largest are dropped from a sequence's end
 
 
 def require_table(steps: int) -> None:
-    """Refuse a table past the limit."""
+    """Raise an error if a table of this many steps is past the limit."""
     require_work(
         steps,
         MAX_TABLE,
@@ -32,7 +36,7 @@ class ValueTable:
     """x(t) for t = 0, 1, …, and 0 from `end` on."""
 
     values: Floats
-    NOISE: ClassVar[float] = 1e-15  # the error of a value, as a share of the largest
+    NOISE_FLOOR: ClassVar[float] = 1e-15  # the error of a value, as a share of the largest
 
     @property
     def end(self) -> int:
@@ -52,7 +56,7 @@ class ValueTable:
         return values
 
     def masses(self, origin: int = 0) -> tuple[Floats, Floats]:
-        """Points u and weights m with Σ x(t) φ(t − origin) = Σ m φ(u)."""
+        """Points u and weights m with Σ x(t) φ(t − origin) = Σ m φ(u), for any function φ."""
         return np.arange(-origin, self.end - origin, dtype=float), self.values
 
     def total(self) -> float:
@@ -61,18 +65,19 @@ class ValueTable:
     def discounted(self, rate: float, origin: int) -> float:
         """Σ x(t) exp(−rate (t − origin)) from the origin on."""
         values = self.values[origin:]
+        # exp(−800) is already 0, and an infinite rate would give ∞ · 0 at the origin.
         return float((values * np.exp(-min(rate, 800) * np.arange(len(values)))).sum())
 
     def scaled(self, factor: float) -> "ValueTable":
         return ValueTable(self.values * factor)
 
-    def later(self, steps: int) -> "ValueTable":
-        """x(t − steps)."""
+    def shifted(self, steps: int) -> "ValueTable":
+        """The sequence t ↦ x(t − steps)."""
         return ValueTable(np.concatenate([np.zeros(steps), self.values])) if steps else self
 
     def tail(self) -> "ValueTable":
-        """Σ x(u) over u > t."""
-        # In rows, so that roundings pile up over the square root of the length only.
+        """The sequence t ↦ Σ x(u) over u > t."""
+        # Summing in rows of √n values lets rounding errors pile up over √n additions, not n.
         width = math.isqrt(self.end) + 1
         rows = np.zeros((width, width))
         rows.reshape(-1)[: max(self.end - 1, 0)] = self.values[:0:-1]
@@ -81,13 +86,15 @@ class ValueTable:
         rows[1:] += before
         return ValueTable(rows.reshape(-1)[: max(self.end - 1, 0)][::-1])
 
-    def window(self, rate: float, most: int, partner: "ValueTable") -> "ValueTable":
-        """Σ exp(−rate k) x(t − k) over k = 1 … most, for as long as the partner lasts.
+    def moving_sum(self, rate: float, most: int, partner: "ValueTable") -> "ValueTable":
+        """The sequence t ↦ Σ exp(−rate k) x(t − k) over k = 1 … most, up to the partner's end.
 
-        It doubles the range of k in turn.
+        As in binary exponentiation, each bit of `most` doubles the range of k, and a 1 then adds
+        one more term. Nothing is subtracted, so small sums keep their digits.
         """
         end = min(partner.end, self.end + most)
-        first, sums, width = np.zeros(end), np.zeros(end), 0
+        first = np.zeros(end)  # the term k = 1
+        sums, width = np.zeros(end), 0  # the sum over k = 1 … width
         first[1 : self.end + 1] = math.exp(-rate) * self.values[: end - 1]
         for bit in f"{most if most < end else 1 << end.bit_length():b}":
             if 0 < width < end:
@@ -100,10 +107,12 @@ class ValueTable:
 
     @staticmethod
     def mix(terms: Sequence[tuple[float, Sequence["ValueTable"]]]) -> "ValueTable":
-        """A weighted sum of pointwise products, without its negligible end."""
+        """Σ weight · x(t) y(t) … over terms (weight, [x, y, …]), without its negligible end."""
         ends = [min(x.end for x in factors) if weight else 0 for weight, factors in terms]
         values = np.zeros(max(ends))
         for end, (weight, factors) in zip(ends, terms, strict=True):
             values[:end] += math.prod((x.values[:end] for x in factors), start=weight)
-        felt = values[::-1] > NEGLIGIBLE * values.max(initial=0)
-        return ValueTable(values[: len(values) - felt.argmax()] if felt.any() else values[:1])
+        significant = values[::-1] > NEGLIGIBLE * values.max(initial=0)
+        return ValueTable(
+            values[: len(values) - significant.argmax()] if significant.any() else values[:1]
+        )

@@ -26,7 +26,7 @@ def secret_fraction(error: Any, entropy: Callable[[Any], Any] = Entropy) -> Any:
 
 
 def margin(werner: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The secret fraction for an array of Werner parameters."""
+    """The secret fraction for an array of Werner parameters. There is a key where it is above 0."""
     from scipy.special import entr
 
     error = error_rate(werner.clip(0, 1))

@@ -1,4 +1,10 @@
-"""A pair, and the three operations that make one. Each gives a Werner pair after a random time."""
+"""The three operations that a tree is built from: `link`, `swap` and `distill`.
+
+Each returns a `Pair`, which describes how one entangled pair is made, after a random number of
+steps. A link is a leaf, and the other two join two pairs into one. Every pair is a Werner pair: a
+perfect Bell pair with probability w, its Werner parameter, and fully mixed otherwise.
+This module only builds and checks trees. It solves nothing.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +29,11 @@ Kind: TypeAlias = Literal["link", "swap", "distill"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Pair:
-    """How one pair is made. Equal trees are one object, so comparing them takes no time."""
+    """How one pair is made: an operation, its settings, and the trees of its inputs.
+
+    Build one with `link`, `swap` or `distill`. Equal trees are the same object, so comparing them
+    takes no time.
+    """
 
     kind: Kind
     inputs: tuple[Pair, ...]
@@ -32,7 +42,7 @@ class Pair:
     decay: tuple[Expr, ...]  # of each input, while it waits for the other
     cutoff: Expr | None
     time: Expr
-    depth: int
+    depth: int  # 0 for a link
 
     def __repr__(self) -> str:
         return f"<Pair: a {self.kind} of depth {self.depth}>"
@@ -43,25 +53,33 @@ class Pair:
         return PHYSICS[self.kind if self.inputs else "swap"]
 
     def fields(self) -> Iterator[tuple[str, Expr]]:
-        """Its own expressions, each with its key."""
+        """The settings of this operation alone, as (name, value). Each input has a decay."""
         yield from (("p", self.p), ("werner", self.werner), ("time", self.time))
         yield from (("decay", x) for x in self.decay)
         if self.cutoff is not None:
             yield "cutoff", self.cutoff
 
     def settings(self) -> dict[str, Expr]:
-        """Those that differ from their defaults."""
+        """The settings of this operation that differ from their defaults, by name."""
         defaults = {"werner": 1, "decay": 1} | ({"p": 1, "time": 0} if self.inputs else {"time": 1})
         return {key: x for key, x in self.fields() if x != defaults.get(key)}
 
 
-_made: WeakValueDictionary[tuple[object, ...], Pair] = WeakValueDictionary()
-_making = threading.Lock()
+# Every tree in use, by its fields, so that equal trees are one object (hash consing).
+_interned: WeakValueDictionary[tuple[object, ...], Pair] = WeakValueDictionary()
+_interning = threading.Lock()
 
 
 @hinting("pair")
 def link(p: object, werner: object = 1, time: object = 1) -> Pair:
-    """A link whose attempts take `time` steps each, and give a pair with probability p."""
+    """An elementary link, which repeats attempts until one gives an entangled pair.
+
+    Each attempt takes `time` steps and succeeds with probability `p`. The new pair has the Werner
+    parameter w = `werner`, and so the fidelity (1 + 3w)/4.
+
+    Each argument is a number, a SymPy expression, or a string such as "p" or "exp(-L/22)", whose
+    names become the model's parameters. Pass the result to `swap`, `distill` or `qrsym.model`.
+    """
     return _pair("link", (), p, werner, (), None, time)
 
 
@@ -76,11 +94,17 @@ def swap(
     cutoff: object = None,
     time: object = 0,
 ) -> Pair:
-    """Swap two pairs, `time` steps after the second comes, if they come at most `cutoff` apart.
+    """An entanglement swap, which joins the pairs `a` and `b` into one longer pair.
 
-    The first is multiplied by `decay` in each step that it waits; that may be one value for each
-    input. The swap succeeds with probability p, and gives werner·w_a·w_b. After a failure or a
-    cut-off, both inputs start again.
+    Both inputs start together and run independently, even if `a` and `b` are the same object. The
+    one that comes first waits, and each step of waiting multiplies its Werner parameter by `decay`.
+    Give two values of `decay` to have one for each input.
+
+    The swap ends `time` steps after the second input has come, and succeeds with probability `p`.
+    The new pair has the Werner parameter werner · w_a · w_b, where w_a and w_b are the inputs'.
+
+    With a `cutoff`, the first input waits at most that many steps, and is then discarded. After
+    that, or after a failed swap, both inputs start again. As in `link`, a setting may be a string.
     """
     return _pair("swap", (a, b), p, werner, decay, cutoff, time)
 
@@ -96,10 +120,15 @@ def distill(
     cutoff: object = None,
     time: object = 0,
 ) -> Pair:
-    """Distil two pairs into one, with the timing of `swap`.
+    """An entanglement distillation (BBPSSW), which uses up the pairs `a` and `b` to make one.
 
-    It succeeds with probability p(1 + w_a w_b) / 2, and gives
-    werner·(w_a + w_b + 4 w_a w_b) / (3(1 + w_a w_b)).
+    If the inputs have the Werner parameters w_a and w_b when both have come, it succeeds with
+    probability p · (1 + w_a w_b)/2. The new pair then has the Werner parameter
+    werner · (w_a + w_b + 4 w_a w_b) / (3 (1 + w_a w_b)).
+
+    The timing is as in `swap`. The first input waits for at most `cutoff` steps, and each step
+    multiplies its Werner parameter by `decay`. The distillation itself takes `time` steps. After a
+    failure or a cut-off, both inputs start again.
     """
     return _pair("distill", (a, b), p, werner, decay, cutoff, time)
 
@@ -113,12 +142,14 @@ def _pair(
     cutoff: object,
     time: object,
 ) -> Pair:
+    """Check the arguments, make them exact, and return the one Pair that has them."""
     if not all(isinstance(x, Pair) for x in inputs):
         raise InputError(f"the inputs of {kind} must be two pairs, from link, swap or distill.")
     if isinstance(p, Pair):
         raise InputError(
             f"{kind} was given a pair for p. An operation joins exactly two: nest them."
         )
+    # A string and a NumPy array of no dimensions count as iterable, but each is one value.
     listed = (
         isinstance(decay, Iterable) and not isinstance(decay, str) and getattr(decay, "ndim", True)
     )
@@ -131,17 +162,23 @@ def _pair(
     limit = None if cutoff is None or is_infinity(cutoff) else exact(cutoff)
     fields = (kind, inputs, exact(p), exact(werner), decays, limit, exact(time), depth)
     pair = Pair(*fields)
-    for key, value in (field for field in pair.fields() if field[1].is_number):
-        least = int(kind == "link" and key == "time")
-        if key in ("time", "cutoff") and not (value.is_Integer and value >= least):
+    for key, value in pair.fields():
+        if value.is_number:
+            _require_in_range(kind, key, value)
+    with _interning:
+        return _interned.setdefault(fields, pair)
+
+
+def _require_in_range(kind: Kind, key: str, value: Expr) -> None:
+    if key in ("time", "cutoff"):
+        least = 1 if kind == "link" else 0
+        if not (value.is_Integer and value >= least):
             shown = value if value.is_Integer or not value.is_real else f"{float(value):.15g}"
             raise InputError(
                 f"the {key} of a {kind} must be a whole number of steps from {least}, not {shown}."
             )
-        if key not in ("time", "cutoff") and (wrong := fault(value, 1)):
-            raise InputError(f"the {key} of a {kind} is {wrong}. It must lie in [0, 1].")
-    with _making:
-        return _made.setdefault(fields, pair)
+    elif wrong := fault(value, 1):
+        raise InputError(f"the {key} of a {kind} is {wrong}. It must lie in [0, 1].")
 
 
 def nodes(root: Pair) -> list[Pair]:
@@ -155,8 +192,9 @@ def nodes(root: Pair) -> list[Pair]:
 
 
 def substituted(root: Pair, at: Point, keys: Sequence[str] = ()) -> Pair:
-    """The tree with values in place of symbols, everywhere or only under some keys."""
-    put, new = substitution(at), dict[Pair, Pair]()
+    """The tree with values in place of symbols, in all settings or only those named in `keys`."""
+    put = substitution(at)
+    new: dict[Pair, Pair] = {}
 
     def value(key: str, x: Expr | None) -> Expr | None:
         if x is None or (keys and key not in keys):

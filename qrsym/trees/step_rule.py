@@ -1,4 +1,16 @@
-"""A tree as a step rule. Where a pair's Werner parameter matters, it is intact or fully mixed."""
+"""Builds the Markov chain of a tree, from a rule for one time step.
+
+The state of a subtree is one of:
+
+    EMPTY             it is at its start
+    Waiting           its inputs are under way, and it holds their states
+    Running           its own operation, or a link's attempt, has steps left to run
+    INTACT or MIXED   its pair is ready
+
+A Werner pair is intact (a perfect Bell pair) with probability w, and fully mixed otherwise. So one
+flag takes the place of the real number w, and the chain is finite. Where nothing depends on the
+flag, a ready pair is always INTACT, which keeps the chain small.
+"""
 
 from collections.abc import Hashable
 from functools import cache
@@ -13,14 +25,14 @@ from qrsym.markov.rules import Outcomes, certain, either, followed, merged, toge
 from qrsym.trees.operations import Pair, nodes
 from qrsym.work_limits import require_size
 
-# Who needs a pair's flag: no one, only the fidelity of the delivered pair, or a distillation.
+# What depends on a pair's flag: nothing, only the delivered fidelity, or a distillation above it.
 Need: TypeAlias = Literal["none", "fidelity", "distill"]
 
 EMPTY, INTACT, MIXED = "0", "1", "x"
 
 
 class Waiting(NamedTuple):
-    """The states of both inputs, and for how long one has been ready."""
+    """The states of both inputs, and the steps that a ready one has waited (0 with no cut-off)."""
 
     left: Hashable
     right: Hashable
@@ -28,24 +40,25 @@ class Waiting(NamedTuple):
 
 
 class Running(NamedTuple):
-    """An attempt or an operation, the steps that it still takes, and its intact inputs."""
+    """The steps that an operation still takes, and how many inputs are intact (2 for a link)."""
 
     steps: int
     intact: int = 2
 
 
-def _below(pair: Pair, need: Need) -> Need:
+def _need_of_inputs(pair: Pair, need: Need) -> Need:
     return "distill" if pair.physics.tests_its_inputs else need
 
 
 def _symmetric(pair: Pair) -> bool:
+    """Whether the inputs can be exchanged, so that mirror-image states are lumped into one."""
     return pair.inputs[0] is pair.inputs[1] and pair.decay[0] == pair.decay[1]
 
 
 def chain(root: Pair, fidelity: bool) -> Chain:
-    """The chain, with Werner entries if asked."""
-    shaping = (x for pair in nodes(root) for x in (pair.time, pair.cutoff) if x is not None)
-    if free := sorted({str(symbol) for x in shaping for symbol in x.free_symbols}):
+    """The tree's chain. With `fidelity`, its success states carry the delivered pair's w."""
+    timings = (x for pair in nodes(root) for x in (pair.time, pair.cutoff) if x is not None)
+    if free := sorted({str(symbol) for x in timings for symbol in x.free_symbols}):
         raise NoClosedFormError(
             f"this needs the tree's chain, whose states depend on {listing(free)}. "
             f"It has no closed form without a number there, given with --at. {ASK_VALUE}"
@@ -54,40 +67,44 @@ def chain(root: Pair, fidelity: bool) -> Chain:
 
     @cache
     def step(pair: Pair, need: Need, state: Hashable) -> Outcomes[Hashable]:
+        """The next states of a subtree whose pair is not being stored, with probabilities."""
         if isinstance(state, Running) or not pair.inputs:
             steps, intact = state if isinstance(state, Running) else (int(pair.time), 2)
             return _operate(pair, need, steps - 1, intact)
         *inputs, age = state if isinstance(state, Waiting) else (EMPTY, EMPTY, 0)
-        below = _below(pair, need)
+        below = _need_of_inputs(pair, need)
         moves = (
             _stored(x, decay, below) if x in (INTACT, MIXED) else step(source, below, x)
             for x, source, decay in zip(inputs, pair.inputs, pair.decay, strict=True)
         )
-        age += pair.cutoff is not None and bool({INTACT, MIXED} & {*inputs})
+        if pair.cutoff is not None and (INTACT in inputs or MIXED in inputs):
+            age += 1
         return merged(followed(together(*moves), lambda both: _join(pair, need, both, age)))
 
     need: Need = "fidelity" if fidelity else "none"
-    entries = {INTACT: _factor(root), MIXED: 0}
+    delivered_w = {INTACT: _final_factor(root), MIXED: 0}
     return Chain.from_rule(
         lambda state: step(root, need, state),
         EMPTY,
-        lambda state: state in entries,
-        order=lambda state: (state in entries, state != EMPTY, _name(state)),
+        lambda state: state in delivered_w,
+        order=lambda state: (state in delivered_w, state != EMPTY, _name(state)),
         name=lambda state: {INTACT: "S", MIXED: "Sx"}.get(state) or _name(state),
-        werner=entries.get if fidelity else None,
+        werner=delivered_w.get if fidelity else None,
     )
 
 
 def _stored(state: Hashable, decay: Expr, need: Need) -> Outcomes[Hashable]:
+    """One step of storage, in which an intact pair stays so with probability `decay`."""
     return either(decay, INTACT, MIXED) if state == INTACT and need != "none" else certain(state)
 
 
 def _join(pair: Pair, need: Need, inputs: tuple[Hashable, ...], age: int) -> Outcomes[Hashable]:
-    """What follows from the inputs' new states."""
+    """The subtree's next state, given its inputs' new states: operate, start again, or wait."""
     ready = [state in (INTACT, MIXED) for state in inputs]
     if all(ready):
         intact = inputs.count(INTACT)
-        intact = intact if pair.physics.tests_its_inputs else intact - intact % 2
+        if intact == 1 and not pair.physics.tests_its_inputs:
+            intact = 0  # one mixed input spoils a swap as two do, so they share a state
         return _operate(pair, need, int(pair.time), intact)
     if inputs == (EMPTY, EMPTY) or (any(ready) and age == pair.cutoff):
         return certain(EMPTY)
@@ -101,14 +118,21 @@ def _operate(pair: Pair, need: Need, steps: int, intact: int) -> Outcomes[Hashab
         return certain(Running(steps, intact))
     flags = sympy.S.One, sympy.Integer(intact), sympy.Integer(intact == 2)  # 1, w_a + w_b, w_a w_b
     passes, passes_intact = (probability.at(*flags) for probability in pair.physics)
-    chance, kept = pair.p * passes, passes_intact / passes
-    kept = {"none": 1, "fidelity": kept, "distill": kept * pair.werner}[need]
-    outcomes = [(INTACT, chance * kept), (MIXED, chance * (1 - kept)), (EMPTY, 1 - chance)]
+    succeeds, stays_intact = pair.p * passes, passes_intact / passes
+    # If no distillation lies above, pair.werner is applied at the root, by _final_factor.
+    stays_intact = {"none": 1, "fidelity": stays_intact, "distill": stays_intact * pair.werner}[
+        need
+    ]
+    outcomes = [
+        (INTACT, succeeds * stays_intact),
+        (MIXED, succeeds * (1 - stays_intact)),
+        (EMPTY, 1 - succeeds),
+    ]
     return [(state, weight) for state, weight in outcomes if weight != 0]
 
 
-def _factor(root: Pair) -> Expr:
-    """The product of the Werner factors that no distillation sees. They need no flag."""
+def _final_factor(root: Pair) -> Expr:
+    """The product of the Werner factors with no distillation above them. They only scale w."""
     found: dict[Pair, Expr] = {}
     for pair in nodes(root):
         found[pair] = pair.werner * sympy.Mul(
@@ -119,34 +143,42 @@ def _factor(root: Pair) -> Expr:
 
 @cache
 def _name(state: Hashable) -> str:
+    """A state's label: (left right:age), or [steps] with an x for each mixed input."""
     if isinstance(state, Waiting):
-        return f"({_name(state.left)}{_name(state.right)}{f':{state.age}' * bool(state.age)})"
+        age = f":{state.age}" if state.age else ""
+        return f"({_name(state.left)}{_name(state.right)}{age})"
     if isinstance(state, Running):
         return f"[{state.steps}{'x' * (2 - state.intact)}]"
     return str(state)
 
 
 def size(root: Pair, fidelity: bool, least: bool = False) -> tuple[float, float]:
-    """About how many states and transitions the chain has.
+    """An estimate of the chain's numbers of states and transitions, without building it.
 
-    Links that take several steps often stay in phase, so the `least` counts each as taking one.
+    Links that take several steps often stay in phase, and then reach fewer states. With
+    `least`, the estimate is a low one that counts each link as taking one step.
     """
 
     def count(x: Expr | None) -> float:
-        return 1.0 if x is None else float(x) if x.is_number else 1e9
+        if x is None:
+            return 1.0
+        return float(x) if x.is_number else 1e9  # a symbol counts as very large
 
     @cache
-    def unready(pair: Pair, need: Need) -> tuple[float, float]:
+    def subtree_size(pair: Pair, need: Need) -> tuple[float, float]:
+        """The states of a subtree before its pair is ready, and the transitions from them."""
         if not pair.inputs:
             steps = 1 if least else count(pair.time)
             return steps, steps + 1
-        below, ages = _below(pair, need), count(pair.cutoff)
-        flags, running = 1 + (below != "none"), count(pair.time)
-        (a, from_a), (b, from_b) = (unready(x, below) for x in pair.inputs)
+        below, ages = _need_of_inputs(pair, need), count(pair.cutoff)
+        flags = 1 if below == "none" else 2
+        running = count(pair.time)
+        (a, from_a), (b, from_b) = (subtree_size(x, below) for x in pair.inputs)
+        # Either both inputs are under way, or one is ready and has a flag and an age.
         states = a * b + flags * ages * (a + b)
         transitions = from_a * from_b + flags * ages * (from_a + from_b)
         if _symmetric(pair):
             states, transitions = (states + a) / 2, transitions / 2
         return min(states + flags * running, 1e18), min(transitions + flags * running, 1e18)
 
-    return unready(root, "fidelity" if fidelity else "none")
+    return subtree_size(root, "fidelity" if fidelity else "none")

@@ -1,4 +1,9 @@
-"""The law of a tree to many more digits than floats have, by ways that do not use composition."""
+"""Two high-precision oracles for a tree's distribution, and shorthands for building exact trees.
+
+`series` works with truncated power series, and `ByChain` with the tree's Markov chain. Neither uses
+composition. T is the time at which the pair comes, and w is its Werner parameter. Numbers are balls
+(Arb's midpoint-radius intervals).
+"""
 
 import math
 from fractions import Fraction as F
@@ -17,6 +22,7 @@ def link(p, werner=1, time=1):
 
 
 def swap(a, b=None, p=1, werner=1, decay=1, cutoff=None, time=0, distill=False):
+    """A swap with exact settings. Without `b`, both inputs are `a`."""
     join = qrsym.distill if distill else qrsym.swap
     decay = list(map(F, decay)) if isinstance(decay, tuple) else F(decay)
     return join(a, b or a, F(p), werner=F(werner), decay=decay, cutoff=cutoff, time=time)
@@ -26,10 +32,11 @@ def distill(a, b=None, **options):
     return swap(a, b, distill=True, **options)
 
 
-def levels(node, cutoffs, **options):
+def levels(pair, cutoffs, **options):
+    """Swap the pair with a copy of itself, once for each cut-off."""
     for cutoff in cutoffs:
-        node = swap(node, cutoff=cutoff, **options)
-    return node
+        pair = swap(pair, cutoff=cutoff, **options)
+    return pair
 
 
 def real(x):
@@ -41,7 +48,7 @@ def digits(ball):
 
 
 @cache
-def series(node, length):
+def series(pair, length):
     """P(T = t) and E[w; T = t] for t < length, as power series at the working precision."""
 
     def padded(values):
@@ -51,6 +58,7 @@ def series(node, length):
         return padded([*[arb(0)] * min(steps, length), *x])
 
     def waited(x, decay):
+        """Σ decay^k x(t − k) over k = 1 … cutoff."""
         decay, total, sums = real(decay), arb(0), []
         last = decay**cutoff
         for t in range(length):
@@ -59,34 +67,35 @@ def series(node, length):
         return np.array(sums)
 
     def meet(x, d_x, y, d_y):
+        """The weight that the later input comes at t, within the cut-off of the earlier one."""
         return x * y + y * waited(x, d_x) + x * waited(y, d_y)
 
-    if node.kind == "link":
-        met = passed = good = padded([arb(1)])
+    if pair.kind == "link":
+        meetings = passed = intact = padded([arb(1)])
         timeouts = 0
     else:
-        (f_a, g_a), (f_b, g_b) = (series(each, length) for each in node.inputs)
-        cutoff, (d_a, d_b) = length if node.cutoff is None else int(node.cutoff), node.decay
-        passed = met = meet(f_a, 1, f_b, 1)
-        good = meet(g_a, d_a, g_b, d_b)
-        if node.kind == "distill":
-            passed = (met + good) / 2
-            good = (meet(g_a, d_a, f_b, 1) + meet(f_a, 1, g_b, d_b) + 4 * good) / 6
+        (f_a, g_a), (f_b, g_b) = (series(each, length) for each in pair.inputs)
+        cutoff, (d_a, d_b) = length if pair.cutoff is None else int(pair.cutoff), pair.decay
+        passed = meetings = meet(f_a, 1, f_b, 1)
+        intact = meet(g_a, d_a, g_b, d_b)
+        if pair.kind == "distill":
+            passed = (meetings + intact) / 2
+            intact = (meet(g_a, d_a, f_b, 1) + meet(f_a, 1, g_b, d_b) + 4 * intact) / 6
         timeouts = sum(later(x, cutoff) * (1 - y.cumsum()) for x, y in ((f_a, f_b), (f_b, f_a)))
-    failures = later(met - passed * real(node.p), int(node.time)) + timeouts
+    failures = later(meetings - passed * real(pair.p), int(pair.time)) + timeouts
     before, ctx.cap = ctx.cap, length
     repeats = 1 / (1 - arb_series([x.mid() for x in failures]))
-    ends = (passed * real(node.p), good * real(node.p * node.werner))
-    results = [(arb_series(list(later(x, int(node.time)))) * repeats).coeffs() for x in ends]
+    successes = (passed * real(pair.p), intact * real(pair.p * pair.werner))
+    results = [(arb_series(list(later(x, int(pair.time)))) * repeats).coeffs() for x in successes]
     ctx.cap = before
     return [padded([x.mid() for x in each]) for each in results]
 
 
-def _system(passage, z=1):
-    """zQ, I − zQ, and z times the chance that each state ends the passage in a hit."""
-    n = len(passage)
+def _system(chain, z=1):
+    """zQ, I − zQ, and z times each state's probability to go straight to HIT."""
+    n = len(chain)
     q, hit = arb_mat(n, n), arb_mat(n, 1)
-    for i, edges in enumerate(passage.edges):
+    for i, edges in enumerate(chain.edges):
         for j, weight in edges:
             if j >= 0:
                 q[i, j] += z * real(weight)
@@ -96,7 +105,7 @@ def _system(passage, z=1):
 
 
 class ByChain:
-    """From the tree's Markov chain, by dense solves and powers. Any rarity and time will do."""
+    """A tree's quantities from dense solves and powers of its chain, at any rarity and time."""
 
     def __init__(self, root):
         self.chains = ReducedChains(qrsym.model(root).protocol, {})
@@ -106,6 +115,7 @@ class ByChain:
         self.row = cache(self._row)
 
     def _row(self, steps):
+        """The start's row of Q^steps, by repeated squaring."""
         while len(self.squares) < steps.bit_length():
             self.squares.append(self.squares[-1] * self.squares[-1])
         row = arb_mat([[1] + [0] * (self.ones.nrows() - 1)])

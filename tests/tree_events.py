@@ -1,4 +1,8 @@
-"""A tree's law by sums over both arrival times, and by simulation of its events."""
+"""Random trees for tests, and two oracles for them that work in floats and use no solver of qrsym.
+
+`distribution` sums over every pair of arrival times of the two inputs, and `simulated` draws the
+events at random. T is the time at which a pair comes, and w is its Werner parameter.
+"""
 
 from typing import NamedTuple
 
@@ -9,7 +13,9 @@ from scipy import signal
 import qrsym
 
 
-class Markup(NamedTuple):
+class Tree(NamedTuple):
+    """A tree with plain numbers for its settings. `pair` gives the same tree as a qrsym Pair."""
+
     kind: str
     p: float
     werner: float
@@ -26,14 +32,18 @@ class Markup(NamedTuple):
 
 
 def trees(depth):
-    chance, factor = st.sampled_from([0.75, 0.625, 1.0]), st.sampled_from([0.875, 1.0, 0.5, 0.0])
-    links = st.builds(Markup, st.just("link"), chance, factor, st.sampled_from([1, 1, 2, 3]))
+    """A Hypothesis strategy for trees of this depth."""
+    probability, factor = (
+        st.sampled_from([0.75, 0.625, 1.0]),
+        st.sampled_from([0.875, 1.0, 0.5, 0.0]),
+    )
+    links = st.builds(Tree, st.just("link"), probability, factor, st.sampled_from([1, 1, 2, 3]))
     if not depth:
         return links
     return st.builds(
-        Markup,
+        Tree,
         st.sampled_from(["swap", "distill"]),
-        chance,
+        probability,
         factor,
         st.sampled_from([0, 0, 1, 2]),
         st.tuples(trees(depth - 1), links | trees(depth - 1)),
@@ -42,16 +52,16 @@ def trees(depth):
     )
 
 
-def law(tree, steps=1200):
+def distribution(tree, steps=1200):
     """P(T = t) and E[w; T = t] for t below `steps`."""
     t = np.arange(steps)
     if not tree.inputs:
         pmf = np.zeros(steps)
         pmf[tree.time :: tree.time] = tree.p * (1 - tree.p) ** t[: (steps - 1) // tree.time]
         return pmf, tree.werner * pmf
-    (a, w_a), (b, w_b) = (law(x, steps) for x in tree.inputs)
+    (a, w_a), (b, w_b) = (distribution(x, steps) for x in tree.inputs)
     wait = t[None, :] - t[:, None]  # of the first input
-    met = abs(wait) <= (steps if tree.cutoff is None else tree.cutoff)
+    in_time = abs(wait) <= (steps if tree.cutoff is None else tree.cutoff)
     both = np.outer(a, b)
     left, right = (
         np.append(1, x ** t[1:])[np.maximum(y, 0)]
@@ -62,16 +72,17 @@ def law(tree, steps=1200):
     if tree.kind == "distill":
         passed = (both + product) / 2
         intact = (np.outer(w_a, b) * left + np.outer(a, w_b) * right + 4 * product) / 6
-    ends = np.where(
-        met, np.maximum.outer(t, t) + tree.time, np.minimum.outer(t, t) + (tree.cutoff or 0)
+    end_times = np.where(
+        in_time, np.maximum.outer(t, t) + tree.time, np.minimum.outer(t, t) + (tree.cutoff or 0)
     )
 
     def by_end(weights):
-        return np.bincount(ends.ravel(), weights.ravel(), steps)[:steps]
+        return np.bincount(end_times.ravel(), weights.ravel(), steps)[:steps]
 
-    failure = by_end(both - met * tree.p * passed)
+    # The recursive filter solves the renewal equation f = success + failure ∗ f.
+    failure = by_end(both - in_time * tree.p * passed)
     return tuple(
-        signal.lfilter([1], np.append(1, -failure[1:]), by_end(met * tree.p * x))
+        signal.lfilter([1], np.append(1, -failure[1:]), by_end(in_time * tree.p * x))
         for x in (passed, tree.werner * intact)
     )
 
@@ -85,11 +96,11 @@ def simulated(tree, count, random):
         (a, w_a), (b, w_b) = (simulated(x, len(pending), random) for x in tree.inputs)
         last = np.maximum(a, b)
         w_a, w_b = w_a * tree.decay[0] ** (last - a), w_b * tree.decay[1] ** (last - b)
-        met = abs(a - b) <= (np.inf if tree.cutoff is None else tree.cutoff)
-        times[pending] += np.where(met, last + tree.time, np.minimum(a, b) + (tree.cutoff or 0))
-        chance, w = 1, w_a * w_b
+        in_time = abs(a - b) <= (np.inf if tree.cutoff is None else tree.cutoff)
+        times[pending] += np.where(in_time, last + tree.time, np.minimum(a, b) + (tree.cutoff or 0))
+        probability, w = 1, w_a * w_b
         if tree.kind == "distill":
-            chance, w = (1 + w) / 2, (w_a + w_b + 4 * w) / (3 * (1 + w))
+            probability, w = (1 + w) / 2, (w_a + w_b + 4 * w) / (3 * (1 + w))
         werners[pending] = tree.werner * w
-        pending = pending[~met | (random.random(len(pending)) >= tree.p * chance)]
+        pending = pending[~in_time | (random.random(len(pending)) >= tree.p * probability)]
     return times, werners

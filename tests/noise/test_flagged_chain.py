@@ -1,3 +1,5 @@
+"""The mean Werner parameter of a chain, against an oracle, closed forms and a published value."""
+
 from fractions import Fraction
 
 import pytest
@@ -8,7 +10,8 @@ from semi_markov import RACES, STEPS, TIMES, Case, cases, moments
 import qrsym
 
 AT = {"a": Fraction(1, 4), "b": Fraction(5, 8), "w": Fraction(1, 4), "r": 0, "u": 1}
-# A trap that only the point makes, inside a loop; and a last pair in a state with no way on.
+# In TRAPPED, a = 0 turns a state inside a loop into a trap. In DEAD_END, the last pair is delivered
+# in a state with no transitions.
 TRAPPED = Case(
     [[(1, "b"), (2, "1 - b")], [(2, "a"), (1, "1 - a")], [(3, "b"), (1, "1 - b")], [(0, "1")]],
     ["1"] * 4,
@@ -34,7 +37,7 @@ def test_werner_is_the_mean_over_the_pairs_of_a_long_run(case):
         assert found == pytest.approx(expected, rel=1e-11, abs=0)
 
 
-def test_a_function_keeps_the_chance_of_a_trap_inside_a_loop():
+def test_a_function_keeps_the_probability_of_a_trap_inside_a_loop():
     for found in TRAPPED.answers("success-probability"):
         assert found == pytest.approx(3 / 8 * 5 / 8)
     for found in TRAPPED.answers("occupancy"):

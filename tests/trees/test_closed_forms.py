@@ -1,4 +1,4 @@
-"""The functions of one swap or distillation, against the exact values of its chain."""
+"""The generated functions of one swap or distillation, against the exact values of its chain."""
 
 from dataclasses import replace
 from fractions import Fraction as F
@@ -9,7 +9,7 @@ import qrsym
 from qrsym.api.model import Model
 
 TINY = F(1, 2**30)
-POINTS = [
+POINTS = [  # the values of a, b, w, d and s
     (F(1, 4), F(3, 8), F(7, 8), F(3, 4), F(1, 2)),
     (1 - TINY, 1 - TINY, 1 - TINY, 1 - TINY, 1),
     (TINY, TINY, F(1, 2), 1 - TINY, F(1, 2)),

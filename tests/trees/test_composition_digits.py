@@ -1,4 +1,8 @@
-"""Composition's error estimate, on trees that are built to hurt it."""
+"""Composition's error estimate must cover its true error, on trees that are numerically hard.
+
+The true values come from closed forms, or from the tree's chain at high precision. A claim is a
+ball (Arb's midpoint-radius interval). In a "lattice", nearly all times are multiples of one period.
+"""
 
 import random
 from fractions import Fraction as F
@@ -37,7 +41,7 @@ def assert_printed(text, truth):
 
 
 def assert_agrees_with_its_chain(root, times=()):
-    """Every quantity, from the first steps to 30 means."""
+    """Check every quantity, at times from the first steps up to 30 means."""
     tree = Composition(root)
     mean, first = float(tree.mean()), int(tree.quantile(F(1, 10**40)).lower().floor().fmpq())
     starts = [int(x * mean) for x in (1e-6, 1e-3, 0.3, 2.4, 12, 30)]
@@ -86,7 +90,8 @@ def test_eval_prints_only_right_digits_far_along_a_lattice(tmp_path, run):
         assert_printed(printed, real("1e-5") * real("0.99999") ** 241023)
 
 
-HOSTILE = {
+# Each case is a tree, and further times at which to check it.
+HARD_CASES = {
     "a lattice that is joined again": (
         swap(distill(link("0.9999", time=2), p="4e-4"), p="1/2", time=1),
         [],
@@ -105,8 +110,11 @@ HOSTILE = {
         distill(distill(link(nearly_1(7)), p="1e-12", cutoff=4), link("1/2", "0.9")),
         [],
     ),
-    "a small jump after a kink": (swap(link("1e-6"), p="1e-5", cutoff=1, time=3), range(9, 20)),
-    "a law that starts in its own rounding": (
+    "a small jump after a breakpoint": (
+        swap(link("1e-6"), p="1e-5", cutoff=1, time=3),
+        range(9, 20),
+    ),
+    "a distribution that starts in its own rounding": (
         swap(distill(link("1e-13", "0.999"), decay=(1, "1e-30")), time=1),
         [],
     ),
@@ -114,14 +122,14 @@ HOSTILE = {
 }
 
 
-@pytest.mark.parametrize("name", HOSTILE)
+@pytest.mark.parametrize("name", HARD_CASES)
 def test_the_estimate_holds_for(name):
-    tree = assert_agrees_with_its_chain(*HOSTILE[name])
+    tree = assert_agrees_with_its_chain(*HARD_CASES[name])
     assert digits(tree.mean()) > 10
 
 
 def test_a_lattice_too_long_for_a_table_is_not_taken_for_smooth():
-    """Attempts take 3 steps, and the chance to end at their third equals the average."""
+    """Attempts take 3 steps, and the probability to end at their third equals the average."""
     tree = Composition(swap(link(1, time=2), link("1e-13"), p="1/2", cutoff=1))
     with pytest.raises(TooLargeError, match="uneven"):
         tree.pmf(4)
@@ -163,7 +171,7 @@ def test_the_key_rate_keeps_only_right_digits_near_its_threshold(above, tmp_path
 
 
 NEAR = [1, nearly_1(2), nearly_1(4), nearly_1(6), nearly_1(9)]
-# For each, the links' chances and times, and the operations' chances and times.
+# Each family lists the links' probabilities and times, and then those of the operations.
 FAMILIES = {
     "lattices": ([1, 1, *NEAR], [1, 2, 3, 3, 5, 7], [*NEAR, "1e-2", "1e-3"], [0, 0, 1, 2, 3, 6]),
     "rare success": (
@@ -182,14 +190,14 @@ FAMILIES = {
 
 
 def random_tree(rng, depth, family):
-    link_chances, link_times, chances, times = FAMILIES[family]
+    link_probabilities, link_times, probabilities, times = FAMILIES[family]
     if not depth:
         werner = rng.choice([1, "0.9", nearly_1(9), 0])
-        return link(rng.choice(link_chances), werner, rng.choice(link_times))
+        return link(rng.choice(link_probabilities), werner, rng.choice(link_times))
     a, b = (random_tree(rng, d, family) for d in (depth - 1, rng.randrange(depth)))
     return swap(
         *rng.choice([(a, a), (a, b)]),
-        p=rng.choice(chances),
+        p=rng.choice(probabilities),
         decay=tuple(rng.choices([1, 1, nearly_1(5), nearly_1(13), "0.3", "1e-30", 0], k=2)),
         cutoff=rng.choice([None, None, 0, 1, 4]),
         time=rng.choice(times),

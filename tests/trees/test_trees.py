@@ -1,3 +1,5 @@
+"""Trees through the public interface, against direct sums, a simulation and published values."""
+
 import math
 from dataclasses import replace
 from fractions import Fraction
@@ -6,7 +8,7 @@ import numpy as np
 import pytest
 import sympy
 from hypothesis import assume, given, settings
-from tree_events import Markup, law, simulated, trees
+from tree_events import Tree, distribution, simulated, trees
 
 import qrsym
 from qrsym import distill, link, swap
@@ -23,7 +25,8 @@ def by_composition(pair):
 
 
 def summary(tree, steps):
-    pmf, intact = law(tree, steps)
+    """(quantity, its arguments, its value), from the tree's distribution below `steps`."""
+    pmf, intact = distribution(tree, steps)
     assume(pmf.sum() > 1 - 1e-12)
     t = np.arange(steps)
     return [
@@ -62,16 +65,17 @@ def test_one_operation_has_closed_forms_with_the_cutoff_a_symbol(tree):
 
 
 def test_a_deep_tree_agrees_with_a_simulation_of_its_events():
-    a, b = Markup("link", 0.3, 0.95, 1), Markup("link", 0.5, 0.9, 2)
-    better = Markup("distill", 0.9, 0.99, 1, (a, b), (0.97, 0.99), 5)
-    half = Markup("swap", 0.8, 0.98, 2, (better, a), (0.99, 0.98), 12)
-    tree = Markup("distill", 1, 1, 0, (half, half), (0.995, 0.995))
+    a, b = Tree("link", 0.3, 0.95, 1), Tree("link", 0.5, 0.9, 2)
+    better = Tree("distill", 0.9, 0.99, 1, (a, b), (0.97, 0.99), 5)
+    half = Tree("swap", 0.8, 0.98, 2, (better, a), (0.99, 0.98), 12)
+    tree = Tree("distill", 1, 1, 0, (half, half), (0.995, 0.995))
     samples = simulated(tree, 40_000, np.random.default_rng(0))
     for quantity, x in zip(("latency", "werner"), samples, strict=True):
         assert abs(qrsym.model(tree.pair()).value(quantity) - x.mean()) < 4 * x.std() / 200
 
 
 def doubled(pair, cutoffs, **given):
+    """Swap the pair with a copy of itself, once for each cut-off."""
     for cutoff in cutoffs:
         pair = swap(pair, pair, cutoff=cutoff, **given)
     return pair
@@ -80,6 +84,7 @@ def doubled(pair, cutoffs, **given):
 LI = distill(*[link(0.2, 0.9)] * 2, decay="exp(-1/50)")
 BETTER = distill(*[link(0.2, 0.9)] * 2, decay=0.95, cutoff=4)
 UNEQUAL = swap(link(0.1, 0.95), link(0.2, 0.9, 2), 0.5, decay=(0.99, 0.98))
+# A tree, and its latency, latency variance (if known) and Werner parameter.
 PAPERS = {
     "Shchukin": (doubled(link(0.5), [None] * 2, p=0.5), 21056 / 1395, None, 1),
     "Kamin": (doubled(link(0.1), [None] * 2, decay=0.99), 20.273378191764, None, 0.754589052275),
@@ -137,15 +142,15 @@ def test_a_cutoff_that_is_never_met_gives_no_pair(pair):
 
 
 def test_two_link_and_nested_have_the_fidelity_of_their_trees():
-    left, right = Markup("link", 0.5, 0.9, 1), Markup("link", 0.75, 0.9, 1)
+    left, right = Tree("link", 0.5, 0.9, 1), Tree("link", 0.75, 0.9, 1)
     noise = {"p_s": 0.75, "w_0": 0.9, "decay": 0.8}
-    two = Markup("swap", 0.75, 1, 1, (left, right), (0.8, 0.8))
+    two = Tree("swap", 0.75, 1, 1, (left, right), (0.8, 0.8))
     half = two._replace(inputs=(left, left))
     for name, at, tree in (
         ("two-link", {"p_l": 0.5, "p_r": 0.75}, two),
         ("nested:levels=2", {"p": 0.5}, two._replace(inputs=(half, half), time=2)),
     ):
-        expected = pytest.approx(law(tree, 400)[1].sum(), rel=1e-10)
+        expected = pytest.approx(distribution(tree, 400)[1].sum(), rel=1e-10)
         assert qrsym.model(name).value("werner", **at, **noise) == expected
         assert qrsym.model(name).formula("werner").function()(**at, **noise) == expected
 

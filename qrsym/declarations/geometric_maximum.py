@@ -30,6 +30,7 @@ from qrsym.work_limits import require_work
 Links: TypeAlias = Mapping[Expr, Expr]  # how many there are of each success probability
 
 MAX_TERMS = 2**10  # of an alternating sum, from which floats take over
+_UNDERFLOW = 1e-305  # a bound on what a sum loses to terms that underflow
 _NAME = "the slowest of the links"
 _x, _z = sympy.symbols("x z")
 
@@ -185,22 +186,32 @@ def estimated(value: Callable[[int], arb], roundings: float) -> arb:
 
 
 def _in_floats(links: Links, delay: Expr, quantity: str, _: Solver[V], at: Point) -> V:
-    rates, counts = np.array([rate(1 - at[p]) for p in links]), list(map(float, links.values()))
+    """A moment or the generating function of the latency, as a ball, by a sum over time."""
+    rates = np.array([rate(1 - at[p]) for p in links])
+    counts = list(map(float, links.values()))
     require_work(1e-300, rates.min(), "a probability is too small for floating point.")
-    p, z = -math.expm1(-rates.min()), at[ARGUMENT]
+    p = -math.expm1(-rates.min())  # the least probability, by which the moments are scaled
+    z = at[ARGUMENT]
+    if rates.min() > 700 and all(at[p] == 1 for p in links):  # then M = 1, with no variance
+        exact = {"latency": delay + 1, "latency-excess": delay, "latency-pgf": z ** (delay + 1)}
+        return cast(V, compute(exact.get(quantity, sympy.S.Zero), arb))
 
-    def value(order: int) -> arb:
-        if quantity == "latency-pgf":
-            mean = discounted_maximum(rates, counts, rate(z), order)
-            return compute(z ** (delay + 1), arb) * arb(mean, 1e-305)
-        excess, variance = (arb(x, 1e-305) for x in moments_of_maximum(rates, counts, order))
-        if quantity == "latency-variance":
-            return variance / p / p
-        return excess / p + int(delay) + int(quantity == "latency")
+    def excess(order: int) -> arb:
+        return arb(moments_of_maximum(rates, counts, order)[0], _UNDERFLOW) / p + int(delay)
 
-    if rates.min() > 700 and all(at[p] == 1 for p in links):
-        sure = {"latency": delay + 1, "latency-excess": delay, "latency-pgf": z ** (delay + 1)}
-        return cast(V, compute(sure.get(quantity, sympy.S.Zero), arb))
-    # A float's exp(−x) is off by x roundings.
-    small = 0 if quantity != "latency-pgf" else 3000
-    return cast(V, estimated(value, 50 + 4 * rates.min() + len(links) ** 0.5 + small))
+    def variance(order: int) -> arb:
+        return arb(moments_of_maximum(rates, counts, order)[1], _UNDERFLOW) / p / p
+
+    def pgf(order: int) -> arb:
+        mean = discounted_maximum(rates, counts, rate(z), order)
+        return compute(z ** (delay + 1), arb) * arb(mean, _UNDERFLOW)
+
+    # In floats, exp(−x) is off by x roundings. In the generating function, x can be large.
+    roundings = 50 + 4 * rates.min() + len(links) ** 0.5
+    value, more_roundings = {
+        "latency": (lambda order: excess(order) + 1, 0),
+        "latency-excess": (excess, 0),
+        "latency-variance": (variance, 0),
+        "latency-pgf": (pgf, 3000),
+    }[quantity]
+    return cast(V, estimated(value, roundings + more_roundings))

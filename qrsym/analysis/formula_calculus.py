@@ -164,11 +164,7 @@ def unexpanded_derivatives(form: ClosedForm, steps: Sequence[Step]) -> Expr | No
 
 
 def stated(
-    question: Question,
-    value: Nested[Expr],
-    name: str = "",
-    meaning: str = "",
-    unexpanded: Expr | None = None,
+    question: Question, value: Nested[Expr], meaning: str = "", unexpanded: Expr | None = None
 ) -> Question:
     """The question with this value for its answer, so that every writer takes it."""
 
@@ -182,10 +178,10 @@ def stated(
     def compute(given: Evaluation[V]) -> V:
         return result(given.solver, {})
 
-    old = question.quantity
-    quantity = replace(
-        old, name=name or old.name, meaning=meaning or old.meaning, compute=compute, is_limit=False
-    )
+    meaning = meaning or question.quantity.meaning
+    quantity = replace(question.quantity, meaning=meaning, compute=compute, is_limit=False)
+    # The hints for writing the quantity's own formula do not hold for a derivative or a series.
+    quantity = replace(quantity, success_label=None, variance_of=None, tends_to=None)
     known = Shortcut("its closed form", {quantity.name: result})
     protocol = replace(question.protocol, shortcuts=lambda _: [known])
     return replace(question, chains=ReducedChains(protocol, question.at), quantity=quantity)

@@ -82,11 +82,7 @@ def _as_quantity(
     question: Question, value: Nested[Expr], unexpanded: Expr | None = None
 ) -> Display:
     """The value, laid out as if it were the closed form of the question's quantity."""
-    # What the quantity declares about its own formula does not hold for a derivative or a series.
-    bare = replace(question.quantity, success_label=None, variance_of=None, tends_to=None)
-    name = "" if bare.axes else "derived"
-    asked = stated(replace(question, quantity=bare), value, name, unexpanded=unexpanded)
-    return equations.display(closed_form(asked))
+    return equations.display(closed_form(stated(question, value, unexpanded=unexpanded)))
 
 
 def _derivative(question: Question, value: Nested[Expr], unexpanded: Expr | None) -> Display:

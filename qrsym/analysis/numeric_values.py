@@ -113,16 +113,17 @@ def values_along_argument(question: Question) -> Callable[[Sequence[Expr]], NDAr
     return lambda xs: np.array(list(map(value, xs)))
 
 
+def is_negligible(ball: arb) -> bool:
+    """Whether a ball holds 0 and is so narrow, far below any float, that it is taken for 0."""
+    return bool(ball.contains(0) and ball.rad() < arb(10) ** -400)
+
+
 def _refined(attempt: Callable[[], tuple[Nested[arb], bool]]) -> Nested[arb]:
     """Raise the precision until all digits are certain, or floats have set the limit."""
-
-    def cleaned(ball: arb) -> arb:
-        return arb(0) if ball.contains(0) and ball.rad() < arb(10) ** -400 else ball
-
     for bits in (128, 512, 2048, 10_000):
         with precision(bits):
             balls, final = attempt()
-            balls = each(cleaned, balls)
+            balls = each(lambda x: arb(0) if is_negligible(x) else x, balls)
         if final or all(x.is_zero() or certain_digits(x) == DIGITS for x in entries(balls)):
             break
     return balls

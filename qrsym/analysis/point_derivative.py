@@ -204,7 +204,7 @@ def _settled(estimates: list[arb], rounded: bool) -> arb | None:
     if len(estimates) < 3:
         return None
     ball = reduce(arb.union, estimates)
-    if ball.contains(0) and ball.rad() < arb(10) ** -400:
+    if numeric_values.is_negligible(ball):
         return arb(0)
     agree = all(x.overlaps(y) for x, y in combinations(estimates, 2))
     return ball if agree or (not rounded and ball.rel_accuracy_bits() > 60) else None

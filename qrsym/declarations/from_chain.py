@@ -1,4 +1,10 @@
-"""A user's own chain as a protocol."""
+"""Declares the `Protocol` of a user's own Markov chain.
+
+A chain has only symbols, so the domain of each parameter is inferred from where its symbol stands.
+The chain's entries also give conditions on the parameters, such as that 1 − 2p is not negative.
+A state's "Werner entry" is a factor in [0, 1] of the delivered pair's Werner parameter. A duration
+of None marks a state with rates, whose row holds rates in place of probabilities.
+"""
 
 from dataclasses import replace
 
@@ -12,37 +18,43 @@ from qrsym.markov.chain import Chain
 
 
 def of_chain(chain: Chain, title: str, with_werner: Chain | None = None) -> Protocol:
-    """The protocol of a chain. `refined` has its Werner entries, if those need more states."""
-    fine = with_werner or chain
+    """The protocol of a chain. `with_werner` has its Werner entries, if those need more states."""
+    noisy = with_werner or chain
     timing: Timing = "rates" if None in chain.durations else "durations"
-    plain = not chain.durations and sum(chain.pairs) == 1
+    # With equal steps and one success state, that state's share of time is the throughput.
+    one_success = not chain.durations and sum(chain.pairs) == 1
     return Protocol(
         title,
-        _parameters(chain, fine),
-        ChainRecipe(lambda _: chain, (lambda _: fine) if fine.werner else None),
-        success=str(chain.states[chain.pairs.index(1)]) if plain else None,
+        _parameters(chain, noisy),
+        ChainRecipe(lambda _: chain, (lambda _: noisy) if noisy.werner else None),
+        success=str(chain.states[chain.pairs.index(1)]) if one_success else None,
         timing=timing if chain.durations else "steps",
-        conditions=lambda fidelity: _conditions(fine if fidelity else chain, fidelity),
+        conditions=lambda fidelity: _conditions(noisy if fidelity else chain, fidelity),
     )
 
 
-def _parameters(chain: Chain, fine: Chain) -> tuple[Parameter, ...]:
-    """x is a probability if x or 1 − x is one or a Werner entry, or if both are factors."""
-    rates, entries = set[Expr](), set(fine.werner)
-    for part in [chain] if fine is chain else [chain, fine]:
-        for i, row in enumerate(part.rows):
-            (rates if part.durations and part.durations[i] is None else entries).update(
-                row.values()
-            )
-    factors = {y.as_base_exp()[0] for x in entries for y in sympy.Mul.make_args(x)}
+def _parameters(chain: Chain, noisy: Chain) -> tuple[Parameter, ...]:
+    """A parameter for each symbol x of the chain, or of its version with Werner entries.
+
+    x is a probability if x or 1 − x is a transition probability or a Werner entry, or if both are
+    factors of such entries. A rate or a duration is non-negative, and any other x is real.
+    """
+    rates, probabilities = set[Expr](), set(noisy.werner)
+    for version in [chain] if noisy is chain else [chain, noisy]:
+        for i, row in enumerate(version.rows):
+            if version.durations and version.durations[i] is None:
+                rates.update(row.values())
+            else:
+                probabilities.update(row.values())
+    factors = {y.as_base_exp()[0] for x in probabilities for y in sympy.Mul.make_args(x)}
     times = set(filter(None, chain.durations))
-    timed = set(chain.symbols)
+    in_latency = set(chain.symbols)
     if chain.werner:
-        timed = {symbol for x in (*chain.weights, *times) for symbol in x.free_symbols}
+        in_latency = {symbol for x in (*chain.weights, *times) for symbol in x.free_symbols}
 
     def parameter(x: Expr) -> Parameter:
-        found = Parameter(x.name, "A parameter", "real", fidelity_only=x not in timed, own=x)
-        if {x, 1 - x} & entries or {x, 1 - x} <= factors:
+        found = Parameter(x.name, "A parameter", "real", fidelity_only=x not in in_latency, own=x)
+        if {x, 1 - x} & probabilities or {x, 1 - x} <= factors:
             meaning = "A Werner parameter" if found.fidelity_only else "A probability"
             return replace(found, meaning=meaning, domain="probability")
         if x in rates or x in times:
@@ -50,10 +62,11 @@ def _parameters(chain: Chain, fine: Chain) -> tuple[Parameter, ...]:
             return replace(found, meaning=meaning, domain="nonnegative")
         return found
 
-    return tuple(map(parameter, sorted({*chain.symbols, *fine.symbols}, key=natural_order)))
+    return tuple(map(parameter, sorted({*chain.symbols, *noisy.symbols}, key=natural_order)))
 
 
 def _conditions(chain: Chain, fidelity: bool) -> dict[Expr, str]:
+    """The expressions that must not be negative, each with the message to give if it is."""
     found: dict[Expr, str] = {}
     for i, (state, row) in enumerate(zip(chain.states, chain.rows, strict=True)):
         continuous = chain.durations and chain.durations[i] is None
@@ -64,7 +77,8 @@ def _conditions(chain: Chain, fidelity: bool) -> dict[Expr, str]:
     for state, duration in zip(chain.states, chain.durations, strict=False):
         if duration:
             found.setdefault(duration, f'the duration of state "{state}" is negative')
-    for state, entry in zip(chain.states, chain.werner * fidelity, strict=False):
-        for x in (entry, 1 - entry):
-            found.setdefault(x, f'the Werner entry of state "{state}" is outside [0, 1]')
+    if fidelity:
+        for state, entry in zip(chain.states, chain.werner, strict=False):
+            for x in (entry, 1 - entry):
+                found.setdefault(x, f'the Werner entry of state "{state}" is outside [0, 1]')
     return found

@@ -1,4 +1,14 @@
-"""A tree as a protocol: its parameters, its chain, and the ways to do without one."""
+"""Declares the `Protocol` of a tree of links, swaps and distillations.
+
+Each operation of the tree is a `Pair`, whose "fields" are p, werner, decay, cutoff and time. The
+parameters are the symbols in those fields. The tree has a Markov chain, which may be very large,
+and up to three shortcuts that need none:
+
+- One link makes a geometric number of attempts.
+- One operation on two links has closed forms, from trees/closed_forms.py.
+- Any tree has numerical values by "composition", which computes the distribution of each pair's
+  waiting time from those of its inputs. It gives balls: Arb's midpoint-radius intervals.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -25,7 +35,7 @@ from qrsym.trees.operations import Pair, nodes, substituted
 if TYPE_CHECKING:
     from qrsym.trees.composition.statistics import Composition
 
-_SHAPING = ("time", "cutoff")
+_IN_STEPS = ("time", "cutoff")  # the fields that count steps, and so decide the chain's states
 _MEANINGS = {
     "p": "The success probability of a {}",
     "werner": "The Werner factor of a {}",
@@ -36,15 +46,15 @@ _MEANINGS = {
 
 
 def of_tree(root: Pair, title: str) -> Protocol:
-    """The protocol that delivers this pair."""
+    """The protocol that delivers the pair at the root of this tree."""
     found = {x for pair in nodes(root) for _, value in pair.fields() for x in value.free_symbols}
     root = substituted(root, one_symbol_a_name(found))
     fields = [(pair, key, value) for pair in nodes(root) for key, value in pair.fields()]
-    counts = tuple(dict.fromkeys(value for _, key, value in fields if key in _SHAPING))
+    counts = tuple(dict.fromkeys(value for _, key, value in fields if key in _IN_STEPS))
     recipe = ChainRecipe(
-        lambda at: step_rule.chain(substituted(root, at, _SHAPING), fidelity=False),
-        lambda at: step_rule.chain(substituted(root, at, _SHAPING), fidelity=True),
-        lambda at, fidelity: step_rule.size(substituted(root, at, _SHAPING), fidelity)[0],
+        lambda at: step_rule.chain(substituted(root, at, _IN_STEPS), fidelity=False),
+        lambda at: step_rule.chain(substituted(root, at, _IN_STEPS), fidelity=True),
+        lambda at, fidelity: step_rule.size(substituted(root, at, _IN_STEPS), fidelity)[0],
         counts,
     )
     return Protocol(
@@ -59,53 +69,67 @@ def of_tree(root: Pair, title: str) -> Protocol:
 
 
 def _fields(root: Pair, fidelity: bool) -> Iterator[tuple[Pair, str, Expr]]:
-    """What the latency depends on, or the fidelity too. A distillation sees its inputs' noise."""
-    seen = {
-        x
+    """Each (pair, field name, value) on which the latency depends. With `fidelity`, all of them.
+
+    Noise changes the latency only below a distillation, since noisy inputs make that fail more.
+    """
+    tested = {
+        below
         for pair in nodes(root)
         if pair.physics.tests_its_inputs
-        for y in pair.inputs
-        for x in nodes(y)
+        for child in pair.inputs
+        for below in nodes(child)
     }
     for pair in nodes(root):
-        noisy = {"werner": pair in seen, "decay": pair in seen or pair.physics.tests_its_inputs}
-        yield from ((pair, key, x) for key, x in pair.fields() if fidelity or noisy.get(key, True))
+        # A pair's `werner` acts on the pair itself, and its `decay` on its inputs.
+        matters = {
+            "werner": pair in tested,
+            "decay": pair in tested or pair.physics.tests_its_inputs,
+        }
+        for key, value in pair.fields():
+            if fidelity or matters.get(key, True):
+                yield pair, key, value
+
+
+def _domain(pair: Pair, key: str) -> Domain:
+    if key == "time":  # an attempt takes at least one step, but a swap may be instant
+        return "steps" if pair.kind == "link" else "count"
+    return "cutoff" if key == "cutoff" else "probability"
 
 
 def _parameters(root: Pair) -> tuple[Parameter, ...]:
-    """A name that stands alone under a key has that key's domain, and any other is real."""
-    timed = {x for *_, value in _fields(root, fidelity=False) for x in value.free_symbols}
+    """A symbol that is the whole value of a field has that field's domain. Any other is real."""
+    in_latency = {x for *_, value in _fields(root, fidelity=False) for x in value.free_symbols}
     found: dict[Expr, Parameter] = {}
     for pair, key, value in _fields(root, fidelity=True):
         for x in value.free_symbols:
-            found.setdefault(
-                x, Parameter(x.name, "A parameter", "real", fidelity_only=x not in timed, own=x)
-            )
+            real = Parameter(x.name, "A parameter", "real", own=x)
+            found.setdefault(x, replace(real, fidelity_only=x not in in_latency))
         if value.is_Symbol and found[value].domain == "real":
-            whole: Domain = "steps" if pair.kind == "link" else "count"
-            whole = "cutoff" if key == "cutoff" else whole
-            domain = whole if key in _SHAPING else "probability"
-            kind = "distillation" if pair.kind == "distill" else pair.kind
-            found[value] = replace(found[value], meaning=_MEANINGS[key].format(kind), domain=domain)
+            meaning = _MEANINGS[key].format("distillation" if pair.kind == "distill" else pair.kind)
+            found[value] = replace(found[value], meaning=meaning, domain=_domain(pair, key))
     return tuple(found[x] for x in sorted(found, key=natural_order))
 
 
 def _conditions(root: Pair, fidelity: bool) -> dict[Expr, str]:
+    """The expressions that must not be negative, each with the message to give if it is."""
     found: dict[Expr, str] = {}
     for pair, key, x in _fields(root, fidelity):
-        fault, bounds = "outside [0, 1]", [x, 1 - x]
-        if key in _SHAPING:
+        if key not in _IN_STEPS:
+            fault, bounds = "outside [0, 1]", [x, 1 - x]
+        elif x.is_Symbol:  # its domain makes it whole
             fault, bounds = "negative", [x]
-        if key in _SHAPING and not x.is_Symbol:  # a name alone has a domain
-            least = int(pair.kind == "link")
+        else:
+            least = 1 if pair.kind == "link" else 0
             fault = f"not a whole number of steps from {least}"
+            # The second bound is 0 for a whole x, and −1 for any other.
             bounds = [x - least, sympy.KroneckerDelta(x, sympy.floor(x)) - 1]
         found |= dict.fromkeys(bounds, f"the {key} of a {pair.kind} is {fault}")
     return found
 
 
 def shortcuts(root: Pair, at: Point) -> Iterator[Shortcut]:
-    """The ways to a tree's quantities that hold at a point."""
+    """The tree's shortcuts that hold at these values."""
     try:
         root = substituted(root, at)
     except InputError as error:
@@ -113,9 +137,14 @@ def shortcuts(root: Pair, at: Point) -> Iterator[Shortcut]:
     if any(pair.p == 0 for pair in nodes(root)):
         yield NEVER
         return
-    if not root.inputs and root.time != 1:  # otherwise its chain has only one state to solve
-        yield _lone_link(root)
+    if not root.inputs and root.time != 1:  # with a time of 1, the chain has one state to solve
+        yield _single_link(root)
     yield from closed_form_shortcuts(root)
+    yield _by_composition(root)
+
+
+def _by_composition(root: Pair) -> Shortcut:
+    """Numerical values. The composition is made when the first is asked for, and then shared."""
     composition = cache(lambda: _composition(root))
 
     def result(ask: Callable[["Composition", Expr], arb]) -> Result:
@@ -141,7 +170,7 @@ def shortcuts(root: Pair, at: Point) -> Iterator[Shortcut]:
         "latency-quantile": result(lambda tree, q: tree.quantile(fraction(q))),
         "werner": result(werner),
     }
-    yield Shortcut(
+    return Shortcut(
         "composition of the distributions",
         results,
         ["value"],
@@ -170,8 +199,8 @@ def closed_form_shortcuts(root: Pair) -> Iterator[Shortcut]:
         yield Shortcut("geometric sums over the arrivals of two links", results, [goal])
 
 
-def _lone_link(link: Pair) -> Shortcut:
-    """Attempts of one length, repeated."""
+def _single_link(link: Pair) -> Shortcut:
+    """The closed forms of one link, which repeats an attempt of fixed length until it succeeds."""
     p, time, werner = names = sympy.symbols("p time werner", cls=sympy.Dummy)
     values = dict(zip(names, (link.p, link.time, link.werner), strict=True))
 
@@ -185,6 +214,6 @@ def _lone_link(link: Pair) -> Shortcut:
 
 
 def _composition(root: Pair) -> "Composition":
-    from qrsym.trees.composition.statistics import Composition  # only values need it
+    from qrsym.trees.composition.statistics import Composition  # only numbers need this import
 
     return Composition(root)

@@ -1,7 +1,15 @@
-"""The latency of a protocol that waits for the slowest of its links, and then a fixed delay.
+"""Shortcuts for the latency L = M + delay, where M is the time until the slowest link succeeds.
 
-By inclusion and exclusion, any moment of the slowest is an alternating sum of that moment for the
-fastest of each set of links, which is geometric: it fails in a step only if all of them do.
+Link i succeeds in each step with probability p_i, so M is a maximum of independent geometric
+variables. Three methods give its quantities:
+
+- Its cdf is the product P(M ≤ t) = Π (1 − (1 − p_i)^t). A quantile comes from that by bisection.
+- By inclusion–exclusion, E[f(M)] = Σ (−1)^(|A|+1) E[f(m_A)] over the non-empty sets A of links.
+  The time m_A of the fastest link in A is geometric: a step fails with x = Π_(i∈A) (1 − p_i).
+- That alternating sum may be long, and loses its digits in floats. So generated code, and values
+  for many links, sum f(t)·P(M = t) over time instead, by the quadrature in runtime/largest.py.
+
+The "excess" is E[L] − 1. A ball is Arb's midpoint-radius interval.
 """
 
 import math
@@ -27,72 +35,83 @@ from qrsym.solvers.quantile_search import UndecidedError, at_least, first_time
 from qrsym.solvers.solver import InfiniteError, Solver
 from qrsym.work_limits import require_work
 
-Links: TypeAlias = Mapping[Expr, Expr]  # how many there are of each success probability
+Links: TypeAlias = Mapping[Expr, Expr]  # {success probability: the number of links that have it}
 
-MAX_TERMS = 2**10  # of an alternating sum, from which floats take over
+MAX_TERMS = 2**10  # the longest alternating sum that is used for a numerical value
 _UNDERFLOW = 1e-305  # a bound on what a sum loses to terms that underflow
 _NAME = "the slowest of the links"
-_x, _z = sympy.symbols("x z")
+_x, _z = sympy.symbols("x z")  # the x above, and the variable of a generating function
 
 
 @cache
-def slowest(p: Expr, links: Expr, delay: Expr, most: int = 8 * MAX_TERMS) -> list[Shortcut]:
-    """The shortcuts for equal links. Up to `most` of them, a value is an alternating sum."""
+def slowest_of_equal(
+    p: Expr, links: Expr, delay: Expr, max_terms: int = 8 * MAX_TERMS
+) -> list[Shortcut]:
+    """The shortcuts for equal links, whose number may be a symbol. Sets of i links share a term."""
     i = sympy.Symbol("i")
 
-    def summed(term: Expr) -> Expr:
-        sign = (-1) ** (i + 1) * sympy.binomial(links, i)
-        return sympy.Sum(sign * term.subs(_x, (1 - p) ** i), (i, 1, links))
+    def alternating_sum(term: Expr) -> Expr:
+        weight = (-1) ** (i + 1) * sympy.binomial(links, i)
+        return sympy.Sum(weight * term.subs(_x, (1 - p) ** i), (i, 1, links))
 
     def runtime(name: str, *arguments: Expr) -> Expr:
         return runtime_call(f"largest_{name}", p, links, *arguments)
 
-    stable = _stable(runtime("mean") / p, runtime("variance") / p**2, delay) | {
+    in_code = _moments(runtime("mean") / p, runtime("variance") / p**2, delay) | {
         "latency-pmf": runtime("pmf", ARGUMENT - delay),
         "latency-pgf": ARGUMENT**delay * runtime("pgf", ARGUMENT),
         "latency-quantile": runtime("quantile", ARGUMENT, delay),
     }
-    return _shortcuts({p: links}, delay, summed, bool(links.is_number and links > most), stable)
+    many_terms = bool(links.is_number and links > max_terms)
+    return _shortcuts({p: links}, delay, alternating_sum, many_terms, in_code)
 
 
-def slowest_of(chances: Sequence[Expr], at: Point) -> list[Shortcut]:
-    """The shortcuts for links with these probabilities, of which some may be equal at the point."""
-    named = {at.get(p, p): p for p in chances}
-    links = Counter(named[at.get(p, p)] for p in chances)
+def slowest_of(probabilities: Sequence[Expr], at: Point) -> list[Shortcut]:
+    """The shortcuts for one link of each probability, with no delay.
+
+    Links whose values are equal form a group. A term of the alternating sum then stands for all the
+    sets of links that take the same numbers, `taken`, from the groups.
+    """
+    symbol_of = {at.get(p, p): p for p in probabilities}
+    links = Counter(symbol_of[at.get(p, p)] for p in probabilities)
+    zero = sympy.S.Zero
     if len(links) == 1:
-        return slowest(chances[0], sympy.Integer(len(chances)), sympy.S.Zero, MAX_TERMS)
-    terms = min(math.prod(n + 1 for n in links.values()), 10**18)
+        count = sympy.Integer(len(probabilities))
+        return slowest_of_equal(probabilities[0], count, zero, MAX_TERMS)
+    terms = min(math.prod(n + 1 for n in links.values()), 10**18)  # capped to fit a float
     free = {x for p in links for x in at.get(p, p).free_symbols}
 
-    def summed(term: Expr) -> Expr:
-        require_work(
-            terms, 4 * MAX_TERMS, f"this is a sum over too many sets of links. {ASK_VALUE}"
-        )
-        advice = "Its sum over the sets of links is for --format sympy:"
+    def alternating_sum(term: Expr) -> Expr:
+        too_many = f"this is a sum over too many sets of links. {ASK_VALUE}"
+        require_work(terms, 4 * MAX_TERMS, too_many)
+        advice = "If you force it, use --format sympy, which gives a sum over the sets of links."
         work = terms * len(free) * sympy.degree(sympy.denom(term), _x)
-        require_work(work, 64, f"as one fraction this is too long. {advice}")
-        _, *sets = product(*(range(n + 1) for n in links.values()))
-        return sympy.Add(*(-signed(x) * term.xreplace({_x: fails(x)}) for x in sets))
+        require_work(work, 64, f"this is too long to write as one fraction. {advice}")
+        _, *sets = product(*(range(n + 1) for n in links.values()))  # the first set is empty
+        return sympy.Add(*(weight(x) * term.xreplace({_x: all_fail(x)}) for x in sets))
 
-    def signed(taken: Sequence[int]) -> int:
-        return math.prod(map(math.comb, links.values(), taken)) * (1 - sum(taken) % 2 * 2)
+    def weight(taken: Sequence[int]) -> int:
+        sets = math.prod(map(math.comb, links.values(), taken))
+        return sets if sum(taken) % 2 else -sets
 
-    def fails(taken: Sequence[int]) -> Expr:
+    def all_fail(taken: Sequence[int]) -> Expr:
         return sympy.Mul(*((1 - p) ** k for p, k in zip(links, taken, strict=True)))
 
     def runtime(name: str, *arguments: Expr) -> Expr:
-        return runtime_call(name, *arguments, *chances)
+        return runtime_call(name, *arguments, *probabilities)
 
-    least, zero = runtime("least"), sympy.S.Zero
-    stable = _stable(runtime("unequal_mean") / least, runtime("unequal_variance") / least**2, zero)
-    stable |= {
-        f"latency-{x}": runtime(f"unequal_{x}", ARGUMENT) for x in ("pmf", "pgf", "quantile")
-    }
+    p_min = runtime("least")
+    in_code = _moments(
+        runtime("unequal_mean") / p_min, runtime("unequal_variance") / p_min**2, zero
+    )
+    for name in ("pmf", "pgf", "quantile"):
+        in_code[f"latency-{name}"] = runtime(f"unequal_{name}", ARGUMENT)
     counts = {p: sympy.Integer(n) for p, n in links.items()}
-    return _shortcuts(counts, zero, summed, terms > MAX_TERMS, stable)
+    return _shortcuts(counts, zero, alternating_sum, terms > MAX_TERMS, in_code)
 
 
-def _stable(excess: Expr, variance: Expr, delay: Expr) -> dict[str, Expr]:
+def _moments(excess: Expr, variance: Expr, delay: Expr) -> dict[str, Expr]:
+    """The latency's moments by name, from E[M] − 1 and Var[M]."""
     excess += delay
     return {"latency": excess + 1, "latency-excess": excess, "latency-variance": variance}
 
@@ -100,69 +119,75 @@ def _stable(excess: Expr, variance: Expr, delay: Expr) -> dict[str, Expr]:
 def _shortcuts(
     links: Links,
     delay: Expr,
-    summed: Callable[[Expr], Expr],
+    alternating_sum: Callable[[Expr], Expr],
     many_terms: bool,
-    stable: Mapping[str, Expr],
+    in_code: Mapping[str, Expr],
 ) -> list[Shortcut]:
-    """`summed` makes the alternating sum of a moment of the fastest, which fails with chance x.
+    """The shortcuts of the three methods.
 
-    With `many_terms` that is slower than floats. In floats it cancels, so they sum over time.
+    `alternating_sum` turns E[f(m_A)], an expression in x, into E[f(M)]. With `many_terms` that is
+    too slow for a numerical value. `in_code` has the calls that generated code makes instead.
     """
-    fastest, t = (1 - _x) * _z / (1 - _x * _z), ARGUMENT
+    fastest = (1 - _x) * _z / (1 - _x * _z)  # the generating function E[z^m_A]
+    t = ARGUMENT  # the time of a cdf or a pmf, or the z of the generating function
 
     @cache
     def moment(order: int) -> Expr:
         pgf = fastest
         for _ in range(order):
             pgf = _z * sympy.diff(pgf, _z)
-        return summed(sympy.factor(pgf.subs(_z, 1)))
+        return alternating_sum(sympy.factor(pgf.subs(_z, 1)))
 
     def cdf(steps: Expr) -> Expr:
         tries = sympy.Max(0, steps - delay)
         return sympy.Mul(*((1 - (1 - p) ** tries) ** n for p, n in links.items()))
 
     sums = {
-        "latency": _later(lambda: moment(1) + delay),
-        "latency-excess": _later(lambda: moment(1) + delay - 1),
-        "latency-variance": _later(lambda: moment(2) - moment(1) ** 2),
-        "latency-pgf": _later(lambda: t**delay * summed(sympy.factor(fastest).subs(_z, t))),
+        "latency": _lazy(lambda: moment(1) + delay),
+        "latency-excess": _lazy(lambda: moment(1) + delay - 1),
+        "latency-variance": _lazy(lambda: moment(2) - moment(1) ** 2),
+        "latency-pgf": _lazy(lambda: t**delay * alternating_sum(sympy.factor(fastest).subs(_z, t))),
     }
     products = {
-        "latency-cdf": _later(lambda: cdf(t)),
-        "latency-pmf": _later(lambda: cdf(t) - cdf(t - 1)),
+        "latency-cdf": _lazy(lambda: cdf(t)),
+        "latency-pmf": _lazy(lambda: cdf(t) - cdf(t - 1)),
     }
-    sure = products | {"success-probability": formula(sympy.S.One)}  # a function may meet p = 0
-    inverse = {"latency-quantile": partial(_quantile, links, delay)}
+    # A generated function may be called with p = 0, so only the others take success for certain.
+    success = {"success-probability": formula(sympy.S.One)}
+    quantile = {"latency-quantile": partial(_quantile, links, delay)}
     floats = {name: partial(_in_floats, links, delay, name) for name in sums}
     goals: list[Goal] = ["formula", "exact"] if many_terms else ["formula", "exact", "value"]
-    by = partial(Shortcut, beats_chain="if large")
+    shortcut = partial(Shortcut, beats_chain="if large")
     return [
-        by(f"{_NAME}, by its cdf", sure | inverse, ["value"]),
-        by(f"{_NAME}, by an alternating sum", sums | sure, goals),
-        by(f"{_NAME}, by a sum over time", floats, ["value"], rounded=True),
-        by(f"{_NAME}, by a sum over time", products | formulae(stable), ["function"]),
+        shortcut(f"{_NAME}, by its cdf", products | success | quantile, ["value"]),
+        shortcut(f"{_NAME}, by an alternating sum", sums | products | success, goals),
+        shortcut(f"{_NAME}, by a sum over time", floats, ["value"], rounded=True),
+        shortcut(f"{_NAME}, by a sum over time", products | formulae(in_code), ["function"]),
     ]
 
 
-def _later(expr: Callable[[], Expr]) -> Result:
+def _lazy(expr: Callable[[], Expr]) -> Result:
     """A closed form that is built only if it is asked for."""
     built = cache(expr)
     return lambda solver, at: formula(built())(solver, at)
 
 
 def _quantile(links: Links, delay: Expr, solver: Solver[V], at: Point) -> V:
-    """By bisection on balls. Where one is too wide to tell, more precision or fractions decide."""
+    """The least t with P(L ≤ t) ≥ q, by bisection. NaN asks the caller for more precision."""
     q = at[ARGUMENT]
     if q == 0:
         return solver.from_sympy(q)
     if q == 1 and any(at[p] != 1 for p in links):
         raise InfiniteError
-    level, fails = compute(q, arb), [(compute(1 - p, arb, at), int(n)) for p, n in links.items()]
+    level = compute(q, arb)
+    failures = [(compute(1 - p, arb, at), int(n)) for p, n in links.items()]
 
     def reached(t: int) -> bool:
-        cdf = math.prod((power(1 - power(x, t), n) for x, n in fails), start=arb(1))
+        cdf = math.prod((power(1 - power(x, t), n) for x, n in failures), start=arb(1))
+        # Overlapping balls may be an exact tie, which only fractions can tell. But a cdf that is a
+        # very long fraction cannot tie with q.
         if not cdf.overlaps(level) or t * sum(links.values()) > 10**5:
-            return at_least(cdf, level)  # a long fraction cannot tie with q
+            return at_least(cdf, level)
         exact = (compute((1 - (1 - p) ** t) ** n, fmpq, at) for p, n in links.items())
         return math.prod(exact, start=fmpq(1)) >= compute(q, fmpq)
 
@@ -172,14 +197,20 @@ def _quantile(links: Links, delay: Expr, solver: Solver[V], at: Point) -> V:
         return cast(V, arb.nan())
 
 
-def rate(factor: Expr) -> float:
-    """−log of a number in [0, 1], with all its digits however near to 1 it is."""
-    near, far = compute(factor - 1, arb), compute(factor, arb)
-    return min(-float(near.log1p() if far > 0.5 else far.log()), 1e3) if factor else 1e3
+def decay_rate(factor: Expr) -> float:
+    """−log(factor) for a factor in [0, 1], accurate even near 1. A rate of 1000 stands for ∞."""
+    if not factor:
+        return 1e3
+    ball = compute(factor, arb)
+    log = compute(factor - 1, arb).log1p() if ball > 0.5 else ball.log()
+    return min(-float(log), 1e3)
 
 
-def estimated(value: Callable[[int], arb], roundings: float) -> arb:
-    """A ball from sums with 32 and with 24 points a panel: four times their gap, and rounding."""
+def with_estimated_error(value: Callable[[int], arb], roundings: float) -> arb:
+    """A ball around a quadrature, where `value` takes the number of nodes in each panel.
+
+    Its error is estimated as four times the change from 24 nodes to 32, plus that many `roundings`.
+    """
     with np.errstate(all="ignore"):
         fine, coarse = value(32), value(24)
     return fine + arb(0, (4 * abs(fine - coarse) + abs(fine) * roundings * 2.0**-53).upper())
@@ -187,7 +218,7 @@ def estimated(value: Callable[[int], arb], roundings: float) -> arb:
 
 def _in_floats(links: Links, delay: Expr, quantity: str, _: Solver[V], at: Point) -> V:
     """A moment or the generating function of the latency, as a ball, by a sum over time."""
-    rates = np.array([rate(1 - at[p]) for p in links])
+    rates = np.array([decay_rate(1 - at[p]) for p in links])
     counts = list(map(float, links.values()))
     require_work(1e-300, rates.min(), "a probability is too small for floating point.")
     p = -math.expm1(-rates.min())  # the least probability, by which the moments are scaled
@@ -203,7 +234,7 @@ def _in_floats(links: Links, delay: Expr, quantity: str, _: Solver[V], at: Point
         return arb(moments_of_maximum(rates, counts, order)[1], _UNDERFLOW) / p / p
 
     def pgf(order: int) -> arb:
-        mean = discounted_maximum(rates, counts, rate(z), order)
+        mean = discounted_maximum(rates, counts, decay_rate(z), order)
         return compute(z ** (delay + 1), arb) * arb(mean, _UNDERFLOW)
 
     # In floats, exp(−x) is off by x roundings. In the generating function, x can be large.
@@ -214,4 +245,4 @@ def _in_floats(links: Links, delay: Expr, quantity: str, _: Solver[V], at: Point
         "latency-variance": (variance, 0),
         "latency-pgf": (pgf, 3000),
     }[quantity]
-    return cast(V, estimated(value, roundings + more_roundings))
+    return cast(V, with_estimated_error(value, roundings + more_roundings))

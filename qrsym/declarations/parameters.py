@@ -1,4 +1,7 @@
-"""The parameters of a protocol, and those that the bundled protocols share."""
+"""`Parameter` is a named input of a protocol or a quantity, with the values that it may take.
+
+The parameters that several bundled protocols share are at the end of the file.
+"""
 
 from __future__ import annotations
 
@@ -13,36 +16,37 @@ from sympy import Expr
 from qrsym.codegen.python.runtime.calling import DOMAINS
 from qrsym.errors import InputError
 
+# The values that a parameter may take. Their bounds are in DOMAINS, which generated code uses too.
 Domain: TypeAlias = Literal[
-    "probability",
-    "positive",
-    "nonnegative",
-    "real",
-    "count",
-    "cutoff",
-    "steps",
-    "levels",
-    "time",
-    "whole_time",
+    "probability",  # from 0 to 1
+    "positive",  # finite and above 0, such as the length τ of a step
+    "nonnegative",  # finite and at least 0, such as a rate or a duration
+    "real",  # any real number or +∞, for a symbol whose role is not known
+    "count",  # 0, 1, 2, …, such as the steps that a swap takes
+    "cutoff",  # 0, 1, 2, …, or ∞ for no cut-off
+    "steps",  # 1, 2, 3, …, such as the steps that an attempt takes
+    "levels",  # 1, 2, …, 60, the levels of a nested chain
+    "time",  # from 0 to ∞: the t of a distribution, in a chain with durations or rates
+    "whole_time",  # 0, 1, 2, … or ∞: that t, in a chain with equal steps
 ]
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A named input. A default applies when evaluating; in a formula it stays a symbol."""
+    """A named input, such as the success probability of a link."""
 
-    name: str
-    meaning: str
+    name: str  # as users type it, and as its symbol is called
+    meaning: str  # a phrase for users, shown in listings and in generated code
     domain: Domain = "probability"
-    default: Expr | int | None = None
-    option: str | None = None  # the model's option that this symbol stands for
-    fidelity_only: bool = False  # whether only the fidelity depends on it
-    indexed: bool = False  # a list p_1, p_2, … of any length
-    own: Expr | None = None  # a user's symbol, which may carry assumptions
+    default: Expr | int | None = None  # applies only when evaluating: a formula keeps the symbol
+    option: str | None = None  # the model's option that it stands for, as n stands for `rounds`
+    fidelity_only: bool = False  # whether it affects the fidelity, but not the latency
+    indexed: bool = False  # whether it is a list p_1, p_2, … of any length
+    own: Expr | None = None  # the user's own SymPy symbol, which may carry assumptions
 
     @property
     def symbol(self) -> Expr:
-        """The parameter in SymPy."""
+        """The SymPy symbol that stands for it in formulae."""
         return self.own or (sympy.IndexedBase if self.indexed else sympy.Symbol)(self.name)
 
     @property
@@ -52,24 +56,24 @@ class Parameter:
         return whole
 
     def check(self, value: Expr) -> None:
-        """Refuse a number outside the domain."""
+        """Refuse a number outside the domain. An expression with symbols passes."""
         meaning, low, high, whole = DOMAINS[self.domain]
         if value.has(sympy.nan, sympy.zoo):
-            raise InputError(f"{self.name} must be {meaning}, and has no value here.")
-        fraction = whole and not (value.is_Integer or value is sympy.oo)
-        if value.is_number and (fraction or not (value.is_extended_real and low <= value <= high)):
+            raise InputError(f"{self.name} must be {meaning}, but what is given is undefined.")
+        not_whole = whole and not (value.is_Integer or value is sympy.oo)
+        if value.is_number and (not_whole or not (value.is_extended_real and low <= value <= high)):
             shown = value if value.is_Integer else sympy.sstr(value.evalf(20), full_prec=False)
             shown = str(shown).replace("oo", "inf")
             raise InputError(f"{self.name} must be {meaning}, not {shown}.")
 
 
 def symbols(parameters: Iterable[Parameter]) -> list[Expr]:
-    """The parameters in SymPy."""
+    """The SymPy symbol of each parameter."""
     return [parameter.symbol for parameter in parameters]
 
 
 def whole(option: str, value: object, least: int = 1) -> int:
-    """An option's value, if it is a whole number."""
+    """The value of a model's option as an int. It must be a whole number from `least`."""
     if not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f'{option} must be a whole number from {least}, not "{value}".')
     return int(value)

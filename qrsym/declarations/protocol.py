@@ -1,4 +1,10 @@
-"""What a protocol declares: its parameters, its chain, and shortcuts that need no chain."""
+"""`Protocol` declares a protocol: its parameters, its Markov chain, and its shortcuts.
+
+A "shortcut" gives some quantities without the chain (see shortcuts.py). A `Point` maps symbols to
+their values, which may be numbers or expressions. A "family" is a bundled model with options, such
+as the number of links. A state's "Werner entry" is the factor by which entering that state
+multiplies the Werner parameter w of the coming pair, whose fidelity is (1 + 3w)/4.
+"""
 
 from __future__ import annotations
 
@@ -12,14 +18,13 @@ from sympy import Expr
 
 from qrsym.algebra.field import natural_order
 from qrsym.algebra.parse import Point
-from qrsym.declarations.parameters import (
-    Parameter,
-)
+from qrsym.declarations.parameters import Parameter
 from qrsym.declarations.shortcuts import Shortcut
 from qrsym.errors import InputError, unknown
 from qrsym.markov.chain import Chain
 from qrsym.trees.operations import Pair
 
+# How time passes: one step in each state, a duration for each, or with some in continuous time.
 Timing: TypeAlias = Literal["steps", "durations", "rates"]
 
 
@@ -55,32 +60,33 @@ class Origin:
     """Where a protocol came from: the catalogue of bundled models, or a user's file."""
 
     family: str | None = None  # the name of a bundled model, such as "swap-asap"
-    options: Mapping[str, int | str] = field(default_factory=dict)  # those that the user gave it
-    file: str | None = None
-    pair_names: Mapping[Pair, Sequence[str]] = field(default_factory=dict)  # in a tree's file
+    options: Mapping[str, int | str] = field(default_factory=dict)  # the options that were given
+    file: str | None = None  # the path of a protocol file
+    # The names that a tree's file gives to each of its pairs.
+    pair_names: Mapping[Pair, Sequence[str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
 class Protocol:
     """Everything that qrsym knows of a protocol. Most need only the first three fields."""
 
-    title: str
+    title: str  # a phrase for users, such as the heading of its page
     parameters: tuple[Parameter, ...]
     # A family whose size is a symbol, such as n heralding rounds, has shortcuts and no chain.
     recipe: ChainRecipe | None = None
     shortcuts: Callable[[Point], Iterable[Shortcut]] = lambda _: ()  # those that hold at a point
-    fixed: Mapping[str, int] = field(default_factory=dict)  # values that such a family assumes
-    success: str | None = "S"  # the state whose share of time is the throughput, if one is
+    fixed: Mapping[str, int] = field(default_factory=dict)  # such a family's assumptions: p_s = 1
+    success: str | None = "S"  # the state whose share of time is the throughput, if any
     timing: Timing = "steps"
     # Expressions that must not be negative, each with the message to give if it is. Given True, it
     # includes those that only the fidelity depends on. The parameters' domains are checked apart.
     conditions: Callable[[bool], Mapping[Expr, str]] = lambda _: {}
     tree: Pair | None = None  # the tree of operations, if the protocol is one
-    name: str = "protocol"
+    name: str = "protocol"  # what messages call it, such as "nested:levels=2"
     origin: Origin = field(default_factory=Origin)
 
     def builder(self, fidelity: bool) -> Callable[[Point], Chain] | None:
-        """What builds the Markov chain, or the one with Werner entries, if there is one."""
+        """The function that builds the chain, with Werner entries if `fidelity`. It may be None."""
         if self.recipe is None:
             return None
         return self.recipe.build_with_werner if fidelity else self.recipe.build
@@ -95,11 +101,11 @@ class Protocol:
 
     @property
     def assumed(self) -> Point:
-        """`fixed`, in SymPy."""
+        """The values in `fixed`, as a point."""
         return {sympy.Symbol(name): sympy.Integer(value) for name, value in self.fixed.items()}
 
     def sizeless(self, what: str) -> InputError:
-        """The error for what a family cannot do while its size is a symbol."""
+        """The error to raise when `what` needs a chain, but the family's size is a symbol."""
         (option,) = [p.option for p in self.parameters if p.option]
         return InputError(
             f"{what} needs a chain of a definite size. Give the model {option}=NUMBER."

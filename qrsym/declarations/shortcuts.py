@@ -1,4 +1,14 @@
-"""Shortcuts: ways to compute a protocol's quantities without its Markov chain."""
+"""Shortcuts: ways to compute a protocol's quantities without its Markov chain.
+
+A shortcut maps the names of some quantities to functions that compute them. For one link with the
+success probability p, it could be
+
+    Shortcut("a geometric number of attempts", formulae({"latency": 1 / p}))
+
+Quantities that follow from those, here the throughput, come with it. analysis/planner.py chooses
+between the shortcuts and the chain. A `Solver` sets the type V of the values: a formula, a
+fraction, an interval or generated code.
+"""
 
 from __future__ import annotations
 
@@ -18,39 +28,45 @@ from qrsym.codegen.from_sympy import runtime_call
 from qrsym.errors import NoPairError
 from qrsym.solvers.solver import InfiniteError, Solver
 
+# What is asked for: a closed form, a NumPy function, an exact number, or a number to 15 digits.
 Goal: TypeAlias = Literal["formula", "function", "exact", "value"]
+# When a shortcut is better than solving the chain, by the size of the chain.
 Preference: TypeAlias = Literal["always", "if large", "if too large to build"]
 ARGUMENT = sympy.Dummy("argument")  # in a shortcut's formula, the quantity's t, q or z
 
 
 class Result(typing.Protocol):
-    """One quantity at a point, in any arithmetic."""
+    """Computes one quantity with the solver's kind of number. `at` includes ARGUMENT."""
 
     def __call__(self, solver: Solver[V], at: Point, /) -> V: ...
 
 
 @dataclass(frozen=True)
 class Shortcut:
-    """A way to some quantities without a chain. One with a latency starts afresh after a pair."""
+    """A way to compute some quantities without a chain.
 
-    name: str
-    results: Mapping[str, Result]
-    goals: Collection[Goal] = typing.get_args(Goal)
-    beats_chain: Preference = "always"  # when it is better than solving the Markov chain
+    Give a latency only if the protocol starts afresh after each pair, since the throughput is then
+    taken to be its reciprocal.
+    """
+
+    name: str  # the method, as --explain prints it
+    results: Mapping[str, Result]  # by the name of the quantity
+    goals: Collection[Goal] = typing.get_args(Goal)  # the kinds of answer that it can give
+    beats_chain: Preference = "always"
     rounded: bool = False  # whether it works in floats, so that more precision cannot help
-    # Some results at many whole values of the argument at once, with no bound on their error.
+    # Faster forms of some results, for an array of whole arguments, with no bound on their error.
     tabulated: Mapping[str, Callable[[NDArray[np.int64]], NDArray[np.float64]]] = field(
         default_factory=dict
     )
 
 
 def formula(expr: Expr) -> Result:
-    """A closed form in the protocol's parameters and ARGUMENT."""
+    """The result that evaluates a closed form in the protocol's parameters and ARGUMENT."""
     return lambda solver, at: solver.formula(expr, at)
 
 
 def formulae(exprs: Mapping[str, Expr]) -> dict[str, Result]:
-    """Closed forms by quantity."""
+    """The results of a shortcut, from a closed form for each quantity."""
     return {name: formula(expr) for name, expr in exprs.items()}
 
 
@@ -62,21 +78,23 @@ def _undefined(*_: object) -> NoReturn:
     raise NoPairError
 
 
-def _unreached(solver: Solver[V], at: Point) -> V:
-    """Any quantile is infinite but that of level 0."""
+def _infinite_quantile(solver: Solver[V], at: Point) -> V:
+    """If no pair comes, the quantile of level 0 is 0 and every other is infinite."""
     level, zero = at[ARGUMENT], sympy.S.Zero
-    if solver.writes_code:
-        start = sympy.KroneckerDelta(level, zero)
-        return solver.from_sympy(runtime_call("unless_zero", start, zero))
+    if solver.writes_code:  # the level is known only at run time
+        level_is_zero = sympy.KroneckerDelta(level, zero)
+        # unless_zero(a, b) is b where a > 0, and ∞ elsewhere.
+        return solver.from_sympy(runtime_call("unless_zero", level_is_zero, zero))
     return solver.from_sympy(zero) if level == 0 else _infinite()
 
 
+# The shortcut for values, such as p = 0, at which no pair is ever delivered.
 NEVER = Shortcut(
     "the values where no pair ever comes",
     {
-        **{f"latency{x}": _infinite for x in ("", "-excess", "-variance")},
-        "latency-quantile": _unreached,
-        **{f"latency{x}": formula(sympy.S.Zero) for x in ("-pmf", "-cdf", "-pgf")},
+        **dict.fromkeys(("latency", "latency-excess", "latency-variance"), _infinite),
+        **dict.fromkeys(("latency-pmf", "latency-cdf", "latency-pgf"), formula(sympy.S.Zero)),
+        "latency-quantile": _infinite_quantile,
         "werner": _undefined,
     },
 )

@@ -1,4 +1,5 @@
-"""The bundled protocols, one file each with its family's formulae, and trees of operations.
+"""The bundled protocols, one file each. Read two_link.py first: it is a step rule and little else.
 
-A file lists its models in MODELS: a name, and a function from the model's options to a Protocol.
+A file lists its models in MODELS, which maps a name to a function from the model's options to a
+`Protocol`. catalogue.py finds them there. docs/extending.md shows how to add one.
 """

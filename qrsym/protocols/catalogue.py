@@ -1,4 +1,8 @@
-"""The bundled models, by their names and options."""
+"""Finds the bundled models, and makes the `Protocol` for a text such as "swap-asap:links=3".
+
+A "family" is one entry of MODELS in a file of this package: a name, and a function that returns a
+protocol. That function's arguments are the family's "options", and values for them pick a "member".
+"""
 
 import importlib
 import inspect
@@ -16,7 +20,7 @@ from qrsym.errors import InputError, unknown
 
 @cache
 def families() -> dict[str, Callable[..., Protocol]]:
-    """Every file of this package adds its own."""
+    """Each family's function by its name, gathered from MODELS in every file of this package."""
     found: dict[str, Callable[..., Protocol]] = {}
     for file in pkgutil.iter_modules(protocols.__path__):
         found |= getattr(importlib.import_module(f"{protocols.__name__}.{file.name}"), "MODELS", {})
@@ -33,6 +37,7 @@ def options(family: str | None) -> Mapping[str, object]:
 
 def bundled(family: str, chosen: Mapping[str, int | str]) -> Protocol:
     """The member of a family that has these options."""
+    # The options are put in the family's order, so that a member has only one name.
     chosen = {option: chosen[option] for option in options(family) if option in chosen}
     name = f"{family}:{','.join(f'{option}={value}' for option, value in chosen.items())}"
     return replace(
@@ -41,7 +46,10 @@ def bundled(family: str, chosen: Mapping[str, int | str]) -> Protocol:
 
 
 def with_symbolic_option(protocol: Protocol, option: str) -> Protocol:
-    """A member of a family with one option left a symbol, if the family's file declares one."""
+    """The same bundled protocol with an option left a symbol, such as cutoff=c for cutoff=3.
+
+    The option changes only if the family's file has a module-level `Parameter` that stands for it.
+    """
     assert protocol.origin.family
     module = inspect.getmodule(families()[protocol.origin.family])
     declared = (x for x in vars(module).values() if isinstance(x, Parameter))
@@ -50,7 +58,7 @@ def with_symbolic_option(protocol: Protocol, option: str) -> Protocol:
 
 
 def named(text: str) -> Protocol:
-    """The model "name" or "name:option=value,..."."""
+    """The protocol for the text "name" or "name:option=value,..."."""
     family, _, listed = (part.strip() for part in text.partition(":"))
     if family not in families():
         raise unknown("model", family, families())

@@ -1,4 +1,11 @@
-"""One link that must pass n heralding rounds in a row."""
+"""One link that must pass n heralding rounds in a row to make a pair.
+
+Each round takes one step, and round i succeeds with probability p_i. The state is the number of
+rounds passed, from 0 to the success state n. A failed round sends the link back to state 0.
+
+If n is left a symbol there is no chain. The latency's mean and variance then come from shortcuts:
+sums over the rounds for a printed formula, and a recurrence over the rounds for generated code.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -25,17 +32,14 @@ def herald(passed: int, rounds: Sequence[Expr]) -> Outcomes[int]:
 
 
 def _link(title: str, parameters: tuple[Parameter, ...]) -> Protocol:
+    """The protocol with one heralding round for each parameter."""
     rounds = symbols(parameters)
-    return Protocol(
-        title,
-        parameters,
-        ChainRecipe(
-            lambda _: Chain.from_rule(
-                lambda passed: herald(passed, rounds), 0, len(rounds), name=str
-            )
-        ),
-        success=str(len(rounds)),
-    )
+
+    def step(passed: int) -> Outcomes[int]:
+        return herald(passed, rounds)
+
+    recipe = ChainRecipe(lambda _: Chain.from_rule(step, start=0, success=len(rounds), name=str))
+    return Protocol(title, parameters, recipe, success=str(len(rounds)))
 
 
 def multiheralded(rounds: int | str = "n") -> Protocol:
@@ -54,7 +58,7 @@ def multiheralded(rounds: int | str = "n") -> Protocol:
             success="n",
         )
     count = whole("rounds", rounds)
-    require_size(count * count // 100)  # every entry is a polynomial in all the parameters
+    require_size(count * count // 100)  # more than the states, since results hold every p_i
     each = (
         Parameter(f"p_{i}", f"The success probability of round {i}") for i in range(1, count + 1)
     )
@@ -76,14 +80,18 @@ def double_heralded() -> Protocol:
 
 @cache
 def _round_order() -> Shortcut:
+    """The throughput of two rounds, minus the throughput with p_1 and p_2 exchanged."""
     chain = multiheralded(2).chain({})
-    (first, second), rate = chain.symbols, 1 / chain.return_time("2")
-    gain = rate - rate.xreplace({first: second, second: first})
+    p_1, p_2 = chain.symbols
+    throughput = 1 / chain.return_time("2")
+    gain = throughput - throughput.xreplace({p_1: p_2, p_2: p_1})
     return Shortcut("the throughput in both orders", formulae({"round-order": gain}))
 
 
 @cache
 def _any_rounds(p: sympy.IndexedBase, n: Expr) -> list[Shortcut]:
+    """The shortcuts for a symbolic number n of rounds. The "excess" is the mean latency − 1."""
+
     def results(*exprs: Expr) -> dict[str, Result]:
         names = ("latency", "latency-variance", "latency-excess")
         return formulae(dict(zip(names, exprs, strict=True)))
@@ -96,33 +104,42 @@ def _any_rounds(p: sympy.IndexedBase, n: Expr) -> list[Shortcut]:
 
 
 def _sums(p: sympy.IndexedBase, n: Expr) -> tuple[Expr, Expr]:
-    """An attempt passes i rounds or more with probability a_i = p_1 ⋯ p_i, and a failure renews.
+    """The latency's mean and variance as sums over the rounds, from its generating function G(z).
 
-    Attempts of any outcome have the generating function 1 − (1 − z)A(z), with A = Σ_{i<n} a_i zⁱ.
-    Of that, a_n zⁿ is success, and repeating the rest gives G = a_n zⁿ / (a_n zⁿ + (1 − z)A).
+    An attempt runs from state 0 to a failed round or to success. It passes i rounds or more with
+    probability a_i = p_1 ⋯ p_i. So its length has the generating function 1 − (1 − z)A(z), where
+    A(z) = Σ_{i<n} a_i zⁱ. Of that, the term a_n zⁿ is success and the rest is failure. Failed
+    attempts repeat, which is a geometric series:
+
+        G(z) = a_n zⁿ / (a_n zⁿ + (1 − z)A(z)).
     """
     i, j = sympy.symbols("i j")
-    passed, last, total, slope = sympy.symbols("a_i a_n A A'", cls=sympy.Dummy)
-    success = last * z**n
-    mean, variance = moments(success / (success + (1 - z) * (total + slope * (z - 1))))
-    # Beside the squared mean, the variance is linear in A(1) and A′(1), so it is one sum.
-    rest = sympy.expand((mean**2 - variance) * last)
-    assert sympy.Poly(rest, total, slope).is_homogeneous and sympy.degree(rest, total) == 1
-    summand = sympy.factor(rest.subs({total: passed, slope: i * passed}))
+    # The first two moments depend on A only through its value and its slope at z = 1.
+    a_i, a_n, value, slope = sympy.symbols("a_i a_n A A'", cls=sympy.Dummy)
+    success = a_n * z**n
+    mean, variance = moments(success / (success + (1 - z) * (value + slope * (z - 1))))
+    # mean² − variance is linear in A(1) = Σ a_i and A′(1) = Σ i·a_i, so it is a single sum over i.
+    rest = sympy.expand((mean**2 - variance) * a_n)
+    assert sympy.Poly(rest, value, slope).is_homogeneous and sympy.degree(rest, value) == 1
+    summand = sympy.factor(rest.subs({value: a_i, slope: i * a_i}))
 
     def summed(term: Expr, first: int = 0) -> Expr:
-        return sympy.Sum(term.subs(passed, sympy.Product(p[j], (j, 1, i))), (i, first, n - 1))
+        return sympy.Sum(term.subs(a_i, sympy.Product(p[j], (j, 1, i))), (i, first, n - 1))
 
     every_round = sympy.Product(p[i], (i, 1, n))
-    mean = sympy.expand(mean).subs({total: 1 + summed(passed, first=1), last: every_round})
+    mean = sympy.expand(mean).subs({value: 1 + summed(a_i, first=1), a_n: every_round})
     return mean, mean**2 - summed(summand) / every_round
 
 
 def _recurrence(p: sympy.IndexedBase) -> list[Expr]:
-    """To pass one more round, repeat [pass the earlier ones, then try] until the try succeeds."""
-    chance, m, v, excess = sympy.symbols("p_i m v e")
-    mean, variance = retried_moments(m + 1, v, chance)
-    step = sympy.Lambda((chance, m, v, excess), (mean, variance, sympy.together(mean - 1)))
+    """The latency's mean, variance and excess, each as a loop over the rounds.
+
+    Let the time to pass i − 1 rounds have the mean m and the variance v. To pass i rounds, the link
+    spends that time and one more step, and repeats both until round i succeeds.
+    """
+    p_i, m, v, excess = sympy.symbols("p_i m v e")
+    mean, variance = retried_moments(m + 1, v, p_i)
+    step = sympy.Lambda((p_i, m, v, excess), (mean, variance, sympy.together(mean - 1)))
     return [Recurrence(step, sympy.Tuple(0, 0, 0), p, entry) for entry in range(3)]
 
 

@@ -1,7 +1,12 @@
 """Swap-ASAP in which no swap fails, after Goodenough, Coopmans and Towsley, arXiv:2404.07146.
 
-Link i comes at the geometric time t_i. Each repeater holds one qubit from its first link's arrival
-to its second's, so the latency is max t_i and w = w_0ⁿ·decay^Σ|t_i − t_(i+1)|.
+Each of n links tries once a step until it has a pair, so link i arrives at a geometric time t_i.
+Each repeater holds one qubit from its first link's arrival to its second's, and then swaps. Nothing
+is discarded, and the end nodes measure at once. So the latency is max t_i, and the delivered pair
+has the Werner parameter w = w_0ⁿ·decay^Σ|t_i − t_(i+1)|.
+
+A state has a 1 for each link that has arrived, and a 0 for each other. That makes 2ⁿ states, so
+shortcuts do without the chain: geometric_maximum.py gives the latency, and arrival_gaps.py E[w].
 """
 
 from collections.abc import Iterator, Sequence
@@ -29,21 +34,22 @@ from qrsym.markov.chain import Chain
 from qrsym.markov.rules import Outcomes, certain, either, together
 from qrsym.work_limits import require_size
 
-MAX_LINKS = {"no": 100_000, "yes": 10_000}  # by `unequal`
+MAX_LINKS = {"no": 100_000, "yes": 10_000}  # by the value of the option `unequal`
 w_0, decay = symbols((WERNER, DECAY))
 
-State = tuple[int, ...]  # 1 for each link that has come
+State = tuple[int, ...]
 
 
-def _chain(chances: Sequence[Expr], fidelity: bool) -> Chain:
-    n = len(chances)
-    require_size(2 ** min(n, 99), 3 ** min(n, 99))
+def _chain(probabilities: Sequence[Expr], fidelity: bool) -> Chain:
+    n = len(probabilities)
+    require_size(2 ** min(n, 99), 3 ** min(n, 99))  # 99 links are far past any limit
 
     def step(state: State) -> Outcomes[State]:
-        links = zip(state, chances, strict=True)
-        return together(*(certain(1) if come else either(p, 1, 0) for come, p in links))
+        links = zip(state, probabilities, strict=True)
+        return together(*(certain(1) if arrived else either(p, 1, 0) for arrived, p in links))
 
     def werner(state: State) -> Expr:
+        """The factor of w for entering a state. A repeater with just one of its links waits."""
         return w_0**n if all(state) else decay ** sum(a != b for a, b in pairwise(state))
 
     def name(state: State) -> str:
@@ -54,25 +60,31 @@ def _chain(chances: Sequence[Expr], fidelity: bool) -> Chain:
     )
 
 
-def _shortcuts(chances: Sequence[Expr], at: Point) -> Iterator[Shortcut]:
-    if any(at.get(p) == 0 for p in chances):
+def _shortcuts(probabilities: Sequence[Expr], at: Point) -> Iterator[Shortcut]:
+    """The shortcuts to the latency, to E[w], and to both at once, which the key rate needs."""
+    if any(at.get(p) == 0 for p in probabilities):
         yield NEVER
         return
-    few = product_count([at.get(p, p) for p in chances]) <= MAX_PRODUCTS
-    ways: dict[Goal, Result] = dict.fromkeys(get_args(Goal), partial(werner_by_runs, chances))
-    if not few:
-        stored = runtime_call("stored", decay, len(chances), *dict.fromkeys(chances))
-        ways["function"] = formula(w_0 ** len(chances) * stored)
-        ways["value"] = partial(werner_over_time, chances)
-    name, latencies = "a recursion over the links", slowest_of(chances, at)
+    latencies = slowest_of(probabilities, at)
     for latency in latencies:
-        # The chain of a few equal links gives a shorter formula, and of any few a faster function.
-        yields = "function" in latency.goals or len(set(chances)) == 1
-        yield latency if yields else replace(latency, beats_chain="always")
-    for goal, werner in ways.items():
-        rounded = goal == "value" and not few
+        # A small chain gives a faster function and, if the links are equal, a shorter formula.
+        chain_competes = "function" in latency.goals or len(set(probabilities)) == 1
+        yield latency if chain_competes else replace(latency, beats_chain="always")
+
+    by_runs = partial(werner_by_runs, probabilities)
+    werners: dict[Goal, Result] = dict.fromkeys(get_args(Goal), by_runs)
+    many_links = product_count([at.get(p, p) for p in probabilities]) > MAX_PRODUCTS
+    if many_links:  # then numbers come from a sum over time, in floats
+        n = len(probabilities)
+        stored = runtime_call("stored", decay, n, *dict.fromkeys(probabilities))
+        werners["function"] = formula(w_0**n * stored)
+        werners["value"] = partial(werner_over_time, probabilities)
+    name = "a recursion over the links"
+    for goal, werner in werners.items():
+        rounded = goal == "value" and many_links
         yield Shortcut(name, {"werner": werner}, [goal], rounded=rounded)
-        for x in latencies:  # the key rate needs both
+        for x in latencies:
+            # If E[w] is in floats, it is paired only with a latency in floats.
             if goal in x.goals and "latency" in x.results and (x.rounded or not rounded):
                 both = {"latency": x.results["latency"], "werner": werner}
                 yield Shortcut(f"{x.name}, and {name}", both, [goal], x.beats_chain, x.rounded)
@@ -86,16 +98,17 @@ def ideal_swap(links: int = 2, unequal: str = "no") -> Protocol:
         raise TooLargeError(f"{n:,} links are past the limit of {MAX_LINKS[unequal]:,}.")
     each = (Parameter(f"p_{i}", f"The success probability of link {i}") for i in range(1, n + 1))
     parameters = tuple(each) if unequal == "yes" else (LINK,)
-    chances = symbols(parameters) * (n // len(parameters))
+    probabilities = symbols(parameters) if unequal == "yes" else [LINK.symbol] * n
+    noun = "unequal link" if unequal == "yes" else "link"
     return Protocol(
-        f"Ideal swaps on {n} {'unequal ' * (unequal == 'yes')}link{'s' * (n > 1)}",
+        f"Ideal swaps on {n} {noun}" if n == 1 else f"Ideal swaps on {n} {noun}s",
         (*parameters, WERNER, DECAY),
         ChainRecipe(
-            lambda _: _chain(chances, fidelity=False),
-            lambda _: _chain(chances, fidelity=True),
+            lambda _: _chain(probabilities, fidelity=False),
+            lambda _: _chain(probabilities, fidelity=True),
             size=lambda *_: 2 ** min(n, 99),
         ),
-        shortcuts=lambda at: _shortcuts(chances, at),
+        shortcuts=lambda at: _shortcuts(probabilities, at),
     )
 
 

@@ -1,4 +1,13 @@
-"""2^k links, joined pairwise level by level. A failed swap restarts only its own segment."""
+"""A nested repeater chain: 2^k links, joined in pairs, level by level.
+
+Each link tries once a step, with probability p, until it has a pair. When both halves of a segment
+of level j are ready, their swap takes d_j steps and succeeds with probability p_s. If it fails,
+that segment starts again from nothing, and the rest is untouched. The option `swap_time` sets d_j.
+
+With a number for k, this is a tree of swaps, from which its states follow. With p_s = 1 the latency
+is the maximum of 2^k geometric times plus Σ d_j, so k may then stay a symbol. "The paper" is the
+one whose formulae derivations/30_paper.py compares with ours.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -10,7 +19,7 @@ from sympy import Expr
 from qrsym.algebra.parse import Point
 from qrsym.algebra.sympy_extensions import Recurrence
 from qrsym.declarations.from_tree import of_tree
-from qrsym.declarations.geometric_maximum import slowest
+from qrsym.declarations.geometric_maximum import slowest_of_equal
 from qrsym.declarations.parameters import DECAY, LINK, SWAP, WERNER, Parameter, symbols, whole
 from qrsym.declarations.protocol import Protocol
 from qrsym.declarations.shortcuts import NEVER, Shortcut, formulae
@@ -21,6 +30,7 @@ LEVELS = Parameter("k", "The number of levels, for 2^k links", "levels", option=
 PARAMETERS = (LINK, replace(SWAP, default=1), WERNER, DECAY)
 p, p_s, w_0, decay = symbols(PARAMETERS)
 
+# The steps d_j that a swap of level j takes, for each value of the option `swap_time`.
 SWAP_TIMES: dict[str, Callable[[Expr], Expr]] = {
     "distance": lambda level: 2 ** (level - 1),
     "level": lambda level: level,
@@ -54,7 +64,7 @@ def nested(levels: int | str = "k", swap_time: str = "distance") -> Protocol:
         if 0 in (at.get(p), at.get(p_s)):
             yield NEVER
         elif at.get(p_s) == 1:
-            yield from slowest(p, 2**size, _delays(delay).subs(_K, size))
+            yield from slowest_of_equal(p, 2**size, _total_delay(delay).subs(_K, size))
 
     if levels == "k":
         title = f"A nested chain of k levels, {how}"
@@ -68,27 +78,31 @@ def nested(levels: int | str = "k", swap_time: str = "distance") -> Protocol:
     )
 
 
-_K = sympy.Dummy(positive=True, integer=True)
+_K = sympy.Dummy(
+    positive=True, integer=True
+)  # the number of levels, as a limit that SymPy can sum to
 
 
 @cache
-def _delays(delay: Callable[[Expr], Expr]) -> Expr:
-    """The time of one swap at each of _K levels."""
+def _total_delay(delay: Callable[[Expr], Expr]) -> Expr:
+    """Σ d_j over the levels j = 1, …, _K, in closed form."""
     j = sympy.Dummy()
     return sympy.factor(sympy.summation(delay(j), (j, 1, _K)))
 
 
 @cache
 def _estimates(levels: Expr) -> Shortcut:
-    """Take each half for one link whose success probability is its throughput.
+    """The paper's two estimates of the throughput, as recurrences over the levels.
 
-    The first estimate counts time in units of the level's swap time, 2^(j−1) steps.
+    Both treat each half of a segment as one link, with its throughput for a success probability.
+    With f(p) the throughput of two equal links and a swap, T_0 = p and T_j = f(u·T_(j−1)) / u. The
+    first estimate counts time in units of the level's swap time, u = 2^(j−1). The second has u = 1.
     """
     j, rate = sympy.symbols("j T")
-    joined = sympy.Lambda(p, 1 / nested(1).chain({}).return_time("S"))
+    two_links = sympy.Lambda(p, 1 / nested(1).chain({}).return_time("S"))
 
     def estimate(unit: Expr) -> Expr:
-        step = sympy.Lambda((j, rate), (joined(unit * rate) / unit,))
+        step = sympy.Lambda((j, rate), (two_links(unit * rate) / unit,))
         return Recurrence(step, sympy.Tuple(p), levels)
 
     both = {"throughput-estimate-1": estimate(2 ** (j - 1)), "throughput-estimate-2": estimate(1)}

@@ -1,4 +1,20 @@
-"""A chain whose nodes swap as soon as they can, after Iñesta et al., arXiv:2207.06533."""
+"""A repeater chain whose nodes swap as soon as possible, after Iñesta et al., arXiv:2207.06533.
+
+The nodes are 0, …, n, and each has one memory towards either side. In one step:
+
+1. Every stored pair ages by 1, and its Werner parameter w is multiplied by `decay`.
+2. Every link whose two memories are free makes a pair of age 0, with probability p.
+3. Every node that holds two pairs swaps, and succeeds with probability p_s. If all the swaps in a
+   "run" of adjacent pairs succeed, the run becomes one pair, with the largest of their ages and the
+   product of their w. Otherwise the whole run is lost.
+4. A pair between the end nodes is delivered, and the chain starts again empty.
+5. Pairs that have reached the age `cutoff` are discarded.
+
+A state lists the stored pairs, each with its nodes, its age, and whether it is intact. A Werner
+pair is "intact" (a perfect Bell pair) with probability w, and otherwise fully mixed. Ages stay 0
+without a cut-off, and pairs stay intact unless the fidelity is asked for. The state "0-2:1x 3-4:0"
+has a mixed pair of age 1 between the nodes 0 and 2, and an intact one of age 0 between 3 and 4.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,7 +25,7 @@ from sympy import Expr
 
 from qrsym.algebra.parse import Point, is_infinity
 from qrsym.declarations import from_tree
-from qrsym.declarations.geometric_maximum import slowest
+from qrsym.declarations.geometric_maximum import slowest_of_equal
 from qrsym.declarations.parameters import DECAY, LINK, SWAP, WERNER, Parameter, symbols, whole
 from qrsym.declarations.protocol import ChainRecipe, Protocol
 from qrsym.declarations.shortcuts import NEVER, Shortcut
@@ -24,102 +40,118 @@ PARAMETERS = (LINK, SWAP, WERNER, DECAY)
 CUTOFF = Parameter("c", "The age at which a pair is discarded", "cutoff", option="cutoff")
 p, p_s, w_0, decay = symbols(PARAMETERS)
 
-Span = tuple[int, int]  # the two nodes of a pair
-Run = tuple[Span, tuple[int, ...], int]  # a joined pair, the stored pairs in it, and its swaps
-State = tuple[tuple[Span, int, bool], ...]  # the stored pairs, their ages, and which are intact
+Span = tuple[int, int]  # the left and the right node of a pair
+State = tuple[tuple[Span, int, bool], ...]  # (span, age, intact) for each pair, from the left
+# A run: its span, the indices in the state of the stored pairs in it, and its number of swaps.
+Run = tuple[Span, tuple[int, ...], int]
 
 
-def _attempts(spans: tuple[Span, ...], links: int) -> Iterator[tuple[tuple[Run, ...], Expr]]:
-    """Free links try, and each run of adjacent pairs is swapped: it lasts whole or not at all."""
-    lefts, rights = {a for a, _ in spans}, {b for _, b in spans}
-    free = [i for i in range(links) if i not in lefts and i + 1 not in rights]
+def _attempts_and_swaps(spans: tuple[Span, ...], links: int) -> Outcomes[tuple[Run, ...]]:
+    """Steps 2 and 3, for stored pairs with these spans. An outcome lists the runs that survive."""
+    left_ends, right_ends = {a for a, _ in spans}, {b for _, b in spans}
+    free = [i for i in range(links) if i not in left_ends and i + 1 not in right_ends]
+    # A pair is (span, its index in the state) here, and a new pair has no index. An attempt gives a
+    # tuple of one pair or of none, so `sum` joins them all into one tuple.
     stored = tuple((span, (index,)) for index, span in enumerate(spans))
-    for made, chance in together(*(either(p, (((i, i + 1), ()),), ()) for i in free)):
-        ending: dict[int, Run] = {}
-        for (a, b), parts in sorted(sum(made, stored)):
-            (first, _), earlier, swaps = ending.pop(a, ((a, a), (), -1))
-            ending[b] = ((first, b), earlier + parts, swaps + 1)
-        for kept, also in together(*map(_swapped, sorted(ending.values()))):
-            yield sum(kept, ()), times(chance, also)
+    new_pairs = [((i, i + 1), ()) for i in free]
+    for made, p_made in together(*(either(p, then=(pair,), otherwise=()) for pair in new_pairs)):
+        ending_at: dict[int, Run] = {}
+        for (a, b), indices in sorted(sum(made, stored)):
+            if a in ending_at:  # node a holds two pairs, so this one extends a run
+                (first, _), earlier, swaps = ending_at.pop(a)
+                ending_at[b] = ((first, b), earlier + indices, swaps + 1)
+            else:
+                ending_at[b] = ((a, b), indices, 0)
+        for kept, p_kept in together(*map(_swapped, sorted(ending_at.values()))):
+            yield sum(kept, ()), times(p_made, p_kept)
 
 
 @cache
 def _swapped(run: Run) -> Outcomes[tuple[Run, ...]]:
+    """A tuple that holds the run if all its swaps succeed, and is empty otherwise."""
     *_, swaps = run
-    return either(p_s**swaps, (run,), ()) if swaps else certain((run,))
+    return either(p_s**swaps, then=(run,), otherwise=()) if swaps else certain((run,))
 
 
 def _chain(links: int, cutoff: int | None, fidelity: bool) -> Chain:
     require_size(*swap_asap_size.size(links, cutoff))
-    attempts = cache(lambda spans: list(_attempts(spans, links)))  # ages play no part in it
-    stored = cache(
-        lambda intact: either(decay, True, False) if intact and fidelity else certain(intact)
-    )
+    # Steps 2 and 3 depend on the spans alone, so states that differ in their ages share them.
+    attempts_and_swaps = cache(lambda spans: list(_attempts_and_swaps(spans, links)))
+
+    @cache
+    def stays_intact(intact: bool) -> Outcomes[bool]:
+        return either(decay, then=True, otherwise=False) if intact and fidelity else certain(intact)
 
     def step(state: State) -> Outcomes[State]:
-        ages = [age + (cutoff is not None) for _, age, _ in state]
-        for intact, chance in together(*(stored(intact) for *_, intact in state)):
-            for runs, also in attempts(tuple([span for span, *_ in state])):
+        ages = [0 if cutoff is None else age + 1 for _, age, _ in state]
+        for flags, p_flags in together(*(stays_intact(intact) for *_, intact in state)):
+            for runs, p_runs in attempts_and_swaps(tuple([span for span, *_ in state])):
                 pairs = []
-                for span, parts, _ in runs:
-                    flag = not fidelity or all(intact[i] for i in parts)
-                    if span == (0, links):  # it comes first, and what lies inside it is dropped
-                        pairs = [(span, 0, flag)]
+                for span, indices, _ in runs:
+                    intact = not fidelity or all(flags[i] for i in indices)
+                    if span == (0, links):  # delivered, and any pairs inside it are dropped
+                        pairs = [(span, 0, intact)]
                         break
-                    age = max([ages[i] for i in parts]) if parts else 0
+                    age = max([ages[i] for i in indices]) if indices else 0
                     if cutoff is None or age < cutoff:
-                        pairs.append((span, age, flag))
-                yield tuple(pairs), times(chance, also)
+                        pairs.append((span, age, intact))
+                yield tuple(pairs), times(p_flags, p_runs)
 
-    def done(state: State) -> bool:
+    def delivered(state: State) -> bool:
         return bool(state) and state[0][0] == (0, links)
 
-    def name(state: State) -> str:
-        pairs = (
-            f"{a}-{b}" + f":{age}" * (cutoff is not None) + "x" * (not intact)
-            for (a, b), age, intact in state
-        )
-        return "S" + "x" * (not state[0][2]) if done(state) else " ".join(pairs) or "0"
+    def pair_name(span: Span, age: int, intact: bool) -> str:
+        mixed = "" if intact else "x"
+        if span == (0, links):
+            return f"S{mixed}"
+        shown_age = "" if cutoff is None else f":{age}"
+        return f"{span[0]}-{span[1]}{shown_age}{mixed}"
 
     def werner(state: State) -> Expr | int:
-        return w_0**links * int(state[0][2]) if done(state) else 1
+        """The flags follow only the decay, so the w_0 of every link is applied on delivery."""
+        if not delivered(state):
+            return 1
+        ((_, _, intact),) = state
+        return w_0**links if intact else 0
 
     return Chain.from_rule(
         step,
-        (),
-        done,
-        order=lambda state: (done(state), len(state), state),
-        name=name,
+        start=(),
+        success=delivered,
+        order=lambda state: (delivered(state), len(state), state),
+        name=lambda state: " ".join(pair_name(*pair) for pair in state) or "0",
         werner=werner if fidelity else None,
     )
 
 
 def swap_asap(links: int = 2, cutoff: int | str | None = None) -> Protocol:
     """A swap-as-soon-as-possible chain. For two links, cutoff=c keeps the cut-off a symbol."""
-    title = f"Swap as soon as possible on {whole('links', links)} link{'s' * (links > 1)}"
-    free = cutoff == CUTOFF.name
-    age = (
-        None if cutoff is None or free or is_infinity(cutoff) else whole("cutoff", cutoff, least=0)
-    )
+    n = whole("links", links)
+    title = f"Swap as soon as possible on {n} {'link' if n == 1 else 'links'}"
+    symbolic = cutoff == CUTOFF.name
+    if symbolic and links != 2:
+        raise InputError("the cut-off can stay a symbol only with links=2. Give it a number.")
+    age = None  # the cut-off, if it is a finite number
+    if not (cutoff is None or symbolic or is_infinity(cutoff)):
+        age = whole("cutoff", cutoff, least=0)
+    # With two links the protocol is a tree of one swap, and has that tree's shortcuts.
     new = link(p, werner=w_0)
-    tree = swap(new, new, p=p_s, decay=decay, cutoff=CUTOFF.symbol if free else age)
+    tree = swap(new, new, p=p_s, decay=decay, cutoff=CUTOFF.symbol if symbolic else age)
 
     def shortcuts(at: Point) -> Iterator[Shortcut]:
         if at.get(p) == 0 or (at.get(p_s) == 0 and links > 1):
             yield NEVER
-        elif links == 2 and free:
+        elif symbolic:
             yield from from_tree.closed_form_shortcuts(substituted(tree, at))
         elif links == 2:
-            # This chain is thin, so it beats composition for as long as it can be built.
+            # This chain is very sparse, so it beats the tree's floats as long as it can be built.
             for shortcut in from_tree.shortcuts(tree, at):
                 last_resort = replace(shortcut, beats_chain="if too large to build")
                 yield last_resort if shortcut.rounded else shortcut
-        elif cutoff is None and at.get(p_s) == 1 and links > 1:
-            yield from slowest(p, sympy.Integer(links), sympy.S.Zero)
+        elif cutoff is None and at.get(p_s) == 1 and links > 1:  # no pair is ever lost
+            yield from slowest_of_equal(p, sympy.Integer(links), sympy.S.Zero)
 
-    if free and links != 2:
-        raise InputError("the cut-off can stay a symbol only with links=2. Give it a number.")
-    if free:
+    if symbolic:
         return Protocol(f"{title}, with cut-off c", (*PARAMETERS, CUTOFF), shortcuts=shortcuts)
     return Protocol(
         f"{title}, with " + ("no cut-off" if age is None else f"cut-off {age}"),

@@ -1,4 +1,12 @@
-"""Two links herald side by side. Once both hold a pair, the middle node swaps in one step."""
+"""Two links herald side by side. Once both hold a pair, the middle node swaps in one step.
+
+A link holds a pair once it has passed all its heralding rounds in a row, one in each step. The
+state (i, j) says that the left link has passed i rounds, and the right link j. A swap leads to the
+success state "S" with probability p_s, and otherwise back to (0, 0).
+
+Each new pair has the Werner parameter w_0. It is multiplied by `decay` for each step that the pair
+waits for the other one, and the swap multiplies the parameters of the two pairs.
+"""
 
 from sympy import Expr
 
@@ -30,12 +38,14 @@ def two_link(rounds: int = 1) -> Protocol:
         return together(herald(state[0], left), herald(state[1], right))
 
     def werner(state: State) -> Expr | int:
+        """The factor by which entering this state multiplies the delivered pair's parameter."""
         if isinstance(state, str):
             return WERNER.symbol**2
         return DECAY.symbol if state.count(rounds) == 1 else 1  # one pair waits for the other
 
     def name(state: State) -> str:
-        return ("," if rounds > 9 else "").join(map(str, state))
+        separator = "," if rounds > 9 else ""
+        return separator.join(map(str, state))
 
     def chain(werner: ByState | None) -> Chain:
         return Chain.from_rule(

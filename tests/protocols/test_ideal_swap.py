@@ -1,3 +1,5 @@
+"""ideal-swap's shortcuts, against published values and direct sums over the arrival times."""
+
 import math
 from fractions import Fraction
 from itertools import pairwise, product
@@ -24,19 +26,19 @@ def ideal(links):
     return qrsym.model(f"ideal-swap:links={links}")
 
 
-def unequal(chances):
-    model = qrsym.model(f"ideal-swap:links={len(chances)},unequal=yes")
-    return model, {f"p_{i}": p for i, p in enumerate(chances, 1)}
+def unequal(probabilities):
+    model = qrsym.model(f"ideal-swap:links={len(probabilities)},unequal=yes")
+    return model, {f"p_{i}": p for i, p in enumerate(probabilities, 1)}
 
 
 def near(value, rel=1e-12):
     return pytest.approx(float(value), rel=rel, abs=0)
 
 
-def filtered(chances, decay, steps):
-    """log E[w], by a sum over every step."""
+def log_werner_by_steps(probabilities, decay, steps):
+    """log E[w], by a direct sum over every arrival time, one link after another."""
     t, reached, logarithm = np.arange(steps), 1.0, 0.0
-    for p in chances:
+    for p in probabilities:
         f = p * np.exp(t * math.log1p(-p)) * reached
         logarithm += math.log(f.sum())
         f /= f.sum()
@@ -45,11 +47,11 @@ def filtered(chances, decay, steps):
     return logarithm
 
 
-def slowest(chances, z=Fraction(1, 2)):
+def slowest(probabilities, z=Fraction(1, 2)):
     """Mean, variance and generating function, by inclusion and exclusion in fractions."""
     mean = square = pgf = 0
-    for taken in list(product((0, 1), repeat=len(chances)))[1:]:
-        x = math.prod(1 - Fraction(p) for p, k in zip(chances, taken, strict=True) if k)
+    for taken in list(product((0, 1), repeat=len(probabilities)))[1:]:
+        x = math.prod(1 - Fraction(p) for p, k in zip(probabilities, taken, strict=True) if k)
         sign = -((-1) ** sum(taken))
         mean, square = mean + sign / (1 - x), square + sign * (1 + x) / (1 - x) ** 2
         pgf += sign * (1 - x) * z / (1 - x * z)
@@ -71,22 +73,28 @@ def test_the_values_of_the_papers():
     st.lists(st.sampled_from([0.75, 0.875, 0.9375, 1.0]), min_size=1, max_size=3),
     st.sampled_from([0.0, 0.25, 0.875, 1.0]),
 )
-def test_every_route_gives_the_sum_over_all_arrival_times(chances, decay):
-    law, w = np.zeros(32), 0.0
-    for times in product(range(1, 32), repeat=len(chances)):
-        chance = math.prod(p * (1 - p) ** (t - 1) for p, t in zip(chances, times, strict=True))
-        law[max(times)] += chance
-        w += chance * decay ** sum(abs(a - b) for a, b in pairwise(times)) / 2 ** len(chances)
-    mean = law @ np.arange(32)
-    model, at = unequal(chances)
+def test_every_route_gives_the_sum_over_all_arrival_times(probabilities, decay):
+    pmf, w = np.zeros(32), 0.0
+    for times in product(range(1, 32), repeat=len(probabilities)):
+        probability = math.prod(
+            p * (1 - p) ** (t - 1) for p, t in zip(probabilities, times, strict=True)
+        )
+        pmf[max(times)] += probability
+        w += (
+            probability
+            * decay ** sum(abs(a - b) for a, b in pairwise(times))
+            / 2 ** len(probabilities)
+        )
+    mean = pmf @ np.arange(32)
+    model, at = unequal(probabilities)
     for quantity, more, expected in (
         ("werner", {"decay": decay, "w_0": 0.5}, w),
         ("throughput", {}, 1 / mean),
-        ("latency-variance", {}, law @ (np.arange(32) - mean) ** 2),
-        ("latency-pmf", {"t": 2}, law[2]),
-        ("latency-cdf", {"t": 2}, law[:3].sum()),
-        ("latency-pgf", {"z": 0.5}, law @ 0.5 ** np.arange(32)),
-        ("latency-quantile", {"q": 0.99}, np.argmax(law.cumsum() >= 0.99)),
+        ("latency-variance", {}, pmf @ (np.arange(32) - mean) ** 2),
+        ("latency-pmf", {"t": 2}, pmf[2]),
+        ("latency-cdf", {"t": 2}, pmf[:3].sum()),
+        ("latency-pgf", {"z": 0.5}, pmf @ 0.5 ** np.arange(32)),
+        ("latency-quantile", {"q": 0.99}, np.argmax(pmf.cumsum() >= 0.99)),
     ):
         assert model.value(quantity, **at, **more) == near(expected), quantity
         assert float(model.exact(quantity, **at, **more)) == near(expected), quantity
@@ -104,14 +112,19 @@ def test_the_closed_form_of_ten_links_is_the_sum_over_every_step():
         )
         for poly in (top, bottom)
     )
-    assert float(top / bottom) == near(math.exp(filtered([0.2] * 10, 0.9, 250)))
+    assert float(top / bottom) == near(math.exp(log_werner_by_steps([0.2] * 10, 0.9, 250)))
 
 
 @pytest.mark.parametrize("decay", [0.25, 0.99, 1 - 2**-20])
-@pytest.mark.parametrize("chances", [[0.01] * 400, np.geomspace(0.01, 0.9, 90)[::-1].tolist()])
-def test_long_chains_have_the_digits_of_the_sum_over_every_step(chances, decay):
-    model, at = unequal(chances)
-    expected, text = filtered(chances, decay, 5000), model.digits("werner", **at, decay=decay)
+@pytest.mark.parametrize(
+    "probabilities", [[0.01] * 400, np.geomspace(0.01, 0.9, 90)[::-1].tolist()]
+)
+def test_long_chains_have_the_digits_of_the_sum_over_every_step(probabilities, decay):
+    model, at = unequal(probabilities)
+    expected, text = (
+        log_werner_by_steps(probabilities, decay, 5000),
+        model.digits("werner", **at, decay=decay),
+    )
     assert float(mpmath.log(text)) == pytest.approx(expected, abs=1e-9)
 
 
@@ -142,18 +155,20 @@ def test_the_slowest_of_few_links_keeps_its_digits_in_floats(links):
 
 
 @pytest.mark.parametrize(
-    "chances", [[TINY * k for k in range(1, 8)], [1 - TINY * k for k in range(1, 8)], [0.5] * 7]
+    "probabilities",
+    [[TINY * k for k in range(1, 8)], [1 - TINY * k for k in range(1, 8)], [0.5] * 7],
 )
-def test_unequal_links_have_functions_with_no_cancellation(chances):
-    model, at = unequal(chances)
-    mean, variance, pgf = slowest(chances)
+def test_unequal_links_have_functions_with_no_cancellation(probabilities):
+    model, at = unequal(probabilities)
+    mean, variance, pgf = slowest(probabilities)
     assert model.formula("latency").function()(**at) == near(mean)
     assert model.formula("latency-variance").function()(**at) == near(variance)
     assert model.formula("latency-pgf").function()(**at, z=0.5) == near(pgf)
     median = int(model.formula("latency-quantile").function()(**at, q=0.5))
     with mpmath.workdps(40):
         below, above = (
-            math.prod(1 - (1 - mpmath.mpf(p)) ** t for p in chances) for t in (median - 1, median)
+            math.prod(1 - (1 - mpmath.mpf(p)) ** t for p in probabilities)
+            for t in (median - 1, median)
         )
         assert below < 0.5 <= above
         assert model.formula("latency-pmf").function()(**at, t=median) == near(above - below)
@@ -182,15 +197,15 @@ def test_the_estimate_of_a_sum_over_time_covers_its_error(p, links):
 
 
 def test_many_unequal_links_have_the_latency_of_the_sum_over_every_step():
-    chances = np.linspace(0.02, 0.3, 40).round(4)
-    model, at = unequal(chances)
+    probabilities = np.linspace(0.02, 0.3, 40).round(4)
+    model, at = unequal(probabilities)
     t = np.arange(3000)
-    law = np.diff(np.prod(1 - (1 - chances[:, None]) ** t, axis=0), prepend=0)
-    mean, variance = law @ t, law @ (t - law @ t) ** 2
+    pmf = np.diff(np.prod(1 - (1 - probabilities[:, None]) ** t, axis=0), prepend=0)
+    mean, variance = pmf @ t, pmf @ (t - pmf @ t) ** 2
     assert model.value("latency", **at) == near(mean, 1e-11)
     assert model.value("latency-cv", **at) == near(variance**0.5 / mean, 1e-10)
-    assert model.value("latency-pgf", **at, z=0.99) == near(law @ 0.99**t, 1e-11)
-    error = (1 - math.exp(filtered(chances, 0.9999, 3000))) / 2
+    assert model.value("latency-pgf", **at, z=0.99) == near(pmf @ 0.99**t, 1e-11)
+    error = (1 - math.exp(log_werner_by_steps(probabilities, 0.9999, 3000))) / 2
     entropy = -error * math.log2(error) - (1 - error) * math.log2(1 - error)
     assert model.value("secret-key-rate", **at, decay=0.9999) == near(
         (1 - 2 * entropy) / mean, 1e-9

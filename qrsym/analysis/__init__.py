@@ -1,1 +1,6 @@
-"""The quantities, and the planner that picks how a question gets its answer."""
+"""Answers a question: one quantity of one protocol, with values for some of its parameters.
+
+Read quantities.py first, which defines each quantity. question.py checks a question, and planner.py
+picks its method. closed_form.py, numeric_values.py and numpy_function.py give the three kinds of
+answer. formula_calculus.py and point_derivative.py add series and derivatives.
+"""

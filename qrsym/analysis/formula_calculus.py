@@ -1,4 +1,12 @@
-"""Derivatives and expansions of a question's closed form, one after another."""
+"""Symbolic derivatives and series of a quantity's closed form.
+
+Each `Step` is one derivative or one series, and `derived` applies a list of steps in order. Before
+that, `variable` and `expanding` check what the user asked for. Afterwards, `stated` and `coded`
+wrap the result as a new `Question`, so that it is typeset or turned into code like any quantity.
+
+A `Centre` is the point of a series, with the side from which it is approached. An `Expansion` is
+the terms of a series with their O(…) remainder, and a `Ratio` is a rational function.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +28,7 @@ from qrsym.analysis.evaluation import Evaluation, Nested, each
 from qrsym.analysis.given_values import declared_name
 from qrsym.analysis.question import Question
 from qrsym.analysis.reduced_chains import ReducedChains
-from qrsym.analysis.valid_region import fault_near
+from qrsym.analysis.valid_region import complaint_near
 from qrsym.codegen.python.decimals import keeping_digits
 from qrsym.codegen.python.module import docstring_text
 from qrsym.declarations.parameters import Parameter, whole
@@ -32,14 +40,14 @@ from qrsym.solvers.symbolic import Closed
 from qrsym.solvers.unexpanded import NoUnexpandedFormError, Unexpanded
 from qrsym.work_limits import require_work
 
-MAX_TERMS = 100
+MAX_TERMS = 100  # of a series
 
-Derived: TypeAlias = Expr | Expansion
+Derived: TypeAlias = Expr | Expansion  # the result of some steps
 
 
 @dataclass(frozen=True)
 class Step:
-    """The derivative in x or, with a centre, the first terms of the series."""
+    """The derivative in x or, if there is a centre, the first `terms` terms of the series in x."""
 
     x: Expr
     centre: Centre | None = None
@@ -51,14 +59,14 @@ class Step:
 
 
 def own_parameters(question: Question) -> list[Parameter]:
-    """All that `--at` may name."""
+    """The parameters that take a value: the protocol's, the quantity's argument, and tau."""
     return [*question.protocol.parameters, *filter(None, [question.argument]), question.tau]
 
 
 def require_real(question: Question, name: str, at: Point) -> None:
     """Refuse a name that takes whole numbers, or on which a whole number depends."""
-    held = {x for count in question.counts for x in count.free_symbols}
-    names = {plain(y.name) for x in held for y in {x, *at.get(x, x).free_symbols}}
+    in_counts = {x for count in question.counts for x in count.free_symbols}
+    names = {plain(y.name) for x in in_counts for y in {x, *at.get(x, x).free_symbols}}
     if name in names or name in catalogue.options(question.protocol.origin.family):
         raise InputError(
             f"{name} takes whole numbers or names, so there is no derivative or series in it. "
@@ -67,7 +75,10 @@ def require_real(question: Question, name: str, at: Point) -> None:
 
 
 def variable(question: Question, name: object) -> Parameter:
-    """The real parameter of this name, or the symbol that `--at` brought in, if it is free."""
+    """The parameter of this name, if the formula can be differentiated or expanded in it.
+
+    It must be continuous and have no value. It may stand inside a value, as L does in p=exp(-L/22).
+    """
     own = own_parameters(question)
     inner = (x for value in question.at.values() for x in value.free_symbols)
     named = {plain(x.name): Parameter(x.name, "", "real", own=x) for x in inner}
@@ -84,42 +95,41 @@ def variable(question: Question, name: object) -> Parameter:
     if not any(found.symbol in question.at.get(p.symbol, p.symbol).free_symbols for p in used):
         if found.symbol in question.at:
             raise InputError(
-                f"{name} is given as {question.at[found.symbol]}, so the formula does not hold it. "
+                f"{name} is given as {question.at[found.symbol]}, so it is not in the formula. "
                 f"Leave out --at {name}, or ask eval --diff for the derivative at a value."
             )
-        raise InputError(
-            f"a formula is in units of tau, and does not hold {name}. Ask eval --diff."
-        )
+        raise InputError(f"a formula is in units of tau, so {name} is not in it. Ask eval --diff.")
     return found
 
 
 def expanding(
     question: Question, parameter: Parameter, around: object, terms: object, earlier: Sequence[Step]
 ) -> Step:
-    """The step for a series, from a side on which the model is valid.
+    """The step for a series that follows the `earlier` steps, from a side where the model is valid.
 
-    If it is valid on both, a probability comes to 1 from below, and all else from above.
+    If both sides are valid, the side is above the point. But a parameter that may be a probability
+    approaches 1 from below.
     """
     point, count = exact(around), whole("terms", terms)
     if not point.is_number:
         raise InputError(f"a series is around a number, not {point}.")
-    if point != 0:  # a limit from above is fine for a positive number too
+    if point != 0:  # even a parameter that must be positive can tend to 0
         parameter.check(point)
     require_work(count, MAX_TERMS, f"a series has at most {MAX_TERMS} terms.")
     below = point == 1 and parameter.domain in ("probability", "real")
     centres = [Centre(parameter.symbol, point, side) for side in (below, not below)]
     before = [step.centre for step in earlier if step.centre and step.x != parameter.symbol]
-    faults = [fault_near(question, [*before, centre]) for centre in centres]
-    if all(faults):
+    complaints = [complaint_near(question, [*before, centre]) for centre in centres]
+    if all(complaints):
         raise InputError(
             f"there is no series in {parameter.symbol} around {point}: on both sides of that point "
-            f"the model is not valid, since {faults[0]}. Take a point where it is."
+            f"the model is not valid, since {complaints[0]}. Take a point where it is."
         )
-    return Step(parameter.symbol, centres[bool(faults[0])], count)
+    return Step(parameter.symbol, centres[1] if complaints[0] else centres[0], count)
 
 
 def derived(form: ClosedForm, steps: Sequence[Step], unit: Expr = sympy.S.One) -> Nested[Derived]:
-    """The closed form, times a unit, after one or more steps."""
+    """Apply one or more steps to each entry of the closed form, after multiplying it by `unit`."""
 
     def entry(value: Closed) -> Derived:
         first, *rest = steps
@@ -128,34 +138,35 @@ def derived(form: ClosedForm, steps: Sequence[Step], unit: Expr = sympy.S.One) -
                 f"{form.question.quantity.name} is infinite here: it has no derivative or series."
             )
         if not isinstance(value, Ratio) or unit != 1:
-            found = _after(form.solver.to_sympy(value) * unit, first)
+            found = _apply_step(form.solver.to_sympy(value) * unit, first)
         elif first.centre:
             found = ratio_expansion(value, form.solver.field, first.centre, first.terms)
         else:
             found = ratio_derivative(value, form.solver.field, first.x)
         for step in rest:
-            found = _after(found, step)
+            found = _apply_step(found, step)
         return found
 
     return each(entry, form.value)
 
 
-def _after(value: Derived, step: Step) -> Derived:
-    cut = isinstance(value, Expansion)
+def _apply_step(value: Derived, step: Step) -> Derived:
+    is_series = isinstance(value, Expansion)
     if not step.centre:
-        return value.derivative(step.x) if cut else derivative(value, step.x)
-    return expansion(summed(value), step.centre, step.terms).after(value.remainders if cut else ())
+        return value.derivative(step.x) if is_series else derivative(value, step.x)
+    earlier_remainders = value.remainders if is_series else ()
+    return expansion(summed(value), step.centre, step.terms).after(earlier_remainders)
 
 
 def summed(value: Derived) -> Expr:
-    """The value without its remainders."""
+    """The value as one expression. A series loses its O(…) remainder."""
     return sympy.Add(*value.summands) if isinstance(value, Expansion) else value
 
 
 def unexpanded_derivatives(form: ClosedForm, steps: Sequence[Step]) -> Expr | None:
-    """The derivatives of the quantity as it was derived, which may read better than cancelled."""
-    plain = form.plan.shortcut or form.summed or isinstance(form.value, Ratio)
-    found = form.unexpanded(form.question.quantity) if plain else None
+    """The derivative with nothing multiplied out, which may be shorter to print. It may be None."""
+    usable = form.plan.shortcut or form.summed or isinstance(form.value, Ratio)
+    found = form.unexpanded(form.question.quantity) if usable else None
     if found is None or isinstance(found, Recurrence):
         return None
     for step in steps:
@@ -166,7 +177,11 @@ def unexpanded_derivatives(form: ClosedForm, steps: Sequence[Step]) -> Expr | No
 def stated(
     question: Question, value: Nested[Expr], meaning: str = "", unexpanded: Expr | None = None
 ) -> Question:
-    """The question with this value for its answer, so that every writer takes it."""
+    """A copy of the question whose answer is `value`, for code that takes a question.
+
+    Its protocol has one shortcut, which returns the value. `unexpanded` is the same value with
+    nothing multiplied out, if that is known. A `meaning` replaces the quantity's own.
+    """
 
     def result(solver: Solver[V], _: Point) -> V:
         if isinstance(solver, Unexpanded):
@@ -188,10 +203,14 @@ def stated(
 
 
 def coded(question: Question, steps: Sequence[Step], value: Nested[Expr]) -> Question:
-    """The question whose function gives the value."""
+    """A copy of the question from which to generate the function of `value`, the steps' result.
+
+    Its docstring names the steps. A formula that would lose digits in floats gets more precision.
+    """
     meaning = f"{question.quantity.meaning} This is {' of '.join(map(str, steps[::-1]))}."
-    # A derivative at a corner is that along its own axis, with the rest already at their values.
+    # Where the formula reads 0/0, its limit may depend on the direction. A derivative is taken
+    # along its own axis, so these symbols tend to their values after all the others.
     last = [question.x, *(step.x for step in steps)]
-    continuous = {p.symbol: p.domain == "probability" for p in question.inputs if not p.whole}
-    safe = each(lambda x: keeping_digits(x, continuous, last), value)
+    is_probability = {p.symbol: p.domain == "probability" for p in question.inputs if not p.whole}
+    safe = each(lambda x: keeping_digits(x, is_probability, last), value)
     return stated(question, safe, meaning=docstring_text(meaning))

@@ -1,4 +1,8 @@
-"""The values that a user gives for parameters, and how they are put into each other."""
+"""Reads the names and values that a user gives for parameters.
+
+A value may be an expression in other names, as with p=exp(-L/22) and L=10. The functions here turn
+each value into an exact SymPy expression, and substitute the values into one another.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,10 @@ from qrsym.text.identifiers import python_names
 
 
 def declared_name(name: object, names: Collection[str]) -> str:
-    """A name as it stands among `names`, if it is one of theirs in generated code."""
+    """The one of `names` that is meant. As in generated code, lambda_ may stand for lambda.
+
+    A name that matches none is returned as text, for the caller to refuse.
+    """
     if (text := plain(str(name))) in names:
         return text
     aliases = {f"{x}_": x for x in names} | {new: old for old, new in python_names(names).items()}
@@ -27,10 +34,12 @@ def given_value(value: object) -> Expr:
     return sympy.oo if is_infinity(value) else exact(value)
 
 
-def chained(values: Mapping[str, Expr], parameters: Collection[str]) -> dict[str, Expr]:
-    """The values with each other put in, so that p=exp(-L/22) and L=10 give p a number.
+def substituted_values(values: Mapping[str, Expr], parameters: Collection[str]) -> dict[str, Expr]:
+    """Substitute the values into one another, so that p=exp(-L/22) and L=10 give p a number.
 
-    Expressions for parameters stand in all at once, so p_l=p_r with p_r=p_l exchanges the two.
+    A name such as L, which is not among the `parameters`, is dropped once it has been substituted.
+    A parameter is substituted only if its value is a number. So p_l=p_r with p_r=p_l is kept,
+    and exchanges the two.
     """
     values = dict(values)
     for _ in range(len(values)):
@@ -41,18 +50,21 @@ def chained(values: Mapping[str, Expr], parameters: Collection[str]) -> dict[str
                 put = substitution({used[name]: value})
                 values = {x: put(v) for x, v in values.items() if x != name or x in parameters}
                 break
-        else:
+        else:  # nothing is left to substitute
             break
     return values
 
 
 def resolved(values: Mapping[str, Expr], free: Collection[str] = ()) -> dict[str, Expr]:
-    """The values put into each other, by name, until they hold only what is free or has none."""
+    """Substitute all the values into one another, and keep every name in the result.
+
+    Only the names in `free`, and names that have no value, remain as symbols.
+    """
     found = dict(values)
-    for _ in values:
-        held = {x: plain(x.name) for value in found.values() for x in value.free_symbols}
+    for _ in values:  # enough passes for the longest sequence of references
+        names = {x: plain(x.name) for value in found.values() for x in value.free_symbols}
         put = substitution(
-            {x: sympy.Symbol(y) if y in free else found.get(y, x) for x, y in held.items()}
+            {x: sympy.Symbol(y) if y in free else found.get(y, x) for x, y in names.items()}
         )
         found = {name: put(value) for name, value in found.items()}
     return found

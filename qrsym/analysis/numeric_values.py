@@ -1,4 +1,11 @@
-"""A plan carried out: to a closed form, a program, an exact value or a ball."""
+"""Evaluates a question whose parameters all have numbers, either exactly or to 15 digits.
+
+`exact` computes in fractions. `approximate` gives a ball, which is Arb's midpoint-radius interval
+around the true value. It repeats the computation at rising precision until the ball is narrow
+enough. Some methods work in floats, so that more precision cannot help: their results are called
+"rounded". planner.py chooses the method. A result is computed in steps of length τ, and multiplied
+by its unit at the end.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -21,6 +28,7 @@ from qrsym.solvers.solver import InfiniteError
 
 
 def _in_sympy(question: Question, chosen: Plan) -> Nested[Expr]:
+    """The exact value in units of τ, from a closed form or from arithmetic in fractions."""
     if chosen.arithmetic == "symbolic":
         form = ClosedForm(question, chosen)
         return each(form.solver.to_sympy, form.value)
@@ -32,8 +40,8 @@ def exact(question: Question) -> Nested[Expr]:
     """The exact value, in SymPy: a fraction, or an expression in fractions."""
     chosen = plan(question, "exact")
     try:
-        if chosen.arithmetic in ("balls", "sparse"):
-            return _whole_ticks(question, chosen) * question.unit
+        if chosen.arithmetic in ("balls", "sparse"):  # only a quantile is planned so
+            return _exact_quantile(question, chosen) * question.unit
         value = _in_sympy(question, chosen)
     except InfiniteError:
         return sympy.oo
@@ -45,10 +53,10 @@ def exact(question: Question) -> Nested[Expr]:
     )
 
 
-def _whole_ticks(question: Question, chosen: Plan) -> Expr:
-    """A quantile, which a narrow ball gives exactly."""
+def _exact_quantile(question: Question, chosen: Plan) -> Expr:
+    """An exact quantile. It is a whole number of ticks of the time grid, which a ball pins down."""
     tick = sympy.S.One if chosen.shortcut else question.chains.first_pair_grid.tick
-    (ball,) = entries(_refined(lambda: in_balls(question, chosen)))
+    (ball,) = entries(_at_rising_precision(lambda: in_balls(question, chosen)))
     with precision(128 + ball.bits()):
         count = (ball / compute(tick, arb)).unique_fmpz() if tick and ball.is_finite() else None
     if count is None or tick is None:
@@ -62,43 +70,41 @@ def approximate(question: Question) -> Nested[arb]:
     try:
         if chosen.arithmetic == "fractions":
             value = _in_sympy(question, chosen)
-            balls = _refined(lambda: (each(lambda x: compute(x, arb), value), False))
+            balls = _at_rising_precision(lambda: (each(lambda x: compute(x, arb), value), False))
         else:
-            balls = _refined(lambda: in_balls(question, chosen))
+            balls = _at_rising_precision(lambda: in_balls(question, chosen))
     except InfiniteError:
         return arb.pos_inf()
     if not all(x.is_zero() or certain_digits(x) for x in entries(balls)):
-        raise InputError(
-            "not one digit of this value can be vouched for in floating point. Try --exact."
-        )
+        raise InputError("floating point gives no certain digit of this value. Try --exact.")
     with precision(128):
         return each(lambda x: x * compute(question.unit, arb), balls)
 
 
-def _balls(chosen: Plan) -> Balls:
+def _ball_solver(chosen: Plan) -> Balls:
     if chosen.shortcut:
         return Balls()
-    from qrsym.solvers.sparse import Sparse
+    from qrsym.solvers.sparse import Sparse  # late, since it loads SciPy
 
-    return Sparse()
+    return Sparse()  # it uses dense balls for a small chain
 
 
 def in_balls(question: Question, chosen: Plan) -> tuple[Nested[arb], bool]:
     """The value in units of τ at the working precision, and whether floats limit its accuracy."""
-    solver = _balls(chosen)
-    value = Evaluation(question.chains, solver, question.x, chosen.results).answer(
-        question.quantity
-    )
+    solver = _ball_solver(chosen)
+    given = Evaluation(question.chains, solver, question.x, chosen.results)
+    value = given.answer(question.quantity)
     return value, solver.rounded or bool(chosen.shortcut and chosen.shortcut.rounded)
 
 
 def values_along_argument(question: Question) -> Callable[[Sequence[Expr]], NDArray[np.float64]]:
-    """The values, in units of τ, at many values of the quantity's argument, from one plan.
+    """A function that gives the quantity, in units of τ, at many values of its argument, such as t.
 
-    A mass is given by its upper bound, so that it is 0 only where it truly is.
+    All share one plan. A pmf is given by its upper bound, so that it is 0 only where it truly is.
     """
     chosen, name = plan(question, "value"), question.quantity.name
-    solver, end = _balls(chosen), arb.upper if question.quantity.needs == "pmf" else arb.mid
+    solver = _ball_solver(chosen)
+    bound = arb.upper if question.quantity.needs == "pmf" else arb.mid
     if chosen.shortcut and (table := chosen.shortcut.tabulated.get(name)):
         return lambda xs: table(np.array([min(int(x), 2**62) for x in xs], np.int64))
 
@@ -108,7 +114,7 @@ def values_along_argument(question: Question) -> Callable[[Sequence[Expr]], NDAr
                 ball = Evaluation(question.chains, solver, x, chosen.results)[name]
             if ball.is_finite():
                 break
-        return float(end(ball))
+        return float(bound(ball))
 
     return lambda xs: np.array(list(map(value, xs)))
 
@@ -118,12 +124,12 @@ def is_negligible(ball: arb) -> bool:
     return bool(ball.contains(0) and ball.rad() < arb(10) ** -400)
 
 
-def _refined(attempt: Callable[[], tuple[Nested[arb], bool]]) -> Nested[arb]:
-    """Raise the precision until all digits are certain, or floats have set the limit."""
+def _at_rising_precision(attempt: Callable[[], tuple[Nested[arb], bool]]) -> Nested[arb]:
+    """Repeat until all digits are certain. `attempt` gives the balls, and if they are rounded."""
     for bits in (128, 512, 2048, 10_000):
         with precision(bits):
-            balls, final = attempt()
+            balls, rounded = attempt()
             balls = each(lambda x: arb(0) if is_negligible(x) else x, balls)
-        if final or all(x.is_zero() or certain_digits(x) == DIGITS for x in entries(balls)):
+        if rounded or all(x.is_zero() or certain_digits(x) == DIGITS for x in entries(balls)):
             break
     return balls

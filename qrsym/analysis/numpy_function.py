@@ -1,4 +1,8 @@
-"""A question as a Python function: its arguments, its docstring and its body."""
+"""Turns a question into a NumPy function, either as source code or ready to call.
+
+program.py records the arithmetic. This file adds the function's name, arguments and docstring, and
+has codegen/python print it.
+"""
 
 import textwrap
 from collections.abc import Callable
@@ -13,13 +17,15 @@ from qrsym.codegen.python.printer import function_body
 from qrsym.declarations.parameters import Parameter
 from qrsym.text.identifiers import python_names
 
+# How the docstring describes the result, by the power of τ in its unit.
 _UNITS = {0: "A pure number", 1: "In the unit of tau", 2: "In the square of the unit of tau"}
 _UNITS |= {-1: "Per unit of tau", -2: "Per square of the unit of tau"}
 
 
 def _arguments(question: Question) -> dict[str, Parameter]:
     """The function's arguments by their Python names, those with defaults last."""
-    listed = any(parameter.indexed for parameter in question.inputs)  # then its length is the size
+    # If one argument is a list p_1, …, p_n, its length gives n, which needs no argument of its own.
+    listed = any(parameter.indexed for parameter in question.inputs)
     inputs = [parameter for parameter in question.inputs if not (listed and parameter.option)]
     inputs.sort(key=lambda parameter: parameter.default is not None)
     names = python_names(parameter.option or parameter.name for parameter in inputs)
@@ -27,13 +33,14 @@ def _arguments(question: Question) -> dict[str, Parameter]:
 
 
 def function(question: Question, closed: str = "") -> Function:
-    """Trace the quantity. `closed` is its formula, which goes in the docstring if it is short."""
+    """The parts of the function. `closed` is its formula, which goes in the docstring if short."""
     arguments, quantity = _arguments(question), question.quantity
-    code, returns = program(question, arguments), _UNITS[quantity.time_power]
+    code = program(question, arguments)
+    returns = _UNITS[quantity.time_power]
     if quantity.axes:
         axes = "axis runs" if quantity.axes == 1 else "two axes run"
         returns = f"An array whose last {axes} over the states {', '.join(question.axis)}"
-    prefix = "x"
+    prefix = "x"  # temporaries are this prefix and a number, and must not clash with an argument
     while any(name.startswith(prefix) and name[len(prefix) :].isdigit() for name in arguments):
         prefix += "x"
     text = [
@@ -61,21 +68,22 @@ def function(question: Question, closed: str = "") -> Function:
 
 
 def source(question: Question, closed: str = "") -> str:
-    """A module that holds the one function, and needs NumPy alone."""
+    """The text of a module that holds the one function, and needs only NumPy."""
     protocol = question.protocol
     return module(protocol.title, protocol.name, [function(question, closed)], standalone=True)
 
 
 @allowing_long_integers()
 def compiled(question: Question) -> Callable[..., Any]:
-    """That function. It takes the parameters' own names too, where Python's differ."""
-    name, namespace = question.quantity.name, dict[str, Callable[..., object]]()
+    """The function, ready to call. It takes a parameter's own name as well as its Python name."""
+    name = question.quantity.name
+    namespace: dict[str, Callable[..., object]] = {}
     exec(compile(source(question), f"<qrsym {name}>", "exec"), namespace)
-    made = namespace[name.replace("-", "_")]
+    generated = namespace[name.replace("-", "_")]
     names = {p.name: name for name, p in _arguments(question).items() if p.name != name}
 
-    @wraps(made)
+    @wraps(generated)
     def renaming(*values: object, **named: object) -> object:
-        return made(*values, **{names.get(name, name): x for name, x in named.items()})
+        return generated(*values, **{names.get(name, name): x for name, x in named.items()})
 
-    return renaming if names else made
+    return renaming if names else generated

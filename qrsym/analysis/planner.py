@@ -1,6 +1,11 @@
-"""The one place that decides how a question is answered: by looking at it, never by trying.
+"""Decides how a question is answered, by looking at it and never by trying methods in turn.
 
-Its choice goes to the logger "qrsym" at level INFO, which is what `--explain` prints.
+It makes two choices. The "route" is either the protocol's Markov chain, or a shortcut: a formula
+or an algorithm that the protocol offers in its place. The "arithmetic" is the kind of number to
+compute with. Both depend on the "goal": a closed form, a NumPy function, an exact value or a value
+to 15 digits. A ball is Arb's midpoint-radius interval.
+
+The choice goes to the logger "qrsym" at level INFO, which is what `--explain` prints.
 """
 
 import logging
@@ -17,6 +22,7 @@ from qrsym.work_limits import MAX_STATES, require_work
 
 Arithmetic: TypeAlias = Literal["symbolic", "recorded", "fractions", "balls", "sparse"]
 
+# What --explain calls each arithmetic, and what messages call each goal.
 _METHODS: dict[Arithmetic, str] = {
     "symbolic": "rational functions",
     "recorded": "recorded floating-point code",
@@ -30,22 +36,23 @@ _GOALS: dict[Goal, str] = {
     "exact": "exact value",
     "value": "value",
 }
-# The number of states from which a shortcut is taken, by what it says of itself.
+# The number of states from which a shortcut is preferred to the chain, by its `beats_chain`.
 _TAKEN_FROM: dict[Preference, int] = {
     "always": 0,
     "if large": 100,
     "if too large to build": MAX_STATES,
 }
-_REACH = 3_000  # a chain with more states is not worth building where a shortcut has its values
+# If a shortcut gives the quantity only for other goals, a chain with more states is refused.
+_MAX_FALLBACK_STATES = 3_000
 _log = logging.getLogger("qrsym")
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A route, which is a shortcut or else the chain, and the arithmetic to take it in."""
+    """The route and the arithmetic that were chosen."""
 
-    shortcut: Shortcut | None
-    absorbing_chains: Sequence[AbsorbingChain]  # what the chain's route solves
+    shortcut: Shortcut | None  # None if the chain is solved
+    absorbing_chains: Sequence[AbsorbingChain]  # those to solve, and none with a shortcut
     arithmetic: Arithmetic
 
     @property
@@ -56,39 +63,40 @@ class Plan:
 
 def plan(question: Question, goal: Goal) -> Plan:
     """The cheapest way to a closed form, a function, an exact value or 15 digits."""
-    whole = goal == "exact" and question.quantity.needs == "quantile"
-    shortcut, route = _route(question, "value" if whole else goal)
+    # A quantile is a whole number of ticks, so a narrow ball around it gives its exact value.
+    exact_quantile = goal == "exact" and question.quantity.needs == "quantile"
+    shortcut, why = _route(question, "value" if exact_quantile else goal)
     absorbing_chains = (
         [] if shortcut else list(question.quantity.absorbing_chains(question.chains, question.x))
     )
     arithmetic, reason = _arithmetic(question, goal, absorbing_chains)
     if shortcut and shortcut.rounded:
-        way = f"{shortcut.name}, in floating point"
+        method = f"{shortcut.name}, in floating point"
     else:
-        way = f"{shortcut.name if shortcut else 'the chain'}, in {_METHODS[arithmetic]}"
-        route = f"{route}; {reason}"
+        method = f"{shortcut.name if shortcut else 'the chain'}, in {_METHODS[arithmetic]}"
+        why = f"{why}; {reason}"
     if _log.isEnabledFor(logging.INFO):
-        _log.info(
-            "states: %s\nmethod: %s\nwhy: %s", _states(question, absorbing_chains), way, route
-        )
+        states = _describe_states(question, absorbing_chains)
+        _log.info("states: %s\nmethod: %s\nwhy: %s", states, method, why)
     return Plan(shortcut, absorbing_chains, arithmetic)
 
 
 def _route(question: Question, goal: Goal) -> tuple[Shortcut | None, str]:
+    """The shortcut to take, or None for the chain, and the reason."""
     protocol, quantity = question.protocol, question.quantity
-    able = [x for x in question.chains.shortcuts if quantity.follows_from(x.results)]
-    best = min((x for x in able if goal in x.goals), key=_rank, default=None)
+    offering = [x for x in question.chains.shortcuts if quantity.follows_from(x.results)]
+    best = min((x for x in offering if goal in x.goals), key=_rank, default=None)
     if not (protocol.recipe and quantity.compute):
         if best:
             return best, "there is no chain to solve"
         raise NoClosedFormError(f"{quantity.name} has no {_GOALS[goal]} here. {ASK_VALUE}")
-    size = protocol.recipe.size(question.at, quantity.needs_fidelity) if able else 0
+    size = protocol.recipe.size(question.at, quantity.needs_fidelity) if offering else 0
     if best and size >= _TAKEN_FROM[best.beats_chain]:
         large = f"the chain would have about {size:.3g} states"
         return best, large if best.beats_chain != "always" and size < 1e9 else "it needs no chain"
     if not best and all(question.at.get(x, x).is_number for x in protocol.recipe.shaped_by):
         refusal = f"with about {size:.3g} states, this has no {_GOALS[goal]} within reach."
-        require_work(size, _REACH, f"{refusal} {ASK_VALUE}")
+        require_work(size, _MAX_FALLBACK_STATES, f"{refusal} {ASK_VALUE}")
     return None, "the chain is small" if best else "no shortcut gives this"
 
 
@@ -100,6 +108,7 @@ def _rank(shortcut: Shortcut) -> tuple[int, bool]:
 def _arithmetic(
     question: Question, goal: Goal, absorbing_chains: Sequence[AbsorbingChain]
 ) -> tuple[Arithmetic, str]:
+    """The kind of number to compute with, and the reason."""
     quantity = question.quantity
     if goal == "formula" and quantity.needs == "quantile" and absorbing_chains:
         raise NoClosedFormError("a quantile has no closed form. Ask eval for its value.")
@@ -115,7 +124,7 @@ def _arithmetic(
         return "fractions", "an exact value is asked for"
     if not absorbing_chains:
         return "balls", "their precision rises until 15 digits are certain"
-    if not quantile and not continuous and _short(question, absorbing_chains):
+    if not quantile and not continuous and _fractions_stay_short(question, absorbing_chains):
         return "fractions", "the values are rational, and the fractions stay short"
     from qrsym.solvers.sparse import DENSE_UP_TO
 
@@ -124,8 +133,11 @@ def _arithmetic(
     return "balls", "fractions would be long or cannot hold the values"
 
 
-def _short(question: Question, absorbing_chains: Sequence[AbsorbingChain]) -> bool:
-    """Whether fractions take a moment. Their bits add up over a solve's rows, or over steps."""
+def _fractions_stay_short(question: Question, absorbing_chains: Sequence[AbsorbingChain]) -> bool:
+    """Whether exact fractions would be quick, by rough estimates of their length and of the work.
+
+    A fraction gains bits with each step of a distribution, and with each row of a linear system.
+    """
     numbers = {x for p in absorbing_chains for x in (*p.weights, *p.durations) if x is not None}
     size = max(map(len, absorbing_chains))
     if size > MAX_NODES or not all(x.is_Rational for x in (*numbers, question.x)):
@@ -137,10 +149,10 @@ def _short(question: Question, absorbing_chains: Sequence[AbsorbingChain]) -> bo
     return bool(bits <= 1000 and bits * size**3 <= 3e9)
 
 
-def _states(question: Question, absorbing_chains: Sequence[AbsorbingChain]) -> str:
+def _describe_states(question: Question, absorbing_chains: Sequence[AbsorbingChain]) -> str:
     if not absorbing_chains:
         return "none, since no chain is built"
     merged = " and ".join(f"{len(absorbing):,}" for absorbing in absorbing_chains)
-    flags = " with a flag for the fidelity" * question.quantity.needs_fidelity
+    flags = " with a flag for the fidelity" if question.quantity.needs_fidelity else ""
     states = len(question.chains.chain.states)
     return f"{states:,} in the chain; {merged} to solve after merging{flags}"

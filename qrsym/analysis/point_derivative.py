@@ -1,8 +1,12 @@
-"""The derivative of a quantity at a point, where there need be no closed form.
+"""The derivative of a quantity f at one point x, where every parameter has a number.
 
-Difference quotients from both sides, or from the one that the domain leaves, are extrapolated to a
-step of 0. The values are balls, so their errors carry through, and three estimates in a row must
-agree. That needs only values, so it serves every method.
+`approximately` uses Richardson extrapolation. It takes the difference quotients (f(x + h) − f(x))/h
+for h = ±h_0, ±h_0/2, …, on whichever sides the domain allows, and extrapolates them to h = 0 by
+Neville's algorithm. Three estimates in a row must agree. It needs only values of f, so it works
+where there is no closed form. The values are balls, Arb's midpoint-radius intervals, so their
+errors carry through. A value is "rounded" if it came from floats, which more precision cannot help.
+
+`exactly` derives the closed form in x alone, and reads off the linear term of its series.
 """
 
 import logging
@@ -32,29 +36,29 @@ from qrsym.analysis.question import Question, ask
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError, unknown
 from qrsym.solvers.solver import InfiniteError
 
-_WINDOW = 9  # quotients that one estimate uses
+_WINDOW = 9  # the most difference quotients that one estimate uses
 _log = logging.getLogger("qrsym")
 
 
 @dataclass(frozen=True)
 class Line:
-    """The questions along one name: every parameter's value as an expression in x."""
+    """A line through the space of parameters, along which only the symbol x varies."""
 
-    question: Question  # at x = point
+    question: Question  # the question at x = point
     x: Expr
-    point: Expr
-    values: Mapping[str, Expr]
+    point: Expr  # the value of x at which the derivative is taken
+    values: Mapping[str, Expr]  # each parameter's value by name, as an expression in x
 
     def at(self, x: Expr) -> Question:
-        """The question at a number, or at the symbol."""
+        """The question at another number for x, or with x left a symbol."""
         put = substitution({self.x: x})
         values = {name: put(value) for name, value in self.values.items()}
         if not x.is_number:
             values.pop(x.name, None)
         return ask(self.question.protocol, self.question.quantity.name, values, bool(x.is_number))
 
-    def goes(self, sign: int) -> bool:
-        """Whether the domain goes on in this direction."""
+    def is_valid_towards(self, sign: int) -> bool:
+        """Whether the model is valid just above the point (sign 1), or just below it (sign −1)."""
         try:
             with suppress(TooLargeError):
                 plan(self.at(self.point + sign * self.step / 2**64), "value")
@@ -64,7 +68,7 @@ class Line:
 
     @property
     def step(self) -> Expr:
-        """A power of 2 near an eighth of the point."""
+        """The longest step h_0: a power of 2 near an eighth of the point, or 1/8 at the point 0."""
         return sympy.Integer(2) ** (int(sympy.log(abs(self.point) or 1, 2).evalf(5) // 1) - 3)
 
     def refusal(self, reason: str) -> InputError:
@@ -74,7 +78,10 @@ class Line:
 
 
 def line(question: Question, at: Mapping[str, object], name: object) -> Line:
-    """Free one name of a question with numbers. `at` is as it was given, with its expressions."""
+    """The line through the question's point along which `name` varies.
+
+    `at` holds the values as the user gave them. So with p=exp(-L/22) and L=10, p varies with L.
+    """
     fixed = {plain(x.name): value for x, value in question.at.items()}
     own = [plain(p.name) for p in own_parameters(question)]
     given = {declared_name(key, own): value for key, value in at.items()}
@@ -85,11 +92,8 @@ def line(question: Question, at: Mapping[str, object], name: object) -> Line:
         raise unknown("parameter", name, values)
     x = sympy.Symbol(name)
     moving = resolved(values | {name: x}, [name])
-    require_real(
-        question,
-        name,
-        {p.symbol: moving.get(plain(p.name), p.symbol) for p in own_parameters(question)},
-    )
+    by_symbol = {p.symbol: moving.get(plain(p.name), p.symbol) for p in own_parameters(question)}
+    require_real(question, name, by_symbol)
     if name not in values:
         raise InputError(f"no value for {name}. Give it as --at {name}=VALUE.")
     point = resolved(values)[name]
@@ -99,24 +103,28 @@ def line(question: Question, at: Mapping[str, object], name: object) -> Line:
 
 
 def exactly(along: Line) -> Nested[Expr]:
-    """The first-order term of the closed form in that one name, from each side that there is."""
+    """The exact derivative. The series from every valid side must have the same linear term."""
     value = numeric_values.exact(along.question)
     if value is sympy.oo:
         raise along.refusal("is undefined, since the value is infinite.")
     question = along.at(along.x)
     x = next((p.symbol for p in question.inputs if plain(p.name) == along.x.name), along.x)
 
-    def slope(series: Expansion, there: Expr) -> Expr:
+    def slope(series: Expansion, at_point: Expr) -> Expr:
         terms = {e: written_out(c) for e, c in series.terms if e <= 1}
-        limit, first = (terms.pop(Fraction(e), sympy.S.Zero) for e in (0, 1))
-        jumps = limit.is_Rational and there.is_Rational and limit != there
+        limit = terms.pop(Fraction(0), sympy.S.Zero)
+        first = terms.pop(Fraction(1), sympy.S.Zero)
+        jumps = limit.is_Rational and at_point.is_Rational and limit != at_point
+        # Any other term is a pole or a root, and a symbol in the linear one is a logarithm.
         if terms or first.free_symbols or jumps:
             raise along.refusal("is not finite.")
         return (-first if series.centre.below else first).replace(Entropy, Entropy.written_out)
 
     try:
         form = closed_form(question)
-        centres = [Centre(x, along.point, sign < 0) for sign in (1, -1) if along.goes(sign)]
+        centres = [
+            Centre(x, along.point, sign < 0) for sign in (1, -1) if along.is_valid_towards(sign)
+        ]
         sides = [entries(derived(form, [Step(x, centre, 2)], question.unit)) for centre in centres]
     except (NoClosedFormError, TooLargeError):
         raise along.refusal("has no exact value within reach. Leave out --exact.") from None
@@ -124,7 +132,7 @@ def exactly(along: Line) -> Nested[Expr]:
     if not slopes or not all(is_zero(a - b) for a, b in zip(slopes[0], slopes[-1], strict=True)):
         raise along.refusal("is not the same on the two sides.")
     found = iter(slopes[0])
-    return each(lambda _: next(found), value)
+    return each(lambda _: next(found), value)  # in the shape of the value
 
 
 def approximately(along: Line) -> Nested[arb]:
@@ -133,7 +141,7 @@ def approximately(along: Line) -> Nested[arb]:
     for bits in (256, 2048, 10_000):
         with precision(bits):
             try:
-                centre, rounded = _balls(along.question)
+                centre, rounded = _value(along.question)
                 slopes, rounded = _slopes(along, entries(centre), rounded, bits)
             except InfiniteError:
                 raise along.refusal("is undefined, since the value is infinite.") from None
@@ -141,14 +149,14 @@ def approximately(along: Line) -> Nested[arb]:
             break
     if not all(x.is_zero() or certain_digits(x) >= (1 if rounded else DIGITS) for x in slopes):
         raise along.refusal(
-            "has not one certain digit. It may be 0 or infinite, or differ on the two sides. "
+            "has no certain digit. It may be 0 or infinite, or differ on the two sides. "
             "Try --exact, or a point nearby."
         )
     found = iter(slopes)
-    return each(lambda _: next(found), centre)
+    return each(lambda _: next(found), centre)  # in the shape of the value
 
 
-def _balls(question: Question) -> tuple[Nested[arb], bool]:
+def _value(question: Question) -> tuple[Nested[arb], bool]:
     """The value with its unit at the working precision, and whether floats have limited that."""
     value, rounded = numeric_values.in_balls(question, plan(question, "value"))
     unit = compute(question.unit, arb)
@@ -158,10 +166,10 @@ def _balls(question: Question) -> tuple[Nested[arb], bool]:
 
 
 def _neighbours(along: Line, step: Expr, halvings: int) -> Iterator[tuple[arb, list[arb], bool]]:
-    """Steps ±h, ±h/2, … that stay in the domain, each with its values."""
+    """(h, the values at x + h, whether they are rounded) for each valid h = ±step, ±step/2, …"""
     for h in (sign * step / 2**n for n in range(halvings) for sign in (1, -1)):
         try:
-            value, rounded = _balls(along.at(along.point + h))
+            value, rounded = _value(along.at(along.point + h))
         except TooLargeError:
             raise
         except (InputError, InfiniteError):
@@ -170,28 +178,35 @@ def _neighbours(along: Line, step: Expr, halvings: int) -> Iterator[tuple[arb, l
 
 
 def _slopes(along: Line, centre: list[arb], rounded: bool, bits: int) -> tuple[list[arb], bool]:
-    """Floats call for long steps. Balls take a short one, which three quotients settle."""
+    """The derivative of each entry, whose value at the point is in `centre`, and if it is rounded.
+
+    Precise balls allow a tiny step, at which three quotients are enough. Rounded values would
+    cancel at such a step, so they start from a long one.
+    """
     neighbours = _neighbours(along, along.step / 2 ** min(bits // 4, 250), _WINDOW + 2)
-    first = [] if rounded else list(islice(neighbours, 1))
-    if rounded := rounded or any(floats for *_, floats in first):
+    first = [] if rounded else list(islice(neighbours, 1))  # a neighbour may be rounded too
+    rounded = rounded or any(floats for *_, floats in first)
+    if rounded:
         first, neighbours = [], _neighbours(along, along.step, 32)
     steps: list[arb] = []
-    tables: list[list[arb]] = [[] for _ in centre]
+    rows: list[list[arb]] = [[] for _ in centre]  # for each entry, the last row of Neville's table
     estimates: list[list[arb]] = [[] for _ in centre]
     found: dict[int, arb] = {}
     for h, values, _ in chain(first, neighbours):
         steps.append(h)
-        for i in (i for i in range(len(centre)) if i not in found):
-            tables[i] = _extrapolated(tables[i], (values[i] - centre[i]) / h, steps)
-            estimates[i].append(tables[i][-1])
-            if (slope := _settled(estimates[i][-3:], rounded)) is not None:
+        for i in range(len(centre)):
+            if i in found:
+                continue
+            rows[i] = _neville_row(rows[i], (values[i] - centre[i]) / h, steps)
+            estimates[i].append(rows[i][-1])
+            if (slope := _converged(estimates[i][-3:], rounded)) is not None:
                 found[i] = slope
         if len(found) == len(centre):
             break
     return [found.get(i, arb.nan()) for i in range(len(centre))], rounded
 
 
-def _extrapolated(row: list[arb], quotient: arb, steps: list[arb]) -> list[arb]:
+def _neville_row(row: list[arb], quotient: arb, steps: list[arb]) -> list[arb]:
     """The next row of Neville's table: the polynomials through the last 1, 2, … quotients, at 0."""
     following = [quotient]
     for old, far in zip(row[: _WINDOW - 1], steps[-2::-1], strict=False):
@@ -199,8 +214,8 @@ def _extrapolated(row: list[arb], quotient: arb, steps: list[arb]) -> list[arb]:
     return following
 
 
-def _settled(estimates: list[arb], rounded: bool) -> arb | None:
-    """A ball around three estimates that agree within their errors, or to well over 15 digits."""
+def _converged(estimates: list[arb], rounded: bool) -> arb | None:
+    """A ball around three estimates if they agree, within their errors or to 60 bits. Else None."""
     if len(estimates) < 3:
         return None
     ball = reduce(arb.union, estimates)

@@ -1,4 +1,9 @@
-"""A quantity as a straight-line program."""
+"""Records the computation of a quantity as a straight-line program, for generated code.
+
+The quantity's definition is run with the solver `CodeRecorder`, whose values are instructions. Each
+operation on them makes a new instruction, so the result is a graph of the whole computation. The
+program also checks that the model is valid at its arguments. numpy_function.py prints it as Python.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,15 +13,7 @@ from qrsym.analysis.planner import plan
 from qrsym.analysis.question import Question
 from qrsym.analysis.valid_region import conditions
 from qrsym.codegen.from_sympy import CodeBuilder
-from qrsym.codegen.graph import (
-    INFINITY,
-    Instruction,
-    Op,
-    argument,
-    call,
-    data,
-    table,
-)
+from qrsym.codegen.graph import INFINITY, Instruction, Op, argument, call, data, table
 from qrsym.declarations.parameters import Parameter
 from qrsym.solvers.code_recorder import CodeRecorder
 from qrsym.solvers.solver import InfiniteError
@@ -24,23 +21,25 @@ from qrsym.solvers.solver import InfiniteError
 
 @dataclass(frozen=True)
 class RecordedQuantity:
-    """The result with its unit, the checks to run first, and the floats that it holds a point."""
+    """The program of one quantity."""
 
-    result: Instruction
-    checks: list[Instruction]
-    width: int
+    result: Instruction  # includes the quantity's unit, a power of the step length τ
+    checks: list[Instruction]  # these run first, and raise an error where the model is invalid
+    width: int  # about how many floats the program keeps in memory for each point
 
 
 def program(question: Question, arguments: Mapping[str, Parameter]) -> RecordedQuantity:
-    """The quantity as code in arguments of these names."""
+    """Record the quantity. `arguments` maps each name in the code to its parameter."""
     quantity, chosen = question.quantity, plan(question, "function")
     inputs = {parameter.symbol: argument(name) for name, parameter in arguments.items()}
     probabilities = [p.symbol for p in arguments.values() if p.domain == "probability"]
     signed = {name for name, p in arguments.items() if p.domain == "real"}
     if quantity.needs_fidelity and question.protocol.origin.family and not chosen.shortcut:
-        # A bundled chain has a trap only where no pair comes. Its fidelity is a limit there.
+        # A bundled chain gets stuck only at values where no pair comes, and E[w] is 0/0 there.
+        # `vanishing` puts a tiny number for a probability of 0, which gives the limit.
         inputs |= {x: call("vanishing", inputs[x]) for x in probabilities}
-    solver = CodeRecorder(builder := CodeBuilder(inputs, probabilities))
+    builder = CodeBuilder(inputs, probabilities)
+    solver = CodeRecorder(builder)
     checks = _checks(question, builder, arguments.keys() - signed)
     try:
         value = Evaluation(question.chains, solver, question.x, chosen.results).answer(quantity)
@@ -50,30 +49,32 @@ def program(question: Question, arguments: Mapping[str, Parameter]) -> RecordedQ
         rows = [value] if quantity.axes == 1 else value
         value = table(list(map(entries, rows)), vector=quantity.axes == 1)
     elif quantity.time_power:
-        tau = builder(question.at.get(question.tau.symbol, question.tau.symbol)) ** abs(
-            quantity.time_power
-        )
-        value = value * tau if quantity.time_power > 0 else value / tau
+        tau = builder(question.at.get(question.tau.symbol, question.tau.symbol))
+        unit = tau ** abs(quantity.time_power)
+        value = value * unit if quantity.time_power > 0 else value / unit
     cells = 2 * len(question.axis) ** quantity.axes if quantity.axes else 1
     return RecordedQuantity(value, checks, max(solver.width, cells))
 
 
 def _checks(question: Question, builder: CodeBuilder, unsigned: set[str]) -> list[Instruction]:
-    """Check, at run time, each condition that the arguments' own ranges do not vouch for."""
+    """A run-time check for each of the model's conditions that the arguments' domains do not imply.
 
-    def positive(node: Instruction) -> bool:
-        if node.constant is not None:
-            return node.constant >= 0
-        if node.op is Op.INPUT:
-            return node.detail in unsigned
-        keeps_sign = node.op in (Op.ADD, Op.MULTIPLY, Op.DIVIDE, Op.COMPLEMENT)
-        safe = keeps_sign or (node.op is Op.CALL and node.detail == "vanishing")
-        return safe and all(map(positive, node.operands))
+    A condition is an expression that must not be negative. The arguments in `unsigned` never are.
+    """
+
+    def never_negative(instruction: Instruction) -> bool:
+        if instruction.constant is not None:
+            return instruction.constant >= 0
+        if instruction.op is Op.INPUT:
+            return instruction.detail in unsigned
+        keeps_sign = instruction.op in (Op.ADD, Op.MULTIPLY, Op.DIVIDE, Op.COMPLEMENT)
+        safe = keeps_sign or (instruction.op is Op.CALL and instruction.detail == "vanishing")
+        return safe and all(map(never_negative, instruction.operands))
 
     checks = {
         x: call("nonnegative", builder(x), data(complaint))
         for x, complaint in conditions(question).items()
-        if x.free_symbols and not positive(builder(x))
+        if x.free_symbols and not never_negative(builder(x))
     }
-    builder.nodes |= checks
+    builder.nodes |= checks  # later code reads each such expression through its check
     return list(checks.values())

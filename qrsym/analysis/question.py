@@ -1,4 +1,12 @@
-"""A question: one quantity of one protocol, with values or expressions for some parameters."""
+"""A `Question` is one quantity of one protocol, with values or expressions for some parameters.
+
+`ask` makes one from a user's input. It looks up the quantity, matches each name to a parameter, and
+checks each value against that parameter's domain. Besides the protocol's parameters there are tau,
+the length τ of a step, and the quantity's "argument" if it has one, such as the t of a cdf.
+
+A "family" is a bundled model with options, such as `nested` with `levels`. A value for an option
+picks a "member" of the family, and the question is then about that member.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +21,7 @@ from sympy import Expr
 from qrsym.algebra.field import natural_order
 from qrsym.algebra.parse import Point, plain, substitution
 from qrsym.analysis.evaluation import Quantity
-from qrsym.analysis.given_values import chained, declared_name, given_value
+from qrsym.analysis.given_values import declared_name, given_value, substituted_values
 from qrsym.analysis.quantities import (
     QUANTITIES,
     TAU,
@@ -32,21 +40,21 @@ from qrsym.protocols import catalogue
 
 @dataclass(frozen=True)
 class Question:
-    """Make one with `ask`."""
+    """One quantity of one protocol, with some values. Make one with `ask`."""
 
-    chains: ReducedChains
+    chains: ReducedChains  # the protocol, the values, and the chains that are built from them
     quantity: Quantity
-    argument: Parameter | None  # the quantity's, renamed if the protocol has taken its name
-    tau: Parameter
+    argument: Parameter | None  # the quantity's argument, renamed if the protocol uses its name
+    tau: Parameter  # the length of a step, renamed likewise
 
     @property
     def protocol(self) -> Protocol:
-        """What it is about."""
+        """The protocol that is asked about."""
         return self.chains.protocol
 
     @property
     def at(self) -> Point:
-        """The values that it gives."""
+        """The given values, by the symbols of their parameters."""
         return self.chains.at
 
     @property
@@ -62,7 +70,10 @@ class Question:
 
     @cached_property
     def inputs(self) -> list[Parameter]:
-        """What the result still depends on. A new symbol that stands for a probability is one."""
+        """The parameters on which the result still depends, once the values are put in.
+
+        A value may bring in new symbols. With p=x, x takes the domain of p. With p=2*x, x is real.
+        """
         own = self.protocol.parameters
         used = [p for p in own if self.quantity.needs_fidelity or not p.fidelity_only]
         used += filter(None, [self.argument, self.tau if self.quantity.time_power else None])
@@ -70,9 +81,8 @@ class Question:
         inputs: dict[Expr, Parameter] = {}
         for parameter in used:
             value = self.at.get(parameter.symbol, parameter.symbol)
-            for symbol in (
-                [value] if parameter.indexed else sorted(value.free_symbols, key=natural_order)
-            ):
+            inside = [value] if parameter.indexed else sorted(value.free_symbols, key=natural_order)
+            for symbol in inside:
                 new = Parameter(symbol.name, f"Part of {parameter.name}", "real")
                 if symbol == value:
                     new = Parameter(symbol.name, f"Stands for {parameter.name}", parameter.domain)
@@ -81,20 +91,23 @@ class Question:
 
     @cached_property
     def counts(self) -> list[Expr]:
-        """What takes whole numbers alone, before any value is put in."""
+        """The symbols and expressions that must be whole numbers, before any value is put in."""
         own = (*self.protocol.parameters, self.argument)
         recipe = self.protocol.recipe
         return [*(p.symbol for p in own if p and p.whole), *(recipe.counts if recipe else ())]
 
     def on_grid(self, values: Point) -> set[Expr]:
-        """The symbols that a range must take in whole steps, once these values are put in.
+        """The symbols that a sweep must vary in whole numbers, once these values are put in.
 
-        A count is made of them other than by rounding, or a duration that needs a common step.
+        These are the symbols in `counts`, except inside a floor or a ceiling. For a quantity on a
+        time grid they include the symbols in unequal durations, which need a common tick.
         """
-        exprs, put = list(self.counts), substitution(values)
+        exprs = list(self.counts)
+        put = substitution(values)
         if self.protocol.timing == "durations" and self.quantity.argument not in (None, VARIABLE):
-            waits = set(filter(None, self.protocol.chain({}).durations))
-            exprs += waits if len(waits) > 1 else []
+            durations = set(filter(None, self.protocol.chain({}).durations))
+            if len(durations) > 1:
+                exprs += durations
         return {symbol for x in exprs for symbol in unrounded(put(x))}
 
     @cached_property
@@ -124,17 +137,22 @@ def offered(protocol: Protocol) -> list[str]:
 
 
 def _from_chain(protocol: Protocol, quantity: Quantity) -> bool:
+    """Whether the protocol has a chain from which the quantity can be computed."""
     chain = protocol.builder(quantity.needs_fidelity)
     return bool(chain and quantity.compute) and protocol.timing in quantity.timings
 
 
 def ask(protocol: Protocol, name: str, at: Mapping[str, object], numbers: bool = False) -> Question:
-    """The question. With `numbers`, defaults apply, and every input must end up with a number."""
+    """The question for the quantity `name`, with the values `at`.
+
+    With `numbers`, defaults apply, and every parameter that matters must end up with a number.
+    """
     values = {plain(str(key)): given_value(value) for key, value in at.items()}
-    if member := _member(protocol, values):
+    if member := _pick_member(protocol, values):
         return ask(member, name, {**protocol.fixed, **values}, numbers)
-    quantity = _quantity(protocol, name.replace("_", "-"))
-    argument, tau = quantity.argument and _own(protocol, quantity.argument), _own(protocol, TAU)
+    quantity = _find_quantity(protocol, name.replace("_", "-"))
+    argument = _adapted(protocol, quantity.argument) if quantity.argument else None
+    tau = _adapted(protocol, TAU)
     valid = {plain(p.name): p for p in (*protocol.parameters, argument, tau) if p}
     given = {declared_name(x, valid): value for x, value in values.items()}
     if len(given) < len(values):
@@ -143,8 +161,8 @@ def ask(protocol: Protocol, name: str, at: Mapping[str, object], numbers: bool =
         defaults = {x: given_value(p.default) for x, p in valid.items() if p.default is not None}
         given = defaults | given
     if argument and quantity.argument is TIME and tau.name in values:
-        _mind_the_unit(argument, tau.name, given)
-    point = _point(protocol, valid, given)
+        _warn_of_time_unit(argument, tau.name, given)
+    point = _checked_point(protocol, valid, given)
     if argument and point.get(argument.symbol) is sympy.oo:
         quantity, argument = at_infinity(quantity), None
     question = Question(ReducedChains(protocol, point), quantity, argument, tau)
@@ -153,8 +171,8 @@ def ask(protocol: Protocol, name: str, at: Mapping[str, object], numbers: bool =
     return question
 
 
-def _mind_the_unit(time: Parameter, tau: str, given: Mapping[str, Expr]) -> None:
-    """With tau, a quantile is in seconds, say, but a distribution's t is not."""
+def _warn_of_time_unit(time: Parameter, tau: str, given: Mapping[str, Expr]) -> None:
+    """Remind a user who gives tau that t still counts steps, though results are in tau's unit."""
     t = given.get(time.name, sympy.oo)
     if t.is_number and t.is_finite and given[tau] != 1:
         advice = f"{time.name} is in units of {tau}. For a time T, give {time.name}="
@@ -164,16 +182,22 @@ def _mind_the_unit(time: Parameter, tau: str, given: Mapping[str, Expr]) -> None
             raise InputError(f"{time.name} must be a whole number: {advice}floor(T/{tau}).")
 
 
-def _member(protocol: Protocol, values: dict[str, Expr]) -> Protocol | None:
-    """The member of a family that the values pick: by an option, or by its p_1, p_2, …."""
-    for size in (p for p in protocol.parameters if p.option):
-        stems = "|".join(p.name for p in protocol.parameters if p.indexed)
-        places = [re.fullmatch(f"(?:{stems})_([0-9]{{1,9}})", name) for name in values if stems]
-        last = max((sympy.Integer(x[1]) for x in places if x), default=None)
-        value = values.pop(size.option if size.option in values else size.name, last)
+def _pick_member(protocol: Protocol, values: dict[str, Expr]) -> Protocol | None:
+    """The member of the family that the values pick, if any.
+
+    A size is given by its option (rounds=3), by its symbol (n=3), or by the last of p_1, p_2, ….
+    The options that pick the member are removed from `values`.
+    """
+    for size in protocol.parameters:
+        if not size.option:
+            continue
+        lists = "|".join(p.name for p in protocol.parameters if p.indexed)
+        matches = [re.fullmatch(f"(?:{lists})_([0-9]{{1,9}})", name) for name in values if lists]
+        last_index = max((sympy.Integer(x[1]) for x in matches if x), default=None)
+        value = values.pop(size.option if size.option in values else size.name, last_index)
         if value is not None:
             size.check(value)
-            values[(value.is_number and size.option) or size.name] = value
+            values[size.option if value.is_number else size.name] = value
     numbers = [
         x for x in catalogue.options(protocol.origin.family) if x in values and values[x].is_number
     ]
@@ -187,15 +211,17 @@ def _as_option(number: Expr) -> int | str:
     return int(number) if number.is_Integer else "inf" if number is sympy.oo else str(number)
 
 
-def _quantity(protocol: Protocol, name: str) -> Quantity:
+def _find_quantity(protocol: Protocol, name: str) -> Quantity:
+    """The quantity of this name, or an error that says why the protocol lacks it."""
     if name not in public_quantities():
         raise unknown("quantity", name, offered(protocol))
     quantity = QUANTITIES[name]
     if _from_chain(protocol, quantity) or name in offered(protocol):
         return quantity
     lacks = f"{protocol.name} has no {name}"
-    if not protocol.recipe and quantity.compute:
-        sized = _member(protocol, {p.name: sympy.S.One for p in protocol.parameters if p.option})
+    if not protocol.recipe and quantity.compute:  # a member of a definite size may have it
+        sizes = {p.name: sympy.S.One for p in protocol.parameters if p.option}
+        sized = _pick_member(protocol, sizes)
         if sized and _from_chain(sized, quantity):
             raise protocol.sizeless(name)
     if protocol.timing not in quantity.timings:
@@ -205,8 +231,11 @@ def _quantity(protocol: Protocol, name: str) -> Quantity:
     raise InputError(f"{lacks}. It has {listing(offered(protocol), 30)}.")
 
 
-def _own(protocol: Protocol, parameter: Parameter) -> Parameter:
-    """A quantity's parameter for this protocol. Beside the protocol's q, a level is q_."""
+def _adapted(protocol: Protocol, parameter: Parameter) -> Parameter:
+    """A quantity's argument, or tau, adapted to this protocol.
+
+    Its name gains a _ if the protocol uses that name. With durations or rates, t need not be whole.
+    """
     if parameter is TIME and protocol.timing != "steps":
         parameter = replace(parameter, domain="time")
     while parameter.name in (p.name for p in protocol.parameters):
@@ -214,14 +243,17 @@ def _own(protocol: Protocol, parameter: Parameter) -> Parameter:
     return parameter
 
 
-def _point(protocol: Protocol, valid: Mapping[str, Parameter], given: Mapping[str, Expr]) -> Point:
-    """The values by symbol, if each lies in its domain. A name means one symbol throughout."""
+def _checked_point(
+    protocol: Protocol, valid: Mapping[str, Parameter], given: Mapping[str, Expr]
+) -> Point:
+    """The values by symbol, each checked against the domain of its parameter in `valid`."""
     used = {x for value in given.values() for x in value.free_symbols}
     own = [p.symbol for p in valid.values() if not p.indexed] if used else []
+    # SymPy tells p from a p that is declared positive, but a user means one symbol by one name.
     same = one_symbol_a_name([*own, *used])
     point = {**protocol.assumed, **{x: same[x] for x in own if x in same}}
     values = {name: value.xreplace(same) for name, value in given.items()}
-    for name, value in chained(values, valid).items():
+    for name, value in substituted_values(values, valid).items():
         if protocol.fixed.get(name) == value:
             continue
         if name in protocol.fixed:

@@ -1,4 +1,13 @@
-"""A protocol at one point: its chain, and the passages of it that quantities are read from."""
+"""Builds, from a protocol's Markov chain, the absorbing chains that the quantities are solved on.
+
+The latency, for example, is the time to absorption once the success states are made absorbing. An
+absorbing chain has two absorbing states, HIT and MISS. States with the same future are merged
+("lumped"), which makes it smaller and changes no result.
+
+A "time grid" cuts the states' durations into equal ticks, as a distribution over time needs. For
+the fidelity, a Werner pair is "intact" (a perfect Bell pair) with probability w, and otherwise
+fully mixed. A flag on each state says which, and E[w] is the share of the pairs that are intact.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,12 +30,13 @@ def _until_a_pair(chain: Chain) -> AbsorbingChain:
 
 @dataclass(frozen=True)
 class ReducedChains:
-    """Each is built when it is first needed, with its equivalent states merged."""
+    """One protocol with the values `at` put in. Each chain is built when it is first needed."""
 
     protocol: Protocol
     at: Point
 
     def _chain(self, fidelity: bool) -> Chain:
+        """Build the chain. If a user's own chain is invalid, the error names its file."""
         try:
             chain = self.protocol.chain(self.at, fidelity)
             if chain.unbalanced:
@@ -34,86 +44,89 @@ class ReducedChains:
         except InputError as error:
             if self.protocol.origin.family or type(error) is not InputError:
                 raise
-            place = f"{self.protocol.origin.file or self.protocol.name}: "
-            raise InputError(f"{place}{'at these values, ' * bool(self.at)}{error}") from None
+            place = self.protocol.origin.file or self.protocol.name
+            when = "at these values, " if self.at else ""
+            raise InputError(f"{place}: {when}{error}") from None
         return chain
 
     @cached_property
     def shortcuts(self) -> list[Shortcut]:
-        """The ways around the chain that hold here."""
+        """The protocol's ways to compute quantities without a chain, at these values."""
         return list(self.protocol.shortcuts(self.at))
 
     @cached_property
     def chain(self) -> Chain:
-        """The chain."""
+        """The protocol's Markov chain, with no state merged."""
         return self._chain(fidelity=False)
 
     @cached_property
     def successes(self) -> set[int]:
-        """The states that deliver."""
+        """The indices of the states that deliver a pair."""
         return {state for state, pairs in enumerate(self.chain.pairs) if pairs}
 
     @cached_property
     def renews(self) -> bool:
         """Whether pairs come one at a time, each followed by a fresh start."""
         chain = self.chain
-        waits = chain.durations or [1] * len(chain.states)
-        fresh = (1, chain.rows[chain.origin], waits[chain.origin])
-        return all((chain.pairs[i], chain.rows[i], waits[i]) == fresh for i in self.successes)
+        durations = chain.durations or [1] * len(chain.states)
+        fresh = (1, chain.rows[chain.origin], durations[chain.origin])
+        return all((chain.pairs[i], chain.rows[i], durations[i]) == fresh for i in self.successes)
 
     @cached_property
     def all_states(self) -> AbsorbingChain:
-        """Every state, with none merged."""
+        """The whole chain in the form that solvers take, with nothing absorbed or merged."""
         return long_run.absorbing_chain(self.chain, range(len(self.chain.states)), ())
 
     @cached_property
     def first_pair(self) -> AbsorbingChain:
-        """From the start to the first delivery."""
+        """The chain from the start, absorbed in HIT at the first delivery."""
         return _until_a_pair(self.chain)
 
     @cached_property
     def long_run(self) -> AbsorbingChain:
-        """What decides the long run: the way to one pair, or else the chain for ever."""
+        """The chain behind long-run averages: `first_pair` if it renews, or else never absorbed."""
         return self.first_pair if self.renews else long_run.endless_run(self.chain)[0]
 
     @cached_property
     def first_pair_grid(self) -> TimeGrid:
-        """The clock up to the first delivery."""
+        """The chain on a time grid, followed up to the first delivery."""
         return time_grid(self.chain, first=True)
 
     @cached_property
     def first_pair_on_grid(self) -> AbsorbingChain:
-        """`first_pair` on that clock."""
-        timed = self.first_pair_grid.chain
-        return self.first_pair if timed is self.chain else _until_a_pair(timed)
+        """The chain of `first_pair_grid`, absorbed in HIT at the first delivery."""
+        on_grid = self.first_pair_grid.chain
+        return self.first_pair if on_grid is self.chain else _until_a_pair(on_grid)
 
     @cached_property
     def long_run_grid(self) -> TimeGrid:
-        """The clock for ever."""
+        """The chain on a time grid, followed through all its deliveries."""
         return time_grid(self.chain, first=False)
 
     @cached_property
     def long_run_on_grid(self) -> tuple[AbsorbingChain, list[int]]:
-        """The chain on that clock, and the pairs that each of its nodes delivers."""
+        """The chain of `long_run_grid`, never absorbed, and the pairs that each state delivers."""
         return long_run.endless_run(self.long_run_grid.chain)
 
     @cached_property
     def with_werner(self) -> Chain:
-        """The chain with Werner entries."""
+        """The chain whose states carry Werner entries: the factors by which they multiply w."""
         return self._chain(fidelity=True)
 
     @cached_property
     def flagged(self) -> tuple[Chain, list[int]]:
-        """The chain with a flag for its Werner entries, and the intact pairs of each state."""
+        """The chain with each state split into intact and mixed, and the intact pairs of each."""
         return flagged(self.with_werner)
 
     @cached_property
     def first_intact_pair(self) -> AbsorbingChain:
-        """Where the chain renews, its way to a pair, which HITs if that is intact."""
+        """The flagged chain, absorbed in HIT at an intact first pair and in MISS at a mixed one.
+
+        If the chain does not renew, E[w] is a long-run average, and this chain is never absorbed.
+        """
         chain, intact = self.flagged
         if not self.renews:
             return long_run.absorbing_chain(chain, [chain.origin], ())
-        hits, misses = ({i for i, x in enumerate(pairs) if x} for pairs in (intact, chain.pairs))
-        return (
-            long_run.absorbing_chain(chain, [chain.origin], hits, misses - hits).pruned().lumped()
-        )
+        hits = {i for i, pairs in enumerate(intact) if pairs}
+        misses = {i for i, pairs in enumerate(chain.pairs) if pairs} - hits
+        return long_run.absorbing_chain(chain, [chain.origin], hits, misses).pruned().lumped()

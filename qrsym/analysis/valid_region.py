@@ -1,4 +1,8 @@
-"""Where a model is valid: what its probabilities, rates and times ask of a question's symbols."""
+"""The conditions under which a model is valid, as expressions that must not be negative.
+
+With p = 2η, say, p is a probability only if 2η ≥ 0 and 1 − 2η ≥ 0. Generated code checks such
+conditions when it runs. A series uses them to pick the side from which it approaches its point.
+"""
 
 from collections.abc import Sequence
 
@@ -13,11 +17,8 @@ from qrsym.analysis.question import Question
 
 def conditions(question: Question) -> dict[Expr, str]:
     """The expressions that must not be negative, each with the complaint if it is."""
-    protocol, needs_fidelity, put = (
-        question.protocol,
-        question.quantity.needs_fidelity,
-        substitution(question.at),
-    )
+    protocol, needs_fidelity = question.protocol, question.quantity.needs_fidelity
+    put = substitution(question.at)
     found = {put(x): complaint for x, complaint in protocol.conditions(needs_fidelity).items()}
     used = [p for p in protocol.parameters if needs_fidelity or not p.fidelity_only]
     for parameter in (*used, *filter(None, [question.argument])):
@@ -30,15 +31,16 @@ def conditions(question: Question) -> dict[Expr, str]:
     return {x: complaint for x, complaint in found.items() if not x.has(sympy.oo, sympy.nan)}
 
 
-def fault_near(question: Question, centres: Sequence[Centre]) -> str:
-    """What is wrong with the model right beside some points, whatever the other symbols are.
+def complaint_near(question: Question, centres: Sequence[Centre]) -> str:
+    """The complaint if the model is invalid just beside the centres of some series, or else "".
 
-    Each point is approached more closely than the next, as their limits are taken in that order.
+    A condition counts as broken only if it fails for all values of the other symbols.
     """
-    near = {
-        centre.x: centre.point + (-1) ** centre.below * sympy.Rational(1, 10 ** (60 // order))
-        for order, centre in enumerate(centres, 1)
-    }
+    near = {}
+    for order, centre in enumerate(centres, 1):
+        # The limits are taken in order, so each centre is approached more closely than the next.
+        distance = sympy.Rational(1, 10 ** (60 // order))
+        near[centre.x] = centre.point - distance if centre.below else centre.point + distance
     # SymPy knows the sign of an expression in positive symbols, and u/(1 + u) is any probability.
     others = {}
     for parameter in (p for p in question.inputs if p.domain != "real" and not p.indexed):

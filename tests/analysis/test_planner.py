@@ -1,3 +1,5 @@
+"""Which shortcut or chain the planner picks for a question."""
+
 import pytest
 
 import qrsym

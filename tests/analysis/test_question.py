@@ -1,3 +1,5 @@
+"""The kinds of value that a question accepts, and what it refuses."""
+
 import math
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
@@ -61,12 +63,12 @@ def test_a_function_takes_an_endless_time_too():
 
 
 def test_what_has_no_meaning_is_refused_by_name():
-    racing = qrsym.model(qrsym.Chain.from_matrix([[0, 2], [0, 0]], rates=True))
+    with_rates = qrsym.model(qrsym.Chain.from_matrix([[0, 2], [0, 0]], rates=True))
     mixed = qrsym.model(qrsym.Chain.from_matrix([{1: 2}, {2: 1}, {}], rates=[0]))
     for model, quantity, at, complaint in (
-        (racing, "horizon-mean", {"N": 2}, "no horizon-mean"),
-        (racing, "latency-pmf", {"t": 2}, "no latency-pmf"),
-        (racing, "fidelity", {}, "Werner entries"),
+        (with_rates, "horizon-mean", {"N": 2}, "no horizon-mean"),
+        (with_rates, "latency-pmf", {"t": 2}, "no latency-pmf"),
+        (with_rates, "fidelity", {}, "Werner entries"),
         (mixed, "latency-cdf", {"t": 2}, "mixes"),
     ):
         with pytest.raises(qrsym.InputError, match=complaint):

@@ -18,6 +18,7 @@ MOMENTS = ["throughput", "throughput-variance", "latency", "latency-variance"]
 
 
 def near(samples, value):
+    """Whether the mean of the samples is within four standard errors of the value."""
     return abs(np.mean(samples) - value) < 4 * np.std(samples) / math.sqrt(len(samples))
 
 
@@ -31,6 +32,7 @@ def test_one_level_and_one_memory_are_two_links(quantity):
 
 
 def swap_asap_run(draw, links, cutoff, p, p_s, w_0, decay):
+    """Simulate up to the first delivery, and give its time and its Werner parameter."""
     pairs, t = [], 0  # (left node, right node, age, Werner parameter)
     while True:
         t, pairs = t + 1, [(a, b, age + 1, w * decay) for a, b, age, w in pairs]
@@ -58,7 +60,7 @@ def test_swap_asap_matches_its_simulation(links, cutoff):
     times, werners = zip(
         *(swap_asap_run(draw, links, cutoff, **at) for _ in range(20_000)), strict=True
     )
-    model = qrsym.model(f"swap-asap:links={links}" + f",cutoff={cutoff}" * bool(cutoff))
+    model = qrsym.model(f"swap-asap:links={links}" + (f",cutoff={cutoff}" if cutoff else ""))
     assert near(times, model.value("latency", **at))
     assert near(werners, model.value("werner", **at))
     assert qrsym.check(model, times, at)
@@ -74,10 +76,8 @@ def test_multiplexed_matches_its_simulation(memories):
         right += generator.binomial(memories - right, 0.6) - swaps
         pairs += generator.binomial(swaps, 0.7)
         first[(first == 0) & (pairs > 0)] = t
-    model, at = (
-        qrsym.model(f"multiplexed:memories={memories}"),
-        {"p_l": 0.4, "p_r": 0.6, "p_s": 0.7},
-    )
+    model = qrsym.model(f"multiplexed:memories={memories}")
+    at = {"p_l": 0.4, "p_r": 0.6, "p_s": 0.7}
     mean = model.value("horizon-mean", N=steps, **at)
     assert near(pairs / steps, mean)
     assert near((pairs / steps - mean) ** 2, model.value("horizon-variance", N=steps, **at))
@@ -134,7 +134,7 @@ def test_sparse_floats_print_only_right_digits(quantity, extra, p, monkeypatch):
     model, at = qrsym.model("swap-asap:links=4,cutoff=3"), {"p": p, "p_s": 0.5, **extra}
     true = model.value(quantity, **at)
     monkeypatch.setattr(sparse, "DENSE_UP_TO", 0)
-    monkeypatch.setattr("qrsym.analysis.planner._short", lambda *_: False)
+    monkeypatch.setattr("qrsym.analysis.planner._fractions_stay_short", lambda *_: False)
     mantissa = (text := model.digits(quantity, **at)).partition("e")[0]
     digits = len(mantissa.replace(".", "").lstrip("0"))
     assert float(text) == pytest.approx(true, rel=max(10.0 ** (1 - digits), 1e-15), abs=0)

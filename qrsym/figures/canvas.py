@@ -5,19 +5,17 @@ from __future__ import annotations
 import io
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qrsym.errors import unknown
+from qrsym.studies.ranges import Floats
 from qrsym.templating import MARK
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.contour import ContourSet
-
-Floats: TypeAlias = NDArray[np.float64]
 
 _STYLE: Any = {
     "font.size": 8,

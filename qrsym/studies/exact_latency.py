@@ -18,7 +18,7 @@ from qrsym.analysis.numpy_function import compiled
 from qrsym.analysis.question import Question, ask
 from qrsym.declarations.protocol import Protocol
 from qrsym.errors import NoClosedFormError, TooLargeError
-from qrsym.formats.samples.arrays import Floats
+from qrsym.studies.ranges import Floats
 
 Function: TypeAlias = Callable[[ArrayLike], Floats]
 _LEVELS = np.array([1e-4, 1e-3, 0.01, *np.linspace(0.05, 0.95, 19), 0.98, 0.99, 0.999, 0.9999])

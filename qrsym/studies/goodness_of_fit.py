@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special, stats
 
-from qrsym.formats.samples.arrays import Floats
 from qrsym.studies.exact_latency import ExactLatency
+from qrsym.studies.ranges import Floats
 
 
 @dataclass(frozen=True)

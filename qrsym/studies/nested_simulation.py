@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import TypeVar, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qrsym.declarations.parameters import whole
 from qrsym.errors import InputError
 from qrsym.protocols.nested import swap_time_rule
+from qrsym.studies.ranges import Floats
 from qrsym.work_limits import require_work
 
 Number = TypeVar("Number")
@@ -25,7 +25,7 @@ class Simulation:
     throughput_error: float
     latency: float
     latency_error: float
-    latencies: NDArray[np.float64]  # of each trajectory's first pair
+    latencies: Floats  # of each trajectory's first pair
 
 
 def simulate_nested(
@@ -49,7 +49,7 @@ def simulate_nested(
     delays = [swap_time_rule(swap_time)(level) for level in range(1, levels + 1)]
     random, batch = np.random.default_rng(seed), max(1, int(_BATCH / links))
 
-    def draw(count: int) -> NDArray[np.float64]:
+    def draw(count: int) -> Floats:
         sizes = [min(batch, count - done) for done in range(0, count, batch)]
         return np.concatenate([_waits(random, size, p, p_s, delays) for size in sizes])
 
@@ -71,7 +71,7 @@ def _unboxed(number: Number) -> Number:
 
 def _waits(
     random: np.random.Generator, count: int, p: float, p_s: float, delays: Sequence[int]
-) -> NDArray[np.float64]:
+) -> Floats:
     """How long each of `count` empty segments takes to hold a pair."""
     if not delays:
         return random.geometric(p, count).astype(float)
@@ -83,5 +83,5 @@ def _waits(
     return waits
 
 
-def _estimate(values: NDArray[np.float64]) -> tuple[float, float]:
+def _estimate(values: Floats) -> tuple[float, float]:
     return float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values)))

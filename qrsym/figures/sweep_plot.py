@@ -10,7 +10,7 @@ from qrsym.algebra.parse import plain
 from qrsym.errors import InputError, note
 from qrsym.figures import canvas
 from qrsym.studies.ranges import Axis, Floats
-from qrsym.studies.sweep import MINUTE, Sweep, paced
+from qrsym.studies.sweep import MINUTE, Sweep, timed_batches
 from qrsym.typesetting.escaping import latex_symbols
 from qrsym.work_limits import require_work
 
@@ -42,14 +42,14 @@ def plot_sweep(sweep: Sweep, out: Path) -> None:
                 * (math.inf in sizes)
             )
     (quantity,) = sweep.quantities
-    quick = bool(sweep.functions)
-    points = _POINTS["function" if quick else "tree" if sweep.protocol.tree else "chain"]
+    vectorised = bool(sweep.functions)
+    points = _POINTS["function" if vectorised else "tree" if sweep.protocol.tree else "chain"]
     grids = [_grid(sweep, i, points[len(varied) - 1]) for i in range(len(sweep.axes))]
     mesh = np.stack(np.meshgrid(*grids, indexing="ij"), -1).reshape(-1, len(grids))
     values = np.empty(len(mesh))
-    for places, rest in paced(len(mesh), quick):
-        require_work(rest, 2 * MINUTE, _TOO_SLOW)
-        values[places] = sweep.floats(mesh[places], quick)[:, 0]
+    for places, seconds_left in timed_batches(len(mesh), vectorised):
+        require_work(seconds_left, 2 * MINUTE, _TOO_SLOW)
+        values[places] = sweep.evaluate(mesh[places], vectorised)[:, 0]
     values = _drawable(sweep, values.reshape([len(grids[i]) for i in varied]).T)
     probe = sweep.probes[quantity]
     timed = sweep.values[plain(probe.tau.name)] != 1
@@ -121,7 +121,7 @@ def _grid(sweep: Sweep, place: int, points: int) -> Floats:
     t = probe.argument if probe.quantity.needs == "pmf" else None
     if t and t.domain == "time" and sweep.values[t.name] == sweep.symbols[place]:
         # The masses lie on the ticks of the chain's clock.
-        tick = float(sweep.general(name).chains.first_pair_grid.tick or 1)
+        tick = float(sweep.symbolic_question(name).chains.first_pair_grid.tick or 1)
         grid = np.array([float(f"{n * tick:.15g}") for n in (grid / tick).round()])
     return np.unique(grid.round() if axis.whole else grid)
 

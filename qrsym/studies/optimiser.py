@@ -16,7 +16,7 @@ from qrsym.analysis.evaluation import Threshold
 from qrsym.errors import InputError, TooLargeError, listing
 from qrsym.studies.ranges import Floats
 from qrsym.studies.requirements import Requirement
-from qrsym.studies.sweep import FEW, MINUTE, Sweep, paced
+from qrsym.studies.sweep import FEW_POINTS, MINUTE, Sweep, timed_batches
 from qrsym.studies.trust_region import Search
 
 _TIE = 1e-13  # values that are this near, relatively, may differ by rounding alone
@@ -69,8 +69,8 @@ class Optimiser:
             for i in self.varied
         )
         # One function serves all sizes of a family, and the values of its large members are slow.
-        few = FEW if sweep.protocol.recipe else 1
-        self.quick = self.size > few and bool(sweep.functions)
+        few = FEW_POINTS if sweep.protocol.recipe else 1
+        self.vectorised = self.size > few and bool(sweep.functions)
         self._forget()
 
     def _forget(self) -> None:
@@ -81,8 +81,8 @@ class Optimiser:
 
     def _values(self, points: Floats) -> Floats:
         tables = []
-        for start in range(0, len(points), block := len(points) if self.quick else 1):
-            tables.append(self.sweep.floats(points[start : start + block], self.quick))
+        for start in range(0, len(points), block := len(points) if self.vectorised else 1):
+            tables.append(self.sweep.evaluate(points[start : start + block], self.vectorised))
             self.count += len(tables[-1])
             whole = f" of {self.size:,.0f}" * self.exhaustive
             self.progress(f"Optimising {self.name}: {self.count:,}{whole} points")
@@ -128,12 +128,12 @@ class Optimiser:
 
     def try_every_point(self) -> bool:
         """Go through the grid, unless the pace shows that the rest would take over a minute."""
-        if self.size > FEW and self.size * _FASTEST[self.quick] > MINUTE:
+        if self.size > FEW_POINTS and self.size * _FASTEST[self.vectorised] > MINUTE:
             return False
         self.exhaustive = True
         shape = [int(x.high - x.low) + 1 for x in self.axes]
-        for places, rest in paced(int(self.size), self.quick):
-            if self.size > FEW and rest > MINUTE:
+        for places, seconds_left in timed_batches(int(self.size), self.vectorised):
+            if self.size > FEW_POINTS and seconds_left > MINUTE:
                 self._forget()  # or the search's result would depend on the clock
                 return False
             self._values(np.transpose(np.unravel_index(places, shape)) + [x.low for x in self.axes])
@@ -141,7 +141,7 @@ class Optimiser:
         return True
 
     def _explain(self, way: str) -> None:
-        _log.info("search: %s, by %s", way, "generated functions" if self.quick else "values")
+        _log.info("search: %s, by %s", way, "generated functions" if self.vectorised else "values")
 
     def search(self, threshold: Threshold | None) -> None:
         """Search the ranges. Where the quantity is cut off at 0, its threshold leads the way."""
@@ -158,11 +158,11 @@ class Optimiser:
             return np.column_stack([costs, *slacks])
 
         size = len(self.varied)
-        spread = 2048 if self.quick else 24 if size == 1 else 3 * size
+        spread = 2048 if self.vectorised else 24 if size == 1 else 3 * size
         search = Search(
-            [self.axes[i] for i in self.varied], measure, 1e-14 if self.quick else 1e-12
+            [self.axes[i] for i in self.varied], measure, 1e-14 if self.vectorised else 1e-12
         )
-        search.run(spread, 4 if self.quick else 1)
+        search.run(spread, 4 if self.vectorised else 1)
         if threshold and self.rules and not self._feasible(self.table).any():
             self.search(None)
         self.exhaustive = len(np.unique(self.points, axis=0)) == self.size
@@ -228,7 +228,7 @@ class Optimiser:
         names = [x.name for x in self.sweep.symbols]
         at = {
             x: int(y) if axis.whole and y.is_finite else float(y)
-            for x, y, axis in zip(names, self.sweep.numbers(point), self.axes, strict=True)
+            for x, y, axis in zip(names, self.sweep.exact_point(point), self.axes, strict=True)
         }
         ends = {
             names[i]: "lower" if point[i] == self.axes[i].low else "upper"
@@ -238,7 +238,7 @@ class Optimiser:
         kind = "minimum" if self.sign > 0 else "maximum"
         notes = [f"{name} is on its {end} bound." for name, end in ends.items()]
         notes += [f"{self.name} is {digits} at every feasible point that was tried."] * flat
-        notes += [f"Only whole values of {x} were tried." for x in self.sweep.stepped]
+        notes += [f"Only whole values of {x} were tried." for x in self.sweep.made_whole]
         if errors := list(self.sweep.errors.values()):
             notes.append(f"Points without a value were left out. At one of them, {errors[0]}")
         notes.append(

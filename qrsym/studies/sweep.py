@@ -1,4 +1,12 @@
-"""Some quantities of a model at many points: by generated functions where there are any."""
+"""Evaluates some quantities of a model at many points. `plot` and `optimize` share it.
+
+A variable is a name that the user gave a range. It may be a parameter, a model's option such as
+`links`, or a symbol inside a value, as L is in p=exp(-L/22). A point has a float for each variable.
+
+There are two ways to evaluate. The vectorised way generates a NumPy function for each quantity,
+which takes a while to make and is then fast. The other way solves the model at each point, as
+`qrsym eval` does, and gives balls (Arb's midpoint-radius intervals).
+"""
 
 from __future__ import annotations
 
@@ -28,14 +36,14 @@ from qrsym.errors import InputError, TooLargeError, listing, unknown
 from qrsym.protocols import catalogue
 from qrsym.studies.ranges import EXACT_UP_TO, Axis, Floats, parsed_range, require_whole
 
-FEW = 30  # points that are quicker to solve than a function is to make
-MINUTE = 60.0  # of processor time, for the rest of a grid
-_WARM_UP = 2.0  # seconds that are not held against a grid: imports, caches and bad luck
-_FAR = 1e18  # where the finite numbers of a range without an end stop
+FEW_POINTS = 30  # solving this many points one by one is quicker than generating a function
+MINUTE = 60.0  # in seconds of processor time; the callers' limits for the rest of a grid use it
+_WARM_UP = 2.0  # seconds that an estimate leaves out, for imports, caches and bad luck
+_FAR = 1e18  # the top of the axis for a range that ends at ∞
 
 
 class Sweep:
-    """Quantities as functions of the names that have ranges. Each takes the values it knows."""
+    """Quantities as functions of the variables. Making one checks the names, ranges and values."""
 
     def __init__(
         self,
@@ -45,177 +53,208 @@ class Sweep:
         values: Mapping[str, object],
         mentioned: Collection[str] = (),
     ) -> None:
-        """`mentioned` are names that count as used, though no value holds them."""
-        over = {plain(str(name)): parsed_range(name, ends) for name, ends in ranges.items()}
-        at = {plain(str(name)): given_value(value) for name, value in values.items()}
-        for name in over.keys() & at.keys():
-            raise InputError(f"{name} has both a range and a value. Give it one of them.")
+        """`mentioned` are further names to accept, such as those in a requirement's bound."""
+        self.protocol = protocol
+        self.ranges = {plain(str(name)): parsed_range(name, ends) for name, ends in ranges.items()}
+        self.at = {plain(str(name)): given_value(value) for name, value in values.items()}
+        if both := self.ranges.keys() & self.at.keys():
+            raise InputError(f"{both.pop()} has both a range and a value. Give it one of them.")
+        self.symbols = [sympy.Symbol(name) for name in self.ranges]
         self.options = catalogue.options(protocol.origin.family)
-        self.protocol, self.symbols = protocol, [sympy.Symbol(name) for name in over]
-        self.at, self.ranges = at, over
-        self.errors: dict[type, InputError] = {}  # the first of each kind, where a point had one
-        given = {**at, **dict(zip(over, self.symbols, strict=True))}
-        inner = {plain(x.name) for value in at.values() for x in value.free_symbols}
+        # The names that set the size or the kind of a bundled model: its options and their symbols.
         self._sizes = {*self.options, *(p.name for p in protocol.parameters if p.option)}
-        for p in protocol.parameters:
-            for end in over.get(p.option or "", ()):
-                replace(p, name=str(p.option)).check(end)
-        lowest = resolved({**at, **{name: low for name, (low, _) in over.items()}})
-        stems = [p.name for p in protocol.parameters if p.indexed]
-        picks = {x: y for x, y in lowest.items() if x in self._sizes or x.split("_")[0] in stems}
-        probes = {name: ask(protocol, name, picks) for name in quantities}
-        self.probes = {probe.quantity.name: probe for probe in probes.values()}
-        self._own = {plain(p.name): p for x in probes.values() for p in own_parameters(x)}
-        self._picks = picks.keys()
-        names = {name: declared_name(name, self._own) for name in given}
-        for name, own in names.items():
-            if own not in (*self._own, *picks, *inner, *mentioned):
-                raise unknown(f"parameter of {protocol.name}", name, [*self._own, *self.options])
-        if len({*names.values()}) < len(names):
-            raise InputError(f"a parameter is given twice, among {listing(names)}. Keep one name.")
-        defaults = {
-            x: given_value(p.default) for x, p in self._own.items() if p.default is not None
-        }
-        members = (p for x in probes.values() for p in x.protocol.parameters)
-        self._defaults = (defaults.keys() & {plain(p.name) for p in members}) - {*names.values()}
-        self.values = resolved(defaults | {names[x]: y for x, y in given.items()} | given, over)
-        self.axes = [
-            self._axis(x, *ends) for x, ends in zip(self.symbols, over.values(), strict=True)
-        ]
-        counts = {*self._sizes, *(name for name, p in self._own.items() if p.whole)}
-        self.stepped = [  # real names that are taken in whole steps
-            x for x, axis in zip(over, self.axes, strict=True) if axis.whole and x not in counts
-        ]
+        self.errors: dict[type, InputError] = {}  # the first error of each type that a point raised
+
+        self._check_option_ranges()
+        self._member = self._lowest_member()
+        # A probe is a question that is asked only to learn a quantity's parameters and properties.
+        probes = [ask(protocol, name, self._member) for name in quantities]
+        self.probes = {probe.quantity.name: probe for probe in probes}
+        self._parameters = {plain(p.name): p for x in probes for p in own_parameters(x)}
+        self._declared = self._declared_names(mentioned)
+        self.values = self._all_values()
+        self.axes = [self._axis(sympy.Symbol(name), *ends) for name, ends in self.ranges.items()]
         for name in self.probes:
             self._require_values(name)
-        for place in range(len(over)):
-            self._require_reach(place)
+        for index in range(len(self.axes)):
+            self._require_reach(index)
 
-    @property
-    def quantities(self) -> list[str]:
-        """Their names, as the catalogue spells them."""
-        return list(self.probes)
+    def _check_option_ranges(self) -> None:
+        """Refuse a range of an option if an end lies outside the option's domain."""
+        for p in self.protocol.parameters:
+            for end in self.ranges.get(p.option or "", ()):
+                replace(p, name=str(p.option)).check(end)
+
+    def _lowest_member(self) -> dict[str, Expr]:
+        """The values that pick one member of a family of models, at the low end of each range.
+
+        They are the sizes, and entries such as p_1, p_2, … whose number sets a size.
+        """
+        lowest = resolved(self.at | {name: low for name, (low, _) in self.ranges.items()})
+        stems = [p.name for p in self.protocol.parameters if p.indexed]
+        return {x: y for x, y in lowest.items() if x in self._sizes or x.split("_")[0] in stems}
+
+    def _declared_names(self, mentioned: Collection[str]) -> dict[str, str]:
+        """The model's spelling of each given name. An unknown or repeated name is refused."""
+        inside_values = {plain(x.name) for value in self.at.values() for x in value.free_symbols}
+        names = {name: declared_name(name, self._parameters) for name in (*self.at, *self.ranges)}
+        for name, declared in names.items():
+            if declared not in (*self._parameters, *self._member, *inside_values, *mentioned):
+                known = [*self._parameters, *self.options]
+                raise unknown(f"parameter of {self.protocol.name}", name, known)
+        if len({*names.values()}) < len(names):
+            raise InputError(f"a parameter is given twice, among {listing(names)}. Keep one name.")
+        return names
+
+    def _all_values(self) -> dict[str, Expr]:
+        """Each given or default value, as an expression in the variables."""
+        defaults = {
+            x: given_value(p.default) for x, p in self._parameters.items() if p.default is not None
+        }
+        given = self.at | dict(zip(self.ranges, self.symbols, strict=True))
+        respelled = {self._declared[name]: value for name, value in given.items()}
+        return resolved(defaults | respelled | given, self.ranges)
 
     def _axis(self, x: Expr, low: Expr, high: Expr) -> Axis:
-        own = {p.symbol: self.values.get(name, p.symbol) for name, p in self._own.items()}
-        whole = any(x in probe.on_grid(own) for probe in self.probes.values())
+        """The axis of the variable x. It is whole if x sets a count, a size or a time grid."""
+        values = {p.symbol: self.values.get(name, p.symbol) for name, p in self._parameters.items()}
+        whole = any(x in probe.on_grid(values) for probe in self.probes.values())
         whole |= any(x in unrounded(self.values[y]) for y in self._sizes & self.values.keys())
         for end in (low, high):
             if whole and end is not sympy.oo:
                 require_whole(x, end)
-            for name in (name for name, value in self.values.items() if value == x):
-                if name in self._own:
-                    self._own[name].check(end)
+            for name, value in self.values.items():
+                if value == x and name in self._parameters:
+                    self._parameters[name].check(end)
         first = float(low)
         last = float(high) if high is not sympy.oo else max(_FAR, min(1e6 * first, 1e308))
-        coarse = whole and max(-first, last) > EXACT_UP_TO
-        if low != high and last - first <= coarse * 1e-6 * abs(last):
+        skips_numbers = whole and max(-first, last) > EXACT_UP_TO
+        narrowest = 1e-6 * abs(last) if skips_numbers else 0
+        if low != high and last - first <= narrowest:
             raise InputError(
                 f"the ends of the range of {x} are too close for floating point. Give a range to "
                 f"n, and write {x} in terms of n with --at."
             )
         return Axis(first, last, whole)
 
-    def _require_reach(self, place: int) -> None:
-        """Refuse a range of sizes if nine tenths of it are out of reach.
+    def _require_values(self, quantity: str) -> None:
+        """Refuse a quantity that is not a scalar, or that needs a name with no value or range."""
+        probe = self.probes[quantity]
+        if probe.quantity.axes:
+            raise InputError(f"{quantity} is not one number, so it has no optimum, bound or curve.")
+        needed = {plain(p.name) for p in probe.inputs}
+        inputs = (self.values.get(name, sympy.Symbol(name)) for name in needed)
+        if missing := {x.name for value in inputs for x in value.free_symbols} - self.ranges.keys():
+            raise InputError(
+                f"no value for {listing(sorted(missing))}. Give each with --at or --over."
+            )
 
-        To find where its values end would take the largest chains that can be built, one by one.
+    def _require_reach(self, index: int) -> None:
+        """Refuse a range of sizes if the model is already too large at a tenth of its top.
+
+        Otherwise a sweep would find that limit by building the largest possible chains one by one.
         """
-        x, axis = self.symbols[place], self.axes[place]
+        x, axis = self.symbols[index], self.axes[index]
         sizes = [y for y in self._sizes & self.values.keys() if self.values[y].has(x)]
-        if not sizes or not axis.whole or axis.high - axis.low < FEW:
+        if not sizes or not axis.whole or axis.high - axis.low < FEW_POINTS:
             return
         point = [y.low if y.whole else y.low / 2 + y.high / 2 for y in self.axes]
-        point[place] = max(axis.low, axis.high / 10 // 1)
-        put = substitution(dict(zip(self.symbols, self.numbers(point), strict=True)))
+        point[index] = max(axis.low, axis.high / 10 // 1)
+        put = substitution(dict(zip(self.symbols, self.exact_point(point), strict=True)))
         try:
             ask(self.protocol, self.quantities[0], {y: put(self.values[y]) for y in sizes})
             try:
                 self.balls(self.quantities, point)
             except InputError as error:
+                # Other errors may be due to this one point, and a function may reach further.
                 if isinstance(error, TooLargeError) and not self.functions:
                     raise
         except InputError as error:
             raise type(error)(
                 f"most of the range of {x} is out of reach, so narrow it. "
-                f"At {x} = {point[place]:.15g}: {error}"
+                f"At {x} = {point[index]:.15g}: {error}"
             ) from None
 
-    def parameter(self, name: str) -> Parameter | None:
-        """The parameter that a name with a range is, or else the one that it stands for."""
-        own = [*self.protocol.parameters, *self._own.values()]
-        named = (p for p in own if name in (plain(p.name), p.option))
-        held = (p for p in own if self.values.get(plain(p.name)) == sympy.Symbol(name))
-        return next(named, None) or next(held, None)
+    @property
+    def quantities(self) -> list[str]:
+        """The quantities' names, in the order given and in their standard spelling."""
+        return list(self.probes)
 
-    def _require_values(self, quantity: str) -> None:
-        probe = self.probes[quantity]
-        if probe.quantity.axes:
-            raise InputError(f"{quantity} is not one number, so it has no optimum, bound or curve.")
-        needed = {plain(p.name) for p in probe.inputs}
-        held = (self.values.get(name, sympy.Symbol(name)) for name in needed)
-        missing = {x.name for value in held for x in value.free_symbols} - {*map(str, self.symbols)}
-        if missing:
-            raise InputError(
-                f"no value for {listing(sorted(missing))}. Give each with --at or --over."
-            )
+    @property
+    def made_whole(self) -> list[str]:
+        """The variables that take only whole values, though they are not counts themselves."""
+        counts = {*self._sizes, *(name for name, p in self._parameters.items() if p.whole)}
+        axes = zip(self.ranges, self.axes, strict=True)
+        return [name for name, axis in axes if axis.whole and name not in counts]
 
-    def _taken(self, quantity: str, values: Mapping[str, Expr]) -> dict[str, Expr]:
+    def parameter(self, variable: str) -> Parameter | None:
+        """The parameter with this variable's name, or else one whose value is this variable."""
+        own = [*self.protocol.parameters, *self._parameters.values()]
+        named = (p for p in own if variable in (plain(p.name), p.option))
+        equal = (p for p in own if self.values.get(plain(p.name)) == sympy.Symbol(variable))
+        return next(named, None) or next(equal, None)
+
+    def _values_for(self, quantity: str, values: Mapping[str, Expr]) -> dict[str, Expr]:
+        """The values that this quantity accepts. For example, a mean takes no time t."""
         own = {plain(p.name) for p in own_parameters(self.probes[quantity])}
-        return {x: value for x, value in values.items() if x in own or x in self._picks}
+        return {x: value for x, value in values.items() if x in own or x in self._member}
 
-    def numbers(self, point: Iterable[float]) -> list[Expr]:
-        """A point's exact coordinates. The top of an axis stands for ∞ if its range has no end."""
+    def exact_point(self, point: Iterable[float]) -> list[Expr]:
+        """A point's exact coordinates. The top of an axis stands for ∞ if its range ends there."""
         found = []
         for x, axis, (low, high) in zip(point, self.axes, self.ranges.values(), strict=True):
             ends = {axis.low: low, axis.high: high}
             found.append(ends[x] if x in ends else exact(x))
         return found
 
-    def general(self, quantity: str) -> Question:
-        """One quantity's question, with symbols for the names that have ranges."""
-        protocol, values = self.protocol, self._taken(quantity, self.values)
+    def symbolic_question(self, quantity: str) -> Question:
+        """The question for one quantity, with the variables left as symbols."""
+        probe = self.probes[quantity]
+        protocol, values = self.protocol, self._values_for(quantity, self.values)
         for option in [x for x in self.options if x in values and not values[x].is_number]:
-            protocol = catalogue.with_symbolic_option(self.probes[quantity].protocol, option)
+            protocol = catalogue.with_symbolic_option(probe.protocol, option)
         # With its size a symbol, a family may lack some parameters whose defaults are in `values`.
-        lacking = self._defaults - {plain(p.name) for p in protocol.parameters}
+        defaults = {plain(p.name) for p in probe.protocol.parameters if p.default is not None}
+        lacking = defaults - {
+            *self._declared.values(),
+            *(plain(p.name) for p in protocol.parameters),
+        }
         return ask(protocol, quantity, {x: y for x, y in values.items() if x not in lacking})
 
-    def asked(self, quantity: str, point: Iterable[float]) -> Question:
-        """One quantity's question at a point."""
-        put = substitution(dict(zip(self.symbols, self.numbers(point), strict=True)))
-        values = self._taken(quantity, {name: put(x) for name, x in self.values.items()})
+    def _question_at(self, quantity: str, point: Iterable[float]) -> Question:
+        put = substitution(dict(zip(self.symbols, self.exact_point(point), strict=True)))
+        values = self._values_for(quantity, {name: put(x) for name, x in self.values.items()})
         return ask(self.protocol, quantity, values, numbers=True)
 
     def balls(self, quantities: Iterable[str], point: Collection[float]) -> dict[str, arb]:
-        """The values at one point. They share its chain, or the distributions of its tree."""
+        """Solve at one point. The quantities share its chain, or the distributions of its tree."""
+        questions = [self._question_at(name, point) for name in quantities]
+        # Computing a tree's fidelity also gives its latency, so quantities with no unit go first.
+        questions.sort(key=lambda x: x.quantity.time_power != 0)
         found: dict[str, arb] = {}
-        first = None
-        # A tree's fidelity brings its latency along, but not the other way round.
-        for asked in sorted(
-            (self.asked(x, point) for x in quantities), key=lambda x: x.quantity.time_power != 0
-        ):
-            first = first or asked
-            shared = replace(asked, chains=first.chains) if asked.at == first.at else asked
-            (found[asked.quantity.name],) = entries(numeric_values.approximate(shared))
+        for question in questions:
+            if question.at == questions[0].at:
+                question = replace(question, chains=questions[0].chains)
+            (found[question.quantity.name],) = entries(numeric_values.approximate(question))
         return found
 
     @cached_property
     def functions(self) -> dict[str, Callable[[Floats], Floats]]:
-        """A function of rows of points for each quantity, or none at all."""
+        """A vectorised function for each quantity. It is empty if any quantity has none."""
         with suppress(InputError):
             return {name: self._function(name) for name in self.probes}
         return {}
 
     def _function(self, quantity: str) -> Callable[[Floats], Floats]:
-        asked = self.general(quantity)
-        function, columns = numpy_function.compiled(asked), [x.name for x in self.symbols]
-        places = {p.name: columns.index(plain(p.name)) for p in asked.inputs}
+        """A function from rows of points to the quantity's values, with NaN at invalid points."""
+        question = self.symbolic_question(quantity)
+        function = numpy_function.compiled(question)
+        columns = {p.name: list(self.ranges).index(plain(p.name)) for p in question.inputs}
 
         def at(points: Floats) -> Floats:
             try:
-                found = function(**{name: points[:, i] for name, i in places.items()})
-            except ValueError as error:  # some lie outside the model's domain
+                found = function(**{name: points[:, i] for name, i in columns.items()})
+            except ValueError as error:  # some points are invalid, so find them by bisection
                 if len(points) > 1:
                     return np.concatenate([at(half) for half in np.array_split(points, 2)])
                 self.errors.setdefault(InputError, InputError(f"{error}."))
@@ -224,11 +263,11 @@ class Sweep:
 
         return at
 
-    def floats(self, points: Floats, quick: bool) -> Floats:
-        """A row of values for each point, and NaN where there are none."""
-        if quick:
+    def evaluate(self, points: Floats, vectorised: bool) -> Floats:
+        """A table with a row for each point and a column for each quantity. NaN is no value."""
+        if vectorised:
             endless = [high is sympy.oo for _, high in self.ranges.values()]
-            if any(endless):
+            if any(endless):  # the top of such an axis stands for ∞
                 tops = np.where(endless, [axis.high for axis in self.axes], math.nan)
                 points = np.where(points == tops, math.inf, points)
             return np.column_stack([function(points) for function in self.functions.values()])
@@ -242,19 +281,23 @@ class Sweep:
         return table
 
 
-def paced(size: int, quick: bool) -> Iterator[tuple[NDArray[np.int64], float]]:
-    """The numbers below `size` in batches, each with the seconds that the caller still needs.
+def timed_batches(size: int, vectorised: bool) -> Iterator[tuple[NDArray[np.int64], float]]:
+    """The indices 0 … size − 1 in batches, each with an estimate of the seconds still needed.
 
-    The stride is the golden section of `size`, so the numbers so far are always a fair sample of a
-    grid. The estimate is in processor time, which other programs do not use up. It leaves out the
-    slowest batch, so that one costly point does not decide.
+    The estimate comes from how long the caller's loop took on the earlier batches. It is in
+    processor time, which other programs do not use up. It leaves out the slowest batch, so that one
+    costly point does not decide. The indices advance by the golden section of `size`, so those so
+    far are always a fair sample of a grid. Vectorised batches double from 32 indices to 65,536.
     """
     stride = next(x for x in count(int(0.618034 * size)) if math.gcd(x, size) == 1)
     done, spent, longest = 0, 0.0, 0.0
     while done < size:
-        end = min(done + (min(max(done, 32), 2**16) if quick else 1), size)
-        rest = (spent - longest - _WARM_UP) / max(done, 1) * (size - done)
+        batch = min(max(done, 32), 2**16) if vectorised else 1
+        end = min(done + batch, size)
+        seconds_left = (spent - longest - _WARM_UP) / max(done, 1) * (size - done)
         start = time.thread_time()
-        yield np.arange(done, end) * stride % size, rest
+        yield np.arange(done, end) * stride % size, seconds_left
         taken = time.thread_time() - start
-        done, spent, longest = end, spent + taken, max(longest, taken)
+        done = end
+        spent += taken
+        longest = max(longest, taken)

@@ -1,4 +1,12 @@
-"""Tests of a sample against a distribution on whole numbers. Each is valid at every sample size."""
+"""Goodness-of-fit tests of a sample of latencies against the model's exact distribution.
+
+    Kolmogorov–Smirnov    the largest gap between the two cdfs; it detects a shift
+    exact binomial        the count in each bin; it detects a wrong shape or tail
+    Chernoff bound        the mean of the binned values; it detects a slightly wrong parameter
+
+Each p-value is valid for discrete data at every sample size, and Bonferroni's correction combines
+them. Latencies are counted in ticks, the steps of the model's time grid.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,7 +21,7 @@ from qrsym.studies.ranges import Floats
 
 @dataclass(frozen=True)
 class Tally:
-    """A sample as its distinct values in order, and how often each came."""
+    """A sample as its distinct values in ascending order, and how often each occurred."""
 
     values: Floats
     counts: Floats
@@ -32,34 +40,28 @@ class Tally:
         return float(np.average(self.values, weights=self.counts))
 
     def ranked(self, ranks: ArrayLike) -> Floats:
-        """The values that stand at these places, from 0, in the sorted sample."""
+        """Order statistics: the values at these positions of the sorted sample, counted from 0."""
         return self.values[np.searchsorted(self.counts.cumsum(), ranks, "right")]
 
     def up_to(self, steps: Floats) -> Floats:
-        """How many values round to at most each of these."""
+        """For each number of steps, how many of the values round to that number or less."""
         places = np.searchsorted(self.values.round(), steps, "right")
         return np.append(0.0, self.counts.cumsum())[places]
 
 
 def p_values(sample: Tally, theory: ExactLatency) -> dict[str, float]:
-    """Three tests of a sample in ticks and, if it holds an impossible value, that."""
-    whole, size = sample.values.round(), sample.size
-    probes = np.unique(sample.ranked(np.linspace(0, size - 1, min(size, 2000))).round())
-    # On fewer points than all, the distance can only be smaller, and the test stays valid.
-    points = np.union1d(probes, probes - 1)
-    distance = abs(sample.up_to(points) / size - theory.cdf(points)).max()
-    edges, chances = theory.bins
-    counts = np.diff(sample.up_to(edges), prepend=0, append=size)
-    tails = np.minimum(
-        stats.binom.cdf(counts, size, chances), stats.binom.sf(counts - 1, size, chances)
+    """The p-value of each test, by name. Values that the model cannot give add a p-value of 0."""
+    # The exact distribution may be slow, so look at no more than 2,000 of the sample's values.
+    probes = np.unique(
+        sample.ranked(np.linspace(0, sample.size - 1, min(sample.size, 2000))).round()
     )
-    # Massart's bound holds at every size, and is as good as the exact law where that is slow.
-    far = stats.kstwo.sf(distance, size) if size <= 10**7 else 2 * np.exp(-2 * distance**2 * size)
-    found = {
-        "whole distribution (Kolmogorov-Smirnov)": min(1.0, float(far)),
-        "worst bin (exact binomial)": min(1.0, float(2 * len(counts) * tails.min())),
-        "binned mean (Chernoff bound)": _chernoff(counts, chances, np.append(edges, edges[-1] + 1)),
-    }
+    found = {"whole distribution (Kolmogorov-Smirnov)": _kolmogorov_smirnov(sample, theory, probes)}
+    edges, probabilities = theory.bins
+    counts = np.diff(sample.up_to(edges), prepend=0, append=sample.size)
+    scores = np.append(edges, edges[-1] + 1)
+    found["worst bin (exact binomial)"] = _worst_bin(counts, probabilities, sample.size)
+    found["binned mean (Chernoff bound)"] = _chernoff(counts, probabilities, scores)
+    whole = sample.values.round()
     impossible = (
         ~theory.fits(sample.values)
         | (whole < 0)
@@ -71,16 +73,39 @@ def p_values(sample: Tally, theory: ExactLatency) -> dict[str, float]:
 
 
 def combined(tests: Mapping[str, float]) -> float:
-    """Bonferroni's p-value for the three tests together. An impossible value is no false alarm."""
+    """Bonferroni's p-value for the three tests together.
+
+    An impossible value never raises a false alarm, so it does not count as a fourth test.
+    """
     return min(1.0, 3 * min(tests.values()))
 
 
-def _chernoff(counts: Floats, chances: Floats, scores: Floats) -> float:
-    """Twice min_θ E[exp(θ(S − s))], for the sum S of the bins' scores, observed as s."""
+def _kolmogorov_smirnov(sample: Tally, theory: ExactLatency, probes: Floats) -> float:
+    """The p-value of the largest gap between the cdfs, at each probe and just below it."""
+    # On fewer points than all, the distance can only be smaller, and the test stays valid.
+    points, size = np.union1d(probes, probes - 1), sample.size
+    distance = abs(sample.up_to(points) / size - theory.cdf(points)).max()
+    # Massart's bound holds at every size, and is as good where the exact distribution is slow.
+    p = stats.kstwo.sf(distance, size) if size <= 10**7 else 2 * np.exp(-2 * distance**2 * size)
+    return min(1.0, float(p))
+
+
+def _worst_bin(counts: Floats, probabilities: Floats, size: int) -> float:
+    """The smallest binomial tail of any bin's count, times the number of tails (Bonferroni)."""
+    lower = stats.binom.cdf(counts, size, probabilities)
+    upper = stats.binom.sf(counts - 1, size, probabilities)
+    return min(1.0, float(2 * len(counts) * np.minimum(lower, upper).min()))
+
+
+def _chernoff(counts: Floats, probabilities: Floats, scores: Floats) -> float:
+    """The two-sided Chernoff bound 2 min_θ E[exp(θ(S − s))].
+
+    Each value is replaced by its bin's score. S is their sum under the model, and s in the sample.
+    """
     size = counts.sum()
     centred = (scores - counts @ scores / size) / scores.max()
     best = optimize.minimize_scalar(
-        lambda theta: special.logsumexp(theta * centred, b=chances),
+        lambda theta: special.logsumexp(theta * centred, b=probabilities),
         bounds=(-200, 200),
         method="bounded",
     )

@@ -1,4 +1,12 @@
-"""The best values of a model's parameters and options for one quantity, under bounds on others."""
+"""Finds the point of a sweep at which one quantity is best, under bounds on other quantities.
+
+A grid of whole numbers is searched exhaustively if that takes about a minute or less. Anything else
+goes to the local search of trust_region.py. Both compare floats. The best point is then solved
+again in balls (Arb's midpoint-radius intervals), which confirms it and gives its certain digits.
+
+The cost is the quantity or its negative, and is minimised. A point is feasible if it has a value
+and meets every requirement, so that no requirement's slack is negative.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +15,7 @@ import logging
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,30 +28,38 @@ from qrsym.studies.requirements import Requirement
 from qrsym.studies.sweep import FEW_POINTS, MINUTE, Sweep, timed_batches
 from qrsym.studies.trust_region import Search
 
-_TIE = 1e-13  # values that are this near, relatively, may differ by rounding alone
-_FASTEST = {False: 5e-4, True: 5e-8}  # seconds for a point, by values and by generated functions
-_BEST = 1000  # points that are kept, in case the certain digits rule out the first ones
+_TIE = 1e-13  # a relative difference this small may be rounding error alone
+_LEAST_SECONDS = {False: 5e-4, True: 5e-8}  # that a point takes: solved, and vectorised
+_KEPT = 1000  # how many of the best points to keep, in case the first ones fail confirmation
 _log = logging.getLogger("qrsym")
 
 
 @dataclass(frozen=True)
 class Optimum:
-    """The best point that was found, and the quantity's value there."""
+    """The result of `qrsym.optimize`. Print it for a report.
+
+    at            the best value of each name in `over`
+    value         the quantity's value there
+    on_bound      the names whose best value is at an end of their range
+    is_global     whether every point was tried; if not, a better one may lie elsewhere
+    evaluations   the number of points that were tried
+    notes         those facts, and any others, as sentences
+    """
 
     at: dict[str, int | float]
     value: float
-    on_bound: tuple[str, ...]  # the names that are at an end of their ranges
-    is_global: bool  # whether every point was tried
+    on_bound: tuple[str, ...]
+    is_global: bool
     evaluations: int
-    notes: tuple[str, ...] = field(repr=False)  # those facts, and any others, in words
-    _heading: str = field(repr=False)
+    notes: tuple[str, ...] = field(repr=False)
+    _heading: str = field(repr=False)  # the report's first line, with the certain digits
 
     def __str__(self) -> str:
         point = (f"{x} = {y:.15g}" if abs(y) > 1e20 else f"{x} = {y}" for x, y in self.at.items())
         return "\n".join([self._heading, *point, *self.notes])
 
     def json(self) -> str:
-        """The point and the value. JSON has no infinite number, so that is the text "inf"."""
+        """The point and the value as JSON, which has no infinity, so that is the text "inf"."""
 
         def written(x: float) -> float | str:
             return "inf" if x == math.inf else x
@@ -51,8 +68,20 @@ class Optimum:
         return json.dumps({"at": at, "value": written(self.value)})
 
 
+class _Confirmed(NamedTuple):
+    """A feasible point, with the quantity's value as a float and as its certain digits."""
+
+    point: Floats
+    value: float
+    digits: str
+
+
 class Optimiser:
-    """Explores a landscape, and keeps its best. The cost is `sign` times its first quantity."""
+    """Minimises `sign` times the first quantity of a sweep.
+
+    Call `try_every_point`, then `search` if that declined, and then `optimum`. Each evaluated point
+    is a row of `points`, and the same row of `table` has the value of each quantity there.
+    """
 
     def __init__(
         self,
@@ -62,50 +91,57 @@ class Optimiser:
         progress: Callable[[str], None],
     ) -> None:
         self.sweep, self.sign, self.rules, self.progress = sweep, sign, rules, progress
-        self.axes, self.name = sweep.axes, sweep.quantities[0]
+        self.axes = sweep.axes
+        self.name = sweep.quantities[0]
         self.varied = [i for i, axis in enumerate(self.axes) if axis.low < axis.high]
-        self.size = math.prod(
+        self.size = math.prod(  # the number of points, which is ∞ if a real variable varies
             self.axes[i].high - self.axes[i].low + 1 if self.axes[i].whole else math.inf
             for i in self.varied
         )
-        # One function serves all sizes of a family, and the values of its large members are slow.
+        # A family of symbolic size has no recipe for a chain. One function serves all its sizes,
+        # and its large members are slow to solve, so that function pays from the second point.
         few = FEW_POINTS if sweep.protocol.recipe else 1
         self.vectorised = self.size > few and bool(sweep.functions)
-        self._forget()
+        self._reset()
 
-    def _forget(self) -> None:
+    def _reset(self) -> None:
         self.points = np.empty((0, len(self.axes)))
         self.table = np.empty((0, len(self.sweep.quantities)))
-        self.count, self.exhaustive = 0, False
+        self.count = 0
+        self.exhaustive = False
         self.sweep.errors.clear()
 
-    def _values(self, points: Floats) -> Floats:
+    def _evaluate(self, points: Floats) -> Floats:
+        """Evaluate and record these points, and return their rows of the table."""
         tables = []
-        for start in range(0, len(points), block := len(points) if self.vectorised else 1):
+        block = len(points) if self.vectorised else 1
+        total = f" of {self.size:,.0f}" if self.exhaustive else ""
+        for start in range(0, len(points), block):
             tables.append(self.sweep.evaluate(points[start : start + block], self.vectorised))
             self.count += len(tables[-1])
-            whole = f" of {self.size:,.0f}" * self.exhaustive
-            self.progress(f"Optimising {self.name}: {self.count:,}{whole} points")
+            self.progress(f"Optimising {self.name}: {self.count:,}{total} points")
         self.points, self.table = np.vstack([self.points, points]), np.vstack([self.table, *tables])
-        if len(self.points) > 20 * _BEST:
-            self._thin_out()
+        if len(self.points) > 20 * _KEPT:
+            self._prune()
         return np.vstack(tables)
 
     def _ranked(self, feasible: NDArray[np.intp]) -> NDArray[np.intp]:
-        """The best of these rows, by their cost and then by their coordinates."""
+        """The best of these row numbers, sorted by cost and then by coordinates."""
         costs = self.sign * self.table[feasible, 0]
-        if len(costs) > _BEST:
-            good = costs <= np.partition(costs, _BEST)[_BEST]
+        if len(costs) > _KEPT:
+            good = costs <= np.partition(costs, _KEPT)[_KEPT]
             feasible, costs = feasible[good], costs[good]
-        return feasible[np.lexsort([*self.points[feasible].T[::-1], costs])[:_BEST]]
+        return feasible[np.lexsort([*self.points[feasible].T[::-1], costs])[:_KEPT]]
 
     def _tied(self, rows: NDArray[np.intp], best: int) -> NDArray[np.intp]:
+        """The rows among these whose value equals that of row `best`, up to rounding."""
         return rows.compress(np.isclose(self.table[rows, 0], self.table[best, 0], _TIE, atol=0))
 
-    def _thin_out(self) -> None:
-        """Keep the best points, and the extremes that the report reads, so memory stays small."""
+    def _prune(self) -> None:
+        """Drop all rows but the best and the extremes that the report needs, to save memory."""
         feasible = np.flatnonzero(self._feasible(self.table, _TIE))
         kept = self._ranked(feasible).tolist()
+        # Each span is some rows and a column. Its least and its greatest row are kept.
         spans = [(np.flatnonzero(~np.isnan(x)), x) for x in self.table.T]
         if kept:
             ties = self._tied(feasible, kept[0])
@@ -127,16 +163,18 @@ class Optimiser:
         return np.asarray(np.all([~np.isnan(table[:, 0]), *met], axis=0))
 
     def try_every_point(self) -> bool:
-        """Go through the grid, unless the pace shows that the rest would take over a minute."""
-        if self.size > FEW_POINTS and self.size * _FASTEST[self.vectorised] > MINUTE:
+        """Search the grid exhaustively. Return False if the rest would take over a minute."""
+        if self.size > FEW_POINTS and self.size * _LEAST_SECONDS[self.vectorised] > MINUTE:
             return False
         self.exhaustive = True
         shape = [int(x.high - x.low) + 1 for x in self.axes]
         for places, seconds_left in timed_batches(int(self.size), self.vectorised):
             if self.size > FEW_POINTS and seconds_left > MINUTE:
-                self._forget()  # or the search's result would depend on the clock
+                self._reset()  # or the search's result would depend on the clock
                 return False
-            self._values(np.transpose(np.unravel_index(places, shape)) + [x.low for x in self.axes])
+            self._evaluate(
+                np.transpose(np.unravel_index(places, shape)) + [x.low for x in self.axes]
+            )
         self._explain("every point")
         return True
 
@@ -144,59 +182,73 @@ class Optimiser:
         _log.info("search: %s, by %s", way, "generated functions" if self.vectorised else "values")
 
     def search(self, threshold: Threshold | None) -> None:
-        """Search the ranges. Where the quantity is cut off at 0, its threshold leads the way."""
+        """Run the trust-region search.
+
+        A quantity such as a key rate is exactly 0 over a region, which gives a search no direction.
+        Its `threshold` is then one more constraint, whose slack leads out of that region.
+        """
         self._explain("a search with quadratic fits")
 
-        def measure(moving: Floats) -> Floats:
+        def objective(moving: Floats) -> Floats:
+            # The search sees only the variables that vary. The others keep their one value.
             points = np.tile([axis.low for axis in self.axes], (len(moving), 1))
             points[:, self.varied] = moving
-            table = self._values(points)
+            table = self._evaluate(points)
             costs, slacks = self.sign * table[:, 0], self._slacks(table)
             if threshold:
                 slacks.append(threshold.margin(self._column(table, threshold.quantity)))
                 costs[slacks[-1] < 0] = math.nan
             return np.column_stack([costs, *slacks])
 
-        size = len(self.varied)
-        spread = 2048 if self.vectorised else 24 if size == 1 else 3 * size
-        search = Search(
-            [self.axes[i] for i in self.varied], measure, 1e-14 if self.vectorised else 1e-12
-        )
-        search.run(spread, 4 if self.vectorised else 1)
+        if self.vectorised:
+            spread, starts, noise = 2048, 4, 1e-14
+        else:  # each point is costly, so start from few
+            spread = 24 if len(self.varied) == 1 else 3 * len(self.varied)
+            starts, noise = 1, 1e-12
+        Search([self.axes[i] for i in self.varied], objective, noise).run(spread, starts)
         if threshold and self.rules and not self._feasible(self.table).any():
-            self.search(None)
+            self.search(None)  # the requirements may be met only where the quantity is 0
         self.exhaustive = len(np.unique(self.points, axis=0)) == self.size
 
     def optimum(self) -> Optimum:
-        """The best point whose certain digits meet the requirements. A tie goes to a bound."""
+        """The best recorded point that is still feasible when it is solved in balls."""
         points, table = self.points, self.table
         if np.isnan(table[:, 0]).all():
             errors = iter(self.sweep.errors.values())
             raise next(errors, InputError(f"{self.name} has no value here."))
         feasible = np.flatnonzero(self._feasible(table, _TIE))
         for i in self._ranked(feasible):
-            if found := self._confirmed(points[i], table[i]):
+            if best := self._confirm(points[i], table[i]):
                 break
         else:
-            raise self._infeasible(table)
-        flat = len(feasible) > 1 and bool((table[feasible, 0] == table[i, 0]).all())
-        point, (value, digits) = points[i].copy(), found
-        if self.sign * value == math.inf:
+            raise self._infeasible_error(table)
+        if self.sign * best.value == math.inf:
             raise InputError(f"{self.name} is infinite at every point that was tried.")
-        ties = points[self._tied(feasible, i)]
-        margin = _TIE * abs(value) if math.isfinite(value) else 0
-        for axis in (j for j in self.varied if not flat and np.ptp(ties[:, j])):
-            for end in (self.axes[axis].low, self.axes[axis].high):
-                moved = np.where(np.arange(len(point)) == axis, end, point)
-                found = self._confirmed(moved)
-                self.count += not (self.exhaustive or (points == moved).all(axis=1).any())
-                if found and self.sign * found[0] <= self.sign * value + margin:
-                    point, (value, digits) = moved, found
-                    break
-        return self._reported(point.tolist(), value, digits, flat)
+        flat = len(feasible) > 1 and bool((table[feasible, 0] == table[i, 0]).all())
+        if not flat:
+            best = self._break_ties(best, points[self._tied(feasible, i)])
+        return self._report(best, flat)
 
-    def _confirmed(self, point: Floats, row: Floats | None = None) -> tuple[float, str] | None:
-        """The value and its certain digits, if the point is feasible by those of all quantities."""
+    def _break_ties(self, best: _Confirmed, ties: Floats) -> _Confirmed:
+        """Move each variable in which the tied points differ to a bound, if that is no worse."""
+        margin = _TIE * abs(best.value) if math.isfinite(best.value) else 0
+        for i in (i for i in self.varied if np.ptp(ties[:, i])):
+            for end in (self.axes[i].low, self.axes[i].high):
+                moved = best.point.copy()
+                moved[i] = end
+                found = self._confirm(moved)
+                if not (self.exhaustive or (self.points == moved).all(axis=1).any()):
+                    self.count += 1
+                if found and self.sign * found.value <= self.sign * best.value + margin:
+                    best = found
+                    break
+        return best
+
+    def _confirm(self, point: Floats, row: Floats | None = None) -> _Confirmed | None:
+        """Solve a point in balls, and return None if it is not feasible.
+
+        If the model is too large to solve there, the point's recorded `row` is trusted instead.
+        """
         names = self.sweep.quantities
         try:
             balls = self.sweep.balls(names, point.tolist())
@@ -204,16 +256,16 @@ class Optimiser:
         except InputError as error:
             if row is None or not isinstance(error, TooLargeError):
                 return None
-            digits = f"{row[0]:.12g}"  # a function reaches further
-        return (float(row[0]), digits) if self._feasible(row[None])[0] else None
+            digits = f"{row[0]:.12g}"
+        return _Confirmed(point, float(row[0]), digits) if self._feasible(row[None])[0] else None
 
-    def _infeasible(self, table: Floats) -> InputError:
+    def _infeasible_error(self, table: Floats) -> InputError:
+        """The error for no feasible point. It says how near each requirement came to being met."""
         reached = []
         for rule in self.rules:
             best = rule.sign * np.nanmax(rule.sign * self._column(table, rule.quantity))
-            reached.append(
-                f"{rule.quantity} is at {'most' if rule.sign > 0 else 'least'} {best:.6g}"
-            )
+            extreme = "most" if rule.sign > 0 else "least"
+            reached.append(f"{rule.quantity} is at {extreme} {best:.6g}")
         tried = "in the ranges" if self._complete else f"of the {self.count:,} that were tried"
         return InputError(
             f"no point {tried} meets the requirements: {' and '.join(map(str, self.rules))}. "
@@ -222,9 +274,12 @@ class Optimiser:
 
     @property
     def _complete(self) -> bool:
+        """Whether every point was tried, and none was too large to solve."""
         return self.exhaustive and not any(issubclass(x, TooLargeError) for x in self.sweep.errors)
 
-    def _reported(self, point: list[float], value: float, digits: str, flat: bool) -> Optimum:
+    def _report(self, best: _Confirmed, flat: bool) -> Optimum:
+        """The result with its notes. `flat` says that all feasible points had the same value."""
+        point, value, digits = best.point.tolist(), best.value, best.digits
         names = [x.name for x in self.sweep.symbols]
         at = {
             x: int(y) if axis.whole and y.is_finite else float(y)
@@ -237,7 +292,8 @@ class Optimiser:
         }
         kind = "minimum" if self.sign > 0 else "maximum"
         notes = [f"{name} is on its {end} bound." for name, end in ends.items()]
-        notes += [f"{self.name} is {digits} at every feasible point that was tried."] * flat
+        if flat:
+            notes.append(f"{self.name} is {digits} at every feasible point that was tried.")
         notes += [f"Only whole values of {x} were tried." for x in self.sweep.made_whole]
         if errors := list(self.sweep.errors.values()):
             notes.append(f"Points without a value were left out. At one of them, {errors[0]}")

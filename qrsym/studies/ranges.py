@@ -1,4 +1,8 @@
-"""The range of a variable that is swept or searched."""
+"""The range of a variable that is swept or searched: its parsing, and its map to [0, 1].
+
+A search works in the unit coordinate u = (f(x) − f(low)) / (f(high) − f(low)). The scale f is the
+identity for a narrow range, and is logarithmic for a range over many decades.
+"""
 
 from __future__ import annotations
 
@@ -22,11 +26,12 @@ EXACT_UP_TO = 2.0**53  # from here on, floats skip whole numbers
 
 @dataclass(frozen=True)
 class Axis:
-    """A range, and the scale on which it is searched.
+    """A range in floats, of real or of whole numbers, and the scale f on which it is searched.
 
-    Counts from 0 up, and reals over a factor of 100, have a logarithmic scale. Other ranges that
-    reach past 10,000 have asinh x, which is logarithmic far from 0. Over more than 13 decades, that
-    scale goes through asinh again, so that numbers of an ordinary size keep a fair share of it.
+    Whole numbers from 0 up have f = log(1 + x), and positive reals over a factor of 100 have log x.
+    Ranges that start at or below 0 and pass 10,000 in size have asinh x, which is logarithmic far
+    from 0. Over more than 13 decades, or e³⁰, asinh is applied on top of that, so that numbers of
+    an ordinary size keep a fair share of [0, 1].
     """
 
     low: float
@@ -35,7 +40,7 @@ class Axis:
 
     @cached_property
     def _scale(self) -> list[tuple[np.ufunc, np.ufunc]]:
-        """The functions to apply in turn, each with its inverse."""
+        """The functions that make up f, in the order applied, each with its inverse."""
         asinh: tuple[np.ufunc, np.ufunc] = (np.arcsinh, np.sinh)
         if self.whole and self.low >= 0:
             first: tuple[np.ufunc, np.ufunc] = (np.log1p, np.expm1)
@@ -47,47 +52,54 @@ class Axis:
             return []
         return [first, asinh] if first[0](self.high) - first[0](self.low) > 30 else [first]
 
-    def _warped(self, x: Floats | float) -> Floats:
+    def _scaled(self, x: Floats | float) -> Floats:
         for forward, _ in self._scale:
             x = forward(x)
         return np.asarray(x)
 
-    def share(self, x: Floats) -> Floats:
-        """Where the numbers lie, from 0 to 1."""
-        low, high = self._warped(self.low), self._warped(self.high)
-        return (self._warped(x) - low) / (high - low)
+    def to_unit(self, x: Floats) -> Floats:
+        """The unit coordinates of these numbers."""
+        low, high = self._scaled(self.low), self._scaled(self.high)
+        return (self._scaled(x) - low) / (high - low)
 
-    def at(self, share: Floats) -> Floats:
-        """The nearest numbers of the range. Reals keep 12 digits of it, so that they print."""
-        low, high = self._warped(self.low), self._warped(self.high)
-        x = low + share * (high - low)
+    def from_unit(self, u: Floats) -> Floats:
+        """The numbers of the range that are nearest to these unit coordinates.
+
+        Reals are rounded so that they print well: to 12 digits of the number on a logarithmic
+        scale, and of the range's width on a linear one.
+        """
+        low, high = self._scaled(self.low), self._scaled(self.high)
+        x = low + u * (high - low)
         for _, inverse in reversed(self._scale):
             x = inverse(x)
         x = np.clip(x, self.low, self.high)
         if not self.whole:
-            size = np.fmax(np.abs(x), self.low <= 0) if self._scale else self.high - self.low
+            least = 1.0 if self.low <= 0 else 0.0  # near 0, such a scale is linear
+            size = np.fmax(np.abs(x), least) if self._scale else self.high - self.low
             places = np.broadcast_to(12 - np.floor(np.log10(size)), x.shape)
             x = np.array([round(float(y), int(n)) for y, n in zip(x, places, strict=True)])
         x = np.clip(np.round(x) if self.whole else x, self.low, self.high)
-        return np.where(share <= 1e-12, self.low, np.where(share >= 1 - 1e-12, self.high, x))
+        return np.where(u <= 1e-12, self.low, np.where(u >= 1 - 1e-12, self.high, x))
 
-    def beside(self, x: float, sign: int) -> float:
-        """The next whole number up or down. Where floats skip some, it is a near one."""
+    def neighbour(self, x: float, sign: int) -> float:
+        """The next whole number up (sign 1) or down (−1), or a near one where floats skip some."""
         step = 1 if abs(x) < EXACT_UP_TO else 1e-9 * abs(x)
         return min(max(x + sign * step, self.low), self.high)
 
 
 def parsed_range(name: object, ends: object) -> tuple[Expr, Expr]:
-    """The two ends as exact numbers. The upper one may be ∞."""
-    rule = f"the range of {name} must be two numbers, the lower first. Only the upper may be inf."
+    """The two ends of a range as exact numbers. The upper one may be ∞."""
+    message = (
+        f"the range of {name} must be two numbers, the lower first. Only the upper may be inf."
+    )
     listed = ends if isinstance(ends, tuple | list | np.ndarray) else ()
     try:
         low, high = map(given_value, listed)
     except ValueError:
-        raise InputError(rule) from None
+        raise InputError(message) from None
     finite = [low] if high is sympy.oo else [low, high]
     if not all(x.is_number and x.is_real for x in finite) or low > high:
-        raise InputError(rule)
+        raise InputError(message)
     if any(math.isinf(x) or (x != 0 and abs(float(x)) < sys.float_info.min) for x in finite):
         raise InputError(
             f"the range of {name} goes beyond floating point. Give ends that are 0, or between "

@@ -1,4 +1,7 @@
-"""Bounds on quantities, such as "fidelity>=0.9"."""
+"""The optimiser's inequality constraints, such as "fidelity>=0.9": their parsing and their slack.
+
+The slack of a constraint says how well a value meets it, and is negative where the value does not.
+"""
 
 import re
 from collections.abc import Iterator
@@ -15,7 +18,7 @@ from qrsym.studies.ranges import Floats
 
 @dataclass(frozen=True)
 class Requirement:
-    """A quantity is at least the bound or, with `sign` −1, at most."""
+    """The constraint quantity ≥ bound if `sign` is 1, and quantity ≤ bound if it is −1."""
 
     quantity: str
     sign: int
@@ -23,11 +26,15 @@ class Requirement:
     strict: bool = False
 
     def __str__(self) -> str:
-        relation = (">" if self.sign > 0 else "<") + "=" * (not self.strict)
+        relation = (">" if self.sign > 0 else "<") + ("" if self.strict else "=")
         return f"{self.quantity} {relation} {float(self.bound):.15g}"
 
     def slack(self, values: Floats) -> Floats:
-        """Positive where it holds. It is a logarithm, as values may be orders from their bound."""
+        """sign · log(value / bound), or sign · (value − bound) if the bound is not positive.
+
+        The logarithm suits values that are orders of magnitude from their bound. The result is
+        clipped to stay finite, and is slightly negative at equality if the constraint is strict.
+        """
         bound = float(self.bound)
         with np.errstate(all="ignore"):
             gap = np.log(np.maximum(values, 0) / bound) if bound > 0 else values - bound
@@ -36,8 +43,9 @@ class Requirement:
 
 
 def requirements(text: str) -> Iterator[Requirement]:
-    """Those of "QUANTITY>=BOUND", "BOUND<=QUANTITY" or "LOW<=QUANTITY<=HIGH"."""
+    """Parse "QUANTITY>=BOUND", "BOUND<=QUANTITY" or "LOW<=QUANTITY<=HIGH", which gives two."""
     known = public_quantities()
+    # Operands and relations alternate in `parts`.
     parts = re.split(r"\s*([<>]=?)\s*", str(text).strip().replace("≥", ">=").replace("≤", "<="))
     if len(parts) not in (3, 5) or not all(parts) or any("=" in x for x in parts[::2]):
         raise InputError(f'"{text}" is not a requirement such as fidelity>=0.9 or latency<=100.')
@@ -47,8 +55,9 @@ def requirements(text: str) -> Iterator[Requirement]:
             raise InputError(f'"{text}" compares two quantities. Give one of them a number.')
         if not any(x in known for x in names):
             raise unknown("quantity", left if left[0].isalpha() else right, known)
-        first = names[0] in known
-        sign = 1 if first == relation.startswith(">") else -1
-        yield Requirement(
-            names[not first], sign, exact(right if first else left), len(relation) == 1
-        )
+        sign = 1 if relation.startswith(">") else -1
+        strict = "=" not in relation
+        if names[0] in known:
+            yield Requirement(names[0], sign, exact(right), strict)
+        else:
+            yield Requirement(names[1], -sign, exact(left), strict)

@@ -1,8 +1,16 @@
-"""Simple faults of a simulator. One counts as a cause only if the data pass once it is undone."""
+"""Looks for a simple fault that explains why a simulator's latencies disagree with the model.
+
+The candidates are a constant offset, a constant factor, and a wrong value of a parameter. Each is
+estimated from the sample and then undone, in the sample or in the model. It counts as a cause only
+if the goodness-of-fit tests then pass.
+
+The sample and the exact `mean` latency are in ticks, the steps of the model's time grid.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -15,7 +23,13 @@ from qrsym.studies.goodness_of_fit import Tally, combined, p_values
 
 @dataclass(frozen=True)
 class Cause:
-    """`kind` is "offset", "factor" or the names of parameters, and `value` is its size."""
+    """A fault that would explain a disagreement.
+
+    kind      "offset", "factor", or the names of the parameters, such as "p_l" or "p_l = p_r"
+    value     the offset in units of τ, the factor, or the parameters' fitted value
+    message   the fault in words
+    p_value   the p-value of the sample once the fault is undone
+    """
 
     kind: str
     value: float
@@ -23,93 +37,127 @@ class Cause:
     p_value: float
 
 
+class _Candidate(NamedTuple):
+    """A possible `Cause`, with the sample and the model as they are once it is undone."""
+
+    kind: str
+    value: float
+    message: str
+    sample: Tally
+    theory: ExactLatency
+
+
 def causes(sample: Tally, theory: ExactLatency, mean: float, alpha: float) -> list[Cause]:
-    """The faults that explain a sample in steps: those of the clock first, as the simplest."""
+    """The faults that explain a sample. Offsets and factors come first, as the simplest."""
+    candidates = list(_offsets(sample, theory, mean))
+    if sample.values[0] > 0:
+        candidates += _factors(sample, theory, mean)
+    if sample.mean > 0:
+        candidates += _parameters(sample, theory)
     found: dict[str, Cause] = {}
-    for kind, value, message, mended, other in (
-        *_clock(sample, theory, mean),
-        *(_parameters(sample, theory) if sample.mean > 0 else ()),
-    ):
-        if kind not in found and (p := combined(p_values(mended, other))) >= alpha:
-            found[kind] = Cause(kind, float(value), message, p)
+    for x in candidates:
+        if x.kind not in found and (p := combined(p_values(x.sample, x.theory))) >= alpha:
+            found[x.kind] = Cause(x.kind, float(x.value), x.message, p)
     return sorted(found.values(), key=lambda x: (x.kind not in ("offset", "factor"), -x.p_value))
 
 
-Candidate = tuple[str, float, str, Tally, ExactLatency]
-
-
-def _clock(sample: Tally, theory: ExactLatency, mean: float) -> Iterator[Candidate]:
-    steps = sample.values
-    fraction = float(np.round(steps[0] - np.round(steps[0]), 6)) * (not theory.fits(steps).all())
-    shifts = (sample.mean - mean, steps[0] - theory.quantile(1e-300))
-    for offset in (round(shift - fraction) + fraction for shift in shifts):
-        if offset:
-            size, stepped = (offset * float(theory.tick), theory.protocol.timing == "steps")
-            hint = " Is the swap's step, or the last round's, not counted?" * bool(
-                stepped and size == -1
+def _offsets(sample: Tally, theory: ExactLatency, mean: float) -> Iterator[_Candidate]:
+    """The shifts that match the two means, or the two shortest latencies."""
+    ticks = sample.values
+    # If the values are off the time grid, the offset must have the same fractional part.
+    fraction = (
+        0.0 if theory.fits(ticks).all() else float(np.round(ticks[0] - np.round(ticks[0]), 6))
+    )
+    for shift in (sample.mean - mean, ticks[0] - theory.quantile(1e-300)):
+        if offset := round(shift - fraction) + fraction:
+            size = offset * float(theory.tick)
+            message = _offset_message(size, in_steps=theory.protocol.timing == "steps")
+            yield _Candidate(
+                "offset", size, message, replace(sample, values=ticks - offset), theory
             )
-            amount = f"{abs(size):g} " + (f"step{'s' * bool(abs(size) != 1)}" if stepped else "tau")
-            way = "long" if offset > 0 else "short"
-            message = f"a constant offset. Every latency is {amount} too {way}.{hint}"
-            yield "offset", size, message, replace(sample, values=steps - offset), theory
-    if steps[0] > 0:
-        # The data's own grid gives the factor exactly. The means give it if that is too fine.
-        ratio = sample.mean / mean
-        gaps = np.diff(steps, prepend=0)
-        spacing = np.quantile(gaps[gaps > 1e-6 * steps], 0.1, method="lower")
-        for value in steps[np.unique(np.geomspace(1, len(steps), 30).astype(int)) - 1]:
-            spacing = value / max(1, round(value / spacing))
-        for factor in (spacing, 10.0 ** round(np.log10(ratio)), ratio):
-            if abs(factor - 1) > 1e-6:
-                message = (
-                    f"a constant factor. Every latency is {factor:.6g} times the exact one. "
-                    "Is tau, or the unit, wrong?"
-                )
-                yield ("factor", factor, message, replace(sample, values=steps / factor), theory)
 
 
-def _parameters(sample: Tally, theory: ExactLatency) -> Iterator[Candidate]:
-    """Each parameter, and each set of equal ones, at the value that gives the observed mean."""
-    request = ask(theory.protocol, "latency", theory.at, numbers=True)
-    # Another duration would need another clock.
-    timed = request.protocol.chain({}).durations if request.protocol.timing != "steps" else ()
-    clocked = {x for duration in filter(None, timed) for x in duration.free_symbols}
+def _offset_message(size: float, in_steps: bool) -> str:
+    unit = "tau" if not in_steps else "step" if abs(size) == 1 else "steps"
+    way = "long" if size > 0 else "short"
+    message = f"a constant offset. Every latency is {abs(size):g} {unit} too {way}."
+    if in_steps and size == -1:
+        message += " Is the swap's step, or the last round's, not counted?"
+    return message
+
+
+def _factors(sample: Tally, theory: ExactLatency, mean: float) -> Iterator[_Candidate]:
+    """Three guesses: the spacing of the values, a power of ten, and the ratio of the means.
+
+    The spacing gives the factor exactly. The means give it where the spacing is too fine to see.
+    """
+    ticks, ratio = sample.values, sample.mean / mean
+    gaps = np.diff(ticks, prepend=0)
+    spacing = np.quantile(gaps[gaps > 1e-6 * ticks], 0.1, method="lower")
+    # Each value is a multiple of the spacing, so ever larger values give ever more of its digits.
+    for value in ticks[np.unique(np.geomspace(1, len(ticks), 30).astype(int)) - 1]:
+        spacing = value / max(1, round(value / spacing))
+    for factor in (spacing, 10.0 ** round(np.log10(ratio)), ratio):
+        if abs(factor - 1) > 1e-6:
+            message = (
+                f"a constant factor. Every latency is {factor:.6g} times the exact one. "
+                "Is tau, or the unit, wrong?"
+            )
+            rescaled = replace(sample, values=ticks / factor)
+            yield _Candidate("factor", factor, message, rescaled, theory)
+
+
+def _parameters(sample: Tally, theory: ExactLatency) -> Iterator[_Candidate]:
+    """Each parameter, and each group of equal ones, at the value that gives the observed mean."""
+    question = ask(theory.protocol, "latency", theory.at, numbers=True)
+    protocol = question.protocol
+    # Parameters in durations are left alone, since another value would need another time grid.
+    durations = protocol.chain({}).durations if protocol.timing != "steps" else ()
+    in_durations = {x for duration in filter(None, durations) for x in duration.free_symbols}
     given = {
-        p: request.at[p.symbol]
-        for p in request.protocol.parameters
-        if p.symbol in request.at and not (p.fidelity_only or p.symbol in clocked)
+        p: question.at[p.symbol]
+        for p in protocol.parameters
+        if p.symbol in question.at and not (p.fidelity_only or p.symbol in in_durations)
     }
-    groups = [(p,) for p in given] + [
-        tuple(p for p in given if given[p] == x) for x in given.values()
-    ]
-    sides = [tuple(p for p in group if p.name != "p_s") for group in groups]
-    for group in filter(None, dict.fromkeys(groups + sides)):
-        old, kind = float(given[group[0]]), " = ".join(p.name for p in group)
-        if found := _fitted(theory, group, old, sample.mean):
-            new, other = found
+    groups: list[tuple[Parameter, ...]] = [(p,) for p in given]
+    groups += [tuple(p for p in given if given[p] == x) for x in given.values()]
+    # The swap's probability may equal those of the links by coincidence, so try them without it.
+    groups += [tuple(p for p in group if p.name != "p_s") for group in groups]
+    for group in filter(None, dict.fromkeys(groups)):
+        old = float(given[group[0]])
+        if found := _fit_to_mean(theory, group, old, sample.mean):
+            new, refitted = found
             new, digits = (round(new), "d") if group[0].whole else (new, ".3g")
+            kind = " = ".join(p.name for p in group)
             message = f"a parameter. The data fit {kind} = {new:{digits}}, not {old:g}."
-            yield kind, new, message, sample, other
+            yield _Candidate(kind, new, message, sample, refitted)
 
 
-def _fitted(
-    theory: ExactLatency, group: Sequence[Parameter], old: float, mean: float
+def _fit_to_mean(
+    theory: ExactLatency, group: Sequence[Parameter], old: float, observed: float
 ) -> tuple[float, ExactLatency] | None:
+    """The group's common value at which the mean is the `observed` one, and the model there.
+
+    It is found by Brent's method, within a factor of 2 of the old value or else of 1,000.
+    """
+
     def moved(value: float) -> ExactLatency:
         shown = round(value) if group[0].whole else f"{value:.7g}"
         return replace(theory, at={**theory.at, **{p.name: shown for p in group}})
 
     @cache
-    def gap(value: float) -> float:
-        return float(theory.tick) / float(moved(value).value("latency")) - 1 / mean
+    def gap(value: float) -> float:  # between reciprocals, which stay finite if a mean does not
+        return float(theory.tick) / float(moved(value).value("latency")) - 1 / observed
 
     top = 1.0 if group[0].domain == "probability" else np.inf
     for end in (min(top, old * factor) for factor in (2, 1 / 2, 1e3, 1e-3)):
         try:
+            # With no root in the bracket, a probability of 1 is still taken if it comes near:
+            # sampling noise may put the mean just past what a certain event gives.
             if gap(old) * gap(end) < 0:
                 end = optimize.brentq(gap, old, end, xtol=1e-300, rtol=1e-6)
-            elif end != top or abs(gap(end) * mean) > min(0.2, abs(gap(old) * mean)):
-                continue  # but noise may put the mean just past that of a certain event
+            elif end != top or abs(gap(end) * observed) > min(0.2, abs(gap(old) * observed)):
+                continue
             return end, moved(end)
         except ValueError:  # the chain is not valid, or too large, over that range
             continue

@@ -22,8 +22,8 @@ def samples(seed=0, size=20_000, **changes):
 
 @pytest.mark.parametrize("size", [5, 200, pytest.param(20_000, marks=pytest.mark.sweep)])
 def test_a_correct_simulator_fails_no_more_often_than_alpha(size):
-    law = ExactLatency(qrsym.model("two-link").protocol, AT)
-    found = np.array([combined(p_values(Tally.of(samples(x, size)), law)) for x in range(300)])
+    theory = ExactLatency(qrsym.model("two-link").protocol, AT)
+    found = np.array([combined(p_values(Tally.of(samples(x, size)), theory)) for x in range(300)])
     assert (found < 0.1).mean() <= 0.1
     assert (found < 0.01).mean() <= 0.01
 

@@ -16,7 +16,7 @@ def timed(p_a, p_b, t_a, t_b):
     return t_a * random.geometric(p_a, SIZE) + t_b * random.geometric(p_b, SIZE)
 
 
-def racing(a, b):
+def continuous_time(a, b):
     random = np.random.default_rng(0)
     return random.exponential(1 / a, SIZE) + random.exponential(1 / b, SIZE)
 
@@ -43,14 +43,14 @@ def test_faults_of_a_timed_simulator_are_named():
 
 @pytest.mark.parametrize("at", [{"a": 1, "b": 2}, {"a": 1e-6, "b": 30}, {"a": 4e5, "b": 4e5}])
 def test_rates_are_checked_at_any_real_time(at):
-    verdict = qrsym.check(RATES, racing(**at), at)
+    verdict = qrsym.check(RATES, continuous_time(**at), at)
     assert verdict and verdict.statistics[0].exact == pytest.approx(1 / at["a"] + 1 / at["b"])
 
 
 def test_faults_in_continuous_time_are_named(tmp_path):
     at = {"a": 1, "b": 5}
-    assert ("a", 1.2) in causes(qrsym.check(RATES, racing(1.2, 5), at))
-    verdict = qrsym.check(RATES, 1000 * racing(1, 5), at)
+    assert ("a", 1.2) in causes(qrsym.check(RATES, continuous_time(1.2, 5), at))
+    verdict = qrsym.check(RATES, 1000 * continuous_time(1, 5), at)
     assert causes(verdict)[0] == ("factor", 1000)
     verdict.plot(tmp_path / "a.png")
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")

@@ -1,4 +1,8 @@
-"""One style for every figure, and the two kinds of panel."""
+"""Draws a curve or a heat map in the style that all figures share, and saves it as PDF, PNG or SVG.
+
+A figure is described by a function `draw`, which gets one Matplotlib `Axes`. Matplotlib is slow to
+import, so it is imported only when something is drawn.
+"""
 
 from __future__ import annotations
 
@@ -37,12 +41,13 @@ _METADATA: dict[str, dict[str, str | None]] = {
 
 
 def rendered(draw: Callable[[Axes], None], *kinds: str) -> list[bytes]:
-    """Draw on the axes of a column-wide figure, and give it in each file format."""
+    """Draw a figure as wide as a journal's column, and return its bytes in each file format."""
     import matplotlib
     from matplotlib.figure import Figure
 
-    for kind in set(kinds) - set(_METADATA):
-        raise unknown("figure type", kind, _METADATA)
+    for kind in kinds:
+        if kind not in _METADATA:
+            raise unknown("figure type", kind, _METADATA)
     with matplotlib.rc_context(_STYLE):
         figure = Figure(figsize=(3.5, 2.7), layout="constrained")
         draw(figure.add_subplot())
@@ -53,14 +58,18 @@ def rendered(draw: Callable[[Axes], None], *kinds: str) -> list[bytes]:
 
 
 def save(draw: Callable[[Axes], None], path: Path) -> None:
-    """Draw into a file, of the type that its name says."""
+    """Draw into a file, whose suffix gives the format."""
     (data,) = rendered(draw, path.suffix[1:].lower())
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(data)
 
 
-def spans_decades(values: Floats) -> bool:
-    """Whether a logarithmic scale suits: the bulk of the values spans a factor of 30."""
+def _spans_decades(values: Floats) -> bool:
+    """Whether a logarithmic scale suits the values.
+
+    None may be negative, 90% must be positive, and those must span a factor of 30 even without
+    their lowest 2%.
+    """
     finite = np.asarray(values)[np.isfinite(values)]
     positive = finite[finite > 0]
     if finite.min(initial=0) < 0 or len(positive) < max(2, 0.9 * len(finite)):
@@ -70,10 +79,11 @@ def spans_decades(values: Floats) -> bool:
 
 
 def heat(axes: Axes, x: Floats, y: Floats, values: Floats, label: str) -> None:
-    """A heat map of values[y, x] with contours."""
+    """Draw a heat map of values[y, x], with a colour bar and labelled contours."""
     from matplotlib.ticker import LogLocator
 
-    logarithmic, shown = spans_decades(values), np.ma.masked_invalid(values)
+    logarithmic = _spans_decades(values)
+    shown = np.ma.masked_invalid(values)
     least = shown[shown > 0].min() if logarithmic else shown.min()
     extend = "min" if shown.min() < least else "neither"  # a log scale has no place for 0
     shown = np.ma.maximum(shown, least)
@@ -85,29 +95,29 @@ def heat(axes: Axes, x: Floats, y: Floats, values: Floats, label: str) -> None:
     if logarithmic and shown.max() < 100 * shown.min():  # too few powers of ten to read it by
         bar.set_ticks(LogLocator(subs=(1, 2, 5)))
         bar.ax.yaxis.set(major_formatter="{x:g}", minor_formatter="")
-    # Contours at quantiles spread over the panel, however the values crowd.
+    # Contours at quantiles of the values are spread over the panel, even if the values cluster.
     quantiles = np.quantile(shown.compressed(), [0.15, 0.35, 0.55, 0.75, 0.9, 0.98])
     rounded = {float(f"{level:.2g}") for level in quantiles}
     if levels := sorted(x for x in rounded if shown.min() < x < shown.max()):
         shades = np.asarray(mesh.norm(np.array(levels)))
         colours = ["black" if shade > 0.6 else "white" for shade in shades]
         contours = axes.contour(x, y, shown, levels, colors=colours, linewidths=0.4)
-        axes.clabel(contours, fmt="%g", fontsize=7, manual=list(_roomiest(axes, contours)))
+        axes.clabel(contours, fmt="%g", fontsize=7, manual=list(_label_positions(axes, contours)))
 
 
-def _roomiest(axes: Axes, contours: ContourSet) -> Iterator[Floats]:
+def _label_positions(axes: Axes, contours: ContourSet) -> Iterator[Floats]:
     """Each contour's point farthest from the frame, if a label fits there."""
     for path in contours.get_paths():
         vertices = np.asarray(path.vertices, float)
         places = (axes.transData - axes.transAxes).transform(vertices)
-        room = np.minimum(places, 1 - places).min(axis=1)
+        room = np.minimum(places, 1 - places).min(axis=1)  # as a fraction of the panel
         if room.max(initial=0) > 0.04:
             yield vertices[room.argmax()]
 
 
 def curve(axes: Axes, x: Floats, values: Floats, label: str) -> None:
-    """A curve, with its points marked if they are few."""
+    """Draw a curve, and mark its points if they are few."""
     axes.plot(x, values, marker="o" if len(x) <= 40 else None, markersize=2.5)
-    axes.dataLim.update_from_data_x(x, ignore=False)  # the whole range, finite or not
-    axes.set(ylabel=label, yscale="log" if spans_decades(values) else "linear")
+    axes.dataLim.update_from_data_x(x, ignore=False)  # show x even where there is no value
+    axes.set(ylabel=label, yscale="log" if _spans_decades(values) else "linear")
     axes.grid(alpha=0.25)

@@ -1,4 +1,8 @@
-"""A curve or a heat map of any scalar quantity of any model."""
+"""Draws one quantity of a model as a curve over one variable, or as a heat map over two.
+
+A `Sweep` holds the model and the variables' ranges, and evaluates points. This file chooses the
+grid, the scales and the labels. Points with no value, or too large a one, are left blank.
+"""
 
 import math
 from pathlib import Path
@@ -17,10 +21,12 @@ from qrsym.work_limits import require_work
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_POINTS = {"function": (400, 120), "tree": (60, 20), "chain": (25, 10)}  # of a curve, and of a side
-_UNITS = {0: "", 1: "{}", 2: "{}$^2$", -1: "1/{}", -2: "1/{}$^2$"}
+# The points on a curve, and on each side of a heat map, by how a point is evaluated.
+_POINTS = {"function": (400, 120), "tree": (60, 20), "chain": (25, 10)}
+_UNITS = {0: "", 1: "{}", 2: "{}$^2$", -1: "1/{}", -2: "1/{}$^2$"}  # by the power of time
 _LARGEST = 1e200  # Matplotlib's margins and ticks overflow not far beyond this
 _TOO_SLOW = "this figure would take over two minutes. Narrow a range, or take a smaller model."
+# The label of an axis, by the domain of its parameter.
 _LABELS = {"probability": "probability {}", "time": "time {} ($\\tau$)", "levels": "levels {}"}
 _LABELS |= dict.fromkeys(["count", "cutoff", "steps", "whole_time"], "{} (steps)")
 
@@ -32,34 +38,19 @@ def plot_sweep(sweep: Sweep, out: Path) -> None:
         raise InputError(
             "give --over NAME=LO:HI, with LO below HI, once for a curve or twice for a heat map."
         )
-    for name, ends in sweep.ranges.items():
-        sizes = [abs(float(x)) for x in ends if x]
-        if ends[0] != ends[1] and not all(1 / _LARGEST <= x <= _LARGEST for x in sizes):
-            raise InputError(
-                f"an axis cannot show the range of {name}. Give ends that are 0, or between "
-                f"{1 / _LARGEST:g} and {_LARGEST:g} in size."
-                + f" For inf itself, use --at {name}=inf."
-                * (math.inf in sizes)
-            )
-    (quantity,) = sweep.quantities
-    vectorised = bool(sweep.functions)
-    points = _POINTS["function" if vectorised else "tree" if sweep.protocol.tree else "chain"]
-    grids = [_grid(sweep, i, points[len(varied) - 1]) for i in range(len(sweep.axes))]
-    mesh = np.stack(np.meshgrid(*grids, indexing="ij"), -1).reshape(-1, len(grids))
-    values = np.empty(len(mesh))
-    for places, seconds_left in timed_batches(len(mesh), vectorised):
-        require_work(seconds_left, 2 * MINUTE, _TOO_SLOW)
-        values[places] = sweep.evaluate(mesh[places], vectorised)[:, 0]
-    values = _drawable(sweep, values.reshape([len(grids[i]) for i in varied]).T)
-    probe = sweep.probes[quantity]
-    timed = sweep.values[plain(probe.tau.name)] != 1
-    unit = _UNITS[probe.quantity.time_power].format("unit of $\\tau$" if timed else "$\\tau$")
-    label = quantity.replace("-", " ") + f" ({unit})" * bool(unit)
+    _require_drawable_ranges(sweep)
+    method = "function" if sweep.functions else "tree" if sweep.protocol.tree else "chain"
+    on_curve, on_side = _POINTS[method]
+    points = on_curve if len(varied) == 1 else on_side
+    grids = [_grid(sweep, i, points) for i in range(len(sweep.axes))]
+    values = _evaluate(sweep, grids).reshape([len(grids[i]) for i in varied]).T
+    values = _with_blanks(sweep, values)
+    label = _quantity_label(sweep)
 
     def draw(axes: "Axes") -> None:
         for side, i in zip("xy", varied, strict=False):
             axis, name = sweep.axes[i], sweep.symbols[i].name
-            axes.set(**{f"{side}label": _label(sweep, name), f"{side}scale": _scale(axis)})
+            axes.set(**{f"{side}label": _axis_label(sweep, name), f"{side}scale": _scale(axis)})
             if axis.whole and _scale(axis) == "linear":
                 axes.locator_params(side, integer=True)  # type: ignore[arg-type]
             if _scale(axis) == "symlog":
@@ -74,8 +65,30 @@ def plot_sweep(sweep: Sweep, out: Path) -> None:
     canvas.save(draw, out)
 
 
-def _drawable(sweep: Sweep, values: Floats) -> Floats:
-    """The values with NaN for those that stay blank, and a warning that says why they do."""
+def _require_drawable_ranges(sweep: Sweep) -> None:
+    for name, ends in sweep.ranges.items():
+        sizes = [abs(float(x)) for x in ends if x]
+        if ends[0] != ends[1] and not all(1 / _LARGEST <= x <= _LARGEST for x in sizes):
+            hint = f" For inf itself, use --at {name}=inf." if math.inf in sizes else ""
+            raise InputError(
+                f"an axis cannot show the range of {name}. Give ends that are 0, or between "
+                f"{1 / _LARGEST:g} and {_LARGEST:g} in size.{hint}"
+            )
+
+
+def _evaluate(sweep: Sweep, grids: list[Floats]) -> Floats:
+    """The quantity at every combination of the grids' numbers, as a flat array."""
+    mesh = np.stack(np.meshgrid(*grids, indexing="ij"), -1).reshape(-1, len(grids))
+    values = np.empty(len(mesh))
+    vectorised = bool(sweep.functions)
+    for rows, seconds_left in timed_batches(len(mesh), vectorised):
+        require_work(seconds_left, 2 * MINUTE, _TOO_SLOW)
+        values[rows] = sweep.evaluate(mesh[rows], vectorised)[:, 0]
+    return values
+
+
+def _with_blanks(sweep: Sweep, values: Floats) -> Floats:
+    """The values with NaN for those that cannot be drawn. A note tells the user why."""
     quantity, errors = sweep.quantities[0], list(sweep.errors.values())
     missing, huge = np.isnan(values), np.abs(values) > _LARGEST
     if missing.all():
@@ -83,9 +96,8 @@ def _drawable(sweep: Sweep, values: Floats) -> Floats:
     how = "infinite" if np.isinf(values[huge]).all() else f"above {_LARGEST:g}"
     if (missing | huge).all():
         raise InputError(f"{quantity} is {how} over the whole range: there is nothing to draw.")
-    if huge.mean() > 0.05:  # more than an edge
-        remark = f"{quantity} is {how} at {huge.mean():.0%} of the points, which stay blank."
-        note(remark)
+    if huge.mean() > 0.05:  # a blank edge, such as p = 0, needs no note
+        note(f"{quantity} is {how} at {huge.mean():.0%} of the points, which stay blank.")
     if missing.any():
         remark = f"{quantity} has no value at {missing.sum():,} of {missing.size:,} points"
         cause = f" At one of them, {errors[0]}" if errors else ""
@@ -108,9 +120,9 @@ def _decades(axis: Axis) -> list[float]:
     return [x for x in (*(-x for x in powers), 0, *powers) if axis.low <= x <= axis.high]
 
 
-def _grid(sweep: Sweep, place: int, points: int) -> Floats:
-    """Numbers along one range, evenly spread on its scale."""
-    axis = sweep.axes[place]
+def _grid(sweep: Sweep, index: int, points: int) -> Floats:
+    """The numbers at which one variable is evaluated, evenly spaced on its axis's scale."""
+    axis = sweep.axes[index]
     if _scale(axis) == "symlog":
         grid = np.sinh(np.linspace(np.arcsinh(axis.low), np.arcsinh(axis.high), points))
     else:
@@ -119,14 +131,22 @@ def _grid(sweep: Sweep, place: int, points: int) -> Floats:
     name = sweep.quantities[0]
     probe = sweep.probes[name]
     t = probe.argument if probe.quantity.needs == "pmf" else None
-    if t and t.domain == "time" and sweep.values[t.name] == sweep.symbols[place]:
-        # The masses lie on the ticks of the chain's clock.
+    if t and t.domain == "time" and sweep.values[t.name] == sweep.symbols[index]:
+        # A pmf is 0 between the points of the chain's time grid, so round to those points.
         tick = float(sweep.symbolic_question(name).chains.first_pair_grid.tick or 1)
         grid = np.array([float(f"{n * tick:.15g}") for n in (grid / tick).round()])
     return np.unique(grid.round() if axis.whole else grid)
 
 
-def _label(sweep: Sweep, name: str) -> str:
+def _quantity_label(sweep: Sweep) -> str:
+    (quantity,) = sweep.quantities
+    probe = sweep.probes[quantity]
+    has_tau = sweep.values[plain(probe.tau.name)] != 1
+    unit = _UNITS[probe.quantity.time_power].format("unit of $\\tau$" if has_tau else "$\\tau$")
+    return quantity.replace("-", " ") + (f" ({unit})" if unit else "")
+
+
+def _axis_label(sweep: Sweep, name: str) -> str:
     parameter = sweep.parameter(name)
     if name in sweep.options:
         return f"{name} (steps)" if name == "cutoff" else name

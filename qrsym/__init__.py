@@ -1,7 +1,11 @@
-"""Exact closed forms for quantum repeater protocols.
+"""Exact closed forms for quantum repeater protocols, derived from their Markov chains.
 
-The names below are the public interface. Each is imported on first use, so that `qrsym --help`
-does not wait for SymPy.
+>>> import qrsym
+>>> qrsym.model("double-heralded").formula("latency").expr
+(p_1 + 1)/(p_1*p_2)
+
+Start with `help(qrsym.model)`, or in the source with api/model.py. The names in `__all__` are the
+public interface. Each is imported on first use, so that `qrsym --help` does not wait for SymPy.
 """
 
 from importlib import import_module
@@ -36,7 +40,8 @@ if TYPE_CHECKING:
     from qrsym.trees.operations import swap as swap
     from qrsym.work_limits import limits as limits
 
-_HOMES = {
+# The module that defines each public name. The imports above repeat this for type checkers.
+_MODULES = {
     "Figure": "publishing.derivation",
     "Report": "publishing.derivation",
     "Printed": "publishing.comparison",
@@ -65,13 +70,13 @@ _HOMES = {
     "plot": "api.plot",
     "simulate_nested": "studies.nested_simulation",
 }
-__all__ = sorted(_HOMES)
+__all__ = sorted(_MODULES)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module 'qrsym' has no attribute {name!r}")
-    return getattr(import_module(f"qrsym.{_HOMES[name]}"), name)
+    return getattr(import_module(f"qrsym.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,4 +1,9 @@
-"""The command line: it parses, calls the library and prints. The result alone goes to stdout."""
+"""The command line, built with Typer. Each command parses its arguments, calls qrsym and prints.
+
+A command's docstring and the `help` texts are what --help shows. The result alone goes to standard
+output, and progress and notes go to standard error. The exit status is 0 on success, 1 if `check`
+finds a disagreement, and 2 for bad input.
+"""
 
 import inspect
 import io
@@ -33,29 +38,39 @@ def _option(*names: str, **details: Any) -> Any:
     return typer.Option(*names, show_default=False, **details)
 
 
-Name = Annotated[
-    str, typer.Argument(metavar="MODEL", help="NAME, NAME:OPTION=VALUE,... or a TOML or CSV file.")
+ModelName = Annotated[
+    str,
+    typer.Argument(
+        metavar="MODEL", help="A bundled NAME or NAME:OPTION=VALUE,..., or a TOML or CSV file."
+    ),
 ]
-Quantity = Annotated[str, typer.Argument(metavar="QUANTITY", help="See `qrsym list`.")]
+Quantity = Annotated[
+    str, typer.Argument(metavar="QUANTITY", help="Such as latency. See `qrsym list`.")
+]
 At = Annotated[
-    list[str] | None, _option(metavar="NAME=VALUE", help="A parameter's value. Repeat it.")
+    list[str] | None, _option(metavar="NAME=VALUE", help="A parameter's value. Repeat for each.")
 ]
 
-Diff = Annotated[list[str] | None, _option(metavar="NAME", help="Take the derivative in a name.")]
+Diff = Annotated[
+    list[str] | None, _option(metavar="NAME", help="Differentiate with respect to NAME.")
+]
 
 
 def _explain(asked: bool) -> None:
-    """Send the planner's log to standard error. Lines that differ only in numbers come once."""
-    log, seen = logging.getLogger("qrsym"), set[str]()
+    """Send the log of methods to standard error. Lines that differ only in numbers come once."""
+    seen: set[str] = set()
 
-    def first(record: logging.LogRecord) -> bool:
-        new = (shape := re.sub(r"\d[\d.,e+]*", "", record.getMessage())) not in seen
-        seen.add(shape)
+    def is_new(record: logging.LogRecord) -> bool:
+        without_numbers = re.sub(r"\d[\d.,e+]*", "", record.getMessage())
+        new = without_numbers not in seen
+        seen.add(without_numbers)
         return new
 
-    (handler := logging.StreamHandler()).addFilter(first)
+    handler = logging.StreamHandler()
+    handler.addFilter(is_new)
+    log = logging.getLogger("qrsym")
     log.setLevel(logging.INFO if asked else logging.NOTSET)
-    log.handlers = [handler] * asked
+    log.handlers = [handler] if asked else []
 
 
 Explain = Annotated[
@@ -64,11 +79,11 @@ Explain = Annotated[
 
 
 @dataclass(frozen=True)
-class Shared:
+class SharedOptions:
     """The options of every command that takes a MODEL."""
 
     start: Annotated[str | None, _option(metavar="STATE", help="A file's start state.")] = None
-    success: Annotated[str | None, _option(metavar="STATE", help="Its success state.")] = None
+    success: Annotated[str | None, _option(metavar="STATE", help="A file's success state.")] = None
     layout: Annotated[
         str | None,
         _option(
@@ -87,7 +102,10 @@ class Shared:
 
     @contextmanager
     def working(self, what: str) -> Iterator[Callable[[str], None]]:
-        """Apply the limits and, on a terminal, show what is going on and for how long."""
+        """Apply the limits on work and, on a terminal, show a spinner with the time so far.
+
+        It yields a function that changes the spinner's text.
+        """
         with qrsym.limits(self.max_states, self.force):
             if not sys.stderr.isatty():
                 yield lambda _: None
@@ -108,13 +126,17 @@ class Shared:
 
 
 def _command(function: Callable[..., None]) -> Callable[..., None]:
-    """Add a command whose first argument, a Shared, stands for those options after its own."""
-    shared = inspect.signature(Shared).parameters
+    """Register a command, and add the fields of SharedOptions to its own options.
+
+    Typer reads the options from a function's signature, so it is given a wrapper whose signature
+    has both. The wrapper collects the shared ones into the command's first argument.
+    """
+    shared = inspect.signature(SharedOptions).parameters
     _, *own = inspect.signature(function).parameters.values()
 
     def command(**given: object) -> None:
         options: dict[str, Any] = {name: given.pop(name) for name in shared}
-        function(Shared(**options), **given)
+        function(SharedOptions(**options), **given)
 
     signature = inspect.Signature([*own, *shared.values()])
     command.__dict__["__signature__"] = signature
@@ -123,6 +145,7 @@ def _command(function: Callable[..., None]) -> Callable[..., None]:
 
 
 def _assignments(items: list[str] | None, form: str = "--at NAME=VALUE") -> dict[str, str]:
+    """Parse items NAME=VALUE into a dict. `form` is how an error message describes them."""
     values: dict[str, str] = {}
     for item in items or ():
         name, _, value = (part.strip() for part in item.partition("="))
@@ -134,6 +157,7 @@ def _assignments(items: list[str] | None, form: str = "--at NAME=VALUE") -> dict
 
 
 def _ranges(items: list[str]) -> dict[str, tuple[str, str]]:
+    """Parse items NAME=LO:HI into a dict."""
     ranges = {x: ends.split(":") for x, ends in _assignments(items, "--over NAME=LO:HI").items()}
     if any(len(ends) != 2 for ends in ranges.values()):
         raise InputError("give a range as --over NAME=LO:HI, such as --over p=0.1:0.9.")
@@ -149,7 +173,7 @@ def _version(asked: bool) -> None:
 
 
 @app.callback()
-def _before(
+def _global_options(
     version: Annotated[
         bool, _option("--version", callback=_version, is_eager=True, help="Print the version.")
     ] = False,
@@ -159,7 +183,7 @@ def _before(
 
 @_command
 def derive(
-    shared: Shared,
+    shared: SharedOptions,
     derivations: Annotated[
         list[str] | None,
         typer.Argument(
@@ -168,7 +192,7 @@ def derive(
         ),
     ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path("generated"),
-    figures: Annotated[bool, _option("--figures", help="Draw their figures too.")] = False,
+    figures: Annotated[bool, _option("--figures", help="Draw the figures too.")] = False,
 ) -> None:
     """Write LaTeX, NumPy functions and the formula sheet."""
     with shared.working("Deriving") as progress:
@@ -196,10 +220,12 @@ def list_() -> None:
     print("MODELS")
     for name, make in catalogue.families().items():
         listed = ",".join(f"{x}={y or 'NUMBER'}" for x, y in catalogue.options(name).items())
-        print(f"  {name}" + f"[:{listed}]" * bool(listed), f"      {make.__doc__}", sep="\n")
+        print(f"  {name}[:{listed}]" if listed else f"  {name}")
+        print(f"      {make.__doc__}")
         protocol = make()
         for p in protocol.parameters:
-            print(f"      {p.name:<6} {p.meaning}" + f" (default {p.default})" * bool(p.default))
+            default = f" (default {p.default})" if p.default else ""
+            print(f"      {p.name:<6} {p.meaning}{default}")
         for fixed, value in protocol.fixed.items():
             print(f"      {fixed:<6} Is {value} while the size is a symbol, and by default")
     print("\nQUANTITIES (tau, the length of a step, is 1 unless given)")
@@ -210,24 +236,30 @@ def list_() -> None:
 
 @_command
 def show(
-    shared: Shared,
-    model: Name,
+    shared: SharedOptions,
+    model: ModelName,
     quantity: Quantity,
     at: Annotated[
-        list[str] | None, _option(metavar="NAME=EXPR", help="A substitution. Repeat it.")
+        list[str] | None,
+        _option(metavar="NAME=EXPR", help="Substitute for a parameter. Repeat for each."),
     ] = None,
     format: Annotated[
         str, typer.Option(help="text, latex, sympy, mathematica or python.")
     ] = "text",
-    width: Annotated[str, typer.Option(help="Of the LaTeX, in pt, mm, cm or in.")] = "231.8pt",
+    width: Annotated[
+        str, typer.Option(help="The width that LaTeX must fit, in pt, mm, cm or in.")
+    ] = "231.8pt",
     diff: Diff = None,
     series: Annotated[
-        list[str] | None, _option(metavar="NAME=POINT", help="Expand, after any --diff.")
+        list[str] | None,
+        _option(metavar="NAME=POINT", help="Expand as a series, after any --diff."),
     ] = None,
-    terms: Annotated[int | None, _option(metavar="K", help="Non-zero terms; 2 by default.")] = None,
+    terms: Annotated[
+        int | None, _option(metavar="K", help="How many non-zero terms; 2 by default.")
+    ] = None,
     explain: Explain = False,
 ) -> None:
-    """Print a closed form, in units of tau."""
+    """Print a quantity's formula, in units of the step tau."""
     if format not in (formats := ("text", "latex", "sympy", "mathematica", "python")):
         raise unknown("format", format, formats)
     if terms is not None and not series:
@@ -244,29 +276,31 @@ def show(
 
 @_command
 def eval_(
-    shared: Shared,
-    model: Name,
+    shared: SharedOptions,
+    model: ModelName,
     quantity: Quantity,
     at: At = None,
-    exact: Annotated[bool, _option("--exact", help="Print a fraction.")] = False,
+    exact: Annotated[bool, _option("--exact", help="Print an exact fraction.")] = False,
     diff: Diff = None,
     explain: Explain = False,
 ) -> None:
     """Print a value: 15 significant digits, or as many as are certain."""
     name = diff[0] if diff else None
-    if diff and diff[1:]:
+    if diff and len(diff) > 1:
         raise InputError("eval takes one --diff. For a higher derivative, ask show.")
     with shared.working(f"Evaluating {quantity}"):
-        subject = shared.model(model)
-        value = (subject.exact if exact else subject.digits)(quantity, name, **_assignments(at))
+        loaded = shared.model(model)
+        evaluate = loaded.exact if exact else loaded.digits
+        value = evaluate(quantity, name, **_assignments(at))
+    # A vector has one entry a line, and a matrix one row a line.
     for row in value if isinstance(value, list) else [value]:
         print(*(row if isinstance(row, list) else ["inf" if str(row) == "oo" else row]))
 
 
 @_command
 def plot(
-    shared: Shared,
-    model: Name,
+    shared: SharedOptions,
+    model: ModelName,
     quantity: Quantity,
     over: Annotated[
         list[str], _option(metavar="NAME=LO:HI", help="Once for a curve, twice for a heat map.")
@@ -274,7 +308,7 @@ def plot(
     out: Annotated[Path, _option(metavar="FILE", help="A .pdf, .png or .svg file.")],
     at: At = None,
 ) -> None:
-    """Draw a curve or a heat map."""
+    """Draw a quantity as a curve or a heat map."""
     with shared.working(f"Plotting {quantity}"):
         qrsym.plot(shared.model(model), quantity, _ranges(over), out, _assignments(at))
     print(f"Wrote {out}.", file=sys.stderr)
@@ -282,22 +316,31 @@ def plot(
 
 @_command
 def optimize(
-    shared: Shared,
-    model: Name,
+    shared: SharedOptions,
+    model: ModelName,
     quantity: Quantity,
-    over: Annotated[list[str], _option(metavar="NAME=LO:HI", help="A name to choose. Repeat it.")],
+    over: Annotated[
+        list[str],
+        _option(metavar="NAME=LO:HI", help="A name to choose, and its range. Repeat for each."),
+    ],
     at: At = None,
     require: Annotated[
-        list[str] | None, _option(metavar="BOUND", help="Such as 'fidelity>=0.9'. Repeat it.")
+        list[str] | None,
+        _option(metavar="BOUND", help="A constraint, such as 'fidelity>=0.9'. Repeat for each."),
     ] = None,
     minimize: Annotated[
-        bool, _option("--minimize", help="The default for times and variances.")
+        bool, _option("--minimize", help="Minimise: the default for times and variances.")
     ] = False,
-    maximize: Annotated[bool, _option("--maximize", help="The default for the rest.")] = False,
+    maximize: Annotated[
+        bool, _option("--maximize", help="Maximise: the default for the rest.")
+    ] = False,
     json: Annotated[bool, _option("--json", help="Print the point and the value as JSON.")] = False,
     explain: Explain = False,
 ) -> None:
-    """Find the best values of parameters and options. Status 2 if none meets the requirements."""
+    """Find the best values of parameters and options.
+
+    The exit status is 2 if no point meets the requirements.
+    """
     if minimize and maximize:
         raise InputError("give --minimize or --maximize, not both.")
     with shared.working(f"Optimising {quantity}") as progress:
@@ -310,15 +353,16 @@ def optimize(
             minimize=minimize if minimize or maximize else None,
             progress=progress,
         )
-    for note in best.notes if json else ():
-        print(f"note: {note}", file=sys.stderr)
+    if json:  # the report holds the notes, but the JSON does not
+        for note in best.notes:
+            print(f"note: {note}", file=sys.stderr)
     print(best.json() if json else best)
 
 
 @_command
 def export(
-    shared: Shared,
-    model: Name,
+    shared: SharedOptions,
+    model: ModelName,
     format: Annotated[str, _option(help="prism, prism-fidelity, dot or toml.")],
     at: At = None,
 ) -> None:
@@ -330,8 +374,8 @@ def export(
 
 @_command
 def check(
-    shared: Shared,
-    model: Name,
+    shared: SharedOptions,
+    model: ModelName,
     samples: Annotated[
         Path, typer.Argument(metavar="SAMPLES", help="Latencies: a column, a list or a histogram.")
     ],
@@ -340,11 +384,14 @@ def check(
     timestamps: Annotated[
         bool, _option("--timestamps", help="The values are the clock at each delivery.")
     ] = False,
-    alpha: Annotated[float, typer.Option(help="The false-alarm rate of the verdict.")] = 0.01,
+    alpha: Annotated[float, typer.Option(help="The largest probability of a false alarm.")] = 0.01,
     json: Annotated[bool, _option("--json", help="Print the report as JSON.")] = False,
     plot: Annotated[Path | None, _option(metavar="FILE", help="Draw both distributions.")] = None,
 ) -> None:
-    """Test a simulator's latencies against the exact distribution. Status 1 if they disagree."""
+    """Test a simulator's latencies against the exact distribution.
+
+    The exit status is 1 if they disagree.
+    """
     with shared.working("Checking"):
         verdict = qrsym.check(
             shared.model(model),
@@ -369,7 +416,7 @@ def main() -> None:
     collect_garbage_rarely()
     sys.set_int_max_str_digits(0)  # exact fractions are long
     warnings.showwarning = lambda message, *_, **__: print(f"note: {message}", file=sys.stderr)
-    _explain(False)
+    _explain(False)  # an earlier run in this process may have left the log on
     try:
         app(prog_name="qrsym")
     except (InputError, OSError) as error:

@@ -1,4 +1,7 @@
-"""`check`: do a simulator's latencies follow a model's exact distribution?"""
+"""`check` tests whether a simulator's latencies follow a model's exact distribution.
+
+This file reads the samples and presents the result. studies/simulator_check.py has the statistics.
+"""
 
 import json
 import os
@@ -23,7 +26,21 @@ from qrsym.text.console_encoding import for_console
 
 @dataclass(frozen=True, repr=False)
 class Verdict:
-    """True if the samples agree with the model. It prints as a report."""
+    """The result of `qrsym.check`. It is true if the samples agree, and it prints as a report.
+
+    model        the model's name
+    samples      the number of latencies that were tested
+    left_out     the lines of the file that were skipped, by reason
+    tau          the length of a step, in the samples' unit of time
+    alpha        the largest probability with which a correct simulator fails
+    agrees       whether p_value is at least alpha
+    too_few      whether the samples agree, but a mean that is 40% off could have passed too
+    p_value      the p-value of all the tests together
+    resolution   the relative error of the mean that would be detected about 9 times in 10
+    tests        the p-value of each test, by name
+    statistics   the exact and the observed mean, variance and quantiles
+    causes       simple faults that would explain a disagreement
+    """
 
     model: str
     samples: int
@@ -33,34 +50,36 @@ class Verdict:
     agrees: bool
     too_few: bool
     p_value: float
-    resolution: float  # the relative error of the mean that shows about 9 times in 10
+    resolution: float
     tests: dict[str, float]
     statistics: list[Statistic]
     causes: list[Cause]
-    _data: tuple[Tally, ExactLatency] = field(compare=False)
+    _data: tuple[Tally, ExactLatency] = field(compare=False)  # the sample and the distribution
 
     def __bool__(self) -> bool:
         return self.agrees
 
     def __repr__(self) -> str:
         sample, theory = self._data
-        clock = {
-            "timed": theory.protocol.timing != "steps",
-            "tick": float(theory.tick) * self.tau,
-        }
-        off_grid = not theory.fits(sample.values).all()
-        return for_console(
-            render("api/check.txt", report=self, listing=listing, off_grid=off_grid, **clock)
-        ).rstrip()
+        text = render(
+            "api/check.txt",
+            report=self,
+            listing=listing,
+            off_grid=not theory.fits(sample.values).all(),
+            timed=theory.protocol.timing != "steps",
+            tick=float(theory.tick) * self.tau,
+        )
+        return for_console(text).rstrip()
 
     def json(self) -> str:
         """The report as JSON. A bound that the samples cannot give is null."""
         record = asdict(replace(self, _data=(None, None)))  # type: ignore[arg-type]
         del record["_data"]
+        # Infinity and NaN are not valid JSON. Reading the text back turns them into None.
         return json.dumps(json.loads(json.dumps(record), parse_constant=lambda _: None), indent=2)
 
     def plot(self, out: str | os.PathLike[str]) -> None:
-        """Draw both distributions into a PDF, PNG or SVG file."""
+        """Draw the observed and the exact distribution into a PDF, PNG or SVG file."""
         sample, theory = self._data
         plot_sample(sample, theory, self.tau, self.model, Path(out))
 
@@ -74,14 +93,22 @@ def check(
     column: str | None = None,
     timestamps: bool = False,
 ) -> Verdict:
-    """Test independent latencies, or a file of them, in steps or with at["tau"] in its unit.
+    """Test a simulator's latencies against the model's exact distribution at the values `at`.
 
-    They may be a list, an array or {latency: count}. With `timestamps` they are the clock at each
-    delivery. A correct simulator fails with probability at most `alpha`.
+    `samples` are latencies from independent runs: a list, an array, a histogram {latency: count},
+    or the path of a file, in which `column` picks the column. They count steps, unless at["tau"]
+    gives the length of a step in their unit. With `timestamps` they are the clock at each delivery.
+
+    The Verdict is true if they agree, and prints as a report. A correct simulator fails with
+    probability at most `alpha`.
+
+    >>> latencies = numpy.random.default_rng(0).geometric(0.3, size=1000)
+    >>> assert qrsym.check("single-heralded", latencies, {"p": 0.3})
     """
     if not 0 < alpha < 1:
         raise InputError(f"alpha must lie between 0 and 1, not at {alpha}.")
-    alpha, model = float(exact(alpha)), models.model(model)
+    alpha = float(exact(alpha))
+    model = models.model(model)
     prediction = predict(model.protocol, at or {})
     if isinstance(samples, str | os.PathLike):
         given = read_samples(Path(samples), column, timestamps)

@@ -1,4 +1,8 @@
-"""A model for other tools."""
+"""`export` writes a model for another tool: the model checkers PRISM and Storm, Graphviz, or qrsym.
+
+This file decides what to write, the Markov chain or the protocol's tree of links, swaps and
+distillations. The writers are in formats/.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -12,20 +16,31 @@ from qrsym.formats.protocol_files import MAX_MEGABYTES
 from qrsym.trees.operations import substituted
 
 FORMATS = ("prism", "prism-fidelity", "dot", "toml")
-_LARGE = 3_000  # states, from which a bundled tree is written as a tree too
+_LARGE = 3_000  # a bundled model whose chain has more states is written as its tree, if any
 
 
 @allowing_long_integers()
 def export(model: models.Source, format: str, at: Mapping[str, object] | None = None) -> str:
-    """The model as "prism", "prism-fidelity", "dot" or "toml", with any values put in."""
+    """The model as text for another tool. Parameters with no value in `at` stay symbols.
+
+    "toml"             a protocol file that reads back as the same model
+    "prism"            the Markov chain, for the model checkers PRISM and Storm
+    "prism-fidelity"   that chain with the further states that the fidelity needs
+    "dot"              a drawing of the chain, or of the tree of operations, for Graphviz
+
+    >>> text = qrsym.export("two-link", "prism", at={"p_s": 0.5})
+    """
     model = models.model(model)
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)
+    # No quantity is computed. Asking for one checks the values and lists the free parameters, and
+    # asking for the Werner parameter includes those that only the fidelity depends on.
     question = ask(model.protocol, "success-probability", at or {})
     if question.protocol.builder(fidelity=True) or format == "prism-fidelity":
         question = ask(model.protocol, "werner", at or {})
     protocol, chains = question.protocol, question.chains
     if format.startswith("prism"):
+        # `intact` are the states that deliver a perfect Bell pair, and not a fully mixed one.
         chain, intact = chains.flagged if format == "prism-fidelity" else (chains.chain, [])
         return prism.source(chain, protocol.title, question.quantity.needs_fidelity, intact)
     if (
@@ -44,6 +59,7 @@ def export(model: models.Source, format: str, at: Mapping[str, object] | None = 
 
 
 def _chain_file(question: Question) -> str:
+    """The chain as TOML, with its fidelity unless the further states make the file too large."""
     chains, title = question.chains, question.protocol.title
     chain = chains.chain
     if question.quantity.needs_fidelity:

@@ -1,4 +1,13 @@
-"""Formula: one quantity of one model, as SymPy, LaTeX, text or a NumPy function."""
+"""`Formula`: the closed form of one quantity of one model, and its output formats.
+
+A formula is a `Question` (a model, a quantity and some values), followed by any number of steps,
+each a derivative or a series expansion. Every stage is computed on first use, and then cached:
+
+    question → _base → _derived (after the steps) → _form → expr, and from it SymPy or Mathematica
+                                                  → _display → LaTeX or text
+
+The NumPy function of a formula with no steps comes straight from the question.
+"""
 
 from __future__ import annotations
 
@@ -37,64 +46,88 @@ from qrsym.typesetting.equations import display
 
 
 class Formula:
-    """An exact result in units of τ. Nothing is derived until it is asked for."""
+    """The exact closed form of a quantity, with time in units of the step τ.
+
+    Get one from `Model.formula`. Nothing is derived until it is needed. `expr` is the SymPy
+    expression, `latex()` is for a paper, and `function()` is for numbers. `diff` and `series` give
+    new formulae. In a notebook, a formula typesets itself.
+
+    >>> formula = qrsym.model("double-heralded").formula("latency")
+    >>> formula.expr
+    (p_1 + 1)/(p_1*p_2)
+    >>> formula.function()(p_1=0.5, p_2=0.5)
+    6.0
+    """
 
     def __init__(
         self, question: Question, steps: tuple[Step, ...] = (), source: ClosedForm | None = None
     ) -> None:
-        self._question, self._steps, self._shared = question, steps, source
+        self._question, self._steps, self._known_base = question, steps, source
 
     def diff(self, name: str) -> Formula:
-        """The derivative in a parameter, or in a symbol that stands in one's value."""
-        return self._then(Step(variable(self._question, name).symbol))
+        """The derivative with respect to a parameter, or to a symbol in a parameter's value."""
+        return self._with_step(Step(variable(self._question, name).symbol))
 
     def series(self, name: str, around: object = 0, terms: int = 2) -> Formula:
-        """The first non-zero terms around a number. `.expr` has them without the remainder."""
-        parameter = variable(self._question, name)
-        return self._then(expanding(self._question, parameter, around, terms, self._steps))
+        """The first `terms` non-zero terms of the series in `name` around a number.
 
-    def _then(self, step: Step) -> Formula:
-        return Formula(self._question, (*self._steps, step), self._source)
+        The printed forms show the remainder O(…). `expr` and the NumPy function leave it out.
+        """
+        parameter = variable(self._question, name)
+        return self._with_step(expanding(self._question, parameter, around, terms, self._steps))
+
+    def _with_step(self, step: Step) -> Formula:
+        return Formula(self._question, (*self._steps, step), self._base)
 
     @cached_property
-    def _source(self) -> ClosedForm:
-        """The quantity's own closed form, before any step."""
-        return self._shared or closed_form(self._question)
+    def _base(self) -> ClosedForm:
+        """The quantity's closed form before any step. `diff` and `series` pass it on."""
+        return self._known_base or closed_form(self._question)
 
     @cached_property
     def _derived(self) -> Nested[Derived]:
-        return derived(self._source, self._steps)
+        """The result of the steps, with the remainder of any series."""
+        return derived(self._base, self._steps)
 
     @cached_property
     def _form(self) -> ClosedForm:
+        """The closed form after the steps, without remainders."""
         if not self._steps:
-            return self._source
+            return self._base
         return closed_form(stated(self._question, each(summed, self._derived)))
 
     @cached_property
     def _display(self) -> Display:
         if not self._steps:
             return display(self._form)
-        return series_display.display(self._source, self._steps, self._derived)
+        return series_display.display(self._base, self._steps, self._derived)
 
     @cached_property
-    def _coded(self) -> Question:
-        """What the function answers. It has its unit, in which the steps' symbols may stand too."""
+    def _function_question(self) -> Question:
+        """The question from which the NumPy function is generated.
+
+        That function multiplies by the quantity's unit, a power of τ. If τ depends on a step's
+        variable, as in tau=L/c, the steps must act on that product, and the unit is divided out.
+        """
         question, steps = self._question, self._steps
         if not steps:
             return question
         unit = question.unit
         unit = unit if unit.has(*(step.x for step in steps)) else sympy.S.One
-        value = self._derived if unit == 1 else derived(self._source, steps, unit)
+        value = self._derived if unit == 1 else derived(self._base, steps, unit)
         return coded(question, steps, each(lambda x: summed(x) / unit, value))
 
     @cached_property
-    def _fitted(self) -> Display:
+    def _column_display(self) -> Display:
+        """The display, broken into lines that fit a journal's column."""
         return line_breaking.fit(self._display)
 
     @cached_property
     def expr(self) -> Expr:
-        """A SymPy expression, or matrix. A recurrence of symbolic length is its equations."""
+        """The formula as a SymPy expression, or as a matrix for a vector or a matrix.
+
+        A recurrence whose length is a symbol is given as a tuple of its equations.
+        """
         value: Expr = each(self._form.solver.to_sympy, self._form.value)
         if isinstance(value, list):
             return self._matrix(each(with_ordinary_powers, value))
@@ -112,14 +145,16 @@ class Formula:
 
     @cached_property
     def fraction(self) -> tuple[Poly, Poly]:
-        """The coprime FLINT numerator and denominator of a rational function."""
+        """A rational formula's coprime numerator and denominator, as FLINT polynomials."""
+        # A generator that is not a symbol, such as exp(x), makes the formula not rational.
         ratio, quantity = self._form.value, self._question.quantity
         if isinstance(ratio, Ratio) and all(
             x.is_Symbol for x in self._form.solver.field.generators
         ):
             field = self._form.solver.field
         elif isinstance(self.expr, Expr) and not quantity.axes:
-            field = Field([expr := written_out(self.expr)], hold=False)
+            expr = written_out(self.expr)
+            field = Field([expr], hold=False)
             ratio = field.from_sympy(expr)
         if not isinstance(ratio, Ratio) or not all(x.is_Symbol for x in field.generators):
             raise InputError(f"{quantity.name} is not one rational function. Use .expr.")
@@ -127,27 +162,26 @@ class Formula:
 
     @allowing_long_integers()
     def latex(self, width: float | str = line_breaking.COLUMN) -> str:
-        """One display environment for amsmath that fits the width, in points or as "8.5cm"."""
+        """A LaTeX display for amsmath that fits `width`, given in points or as "8.5cm"."""
         room = line_breaking.points(width)
-        fitted = (
-            self._fitted if room == line_breaking.COLUMN else line_breaking.fit(self._display, room)
-        )
-        return line_breaking.environment(fitted, room)
+        if room == line_breaking.COLUMN:
+            return line_breaking.environment(self._column_display, room)
+        return line_breaking.environment(line_breaking.fit(self._display, room), room)
 
     @allowing_long_integers()
     def text(self) -> str:
-        """The same form for a terminal."""
-        return line_breaking.terminal(self._fitted)
+        """The formula as plain text for a terminal, in the same form as `latex`."""
+        return line_breaking.terminal(self._column_display)
 
     @allowing_long_integers()
     def sympy(self) -> str:
-        """Text that `sympy.sympify` reads back."""
+        """The formula as text that `sympy.sympify` reads back."""
         return algebra_systems.for_sympy(self.expr)
 
     @allowing_long_integers()
     def mathematica(self) -> str:
-        """Text for Mathematica."""
-        if not any(step.centre for step in self._steps):
+        """The formula as text that Mathematica reads."""
+        if not any(step.centre for step in self._steps):  # no series, so no remainder
             return algebra_systems.for_mathematica(self.expr)
         value = each(series_display.for_mathematica, self._derived)
         return algebra_systems.for_mathematica(
@@ -156,24 +190,27 @@ class Formula:
 
     @allowing_long_integers()
     def python(self) -> str:
-        """A module's source: one function, named as the quantity, that needs NumPy alone."""
-        closed = ""
+        """The source of a module that needs only NumPy. Its function is named as the quantity."""
+        closed = ""  # the formula for the function's docstring, if it is quick to derive
         with suppress(NoClosedFormError, TooLargeError):
             closed = self.text() if self._form.quick else ""
-        return numpy_function.source(self._coded, closed)
+        return numpy_function.source(self._function_question, closed)
 
     @allowing_long_integers()
     def function(self) -> Callable[..., Any]:
-        """That function. Only that of a derivative or a series needs the closed form."""
-        return numpy_function.compiled(self._coded)
+        """A NumPy function of the free parameters. Pass them by name, as numbers or as arrays.
+
+        It is made without deriving the closed form, except for a derivative or a series.
+        """
+        return numpy_function.compiled(self._function_question)
 
     @allowing_long_integers()
     def _repr_latex_(self) -> str:
-        return "\n".join(f"$$\n{block}$$" for block in line_breaking.mathjax(self._fitted))
+        return "\n".join(f"$$\n{block}$$" for block in line_breaking.mathjax(self._column_display))
 
     @allowing_long_integers()
     def __str__(self) -> str:
-        return line_breaking.terminal(self._fitted, for_console).rstrip()
+        return line_breaking.terminal(self._column_display, for_console).rstrip()
 
     def __repr__(self) -> str:
         what = "".join(f"{step} of " for step in self._steps[::-1]) + self._question.quantity.name

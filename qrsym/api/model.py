@@ -1,4 +1,7 @@
-"""Model: a protocol by name, with its formulae and its values."""
+"""`model` loads a protocol, and the `Model` that it returns gives its formulae and its values.
+
+Each method turns its arguments into a `Question` with `ask`, and hands that to analysis/.
+"""
 
 from __future__ import annotations
 
@@ -39,9 +42,18 @@ def model(
     success: str | None = None,
     layout: str | None = None,
 ) -> Model:
-    """A model from "name", "name:option=value,...", the path of a protocol file, a Chain or a tree.
+    """Load a protocol, and return it as a Model. `source` is one of these:
 
-    `name` is what to call a Chain or a tree. `start` and `success` replace those of a file.
+    - a bundled model, as "name" or "name:option=value,..." (`qrsym list` shows them all);
+    - the path of a protocol file;
+    - a `Chain`, or a tree made with `link`, `swap` and `distill`, which will be called `name`;
+    - a Model, which is returned as it is.
+
+    For a file, `start` and `success` replace its start and success states, and `layout` says how to
+    read a table, as the flag --layout does.
+
+    >>> qrsym.model("double-heralded").parameters
+    ('p_1', 'p_2')
     """
     if isinstance(source, Model):
         return source
@@ -65,9 +77,21 @@ def model(
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Model:
-    """Get one from `qrsym.model`. A value may be a number, text or a SymPy expression."""
+    """A protocol, which you can ask for formulae and values. Get one from `qrsym.model`.
 
-    protocol: Protocol  # what it declares, which is not part of the public interface
+    `quantities` lists what you can ask for. Give `parameters` their values by keyword, each as a
+    number, as text such as "exp(-L/22)", or as a SymPy expression.
+
+    >>> model = qrsym.model("double-heralded")
+    >>> model.formula("latency", p_2=1).expr
+    (p_1 + 1)/p_1
+    >>> model.value("latency", p_1=0.4, p_2=1)
+    3.5
+    >>> model.exact("latency", p_1=0.4, p_2=1)
+    7/2
+    """
+
+    protocol: Protocol  # not part of the public interface
 
     def __repr__(self) -> str:
         return for_console(f"<Model {self.name}: {listing(self.parameters)}>")
@@ -83,58 +107,60 @@ class Model:
 
     @property
     def name(self) -> str:
-        """Its name, with any options."""
+        """The model's name, with any options that were given."""
         return self.protocol.name
 
     @property
     def family(self) -> str | None:
-        """The name of a bundled model, without its options."""
+        """A bundled model's name without its options, or None for any other model."""
         return self.protocol.origin.family
 
     @property
     def options(self) -> Mapping[str, object]:
-        """All the options of a bundled model."""
+        """All the options of a bundled model, including those left at their defaults."""
         return MappingProxyType({**catalogue.options(self.family), **self.protocol.origin.options})
 
     @property
     def chain(self) -> Chain:
-        """The Markov chain."""
+        """The Markov chain, with the parameters as symbols."""
         return self.protocol.chain({})
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The names of its parameters."""
+        """The names of the model's parameters."""
         return tuple(parameter.name for parameter in self.protocol.parameters)
 
     @property
     def quantities(self) -> tuple[str, ...]:
-        """The names of its quantities."""
+        """The names of the quantities that the model has."""
         return tuple(offered(self.protocol))
 
     def formula(self, quantity: str, /, **at: object) -> Formula:
-        """The closed form, with expressions in place of any parameters."""
+        """A quantity's closed form. Keywords put numbers or expressions in place of parameters."""
         return Formula(ask(self.protocol, quantity, at))
 
     def value(self, quantity: str, diff: str | None = None, /, **at: object) -> Any:
-        """A float, or lists of them. It substitutes first, so it needs no closed form.
+        """A quantity's value as a float, or as lists of floats for a vector or a matrix.
 
-        With a name as the second argument, this and the next two give the derivative in it.
+        The numbers are put in before solving, so this works where the closed form is too large.
+        With a name as the second argument, the result is the derivative with respect to that name.
         """
         return each(float, self._balls(quantity, diff, at))
 
     def digits(self, quantity: str, diff: str | None = None, /, **at: object) -> Any:
-        """The value as text: 15 significant digits, or as many as are certain."""
+        """Like `value`, but as text with 15 significant digits, or as many as are certain."""
         return each(decimal, self._balls(quantity, diff, at))
 
     def exact(self, quantity: str, diff: str | None = None, /, **at: object) -> Expr:
-        """The exact value, as a SymPy number, or lists of them."""
-        asked = ask(self.protocol, quantity, at, numbers=True)
+        """Like `value`, but as an exact SymPy number. A float such as 0.3 is read as 3/10."""
+        question = ask(self.protocol, quantity, at, numbers=True)
         if diff is None:
-            return numeric_values.exact(asked)
-        return point_derivative.exactly(point_derivative.line(asked, at, diff))
+            return numeric_values.exact(question)
+        return point_derivative.exactly(point_derivative.line(question, at, diff))
 
     def _balls(self, quantity: str, diff: str | None, at: Mapping[str, object]) -> Nested[arb]:
-        asked = ask(self.protocol, quantity, at, numbers=True)
+        """The value as balls: Arb's midpoint-radius intervals, which show the certain digits."""
+        question = ask(self.protocol, quantity, at, numbers=True)
         if diff is None:
-            return numeric_values.approximate(asked)
-        return point_derivative.approximately(point_derivative.line(asked, at, diff))
+            return numeric_values.approximate(question)
+        return point_derivative.approximately(point_derivative.line(question, at, diff))

@@ -1,4 +1,4 @@
-"""`plot`: a curve or a heat map of any scalar quantity of any model."""
+"""`plot` draws a quantity as a curve or a heat map. figures/sweep_plot.py does the work."""
 
 import os
 from collections.abc import Mapping
@@ -16,8 +16,12 @@ def plot(
     out: str | os.PathLike[str],
     at: Mapping[str, object] | None = None,
 ) -> None:
-    """Draw the quantity over the range of one or two names, into a PDF, PNG or SVG file.
+    """Draw a quantity into the file `out`, whose suffix is .pdf, .png or .svg.
 
-    It takes the ranges and values that `optimize` takes. Points without a value stay blank.
+    `over` has a range (low, high) for one name, which gives a curve, or for two, which give a heat
+    map. A name is a parameter, a whole-number option, or a symbol in a value of `at`. `at` fixes
+    the other parameters. Points without a value stay blank.
+
+    >>> qrsym.plot("double-heralded", "latency", {"p_1": (0.1, 1)}, "latency.pdf", {"p_2": 0.5})
     """
     plot_sweep(Sweep(models.model(model).protocol, [quantity], over, at or {}), Path(out))

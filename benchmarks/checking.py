@@ -7,7 +7,7 @@ import numpy as np
 
 import qrsym
 from qrsym.studies.exact_latency import ExactLatency
-from qrsym.studies.goodness_of_fit import Tally, combined, p_values
+from qrsym.studies.goodness_of_fit import Tally, bonferroni, p_values
 
 TRIALS, ALPHA = 1000, 0.01
 SIZES = (20, 200, 2_000, 20_000)
@@ -51,6 +51,6 @@ def trials() -> Iterator[list[str]]:
             cells = [", ".join(map(str, point)), name]
             for size in SIZES:
                 samples = (Tally.of(simulate(random, size, *point)) for _ in range(TRIALS))
-                rejected = sum(combined(p_values(x, law)) < ALPHA for x in samples)
+                rejected = sum(bonferroni(p_values(x, law)) < ALPHA for x in samples)
                 cells.append(f"{rejected / TRIALS:.1%}")
             yield cells

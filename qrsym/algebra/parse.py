@@ -51,7 +51,7 @@ _TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[^\W\d]\w
 
 
 @lru_cache(1 << 12)
-def plain(text: str) -> str:
+def keyboard_text(text: str) -> str:
     """Typeset arithmetic in keyboard characters: p₁² − µ becomes p_1^(2) - μ."""
     if text.isascii():
         return text.translate(_SIGNS).strip()
@@ -66,7 +66,7 @@ def parse(text: str) -> Expr:
     try:
         if len(text) > MAX_LENGTH:
             raise InputError(f"it is longer than the limit of {MAX_LENGTH:,} characters.")
-        return _Parser(_TOKEN.findall(plain(text))).whole()
+        return _Parser(_TOKEN.findall(keyboard_text(text))).whole()
     except InputError as error:
         shown = text if len(text) <= 60 else f"{text[:57]}..."
         raise InputError(f'cannot read "{shown}" as arithmetic: {error}') from None

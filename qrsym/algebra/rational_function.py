@@ -170,7 +170,7 @@ def coefficients(poly: Poly, variable: int) -> dict[int, Poly]:
     return collected(poly, 0, int(poly.degrees()[variable]))
 
 
-def flipped(poly: Poly, variable: int) -> Poly:
+def at_complement(poly: Poly, variable: int) -> Poly:
     """The polynomial with x replaced by 1 − x, by Horner's rule."""
     x, parts = poly.context().gen(variable), []
     while poly:

@@ -96,12 +96,12 @@ class ClosedForm:
         return max(map(longest_run, self.plan.absorbing_chains), default=0)
 
     @property
-    def summed(self) -> bool:
+    def has_long_run(self) -> bool:
         """Whether a run of stages is so long that only the unexpanded form is printed."""
         return self.stages > _LONG_RUN and self.unexpanded(self.question.quantity) is not None
 
     @property
-    def quick(self) -> bool:
+    def is_quick(self) -> bool:
         """Whether the result is sure to come at once: from a shortcut, or from a few states."""
         small = sum(map(len, self.plan.absorbing_chains)) <= 10 and not self.question.argument
         return small or not self.plan.absorbing_chains
@@ -110,7 +110,7 @@ class ClosedForm:
     def value(self) -> Nested[Closed]:
         """The cancelled result. A very long run is summed, and its high power is not expanded."""
         long = max(map(len, self.plan.absorbing_chains), default=0) > HIGH and self.stages >= HIGH
-        if long and self.summed:
+        if long and self.has_long_run:
             return cancelled(self.unexpanded(self.question.quantity))
         try:
             return self.given.answer(self.question.quantity)

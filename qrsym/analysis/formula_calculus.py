@@ -1,8 +1,9 @@
 """Symbolic derivatives and series of a quantity's closed form.
 
-Each `Step` is one derivative or one series, and `derived` applies a list of steps in order. Before
-that, `variable` and `expanding` check what the user asked for. Afterwards, `stated` and `coded`
-wrap the result as a new `Question`, so that it is typeset or turned into code like any quantity.
+Each `Step` is one derivative or one series, and `apply_steps` applies a list of steps in order.
+Before that, `free_parameter` and `series_step` check what the user asked for. Afterwards,
+`question_with_answer` and `question_for_code` wrap the result as a new `Question`, so that it is
+typeset or turned into code like any quantity.
 
 A `Centre` is the point of a series, with the side from which it is approached. An `Expansion` is
 the terms of a series with their O(…) remainder, and a `Ratio` is a rational function.
@@ -19,7 +20,7 @@ from sympy import Expr
 
 from qrsym.algebra.derivative import derivative, ratio_derivative, unexpanded_derivative
 from qrsym.algebra.field import V
-from qrsym.algebra.parse import Point, exact, plain
+from qrsym.algebra.parse import Point, exact, keyboard_text
 from qrsym.algebra.rational_function import Ratio
 from qrsym.algebra.series_expansion import Centre, Expansion, expansion, ratio_expansion
 from qrsym.algebra.sympy_extensions import Recurrence
@@ -29,7 +30,7 @@ from qrsym.analysis.given_values import declared_name
 from qrsym.analysis.question import Question
 from qrsym.analysis.reduced_chains import ReducedChains
 from qrsym.analysis.valid_region import complaint_near
-from qrsym.codegen.python.decimals import keeping_digits
+from qrsym.codegen.python.decimals import with_enough_precision
 from qrsym.codegen.python.module import docstring_text
 from qrsym.declarations.parameters import Parameter, whole
 from qrsym.declarations.shortcuts import Shortcut
@@ -66,7 +67,7 @@ def own_parameters(question: Question) -> list[Parameter]:
 def require_real(question: Question, name: str, at: Point) -> None:
     """Refuse a name that takes whole numbers, or on which a whole number depends."""
     in_counts = {x for count in question.counts for x in count.free_symbols}
-    names = {plain(y.name) for x in in_counts for y in {x, *at.get(x, x).free_symbols}}
+    names = {keyboard_text(y.name) for x in in_counts for y in {x, *at.get(x, x).free_symbols}}
     if name in names or name in catalogue.options(question.protocol.origin.family):
         raise InputError(
             f"{name} takes whole numbers or names, so there is no derivative or series in it. "
@@ -74,15 +75,15 @@ def require_real(question: Question, name: str, at: Point) -> None:
         )
 
 
-def variable(question: Question, name: object) -> Parameter:
+def free_parameter(question: Question, name: object) -> Parameter:
     """The parameter of this name, if the formula can be differentiated or expanded in it.
 
     It must be continuous and have no value. It may stand inside a value, as L does in p=exp(-L/22).
     """
     own = own_parameters(question)
     inner = (x for value in question.at.values() for x in value.free_symbols)
-    named = {plain(x.name): Parameter(x.name, "", "real", own=x) for x in inner}
-    named |= {plain(p.name): p for p in (*own, *question.inputs)}
+    named = {keyboard_text(x.name): Parameter(x.name, "", "real", own=x) for x in inner}
+    named |= {keyboard_text(p.name): p for p in (*own, *question.inputs)}
     name = declared_name(name, named)
     require_real(question, name, question.at)
     listed = any(p.indexed and name.partition("_")[0] == p.name for p in own)
@@ -102,7 +103,7 @@ def variable(question: Question, name: object) -> Parameter:
     return found
 
 
-def expanding(
+def series_step(
     question: Question, parameter: Parameter, around: object, terms: object, earlier: Sequence[Step]
 ) -> Step:
     """The step for a series that follows the `earlier` steps, from a side where the model is valid.
@@ -128,7 +129,9 @@ def expanding(
     return Step(parameter.symbol, centres[1] if complaints[0] else centres[0], count)
 
 
-def derived(form: ClosedForm, steps: Sequence[Step], unit: Expr = sympy.S.One) -> Nested[Derived]:
+def apply_steps(
+    form: ClosedForm, steps: Sequence[Step], unit: Expr = sympy.S.One
+) -> Nested[Derived]:
     """Apply one or more steps to each entry of the closed form, after multiplying it by `unit`."""
 
     def entry(value: Closed) -> Derived:
@@ -155,17 +158,17 @@ def _apply_step(value: Derived, step: Step) -> Derived:
     if not step.centre:
         return value.derivative(step.x) if is_series else derivative(value, step.x)
     earlier_remainders = value.remainders if is_series else ()
-    return expansion(summed(value), step.centre, step.terms).after(earlier_remainders)
+    return expansion(without_remainder(value), step.centre, step.terms).after(earlier_remainders)
 
 
-def summed(value: Derived) -> Expr:
+def without_remainder(value: Derived) -> Expr:
     """The value as one expression. A series loses its O(…) remainder."""
     return sympy.Add(*value.summands) if isinstance(value, Expansion) else value
 
 
 def unexpanded_derivatives(form: ClosedForm, steps: Sequence[Step]) -> Expr | None:
     """The derivative with nothing multiplied out, which may be shorter to print. It may be None."""
-    usable = form.plan.shortcut or form.summed or isinstance(form.value, Ratio)
+    usable = form.plan.shortcut or form.has_long_run or isinstance(form.value, Ratio)
     found = form.unexpanded(form.question.quantity) if usable else None
     if found is None or isinstance(found, Recurrence):
         return None
@@ -174,7 +177,7 @@ def unexpanded_derivatives(form: ClosedForm, steps: Sequence[Step]) -> Expr | No
     return found
 
 
-def stated(
+def question_with_answer(
     question: Question, value: Nested[Expr], meaning: str = "", unexpanded: Expr | None = None
 ) -> Question:
     """A copy of the question whose answer is `value`, for code that takes a question.
@@ -202,7 +205,7 @@ def stated(
     return replace(question, chains=ReducedChains(protocol, question.at), quantity=quantity)
 
 
-def coded(question: Question, steps: Sequence[Step], value: Nested[Expr]) -> Question:
+def question_for_code(question: Question, steps: Sequence[Step], value: Nested[Expr]) -> Question:
     """A copy of the question from which to generate the function of `value`, the steps' result.
 
     Its docstring names the steps. A formula that would lose digits in floats gets more precision.
@@ -212,5 +215,5 @@ def coded(question: Question, steps: Sequence[Step], value: Nested[Expr]) -> Que
     # along its own axis, so these symbols tend to their values after all the others.
     last = [question.x, *(step.x for step in steps)]
     is_probability = {p.symbol: p.domain == "probability" for p in question.inputs if not p.whole}
-    safe = each(lambda x: keeping_digits(x, is_probability, last), value)
-    return stated(question, safe, meaning=docstring_text(meaning))
+    safe = each(lambda x: with_enough_precision(x, is_probability, last), value)
+    return question_with_answer(question, safe, meaning=docstring_text(meaning))

@@ -11,7 +11,7 @@ from collections.abc import Collection, Mapping
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.parse import exact, is_infinity, plain, substitution
+from qrsym.algebra.parse import exact, is_infinity, keyboard_text, substitution
 from qrsym.errors import InputError
 from qrsym.text.identifiers import python_names
 
@@ -21,7 +21,7 @@ def declared_name(name: object, names: Collection[str]) -> str:
 
     A name that matches none is returned as text, for the caller to refuse.
     """
-    if (text := plain(str(name))) in names:
+    if (text := keyboard_text(str(name))) in names:
         return text
     aliases = {f"{x}_": x for x in names} | {new: old for old, new in python_names(names).items()}
     return aliases.get(text, text)
@@ -43,7 +43,7 @@ def substituted_values(values: Mapping[str, Expr], parameters: Collection[str]) 
     """
     values = dict(values)
     for _ in range(len(values)):
-        used = {plain(x.name): x for value in values.values() for x in value.free_symbols}
+        used = {keyboard_text(x.name): x for value in values.values() for x in value.free_symbols}
         for name, value in values.items():
             ready = value.is_number or name not in parameters
             if name in used and ready and not value.has(used[name]):
@@ -55,14 +55,14 @@ def substituted_values(values: Mapping[str, Expr], parameters: Collection[str]) 
     return values
 
 
-def resolved(values: Mapping[str, Expr], free: Collection[str] = ()) -> dict[str, Expr]:
+def fully_substituted(values: Mapping[str, Expr], free: Collection[str] = ()) -> dict[str, Expr]:
     """Substitute all the values into one another, and keep every name in the result.
 
     Only the names in `free`, and names that have no value, remain as symbols.
     """
     found = dict(values)
     for _ in values:  # enough passes for the longest sequence of references
-        names = {x: plain(x.name) for value in found.values() for x in value.free_symbols}
+        names = {x: keyboard_text(x.name) for value in found.values() for x in value.free_symbols}
         put = substitution(
             {x: sympy.Symbol(y) if y in free else found.get(y, x) for x, y in names.items()}
         )

@@ -94,7 +94,7 @@ def in_balls(question: Question, chosen: Plan) -> tuple[Nested[arb], bool]:
     solver = _ball_solver(chosen)
     given = Evaluation(question.chains, solver, question.x, chosen.results)
     value = given.answer(question.quantity)
-    return value, solver.rounded or bool(chosen.shortcut and chosen.shortcut.rounded)
+    return value, solver.uses_floats or bool(chosen.shortcut and chosen.shortcut.uses_floats)
 
 
 def values_along_argument(question: Question) -> Callable[[Sequence[Expr]], NDArray[np.float64]]:
@@ -128,8 +128,8 @@ def _at_rising_precision(attempt: Callable[[], tuple[Nested[arb], bool]]) -> Nes
     """Repeat until all digits are certain. `attempt` gives the balls, and if they are rounded."""
     for bits in (128, 512, 2048, 10_000):
         with precision(bits):
-            balls, rounded = attempt()
+            balls, uses_floats = attempt()
             balls = each(lambda x: arb(0) if is_negligible(x) else x, balls)
-        if rounded or all(x.is_zero() or certain_digits(x) == DIGITS for x in entries(balls)):
+        if uses_floats or all(x.is_zero() or certain_digits(x) == DIGITS for x in entries(balls)):
             break
     return balls

@@ -17,7 +17,7 @@ from qrsym.analysis.question import Question
 from qrsym.declarations.shortcuts import Goal, Preference, Result, Shortcut
 from qrsym.errors import ASK_VALUE, NoClosedFormError
 from qrsym.solvers.absorbing_chain import AbsorbingChain
-from qrsym.solvers.dense import MAX_NODES
+from qrsym.solvers.dense import MAX_DENSE_STATES
 from qrsym.work_limits import MAX_STATES, require_work
 
 Arithmetic: TypeAlias = Literal["symbolic", "recorded", "fractions", "balls", "sparse"]
@@ -70,7 +70,7 @@ def plan(question: Question, goal: Goal) -> Plan:
         [] if shortcut else list(question.quantity.absorbing_chains(question.chains, question.x))
     )
     arithmetic, reason = _arithmetic(question, goal, absorbing_chains)
-    if shortcut and shortcut.rounded:
+    if shortcut and shortcut.uses_floats:
         method = f"{shortcut.name}, in floating point"
     else:
         method = f"{shortcut.name if shortcut else 'the chain'}, in {_METHODS[arithmetic]}"
@@ -102,7 +102,7 @@ def _route(question: Question, goal: Goal) -> tuple[Shortcut | None, str]:
 
 def _rank(shortcut: Shortcut) -> tuple[int, bool]:
     """Shortcuts that pay off sooner come first, then exact ones. A tie goes to the first listed."""
-    return _TAKEN_FROM[shortcut.beats_chain], shortcut.rounded
+    return _TAKEN_FROM[shortcut.beats_chain], shortcut.uses_floats
 
 
 def _arithmetic(
@@ -140,7 +140,7 @@ def _fractions_stay_short(question: Question, absorbing_chains: Sequence[Absorbi
     """
     numbers = {x for p in absorbing_chains for x in (*p.weights, *p.durations) if x is not None}
     size = max(map(len, absorbing_chains))
-    if size > MAX_NODES or not all(x.is_Rational for x in (*numbers, question.x)):
+    if size > MAX_DENSE_STATES or not all(x.is_Rational for x in (*numbers, question.x)):
         return False
     bits = max(max(x.p, x.q).bit_length() for x in numbers)
     if question.argument and question.argument.domain in ("steps", "time", "whole_time"):

@@ -23,14 +23,14 @@ from sympy import Expr
 
 from qrsym.algebra.field import is_zero
 from qrsym.algebra.numeric_value import DIGITS, certain_digits, compute, precision
-from qrsym.algebra.parse import plain, substitution
+from qrsym.algebra.parse import keyboard_text, substitution
 from qrsym.algebra.series_expansion import Centre, Expansion
 from qrsym.algebra.sympy_extensions import Entropy, written_out
 from qrsym.analysis import numeric_values
 from qrsym.analysis.closed_form import closed_form
 from qrsym.analysis.evaluation import Nested, each, entries
-from qrsym.analysis.formula_calculus import Step, derived, own_parameters, require_real
-from qrsym.analysis.given_values import declared_name, given_value, resolved
+from qrsym.analysis.formula_calculus import Step, apply_steps, own_parameters, require_real
+from qrsym.analysis.given_values import declared_name, fully_substituted, given_value
 from qrsym.analysis.planner import plan
 from qrsym.analysis.question import Question, ask
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError, unknown
@@ -82,8 +82,8 @@ def line(question: Question, at: Mapping[str, object], name: object) -> Line:
 
     `at` holds the values as the user gave them. So with p=exp(-L/22) and L=10, p varies with L.
     """
-    fixed = {plain(x.name): value for x, value in question.at.items()}
-    own = [plain(p.name) for p in own_parameters(question)]
+    fixed = {keyboard_text(x.name): value for x, value in question.at.items()}
+    own = [keyboard_text(p.name) for p in own_parameters(question)]
     given = {declared_name(key, own): value for key, value in at.items()}
     values = fixed | {key: given_value(value) for key, value in given.items()}
     name = declared_name(name, [*own, *values])
@@ -91,12 +91,14 @@ def line(question: Question, at: Mapping[str, object], name: object) -> Line:
     if name not in values and name not in own:
         raise unknown("parameter", name, values)
     x = sympy.Symbol(name)
-    moving = resolved(values | {name: x}, [name])
-    by_symbol = {p.symbol: moving.get(plain(p.name), p.symbol) for p in own_parameters(question)}
+    moving = fully_substituted(values | {name: x}, [name])
+    by_symbol = {
+        p.symbol: moving.get(keyboard_text(p.name), p.symbol) for p in own_parameters(question)
+    }
     require_real(question, name, by_symbol)
     if name not in values:
         raise InputError(f"no value for {name}. Give it as --at {name}=VALUE.")
-    point = resolved(values)[name]
+    point = fully_substituted(values)[name]
     if point is sympy.oo:
         raise InputError(f"there is no derivative at {name} = inf. Give it a finite value.")
     return Line(question, x, point, {key: moving[key] for key in fixed})
@@ -108,7 +110,7 @@ def exactly(along: Line) -> Nested[Expr]:
     if value is sympy.oo:
         raise along.refusal("is undefined, since the value is infinite.")
     question = along.at(along.x)
-    x = next((p.symbol for p in question.inputs if plain(p.name) == along.x.name), along.x)
+    x = next((p.symbol for p in question.inputs if keyboard_text(p.name) == along.x.name), along.x)
 
     def slope(series: Expansion, at_point: Expr) -> Expr:
         terms = {e: written_out(c) for e, c in series.terms if e <= 1}
@@ -125,7 +127,9 @@ def exactly(along: Line) -> Nested[Expr]:
         centres = [
             Centre(x, along.point, sign < 0) for sign in (1, -1) if along.is_valid_towards(sign)
         ]
-        sides = [entries(derived(form, [Step(x, centre, 2)], question.unit)) for centre in centres]
+        sides = [
+            entries(apply_steps(form, [Step(x, centre, 2)], question.unit)) for centre in centres
+        ]
     except (NoClosedFormError, TooLargeError):
         raise along.refusal("has no exact value within reach. Leave out --exact.") from None
     slopes = [list(map(slope, side, entries(value))) for side in sides]
@@ -141,13 +145,13 @@ def approximately(along: Line) -> Nested[arb]:
     for bits in (256, 2048, 10_000):
         with precision(bits):
             try:
-                centre, rounded = _value(along.question)
-                slopes, rounded = _slopes(along, entries(centre), rounded, bits)
+                centre, uses_floats = _value(along.question)
+                slopes, uses_floats = _slopes(along, entries(centre), uses_floats, bits)
             except InfiniteError:
                 raise along.refusal("is undefined, since the value is infinite.") from None
-        if rounded or all(x.is_zero() or certain_digits(x) == DIGITS for x in slopes):
+        if uses_floats or all(x.is_zero() or certain_digits(x) == DIGITS for x in slopes):
             break
-    if not all(x.is_zero() or certain_digits(x) >= (1 if rounded else DIGITS) for x in slopes):
+    if not all(x.is_zero() or certain_digits(x) >= (1 if uses_floats else DIGITS) for x in slopes):
         raise along.refusal(
             "has no certain digit. It may be 0 or infinite, or differ on the two sides. "
             "Try --exact, or a point nearby."
@@ -158,35 +162,35 @@ def approximately(along: Line) -> Nested[arb]:
 
 def _value(question: Question) -> tuple[Nested[arb], bool]:
     """The value with its unit at the working precision, and whether floats have limited that."""
-    value, rounded = numeric_values.in_balls(question, plan(question, "value"))
+    value, uses_floats = numeric_values.in_balls(question, plan(question, "value"))
     unit = compute(question.unit, arb)
     # A quantile in continuous time is bracketed to a fixed width, whatever the precision.
     bracketed = question.quantity.needs == "quantile" and question.protocol.timing == "rates"
-    return each(lambda x: x * unit, value), rounded or bracketed
+    return each(lambda x: x * unit, value), uses_floats or bracketed
 
 
 def _neighbours(along: Line, step: Expr, halvings: int) -> Iterator[tuple[arb, list[arb], bool]]:
     """(h, the values at x + h, whether they are rounded) for each valid h = ±step, ±step/2, …"""
     for h in (sign * step / 2**n for n in range(halvings) for sign in (1, -1)):
         try:
-            value, rounded = _value(along.at(along.point + h))
+            value, uses_floats = _value(along.at(along.point + h))
         except TooLargeError:
             raise
         except (InputError, InfiniteError):
             continue
-        yield compute(h, arb), entries(value), rounded
+        yield compute(h, arb), entries(value), uses_floats
 
 
-def _slopes(along: Line, centre: list[arb], rounded: bool, bits: int) -> tuple[list[arb], bool]:
+def _slopes(along: Line, centre: list[arb], uses_floats: bool, bits: int) -> tuple[list[arb], bool]:
     """The derivative of each entry, whose value at the point is in `centre`, and if it is rounded.
 
     Precise balls allow a tiny step, at which three quotients are enough. Rounded values would
     cancel at such a step, so they start from a long one.
     """
     neighbours = _neighbours(along, along.step / 2 ** min(bits // 4, 250), _WINDOW + 2)
-    first = [] if rounded else list(islice(neighbours, 1))  # a neighbour may be rounded too
-    rounded = rounded or any(floats for *_, floats in first)
-    if rounded:
+    first = [] if uses_floats else list(islice(neighbours, 1))  # a neighbour may be rounded too
+    uses_floats = uses_floats or any(floats for *_, floats in first)
+    if uses_floats:
         first, neighbours = [], _neighbours(along, along.step, 32)
     steps: list[arb] = []
     rows: list[list[arb]] = [[] for _ in centre]  # for each entry, the last row of Neville's table
@@ -199,11 +203,11 @@ def _slopes(along: Line, centre: list[arb], rounded: bool, bits: int) -> tuple[l
                 continue
             rows[i] = _neville_row(rows[i], (values[i] - centre[i]) / h, steps)
             estimates[i].append(rows[i][-1])
-            if (slope := _converged(estimates[i][-3:], rounded)) is not None:
+            if (slope := _converged(estimates[i][-3:], uses_floats)) is not None:
                 found[i] = slope
         if len(found) == len(centre):
             break
-    return [found.get(i, arb.nan()) for i in range(len(centre))], rounded
+    return [found.get(i, arb.nan()) for i in range(len(centre))], uses_floats
 
 
 def _neville_row(row: list[arb], quotient: arb, steps: list[arb]) -> list[arb]:
@@ -214,7 +218,7 @@ def _neville_row(row: list[arb], quotient: arb, steps: list[arb]) -> list[arb]:
     return following
 
 
-def _converged(estimates: list[arb], rounded: bool) -> arb | None:
+def _converged(estimates: list[arb], uses_floats: bool) -> arb | None:
     """A ball around three estimates if they agree, within their errors or to 60 bits. Else None."""
     if len(estimates) < 3:
         return None
@@ -222,4 +226,4 @@ def _converged(estimates: list[arb], rounded: bool) -> arb | None:
     if numeric_values.is_negligible(ball):
         return arb(0)
     agree = all(x.overlaps(y) for x, y in combinations(estimates, 2))
-    return ball if agree or (not rounded and ball.rel_accuracy_bits() > 60) else None
+    return ball if agree or (not uses_floats and ball.rel_accuracy_bits() > 60) else None

@@ -76,5 +76,5 @@ def _checks(question: Question, builder: CodeBuilder, unsigned: set[str]) -> lis
         for x, complaint in conditions(question).items()
         if x.free_symbols and not never_negative(builder(x))
     }
-    builder.nodes |= checks  # later code reads each such expression through its check
+    builder.instructions |= checks  # later code reads each such expression through its check
     return list(checks.values())

@@ -175,7 +175,7 @@ def throughput_variance(given: Evaluation[V]) -> V:
     """The limit of N times the variance of the throughput over N steps."""
     if given.renews:  # the central limit theorem for renewals: Var[L] / L̄³
         return _over_latency_power(given, "latency-variance", 3)
-    return long_run.count_variance_rate(given.chains.chain, given.solver)
+    return long_run.delivery_variance_rate(given.chains.chain, given.solver)
 
 
 @quantity(
@@ -374,7 +374,7 @@ def werner(given: Evaluation[V]) -> V:
     if 0 in chains.first_pair.trapped_states:  # state 0 is the start
         raise NoPairError
     if not chains.renews:
-        return long_run.fraction_of_pairs(*chains.flagged, solver)
+        return long_run.fraction_of_deliveries(*chains.flagged, solver)
     intact = solver.hit_probability(chains.first_intact_pair)
     return intact / solver.hit_probability(chains.first_pair)
 

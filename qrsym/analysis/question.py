@@ -19,7 +19,7 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import natural_order
-from qrsym.algebra.parse import Point, plain, substitution
+from qrsym.algebra.parse import Point, keyboard_text, substitution
 from qrsym.analysis.evaluation import Quantity
 from qrsym.analysis.given_values import declared_name, given_value, substituted_values
 from qrsym.analysis.quantities import (
@@ -34,7 +34,7 @@ from qrsym.analysis.reduced_chains import ReducedChains
 from qrsym.declarations.parameters import Parameter
 from qrsym.declarations.protocol import Protocol
 from qrsym.errors import InputError, listing, note, unknown
-from qrsym.markov.validity import one_symbol_a_name
+from qrsym.markov.validity import merge_namesakes
 from qrsym.protocols import catalogue
 
 
@@ -96,7 +96,7 @@ class Question:
         recipe = self.protocol.recipe
         return [*(p.symbol for p in own if p and p.whole), *(recipe.counts if recipe else ())]
 
-    def on_grid(self, values: Point) -> set[Expr]:
+    def whole_symbols(self, values: Point) -> set[Expr]:
         """The symbols that a sweep must vary in whole numbers, once these values are put in.
 
         These are the symbols in `counts`, except inside a floor or a ceiling. For a quantity on a
@@ -147,13 +147,13 @@ def ask(protocol: Protocol, name: str, at: Mapping[str, object], numbers: bool =
 
     With `numbers`, defaults apply, and every parameter that matters must end up with a number.
     """
-    values = {plain(str(key)): given_value(value) for key, value in at.items()}
+    values = {keyboard_text(str(key)): given_value(value) for key, value in at.items()}
     if member := _pick_member(protocol, values):
         return ask(member, name, {**protocol.fixed, **values}, numbers)
     quantity = _find_quantity(protocol, name.replace("_", "-"))
     argument = _adapted(protocol, quantity.argument) if quantity.argument else None
     tau = _adapted(protocol, TAU)
-    valid = {plain(p.name): p for p in (*protocol.parameters, argument, tau) if p}
+    valid = {keyboard_text(p.name): p for p in (*protocol.parameters, argument, tau) if p}
     given = {declared_name(x, valid): value for x, value in values.items()}
     if len(given) < len(values):
         raise InputError(f"a parameter is given twice, among {listing(values)}. Keep one name.")
@@ -250,7 +250,7 @@ def _checked_point(
     used = {x for value in given.values() for x in value.free_symbols}
     own = [p.symbol for p in valid.values() if not p.indexed] if used else []
     # SymPy tells p from a p that is declared positive, but a user means one symbol by one name.
-    same = one_symbol_a_name([*own, *used])
+    same = merge_namesakes([*own, *used])
     point = {**protocol.assumed, **{x: same[x] for x in own if x in same}}
     values = {name: value.xreplace(same) for name, value in given.items()}
     for name, value in substituted_values(values, valid).items():

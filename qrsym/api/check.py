@@ -13,7 +13,7 @@ from qrsym.algebra.parse import exact
 from qrsym.api import model as models
 from qrsym.errors import InputError, listing
 from qrsym.figures.sample_plot import plot_sample
-from qrsym.formats.samples.arrays import Given, from_python
+from qrsym.formats.samples.arrays import SampleInput, from_python
 from qrsym.formats.samples.sample_file import read_samples
 from qrsym.studies.confidence_intervals import Statistic
 from qrsym.studies.exact_latency import ExactLatency
@@ -86,7 +86,7 @@ class Verdict:
 
 def check(
     model: models.Source,
-    samples: Given | str | os.PathLike[str],
+    samples: SampleInput | str | os.PathLike[str],
     at: Mapping[str, object] | None = None,
     *,
     alpha: float = 0.01,

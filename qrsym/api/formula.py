@@ -30,12 +30,12 @@ from qrsym.analysis.evaluation import Nested, each
 from qrsym.analysis.formula_calculus import (
     Derived,
     Step,
-    coded,
-    derived,
-    expanding,
-    stated,
-    summed,
-    variable,
+    apply_steps,
+    free_parameter,
+    question_for_code,
+    question_with_answer,
+    series_step,
+    without_remainder,
 )
 from qrsym.analysis.question import Question
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError
@@ -66,15 +66,15 @@ class Formula:
 
     def diff(self, name: str) -> Formula:
         """The derivative with respect to a parameter, or to a symbol in a parameter's value."""
-        return self._with_step(Step(variable(self._question, name).symbol))
+        return self._with_step(Step(free_parameter(self._question, name).symbol))
 
     def series(self, name: str, around: object = 0, terms: int = 2) -> Formula:
         """The first `terms` non-zero terms of the series in `name` around a number.
 
         The printed forms show the remainder O(…). `expr` and the NumPy function leave it out.
         """
-        parameter = variable(self._question, name)
-        return self._with_step(expanding(self._question, parameter, around, terms, self._steps))
+        parameter = free_parameter(self._question, name)
+        return self._with_step(series_step(self._question, parameter, around, terms, self._steps))
 
     def _with_step(self, step: Step) -> Formula:
         return Formula(self._question, (*self._steps, step), self._base)
@@ -87,14 +87,16 @@ class Formula:
     @cached_property
     def _derived(self) -> Nested[Derived]:
         """The result of the steps, with the remainder of any series."""
-        return derived(self._base, self._steps)
+        return apply_steps(self._base, self._steps)
 
     @cached_property
     def _form(self) -> ClosedForm:
         """The closed form after the steps, without remainders."""
         if not self._steps:
             return self._base
-        return closed_form(stated(self._question, each(summed, self._derived)))
+        return closed_form(
+            question_with_answer(self._question, each(without_remainder, self._derived))
+        )
 
     @cached_property
     def _display(self) -> Display:
@@ -114,8 +116,10 @@ class Formula:
             return question
         unit = question.unit
         unit = unit if unit.has(*(step.x for step in steps)) else sympy.S.One
-        value = self._derived if unit == 1 else derived(self._base, steps, unit)
-        return coded(question, steps, each(lambda x: summed(x) / unit, value))
+        value = self._derived if unit == 1 else apply_steps(self._base, steps, unit)
+        return question_for_code(
+            question, steps, each(lambda x: without_remainder(x) / unit, value)
+        )
 
     @cached_property
     def _column_display(self) -> Display:
@@ -193,7 +197,7 @@ class Formula:
         """The source of a module that needs only NumPy. Its function is named as the quantity."""
         closed = ""  # the formula for the function's docstring, if it is quick to derive
         with suppress(NoClosedFormError, TooLargeError):
-            closed = self.text() if self._form.quick else ""
+            closed = self.text() if self._form.is_quick else ""
         return numpy_function.source(self._function_question, closed)
 
     @allowing_long_integers()

@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 from sympy import Expr
 
-from qrsym.algebra.parse import plain
-from qrsym.analysis.given_values import resolved
+from qrsym.algebra.parse import keyboard_text
+from qrsym.analysis.given_values import fully_substituted
 from qrsym.analysis.quantities import public_quantities
 from qrsym.api import model as models
 from qrsym.errors import InputError
@@ -50,7 +50,7 @@ def optimize(
         raise InputError("there is nothing to choose. Give a range as --over NAME=LO:HI.")
     texts = [require] if isinstance(require, str) else require
     rules = [rule for text in texts for rule in requirements(text)]
-    mentioned = {plain(x.name) for rule in rules for x in rule.bound.free_symbols}
+    mentioned = {keyboard_text(x.name) for rule in rules for x in rule.bound.free_symbols}
     declared = public_quantities().get(quantity)  # the sweep refuses an unknown name
     if minimize is None:
         minimize = bool(declared and declared.better == "lower")
@@ -68,7 +68,7 @@ def optimize(
 
 def _with_numeric_bound(rule: Requirement, at: Mapping[str, Expr]) -> Requirement:
     """The requirement with the values of `at` put into its bound."""
-    bound = resolved({**at, "": rule.bound})[""]  # no parameter has the empty name
+    bound = fully_substituted({**at, "": rule.bound})[""]  # no parameter has the empty name
     if not (bound.is_number and bound.is_real):
         raise InputError(f"the bound of {rule.quantity} must be a number, not {bound}.")
     return replace(rule, bound=bound)

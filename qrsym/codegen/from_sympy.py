@@ -65,13 +65,13 @@ class CodeBuilder:
     """
 
     def __init__(self, inputs: Mapping[Expr, Instruction], probabilities: Collection[Expr]) -> None:
-        self.nodes: dict[Expr, Instruction] = dict(inputs)  # all that has been converted
+        self.instructions: dict[Expr, Instruction] = dict(inputs)  # all that has been converted
         self.probabilities = probabilities
 
     def __call__(self, expr: Expr) -> Instruction:
-        if expr not in self.nodes:
-            self.nodes[expr] = self._converted(expr)
-        return self.nodes[expr]
+        if expr not in self.instructions:
+            self.instructions[expr] = self._converted(expr)
+        return self.instructions[expr]
 
     def _converted(self, expr: Expr) -> Instruction:
         if expr.is_Rational:
@@ -170,7 +170,9 @@ class CodeBuilder:
         probabilities = list(self.probabilities)
         if over_entries:  # the step's first argument is an entry of a list of probabilities
             probabilities.append(step.variables[0])
-        body = linearised(list(map(CodeBuilder(self.nodes | names, probabilities), step.expr)))
+        body = linearised(
+            list(map(CodeBuilder(self.instructions | names, probabilities), step.expr))
+        )
         rule = Instruction(Op.FUNCTION, (), (tuple(map(str, names)), body))
         state = Instruction(Op.LIST, tuple(map(self, start)))
         last = call("fold" if over_entries else "iterate", rule, state, self(items))

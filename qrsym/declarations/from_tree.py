@@ -26,11 +26,11 @@ from qrsym.declarations.protocol import ChainRecipe, Protocol
 from qrsym.declarations.shortcuts import ARGUMENT, NEVER, Goal, Result, Shortcut
 from qrsym.errors import InputError, NoPairError
 from qrsym.markov.generating_functions import retried, retried_moments, z
-from qrsym.markov.validity import one_symbol_a_name
+from qrsym.markov.validity import merge_namesakes
 from qrsym.solvers.solver import InfiniteError, Solver
 from qrsym.trees import closed_forms, step_rule
 from qrsym.trees.composition.conversions import fraction
-from qrsym.trees.operations import Pair, nodes, substituted
+from qrsym.trees.operations import Pair, distinct_pairs, substituted
 
 if TYPE_CHECKING:
     from qrsym.trees.composition.statistics import Composition
@@ -47,9 +47,11 @@ _MEANINGS = {
 
 def of_tree(root: Pair, title: str) -> Protocol:
     """The protocol that delivers the pair at the root of this tree."""
-    found = {x for pair in nodes(root) for _, value in pair.fields() for x in value.free_symbols}
-    root = substituted(root, one_symbol_a_name(found))
-    fields = [(pair, key, value) for pair in nodes(root) for key, value in pair.fields()]
+    found = {
+        x for pair in distinct_pairs(root) for _, value in pair.fields() for x in value.free_symbols
+    }
+    root = substituted(root, merge_namesakes(found))
+    fields = [(pair, key, value) for pair in distinct_pairs(root) for key, value in pair.fields()]
     counts = tuple(dict.fromkeys(value for _, key, value in fields if key in _IN_STEPS))
     recipe = ChainRecipe(
         lambda at: step_rule.chain(substituted(root, at, _IN_STEPS), fidelity=False),
@@ -75,12 +77,12 @@ def _fields(root: Pair, fidelity: bool) -> Iterator[tuple[Pair, str, Expr]]:
     """
     tested = {
         below
-        for pair in nodes(root)
+        for pair in distinct_pairs(root)
         if pair.physics.tests_its_inputs
         for child in pair.inputs
-        for below in nodes(child)
+        for below in distinct_pairs(child)
     }
-    for pair in nodes(root):
+    for pair in distinct_pairs(root):
         # A pair's `werner` acts on the pair itself, and its `decay` on its inputs.
         matters = {
             "werner": pair in tested,
@@ -134,7 +136,7 @@ def shortcuts(root: Pair, at: Point) -> Iterator[Shortcut]:
         root = substituted(root, at)
     except InputError as error:
         raise InputError(f"at these values, {error}") from None
-    if any(pair.p == 0 for pair in nodes(root)):
+    if any(pair.p == 0 for pair in distinct_pairs(root)):
         yield NEVER
         return
     if not root.inputs and root.time != 1:  # with a time of 1, the chain has one state to solve
@@ -175,7 +177,7 @@ def _by_composition(root: Pair) -> Shortcut:
         results,
         ["value"],
         beats_chain="if large",
-        rounded=True,
+        uses_floats=True,
         tabulated={
             "latency-pmf": lambda times: composition().pmfs(times),
             "latency-cdf": lambda times: composition().cdfs(times),

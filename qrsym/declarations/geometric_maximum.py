@@ -161,7 +161,7 @@ def _shortcuts(
     return [
         shortcut(f"{_NAME}, by its cdf", products | success | quantile, ["value"]),
         shortcut(f"{_NAME}, by an alternating sum", sums | products | success, goals),
-        shortcut(f"{_NAME}, by a sum over time", floats, ["value"], rounded=True),
+        shortcut(f"{_NAME}, by a sum over time", floats, ["value"], uses_floats=True),
         shortcut(f"{_NAME}, by a sum over time", products | formulae(in_code), ["function"]),
     ]
 

@@ -53,7 +53,7 @@ class Shortcut:
     results: Mapping[str, Result]  # by the name of the quantity
     goals: Collection[Goal] = typing.get_args(Goal)  # the kinds of answer that it can give
     beats_chain: Preference = "always"
-    rounded: bool = False  # whether it works in floats, so that more precision cannot help
+    uses_floats: bool = False  # whether it works in floats, so that more precision cannot help
     # Faster forms of some results, for an array of whole arguments, with no bound on their error.
     tabulated: Mapping[str, Callable[[NDArray[np.int64]], NDArray[np.float64]]] = field(
         default_factory=dict

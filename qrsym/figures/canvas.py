@@ -15,7 +15,7 @@ import numpy as np
 
 from qrsym.errors import unknown
 from qrsym.studies.ranges import Floats
-from qrsym.templating import MARK
+from qrsym.templating import GENERATED_MARK
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,9 +34,9 @@ _STYLE: Any = {
 }
 # No dates or versions, so that the same figure is the same bytes.
 _METADATA: dict[str, dict[str, str | None]] = {
-    "pdf": {"Creator": MARK, "Producer": None, "CreationDate": None},
-    "png": {"Software": MARK},
-    "svg": {"Creator": MARK, "Date": None},
+    "pdf": {"Creator": GENERATED_MARK, "Producer": None, "CreationDate": None},
+    "png": {"Software": GENERATED_MARK},
+    "svg": {"Creator": GENERATED_MARK, "Date": None},
 }
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qrsym.algebra.parse import plain
+from qrsym.algebra.parse import keyboard_text
 from qrsym.errors import InputError, note
 from qrsym.figures import canvas
 from qrsym.studies.ranges import Axis, Floats
@@ -141,7 +141,7 @@ def _grid(sweep: Sweep, index: int, points: int) -> Floats:
 def _quantity_label(sweep: Sweep) -> str:
     (quantity,) = sweep.quantities
     probe = sweep.probes[quantity]
-    has_tau = sweep.values[plain(probe.tau.name)] != 1
+    has_tau = sweep.values[keyboard_text(probe.tau.name)] != 1
     unit = _UNITS[probe.quantity.time_power].format("unit of $\\tau$" if has_tau else "$\\tau$")
     return quantity.replace("-", " ") + (f" ({unit})" if unit else "")
 
@@ -150,7 +150,7 @@ def _axis_label(sweep: Sweep, name: str) -> str:
     parameter = sweep.parameter(name)
     if name in sweep.options:
         return f"{name} (steps)" if name == "cutoff" else name
-    name = parameter.name if parameter and plain(parameter.name) == name else name
+    name = parameter.name if parameter and keyboard_text(parameter.name) == name else name
     symbol = f"${latex_symbols([name])[name]}$" if name.isascii() or "{" in name else name
     kind = parameter.domain if parameter and not parameter.fidelity_only else ""
     return _LABELS.get(kind, "{}").format(symbol)

@@ -15,7 +15,7 @@ from sympy import Expr
 from qrsym.markov.chain import Chain
 from qrsym.templating import render
 from qrsym.text.identifiers import text_names
-from qrsym.trees.operations import Pair, nodes
+from qrsym.trees.operations import Pair, distinct_pairs
 
 _LINE_WIDTH = 100  # characters
 _MAX_BOXES = 255  # past this many operations, equal subtrees are drawn once
@@ -46,11 +46,13 @@ def of_chain(chain: Chain) -> str:
 
 def of_tree(root: Pair, names: Mapping[Pair, Sequence[str]]) -> str:
     """A graph with each operation above its two inputs, labelled with its non-default settings."""
-    written = _writer({x for pair in nodes(root) for _, y in pair.fields() for x in y.free_symbols})
+    written = _writer(
+        {x for pair in distinct_pairs(root) for _, y in pair.fields() for x in y.free_symbols}
+    )
     size: dict[Pair, int] = {}
-    for pair in nodes(root):
+    for pair in distinct_pairs(root):
         size[pair] = 1 + sum(size[x] for x in pair.inputs)
-    drawn = nodes(root)[::-1] if size[root] > _MAX_BOXES else [root]
+    drawn = distinct_pairs(root)[::-1] if size[root] > _MAX_BOXES else [root]
     places = {pair: place for place, pair in enumerate(drawn)}
     edges = []
     # A small tree starts from its root alone, and `drawn` grows by a box for each use of an input.

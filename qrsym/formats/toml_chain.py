@@ -19,7 +19,7 @@ from decimal import Decimal
 
 from sympy import Expr, oo
 
-from qrsym.algebra.parse import MAX_NESTING, is_infinity, plain
+from qrsym.algebra.parse import MAX_NESTING, is_infinity, keyboard_text
 from qrsym.errors import InputError
 from qrsym.formats.row_entries import expression
 from qrsym.formats.text_files import blaming
@@ -51,7 +51,7 @@ def read_defaults(document: Mapping[str, object]) -> dict[str, Expr]:
     if not isinstance(table := document.get("defaults", {}), dict):
         raise InputError("give defaults as a table [defaults] of NAME = number.")
     return {
-        plain(name): oo if is_infinity(text) else expression(text, large=True)
+        keyboard_text(name): oo if is_infinity(text) else expression(text, large=True)
         for name, text in _entries(table, "defaults")
     }
 

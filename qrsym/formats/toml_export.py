@@ -17,7 +17,7 @@ from qrsym.errors import InputError
 from qrsym.markov.chain import Chain
 from qrsym.templating import render
 from qrsym.text.identifiers import comment, identifiers, python_names
-from qrsym.trees.operations import Pair, nodes
+from qrsym.trees.operations import Pair, distinct_pairs
 
 
 def of_chain(
@@ -69,7 +69,7 @@ def of_tree(
     """The TOML file of a tree. A pair that is not in `names` is named by its operation: swap_1."""
     written, head = _writer_and_header(title, parameters)
     chosen = {pair: own[0] for pair, own in names.items()}
-    for place, pair in enumerate(x for x in nodes(root) if x not in chosen):
+    for place, pair in enumerate(x for x in distinct_pairs(root) if x not in chosen):
         chosen[pair] = f"{pair.kind}_{place + 1}"
 
     def table(pair: Pair) -> dict[str, str]:
@@ -82,7 +82,7 @@ def of_tree(
         listed = {key: f"[{', '.join(items)}]" for key, items in lists.items()}
         return listed | values | listed  # the lists come first, and replace a value of their key
 
-    pairs = {_quoted(chosen[pair]): table(pair) for pair in nodes(root)}
+    pairs = {_quoted(chosen[pair]): table(pair) for pair in distinct_pairs(root)}
     return render("formats/tree.toml", deliver=_quoted(chosen[root]), pairs=pairs, **head)
 
 

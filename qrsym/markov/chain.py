@@ -346,7 +346,7 @@ def _validated(chain: Chain) -> Chain:
 
 def _with_valid_entries(chain: Chain) -> Chain:
     """Refuse any number that is outside its range, and drop the transitions of weight 0."""
-    if namesakes := validity.one_symbol_a_name(chain.symbols):
+    if namesakes := validity.merge_namesakes(chain.symbols):
         chain = _substituted(chain, namesakes)
     states = chain.states
     waits = [x for x in chain.durations if x is not None]
@@ -356,7 +356,7 @@ def _with_valid_entries(chain: Chain) -> Chain:
         ("duration", chain.durations, math.inf, "be 0 or more"),
     ):
         for state, entry in zip(states, entries, strict=False):
-            if fault := validity.fault(numbers.get(entry), most):
+            if fault := validity.range_violation(numbers.get(entry), most):
                 raise InputError(f'the {what} of state "{state}" is {fault}. It must {rule}.')
     rows = validity.without_zeros(states, chain.rows, chain.durations, numbers)
     durations = tuple(numbers.get(x, x) for x in chain.durations)

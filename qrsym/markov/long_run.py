@@ -159,7 +159,7 @@ def averages(chain: Chain, amounts: Sequence[Sequence[int]], solver: Solver[V]) 
     return list(map(total, zip(*parts, strict=True)))
 
 
-def fraction_of_pairs(chain: Chain, part: Sequence[int], solver: Solver[V]) -> V:
+def fraction_of_deliveries(chain: Chain, part: Sequence[int], solver: Solver[V]) -> V:
     """The long-run fraction of the deliveries that are of some kind.
 
     State i makes chain.pairs[i] deliveries, and part[i] of them are of that kind.
@@ -193,7 +193,7 @@ def fraction_of_pairs(chain: Chain, part: Sequence[int], solver: Solver[V]) -> V
     return some / every
 
 
-def count_variance_rate(chain: Chain, solver: Solver[V]) -> V:
+def delivery_variance_rate(chain: Chain, solver: Solver[V]) -> V:
     """lim Var[deliveries by time t] / t, which is Var[R − μC] / E[C] within one closed class.
 
     It is infinite if the start can lead to classes with different rates μ.

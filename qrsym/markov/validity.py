@@ -40,7 +40,7 @@ def constants(exprs: Iterable[Expr], field: Field) -> dict[Expr, Expr]:
 
 
 @lru_cache(1 << 12)  # SymPy is slow to compare exp(−1/400) with 1
-def fault(value: Expr | None, most: float = math.inf) -> str:
+def range_violation(value: Expr | None, most: float = math.inf) -> str:
     """How a number falls outside [0, most], in words. It is "" if it does not, or is None."""
     if value is None or (value.is_Rational and 0 <= value.p <= value.q):
         return ""
@@ -55,7 +55,7 @@ def without_zeros(
     states: Sequence[object], rows: Rows, durations: Durations, numbers: Mapping[Expr, Expr]
 ) -> Rows:
     """Drop the weights that are 0, and refuse a negative one. `numbers` comes from `constants`."""
-    wrong = {weight for weight, value in numbers.items() if fault(value)}
+    wrong = {weight for weight, value in numbers.items() if range_violation(value)}
     if wrong:
         for i, row in enumerate(rows):
             for j, weight in row.items():
@@ -67,7 +67,7 @@ def without_zeros(
                     rule = "Only a diagonal that is minus the sum of its row may be negative."
                 raise InputError(
                     f'the {kind} from state "{states[i]}" to "{states[j]}" is '
-                    f"{fault(numbers[weight])}. {rule}"
+                    f"{range_violation(numbers[weight])}. {rule}"
                 )
     zeros = {
         weight
@@ -139,7 +139,7 @@ def require_time_passes(states: Sequence[object], rows: Rows, instants: Collecti
             )
 
 
-def one_symbol_a_name(symbols: Iterable[Expr]) -> dict[Expr, Expr]:
+def merge_namesakes(symbols: Iterable[Expr]) -> dict[Expr, Expr]:
     """A substitution that replaces Symbol("p") by, say, Symbol("p", positive=True) if both occur.
 
     SymPy takes the two for different symbols, but a user means the same one.

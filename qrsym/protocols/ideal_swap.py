@@ -81,13 +81,13 @@ def _shortcuts(probabilities: Sequence[Expr], at: Point) -> Iterator[Shortcut]:
         werners["value"] = partial(werner_over_time, probabilities)
     name = "a recursion over the links"
     for goal, werner in werners.items():
-        rounded = goal == "value" and many_links
-        yield Shortcut(name, {"werner": werner}, [goal], rounded=rounded)
+        uses_floats = goal == "value" and many_links
+        yield Shortcut(name, {"werner": werner}, [goal], uses_floats=uses_floats)
         for x in latencies:
             # If E[w] is in floats, it is paired only with a latency in floats.
-            if goal in x.goals and "latency" in x.results and (x.rounded or not rounded):
+            if goal in x.goals and "latency" in x.results and (x.uses_floats or not uses_floats):
                 both = {"latency": x.results["latency"], "werner": werner}
-                yield Shortcut(f"{x.name}, and {name}", both, [goal], x.beats_chain, x.rounded)
+                yield Shortcut(f"{x.name}, and {name}", both, [goal], x.beats_chain, x.uses_floats)
 
 
 def ideal_swap(links: int = 2, unequal: str = "no") -> Protocol:

@@ -147,7 +147,7 @@ def swap_asap(links: int = 2, cutoff: int | str | None = None) -> Protocol:
             # This chain is very sparse, so it beats the tree's floats as long as it can be built.
             for shortcut in from_tree.shortcuts(tree, at):
                 last_resort = replace(shortcut, beats_chain="if too large to build")
-                yield last_resort if shortcut.rounded else shortcut
+                yield last_resort if shortcut.uses_floats else shortcut
         elif cutoff is None and at.get(p_s) == 1 and links > 1:  # no pair is ever lost
             yield from slowest_of_equal(p, sympy.Integer(links), sympy.S.Zero)
 

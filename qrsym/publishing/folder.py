@@ -1,9 +1,9 @@
 """Updates the output folder of `qrsym derive` without touching any file that the user put there.
 
 A manifest, .qrsym.json, lists the files of each section (one published model or table). Every
-generated file contains the text MARK, and only such a file is ever overwritten or removed. New
-files are first written to a temporary folder and then renamed, so a failed write leaves the old
-ones whole.
+generated file contains the text GENERATED_MARK, and only such a file is ever overwritten or
+removed. New files are first written to a temporary folder and then renamed, so a failed write
+leaves the old ones whole.
 """
 
 import json
@@ -15,7 +15,7 @@ from typing import TypedDict
 
 from qrsym.errors import InputError
 from qrsym.publishing.derivation import page
-from qrsym.templating import MARK, render
+from qrsym.templating import GENERATED_MARK, render
 from qrsym.typesetting.escaping import markdown_text
 
 MANIFEST = ".qrsym.json"
@@ -77,12 +77,12 @@ def _split_old_sheet(sheet: Path, records: Mapping[str, Record]) -> dict[str, st
 
 def manifest(sections: Mapping[str, Record]) -> str:
     """The manifest's text."""
-    content = {"about": MARK, "format": _FORMAT, "sections": sections}
+    content = {"about": GENERATED_MARK, "format": _FORMAT, "sections": sections}
     return json.dumps(content, indent=1, ensure_ascii=False) + "\n"
 
 
 def _is_generated(path: Path) -> bool:
-    return path.is_file() and MARK.encode() in path.read_bytes()
+    return path.is_file() and GENERATED_MARK.encode() in path.read_bytes()
 
 
 def replace(folder: Path, files: Mapping[str, bytes], stale: Collection[str]) -> None:

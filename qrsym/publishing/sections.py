@@ -20,7 +20,7 @@ from qrsym.algebra.series_expansion import Centre
 from qrsym.algebra.sympy_extensions import written_out
 from qrsym.analysis import numpy_function
 from qrsym.analysis.closed_form import closed_form, terms
-from qrsym.analysis.formula_calculus import Step, derived
+from qrsym.analysis.formula_calculus import Step, apply_steps
 from qrsym.analysis.quantities import QUANTITIES
 from qrsym.analysis.question import Question, ask
 from qrsym.api import model as models
@@ -155,7 +155,7 @@ def _typeset(question: Question, item: Derivation, entry: _Entry, result: Sectio
     """
     try:
         form = closed_form(question)
-        if not (item.quantities or form.summed) and terms(form.value) > _MAX_TERMS:
+        if not (item.quantities or form.has_long_run) and terms(form.value) > _MAX_TERMS:
             raise TooLargeError
         standalone, referring = display(form), display(form, result.fragments)
     except NoClosedFormError:
@@ -188,7 +188,7 @@ def _small_p_series(model: Model) -> Display | None:
     steps = [Step(LINK.symbol, Centre(LINK.symbol, sympy.S.Zero), 2)]
     try:
         form = closed_form(question)
-        return line_breaking.fit(series_display.display(form, steps, derived(form, steps)))
+        return line_breaking.fit(series_display.display(form, steps, apply_steps(form, steps)))
     except (NoClosedFormError, TooLargeError):
         return None
 

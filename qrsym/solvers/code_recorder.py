@@ -70,7 +70,7 @@ class CodeRecorder(DiscreteTime[Instruction], ContinuousTime[Instruction], Quant
 
     def apply(self, function: Callable[..., Expr], *values: Instruction) -> Instruction:
         names = [sympy.Dummy() for _ in values]
-        self.builder.nodes.update(zip(names, values, strict=True))
+        self.builder.instructions.update(zip(names, values, strict=True))
         return self.builder(function(*names))
 
     def vanishes(self, value: object) -> bool:

@@ -29,7 +29,7 @@ from qrsym.solvers.transient import (
 )
 from qrsym.work_limits import require_work
 
-MAX_NODES = 1_200  # the most states for a dense matrix
+MAX_DENSE_STATES = 1_200  # the most states for a dense matrix
 Matrix: TypeAlias = Any  # fmpq_mat or arb_mat, to suit the numbers
 
 
@@ -50,7 +50,9 @@ class Dense(ByMatrixPowers[K]):
     ) -> Matrix:
         """Solve (I − Q)X = C, or with `transpose` (I − Q)ᵀX = C, for these columns of C."""
         size = len(chain)
-        require_work(size, MAX_NODES, f"{size:,} distinct states are too many for a dense solve.")
+        require_work(
+            size, MAX_DENSE_STATES, f"{size:,} distinct states are too many for a dense solve."
+        )
         matrix, right = self.matrix_type(size, size), self.matrix_type(size, len(columns))
         for i, row in enumerate(self.probabilities(chain)):
             matrix[i, i] = sum(x for j, x in row.items() if j != i)  # 1 − Q_ii, as a sum
@@ -78,7 +80,7 @@ class Dense(ByMatrixPowers[K]):
         """Sparse rows as a dense matrix with `size` columns. By default it is square."""
         size = size or len(rows)
         require_work(
-            size, MAX_NODES, f"a matrix of {size:,} rows is too large to raise to a power."
+            size, MAX_DENSE_STATES, f"a matrix of {size:,} rows is too large to raise to a power."
         )
         values = {w: self.from_sympy(w) for w in {w for row in rows for _, w in row}}
         matrix = self.matrix_type(len(rows), size)
@@ -133,7 +135,7 @@ class Balls(Dense[arb], ContinuousTime[arb], Quantiles[arb]):
     """A solver in balls at FLINT's working precision. A ball that is too wide needs more of it."""
 
     number_type, matrix_type = arb, arb_mat
-    rounded = False  # whether floats took part, so that more precision cannot help
+    uses_floats = False  # whether floats took part, so that more precision cannot help
 
     def apply(self, function: Callable[..., Expr], *values: arb) -> arb:
         names = [sympy.Dummy() for _ in values]

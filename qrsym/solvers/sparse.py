@@ -5,8 +5,8 @@
     pmf, cdf and quantile        geometric_tail.py, or uniformisation.py in continuous time
 
 Values are balls, Arb's midpoint-radius intervals, which hold the true value. A small chain is left
-to the dense methods of `Balls`. So is one of up to MAX_NODES states, where the sparse method would
-be slower or gives no correct digit.
+to the dense methods of `Balls`. So is one of up to MAX_DENSE_STATES states, where the sparse method
+would be slower or gives no correct digit.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,7 +17,7 @@ from sympy import Expr
 
 from qrsym.algebra.numeric_value import IrrationalError, certain_digits
 from qrsym.solvers.absorbing_chain import HIT, AbsorbingChain, Edges
-from qrsym.solvers.dense import MAX_NODES, Balls, Fractions
+from qrsym.solvers.dense import MAX_DENSE_STATES, Balls, Fractions
 from qrsym.solvers.geometric_tail import SteppedDistribution
 from qrsym.solvers.gth import GthFactors
 from qrsym.solvers.power_iteration import Matrix, PowerIteration
@@ -46,7 +46,7 @@ class Sparse(Balls):
         if not self._factored or self._factored[0] is not chain:
             rows = self.probabilities(chain)
             self._factored = chain, GthFactors.of(rows) or SparseLU(rows)
-        self.rounded |= isinstance(self._factored[1], SparseLU)
+        self.uses_floats |= isinstance(self._factored[1], SparseLU)
         return self._factored[1]
 
     def expected_rewards(self, chain: AbsorbingChain, rewards: Sequence[Reward[arb]]) -> list[arb]:
@@ -68,7 +68,7 @@ class Sparse(Balls):
         step = Matrix(self.probabilities(AbsorbingChain(range(len(matrix)), matrix, ())))
         columns, steps = {j for _, j in cells}, int(n)
         work = steps * len(columns) * step.cost
-        if len(matrix) <= MAX_NODES and work > 0.3 * MAX_PRODUCTS:
+        if len(matrix) <= MAX_DENSE_STATES and work > 0.3 * MAX_PRODUCTS:
             return list(super().power(matrix, n, cells))
         require_work(work, MAX_PRODUCTS, _too_long(len(matrix), step.cost * len(columns)))
         # Each step may add `tiny` to an entry, and later steps amplify that. The powers of a
@@ -81,9 +81,9 @@ class Sparse(Balls):
             for _ in range(steps):
                 iteration.advance()
         balls = [iterations[j].ball(i, clamp_error) for i, j in cells]
-        if len(matrix) <= MAX_NODES and not all(map(_has_digits, balls)):
+        if len(matrix) <= MAX_DENSE_STATES and not all(map(_has_digits, balls)):
             return list(super().power(matrix, n, cells))
-        self.rounded = True
+        self.uses_floats = True
         return balls
 
     def _by_stepping(
@@ -101,7 +101,7 @@ class Sparse(Balls):
         if not self._stepped or self._stepped[0] is not chain:
             self._stepped = chain, SteppedDistribution(self.probabilities(chain.pruned()))
         distribution = self._stepped[1]
-        dense = len(chain) <= MAX_NODES
+        dense = len(chain) <= MAX_DENSE_STATES
         # Where dense matrices fit, repeated squaring is soon quicker, so give up earlier.
         most = MAX_PRODUCTS / distribution.matrix.cost / (20 if dense else 1)
         if not distribution.extend(lambda: enough(distribution), most):
@@ -113,7 +113,7 @@ class Sparse(Balls):
         ball = answer(distribution)
         if dense and not _has_digits(ball):
             return None
-        self.rounded = True
+        self.uses_floats = True
         return ball
 
     def pmf(self, chain: AbsorbingChain, t: Expr) -> arb:
@@ -142,7 +142,7 @@ class Sparse(Balls):
     def _uniformised(self, chain: AbsorbingChain) -> Uniformised:
         if not self._uniform or self._uniform[0] is not chain:
             self._uniform = chain, Uniformised(self._weights(chain.pruned()))
-        self.rounded = True
+        self.uses_floats = True
         return self._uniform[1]
 
     def continuous_cdf(self, chain: AbsorbingChain, t: Expr) -> arb:

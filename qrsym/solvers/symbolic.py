@@ -40,11 +40,13 @@ _SHORT_ROW = 30  # a row with fewer terms keeps its common factor, since the gcd
 _Z = sympy.Dummy("z")
 MAX_STATES = 2_000
 MAX_WORK = 1e9  # work is counted in products of two terms of polynomials
-PATIENCE = 1e7  # the work after which to switch to interpolation, which costs this much to start
+ELIMINATION_BUDGET = (
+    1e7  # the work after which to switch to interpolation, which costs this much to start
+)
 
 
 class _OverBudgetError(Exception):
-    """Elimination has used up PATIENCE, and interpolation should take over."""
+    """Elimination has used up ELIMINATION_BUDGET, and interpolation should take over."""
 
 
 class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
@@ -52,7 +54,7 @@ class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
 
     def __init__(self, field: Callable[[], Field]) -> None:
         self._field = field
-        self._budget = math.inf  # the work left of PATIENCE; infinite between solves
+        self._budget = math.inf  # the work left of ELIMINATION_BUDGET; infinite between solves
         self._can_interpolate: Callable[[], bool] = lambda: False
 
     @cached_property
@@ -134,7 +136,7 @@ class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
         """
         if self._budget < math.inf:  # an enclosing call holds the budget, and does the switching
             return eliminate()
-        self._budget = PATIENCE
+        self._budget = ELIMINATION_BUDGET
         self._can_interpolate = cache(lambda: self._few_variables(chain, rewards))
         try:
             return eliminate()

@@ -72,7 +72,7 @@ def p_values(sample: Tally, theory: ExactLatency) -> dict[str, float]:
     return found
 
 
-def combined(tests: Mapping[str, float]) -> float:
+def bonferroni(tests: Mapping[str, float]) -> float:
     """Bonferroni's p-value for the three tests together.
 
     An impossible value never raises a false alarm, so it does not count as a fourth test.

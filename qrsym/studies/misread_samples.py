@@ -14,9 +14,9 @@ import numpy as np
 from scipy import stats
 
 from qrsym.errors import InputError
-from qrsym.formats.samples.arrays import Samples, counting
+from qrsym.formats.samples.arrays import Samples, counts_up
 from qrsym.studies.exact_latency import ExactLatency, on_grid
-from qrsym.studies.goodness_of_fit import Tally, combined, p_values
+from qrsym.studies.goodness_of_fit import Tally, bonferroni, p_values
 
 
 def between_deliveries(clocks: Samples, theory: ExactLatency) -> Tally:
@@ -33,7 +33,7 @@ def between_deliveries(clocks: Samples, theory: ExactLatency) -> Tally:
     first, gaps = found
     first = first[first != 0]
     in_range = len(first) and first.max() <= theory.quantile(1 - 1e-6)
-    if in_range and combined(p_values(Tally.of(first), theory)) >= 0.01:
+    if in_range and bonferroni(p_values(Tally.of(first), theory)) >= 0.01:
         gaps = np.append(first, gaps)
     return Tally.of(gaps)
 
@@ -67,15 +67,17 @@ def require_latencies(
     given: Samples, unit: float, theory: ExactLatency, mean: float, alpha: float, explained: bool
 ) -> None:
     """Refuse values that may not be latencies. `explained` says that a simple fault fits them."""
-    if given.counts is None and len(given.values) > 5 and counting((given.values * unit).round(6)):
+    if given.counts is None and len(given.values) > 5 and counts_up((given.values * unit).round(6)):
         raise InputError("the values count up one by one, as run numbers do. Give the latencies.")
     if _like_timestamps(given, theory, mean, alpha, explained):
         raise InputError(
             "the values rise as the clock at each delivery does. If they are that, give "
             "--timestamps. If they are sorted latencies, shuffle them."
         )
-    if given.doubt:  # the layout of the data allows another reading, which this message names
-        raise InputError(given.doubt)
+    if (
+        given.other_reading
+    ):  # the layout of the data allows another reading, which this message names
+        raise InputError(given.other_reading)
     if given.counts is not None and not explained and _has_wide_bins(given):
         raise InputError(
             "the histogram's bins are wider than a step. Count each latency on its own."
@@ -93,9 +95,9 @@ def _like_timestamps(
         return False
     # Sorted latencies rise too, but by little, and ever faster towards their tail.
     even = stats.kstest(given.values, "uniform", (given.values.min(), np.ptp(given.values)))
-    if not explained and not given.doubt and (gaps.mean() > mean / 3 or even.pvalue > 0.01):
+    if not explained and not given.other_reading and (gaps.mean() > mean / 3 or even.pvalue > 0.01):
         return True
-    return combined(p_values(Tally.of(gaps), theory)) >= alpha
+    return bonferroni(p_values(Tally.of(gaps), theory)) >= alpha
 
 
 def _has_wide_bins(histogram: Samples) -> bool:

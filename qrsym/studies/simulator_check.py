@@ -21,7 +21,7 @@ from qrsym.errors import InputError
 from qrsym.formats.samples.arrays import Samples
 from qrsym.studies.confidence_intervals import Statistic, statistics
 from qrsym.studies.exact_latency import ExactLatency
-from qrsym.studies.goodness_of_fit import Tally, combined, p_values
+from qrsym.studies.goodness_of_fit import Tally, bonferroni, p_values
 from qrsym.studies.misread_samples import between_deliveries, require_latencies, require_sound_clock
 from qrsym.studies.simulator_faults import Cause, causes
 
@@ -80,7 +80,7 @@ def compare_sample(
         between_deliveries(given, theory) if timestamps else Tally.of(given.values, given.counts)
     )
     tests = p_values(sample, theory)
-    p_value = combined(tests)
+    p_value = bonferroni(tests)
     agrees = p_value >= alpha
     faults = [] if agrees else causes(sample, theory, mean, alpha)
     if not agrees and timestamps:

@@ -18,7 +18,7 @@ from scipy import optimize
 from qrsym.analysis.question import ask
 from qrsym.declarations.parameters import Parameter
 from qrsym.studies.exact_latency import ExactLatency
-from qrsym.studies.goodness_of_fit import Tally, combined, p_values
+from qrsym.studies.goodness_of_fit import Tally, bonferroni, p_values
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def causes(sample: Tally, theory: ExactLatency, mean: float, alpha: float) -> li
         candidates += _parameters(sample, theory)
     found: dict[str, Cause] = {}
     for x in candidates:
-        if x.kind not in found and (p := combined(p_values(x.sample, x.theory))) >= alpha:
+        if x.kind not in found and (p := bonferroni(p_values(x.sample, x.theory))) >= alpha:
             found[x.kind] = Cause(x.kind, float(x.value), x.message, p)
     return sorted(found.values(), key=lambda x: (x.kind not in ("offset", "factor"), -x.p_value))
 

@@ -24,11 +24,11 @@ from flint import arb
 from numpy.typing import NDArray
 from sympy import Expr
 
-from qrsym.algebra.parse import exact, plain, substitution
+from qrsym.algebra.parse import exact, keyboard_text, substitution
 from qrsym.analysis import numeric_values, numpy_function
 from qrsym.analysis.evaluation import entries
 from qrsym.analysis.formula_calculus import own_parameters
-from qrsym.analysis.given_values import declared_name, given_value, resolved
+from qrsym.analysis.given_values import declared_name, fully_substituted, given_value
 from qrsym.analysis.question import Question, ask, unrounded
 from qrsym.declarations.parameters import Parameter
 from qrsym.declarations.protocol import Protocol
@@ -55,8 +55,10 @@ class Sweep:
     ) -> None:
         """`mentioned` are further names to accept, such as those in a requirement's bound."""
         self.protocol = protocol
-        self.ranges = {plain(str(name)): parsed_range(name, ends) for name, ends in ranges.items()}
-        self.at = {plain(str(name)): given_value(value) for name, value in values.items()}
+        self.ranges = {
+            keyboard_text(str(name)): parsed_range(name, ends) for name, ends in ranges.items()
+        }
+        self.at = {keyboard_text(str(name)): given_value(value) for name, value in values.items()}
         if both := self.ranges.keys() & self.at.keys():
             raise InputError(f"{both.pop()} has both a range and a value. Give it one of them.")
         self.symbols = [sympy.Symbol(name) for name in self.ranges]
@@ -70,7 +72,7 @@ class Sweep:
         # A probe is a question that is asked only to learn a quantity's parameters and properties.
         probes = [ask(protocol, name, self._member) for name in quantities]
         self.probes = {probe.quantity.name: probe for probe in probes}
-        self._parameters = {plain(p.name): p for x in probes for p in own_parameters(x)}
+        self._parameters = {keyboard_text(p.name): p for x in probes for p in own_parameters(x)}
         self._declared = self._declared_names(mentioned)
         self.values = self._all_values()
         self.axes = [self._axis(sympy.Symbol(name), *ends) for name, ends in self.ranges.items()]
@@ -90,13 +92,15 @@ class Sweep:
 
         They are the sizes, and entries such as p_1, p_2, … whose number sets a size.
         """
-        lowest = resolved(self.at | {name: low for name, (low, _) in self.ranges.items()})
+        lowest = fully_substituted(self.at | {name: low for name, (low, _) in self.ranges.items()})
         stems = [p.name for p in self.protocol.parameters if p.indexed]
         return {x: y for x, y in lowest.items() if x in self._sizes or x.split("_")[0] in stems}
 
     def _declared_names(self, mentioned: Collection[str]) -> dict[str, str]:
         """The model's spelling of each given name. An unknown or repeated name is refused."""
-        inside_values = {plain(x.name) for value in self.at.values() for x in value.free_symbols}
+        inside_values = {
+            keyboard_text(x.name) for value in self.at.values() for x in value.free_symbols
+        }
         names = {name: declared_name(name, self._parameters) for name in (*self.at, *self.ranges)}
         for name, declared in names.items():
             if declared not in (*self._parameters, *self._member, *inside_values, *mentioned):
@@ -113,12 +117,12 @@ class Sweep:
         }
         given = self.at | dict(zip(self.ranges, self.symbols, strict=True))
         respelled = {self._declared[name]: value for name, value in given.items()}
-        return resolved(defaults | respelled | given, self.ranges)
+        return fully_substituted(defaults | respelled | given, self.ranges)
 
     def _axis(self, x: Expr, low: Expr, high: Expr) -> Axis:
         """The axis of the variable x. It is whole if x sets a count, a size or a time grid."""
         values = {p.symbol: self.values.get(name, p.symbol) for name, p in self._parameters.items()}
-        whole = any(x in probe.on_grid(values) for probe in self.probes.values())
+        whole = any(x in probe.whole_symbols(values) for probe in self.probes.values())
         whole |= any(x in unrounded(self.values[y]) for y in self._sizes & self.values.keys())
         for end in (low, high):
             if whole and end is not sympy.oo:
@@ -142,7 +146,7 @@ class Sweep:
         probe = self.probes[quantity]
         if probe.quantity.axes:
             raise InputError(f"{quantity} is not one number, so it has no optimum, bound or curve.")
-        needed = {plain(p.name) for p in probe.inputs}
+        needed = {keyboard_text(p.name) for p in probe.inputs}
         inputs = (self.values.get(name, sympy.Symbol(name)) for name in needed)
         if missing := {x.name for value in inputs for x in value.free_symbols} - self.ranges.keys():
             raise InputError(
@@ -190,13 +194,13 @@ class Sweep:
     def parameter(self, variable: str) -> Parameter | None:
         """The parameter with this variable's name, or else one whose value is this variable."""
         own = [*self.protocol.parameters, *self._parameters.values()]
-        named = (p for p in own if variable in (plain(p.name), p.option))
-        equal = (p for p in own if self.values.get(plain(p.name)) == sympy.Symbol(variable))
+        named = (p for p in own if variable in (keyboard_text(p.name), p.option))
+        equal = (p for p in own if self.values.get(keyboard_text(p.name)) == sympy.Symbol(variable))
         return next(named, None) or next(equal, None)
 
     def _values_for(self, quantity: str, values: Mapping[str, Expr]) -> dict[str, Expr]:
         """The values that this quantity accepts. For example, a mean takes no time t."""
-        own = {plain(p.name) for p in own_parameters(self.probes[quantity])}
+        own = {keyboard_text(p.name) for p in own_parameters(self.probes[quantity])}
         return {x: value for x, value in values.items() if x in own or x in self._member}
 
     def exact_point(self, point: Iterable[float]) -> list[Expr]:
@@ -214,10 +218,12 @@ class Sweep:
         for option in [x for x in self.options if x in values and not values[x].is_number]:
             protocol = catalogue.with_symbolic_option(probe.protocol, option)
         # With its size a symbol, a family may lack some parameters whose defaults are in `values`.
-        defaults = {plain(p.name) for p in probe.protocol.parameters if p.default is not None}
+        defaults = {
+            keyboard_text(p.name) for p in probe.protocol.parameters if p.default is not None
+        }
         lacking = defaults - {
             *self._declared.values(),
-            *(plain(p.name) for p in protocol.parameters),
+            *(keyboard_text(p.name) for p in protocol.parameters),
         }
         return ask(protocol, quantity, {x: y for x, y in values.items() if x not in lacking})
 
@@ -249,7 +255,7 @@ class Sweep:
         """A function from rows of points to the quantity's values, with NaN at invalid points."""
         question = self.symbolic_question(quantity)
         function = numpy_function.compiled(question)
-        columns = {p.name: list(self.ranges).index(plain(p.name)) for p in question.inputs}
+        columns = {p.name: list(self.ranges).index(keyboard_text(p.name)) for p in question.inputs}
 
         def at(points: Floats) -> Floats:
             try:

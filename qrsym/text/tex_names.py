@@ -35,7 +35,7 @@ _ACCENTS |= {r"\overline": "bar", r"\widehat": "hat", r"\widetilde": "tilde"}
 _ALPHABETS = {f"\\{x}": f"\\{x}" for x in ("mathbf", "mathcal", "mathit", "mathsf", "boldsymbol")}
 _ALPHABETS |= dict.fromkeys([r"\mathrm", r"\text", r"\textrm", r"\operatorname"], r"\mathrm")
 _SWITCHES = {r"\rm": r"\mathrm", r"\bf": r"\mathbf", r"\it": r"\mathit", r"\cal": r"\mathcal"}
-MEANS = ("F", "L", "T")  # with a bar, these are the mean fidelity, latency and throughput
+BARRED_MEANS = ("F", "L", "T")  # with a bar, these are the mean fidelity, latency and throughput
 _LONGEST = 200  # characters, which also bounds the nesting
 
 
@@ -119,12 +119,12 @@ def _single(tokens: list[str], inner: bool) -> Spelling:
 def takes_bar(name: str) -> bool:
     """Whether a bar over the name may stand for 1 minus it, as p̄ does for 1 − p.
 
-    The name must be one letter with no accent, and any scripts. It must not be one of MEANS.
+    The name must be one letter with no accent, and any scripts. It must not be one of BARRED_MEANS.
     """
     if spelling := from_tex(name):
         head = re.split("[_^]", spelling.tex)[0]
-        return len(_LETTERS.get(head, head)) == 1 and head not in MEANS
-    return bool(re.fullmatch(r"[^\W\d_][0-9]*(_.*)?", name)) and name[0] not in MEANS
+        return len(_LETTERS.get(head, head)) == 1 and head not in BARRED_MEANS
+    return bool(re.fullmatch(r"[^\W\d_][0-9]*(_.*)?", name)) and name[0] not in BARRED_MEANS
 
 
 def has_bar(name: str) -> bool:

@@ -19,7 +19,7 @@ from sympy import Expr
 
 from qrsym.algebra.parse import Point, exact, is_infinity, substitution
 from qrsym.errors import InputError, TooLargeError
-from qrsym.markov.validity import fault
+from qrsym.markov.validity import range_violation
 from qrsym.noise.werner import PHYSICS, Physics
 from qrsym.text.name_hints import hinting
 
@@ -177,11 +177,11 @@ def _require_in_range(kind: Kind, key: str, value: Expr) -> None:
             raise InputError(
                 f"the {key} of a {kind} must be a whole number of steps from {least}, not {shown}."
             )
-    elif wrong := fault(value, 1):
+    elif wrong := range_violation(value, 1):
         raise InputError(f"the {key} of a {kind} is {wrong}. It must lie in [0, 1].")
 
 
-def nodes(root: Pair) -> list[Pair]:
+def distinct_pairs(root: Pair) -> list[Pair]:
     """The distinct pairs of a tree, each after its inputs."""
     found = {root: None}
     pending = [root]
@@ -205,7 +205,7 @@ def substituted(root: Pair, at: Point, keys: Sequence[str] = ()) -> Pair:
             raise InputError(f"the {key} {x} is infinite.")
         return result
 
-    for x in nodes(root):
+    for x in distinct_pairs(root):
         new[x] = _pair(
             x.kind,
             tuple(new[y] for y in x.inputs),

@@ -22,7 +22,7 @@ from sympy import Expr
 from qrsym.errors import ASK_VALUE, NoClosedFormError, listing
 from qrsym.markov.chain import Chain
 from qrsym.markov.rules import Outcomes, certain, either, followed, merged, together
-from qrsym.trees.operations import Pair, nodes
+from qrsym.trees.operations import Pair, distinct_pairs
 from qrsym.work_limits import require_size
 
 # What depends on a pair's flag: nothing, only the delivered fidelity, or a distillation above it.
@@ -57,7 +57,9 @@ def _symmetric(pair: Pair) -> bool:
 
 def chain(root: Pair, fidelity: bool) -> Chain:
     """The tree's chain. With `fidelity`, its success states carry the delivered pair's w."""
-    timings = (x for pair in nodes(root) for x in (pair.time, pair.cutoff) if x is not None)
+    timings = (
+        x for pair in distinct_pairs(root) for x in (pair.time, pair.cutoff) if x is not None
+    )
     if free := sorted({str(symbol) for x in timings for symbol in x.free_symbols}):
         raise NoClosedFormError(
             f"this needs the tree's chain, whose states depend on {listing(free)}. "
@@ -134,7 +136,7 @@ def _operate(pair: Pair, need: Need, steps: int, intact: int) -> Outcomes[Hashab
 def _final_factor(root: Pair) -> Expr:
     """The product of the Werner factors with no distillation above them. They only scale w."""
     found: dict[Pair, Expr] = {}
-    for pair in nodes(root):
+    for pair in distinct_pairs(root):
         found[pair] = pair.werner * sympy.Mul(
             *(found[x] for x in pair.inputs if pair.kind == "swap")
         )

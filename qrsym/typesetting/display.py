@@ -15,7 +15,7 @@ from typing import TypeAlias
 
 import sympy
 
-from qrsym.text.tex_names import MEANS, takes_bar
+from qrsym.text.tex_names import BARRED_MEANS, takes_bar
 from qrsym.typesetting.markup import (
     ONE,
     Markup,
@@ -45,7 +45,7 @@ class Display:
     states: tuple[str, ...] = ()
     symbols: SymbolTable = SymbolTable()  # noqa: RUF009  it is frozen
 
-    def nodes(self) -> Iterator[Markup]:
+    def subexpressions(self) -> Iterator[Markup]:
         """Every subexpression of every right-hand side, those of the named parts included."""
         for _, markup in (*self.equations, *self.parts):
             yield from markup.walk()
@@ -67,7 +67,9 @@ class Display:
         if not self.barred():
             return 0
         # It counts for less if a bar stands in a sum, where it spares a bracket within a bracket.
-        in_sum = any(y.kind == "bar" for x in self.nodes() if x.kind == "sum" for y in x.walk())
+        in_sum = any(
+            y.kind == "bar" for x in self.subexpressions() if x.kind == "sum" for y in x.walk()
+        )
         return 4 if in_sum else 10
 
     def grid(self, write: Callable[[Markup], str], label: Callable[[str], str]) -> list[list[str]]:
@@ -79,18 +81,18 @@ class Display:
 
     def barred(self) -> list[Markup]:
         """The symbols that appear with a bar."""
-        return list({node.parts[0]: None for node in self.nodes() if node.kind == "bar"})
+        return list({node.parts[0]: None for node in self.subexpressions() if node.kind == "bar"})
 
     def legend(self) -> list[Equation]:
         """The definitions after "where": the named parts, the bar, and the binary entropy h."""
         x, barred = atom(sympy.Symbol(self._unused("xyuv")[0])), self.barred()
         # With a parameter F, a rule for every bar would say that the mean fidelity is 1 − F.
-        general = len(barred) > 1 and not any(map(self.symbols.has, MEANS))
+        general = len(barred) > 1 and not any(map(self.symbols.has, BARRED_MEANS))
         legend = list(self.parts)
         legend += [
             (Markup("bar", (y,)), total([ONE, minus(y)])) for y in ([x] if general else barred)
         ]
-        if any(node.kind == "call" and node.value == "h" for node in self.nodes()):
+        if any(node.kind == "call" and node.value == "h" for node in self.subexpressions()):
             terms = [
                 product([y, Markup("call", (y,), "log2")]) for y in (x, total([ONE, minus(x)]))
             ]
@@ -117,7 +119,7 @@ class Display:
     def fitted(self, too_wide: Callable[[Markup], Iterable[Markup]] = lambda _: ()) -> Display:
         """The display with letters for long repeated parts, and for those that `too_wide` lists."""
         display = self
-        indices = {node.parts[1] for node in self.nodes() if node.kind == "over"}
+        indices = {node.parts[1] for node in self.subexpressions() if node.kind == "over"}
 
         def can_be_named(markup: Markup) -> bool:
             """A part cannot be named if it uses the index of a Σ or Π around it."""
@@ -125,7 +127,9 @@ class Display:
             return not (indices - inner).intersection(markup.walk())
 
         while True:
-            seen = Counter(node for node in display.nodes() if node.kind in ("sum", "over", "call"))
+            seen = Counter(
+                node for node in display.subexpressions() if node.kind in ("sum", "over", "call")
+            )
             repeated = [
                 markup
                 for markup, times in seen.items()

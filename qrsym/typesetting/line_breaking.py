@@ -39,7 +39,7 @@ def points(length: float | str) -> float:
 
 def fit(display: Display, room: float = COLUMN) -> Display:
     """The display with the named parts that it needs at this width."""
-    latex = Latex(display.nodes(), display.symbols)
+    latex = Latex(display.subexpressions(), display.symbols)
     return display.fitted(lambda markup: latex.too_wide(markup, room - _MARGIN))
 
 
@@ -106,7 +106,7 @@ def _lines(
 
 def _layout(display: Display, room: float) -> tuple[list[list[str]], list[str]]:
     """The cells of a matrix and the lines below it. A matrix that is too wide becomes a list."""
-    latex, legend = Latex(display.nodes(), display.symbols), display.legend()
+    latex, legend = Latex(display.subexpressions(), display.symbols), display.legend()
     grid: list[list[str]] = []
     if display.matrix:
         grid = display.grid(latex.tex, upright)
@@ -159,7 +159,7 @@ def mathjax(display: Display) -> list[str]:
 
 def terminal(display: Display, shown: Callable[[str], str] = str) -> str:
     """A fitted display as plain text, each piece of which passes through `shown`."""
-    text = plain_text(display.nodes(), display.symbols)
+    text = plain_text(display.subexpressions(), display.symbols)
 
     def written(markup: Markup) -> str:
         return shown(text(markup))

@@ -22,7 +22,12 @@ from qrsym.algebra.series_expansion import Centre, Expansion, Remainder
 from qrsym.algebra.sympy_extensions import Entropy
 from qrsym.analysis.closed_form import ClosedForm, closed_form, terms
 from qrsym.analysis.evaluation import Nested, each, entries
-from qrsym.analysis.formula_calculus import Derived, Step, stated, unexpanded_derivatives
+from qrsym.analysis.formula_calculus import (
+    Derived,
+    Step,
+    question_with_answer,
+    unexpanded_derivatives,
+)
 from qrsym.analysis.question import Question
 from qrsym.errors import TooLargeError
 from qrsym.typesetting import equations
@@ -82,7 +87,9 @@ def _as_quantity(
     question: Question, value: Nested[Expr], unexpanded: Expr | None = None
 ) -> Display:
     """The value, laid out as if it were the closed form of the question's quantity."""
-    return equations.display(closed_form(stated(question, value, unexpanded=unexpanded)))
+    return equations.display(
+        closed_form(question_with_answer(question, value, unexpanded=unexpanded))
+    )
 
 
 def _derivative(question: Question, value: Nested[Expr], unexpanded: Expr | None) -> Display:

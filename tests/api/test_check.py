@@ -9,7 +9,7 @@ import qrsym
 from benchmarks.checking import two_link_samples
 from qrsym import InputError
 from qrsym.studies.exact_latency import ExactLatency
-from qrsym.studies.goodness_of_fit import Tally, combined, p_values
+from qrsym.studies.goodness_of_fit import Tally, bonferroni, p_values
 
 AT = {"p_l": 0.1, "p_r": 0.2, "p_s": 0.5}
 FLAGS = "--at p_l=0.1 --at p_r=0.2 --at p_s=0.5"
@@ -23,7 +23,7 @@ def samples(seed=0, size=20_000, **changes):
 @pytest.mark.parametrize("size", [5, 200, pytest.param(20_000, marks=pytest.mark.sweep)])
 def test_a_correct_simulator_fails_no_more_often_than_alpha(size):
     theory = ExactLatency(qrsym.model("two-link").protocol, AT)
-    found = np.array([combined(p_values(Tally.of(samples(x, size)), theory)) for x in range(300)])
+    found = np.array([bonferroni(p_values(Tally.of(samples(x, size)), theory)) for x in range(300)])
     assert (found < 0.1).mean() <= 0.1
     assert (found < 0.01).mean() <= 0.01
 

@@ -34,7 +34,7 @@ def test_equilibrium_solves_the_left_eigen_equation_and_inverts_the_return_time(
 
 
 @settings(max_examples=40)
-@given(chains(), st.sampled_from([0, symbolic.PATIENCE]))
+@given(chains(), st.sampled_from([0, symbolic.ELIMINATION_BUDGET]))
 def test_elimination_and_interpolation_agree_with_a_plain_sympy_solve(chain, patience):
     point = {p: sympy.Rational(2, 7), q: sympy.Rational(5, 11)}
     last, matrix = len(chain.states) - 1, chain.matrix.subs(point)
@@ -42,7 +42,7 @@ def test_elimination_and_interpolation_agree_with_a_plain_sympy_solve(chain, pat
     mean = fundamental * sympy.ones(last, 1)
     variance = (2 * fundamental - sympy.eye(last)) * mean - mean.multiply_elementwise(mean)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(symbolic, "PATIENCE", patience)
+        patch.setattr(symbolic, "ELIMINATION_BUDGET", patience)
         assert chain.fundamental(last).subs(point) == fundamental
         for source in range(last):
             assert chain.hitting_mean(source, last).subs(point) == mean[source]
@@ -54,7 +54,7 @@ def test_elimination_and_interpolation_agree_with_a_plain_sympy_solve(chain, pat
 def test_interpolation_gives_the_fraction_that_elimination_gives(name, quantity, monkeypatch):
     fractions = []
     for patience in (0, 1e30):
-        monkeypatch.setattr(symbolic, "PATIENCE", patience)
+        monkeypatch.setattr(symbolic, "ELIMINATION_BUDGET", patience)
         fractions.append(qrsym.model(name).formula(quantity).fraction)
     assert fractions[0] == fractions[1]
     assert fractions[0][0].gcd(fractions[0][1]) == 1

@@ -119,7 +119,7 @@ def test_no_formula_has_more_symbols_than_in_the_paper(label):
     theirs = printed.formula.subs(PAPER["tau"], 1)
     leaves = sum(x.is_Symbol for x in sympy.preorder_traversal(theirs))
     display = equations.display(closed_form(ask(named(printed.model), printed.quantity, {})))
-    assert sum(x.kind == "atom" and x.value.is_Symbol for x in display.nodes()) <= leaves
+    assert sum(x.kind == "atom" and x.value.is_Symbol for x in display.subexpressions()) <= leaves
 
 
 def test_a_shortened_form_that_is_wrong_is_caught(monkeypatch):

@@ -34,7 +34,7 @@ def precision():
 def solver(monkeypatch):
     """Sparse methods alone, however small the chain."""
     monkeypatch.setattr(sparse, "DENSE_UP_TO", 0)
-    monkeypatch.setattr(sparse, "MAX_NODES", 0)
+    monkeypatch.setattr(sparse, "MAX_DENSE_STATES", 0)
     return sparse.Sparse()
 
 
@@ -86,7 +86,7 @@ def test_solutions_hold_the_exact_ones(method, chain):
 def test_steps_hold_the_exact_ones(products, digits, chain, t):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sparse, "DENSE_UP_TO", 0)
-        patch.setattr(sparse, "MAX_NODES", 0)
+        patch.setattr(sparse, "MAX_DENSE_STATES", 0)
         patch.setattr(power_iteration, "PRECISE_PRODUCTS", products)
         matrix = [[(max(j, 0), w) for j, w in row] for row in chain.edges]
         (power,) = sparse.Sparse().power(matrix, t, [(0, 1)])

@@ -20,7 +20,7 @@ def by_chain(pair):
 
 def by_composition(pair):
     protocol = qrsym.model(pair).protocol
-    floats = [x for x in protocol.shortcuts({}) if x.rounded]
+    floats = [x for x in protocol.shortcuts({}) if x.uses_floats]
     return qrsym.Model(replace(protocol, recipe=None, shortcuts=lambda _: floats))
 
 

@@ -1,9 +1,10 @@
 """Writes code that evaluates a derivative or a series in high precision, where floats would not do.
 
 A fraction in lowest terms is safe in floats if its variables are independent. If they are related,
-as p and (1 − p)^c are, or if a sum alternates, the leading digits may cancel. `keeping_digits`
-marks such a formula as HighPrecision. `high_precision_function` prints it as a lambda on Python's
-Decimal numbers, which runtime/precise.py evaluates with ever more digits until the value settles.
+as p and (1 − p)^c are, or if a sum alternates, the leading digits may cancel.
+`with_enough_precision` marks such a formula as HighPrecision. `high_precision_function` prints it
+as a lambda on Python's Decimal numbers, which runtime/precise.py evaluates with ever more digits
+until the value settles.
 """
 
 import textwrap
@@ -119,7 +120,9 @@ def _printable(part: Expr) -> bool:
     return part.is_Symbol or part.is_Rational or part.func in known
 
 
-def keeping_digits(expr: Expr, is_probability: Mapping[Expr, bool], last: Sequence[Expr]) -> Expr:
+def with_enough_precision(
+    expr: Expr, is_probability: Mapping[Expr, bool], last: Sequence[Expr]
+) -> Expr:
     """The expression as it is if floats will do, or else marked as needing high precision.
 
     `is_probability` has an entry for each parameter that varies continuously. Where the formula

@@ -18,7 +18,7 @@ from scipy import stats
 from qrsym.errors import InputError
 
 Floats: TypeAlias = NDArray[np.float64]
-Given: TypeAlias = ArrayLike | Iterable[float] | Mapping[float, int]
+SampleInput: TypeAlias = ArrayLike | Iterable[float] | Mapping[float, int]
 _MOST_SAMPLES = 1e15  # doubles count exactly up to here
 ADD_HEADER = (
     'Add a header such as "run,latency" or "latency,count", or give --column NUMBER. '
@@ -34,7 +34,9 @@ class Samples:
     counts: Floats | None = None  # in a histogram, how often each value occurred
     runs: Floats | None = None  # the run that each value belongs to, if known
     left_out: dict[str, list[int]] = field(default_factory=dict)  # skipped lines, by reason
-    doubt: str = ""  # another way to read the input, to be ruled out before blaming the simulator
+    other_reading: str = (
+        ""  # another way to read the input, to be ruled out before blaming the simulator
+    )
 
     def gaps(self) -> tuple[Floats, Floats] | None:
         """Read as timestamps: the first of each run, and the differences. None if implausible."""
@@ -52,7 +54,7 @@ class Samples:
         return clock[np.append(True, ~within | falls)], gaps[within & ~falls]
 
 
-def from_python(given: Given, timestamps: bool) -> Samples:
+def from_python(given: SampleInput, timestamps: bool) -> Samples:
     """Numbers, an array of them, or {latency: count}. Masked entries are left out."""
     if isinstance(given, Mapping):
         return histogram(_array(given.keys()), _array(given.values()))
@@ -85,7 +87,7 @@ def histogram(values: Floats, counts: Floats, shares: bool = False) -> Samples:
     return Samples(values[counts > 0], counts[counts > 0])
 
 
-def counting(values: Floats) -> bool:
+def counts_up(values: Floats) -> bool:
     """Whether the values go 0, 1, 2, … or 1, 2, 3, …, as the numbers of runs do."""
     return len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
@@ -104,18 +106,18 @@ def from_array(array: Floats, timestamps: bool, labelled: bool = False) -> Sampl
         return from_array(array[:, 1:], timestamps, labelled=True)
     if timestamps:
         return _from_timestamps(array)
-    doubt = ""
+    other_reading = ""
     for lines, kind in ((array, "rows"), (array.T, "columns")):
         if len(lines) == 2 and len(np.unique(keys := lines[0])) == len(keys):
-            doubt = (
+            other_reading = (
                 f"the two {kind} may be samples, runs' numbers and their latencies, or latencies "
                 f"and their counts. {ADD_HEADER}"
             )
             if not labelled and len(keys) > 4 and (np.diff(keys) > 0).all():
-                raise InputError(doubt)
-        elif not doubt and _distributions_differ(lines):
-            doubt = f"the {kind} differ too much to be all latencies. {ADD_HEADER}"
-    return Samples(array[~np.isnan(array)], doubt=doubt)
+                raise InputError(other_reading)
+        elif not other_reading and _distributions_differ(lines):
+            other_reading = f"the {kind} differ too much to be all latencies. {ADD_HEADER}"
+    return Samples(array[~np.isnan(array)], other_reading=other_reading)
 
 
 def _starts_with_run_numbers(array: Floats, sure: bool) -> bool:
@@ -127,7 +129,7 @@ def _starts_with_run_numbers(array: Floats, sure: bool) -> bool:
     beside = array[:, 1]
     tail = beside[-len(beside) // 4 :]
     no_tail = len(beside) >= 30 and beside.all() and np.nanmean(tail) > np.nanmean(beside) / 2
-    return counting(array[:, 0]) and bool(sure or no_tail)
+    return counts_up(array[:, 0]) and bool(sure or no_tail)
 
 
 def _distributions_differ(lines: Floats) -> bool:

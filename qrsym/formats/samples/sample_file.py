@@ -25,7 +25,7 @@ from qrsym.formats.samples.arrays import (
     ADD_HEADER,
     Floats,
     Samples,
-    counting,
+    counts_up,
     from_array,
     histogram,
 )
@@ -77,8 +77,10 @@ def read_samples(path: Path, column: str | None = None, timestamps: bool = False
                 "no latency is found. Give a CSV with a latency column, or one number a line."
             )
     # A user who chose the column has settled how the file is to be read.
-    doubt = f"{path}: {samples.doubt}" if samples.doubt and not column else ""
-    return replace(samples, doubt=doubt)
+    other_reading = (
+        f"{path}: {samples.other_reading}" if samples.other_reading and not column else ""
+    )
+    return replace(samples, other_reading=other_reading)
 
 
 def _is_share(heading: str) -> bool:
@@ -142,7 +144,7 @@ def _from_list(table: Columns, timestamps: bool) -> Samples:
         values[0] = values[0] or math.nan  # a lone 0 at the top is pandas' default heading
     left_out = _left_out(cells, values)
     samples = from_array(values[np.isfinite(values), None], timestamps)
-    return replace(samples, left_out=left_out, doubt=_doubt_about_commas(table))
+    return replace(samples, left_out=left_out, other_reading=_doubt_about_commas(table))
 
 
 def _from_all_cells(table: Columns, timestamps: bool) -> Samples:
@@ -179,14 +181,14 @@ def _doubt_about_commas(table: Columns) -> str:
     found = [re.fullmatch(r"([0-9]{1,18})((?:[, ](?:0|[1-9][0-9]*))+)", x) for x in cells]
     if not all(found) or not any(x[2].strip(", 0") for x in filter(None, found)):
         return ""
-    doubt = (
+    other_reading = (
         f"{cells[0]} may be one number, two samples, a run's number and its latency, or a latency "
         "and its count. Add a header, or write one sample a line with a decimal point."
     )
     rising = (np.diff([int(x[1]) for x in filter(None, found)]) > 0).all()
     if rising and len(cells) > 4 and not words("".join(table.header)) & _LATENCY:
-        raise InputError(doubt)
-    return doubt
+        raise InputError(other_reading)
+    return other_reading
 
 
 def _run_numbers(table: Columns, headings: dict[int, str]) -> Floats | None:
@@ -210,7 +212,7 @@ def _from_column(table: Columns, place: int) -> Samples:
         if len(np.unique(runs)) == len(runs) > 1:  # each row is a run of its own
             return Samples(values, left_out=_left_out(cells, every))
     distinct = len(np.unique(values)) == len(values)
-    doubt = ""
+    other_reading = ""
     # A tally is a column of a histogram's counts or shares. pandas may head it "0".
     tallies = [j for j, x in others.items() if _is_count(x) or _is_share(x) or x == "0"]
     # Try counts before shares, and plain headings first.
@@ -219,7 +221,7 @@ def _from_column(table: Columns, place: int) -> Samples:
         varies = len(np.unique(counts[finite])) > 1
         plain = words(others[j]) & _COUNT
         setting = not varies and not (plain and (len(values) <= 2 or plain & {"count", "counts"}))
-        if setting or (counting(counts) and not plain):
+        if setting or (counts_up(counts) and not plain):
             continue  # a constant setting, such as a "frequency" of 1e6, or row numbers
         ordered = (np.diff(values) > 0).all() or (np.diff(counts[finite]) <= 0).all()
         alone = all(k in tallies or _is_index(x) for k, x in others.items())
@@ -232,14 +234,18 @@ def _from_column(table: Columns, place: int) -> Samples:
             samples = histogram(values, counts[finite], shares)
             return replace(samples, left_out=_left_out(cells, every, counts))
         if varies:
-            doubt = (
+            other_reading = (
                 f'"{others[j]}" may count the latencies. If so, call it "count", and give each '
                 "latency one row."
             )
     if len(others) == 1 and _may_be_histogram(values, numbers(table.cells(1 - place))[finite]):
-        doubt = doubt or 'this may be a histogram. If so, give it the header "latency,count".'
-    doubt = doubt and f"{doubt} If each row is one sample, give --column {place + 1}."
-    return Samples(values, None, runs, _left_out(cells, every), doubt)
+        other_reading = (
+            other_reading or 'this may be a histogram. If so, give it the header "latency,count".'
+        )
+    other_reading = (
+        other_reading and f"{other_reading} If each row is one sample, give --column {place + 1}."
+    )
+    return Samples(values, None, runs, _left_out(cells, every), other_reading)
 
 
 def _may_be_histogram(one: Floats, other: Floats) -> bool:

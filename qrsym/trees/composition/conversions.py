@@ -9,7 +9,7 @@ from flint import arb, fmpq
 from sympy import Expr
 
 from qrsym.errors import TooLargeError
-from qrsym.trees.operations import Pair, nodes
+from qrsym.trees.operations import Pair, distinct_pairs
 
 _TINY = sympy.Float("1e-4000")
 
@@ -49,4 +49,6 @@ def rate(factor: Fraction) -> float:
 
 def common_step(root: Pair) -> int:
     """The largest number of steps that divides every time and every cut-off of the tree."""
-    return math.gcd(*(int(x or 0) for pair in nodes(root) for x in (pair.time, pair.cutoff)))
+    return math.gcd(
+        *(int(x or 0) for pair in distinct_pairs(root) for x in (pair.time, pair.cutoff))
+    )

@@ -22,9 +22,9 @@ from flint import fmpq, fmpq_mpoly, fmpz, fmpz_poly
 from qrsym.algebra.rational_function import (
     Poly,
     Ratio,
+    at_complement,
     bernstein,
     coefficients,
-    flipped,
     signed_factors,
     variables,
 )
@@ -266,7 +266,7 @@ class PolynomialWriter:
         while (
             flippable and has_both_signs(poly) and len(poly) * len(flippable) ** 2 <= _MAX_FLIP_SIZE
         ):
-            trials: dict[tuple[int, ...], Poly] = {(v,): flipped(poly, v) for v in flippable}
+            trials: dict[tuple[int, ...], Poly] = {(v,): at_complement(poly, v) for v in flippable}
             # A complement that adds many terms is not tried again, alone or beside another.
             flippable = [v for v in flippable if len(trials[v,]) <= 1.25 * len(poly)]
             # Several may help where none does alone, as in p + q − pq = 1 − p̄q̄.
@@ -314,14 +314,14 @@ class PolynomialWriter:
             if len(present) > 1 and len(parts) > 2 and 0 in parts:
                 yield [(ONE, parts[0]), (ONE, poly - parts[0])]
             if v in flippable:
-                bar, rewritten = self.complements[v], coefficients(flipped(poly, v), v)
+                bar, rewritten = self.complements[v], coefficients(at_complement(poly, v), v)
                 yield [(power(bar, n), c) for n, c in rewritten.items()]
                 yield [
                     (product([power(x, n), power(bar, degree - n)]), c)
                     for n, c in bernstein(poly, v).items()
                 ]
                 if len(present) > 1 and len(rewritten) > 2 and 0 in rewritten:
-                    rest = flipped(rewritten[0], v)
+                    rest = at_complement(rewritten[0], v)
                     yield [(ONE, rest), (ONE, poly - rest)]
         for u, v in combinations(present, 2):
             if degrees[u] == degrees[v] and (split := self._symmetric(poly, u, v)):
@@ -353,7 +353,7 @@ def has_both_signs(poly: Poly) -> bool:
 
 def _flipped(poly: Poly, which: Sequence[int]) -> Poly:
     for v in which:
-        poly = flipped(poly, v)
+        poly = at_complement(poly, v)
     return poly
 
 

@@ -25,6 +25,7 @@ from flint import arb, fmpq
 from sympy import Expr
 
 from qrsym.algebra.field import V
+from qrsym.algebra.high_powers import raised
 from qrsym.algebra.numeric_value import IrrationalError, compute, power
 from qrsym.algebra.parse import Point
 from qrsym.codegen.from_sympy import runtime_call
@@ -223,8 +224,9 @@ def _in_floats(links: Links, delay: Expr, quantity: str, _: Solver[V], at: Point
     require_work(1e-300, rates.min(), "a probability is too small for floating point.")
     p = -math.expm1(-rates.min())  # the least probability, by which the moments are scaled
     z = at[ARGUMENT]
+    earliest = raised(z, delay + 1)  # z to the earliest latency, never as a long exact fraction
     if rates.min() > 700 and all(at[p] == 1 for p in links):  # then M = 1, with no variance
-        exact = {"latency": delay + 1, "latency-excess": delay, "latency-pgf": z ** (delay + 1)}
+        exact = {"latency": delay + 1, "latency-excess": delay, "latency-pgf": earliest}
         return cast(V, compute(exact.get(quantity, sympy.S.Zero), arb))
 
     def excess(order: int) -> arb:
@@ -235,7 +237,7 @@ def _in_floats(links: Links, delay: Expr, quantity: str, _: Solver[V], at: Point
 
     def pgf(order: int) -> arb:
         mean = discounted_maximum(rates, counts, decay_rate(z), order)
-        return compute(z ** (delay + 1), arb) * arb(mean, _UNDERFLOW)
+        return compute(earliest, arb) * arb(mean, _UNDERFLOW)
 
     # In floats, exp(−x) is off by x roundings. In the generating function, x can be large.
     roundings = 50 + 4 * rates.min() + len(links) ** 0.5

@@ -192,3 +192,13 @@ def test_the_limit_falls_exactly_at_the_size_of_the_chain():
 def test_a_closed_form_out_of_reach_points_to_eval():
     with pytest.raises(InputError, match="Ask `value`"):
         qrsym.model("swap-asap:links=7").formula("latency").text()
+
+
+def test_the_generating_function_of_a_billion_links_is_the_sum_over_time():
+    links, z = 2**30, 1 - F(1, 10**9)
+    cdf = [0] + [math.exp(links * math.log1p(-(0.5**t))) for t in range(1, 120)]
+    delay = links - 1  # the swaps take 1 + 2 + 4 + … steps
+    powers = np.exp((delay + np.arange(1, 120)) * math.log1p(-1e-9))
+    model = qrsym.model("nested:levels=30")
+    assert model.value("latency-pgf", p=0.5, z=z) == pytest.approx(np.diff(cdf) @ powers, rel=1e-10)
+    assert model.value("latency-pgf", p=1, z=z) == pytest.approx(powers[0], rel=1e-12)

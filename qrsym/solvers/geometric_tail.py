@@ -46,8 +46,12 @@ class SteppedDistribution:
 
     @property
     def geometric(self) -> bool:
-        """Whether the rest of the distribution is known to be geometric."""
-        return self._hazard is not None
+        """Whether the rest of the distribution is known to be geometric, and is left to that.
+
+        A hazard h near 1 leaves few digits in 1 − h. So above 1/2, stepping goes on until the rest
+        is too small for a float, which takes at most a thousand steps.
+        """
+        return self._hazard is not None and not (self._hazard > 0.5 and self._survival > 1e-300)
 
     def extend(self, enough: Callable[[], bool], max_steps: float) -> bool:
         """Step until `enough()` or the tail is geometric. False if `max_steps` comes first."""

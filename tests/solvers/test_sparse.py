@@ -96,6 +96,13 @@ def test_steps_hold_the_exact_ones(products, digits, chain, t):
             assert holds(ball, getattr(Fractions(), question)(chain, t), 11)
 
 
+@pytest.mark.parametrize(("t", "digits"), [(7, 15), (60, 14), (10**6, 5)])
+def test_a_quick_end_keeps_the_digits_of_its_tail(solver, t, digits):
+    stay = R(1, 1001)
+    chain = chain_of([[(1, R(1))], [(1, stay), (HIT, 1 - stay)]])
+    assert holds(solver.pmf(chain, t), arb(1001) ** (1 - t) * 1000, digits)
+
+
 def test_a_fair_walk_has_all_its_digits_from_floats():
     size = 3000  # from a reflecting end, the other is size · (size + 1) steps away
     rows = [

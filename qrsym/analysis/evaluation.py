@@ -9,6 +9,7 @@ of a step. The quantities themselves are in quantities.py.
 
 from __future__ import annotations
 
+import math
 import typing
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -19,12 +20,14 @@ from numpy.typing import NDArray
 from sympy import Expr
 
 from qrsym.algebra.field import V
+from qrsym.algebra.parse import exact
 from qrsym.analysis.reduced_chains import ReducedChains
 from qrsym.declarations.parameters import Parameter
 from qrsym.declarations.protocol import Timing
 from qrsym.declarations.shortcuts import ARGUMENT, Result
+from qrsym.errors import InputError
 from qrsym.solvers.absorbing_chain import AbsorbingChain
-from qrsym.solvers.solver import Solver
+from qrsym.solvers.solver import InfiniteError, Solver
 from qrsym.solvers.transient import ContinuousTime, DiscreteTime, Quantiles
 
 T = TypeVar("T")
@@ -84,6 +87,8 @@ class Quantity:
 
     # What it needs.
     uses: tuple[str, ...] = ()  # other quantities from which it follows without a chain
+    # If it only uses others: its value where the latency is infinite. None refuses it there.
+    if_infinite: float | None = None
     # The absorbing chain that it solves, given the argument. By default, those of what it uses.
     solves: Callable[[ReducedChains, Expr], AbsorbingChain] | None = None
     # What it asks of a solver. The planner picks a solver that can do that.
@@ -155,7 +160,20 @@ class Evaluation(Generic[V]):
         """The value of a quantity, be it a number, a vector or a matrix."""
         if quantity.is_among(self.results) or not quantity.compute:
             return self[quantity.name]
-        return cast("Nested[V]", quantity.compute(self))
+        if quantity.solves:
+            return cast("Nested[V]", quantity.compute(self))
+        # The rest are arithmetic in other quantities, which may be infinite or 0.
+        try:
+            return cast("Nested[V]", quantity.compute(self))
+        except ZeroDivisionError:
+            reason = "it divides by zero"
+        except InfiniteError:
+            if quantity.if_infinite == math.inf:
+                raise
+            if quantity.if_infinite is not None:
+                return self.solver.from_sympy(exact(quantity.if_infinite))
+            reason = "the latency is infinite"
+        raise InputError(f"{quantity.name} is undefined here, since {reason}.")
 
     @property
     def discrete(self) -> DiscreteTime[V]:

@@ -3,20 +3,14 @@ r"""Defines every quantity, once for all protocols and all solvers. Times are in
 L is the latency, the time to the first pair, and T is the throughput. A chain "renews" if pairs
 come one at a time, each followed by a fresh start. Renewal theory then gives T from L.
 
-To add a quantity, write one function here. Its name becomes the quantity's, with - for _, and its
-docstring is the sentence that users see. Every protocol and every command then has it:
-
-    @quantity(r"M/\tau^{2}", "M/τ²", time_power=2, uses=("latency", "latency-variance"))
-    def latency_second_moment(given: Evaluation[V]) -> V:
-        "The mean square of the time to the first pair."
-        return given["latency-variance"] + given["latency"] ** 2
-
-The decorator takes the left-hand side in LaTeX and in text, and any other fields of `Quantity` (see
-evaluation.py). Name in `uses` the quantities that it follows from, or in `solves` the absorbing
-chain that it hands to `given.solver`. A value may be a formula, a number or a piece of code, so use
-only + − × ÷ and whole powers on it, and `given.solver.apply` for anything else.
+To add a quantity, write one decorated function here, as docs/extending.md shows. Its name becomes
+the quantity's, with - for _, and its docstring is the sentence that users see. The decorator takes
+the left-hand side in LaTeX and in text, and any other fields of `Quantity` (see evaluation.py). A
+value may be a formula, a number or a piece of code, so use only + − × ÷ and whole powers on it, and
+`given.solver.apply` for anything else.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import combinations
@@ -56,6 +50,8 @@ def quantity(latex: str, text: str, **details: Any) -> Callable[[Definition], De
     def register(compute: Definition) -> Definition:
         name = getattr(compute, "__name__", "").replace("_", "-")
         found = Quantity(name, compute, compute.__doc__ or "", latex, text, **details)
+        if not (found.uses or found.solves):
+            raise TypeError(f"{name} must name in `uses` the quantities that it reads.")
         # A quantity depends on the Werner parameters if any that it uses does.
         inherited = found.needs_fidelity or any(
             QUANTITIES[x].needs_fidelity for x in found.uses if x in QUANTITIES
@@ -253,7 +249,14 @@ def latency(given: Evaluation[V]) -> V:
     return given.solver.mean(given.chains.first_pair)
 
 
-@quantity(r"\bar{L}/\tau-1", "L̄/τ - 1", time_power=1, uses=("latency",), internal=True)
+@quantity(
+    r"\bar{L}/\tau-1",
+    "L̄/τ - 1",
+    time_power=1,
+    uses=("latency",),
+    if_infinite=math.inf,
+    internal=True,
+)
 def latency_excess(given: Evaluation[V]) -> V:
     """The mean latency minus one step. A shortcut may give it without that subtraction."""
     return given["latency"] - 1
@@ -277,10 +280,7 @@ def latency_variance(given: Evaluation[V]) -> V:
 @quantity(r"\sigma_{L}/\bar{L}", "σ_L/L̄", uses=("latency-variance",), better="lower")
 def latency_cv(given: Evaluation[V]) -> V:
     """The standard deviation of the latency, divided by its mean."""
-    try:
-        mean = given["latency"]
-    except InfiniteError:
-        raise InputError("latency-cv is undefined here, since the latency is infinite.") from None
+    mean = given["latency"]
     if given.solver.vanishes(mean):
         raise InputError("latency-cv is undefined here, since the latency is 0.")
     # Generated code must give a number at an infinite latency too: 1, the limit for rare successes.

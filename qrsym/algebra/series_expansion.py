@@ -6,6 +6,8 @@ coefficient c_e may contain log ε, so poles, roots and logarithms are all cover
 A rational function of x is rewritten in ε, and its series comes from long division. Any other
 formula goes to expander.py, which works to a fixed "width": the number of orders that it keeps past
 the leading one. Terms may cancel, so the width doubles until enough non-zero terms are known.
+
+A Field's generators are its variables: symbols, and parts such as exp(x) that are not rational.
 """
 
 from __future__ import annotations

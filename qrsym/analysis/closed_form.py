@@ -6,6 +6,8 @@ multiplied out, which is often shorter to print. Both evaluate the quantity's on
 
 A "shortcut" is a formula that a protocol offers in place of its chain. A "run of equal stages" is a
 row of states with the same transitions, such as the ages before a cut-off. It is a geometric sum.
+
+A question is one quantity of one protocol, with values for some parameters.
 """
 
 import dataclasses

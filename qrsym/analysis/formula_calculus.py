@@ -7,6 +7,8 @@ typeset or turned into code like any quantity.
 
 A `Centre` is the point of a series, with the side from which it is approached. An `Expansion` is
 the terms of a series with their O(…) remainder, and a `Ratio` is a rational function.
+
+A shortcut is a way to compute a quantity without the Markov chain.
 """
 
 from __future__ import annotations

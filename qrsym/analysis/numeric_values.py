@@ -1,10 +1,11 @@
-"""Evaluates a question whose parameters all have numbers, either exactly or to 15 digits.
+"""Computes the number that answers a question: one quantity of a protocol, at given values.
 
 `exact` computes in fractions. `approximate` gives a ball, which is Arb's midpoint-radius interval
-around the true value. It repeats the computation at rising precision until the ball is narrow
-enough. Some methods work in floats, so that more precision cannot help: their results are called
-"rounded". planner.py chooses the method. A result is computed in steps of length τ, and multiplied
-by its unit at the end.
+around the true value. It repeats the computation at rising precision until 15 digits are certain.
+It settles for fewer at 10,000 bits, or if the method uses floats, where more bits cannot help.
+
+planner.py chooses the arithmetic, and whether to solve the Markov chain or to take a shortcut that
+needs no chain. Times are computed in steps, and then multiplied by the length τ of a step.
 """
 
 from collections.abc import Callable, Sequence
@@ -40,7 +41,10 @@ def exact(question: Question) -> Nested[Expr]:
     """The exact value, in SymPy: a fraction, or an expression in fractions."""
     chosen = plan(question, "exact")
     try:
-        if chosen.arithmetic in ("balls", "sparse"):  # only a quantile is planned so
+        if chosen.arithmetic in (
+            "balls",
+            "sparse",
+        ):  # a quantile, which is found by a search in balls
             return _exact_quantile(question, chosen) * question.unit
         value = _in_sympy(question, chosen)
     except InfiniteError:
@@ -54,7 +58,11 @@ def exact(question: Question) -> Nested[Expr]:
 
 
 def _exact_quantile(question: Question, chosen: Plan) -> Expr:
-    """An exact quantile. It is a whole number of ticks of the time grid, which a ball pins down."""
+    """An exact quantile. It is a whole number of ticks, so a narrow ball pins it down.
+
+    A tick is the common step of the chain's durations. Shortcuts count whole steps, and a chain in
+    continuous time has no tick.
+    """
     tick = sympy.S.One if chosen.shortcut else question.chains.first_pair_grid.tick
     (ball,) = entries(_at_rising_precision(lambda: in_balls(question, chosen)))
     with precision(128 + ball.bits()):
@@ -82,6 +90,7 @@ def approximate(question: Question) -> Nested[arb]:
 
 
 def _ball_solver(chosen: Plan) -> Balls:
+    """A solver whose values are balls. A shortcut solves no chain, so the plain one will do."""
     if chosen.shortcut:
         return Balls()
     from qrsym.solvers.sparse import Sparse  # late, since it loads SciPy
@@ -100,7 +109,8 @@ def in_balls(question: Question, chosen: Plan) -> tuple[Nested[arb], bool]:
 def values_along_argument(question: Question) -> Callable[[Sequence[Expr]], NDArray[np.float64]]:
     """A function that gives the quantity, in units of τ, at many values of its argument, such as t.
 
-    All share one plan. A pmf is given by its upper bound, so that it is 0 only where it truly is.
+    All share one plan. A pmf is 0 only at a time that is impossible: it is the upper end of its
+    ball, or comes from a shortcut's table, which makes the same promise.
     """
     chosen, name = plan(question, "value"), question.quantity.name
     solver = _ball_solver(chosen)
@@ -125,7 +135,7 @@ def is_negligible(ball: arb) -> bool:
 
 
 def _at_rising_precision(attempt: Callable[[], tuple[Nested[arb], bool]]) -> Nested[arb]:
-    """Repeat until all digits are certain. `attempt` gives the balls, and if they are rounded."""
+    """Repeat with more bits. `attempt` gives the balls, and whether it has used floats."""
     for bits in (128, 512, 2048, 10_000):
         with precision(bits):
             balls, uses_floats = attempt()

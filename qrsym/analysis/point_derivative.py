@@ -7,6 +7,8 @@ where there is no closed form. The values are balls, Arb's midpoint-radius inter
 errors carry through. A value is "rounded" if it came from floats, which more precision cannot help.
 
 `exactly` derives the closed form in x alone, and reads off the linear term of its series.
+
+A question is one quantity of one protocol, with values for some parameters.
 """
 
 import logging

@@ -3,6 +3,8 @@
 The quantity's definition is run with the solver `CodeRecorder`, whose values are instructions. Each
 operation on them makes a new instruction, so the result is a graph of the whole computation. The
 program also checks that the model is valid at its arguments. numpy_function.py prints it as Python.
+
+A question is one quantity of one protocol, with values for some parameters.
 """
 
 from collections.abc import Mapping

@@ -8,6 +8,9 @@ the quantity's, with - for _, and its docstring is the sentence that users see. 
 the left-hand side in LaTeX and in text, and any other fields of `Quantity` (see evaluation.py). A
 value may be a formula, a number or a piece of code, so use only + − × ÷ and whole powers on it, and
 `given.solver.apply` for anything else.
+
+A shortcut is a way to compute a quantity without the Markov chain. A tick is the common step of a
+chain's durations. A pair's Werner parameter w is the probability that it is a perfect Bell pair.
 """
 
 import math

@@ -6,6 +6,8 @@ the length τ of a step, and the quantity's "argument" if it has one, such as th
 
 A "family" is a bundled model with options, such as `nested` with `levels`. A value for an option
 picks a "member" of the family, and the question is then about that member.
+
+A shortcut is a way to compute a quantity without the Markov chain.
 """
 
 from __future__ import annotations

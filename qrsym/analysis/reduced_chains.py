@@ -7,6 +7,8 @@ absorbing chain has two absorbing states, HIT and MISS. States with the same fut
 A "time grid" cuts the states' durations into equal ticks, as a distribution over time needs. For
 the fidelity, a Werner pair is "intact" (a perfect Bell pair) with probability w, and otherwise
 fully mixed. A flag on each state says which, and E[w] is the share of the pairs that are intact.
+
+A shortcut is a way to compute a quantity without the Markov chain.
 """
 
 from dataclasses import dataclass

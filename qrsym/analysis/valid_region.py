@@ -2,6 +2,8 @@
 
 With p = 2η, say, p is a probability only if 2η ≥ 0 and 1 − 2η ≥ 0. Generated code checks such
 conditions when it runs. A series uses them to pick the side from which it approaches its point.
+
+A question is one quantity of one protocol, with values for some parameters.
 """
 
 from collections.abc import Sequence

@@ -5,6 +5,8 @@ wherever it can. A polynomial with mixed signs is rewritten in the Bernstein bas
 (1 − p)^(n − k), in which a probability nearly always has positive coefficients. Both p and 1 − p
 are exact or nearly so in floats. A power x^c of a probability is exp(c log x), so that 1 − x^c can
 use expm1.
+
+A Field's generators are its variables: symbols, and parts such as exp(x) that are not rational.
 """
 
 import math

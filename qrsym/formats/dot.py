@@ -2,6 +2,8 @@
 
 This module makes the labels and numbers the vertices. The templates chain.dot and tree.dot lay out
 the file.
+
+A Pair is one link, swap or distillation of a protocol's tree, together with its inputs.
 """
 
 import math

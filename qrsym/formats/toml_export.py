@@ -2,6 +2,8 @@
 
 The file reads back as the same model, through toml_chain.py or toml_tree.py. This module turns
 names and expressions into quoted text, and the templates chain.toml and tree.toml lay them out.
+
+A Pair is one link, swap or distillation of a protocol's tree, together with its inputs.
 """
 
 import json

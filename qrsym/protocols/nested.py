@@ -7,6 +7,8 @@ that segment starts again from nothing, and the rest is untouched. The option `s
 With a number for k, this is a tree of swaps, from which its states follow. With p_s = 1 the latency
 is the maximum of 2^k geometric times plus Σ d_j, so k may then stay a symbol. "The paper" is the
 one whose formulae derivations/30_paper.py compares with ours.
+
+A shortcut is a way to compute a quantity without the Markov chain.
 """
 
 from collections.abc import Callable, Iterator

@@ -14,6 +14,8 @@ A state lists the stored pairs, each with its nodes, its age, and whether it is 
 pair is "intact" (a perfect Bell pair) with probability w, and otherwise fully mixed. Ages stay 0
 without a cut-off, and pairs stay intact unless the fidelity is asked for. The state "0-2:1x 3-4:0"
 has a mixed pair of age 1 between the nodes 0 and 2, and an intact one of age 0 between 3 and 4.
+
+A shortcut is a way to compute a quantity without the Markov chain.
 """
 
 from collections.abc import Iterator

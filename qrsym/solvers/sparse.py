@@ -7,6 +7,8 @@
 Values are balls, Arb's midpoint-radius intervals, which hold the true value. A small chain is left
 to the dense methods of `Balls`. So is one of up to MAX_DENSE_STATES states, where the sparse method
 would be slower or gives no correct digit.
+
+HIT is the absorbing state that counts as a success.
 """
 
 from collections.abc import Callable, Sequence

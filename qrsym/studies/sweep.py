@@ -6,6 +6,8 @@ A variable is a name that the user gave a range. It may be a parameter, a model'
 There are two ways to evaluate. The vectorised way generates a NumPy function for each quantity,
 which takes a while to make and is then fast. The other way solves the model at each point, as
 `qrsym eval` does, and gives balls (Arb's midpoint-radius intervals).
+
+A question is one quantity of one protocol, with values for some parameters.
 """
 
 from __future__ import annotations

@@ -4,6 +4,9 @@ They need no chain, so the cut-off and the times may be symbols too. `arrivals.p
 series for the time at which the two links meet. From those, `exact_forms.py` builds formulae for
 print and for exact values, and `stable_forms.py` builds forms for floating point. This module says
 when they apply, and chooses between them.
+
+A Pair is one link, swap or distillation of a protocol's tree, together with its inputs. A pair's
+Werner parameter w is the probability that it is a perfect Bell pair.
 """
 
 from functools import lru_cache

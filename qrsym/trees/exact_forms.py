@@ -8,6 +8,8 @@ succeeds and of one that fails, then the renewal argument gives
 
 An attempt is some idle cycles, in which neither link succeeds, and then a meeting of the two pairs
 or a timeout. `arrivals.py` has the generating functions of these three.
+
+A pair's Werner parameter w is the probability that it is a perfect Bell pair.
 """
 
 from collections.abc import Callable

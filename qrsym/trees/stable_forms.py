@@ -9,6 +9,8 @@ T the length of an attempt and K = E[T; failure]/P the mean time lost, the laten
 An attempt is some idle cycles, in which neither link succeeds, and then a meeting of the two pairs
 or a timeout. `arrivals.py` has the generating functions of these three. A meeting is timed from
 the earliest possible one, so that a nearly constant latency keeps the digits of its variance.
+
+A pair's Werner parameter w is the probability that it is a perfect Bell pair.
 """
 
 from collections.abc import Callable, Iterable

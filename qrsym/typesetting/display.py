@@ -3,6 +3,8 @@
 A "named part" is a subexpression that is replaced by a letter and defined after the equations.
 `Display.fitted` names the parts that are long and repeated, or too wide. Until it hands out the
 letters A, B, …, each name is a SymPy Dummy. A "bar" is the notation p̄ for 1 − p.
+
+Markup is an expression as it will be printed, with its order and brackets.
 """
 
 from __future__ import annotations

@@ -4,6 +4,8 @@ A quantity can be written explicitly, in the parameters alone. Some can also be 
 relation to the basic quantities (see `Quantity.is_basic`): the coefficient of variation is
 √Var[L] / L̄. A formula that stands alone then defines those as named parts, "√A / B where A = …".
 A formula on a sheet refers to them by their labels, if they are printed beside it.
+
+Markup is an expression as it will be printed, with its order and brackets.
 """
 
 from collections.abc import Collection

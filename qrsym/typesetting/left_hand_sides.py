@@ -2,6 +2,9 @@
 
 A quantity declares its label in LaTeX and in text. If the model uses one of the label's letters for
 a parameter, the letter gets a prime: beside a length L, the variance of the latency is Var[L′].
+
+A question is one quantity of one protocol, with values for some parameters. Markup is an expression
+as it will be printed, with its order and brackets.
 """
 
 import re

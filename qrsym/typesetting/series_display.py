@@ -2,6 +2,8 @@
 
 A derivative gets ∂/∂x around its left-hand side. A series is written Σ c·εᵉ + O(εⁿ) in rising
 powers, where ε is the distance of the variable from the centre of the expansion, such as 1 − p.
+
+Markup is an expression as it will be printed, with its order and brackets.
 """
 
 from collections.abc import Sequence

@@ -1,10 +1,12 @@
-"""Writes code that evaluates a derivative or a series in high precision, where floats would not do.
+"""Writes Python code that evaluates a formula in high precision, where floats would lose digits.
 
-A fraction in lowest terms is safe in floats if its variables are independent. If they are related,
-as p and (1 − p)^c are, or if a sum alternates, the leading digits may cancel.
+Derivatives and series need this, since their code is written from a finished formula. A cancelled
+ratio of polynomials in unrelated variables is left to floats. But if two of its variables are
+related, as p and (1 − p)^c are, or if a sum alternates, leading digits may cancel without any sign.
+
 `with_enough_precision` marks such a formula as HighPrecision. `high_precision_function` prints it
-as a lambda on Python's Decimal numbers, which runtime/precise.py evaluates with ever more digits
-until the value settles.
+as a lambda on Python's Decimal numbers. runtime/precise.py evaluates that with ever more digits
+until the value settles, and takes a limit at a point where the formula reads 0/0.
 """
 
 import textwrap
@@ -110,9 +112,12 @@ def _harmonic(total: sympy.Sum) -> Expr:
 
 
 def _safe_in_floats(part: Expr) -> bool:
-    """Whether floats will do for a fraction that has this part as one of its variables."""
-    exponential = (base := part.as_base_exp()[0]).is_number and base.is_real
-    return exponential or part.is_Symbol or isinstance(part, RuntimeCall | sympy.KroneckerDelta)
+    """Whether floats will do for a ratio of polynomials that has this part as a variable.
+
+    A constant or a power of one is safe, since from_sympy.py computes 1 − exp(−x) by `expm1`.
+    """
+    constant_base = (base := part.as_base_exp()[0]).is_number and base.is_real
+    return constant_base or part.is_Symbol or isinstance(part, RuntimeCall | sympy.KroneckerDelta)
 
 
 def _printable(part: Expr) -> bool:
@@ -123,15 +128,17 @@ def _printable(part: Expr) -> bool:
 def with_enough_precision(
     expr: Expr, is_probability: Mapping[Expr, bool], last: Sequence[Expr]
 ) -> Expr:
-    """The expression as it is if floats will do, or else marked as needing high precision.
+    """The expression, marked as HighPrecision if floats will not do and decimals can print it.
 
-    `is_probability` has an entry for each parameter that varies continuously. Where the formula
-    reads 0/0, the symbols in `last` tend to their values after the others, in that order.
+    A recurrence is never marked, since it runs as a loop in floats. `is_probability` has an entry
+    for each parameter that varies continuously. Where the formula reads 0/0 and several of those
+    vary, its limit may depend on their order: the symbols in `last` then move after the others.
     """
     in_floats = expr.replace(lambda x: isinstance(x, sympy.Sum), _harmonic)
-    if in_floats.has(Recurrence) or (
-        all(map(_safe_in_floats, Field([in_floats]).generators)) and not in_floats.has(sympy.Sum)
-    ):
+    if in_floats.has(Recurrence):
+        return in_floats
+    variables = Field([in_floats]).generators  # its symbols, and the parts that are not rational
+    if all(map(_safe_in_floats, variables)) and not in_floats.has(sympy.Sum):
         return in_floats
     expr = expr.replace(
         Entropy, lambda x: -(x * sympy.log(x) + (1 - x) * sympy.log(1 - x)) / sympy.log(2)

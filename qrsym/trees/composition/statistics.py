@@ -1,4 +1,7 @@
-"""The statistics of a tree's latency T and Werner parameter w, computed by composition.
+"""The mean, variance and distribution of the time T to a pair, and that pair's mean quality w.
+
+The protocol is a tree of links, swaps and distillations. Its distributions are built from the links
+upwards, which we call composition. w is the probability that the pair is a perfect Bell pair.
 
 The root of the tree repeats attempts, each of length A, until one succeeds. With P the probability
 of success, and K = E[A; failure]/P the mean time lost to failures,
@@ -6,11 +9,14 @@ of success, and K = E[A; failure]/P the mean time lost to failures,
     E[T] = E[A | success] + K       Var T = Var(A | success) + E[A²; failure]/P + K²
 
 So moments, w and the generating function are sums over one attempt of the root. Only the pmf, the
-cdf and quantiles need its whole distribution. Sequences count time in a `unit` of whole steps.
+cdf and quantiles need its whole distribution. Distributions are stored as sequences over time.
+Their index counts in a `unit`, which is the greatest common divisor of the tree's times and
+cut-offs.
 
 A result is a ball (Arb's midpoint-radius interval) whose radius is an estimate of the error, not a
 proof. It comes from two figures that each sequence carries: the relative `error` of its bulk, and
-its `noise_floor`, which is the error of any one value as a share of the largest.
+its `noise_floor`, which is the error of any one value as a share of the largest. The constant
+factors in the estimates are safety margins, which the tests hold against exact values.
 """
 
 import math
@@ -66,8 +72,9 @@ class Composition:
         lost, squares = (moment(attempt.failure, k) / attempt.p_success for k in (1, 2))
         value = last + squares + lost**2
         # An error at time t counts by t², and there is some error all along the sequence.
-        reach = attempt.success.end - (0 if attempt.failure.peak() else origin)
-        error = attempt.error * (4 * value + reach**2 / 30)
+        can_fail = attempt.failure.peak() != 0
+        length = attempt.success.end - (0 if can_fail else origin)
+        error = attempt.error * (4 * value + length**2 / 30)
         if self._root.physics.tests_its_inputs:  # its failures come from a subtraction
             error += ValueTable.NOISE_FLOOR * moment(attempt.success, 2)
         return arb(value, error) * self._unit**2
@@ -86,15 +93,18 @@ class Composition:
             first = ball(z) ** self._fastest
         if self._certain:
             return first
-        attempt, loss = self._attempt(), self._unit * rate(z)
+        attempt = self._attempt()
+        discount = self._unit * rate(z)  # from here on, z is that of one unit: exp(−discount)
         origin = self._fastest // self._unit
-        success = attempt.success.discounted(loss, origin)  # S(z)/P, from the first possible time
-        reach = 1 / -math.expm1(-loss) if loss else math.inf  # Σ z^t, the steps that count
+        success = attempt.success.discounted(
+            discount, origin
+        )  # S(z)/P, from the first possible time
+        reach = 1 / -math.expm1(-discount) if discount else math.inf  # Σ z^t = 1/(1 − z)
         floor = attempt.noise_floor * min(1, attempt.success.peak() * reach)
         # A relative error in the times is magnified in exp(−x) by x.
         error = attempt.error * (1 - math.log(max(success, 1e-300)))
         # 1 − R(z) = P + (1 − z) Σ z^t P(it fails after t), in which nothing cancels.
-        rest = attempt.failure.tail().discounted(loss, 0) / reach / attempt.p_success
+        rest = attempt.failure.tail().discounted(discount, 0) / reach / attempt.p_success
         return first * arb(success, 4 * floor) * arb(1, error) / (1 + rest)
 
     def pmf(self, t: int) -> arb:
@@ -123,7 +133,10 @@ class Composition:
         return self._with_error(_up_to(distribution.pmf, step), exposure) * self._jump_error
 
     def quantile(self, q: Fraction) -> arb:
-        """The least t with P(T ≤ t) ≥ q. If the error allows several t, a ball holds them all."""
+        """The least t with P(T ≤ t) ≥ q. It is a ball around all the t that the error allows.
+
+        It is NaN if those have no upper end. For balls, "not below q" is weaker than "at least q".
+        """
         if q == 0:
             return arb(0)
         if not self.delivers or self._certain or q == 1:
@@ -177,11 +190,10 @@ class Composition:
 
     @property
     def _jump_error(self) -> arb:
-        """1 ± the extra error of a sum over few steps, if polynomials were fitted on the way."""
-        return arb(
-            1,
-            Piecewise.JUMP_ERROR if self._distribution.noise_floor >= Piecewise.NOISE_FLOOR else 0,
-        )
+        """1 ± the error with which a fitted polynomial may miss a jump in the sequence."""
+        # Only a sequence that was stored as polynomials on the way has so high a noise floor.
+        was_fitted = self._distribution.noise_floor >= Piecewise.NOISE_FLOOR
+        return arb(1, Piecewise.JUMP_ERROR if was_fitted else 0)
 
     def _beyond(self, step: int) -> float:
         return float(self._tail.at(np.array([step]))[0])
@@ -189,7 +201,8 @@ class Composition:
     def _with_error(self, value: float, exposure: float) -> arb:
         """A probability, or a pmf value over the peak, as a ball.
 
-        The relative error grows as −log(value) in a tail. The noise floor counts `exposure` times.
+        The relative error grows as −log(value) in a tail. `exposure`, from 0 to 1, is the
+        share of the noise floor that reaches the value: less for a sum over only a few steps.
         """
         size = max(abs(value), 1e-300)
         bulk_error = self._distribution.error * size * (1 - math.log(size))

@@ -8,6 +8,8 @@ the results and chooses how to store each sequence: as a `ValueTable` if it is s
 Beside its pmf, a pair has its mean Werner parameter w and `intact_pmf`, the pmf weighted by w and
 normalised. Each step also adds to two error estimates: the relative `error` of the bulk of a
 distribution, and the `noise_floor`, which is the error of any one value as a share of the largest.
+
+A ball is Arb's midpoint-radius interval.
 """
 
 import math
@@ -19,7 +21,7 @@ import numpy as np
 
 from qrsym.errors import TooLargeError
 from qrsym.trees.composition import breakpoints, restarts
-from qrsym.trees.composition.attempts import Attempt, PairDistribution, Storage, moment, one_attempt
+from qrsym.trees.composition.attempts import Attempt, PairDistribution, Seq, moment, one_attempt
 from qrsym.trees.composition.breakpoints import SHARP_ORDER, Breakpoints
 from qrsym.trees.composition.conversions import ball, fraction, rate
 from qrsym.trees.composition.piecewise import LIFETIMES, TOLERANCE, Piecewise, RoughError
@@ -232,8 +234,8 @@ def _by_fft(attempt: AnyAttempt, first: int, length: int) -> PairDistribution[Va
 
 
 def _distribution_of(
-    attempt: AnyAttempt, solutions: list[Storage], added_error: float
-) -> PairDistribution[Storage]:
+    attempt: AnyAttempt, solutions: list[Seq], added_error: float
+) -> PairDistribution[Seq]:
     """Normalise the solutions for `_successes(attempt)`, and add to both error estimates."""
     pmfs = [each.scaled(1 / each.total()) for each in solutions]
     intact_pmf = pmfs[-1] if attempt.intact_pmf else None

@@ -3,6 +3,8 @@
 There are two choices, and `choice.choose` makes both. A complement is written 1 − p or p̄. The
 result is written as the cancelled fraction, or as the nested form: the unexpanded expression that
 the solver built, with its shared parts named.
+
+A shortcut is a way to compute a quantity without the Markov chain.
 """
 
 from collections.abc import Mapping

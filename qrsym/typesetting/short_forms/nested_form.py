@@ -6,6 +6,8 @@ leaves up, a part is cancelled and shortened only if that is estimated to be sho
 used often, or is too tall or too deeply bracketed, gets a name: "where A = …".
 
 Lengths are in the units of `Markup.length`. The thresholds on them are heuristics.
+
+A Field's generators are its variables: symbols, and parts such as exp(x) that are not rational.
 """
 
 import math

@@ -11,7 +11,7 @@ from typing import TypeAlias
 from qrsym.algebra.rational_function import Poly, Ratio, variables
 from qrsym.typesetting.short_forms.polynomials import PolynomialWriter
 
-Pair: TypeAlias = tuple[Poly, Poly]  # a remainder and its cofactor, in Euclid's algorithm
+_PolyPair: TypeAlias = tuple[Poly, Poly]  # a remainder and its cofactor, in Euclid's algorithm
 
 _MAX_DENOMINATOR = 26  # the estimated length of a pole's denominator
 _MAX_DEGREE = 12  # of a factor, in the variable in which it is divided
@@ -81,7 +81,7 @@ def _poles(ratio: Ratio, factor: Poly, denominator: Poly) -> Iterator[Ratio]:
             yield pole
 
 
-def _pseudo_remainder(pair: Pair, by: Pair, v: int) -> Pair:
+def _pseudo_remainder(pair: _PolyPair, by: _PolyPair, v: int) -> _PolyPair:
     """Pseudo-divide pair[0] by by[0] in variable v, and apply the same steps to the cofactors."""
     rest, cofactor = pair
     x, degree = by[0].context().gen(v), int(by[0].degrees()[v])

@@ -2,7 +2,12 @@
 
 The function is split into a few terms, in several ways. Each term is written as one factored
 fraction, or as a common factor times partial fractions. The winner is evaluated again as a rational
-function, which proves it. A "hint" is a term that a reader expects, such as L̄² in a variance.
+function, which proves it. A "hint" is a term that a reader expects, such as the squared mean in a
+variance.
+
+Markup is an expression as it will be printed, and its `length` is about its width in characters.
+The least length × weight wins. `len` of a polynomial is its number of terms. A variable may stand
+for something larger, such as a sum Σ. Factors are (polynomial, power), negative in a denominator.
 """
 
 import math
@@ -27,7 +32,7 @@ from qrsym.typesetting.short_forms.partial_fractions import partial_fractions
 from qrsym.typesetting.short_forms.polynomials import Factors, PolynomialWriter, has_both_signs
 
 _MAX_TERMS = 1500  # of a numerator that is taken apart
-_HINT_WEIGHT = 0.8  # a form that starts with a known term, such as L̄², says what its parts mean
+_HINT_WEIGHT = 0.8  # a form that starts with a known term says what its parts mean
 _CRAMPED_HANDICAP = 12  # for each Σ or Π inside a fraction, where it is set small
 # Partial fractions read better than a polynomial of the same length if each has a number for its
 # numerator, and worse otherwise.
@@ -65,13 +70,14 @@ def shortest(
 
 def _cramped(form: Markup) -> float:
     in_fractions = (x for y in form.walk() if y.kind == "quotient" for x in y.walk())
-    return _CRAMPED_HANDICAP * sum(x.kind == "over" for x in in_fractions)
+    return _CRAMPED_HANDICAP * sum(x.kind == "over" for x in in_fractions)  # "over" is Σ or Π
 
 
 def _splits(ratio: Ratio) -> Iterator[list[Ratio]]:
     """Lists of terms that add up to the ratio. The first holds the ratio alone.
 
-    Each other one collects the numerator in a variable that is at most a factor of the denominator.
+    Each other list has one term for each power of some variable x in the numerator. That is tried
+    only if the denominator is a power of x times something without x.
     """
     yield [ratio]
     present = variables(ratio.num * ratio.den.term_content())
@@ -114,12 +120,12 @@ def _term(ratio: Ratio, writer: PolynomialWriter, alone: bool) -> Markup:
         if terms := partial_fractions(ratio / outer, writer):
             markups = [_fraction(term, writer, alone=False) for term in terms]
             if len(ratio.den) == 1 and max(markup.length for markup in markups) > 30:
-                continue  # it would only take a few terms off a polynomial
+                continue  # over a single term, a long part would just be the old numerator again
             inside = total(sorted(markups, key=lambda markup: markup.length // 4))
             both = [_fraction(outer, writer, alone=False), inside]
             simple = all(term.num.is_constant() for term in terms)
             weight = _SIMPLE_FRACTIONS_WEIGHT if simple else _OTHER_FRACTIONS_WEIGHT
-            candidates.append(Candidate(partial(fraction, both, []), weight))
+            candidates.append(Candidate(partial(fraction, both, []), weight))  # their product
     return choose(candidates)
 
 
@@ -127,7 +133,9 @@ def _outside_factors(factors: Factors) -> Iterator[Factors]:
     """Choices of the factors that stay in front of a sum of partial fractions.
 
     The sum takes the numerator's longest factor, and the denominator's factors that share a
-    variable with it. A second choice leaves the longest of those in front too.
+    variable with it. If there are three or more of those and the longest has over three terms, a
+    second choice leaves that one in front too. There is no choice if the numerator's longest factor
+    is a single term or is repeated.
     """
     above = sorted((x for x in factors if x[1] > 0), key=lambda x: len(x[0]))
     if not above or len(above[-1][0]) == 1 or above[-1][1] > 1:
@@ -147,7 +155,7 @@ def _fraction(ratio: Ratio, writer: PolynomialWriter, alone: bool) -> Markup:
     top, bottom, factors = _factors(ratio, writer)
     factors, sign = list(writer.regrouped(factors)), top * bottom
     for place, (factor, n) in enumerate(factors):
-        # The sign of a difference was only a guess, so the difference can absorb the minus.
+        # Write −(a − b) as (b − a), so that no minus stands in front.
         if alone and sign < 0 and n % 2 and has_both_signs(factor):
             factors[place], sign = (-factor, n), -sign
 

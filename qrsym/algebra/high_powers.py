@@ -13,13 +13,13 @@ import sympy
 from sympy import Expr
 from sympy.printing.printer import Printer
 
-HIGH = 100  # the exponent from which a power of a sum is held
-_HIGH_FOR_A_SYMBOL = 1_000  # the exponent from which a power of anything else is held
-_LONG_DIGITS = 1_000  # the digits from which a power of a number is held
+HIGH = 100  # the exponent from which a power of a sum, such as (1 − p)ⁿ, is held
+_HIGH_OTHERWISE = 1_000  # the exponent from which a power of any other base, such as pⁿ, is held
+_LONG_DIGITS = 1_000  # the digits from which `raised` holds a power of a number
 _MAX_DIGITS = 400_000  # of a power that is written out on request
-_MAX_VARIABLES = 6  # for one base. More high powers than this are the terms of a polynomial.
-_NEAR = 16  # a power up to this is cheap to multiply out, such as the x^(n − k·m) left over below
-_MAX_MULTIPLE = 64  # the largest k for which x^(k·m) is written as a power of xᵐ
+_MAX_VARIABLES = 6  # for one base. With more, its powers are treated as an ordinary polynomial.
+_NEAR = 16  # a power with an exponent up to this is cheap to multiply out
+_MAX_MULTIPLE = 64  # the largest k for which x^(k·m) is written as the k-th power of xᵐ
 
 
 class HeldPower(sympy.Function):  # type: ignore[misc]
@@ -57,6 +57,7 @@ def raised(base: Expr, exponent: Expr) -> Expr:
         return sympy.Mul(*(raised(x, exponent) for x in base.args))
     number, rest = (base, sympy.S.One) if base.is_number else base.as_coeff_Mul()
     whole = abs(exponent) // 1
+    # A number that is a sum, such as 1 + √2, grows long sooner. A power of exp(x) never does.
     long = digits(number) * whole > _LONG_DIGITS or (number.is_Add and whole > _NEAR)
     if not long or number.func is sympy.exp or (not exponent.is_Integer and number < 0):
         return base**exponent
@@ -84,16 +85,17 @@ def _bottom_up(change: Callable[[Expr], Expr], expr: Expr) -> Expr:
     unevaluated: set[Expr] = set()  # SymPy must not simplify these, nor what contains one
 
     @cache
-    def changed(part: Expr) -> Expr:
-        inner = tuple(map(changed, part.args))
+    def visit(part: Expr) -> Expr:
+        inner = tuple(map(visit, part.args))
         if inner == part.args:
             return change(part)
         if not _asks_for_signs(part) and unevaluated.isdisjoint(inner):
             return change(part.func(*inner))
-        unevaluated.add(new := change(part.func(*inner, evaluate=False)))
+        new = change(part.func(*inner, evaluate=False))
+        unevaluated.add(new)
         return new
 
-    return changed(expr)
+    return visit(expr)
 
 
 def _asks_for_signs(expr: Expr) -> bool:
@@ -105,7 +107,7 @@ def _asks_for_signs(expr: Expr) -> bool:
 
 
 def _least_held(base: Expr) -> int:
-    return HIGH if base.is_Add else _HIGH_FOR_A_SYMBOL
+    return HIGH if base.is_Add else _HIGH_OTHERWISE
 
 
 def with_held_powers(expr: Expr) -> Expr:
@@ -143,14 +145,16 @@ def shared_exponents(base: Expr, exponents: Collection[int]) -> dict[int, tuple[
     first = (
         0 if base.is_number else next((n for n in after_gaps if n >= _least_held(base)), math.inf)
     )
-    families: dict[int, dict[int, int]] = {}  # {least exponent of a family: {n: k}}
+    # A family holds the exponents n that are near a multiple k of its least one.
+    families: dict[int, dict[int, int]] = {}  # {least exponent: {n: k}}
     for n in (n for n in rising if n >= first):
         near = (
-            m for m in families if n <= _MAX_MULTIPLE * m and abs(n - round(n / m) * m) <= _NEAR
+            x for x in families if n <= _MAX_MULTIPLE * x and abs(n - round(n / x) * x) <= _NEAR
         )
         least = next(near, n)
         families.setdefault(least, {})[n] = round(n / least)
     if len(families) > _MAX_VARIABLES and not base.is_number:
         return {}
+    # Each family takes the largest m for which no n − k·m is negative.
     units = [(min(n // k for n, k in family.items()), family) for family in families.values()]
     return {n: (m, k) for m, family in units for n, k in family.items()}

@@ -9,7 +9,9 @@ variables. Three methods give its quantities:
 - That alternating sum may be long, and loses its digits in floats. So generated code, and values
   for many links, sum f(t)·P(M = t) over time instead, by the quadrature in runtime/largest.py.
 
-The "excess" is E[L] − 1. A ball is Arb's midpoint-radius interval.
+A shortcut gives quantities without the protocol's Markov chain, and the planner takes one of these
+if that chain is large. Each lists its goals: a "formula", an "exact" fraction, a numerical "value"
+or a NumPy "function". The "excess" is E[L] − 1. A ball is Arb's midpoint-radius interval.
 """
 
 import math
@@ -58,6 +60,7 @@ def slowest_of_equal(
     def runtime(name: str, *arguments: Expr) -> Expr:
         return runtime_call(f"largest_{name}", p, links, *arguments)
 
+    # The runtime gives p·(E[M] − 1) and p²·Var[M], which stay finite as p goes to 0.
     in_code = _moments(runtime("mean") / p, runtime("variance") / p**2, delay) | {
         "latency-pmf": runtime("pmf", ARGUMENT - delay),
         "latency-pgf": ARGUMENT**delay * runtime("pgf", ARGUMENT),
@@ -124,7 +127,7 @@ def _shortcuts(
     many_terms: bool,
     in_code: Mapping[str, Expr],
 ) -> list[Shortcut]:
-    """The shortcuts of the three methods.
+    """The shortcuts of the three methods. The last has one for values and one for functions.
 
     `alternating_sum` turns E[f(m_A)], an expression in x, into E[f(M)]. With `many_terms` that is
     too slow for a numerical value. `in_code` has the calls that generated code makes instead.
@@ -153,7 +156,8 @@ def _shortcuts(
         "latency-cdf": _lazy(lambda: cdf(t)),
         "latency-pmf": _lazy(lambda: cdf(t) - cdf(t - 1)),
     }
-    # A generated function may be called with p = 0, so only the others take success for certain.
+    # Success is certain, since p = 0 is handled before these shortcuts. A NumPy function may still
+    # be called with p = 0, so its shortcut leaves this result out.
     success = {"success-probability": formula(sympy.S.One)}
     quantile = {"latency-quantile": partial(_quantile, links, delay)}
     floats = {name: partial(_in_floats, links, delay, name) for name in sums}
@@ -221,6 +225,7 @@ def _in_floats(links: Links, delay: Expr, quantity: str, _: Solver[V], at: Point
     """A moment or the generating function of the latency, as a ball, by a sum over time."""
     rates = np.array([decay_rate(1 - at[p]) for p in links])
     counts = list(map(float, links.values()))
+    # This refuses a rate below 1e-300, unless the user forces it.
     require_work(1e-300, rates.min(), "a probability is too small for floating point.")
     p = -math.expm1(-rates.min())  # the least probability, by which the moments are scaled
     z = at[ARGUMENT]
@@ -229,20 +234,21 @@ def _in_floats(links: Links, delay: Expr, quantity: str, _: Solver[V], at: Point
         exact = {"latency": delay + 1, "latency-excess": delay, "latency-pgf": earliest}
         return cast(V, compute(exact.get(quantity, sympy.S.Zero), arb))
 
-    def excess(order: int) -> arb:
-        return arb(moments_of_maximum(rates, counts, order)[0], _UNDERFLOW) / p + int(delay)
+    # Each of these takes the number of quadrature points on an interval.
+    def excess(points: int) -> arb:
+        return arb(moments_of_maximum(rates, counts, points)[0], _UNDERFLOW) / p + int(delay)
 
-    def variance(order: int) -> arb:
-        return arb(moments_of_maximum(rates, counts, order)[1], _UNDERFLOW) / p / p
+    def variance(points: int) -> arb:
+        return arb(moments_of_maximum(rates, counts, points)[1], _UNDERFLOW) / p / p
 
-    def pgf(order: int) -> arb:
-        mean = discounted_maximum(rates, counts, decay_rate(z), order)
+    def pgf(points: int) -> arb:
+        mean = discounted_maximum(rates, counts, decay_rate(z), points)
         return compute(earliest, arb) * arb(mean, _UNDERFLOW)
 
     # In floats, exp(−x) is off by x roundings. In the generating function, x can be large.
     roundings = 50 + 4 * rates.min() + len(links) ** 0.5
     value, more_roundings = {
-        "latency": (lambda order: excess(order) + 1, 0),
+        "latency": (lambda points: excess(points) + 1, 0),
         "latency-excess": (excess, 0),
         "latency-variance": (variance, 0),
         "latency-pgf": (pgf, 3000),

@@ -1,8 +1,12 @@
 """Checks that rows of expressions form a Markov chain, and says what is wrong where they do not.
 
 Row i is {j: weight}, where a weight is the probability or the rate of the transition from state i
-to state j. No weight may be negative, a row of probabilities must sum to 1, and time must pass. A
-weight that still contains symbols cannot be judged, so the checks run again when values are put in.
+to state j. Each state has a duration, the time that a visit takes. It is None for a state in
+continuous time, whose weights are rates, and one chain may mix both kinds.
+
+No weight may be negative, and a row of probabilities must sum to 1. The chain must not be able to
+run for ever among states of duration 0. A weight that still contains symbols cannot be judged, so
+the checks run again when values are put in. A Field cancels expressions as rational functions.
 """
 
 import math
@@ -23,6 +27,7 @@ ROUNDING = 1e-12  # how far floating-point error may take a row's sum from 1
 def constants(exprs: Iterable[Expr], field: Field) -> dict[Expr, Expr]:
     """The value of each expression that cancels to a number. It is NaN if it divides by zero."""
     found = {}
+    # A division by zero may hide inside a part that the field treats as a variable, as in exp(1/0).
     any_undefined = any(x.has(sympy.zoo, sympy.nan) for x in field.generators)
     for expr in exprs:
         if expr.is_Rational:
@@ -33,6 +38,7 @@ def constants(exprs: Iterable[Expr], field: Field) -> dict[Expr, Expr]:
         except ZeroDivisionError:
             found[expr] = sympy.nan
             continue
+        # Converting back is slow, so it is done only where the result may be a number.
         value = field.to_sympy(ratio) if ratio.num.is_constant() else expr
         if value.is_number or (any_undefined and value.has(sympy.zoo, sympy.nan)):
             found[expr] = value
@@ -41,7 +47,10 @@ def constants(exprs: Iterable[Expr], field: Field) -> dict[Expr, Expr]:
 
 @lru_cache(1 << 12)  # SymPy is slow to compare exp(−1/400) with 1
 def range_violation(value: Expr | None, most: float = math.inf) -> str:
-    """How a number falls outside [0, most], in words. It is "" if it does not, or is None."""
+    """How a number falls outside [0, most], in words, or "" if it does not. `most` is at least 1.
+
+    None stands for an expression that is not a number yet, and passes.
+    """
     if value is None or (value.is_Rational and 0 <= value.p <= value.q):
         return ""
     if value.is_real and not value.is_negative and not value > most:
@@ -54,7 +63,10 @@ def range_violation(value: Expr | None, most: float = math.inf) -> str:
 def without_zeros(
     states: Sequence[object], rows: Rows, durations: Durations, numbers: Mapping[Expr, Expr]
 ) -> Rows:
-    """Drop the weights that are 0, and refuse a negative one. `numbers` comes from `constants`."""
+    """Drop the weights that are 0, and refuse a negative one. `numbers` comes from `constants`.
+
+    The negative diagonal of a matrix of rates has already been removed, in state_attributes.py.
+    """
     wrong = {weight for weight, value in numbers.items() if range_violation(value)}
     if wrong:
         for i, row in enumerate(rows):
@@ -89,8 +101,11 @@ def normalised(
     @cache
     def excess(*weights: Expr) -> Expr:
         """The sum of the weights, minus 1."""
-        total = sum(map(field.from_sympy, weights), field.from_sympy(sympy.S.NegativeOne))
-        return sympy.S.Zero if not total or is_zero(off := field.to_sympy(total)) else off
+        cancelled = sum(map(field.from_sympy, weights), field.from_sympy(sympy.S.NegativeOne))
+        if not cancelled:
+            return sympy.S.Zero
+        off = field.to_sympy(cancelled)
+        return sympy.S.Zero if is_zero(off) else off  # it may vanish as sin² + cos² − 1 does
 
     def is_rounding(off: Expr) -> bool:
         return bool(off.is_number and abs(off) <= ROUNDING)

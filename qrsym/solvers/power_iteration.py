@@ -1,14 +1,16 @@
 """Computes x, Mx, M²x, … for a sparse M ≥ 0 and x ≥ 0 in floats, with a proven bound on the error.
 
-Nothing is subtracted, so each step adds only a small relative error, and these are summed. Inputs
-and results are balls, Arb's midpoint-radius intervals.
+Every term of Mx is positive, so no digits cancel. Each step then adds only a small relative error,
+and these are summed. Inputs and results are balls, Arb's midpoint-radius intervals: arb(m, r) is
+m ± r, and arb((1, s)) is 2^s.
 
 The first steps use more than double precision, as in double-double arithmetic. A number is split
 into a `high` part of 25 or 26 bits and a `low` remainder. Products of high parts are then exact,
 and so are their sums once the terms of each row are rounded to a common unit.
 
 To prevent underflow, a positive entry below `tiny` is clamped up to `tiny`. So an entry of 0 is
-truly 0. The caller must bound the absolute error that clamping adds.
+truly 0. The caller must bound the absolute error that clamping adds, which is
+at most `tiny` an entry in each step where `clamped` is set. geometric_tail.py shows how.
 """
 
 import math
@@ -40,7 +42,7 @@ class Matrix:
             csr_array((data, self.columns, starts), shape=(len(rows),) * 2)
             for data in (self.high + low, low)
         )
-        self.row_sums = csr_array(  # adds up, row by row, a vector with a value for each entry
+        self.add_by_row = csr_array(  # adds up, row by row, a vector with a value for each entry
             (np.ones(len(cells)), np.arange(len(cells)), starts), shape=(len(rows), len(cells))
         )
         self.width = max(lengths) + 1  # bounds the roundings in one entry of a product
@@ -63,7 +65,10 @@ def split(balls: Sequence[arb]) -> tuple[Floats, Floats, float]:
 
 
 def _leading(values: Floats, scales: Floats, bits: int) -> Floats:
-    """Round each value to the unit that leaves its scale `bits` bits, by adding a large shift."""
+    """Round each value to a grid on which the matching scale has at most `bits` bits.
+
+    Adding a much larger number pushes the low bits out of a float. Subtracting it again is exact.
+    """
     shift = scales * 2.0 ** (54 - bits)
     return values + shift - shift
 
@@ -97,11 +102,14 @@ class PowerIteration:
         m, before = self.matrix, self.values
         self.values = m.whole @ before
         if self.precise_steps > 0:
+            # Mx = M_high·x_high + M_low·x_high + M·x_low. The first products are exact, having at
+            # most 25 + 26 bits, and their `leading` parts add up exactly. The `rest` is 2^25 times
+            # smaller, so its roundings are about 2^−75 of the result, times a count of its terms.
             products = m.high * self.high[m.columns]
             leading = _leading(products, self.values[m.rows], 26)
-            rest = m.row_sums @ (products - leading) + m.low @ self.high + m.whole @ self.low
+            rest = m.add_by_row @ (products - leading) + m.low @ self.high + m.whole @ self.low
             self.high = _leading(self.values, self.values, 26)
-            self.low = m.row_sums @ leading - self.high + rest
+            self.low = m.add_by_row @ leading - self.high + rest
             self.values = self.high + self.low
             self.rel_error += m.rel_error + (m.width + 4) ** 2 * 2.0**-75
         else:
@@ -129,6 +137,5 @@ class PowerIteration:
         if not self.values[state]:
             return arb(0)
         value = arb(self.high[state]) + float(self.low[state])
-        return value * arb(1, 1.01 * self.rel_error) * arb((1, self.scale)) + arb(
-            0, 1.01 * absolute
-        )
+        value = value * arb(1, 1.01 * self.rel_error) * arb((1, self.scale))
+        return value + arb(0, 1.01 * absolute)

@@ -55,7 +55,7 @@ def as_number(cell: str) -> float | None:
 
 
 def is_zero(cell: str) -> bool:
-    """Whether the cell is empty or a printed 0, such as -0.0e+00."""
+    """Whether the cell is empty, a placeholder such as "-" or ".", or a printed 0 like -0.0e+00."""
     return bool(re.fullmatch(r"[-+−]?[0.,]*(?:(?<=[0.])[eE][-+]?[0-9]+)? *%?", cell))
 
 
@@ -74,7 +74,7 @@ def is_annotation(heading: str, column: int, body: Sequence[Row]) -> bool:
     # p" had been dropped as a note. In such a row, prose does not count.
     notes = (is_prose(row.at(column)) and not has_rest(row.cells) for row in body)
     named = is_index_heading(heading, _ANNOTATION_WORDS, ignored={"state", "row"})
-    entries = (NOT_A_NAME.fullmatch(row.at(column) or "0") for row in body)
+    entries = (row.at(column) and NOT_A_NAME.fullmatch(row.at(column)) for row in body)
     return not heading or (named and not any(entries)) or any(notes)
 
 
@@ -91,8 +91,8 @@ def header_candidates(
     with the first row of numbers or the header of a list of edges. With `square`, a row is skipped
     if it is far too short to head a square matrix of the rows below.
     """
-    # A row that starts with "#a" is no comment if "#a" is a state. It is one if it also stands in
-    # another column, or starts two successive rows, as in a list of edges.
+    # A row that starts with "#a" is a comment, unless "#a" is the name of a state. It is taken for
+    # one if it also stands in another column, or starts two successive rows of a list of edges.
     names = {cell for row in table[:MAX_TITLES] for cell in row.cells[1:]}
     firsts = pairwise(row.cells[0] for row in table[:MAX_TITLES])
     names |= {x for x, below in firsts if x == below and x[1:].isalnum()}
@@ -101,10 +101,11 @@ def header_candidates(
         body = data[bisect_right(data, row.line, key=lambda x: x.line) :]
         if not body:
             return
+        # The bound is generous, since the body may still hold totals, footers and more titles.
         if not square or len(body) <= 2 * len(row.cells) + MAX_TITLES:
             yield row.cells if row.cells[0] in names else row.headings, body
-        alike = NUMBER.match(body[0].cells[0]) and len(body[0].cells) == len(row.cells)
-        if not row.comment and ((alike and is_data(row)) or weight_columns(row.cells)):
+        numbers_follow = NUMBER.match(body[0].cells[0]) and len(body[0].cells) == len(row.cells)
+        if not row.comment and ((numbers_follow and is_data(row)) or weight_columns(row.cells)):
             return
 
 
@@ -121,7 +122,8 @@ def is_data(row: Row) -> bool:
 def remarks(text: str, grid: Grid) -> Iterator[str]:
     """The text of the titles, comments, corner cell and footer, without the states' names.
 
-    This is where a file may say that its entries are rates. Only its two ends are searched.
+    This is where a file may say that its entries are rates. Only the first and last MAX_TITLES
+    lines of the file are searched.
     """
     if variable := re.match(r"\s*(\w+) *=[^\n]*\[", text):  # as in rates = [0 2; 1 0]
         yield variable[1]

@@ -227,7 +227,7 @@ def list_() -> None:
             default = f" (default {p.default})" if p.default else ""
             print(f"      {p.name:<6} {p.meaning}{default}")
         for fixed, value in protocol.fixed.items():
-            print(f"      {fixed:<6} Is {value} while the size is a symbol, and by default")
+            print(f"      {fixed:<6} Is {value} by default. Another value needs a definite size.")
     print("\nQUANTITIES (tau, the length of a step, is 1 unless given)")
     for name, quantity in public_quantities().items():
         takes = f" ({quantity.argument.name})" if quantity.argument else ""

@@ -10,7 +10,6 @@ q_i = 1 − p_i. The repeater between two links stores a qubit in the gap betwee
 """
 
 from collections.abc import Sequence
-from functools import cache
 from typing import cast
 
 import numpy as np
@@ -24,7 +23,7 @@ from qrsym.algebra.parse import Point
 from qrsym.algebra.rational_function import Ratio
 from qrsym.codegen.graph import Instruction, call
 from qrsym.codegen.python.runtime.largest import mean_decay_over_gaps
-from qrsym.declarations.geometric_maximum import decay_rate, with_estimated_error
+from qrsym.declarations.geometric_maximum import decay_rate, link_rates, with_estimated_error
 from qrsym.declarations.parameters import DECAY, WERNER, symbols
 from qrsym.errors import ASK_VALUE
 from qrsym.solvers.solver import Solver
@@ -105,10 +104,8 @@ def werner_over_time(probabilities: Sequence[Expr], solver: Solver[V], at: Point
 
     Its cost is linear in the number of links.
     """
-    rate_of = cache(lambda p: decay_rate(1 - at[p]))
-    rates = np.array(list(map(rate_of, probabilities)))
+    rates = link_rates(probabilities, at)
     loss = decay_rate(at[decay])
-    require_work(1e-300, rates.min(), "a probability is too small for floating point.")
 
     def mean(order: int) -> arb:
         mantissa, exponent = mean_decay_over_gaps(rates, loss, order)

@@ -16,7 +16,7 @@ or a NumPy "function". The "excess" is E[L] − 1. A ball is Arb's midpoint-radi
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, partial
 from itertools import product
 from typing import TypeAlias, cast
@@ -24,6 +24,7 @@ from typing import TypeAlias, cast
 import numpy as np
 import sympy
 from flint import arb, fmpq
+from numpy.typing import NDArray
 from sympy import Expr
 
 from qrsym.algebra.field import V
@@ -211,6 +212,14 @@ def decay_rate(factor: Expr) -> float:
     return min(-float(log), 1e3)
 
 
+def link_rates(probabilities: Iterable[Expr], at: Point) -> NDArray[np.float64]:
+    """−log(1 − p) for each link. A rate below 1e-300 is refused, unless the user forces it."""
+    rate_of = cache(lambda p: decay_rate(1 - at[p]))  # many links may share one probability
+    rates = np.array([rate_of(p) for p in probabilities])
+    require_work(1e-300, rates.min(), "a probability is too small for floating point.")
+    return rates
+
+
 def with_estimated_error(value: Callable[[int], arb], roundings: float) -> arb:
     """A ball around a quadrature, where `value` takes the number of nodes in each panel.
 
@@ -223,10 +232,8 @@ def with_estimated_error(value: Callable[[int], arb], roundings: float) -> arb:
 
 def _in_floats(links: Links, delay: Expr, quantity: str, _: Solver[V], at: Point) -> V:
     """A moment or the generating function of the latency, as a ball, by a sum over time."""
-    rates = np.array([decay_rate(1 - at[p]) for p in links])
+    rates = link_rates(links, at)
     counts = list(map(float, links.values()))
-    # This refuses a rate below 1e-300, unless the user forces it.
-    require_work(1e-300, rates.min(), "a probability is too small for floating point.")
     p = -math.expm1(-rates.min())  # the least probability, by which the moments are scaled
     z = at[ARGUMENT]
     earliest = raised(z, delay + 1)  # z to the earliest latency, never as a long exact fraction

@@ -22,6 +22,7 @@ from sympy import Expr
 from qrsym.errors import ASK_VALUE, NoClosedFormError, listing
 from qrsym.markov.chain import Chain
 from qrsym.markov.rules import Outcomes, certain, either, followed, merged, together
+from qrsym.noise.werner import Physics
 from qrsym.trees.operations import Pair, distinct_pairs
 from qrsym.work_limits import require_size
 
@@ -114,17 +115,24 @@ def _join(pair: Pair, need: Need, inputs: tuple[Hashable, ...], age: int) -> Out
     return certain(Waiting(left, right, age))
 
 
+@cache
+def _test_result(physics: Physics, intact: int) -> tuple[Expr, Expr]:
+    """With this many intact inputs, the probability to pass, and then to give an intact pair."""
+    terms = sympy.S.One, sympy.Integer(intact), sympy.Integer(intact == 2)  # 1, w_a + w_b, w_a w_b
+    passes = physics.passes.at(*terms)
+    return passes, physics.passes_intact.at(*terms) / passes
+
+
 def _operate(pair: Pair, need: Need, steps: int, intact: int) -> Outcomes[Hashable]:
     """Let the operation run for one more step, or end it. `intact` counts its intact inputs."""
     if steps:
         return certain(Running(steps, intact))
-    flags = sympy.S.One, sympy.Integer(intact), sympy.Integer(intact == 2)  # 1, w_a + w_b, w_a w_b
-    passes, passes_intact = (probability.at(*flags) for probability in pair.physics)
-    succeeds, stays_intact = pair.p * passes, passes_intact / passes
-    # If no distillation lies above, pair.werner is applied at the root, by _final_factor.
-    stays_intact = {"none": 1, "fidelity": stays_intact, "distill": stays_intact * pair.werner}[
-        need
-    ]
+    passes, stays_intact = _test_result(pair.physics, intact)
+    succeeds = pair.p * passes
+    if need == "none":
+        stays_intact = sympy.S.One
+    elif need == "distill":  # otherwise pair.werner is applied at the root, by _final_factor
+        stays_intact *= pair.werner
     outcomes = [
         (INTACT, succeeds * stays_intact),
         (MIXED, succeeds * (1 - stays_intact)),

@@ -82,14 +82,13 @@ class ClosedForm:
 
     def unexpanded(self, quantity: Quantity) -> Expr | None:
         """A quantity with nothing multiplied out. None if there is no short enough form."""
+        # The solver Unexpanded does only linear systems, and gives no vector or matrix.
+        if quantity.axes or not (self.plan.shortcut or quantity.needs == "linear system"):
+            return None
         if quantity.name not in self._unexpanded_forms:
             self._unexpanded_forms[quantity.name] = None
             with suppress(InfiniteError, NoUnexpandedFormError):
-                scalar = not quantity.axes and (
-                    self.plan.shortcut or quantity.needs == "linear system"
-                )
-                found = self._unexpanded_evaluation.answer(quantity) if scalar else None
-                self._unexpanded_forms[quantity.name] = found
+                self._unexpanded_forms[quantity.name] = self._unexpanded_evaluation.answer(quantity)
         return self._unexpanded_forms[quantity.name]
 
     @cached_property

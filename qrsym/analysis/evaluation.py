@@ -77,7 +77,7 @@ class Quantity:
     # What it is.
     time_power: int = 0  # the power of τ in its unit: 1 for a time, −1 for a rate
     better: Literal["higher", "lower"] = "higher"  # the direction in which `optimize` goes
-    zero_below: Threshold | None = None
+    zero_below: Threshold | None = None  # where it is cut off at 0, as a key rate is
     argument: Parameter | None = None  # such as the t of the latency's cdf
     axes: int = 0  # 0 for a number, 1 for a vector over the states, 2 for a matrix
     omits_successes: bool = False  # whether those axes leave out the success states

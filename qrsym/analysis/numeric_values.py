@@ -41,10 +41,8 @@ def exact(question: Question) -> Nested[Expr]:
     """The exact value, in SymPy: a fraction, or an expression in fractions."""
     chosen = plan(question, "exact")
     try:
-        if chosen.arithmetic in (
-            "balls",
-            "sparse",
-        ):  # a quantile, which is found by a search in balls
+        # Only a quantile gets here in balls, since it is found by a search.
+        if chosen.arithmetic in ("balls", "sparse"):
             return _exact_quantile(question, chosen) * question.unit
         value = _in_sympy(question, chosen)
     except InfiniteError:

@@ -80,9 +80,8 @@ def nested(levels: int | str = "k", swap_time: str = "distance") -> Protocol:
     )
 
 
-_K = sympy.Dummy(
-    positive=True, integer=True
-)  # the number of levels, as a limit that SymPy can sum to
+# The number of levels, as a limit that SymPy can sum to.
+_K = sympy.Dummy(positive=True, integer=True)
 
 
 @cache

@@ -37,10 +37,10 @@ def first_time(reached: Callable[[int], bool], low: int, high: int | None = None
 
 
 def first_power(row: arb_mat, step: arb_mat, reached: Callable[[arb, int], bool]) -> int:
-    """The least t ≥ 1 at which `reached` holds for the last entry of row·stepᵗ, and t.
+    """The least t ≥ 1 for which reached(cdf, t) holds, where cdf is the last entry of row·stepᵗ.
 
-    It is the same search, arranged so that each trial costs one product: square the matrix until
-    its power is enough, and then fix the binary digits of t from the highest down.
+    The bisection is arranged so that each trial costs one product. Square the matrix until its
+    power is enough, and then fix the binary digits of t from the highest down.
     """
     powers, last, t = [step], step.nrows() - 1, 0
     while not reached((row * powers[-1])[0, last], 2 ** (len(powers) - 1)):

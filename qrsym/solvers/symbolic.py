@@ -40,9 +40,8 @@ _SHORT_ROW = 30  # a row with fewer terms keeps its common factor, since the gcd
 _Z = sympy.Dummy("z")
 MAX_STATES = 2_000
 MAX_WORK = 1e9  # work is counted in products of two terms of polynomials
-ELIMINATION_BUDGET = (
-    1e7  # the work after which to switch to interpolation, which costs this much to start
-)
+# The work after which to switch to interpolation, which costs about this much to start.
+ELIMINATION_BUDGET = 1e7
 
 
 class _OverBudgetError(Exception):

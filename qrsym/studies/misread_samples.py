@@ -74,9 +74,8 @@ def require_latencies(
             "the values rise as the clock at each delivery does. If they are that, give "
             "--timestamps. If they are sorted latencies, shuffle them."
         )
-    if (
-        given.other_reading
-    ):  # the layout of the data allows another reading, which this message names
+    # The layout of the data allows another reading, which this message names.
+    if given.other_reading:
         raise InputError(given.other_reading)
     if given.counts is not None and not explained and _has_wide_bins(given):
         raise InputError(

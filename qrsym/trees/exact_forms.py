@@ -31,9 +31,8 @@ from qrsym.trees.arrivals import (
 )
 from qrsym.trees.operations import Pair
 
-_FEW_GENERATORS = (
-    6  # with up to this many symbols and powers, one fraction is short enough to print
-)
+# With up to this many symbols and powers, one fraction is short enough to print.
+_FEW_GENERATORS = 6
 
 
 class _Formulae:

@@ -96,9 +96,8 @@ class Composition:
         attempt = self._attempt()
         discount = self._unit * rate(z)  # from here on, z is that of one unit: exp(−discount)
         origin = self._fastest // self._unit
-        success = attempt.success.discounted(
-            discount, origin
-        )  # S(z)/P, from the first possible time
+        # S(z)/P, from the first possible time.
+        success = attempt.success.discounted(discount, origin)
         reach = 1 / -math.expm1(-discount) if discount else math.inf  # Σ z^t = 1/(1 − z)
         floor = attempt.noise_floor * min(1, attempt.success.peak() * reach)
         # A relative error in the times is magnified in exp(−x) by x.

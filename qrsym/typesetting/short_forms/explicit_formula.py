@@ -71,9 +71,8 @@ def _fraction_or_nested(form: ClosedForm, shortener: Shortener) -> Display:
     fraction = Candidate(partial(_cancelled, form, shortener), _FRACTION_WEIGHT, abbreviated=True)
     if form.plan.shortcut and isinstance(form.value, Recurrence):
         return fraction.form
-    if (
-        form.plan.shortcut or form.has_long_run
-    ):  # the unexpanded expression is itself the closed form
+    # In these two cases, the unexpanded expression is itself the closed form.
+    if form.plan.shortcut or form.has_long_run:
         steps = _nested_form(form, shortener, {})
         return steps.display(name) if steps else fraction.form
     value = form.value

@@ -45,7 +45,10 @@ ModelName = Annotated[
     ),
 ]
 Quantity = Annotated[
-    str, typer.Argument(metavar="QUANTITY", help="Such as latency. See `qrsym list`.")
+    str,
+    typer.Argument(
+        metavar="QUANTITY", help="Such as latency, or arithmetic in quantities. See `qrsym list`."
+    ),
 ]
 At = Annotated[
     list[str] | None, _option(metavar="NAME=VALUE", help="A parameter's value. Repeat for each.")

@@ -29,6 +29,10 @@ class TooSlowError(TooLargeError):
     """One method would take too long, but another method may still answer."""
 
 
+class EndlessRuleError(TooLargeError):
+    """A step rule is still finding new states at the limit on size, and may never end."""
+
+
 class NoClosedFormError(InputError):
     """The quantity can be evaluated at a point, but no formula for it is available."""
 

@@ -109,6 +109,11 @@ def _leaf_derivative(leaf: Expr, x: Expr) -> Expr:
             return exponent * base ** (exponent - 1) * derivative(base, x)  # the base may be 0
         from_exponent = exponent_slope * sympy.log(base) if exponent_slope else sympy.S.Zero
         return leaf * (exponent * derivative(base, x) / base + from_exponent)
+    if isinstance(leaf, sympy.Max | sympy.Min):
+        # max(u, v) = v + s·(u − v), where the quotient s is 1 or 0 everywhere but at u = v.
+        u = next(part for part in leaf.args if x in part.free_symbols)
+        v = leaf.func(*(part for part in leaf.args if part != u), evaluate=False)
+        return derivative(v, x) + (leaf - v) / (u - v) * (derivative(u, x) - derivative(v, x))
     varying = [part for part in leaf.args if x in part.free_symbols]
     if len(varying) > 1:
         raise NoClosedFormError(f"{leaf} has no derivative here. Ask eval --diff for a value.")
@@ -118,16 +123,12 @@ def _leaf_derivative(leaf: Expr, x: Expr) -> Expr:
 def _outer_derivative(leaf: Expr, u: Expr) -> Expr:
     """The derivative of a function f(u) with respect to u.
 
-    Those of |u|, max and min are written as quotients, such as |u|/u, so they need no step
-    function. They hold everywhere but at the breakpoint.
+    That of |u| is written as |u|/u, so it needs no step function. It holds everywhere but at 0.
     """
     if isinstance(leaf, Entropy):
         return sympy.log(cancelled((1 - u) / u)) / sympy.log(2)
     if isinstance(leaf, sympy.Abs):
         return leaf / u
-    if isinstance(leaf, sympy.Max | sympy.Min):
-        other = leaf.func(*(part for part in leaf.args if part != u))
-        return (leaf - other) / (u - other)
     slope = leaf.fdiff(leaf.args.index(u) + 1) if not isinstance(leaf, JUMPS) else None
     if slope is None or slope.has(sympy.Derivative):
         raise NoClosedFormError(f"{leaf} has no derivative here. Ask eval --diff for a value.")

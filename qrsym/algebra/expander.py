@@ -117,6 +117,11 @@ class Expander:
         if leaf.is_Pow and len(varying) == 2:  # uᵛ = exp(v·log u)
             exponent = self.series(leaf.exp * sympy.log(leaf.base))
             return self.series(sympy.exp(self.as_symbol(exponent)))
+        if isinstance(leaf, sympy.Max | sympy.Min):  # max(u, v) = v + max(0, u − v)
+            u, sign = varying[0], 1 if isinstance(leaf, sympy.Max) else -1
+            v = leaf.func(*(part for part in leaf.args if part != u), evaluate=False)
+            excess = self._positive_part(self.series(sign * (u - v)))
+            return self.series(v + sign * self.as_symbol(excess))
         if len(varying) > 1 or isinstance(leaf, JUMPS) or not (leaf.is_Function or leaf.is_Pow):
             raise self.centre.refusal(f"{leaf} is not smooth in it.")
         (u,) = varying
@@ -133,9 +138,6 @@ class Expander:
             return self.series(sympy.log(c) + sympy.Rational(e) * LOG_EPS + self.as_symbol(tail))
         if isinstance(leaf, sympy.Abs):  # |u| = 2·max(0, u) − u
             return self.series(2 * self.as_symbol(self._positive_part(inner)) - u)
-        if isinstance(leaf, sympy.Max):  # max(u, v) = v + max(0, u − v)
-            other = sympy.Max(*(part for part in leaf.args if part != u))
-            return self.series(other + self.as_symbol(self._positive_part(self.series(u - other))))
         if isinstance(leaf, Entropy) and inner.terms.get(_ZERO, 0) in (0, 1):  # h(u) is singular
             return self.series(-(u * sympy.log(u) + (1 - u) * sympy.log(1 - u)) / sympy.log(2))
         return self._taylor(function, inner)

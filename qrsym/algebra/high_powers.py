@@ -103,7 +103,8 @@ def _asks_for_signs(expr: Expr) -> bool:
 
     For a polynomial of high degree, that test takes hours.
     """
-    return isinstance(expr, sympy.Max | sympy.log) or (expr.is_Pow and not expr.exp.is_number)
+    compares = isinstance(expr, sympy.Max | sympy.Min | sympy.log)
+    return compares or (expr.is_Pow and not expr.exp.is_number)
 
 
 def _least_held(base: Expr) -> int:

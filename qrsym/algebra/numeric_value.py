@@ -9,6 +9,7 @@ import math
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import reduce
 from typing import TypeVar, cast
 
 import flint
@@ -63,7 +64,8 @@ _ON_BALLS: dict[type, Callable[..., arb]] = {
     sympy.Abs: abs,
     sympy.floor: arb.floor,
     sympy.ceiling: arb.ceil,
-    sympy.Max: arb.max,
+    sympy.Max: lambda *x: reduce(arb.max, x),
+    sympy.Min: lambda *x: reduce(arb.min, x),
     # A ball around 0 reaches below 0, where Arb's square root would be NaN.
     sympy.Pow: lambda x, y: x.nonnegative_part().sqrt() if y == 0.5 and not x < 0 else x**y,
     type(sympy.pi): arb.pi,
@@ -121,8 +123,8 @@ def compute(expr: Expr, kind: type[K], values: Mapping[Expr, Expr | K] | None = 
                 state = [compute(x, kind, inner) for x in step.expr]
             return state[int(entry)]
         rational = issubclass(kind, fmpq)
-        if rational and isinstance(part, sympy.Max):
-            return max(map(value, part.args))
+        if rational and isinstance(part, sympy.Max | sympy.Min):
+            return (max if isinstance(part, sympy.Max) else min)(map(value, part.args))
         if rational or part.func not in _ON_BALLS:
             raise IrrationalError(part)
         return cast(K, _ON_BALLS[part.func](*map(value, part.args)))  # type: ignore[redundant-cast]

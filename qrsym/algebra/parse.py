@@ -61,12 +61,15 @@ def keyboard_text(text: str) -> str:
     return unicodedata.normalize("NFKC", text).translate(_SIGNS).strip()
 
 
-def parse(text: str) -> Expr:
-    """Read text made of numbers, names, + − * / ^, brackets and FUNCTIONS."""
+def parse(text: str, more_functions: Mapping[str, bool] | None = None) -> Expr:
+    """Read text made of numbers, names, + − * / ^, brackets and FUNCTIONS.
+
+    The calls of `more_functions` are left undefined. Each is True if it takes several arguments.
+    """
     try:
         if len(text) > MAX_LENGTH:
             raise InputError(f"it is longer than the limit of {MAX_LENGTH:,} characters.")
-        return _Parser(_TOKEN.findall(keyboard_text(text))).whole()
+        return _Parser(_TOKEN.findall(keyboard_text(text)), more_functions or {}).whole()
     except InputError as error:
         shown = text if len(text) <= 60 else f"{text[:57]}..."
         raise InputError(f'cannot read "{shown}" as arithmetic: {error}') from None
@@ -85,6 +88,15 @@ def exact(value: object) -> Expr:
     ):
         return parse(str(value))
     raise InputError(f"{value!r} is neither a finite number nor an expression.")
+
+
+def as_text(expr: Expr, more_functions: Mapping[str, bool] | None = None) -> str:
+    """The expression as text, which is parsed again to check that it has the same symbols."""
+    text = str(expr.xreplace({sympy.E: sympy.Symbol("exp(1)")}))
+    names = set(map(str, parse(text, more_functions).free_symbols))
+    if names != set(map(str, expr.free_symbols)) or text.lower() == "rest":
+        raise InputError(f"a protocol file would misread {text}. Rename its parameters.")
+    return text
 
 
 def is_infinity(value: object) -> bool:
@@ -171,10 +183,11 @@ class _Parser:
     sum     = product {("+" | "-") product}
     product = power {("*" | "/") power}
     power   = ("+" | "-") power | atom ["%"] [("^" | "**") power]
-    atom    = number | name | function "(" sum ")" | "(" sum ")"
+    atom    = number | name | function "(" sum {"," sum} ")" | "(" sum ")"
     """
 
-    def __init__(self, tokens: list[str]) -> None:
+    def __init__(self, tokens: list[str], more_functions: Mapping[str, bool]) -> None:
+        self.more_functions = more_functions
         self.tokens = ["", *reversed(tokens)]  # a stack, in which "" marks the end of the text
         self.depth = 0
 
@@ -229,10 +242,7 @@ class _Parser:
     def atom(self) -> Expr:
         token = self.tokens[-1]
         if self.take("("):
-            inner = self.sum()
-            if not self.take(")"):
-                raise self.unexpected() if self.tokens[-1] else InputError('a ")" is missing.')
-            return inner
+            return self.bracketed(several=False)[0]
         if re.match(r"\.?[0-9]", token):
             return _number(self.tokens.pop())
         if not token.isidentifier():
@@ -240,9 +250,25 @@ class _Parser:
         self.tokens.pop()
         if self.tokens[-1] != "(":
             return sympy.pi if token in ("pi", "π") else sympy.Symbol(token)
-        if token.lower() not in FUNCTIONS:
-            raise InputError(f"{unknown('function', token, FUNCTIONS)} Write * for a product.")
-        return _call(token.lower(), self.atom())
+        name, valid = token.lower(), [*FUNCTIONS, *self.more_functions]
+        if name not in valid:
+            raise InputError(f"{unknown('function', token, valid)} Write * for a product.")
+        if name in FUNCTIONS:
+            return _call(name, self.atom())
+        self.take("(")
+        arguments = self.bracketed(several=self.more_functions[name])
+        if self.more_functions[name] and len(arguments) < 2:
+            raise InputError(f"{name} takes two or more arguments, as in {name}(0, x).")
+        return sympy.Function(name)(*arguments)
+
+    def bracketed(self, several: bool) -> list[Expr]:
+        """What stands after an opening bracket: one sum, or `several` with commas between them."""
+        inner = [self.sum()]
+        while several and self.take(","):
+            inner.append(self.sum())
+        if not self.take(")"):
+            raise self.unexpected() if self.tokens[-1] else InputError('a ")" is missing.')
+        return inner
 
 
 def _number(token: str) -> Expr:

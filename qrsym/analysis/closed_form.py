@@ -62,6 +62,7 @@ class ClosedForm:
             needed = {
                 x for p in absorbing_chains for x in (*p.weights, *p.durations) if x is not None
             }
+            needed |= question.reward_amounts
             extra = {
                 x for x in (needed | {question.x}).difference(chain.weights) if not x.is_Rational
             }

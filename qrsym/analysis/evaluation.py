@@ -12,7 +12,7 @@ from __future__ import annotations
 import math
 import typing
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Generic, Literal, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -71,11 +71,12 @@ class Quantity:
     name: str
     compute: Definition | None  # None if only a shortcut can give it
     meaning: str  # one sentence for users
-    latex: str  # the left-hand side of its formula, in units of τ
-    text: str  # the same for a terminal
+    latex: str = ""  # the left-hand side of its formula, in units of τ; by default from its name
+    text: str = ""  # the same for a terminal
 
     # What it is.
     time_power: int = 0  # the power of τ in its unit: 1 for a time, −1 for a rate
+    mixes_units: bool = False  # whether τ cannot be factored out of it, as in latency + 1
     better: Literal["higher", "lower"] = "higher"  # the direction in which `optimize` goes
     zero_below: Threshold | None = None  # where it is cut off at 0, as a key rate is
     argument: Parameter | None = None  # such as the t of the latency's cdf
@@ -87,6 +88,10 @@ class Quantity:
 
     # What it needs.
     uses: tuple[str, ...] = ()  # other quantities from which it follows without a chain
+    # For a quantity of the user's own: the quantities that `uses` names, which may be rewards'.
+    own_parts: tuple[Quantity, ...] | None = None
+    rewards: tuple[str, ...] = ()  # the names of the rewards on which it depends
+    parameters: tuple[str, ...] = ()  # the names of the parameters that stand in its definition
     # If it only uses others: its value where the latency is infinite. None refuses it there.
     if_infinite: float | None = None
     # The absorbing chain that it solves, given the argument. By default, those of what it uses.
@@ -111,22 +116,35 @@ class Quantity:
             return self.variance_of, 2
         return (self.tends_to, 1) if self.tends_to else None
 
+    @property
+    def parts(self) -> tuple[Quantity, ...]:
+        """The quantities that `uses` names."""
+        return self.own_parts or tuple(QUANTITIES[name] for name in self.uses)
+
+    def depends_on(self, parameter: Parameter) -> bool:
+        """Whether it needs a value for this parameter of a protocol."""
+        if parameter.name in self.parameters or set(parameter.rewards) & set(self.rewards):
+            return True
+        in_chain = parameter.in_chain and self.own_parts != ()
+        return in_chain and (self.needs_fidelity or not parameter.fidelity_only)
+
     def is_among(self, results: Collection[str]) -> bool:
         """Whether a shortcut's results include this quantity. A formula in t gives no limit."""
         return self.name in results and not self.is_limit
 
     def follows_from(self, results: Collection[str]) -> bool:
         """Whether these results give the quantity, directly or through the quantities it uses."""
-        used = (QUANTITIES[name].follows_from(results) for name in self.uses)
-        return self.is_among(results) or (bool(self.uses) and all(used))
+        # A part that has no definition on a chain comes from its own shortcut, on any route.
+        used = (x.follows_from(results) or not x.compute for x in self.parts)
+        return self.is_among(results) or (bool(self.uses or self.own_parts == ()) and all(used))
 
     def absorbing_chains(self, chains: ReducedChains, x: Expr) -> Iterator[AbsorbingChain]:
         """The absorbing chains that must be solved for this quantity, at the argument x."""
         if self.solves:
             yield self.solves(chains, x)
             return
-        for name in self.uses:
-            yield from QUANTITIES[name].absorbing_chains(chains, x)
+        for part in self.parts:
+            yield from part.absorbing_chains(chains, x)
 
 
 QUANTITIES: dict[str, Quantity] = {}  # filled in by quantities.py
@@ -155,6 +173,13 @@ class Evaluation(Generic[V]):
         elif name not in self._values:
             self._values[name] = cast(V, self.answer(QUANTITIES[name]))
         return self._values[name]
+
+    def value_of(self, part: Quantity) -> V:
+        """The value of a scalar quantity, which may be a reward's or come from another shortcut."""
+        if not (part.compute or part.is_among(self.results)):
+            results = next(x.results for x in self.chains.shortcuts if part.is_among(x.results))
+            return replace(self, results=results, _values={})[part.name]
+        return self[part.name] if part.name in QUANTITIES else cast(V, self.answer(part))
 
     def answer(self, quantity: Quantity) -> Nested[V]:
         """The value of a quantity, be it a number, a vector or a matrix."""

@@ -37,7 +37,6 @@ from qrsym.codegen.python.module import docstring_text
 from qrsym.declarations.parameters import Parameter, whole
 from qrsym.declarations.shortcuts import Shortcut
 from qrsym.errors import InputError, unknown
-from qrsym.protocols import catalogue
 from qrsym.solvers.solver import Solver
 from qrsym.solvers.symbolic import Closed
 from qrsym.solvers.unexpanded import NoUnexpandedFormError, Unexpanded
@@ -70,7 +69,7 @@ def require_real(question: Question, name: str, at: Point) -> None:
     """Refuse a name that takes whole numbers, or on which a whole number depends."""
     in_counts = {x for count in question.counts for x in count.free_symbols}
     names = {keyboard_text(y.name) for x in in_counts for y in {x, *at.get(x, x).free_symbols}}
-    if name in names or name in catalogue.options(question.protocol.origin.family):
+    if name in names or name in (*question.protocol.options, *question.options):
         raise InputError(
             f"{name} takes whole numbers or names, so there is no derivative or series in it. "
             "Compare two values with eval, or ask optimize."

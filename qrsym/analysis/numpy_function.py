@@ -15,7 +15,7 @@ from qrsym.analysis.question import Question
 from qrsym.codegen.python.module import Argument, Function, docstring_text, module
 from qrsym.codegen.python.printer import function_body
 from qrsym.declarations.parameters import Parameter
-from qrsym.text.identifiers import python_names
+from qrsym.text.identifiers import function_name, python_names
 
 # How the docstring describes the result, by the power of τ in its unit.
 _UNITS = {0: "A pure number", 1: "In the unit of tau", 2: "In the square of the unit of tau"}
@@ -36,7 +36,9 @@ def function(question: Question, closed: str = "") -> Function:
     """The parts of the function. `closed` is its formula, which goes in the docstring if short."""
     arguments, quantity = _arguments(question), question.quantity
     code = program(question, arguments)
-    returns = _UNITS[quantity.time_power]
+    returns = _UNITS.get(quantity.time_power, f"In the unit of tau^{quantity.time_power}")
+    if quantity.mixes_units:
+        returns = "A number, computed with each time in the unit of tau"
     if quantity.axes:
         axes = "axis runs" if quantity.axes == 1 else "two axes run"
         returns = f"An array whose last {axes} over the states {', '.join(question.axis)}"
@@ -47,7 +49,7 @@ def function(question: Question, closed: str = "") -> Function:
         x for line in closed.splitlines() for x in textwrap.wrap(line, 92, subsequent_indent="    ")
     ]
     return Function(
-        name=quantity.name.replace("-", "_"),
+        name=function_name(quantity.name),
         meaning=quantity.meaning,
         closed=docstring_text("\n".join(text) if len(text) <= 40 else ""),
         returns=docstring_text(f"{returns}."),
@@ -76,10 +78,10 @@ def source(question: Question, closed: str = "") -> str:
 @allowing_long_integers()
 def compiled(question: Question) -> Callable[..., Any]:
     """The function, ready to call. It takes a parameter's own name as well as its Python name."""
-    name = question.quantity.name
+    name = function_name(question.quantity.name)
     namespace: dict[str, Callable[..., object]] = {}
     exec(compile(source(question), f"<qrsym {name}>", "exec"), namespace)
-    generated = namespace[name.replace("-", "_")]
+    generated = namespace[name]
     names = {p.name: name for name, p in _arguments(question).items() if p.name != name}
 
     @wraps(generated)

@@ -15,7 +15,7 @@ from typing import Literal, TypeAlias
 
 from qrsym.analysis.question import Question
 from qrsym.declarations.shortcuts import Goal, Preference, Result, Shortcut
-from qrsym.errors import ASK_VALUE, NoClosedFormError
+from qrsym.errors import ASK_VALUE, InputError, NoClosedFormError
 from qrsym.solvers.absorbing_chain import AbsorbingChain
 from qrsym.solvers.dense import MAX_DENSE_STATES
 from qrsym.work_limits import MAX_STATES, require_work
@@ -65,6 +65,8 @@ def plan(question: Question, goal: Goal) -> Plan:
     """The cheapest way to a closed form, a function, an exact value or 15 digits."""
     # A quantile is a whole number of ticks, so a narrow ball around it gives its exact value.
     exact_quantile = goal == "exact" and question.quantity.needs == "quantile"
+    if exact_quantile and question.quantity.own_parts:
+        raise InputError("arithmetic in a quantile has no exact value here. Leave out --exact.")
     shortcut, why = _route(question, "value" if exact_quantile else goal)
     absorbing_chains = (
         [] if shortcut else list(question.quantity.absorbing_chains(question.chains, question.x))
@@ -139,6 +141,7 @@ def _fractions_stay_short(question: Question, absorbing_chains: Sequence[Absorbi
     A fraction gains bits with each step of a distribution, and with each row of a linear system.
     """
     numbers = {x for p in absorbing_chains for x in (*p.weights, *p.durations) if x is not None}
+    numbers |= question.reward_amounts
     size = max(map(len, absorbing_chains))
     if size > MAX_DENSE_STATES or not all(x.is_Rational for x in (*numbers, question.x)):
         return False

@@ -55,7 +55,7 @@ class Line:
         """The question at another number for x, or with x left a symbol."""
         put = substitution({self.x: x})
         values = {name: put(value) for name, value in self.values.items()}
-        if not x.is_number:
+        if not (x.is_number or x == self.question.tau.symbol):  # or a formula might set τ to 1
             values.pop(x.name, None)
         return ask(self.question.protocol, self.question.quantity.name, values, bool(x.is_number))
 

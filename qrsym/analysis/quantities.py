@@ -16,6 +16,7 @@ chain's durations. A pair's Werner parameter w is the probability that it is a p
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from itertools import combinations
 from typing import Any
 
@@ -29,7 +30,7 @@ from qrsym.analysis.evaluation import public_quantities as public_quantities
 from qrsym.analysis.reduced_chains import ReducedChains
 from qrsym.declarations.parameters import Parameter
 from qrsym.errors import InputError, NoPairError
-from qrsym.markov import long_run
+from qrsym.markov import long_run, rewards
 from qrsym.markov.chain import Chain
 from qrsym.noise import key_rate
 from qrsym.noise.werner import fidelity_of
@@ -412,8 +413,38 @@ def secret_key_rate(given: Evaluation[V]) -> V:
     )
 
 
+@cache
+def reward_quantities(name: str) -> tuple[Quantity, Quantity]:
+    """The two quantities of the reward of this name: NAME-average and NAME-total."""
+
+    def average(given: Evaluation[V]) -> V:
+        return rewards.time_average(given.chains.chain, given.chains.reward(name), given.solver)
+
+    def summed(given: Evaluation[V]) -> V:
+        return rewards.expected_total(given.chains.chain, given.chains.reward(name), given.solver)
+
+    return (
+        Quantity(
+            f"{name}-average",
+            average,
+            f"The long-run average over time of the reward {name}.",
+            rewards=(name,),
+            solves=lambda chains, _: chains.endless.lumped(chains.reward(name)),
+        ),
+        Quantity(
+            f"{name}-total",
+            summed,
+            f"The mean sum of the reward {name} over the visits before the first pair.",
+            rewards=(name,),
+            solves=lambda x, _: rewards.before_first_delivery(x.chain, x.reward(name)),
+        ),
+    )
+
+
 def at_infinity(asked: Quantity) -> Quantity:
     """The limit of the cdf or of the pmf at large t."""
+    if asked.own_parts:
+        raise InputError(f"{asked.name} needs a finite time. The cdf tends to success_probability.")
 
     def limit(given: Evaluation[V]) -> V:
         return (

@@ -4,16 +4,15 @@
 checks each value against that parameter's domain. Besides the protocol's parameters there are tau,
 the length τ of a step, and the quantity's "argument" if it has one, such as the t of a cdf.
 
-A "family" is a bundled model with options, such as `nested` with `levels`. A value for an option
-picks a "member" of the family, and the question is then about that member.
+A "family" is a protocol with options, such as `nested` with `levels`. A value for an option picks
+a "member" of the family (see members.py), and the question is then about that member.
 
 A shortcut is a way to compute a quantity without the Markov chain.
 """
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -24,20 +23,14 @@ from qrsym.algebra.field import natural_order
 from qrsym.algebra.parse import Point, keyboard_text, substitution
 from qrsym.analysis.evaluation import Quantity
 from qrsym.analysis.given_values import declared_name, given_value, substituted_values
-from qrsym.analysis.quantities import (
-    QUANTITIES,
-    TAU,
-    TIME,
-    VARIABLE,
-    at_infinity,
-    public_quantities,
-)
+from qrsym.analysis.members import pick_member
+from qrsym.analysis.own_quantities import quantity_named, quantity_names, with_arithmetic
+from qrsym.analysis.quantities import TAU, TIME, VARIABLE, at_infinity
 from qrsym.analysis.reduced_chains import ReducedChains
 from qrsym.declarations.parameters import Parameter
 from qrsym.declarations.protocol import Protocol
 from qrsym.errors import InputError, listing, note, unknown
 from qrsym.markov.validity import merge_namesakes
-from qrsym.protocols import catalogue
 
 
 @dataclass(frozen=True)
@@ -48,6 +41,7 @@ class Question:
     quantity: Quantity
     argument: Parameter | None  # the quantity's argument, renamed if the protocol uses its name
     tau: Parameter  # the length of a step, renamed likewise
+    options: Collection[str] = ()  # the names of the options and sizes that picked the protocol
 
     @property
     def protocol(self) -> Protocol:
@@ -77,8 +71,9 @@ class Question:
         A value may bring in new symbols. With p=x, x takes the domain of p. With p=2*x, x is real.
         """
         own = self.protocol.parameters
-        used = [p for p in own if self.quantity.needs_fidelity or not p.fidelity_only]
-        used += filter(None, [self.argument, self.tau if self.quantity.time_power else None])
+        used = list(filter(self.quantity.depends_on, own))
+        timed = self.quantity.time_power or self.quantity.mixes_units
+        used += filter(None, [self.argument, self.tau if timed else None])
         named = {p.name: p for p in (*own, self.tau, *used)}
         inputs: dict[Expr, Parameter] = {}
         for parameter in used:
@@ -90,6 +85,11 @@ class Question:
                     new = Parameter(symbol.name, f"Stands for {parameter.name}", parameter.domain)
                 inputs.setdefault(symbol, replace(named.get(symbol.name, new), own=symbol))
         return list(inputs.values())
+
+    @cached_property
+    def reward_amounts(self) -> set[Expr]:
+        """The distinct amounts of the rewards on which the quantity depends."""
+        return {x for name in self.quantity.rewards for x in self.chains.reward(name)}
 
     @cached_property
     def counts(self) -> list[Expr]:
@@ -130,12 +130,15 @@ def unrounded(expr: Expr) -> set[Expr]:
 def offered(protocol: Protocol) -> list[str]:
     """The names of the quantities that a protocol has."""
     shortcuts = list(protocol.shortcuts(protocol.assumed))
-    return [
-        name
-        for name, quantity in public_quantities().items()
-        if _from_chain(protocol, quantity)
-        or any(quantity.follows_from(x.results) for x in shortcuts)
-    ]
+
+    def has(quantity: Quantity) -> bool:
+        if quantity.own_parts is not None:
+            return all(map(has, quantity.own_parts))
+        given = (quantity.follows_from(x.results) for x in shortcuts)
+        return _from_chain(protocol, quantity) or any(given)
+
+    found = (quantity_named(protocol, name) for name in quantity_names(protocol).values())
+    return [quantity.name for quantity in found if quantity and has(quantity)]
 
 
 def _from_chain(protocol: Protocol, quantity: Quantity) -> bool:
@@ -144,21 +147,40 @@ def _from_chain(protocol: Protocol, quantity: Quantity) -> bool:
     return bool(chain and quantity.compute) and protocol.timing in quantity.timings
 
 
-def ask(protocol: Protocol, name: str, at: Mapping[str, object], numbers: bool = False) -> Question:
-    """The question for the quantity `name`, with the values `at`.
+def ask(
+    protocol: Protocol,
+    name: str,
+    at: Mapping[str, object],
+    numbers: bool = False,
+    spare: Collection[str] = (),
+) -> Question:
+    """The question for the quantity `name`, which may be arithmetic, with the values `at`.
 
     With `numbers`, defaults apply, and every parameter that matters must end up with a number.
+    A value whose name is in `spare` is dropped if the protocol has no such parameter.
     """
     values = {keyboard_text(str(key)): given_value(value) for key, value in at.items()}
-    if member := _pick_member(protocol, values):
-        return ask(member, name, {**protocol.fixed, **values}, numbers)
-    quantity = _find_quantity(protocol, name.replace("_", "-"))
+    protocol, values, options = pick_member(protocol, values, numbers)
+    if protocol.needs_sizes:
+        raise protocol.sizeless("this")
+    protocol, quantity = with_arithmetic(protocol, name)
+    if quantity is None:
+        raise unknown("quantity", str(name).replace("_", "-"), offered(protocol))
+    for part in [quantity] if quantity.own_parts is None else quantity.own_parts:
+        _require_offered(protocol, part)
     argument = _adapted(protocol, quantity.argument) if quantity.argument else None
     tau = _adapted(protocol, TAU)
     valid = {keyboard_text(p.name): p for p in (*protocol.parameters, argument, tau) if p}
     given = {declared_name(x, valid): value for x, value in values.items()}
     if len(given) < len(values):
         raise InputError(f"a parameter is given twice, among {listing(values)}. Keep one name.")
+    given = {
+        x: value for x, value in given.items() if x in (*valid, *protocol.fixed) or x not in spare
+    }
+    for option in {*protocol.options} & valid.keys() & given.keys():
+        raise InputError(f"{option} sets the states of {protocol.name}, so it must be a number.")
+    # An option may stand in a quantity, as in throughput/memories, or in a member's entries.
+    given = {x: y for x, y in options.items() if x in valid and y != valid[x].symbol} | given
     if numbers:
         defaults = {x: given_value(p.default) for x, p in valid.items() if p.default is not None}
         given = defaults | given
@@ -167,7 +189,7 @@ def ask(protocol: Protocol, name: str, at: Mapping[str, object], numbers: bool =
     point = _checked_point(protocol, valid, given)
     if argument and point.get(argument.symbol) is sympy.oo:
         quantity, argument = at_infinity(quantity), None
-    question = Question(ReducedChains(protocol, point), quantity, argument, tau)
+    question = Question(ReducedChains(protocol, point), quantity, argument, tau, tuple(options))
     if numbers:
         _require_numbers(question)
     return question
@@ -184,47 +206,15 @@ def _warn_of_time_unit(time: Parameter, tau: str, given: Mapping[str, Expr]) -> 
             raise InputError(f"{time.name} must be a whole number: {advice}floor(T/{tau}).")
 
 
-def _pick_member(protocol: Protocol, values: dict[str, Expr]) -> Protocol | None:
-    """The member of the family that the values pick, if any.
-
-    A size is given by its option (rounds=3), by its symbol (n=3), or by the last of p_1, p_2, ….
-    The options that pick the member are removed from `values`.
-    """
-    for size in protocol.parameters:
-        if not size.option:
-            continue
-        lists = "|".join(p.name for p in protocol.parameters if p.indexed)
-        matches = [re.fullmatch(f"(?:{lists})_([0-9]{{1,9}})", name) for name in values if lists]
-        last_index = max((sympy.Integer(x[1]) for x in matches if x), default=None)
-        value = values.pop(size.option if size.option in values else size.name, last_index)
-        if value is not None:
-            size.check(value)
-            values[size.option if value.is_number else size.name] = value
-    numbers = [
-        x for x in catalogue.options(protocol.origin.family) if x in values and values[x].is_number
-    ]
-    picked = {x: _as_option(values.pop(x)) for x in numbers}
-    if picked and protocol.origin.family:
-        return catalogue.bundled(protocol.origin.family, {**protocol.origin.options, **picked})
-    return None
-
-
-def _as_option(number: Expr) -> int | str:
-    return int(number) if number.is_Integer else "inf" if number is sympy.oo else str(number)
-
-
-def _find_quantity(protocol: Protocol, name: str) -> Quantity:
-    """The quantity of this name, or an error that says why the protocol lacks it."""
-    if name not in public_quantities():
-        raise unknown("quantity", name, offered(protocol))
-    quantity = QUANTITIES[name]
+def _require_offered(protocol: Protocol, quantity: Quantity) -> None:
+    """Raise an error that says why the protocol lacks the quantity, if it does."""
+    name = quantity.name
     if _from_chain(protocol, quantity) or name in offered(protocol):
-        return quantity
+        return
     lacks = f"{protocol.name} has no {name}"
     if not protocol.recipe and quantity.compute:  # a member of a definite size may have it
-        sizes = {p.name: sympy.S.One for p in protocol.parameters if p.option}
-        sized = _pick_member(protocol, sizes)
-        if sized and _from_chain(sized, quantity):
+        sized, *_ = pick_member(protocol, dict.fromkeys(protocol.sizes, sympy.S.One))
+        if _from_chain(sized, quantity):
             raise protocol.sizeless(name)
     if protocol.timing not in quantity.timings:
         raise InputError(f"{lacks}: that has no meaning for a chain with {protocol.timing}.")
@@ -240,9 +230,7 @@ def _adapted(protocol: Protocol, parameter: Parameter) -> Parameter:
     """
     if parameter is TIME and protocol.timing != "steps":
         parameter = replace(parameter, domain="time")
-    while parameter.name in (p.name for p in protocol.parameters):
-        parameter = replace(parameter, name=f"{parameter.name}_")
-    return parameter
+    return replace(parameter, name=protocol.free_name(parameter.name))
 
 
 def _checked_point(

@@ -14,6 +14,9 @@ A shortcut is a way to compute a quantity without the Markov chain.
 from dataclasses import dataclass
 from functools import cached_property
 
+import sympy
+from sympy import Expr
+
 from qrsym.algebra.parse import Point
 from qrsym.declarations.protocol import Protocol
 from qrsym.declarations.shortcuts import Shortcut
@@ -78,6 +81,22 @@ class ReducedChains:
     def all_states(self) -> AbsorbingChain:
         """The whole chain in the form that solvers take, with nothing absorbed or merged."""
         return long_run.absorbing_chain(self.chain, range(len(self.chain.states)), ())
+
+    @cached_property
+    def endless(self) -> AbsorbingChain:
+        """The chain from the start, with nothing absorbed or merged."""
+        return long_run.absorbing_chain(self.chain, [self.chain.origin], ())
+
+    def reward(self, name: str) -> tuple[Expr, ...]:
+        """The amount of a reward in each state. Each must be finite and real at these values."""
+        amounts = self.chain.rewards[name]
+        for x in dict.fromkeys(amounts):
+            if x.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo) or (x.is_number and not x.is_real):
+                state = self.chain.states[amounts.index(x)]
+                raise InputError(
+                    f'at these values, the reward {name} of state "{state}" is not a finite number.'
+                )
+        return amounts
 
     @cached_property
     def first_pair(self) -> AbsorbingChain:

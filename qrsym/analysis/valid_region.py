@@ -19,10 +19,11 @@ from qrsym.analysis.question import Question
 
 def conditions(question: Question) -> dict[Expr, str]:
     """The expressions that must not be negative, each with the complaint if it is."""
-    protocol, needs_fidelity = question.protocol, question.quantity.needs_fidelity
+    protocol, quantity = question.protocol, question.quantity
     put = substitution(question.at)
-    found = {put(x): complaint for x, complaint in protocol.conditions(needs_fidelity).items()}
-    used = [p for p in protocol.parameters if needs_fidelity or not p.fidelity_only]
+    of_chain = {} if quantity.own_parts == () else protocol.conditions(quantity.needs_fidelity)
+    found = {put(x): complaint for x, complaint in of_chain.items()}
+    used = filter(quantity.depends_on, protocol.parameters)
     for parameter in (*used, *filter(None, [question.argument])):
         value = question.at.get(parameter.symbol)
         if value is not None and parameter.domain == "probability":

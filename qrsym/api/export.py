@@ -6,8 +6,12 @@ distillations. The writers are in formats/.
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
+
+import sympy
 
 from qrsym.algebra.long_integers import allowing_long_integers
+from qrsym.algebra.parse import keyboard_text, substitution
 from qrsym.analysis.question import Question, ask
 from qrsym.api import model as models
 from qrsym.errors import TooLargeError, note, unknown
@@ -54,20 +58,37 @@ def export(model: models.Source, format: str, at: Mapping[str, object] | None = 
         }
         if format == "dot":
             return dot.of_tree(root, names)
-        return toml_export.of_tree(root, names, protocol.title, question.inputs)
+        return toml_export.of_tree(root, names, _header(question, fidelity=True))
     return dot.of_chain(chains.chain) if format == "dot" else _chain_file(question)
 
 
 def _chain_file(question: Question) -> str:
     """The chain as TOML, with its fidelity unless the further states make the file too large."""
-    chains, title = question.chains, question.protocol.title
+    chains = question.chains
     chain = chains.chain
     if question.quantity.needs_fidelity:
         with suppress(TooLargeError):
-            text = toml_export.of_chain(chain, chains.with_werner, title, question.inputs)
+            text = toml_export.of_chain(chain, chains.with_werner, _header(question, fidelity=True))
             if len(text) < MAX_MEGABYTES * 10**6 or chains.with_werner.states == chain.states:
                 return text
         note("the fidelity is left out: its chain is too large for a file.")
-    return toml_export.of_chain(
-        chain, None, title, [p for p in question.inputs if not p.fidelity_only]
+    return toml_export.of_chain(chain, None, _header(question, fidelity=False))
+
+
+def _header(question: Question, fidelity: bool) -> toml_export.Header:
+    """The title, the free parameters, and the user's own quantities with the values put in."""
+    protocol = question.protocol
+    values = {
+        sympy.Symbol(keyboard_text(p.name)): question.at.get(p.symbol, p.symbol)
+        for p in protocol.parameters
+    }
+    quantities = {name: substitution(values)(x) for name, x in protocol.quantities.items()}
+    in_quantities = {x.name for expr in protocol.quantities.values() for x in expr.free_symbols}
+    everything = replace(
+        question.quantity,
+        needs_fidelity=fidelity,
+        rewards=protocol.rewards,
+        parameters=tuple(in_quantities),
     )
+    inputs = replace(question, quantity=everything).inputs
+    return toml_export.Header(protocol.title, inputs, quantities)

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -114,6 +115,10 @@ class Formula:
         question, steps = self._question, self._steps
         if not steps:
             return question
+        tau = question.tau.symbol
+        if question.quantity.mixes_units and tau not in question.at:  # the formula has τ = 1
+            chains = replace(question.chains, at={**question.at, tau: tau})
+            return Formula(replace(question, chains=chains), steps)._function_question  # noqa: SLF001
         unit = question.unit
         unit = unit if unit.has(*(step.x for step in steps)) else sympy.S.One
         value = self._derived if unit == 1 else apply_steps(self._base, steps, unit)

@@ -6,8 +6,9 @@ Each method turns its arguments into a `Question` with `ask`, and hands that to 
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, TypeAlias
@@ -18,9 +19,11 @@ from sympy import Expr
 from qrsym.algebra.numeric_value import decimal
 from qrsym.analysis import numeric_values, point_derivative
 from qrsym.analysis.evaluation import Nested, each
+from qrsym.analysis.members import default_member, small_member
 from qrsym.analysis.question import ask, offered
 from qrsym.api.formula import Formula
 from qrsym.declarations.from_chain import of_chain
+from qrsym.declarations.from_function import of_function
 from qrsym.declarations.from_tree import of_tree
 from qrsym.declarations.protocol import Protocol
 from qrsym.errors import InputError, listing
@@ -30,7 +33,9 @@ from qrsym.text.console_encoding import for_console
 from qrsym.text.name_hints import hinting
 from qrsym.trees.operations import Pair
 
-Source: TypeAlias = "str | os.PathLike[str] | Chain | Pair | Model"
+Source: TypeAlias = (
+    "str | os.PathLike[str] | Chain | Pair | Model | Mapping[Any, Any] | Callable[..., Source]"
+)
 
 
 @hinting("option")
@@ -47,6 +52,8 @@ def model(
     - a bundled model, as "name" or "name:option=value,..." (`qrsym list` shows them all);
     - the path of a protocol file;
     - a `Chain`, or a tree made with `link`, `swap` and `distill`, which will be called `name`;
+    - a dict with the tables of a protocol file;
+    - a function that returns any of these, whose arguments become whole-number parameters;
     - a Model, which is returned as it is.
 
     For a file, `start` and `success` replace its start and success states, and `layout` says how to
@@ -61,6 +68,18 @@ def model(
         title = f"The protocol {name}"
         made = of_chain(source, title) if isinstance(source, Chain) else of_tree(source, title)
         return Model(replace(made, name=name))
+    if isinstance(source, Mapping):
+        from qrsym.formats.protocol_files import read_dict
+
+        return Model(read_dict(source, name, start, success))
+    if callable(source):
+        declare = partial(model, name=name, start=start, success=success, layout=layout)
+        return Model(of_function(source, lambda made: declare(made).protocol, name))
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            "a model is a name, a path, a Chain, a tree, a dict of tables, or a function that "
+            f"returns one of these. It cannot be of type {type(source).__name__}."
+        )
     text = os.fspath(source)
     bundled = text.partition(":")[0].strip() in catalogue.families()
     if not bundled and (Path(text).suffix or os.sep in text or Path(text).is_file()):
@@ -79,8 +98,9 @@ def model(
 class Model:
     """A protocol, which you can ask for formulae and values. Get one from `qrsym.model`.
 
-    `quantities` lists what you can ask for. Give `parameters` their values by keyword, each as a
-    number, as text such as "exp(-L/22)", or as a SymPy expression.
+    `quantities` lists what you can ask for, and arithmetic in those will do too. Give `parameters`
+    their values by keyword, each as a number, as text such as "exp(-L/22)", or as a SymPy
+    expression.
 
     >>> model = qrsym.model("double-heralded")
     >>> model.formula("latency", p_2=1).expr
@@ -123,17 +143,18 @@ class Model:
     @property
     def chain(self) -> Chain:
         """The Markov chain, with the parameters as symbols."""
-        return self.protocol.chain({})
+        return default_member(self.protocol).chain({})
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The names of the model's parameters."""
-        return tuple(parameter.name for parameter in self.protocol.parameters)
+        """The names of the model's parameters. For a function, its sizes and a small member's."""
+        both = (*self.protocol.parameters, *small_member(self.protocol).parameters)
+        return tuple(dict.fromkeys(parameter.name for parameter in both))
 
     @property
     def quantities(self) -> tuple[str, ...]:
         """The names of the quantities that the model has."""
-        return tuple(offered(self.protocol))
+        return tuple(offered(small_member(self.protocol)))
 
     def formula(self, quantity: str, /, **at: object) -> Formula:
         """A quantity's closed form. Keywords put numbers or expressions in place of parameters."""

@@ -9,11 +9,12 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
-from sympy import Expr
 
+from qrsym.algebra.named_functions import filled_in
 from qrsym.algebra.parse import keyboard_text
 from qrsym.analysis.given_values import fully_substituted
-from qrsym.analysis.quantities import public_quantities
+from qrsym.analysis.members import small_member
+from qrsym.analysis.own_quantities import quantity_names
 from qrsym.api import model as models
 from qrsym.errors import InputError
 from qrsym.studies.optimiser import Optimiser, Optimum
@@ -45,20 +46,22 @@ def optimize(
     >>> qrsym.optimize("swap-asap", "latency", {"cutoff": (0, 200)}, at, "fidelity>=0.95").at
     {'cutoff': 21}
     """
-    quantity = quantity.replace("_", "-")
     if not over:
         raise InputError("there is nothing to choose. Give a range as --over NAME=LO:HI.")
     texts = [require] if isinstance(require, str) else require
-    rules = [rule for text in texts for rule in requirements(text)]
+    protocol = models.model(model).protocol
+    known = quantity_names(small_member(protocol))
+    rules = [rule for text in texts for rule in requirements(text, known)]
     mentioned = {keyboard_text(x.name) for rule in rules for x in rule.bound.free_symbols}
-    declared = public_quantities().get(quantity)  # the sweep refuses an unknown name
+    sweep = Sweep(protocol, [quantity, *(x.quantity for x in rules)], over, at or {}, mentioned)
+    declared = sweep.probe(quantity).quantity
     if minimize is None:
-        minimize = bool(declared and declared.better == "lower")
+        minimize = declared.better == "lower"
     # A key rate is 0 below a threshold in another quantity, which then guides the search.
-    threshold = declared.zero_below if declared and not minimize else None
-    names = [quantity, *(x.quantity for x in (*rules, threshold) if x)]
-    sweep = Sweep(models.model(model).protocol, names, over, at or {}, mentioned)
-    rules = [_with_numeric_bound(rule, sweep.at) for rule in rules]
+    threshold = None if minimize else declared.zero_below
+    if threshold:
+        sweep.probes.setdefault(threshold.quantity, sweep.probe(threshold.quantity))
+    rules = [_resolved(rule, sweep) for rule in rules]
     optimiser = Optimiser(sweep, 1 if minimize else -1, rules, progress)
     with np.errstate(all="ignore"):  # values may be infinite, or missing
         if not optimiser.try_every_point():
@@ -66,9 +69,11 @@ def optimize(
         return optimiser.optimum()
 
 
-def _with_numeric_bound(rule: Requirement, at: Mapping[str, Expr]) -> Requirement:
-    """The requirement with the values of `at` put into its bound."""
-    bound = fully_substituted({**at, "": rule.bound})[""]  # no parameter has the empty name
-    if not (bound.is_number and bound.is_real):
-        raise InputError(f"the bound of {rule.quantity} must be a number, not {bound}.")
-    return replace(rule, bound=bound)
+def _resolved(rule: Requirement, sweep: Sweep) -> Requirement:
+    """The requirement with its quantity's standard name, and the given values put in its bound."""
+    name = sweep.probe(rule.quantity).quantity.name
+    given = fully_substituted({**sweep.at, "": rule.bound})[""]  # no parameter has the empty name
+    bound = filled_in(given, {})
+    if not (bound.is_number and bound.evalf().is_real):
+        raise InputError(f"the bound of {name} must be a number, not {given}.")
+    return replace(rule, quantity=name, bound=bound)

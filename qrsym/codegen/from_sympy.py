@@ -12,6 +12,7 @@ A Field's generators are its variables: symbols, and parts such as exp(x) that a
 import math
 from collections.abc import Collection, Mapping
 from fractions import Fraction
+from functools import partial, reduce
 
 import sympy
 from sympy import Expr
@@ -21,7 +22,16 @@ from qrsym.algebra.field import Field, natural_order, total
 from qrsym.algebra.high_powers import HeldPower
 from qrsym.algebra.rational_function import Poly, bernstein, coefficients, factored, variables
 from qrsym.algebra.sympy_extensions import Entropy, Recurrence
-from qrsym.codegen.graph import ONE, ZERO, Instruction, Op, argument, call, constant, linearised
+from qrsym.codegen.graph import (
+    ONE,
+    ZERO,
+    Instruction,
+    Op,
+    argument,
+    call,
+    constant,
+    linearised,
+)
 from qrsym.errors import InputError
 
 _ELEMENTWISE: dict[type, str] = {
@@ -30,7 +40,6 @@ _ELEMENTWISE: dict[type, str] = {
     sympy.sin: "sin",
     sympy.cos: "cos",
     sympy.Abs: "abs",
-    sympy.Max: "maximum",
     sympy.KroneckerDelta: "same",
     Entropy: "entropy",
 }
@@ -107,6 +116,11 @@ class CodeBuilder:
             return call(str(expr.args[0]), *map(self, expr.args[1:]))
         if isinstance(expr, sympy.floor | sympy.ceiling):
             return call(str(expr.func), self(expr.args[0]))
+        if isinstance(expr, sympy.Max | sympy.Min):
+            name = "maximum" if isinstance(expr, sympy.Max) else "minimum"
+            return reduce(partial(call, name), map(self, expr.args))
+        if isinstance(expr, sympy.log) and expr.args[0].as_coeff_Add()[0] == 1:  # log(1 − x)
+            return call("log_power", self(expr.args[0]), self(1 - expr.args[0]), ONE)
         if expr.func in _ELEMENTWISE:
             return call(_ELEMENTWISE[expr.func], *map(self, expr.args))
         raise InputError(f"{expr} has no counterpart in NumPy.")

@@ -6,6 +6,7 @@ A state's "Werner entry" is a factor in [0, 1] of the delivered pair's Werner pa
 of None marks a state with rates, whose row holds rates in place of probabilities.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import sympy
@@ -30,6 +31,7 @@ def of_chain(chain: Chain, title: str, with_werner: Chain | None = None) -> Prot
         success=str(chain.states[chain.pairs.index(1)]) if one_success else None,
         timing=timing if chain.durations else "steps",
         conditions=lambda fidelity: _conditions(noisy if fidelity else chain, fidelity),
+        rewards=tuple(chain.rewards),
     )
 
 
@@ -48,12 +50,20 @@ def _parameters(chain: Chain, noisy: Chain) -> tuple[Parameter, ...]:
                 probabilities.update(row.values())
     factors = {y.as_base_exp()[0] for x in probabilities for y in sympy.Mul.make_args(x)}
     times = set(filter(None, chain.durations))
-    in_latency = set(chain.symbols)
-    if chain.werner:
-        in_latency = {symbol for x in (*chain.weights, *times) for symbol in x.free_symbols}
+    in_latency = _symbols(chain.field.generators if not chain.werner else (*chain.weights, *times))
+    in_chain = in_latency | _symbols(noisy.field.generators)
+    in_rewards = {name: _symbols(set(amounts)) for name, amounts in chain.rewards.items()}
 
     def parameter(x: Expr) -> Parameter:
-        found = Parameter(x.name, "A parameter", "real", fidelity_only=x not in in_latency, own=x)
+        found = Parameter(
+            x.name,
+            "A parameter",
+            "real",
+            fidelity_only=x in in_chain and x not in in_latency,
+            in_chain=x in in_chain,
+            rewards=tuple(name for name, symbols in in_rewards.items() if x in symbols),
+            own=x,
+        )
         if {x, 1 - x} & probabilities or {x, 1 - x} <= factors:
             meaning = "A Werner parameter" if found.fidelity_only else "A probability"
             return replace(found, meaning=meaning, domain="probability")
@@ -63,6 +73,10 @@ def _parameters(chain: Chain, noisy: Chain) -> tuple[Parameter, ...]:
         return found
 
     return tuple(map(parameter, sorted({*chain.symbols, *noisy.symbols}, key=natural_order)))
+
+
+def _symbols(exprs: Iterable[Expr]) -> set[Expr]:
+    return {symbol for x in exprs for symbol in x.free_symbols}
 
 
 def _conditions(chain: Chain, fidelity: bool) -> dict[Expr, str]:

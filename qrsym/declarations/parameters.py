@@ -41,6 +41,8 @@ class Parameter:
     default: Expr | int | None = None  # applies only when evaluating: a formula keeps the symbol
     option: str | None = None  # the model's option that it stands for, as n stands for `rounds`
     fidelity_only: bool = False  # whether it affects the fidelity, but not the latency
+    in_chain: bool = True  # False if it occurs only in rewards, or in quantities of the user's own
+    rewards: tuple[str, ...] = ()  # the names of the rewards in which it occurs
     indexed: bool = False  # whether it is a list p_1, p_2, … of any length
     own: Expr | None = None  # the user's own SymPy symbol, which may carry assumptions
 

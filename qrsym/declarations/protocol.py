@@ -1,9 +1,10 @@
 """`Protocol` declares a protocol: its parameters, its Markov chain, and its shortcuts.
 
 A "shortcut" gives some quantities without the chain (see shortcuts.py). A `Point` maps symbols to
-their values, which may be numbers or expressions. A "family" is a bundled model with options, such
-as the number of links. A state's "Werner entry" is the factor by which entering that state
-multiplies the Werner parameter w of the coming pair, whose fidelity is (1 + 3w)/4.
+their values, which may be numbers or expressions. A "family" is a protocol with options, such as
+the number of links, and numbers for them pick a "member". A state's "Werner entry" is the factor by
+which entering that state multiplies the Werner parameter w of the coming pair, whose fidelity is
+(1 + 3w)/4.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from qrsym.algebra.field import natural_order
 from qrsym.algebra.parse import Point
 from qrsym.declarations.parameters import Parameter
 from qrsym.declarations.shortcuts import Shortcut
-from qrsym.errors import InputError, unknown
+from qrsym.errors import EndlessRuleError, InputError, unknown
 from qrsym.markov.chain import Chain
 from qrsym.trees.operations import Pair
 
@@ -66,6 +67,10 @@ class Origin:
     pair_names: Mapping[Pair, Sequence[str]] = field(default_factory=dict)
 
 
+def _no_shortcuts(_: Point) -> Iterable[Shortcut]:
+    return ()
+
+
 @dataclass(frozen=True, eq=False)
 class Protocol:
     """Everything that qrsym knows of a protocol. Most need only the first three fields."""
@@ -74,7 +79,7 @@ class Protocol:
     parameters: tuple[Parameter, ...]
     # A family whose size is a symbol, such as n heralding rounds, has shortcuts and no chain.
     recipe: ChainRecipe | None = None
-    shortcuts: Callable[[Point], Iterable[Shortcut]] = lambda _: ()  # those that hold at a point
+    shortcuts: Callable[[Point], Iterable[Shortcut]] = _no_shortcuts  # those that hold at a point
     fixed: Mapping[str, int] = field(default_factory=dict)  # such a family's assumptions: p_s = 1
     success: str | None = "S"  # the state whose share of time is the throughput, if any
     timing: Timing = "steps"
@@ -82,6 +87,13 @@ class Protocol:
     # includes those that only the fidelity depends on. The parameters' domains are checked apart.
     conditions: Callable[[bool], Mapping[Expr, str]] = lambda _: {}
     tree: Pair | None = None  # the tree of operations, if the protocol is one
+    rewards: tuple[str, ...] = ()  # the names of its chain's rewards
+    # The user's own quantities by name, as analysis/own_quantities.py has parsed them.
+    quantities: Mapping[str, Expr] = field(default_factory=dict)
+    # For a family: the member with numbers for some options, in which any others stay as they are.
+    # A number is an int, or "inf". The options are those of `sizes`, and any in `options`.
+    member: Callable[[Mapping[str, int | str]], Protocol] | None = None
+    options: tuple[str, ...] = ()  # a bundled model's, for which there need be no parameter
     name: str = "protocol"  # what messages call it, such as "nested:levels=2"
     origin: Origin = field(default_factory=Origin)
 
@@ -97,19 +109,41 @@ class Protocol:
         if self.recipe is None or build is None:
             raise self.sizeless("this")
         shape = tuple((x, at[x]) for x in self.recipe.shaped_by if x in at)
-        return self.recipe.built(build, shape).subs(at)
+        try:
+            return self.recipe.built(build, shape).subs(at)
+        except EndlessRuleError as error:  # the rule of a bundled model or of a tree does end
+            raise error.__cause__ or error from None
 
     @property
     def assumed(self) -> Point:
         """The values in `fixed`, as a point."""
         return {sympy.Symbol(name): sympy.Integer(value) for name, value in self.fixed.items()}
 
+    @property
+    def sizes(self) -> dict[str, Parameter]:
+        """The parameters that stand for options, by the names of those."""
+        return {p.option: p for p in self.parameters if p.option}
+
+    @property
+    def needs_sizes(self) -> bool:
+        """Whether it is a family that has neither a chain nor shortcuts, but only its members."""
+        return self.recipe is None and self.shortcuts is _no_shortcuts
+
+    def free_name(self, name: str) -> str:
+        """The name, with a _ added for as long as a parameter has it."""
+        taken = any(parameter.name == name for parameter in self.parameters)
+        return self.free_name(f"{name}_") if taken else name
+
     def sizeless(self, what: str) -> InputError:
         """The error to raise when `what` needs a chain, but the family's size is a symbol."""
-        (option,) = [p.option for p in self.parameters if p.option]
-        return InputError(
-            f"{what} needs a chain of a definite size. Give the model {option}=NUMBER."
-        )
+        sizes = " and ".join(f"{option}=NUMBER" for option in self.sizes)
+        message = f"{what} needs a chain of a definite size. Give the model {sizes}."
+        if self.needs_sizes:
+            message += (
+                " For a formula that holds for every size, write a protocol file with a range in "
+                'its states, such as "held[k = 1..n]".'
+            )
+        return InputError(message)
 
     def with_defaults(self, defaults: Mapping[str, Expr]) -> Protocol:
         """The protocol with defaults for some of its parameters."""

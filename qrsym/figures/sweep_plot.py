@@ -15,6 +15,7 @@ from qrsym.errors import InputError, note
 from qrsym.figures import canvas
 from qrsym.studies.ranges import Axis, Floats
 from qrsym.studies.sweep import MINUTE, Sweep, timed_batches
+from qrsym.text.identifiers import is_quantity_name
 from qrsym.typesetting.escaping import latex_symbols
 from qrsym.work_limits import require_work
 
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
 
 # The points on a curve, and on each side of a heat map, by how a point is evaluated.
 _POINTS = {"function": (400, 120), "tree": (60, 20), "chain": (25, 10)}
-_UNITS = {0: "", 1: "{}", 2: "{}$^2$", -1: "1/{}", -2: "1/{}$^2$"}  # by the power of time
 _LARGEST = 1e200  # Matplotlib's margins and ticks overflow not far beyond this
 _TOO_SLOW = "this figure would take over two minutes. Narrow a range, or take a smaller model."
 # The label of an axis, by the domain of its parameter.
@@ -39,7 +39,12 @@ def plot_sweep(sweep: Sweep, out: Path) -> None:
             "give --over NAME=LO:HI, with LO below HI, once for a curve or twice for a heat map."
         )
     _require_drawable_ranges(sweep)
-    method = "function" if sweep.functions else "tree" if sweep.protocol.tree else "chain"
+    tree = (
+        sweep.probes[sweep.quantities[0]].protocol.tree
+        if sweep.protocol.needs_sizes
+        else sweep.protocol.tree
+    )
+    method = "function" if sweep.functions else "tree" if tree else "chain"
     on_curve, on_side = _POINTS[method]
     points = on_curve if len(varied) == 1 else on_side
     grids = [_grid(sweep, i, points) for i in range(len(sweep.axes))]
@@ -142,8 +147,11 @@ def _quantity_label(sweep: Sweep) -> str:
     (quantity,) = sweep.quantities
     probe = sweep.probes[quantity]
     has_tau = sweep.values[keyboard_text(probe.tau.name)] != 1
-    unit = _UNITS[probe.quantity.time_power].format("unit of $\\tau$" if has_tau else "$\\tau$")
-    return quantity.replace("-", " ") + (f" ({unit})" if unit else "")
+    power = probe.quantity.time_power
+    unit = ("1/" if power < 0 else "") + ("unit of $\\tau$" if has_tau else "$\\tau$")
+    unit += f"$^{{{abs(power)}}}$" if abs(power) > 1 else ""
+    name = quantity.replace("-", " ") if is_quantity_name(quantity) else quantity
+    return f"{name} ({unit})" if power else name
 
 
 def _axis_label(sweep: Sweep, name: str) -> str:

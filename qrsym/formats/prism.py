@@ -2,7 +2,7 @@
 
 The model has one variable, the index of the state, and one command for each row of the chain. The
 chain's symbols become undefined constants. Labels mark the states that deliver a pair, and reward
-structures count time and pairs. The template chain.prism lays out the file.
+structures count time, pairs and the chain's own rewards. The template chain.prism has the layout.
 """
 
 from collections.abc import Sequence
@@ -42,7 +42,8 @@ def source(chain: Chain, title: str, fidelity: bool, intact: Sequence[int] = ())
         raise InputError(
             "PRISM has no model that mixes rates with steps or durations. Export it as toml."
         )
-    used = (x.free_symbols for x in (*chain.weights, *filter(None, chain.durations)))
+    entries = {*chain.weights, *filter(None, chain.durations)}.union(*chain.rewards.values())
+    used = (x.free_symbols for x in entries)
     symbols = sorted(set().union(*used), key=natural_order)
     names = identifiers(map(str, symbols), _name, _RESERVED.split().__contains__)
     renamed = {x: sympy.Symbol(names[str(x)]) for x in symbols}
@@ -64,6 +65,8 @@ def source(chain: Chain, title: str, fidelity: bool, intact: Sequence[int] = ())
         )
 
     counts = {"pairs": chain.pairs} | ({"intact": intact} if intact else {})
+    own = _own_rewards(chain, continuous)
+    labels = identifiers(own, _name, {*_RESERVED.split(), "steps", "time", *counts}.__contains__)
     return render(
         "formats/chain.prism",
         title=comment(title),
@@ -80,8 +83,23 @@ def source(chain: Chain, title: str, fidelity: bool, intact: Sequence[int] = ())
             for name, pairs in counts.items()
         },
         time=reward(chain.durations) if chain.durations and not continuous else [],
-        rewards={name: entering(pairs) for name, pairs in counts.items()},
+        rewards={name: entering(pairs) for name, pairs in counts.items()}
+        | {labels[name]: reward(amounts) for name, amounts in own.items()},
     )
+
+
+def _own_rewards(chain: Chain, continuous: bool) -> dict[str, Sequence[Expr]]:
+    """The state rewards for PRISM, which counts them per step in a DTMC and per time in a CTMC.
+
+    So a DTMC with durations also gets NAME_time, for the average over time. A CTMC also gets
+    NAME_visits, for the total over the visits: each amount times the rate of leaving its state.
+    """
+    found: dict[str, Sequence[Expr]] = dict(chain.rewards)
+    factors = [sympy.Add(*row.values()) for row in chain.rows] if continuous else chain.durations
+    for name, amounts in chain.rewards.items() if factors else ():
+        weighted = [x * factor for x, factor in zip(amounts, factors, strict=True)]
+        found[f"{name} {'visits' if continuous else 'time'}"] = weighted
+    return found
 
 
 def _name(name: str) -> str:

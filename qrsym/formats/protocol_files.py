@@ -2,13 +2,23 @@
 
 A TOML file holds a Markov chain (toml_chain.py) or a tree of links, swaps and distillations
 (toml_tree.py). Any other text is read as a table: a transition matrix or a list of edges (tables/).
-Formats that qrsym cannot read, such as JSON and PRISM's language, are refused by name.
+Formats that qrsym cannot read, such as JSON and PRISM's language, are refused by name. A dict
+with the tables of a TOML file goes through the same readers.
 """
 
+import numbers
 import re
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from sympy import Expr
+
+from qrsym.algebra.named_functions import TAKES_SEVERAL
+from qrsym.algebra.parse import MAX_NESTING, as_text, is_infinity
+from qrsym.analysis.own_quantities import with_quantities
 from qrsym.declarations.from_chain import of_chain
 from qrsym.declarations.from_tree import of_tree
 from qrsym.declarations.protocol import Origin, Protocol
@@ -48,18 +58,49 @@ def read_protocol(
         ):
             if layout:
                 raise InputError("--layout is for tables. A TOML file has one layout.")
-            protocol = _from_toml(text, path, start, success)
+            protocol = _from_tables(toml_chain.parse_toml(text), text, path, start, success)
         else:
             protocol = _of_unparsed(read_matrix(text, start, success, layout, path), path)
-    if "tau" in (parameter.name for parameter in protocol.parameters):
-        note(f"{path}: tau is its own parameter, so times are in steps unless tau_ is given.")
+    _note_own_tau(protocol, path)
     origin = replace(protocol.origin, file=str(path))
     return replace(protocol, title=f"The protocol in {path.name}", name=path.stem, origin=origin)
 
 
-def _from_toml(text: str, path: Path, start: str | None, success: str | None) -> Protocol:
-    """The chain or the tree in a TOML file, with its parameters' defaults."""
-    document = toml_chain.read_document(text)
+def read_dict(
+    tables: Mapping[Any, object], name: str, start: str | None, success: str | None
+) -> Protocol:
+    """The protocol of a dict that has the tables of a TOML file."""
+    protocol = _from_tables(_as_toml(tables), "", name, start, success)
+    _note_own_tau(protocol, name)
+    return replace(protocol, title=f"The protocol {name}", name=name)
+
+
+def _as_toml(value: object, depth: int = 0) -> Any:
+    """A Python value as TOML's parser would give it: with text for keys, and for most numbers."""
+    if depth > MAX_NESTING:
+        raise InputError(f"the tables are nested past the limit of {MAX_NESTING} levels.")
+    if isinstance(value, Mapping):
+        if repeated := [x for x, count in Counter(map(str, value)).items() if count > 1]:
+            raise InputError(f'"{repeated[0]}" is given twice, as text and as a number. Keep one.')
+        return {str(key): _as_toml(x, depth + 1) for key, x in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_toml(x, depth + 1) for x in value]
+    if isinstance(value, Expr):
+        return "inf" if is_infinity(value) else as_text(value, TAKES_SEVERAL)
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, int)
+    return str(value) if is_number or value is None else value
+
+
+def _note_own_tau(protocol: Protocol, place: object) -> None:
+    if "tau" in (parameter.name for parameter in protocol.parameters):
+        note(f"{place}: tau is its own parameter, so times are in steps unless tau_ is given.")
+
+
+def _from_tables(
+    tables: Mapping[str, object], text: str, path: object, start: str | None, success: str | None
+) -> Protocol:
+    """The chain or the tree in the tables of a TOML file, with its own quantities and defaults."""
+    document = toml_chain.read_document(tables)
     if tree := "pairs" in document or "deliver" in document:
         if start:
             raise InputError("a tree starts empty, and takes no --start.")
@@ -69,6 +110,9 @@ def _from_toml(text: str, path: Path, start: str | None, success: str | None) ->
         finer = None if start or success else toml_chain.read_fidelity_chain(document)
         protocol = _of_unparsed(toml_chain.read_chain(document, text, start, success), path, finer)
     defaults = toml_chain.read_defaults(document)
+    if texts := toml_chain.read_quantities(document):
+        with blaming("in [quantities]"):
+            protocol = with_quantities(protocol, texts, defaults)
     if start or success:  # these may cut off a part of the file, and its parameters with it
         defaults = {p.name: defaults[p.name] for p in protocol.parameters if p.name in defaults}
     valid = [parameter.name for parameter in protocol.parameters]
@@ -78,7 +122,7 @@ def _from_toml(text: str, path: Path, start: str | None, success: str | None) ->
 
 
 def _of_unparsed(
-    unparsed: UnparsedChain, path: Path, finer: UnparsedChain | None = None
+    unparsed: UnparsedChain, path: object, finer: UnparsedChain | None = None
 ) -> Protocol:
     """The protocol of a chain, with a note if its start or a success state can never be left.
 

@@ -8,7 +8,8 @@
 
 Optional tables give each state's [duration], its [werner] entry (a factor on the Werner parameter
 of the pair), and the parameters' [defaults]. [fidelity] holds a second, finer chain, if the Werner
-entries need more states than the latency does.
+entries need more states than the latency does. Each table [rewards.NAME] gives the states an
+amount, and [quantities] defines quantities by arithmetic.
 """
 
 import re
@@ -24,16 +25,16 @@ from qrsym.errors import InputError
 from qrsym.formats.row_entries import expression
 from qrsym.formats.text_files import blaming
 from qrsym.formats.unparsed_chain import Cells, Names, UnparsedChain, match_states
+from qrsym.text.identifiers import is_quantity_name
 from qrsym.text.name_hints import Place, usage
 
-_CHAIN = ("start", "success", "transitions", "rates", "werner", "duration", "fidelity")
+_CHAIN = ("start", "success", "transitions", "rates", "werner", "duration", "fidelity", "rewards")
 _TREE = ("deliver", "pairs")
-_KEYS = Names((*_CHAIN, *_TREE, "defaults", "title", "name", "description"))
+_KEYS = Names((*_CHAIN, *_TREE, "defaults", "quantities", "title", "name", "description"))
 
 
-def read_document(text: str) -> dict[str, object]:
+def read_document(loaded: Mapping[str, object]) -> dict[str, object]:
     """The parsed file, whose keys must all belong to a chain or all to a tree."""
-    loaded = _parse_toml(text)
     is_tree = any(_KEYS.find(x) in _TREE for x in loaded)
     document = _normalise_keys(loaded, "tree" if is_tree else "chain")
     chain_keys = [key for key in _CHAIN if key in document]
@@ -56,6 +57,16 @@ def read_defaults(document: Mapping[str, object]) -> dict[str, Expr]:
     }
 
 
+def read_quantities(document: Mapping[str, object]) -> dict[str, str]:
+    """The arithmetic of each of the file's own quantities, by name."""
+    if not isinstance(table := document.get("quantities", {}), dict):
+        raise InputError('give quantities as a table [quantities] of NAME = "arithmetic".')
+    for name in table:
+        if not is_quantity_name(name):
+            raise InputError(f'a quantity cannot be called "{name}". Give it a name like utility.')
+    return dict(_entries(table, "quantities"))
+
+
 def read_fidelity_chain(document: Mapping[str, object]) -> UnparsedChain | None:
     """The chain under [fidelity], which has the states that the Werner entries need."""
     if (table := document.get("fidelity")) is None:
@@ -67,6 +78,8 @@ def read_fidelity_chain(document: Mapping[str, object]) -> UnparsedChain | None:
             f"{usage('fidelity', 'chain')}"
         )
     with blaming("in [fidelity]"):
+        if strays := {"rewards", "quantities"} & table.keys():
+            raise InputError(f"{min(strays)} belong to the file's first chain. Move them there.")
         return read_chain(_normalise_keys(table, "chain"), "", None, None)
 
 
@@ -102,13 +115,17 @@ def read_chain(
     for state, row in rows.items():
         with blaming(f'in the row of state "{state}"'):
             rows[state] = match_states(row.items(), states)
+    rewards = document.get("rewards", {})
+    if not isinstance(rewards, dict) or not all(isinstance(x, dict) for x in rewards.values()):
+        raise InputError('give each reward a table [rewards.NAME] of STATE = "expression".')
     return UnparsedChain(
         rows,
         states.require(str(first), "start state"),
         delivering,
         rates=rates.keys(),
-        werner=_by_state(document, "werner", states) if "werner" in document else None,
-        duration=_by_state(document, "duration", states),
+        werner=_by_state(document["werner"], "werner", states) if "werner" in document else None,
+        duration=_by_state(document.get("duration", {}), "duration", states),
+        rewards={name: _by_state(x, f"rewards.{name}", states) for name, x in rewards.items()},
     )
 
 
@@ -129,7 +146,7 @@ def _normalise_keys(table: Mapping[str, object], place: Place) -> dict[str, obje
     return found
 
 
-def _parse_toml(text: str) -> dict[str, object]:
+def parse_toml(text: str) -> dict[str, object]:
     """Parse the text, with decimals kept exact. A syntax error quotes its line and gives advice."""
     if re.search(rf"(?m)^(?:[^.=\n#]*\.){{{MAX_NESTING}}}", text):
         raise InputError(f"a key is nested past the limit of {MAX_NESTING} levels.")
@@ -166,9 +183,9 @@ def _in_file_order(rows: Cells, text: str) -> Cells:
     return rows
 
 
-def _by_state(document: Mapping[str, object], key: str, states: Names) -> dict[str, str]:
-    """The entries of the table [werner] or [duration], by state."""
-    if not isinstance(table := document.get(key, {}), dict):
+def _by_state(table: object, key: str, states: Names) -> dict[str, str]:
+    """The entries of the table [werner], [duration] or [rewards.NAME], by state."""
+    if not isinstance(table, dict):
         raise InputError(f'give {key} as a table [{key}] of STATE = "expression".')
     entries = list(_entries(table, key))
     with blaming(f"in [{key}]"):

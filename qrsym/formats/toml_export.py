@@ -8,33 +8,43 @@ A Pair is one link, swap or distillation of a protocol's tree, together with its
 
 import json
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.parse import exact, parse
+from qrsym.algebra.named_functions import TAKES_SEVERAL
+from qrsym.algebra.parse import as_text, exact
 from qrsym.declarations.parameters import Parameter
-from qrsym.errors import InputError
 from qrsym.markov.chain import Chain
 from qrsym.templating import render
 from qrsym.text.identifiers import comment, identifiers, python_names
 from qrsym.trees.operations import Pair, distinct_pairs
 
 
-def of_chain(
-    chain: Chain, with_werner: Chain | None, title: str, parameters: Sequence[Parameter]
-) -> str:
+class Header(NamedTuple):
+    """What a file says beside its chain or its tree."""
+
+    title: str
+    parameters: Sequence[Parameter]
+    quantities: Mapping[str, Expr]  # the user's own
+
+
+def of_chain(chain: Chain, with_werner: Chain | None, header: Header) -> str:
     """The TOML file of a chain. `with_werner` is the same protocol with Werner entries, if any.
 
     If both have the same transitions, one chain is written. Otherwise `with_werner` goes under
     [fidelity].
     """
-    written, head = _writer_and_header(title, parameters)
+    written, head = _writer_and_header(header)
     alike = with_werner and (with_werner.states, with_werner.rows) == (chain.states, chain.rows)
     parts = {"": chain}  # by the prefix of their tables' names
     if with_werner:
-        parts["" if alike else "fidelity."] = with_werner
+        parts["" if alike else "fidelity."] = replace(
+            with_werner, rewards=chain.rewards if alike else {}
+        )
     tables = {prefix: _chain_tables(part, written) for prefix, part in parts.items()}
     return render("formats/chain.toml", parts=tables, **head)
 
@@ -59,17 +69,18 @@ def _chain_tables(chain: Chain, written: Callable[[Expr], str]) -> dict[str, obj
         tables["duration"] = durations
     if chain.werner:
         tables["werner"] = entries(chain.werner, -1 if chain.pairs[chain.origin] else chain.origin)
+    for name, amounts in chain.rewards.items():
+        earning = [(names[i], written(x)) for i, x in enumerate(amounts) if x != 0]
+        tables[f"rewards.{_quoted(name)}"] = earning
     successes = [
         f"{name} = {pairs}" for name, pairs in zip(names, chain.pairs, strict=True) if pairs
     ]
     return {"start": names[chain.origin], "successes": successes, "tables": tables}
 
 
-def of_tree(
-    root: Pair, names: Mapping[Pair, Sequence[str]], title: str, parameters: Sequence[Parameter]
-) -> str:
+def of_tree(root: Pair, names: Mapping[Pair, Sequence[str]], header: Header) -> str:
     """The TOML file of a tree. A pair that is not in `names` is named by its operation: swap_1."""
-    written, head = _writer_and_header(title, parameters)
+    written, head = _writer_and_header(header)
     chosen = {pair: own[0] for pair, own in names.items()}
     for place, pair in enumerate(x for x in distinct_pairs(root) if x not in chosen):
         chosen[pair] = f"{pair.kind}_{place + 1}"
@@ -88,20 +99,20 @@ def of_tree(
     return render("formats/tree.toml", deliver=_quoted(chosen[root]), pairs=pairs, **head)
 
 
-def _writer_and_header(
-    title: str, parameters: Sequence[Parameter]
-) -> tuple[Callable[[Expr], str], dict[str, object]]:
-    """A function that prints an expression, and the template's title, renamings and defaults.
+def _writer_and_header(header: Header) -> tuple[Callable[[Expr], str], dict[str, object]]:
+    """A function that prints an expression, and the template's values from the header.
 
     A parameter whose name could not be parsed in an expression is written under its Python name.
     """
+    title, parameters, quantities = header
     python = python_names(p.name for p in parameters)
     names = identifiers(python, lambda x: x if x.isidentifier() else python[x], "pi".__eq__)
     renamed = {p.symbol: sympy.Symbol(names[p.name]) for p in parameters}
-    written = cache(lambda expr: _quoted(_arithmetic(expr.xreplace(renamed))))
+    written = cache(lambda expr: _quoted(as_text(expr.xreplace(renamed), TAKES_SEVERAL)))
     return written, {
         "title": comment(title),
         "renamed": [(name, comment(old)) for old, name in names.items() if name != old],
+        "quantities": [(_quoted(name), written(x)) for name, x in quantities.items()],
         "defaults": [
             (_quoted(names[p.name]), "inf" if p.default is sympy.oo else written(exact(p.default)))
             for p in parameters
@@ -112,14 +123,3 @@ def _writer_and_header(
 
 def _quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
-def _arithmetic(expr: Expr) -> str:
-    """The expression as text, which is parsed again to check that it has the same symbols."""
-    text = str(expr.xreplace({sympy.E: sympy.Symbol("exp(1)")}))
-    if (
-        set(map(str, parse(text).free_symbols)) != set(map(str, expr.free_symbols))
-        or text.lower() == "rest"
-    ):
-        raise InputError(f"a protocol file would misread {text}. Rename its parameters.")
-    return text

@@ -63,6 +63,7 @@ class UnparsedChain:
     rates: Collection[str] = ()  # the states whose rows are rates
     werner: Mapping[str, str] | None = None  # each state's factor on the pair's Werner parameter
     duration: Mapping[str, str] = field(default_factory=dict)
+    rewards: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # [name][state]
 
     def chain(self, place: object) -> Chain:
         """Build the chain. If rounded rows are rescaled, a note names the file `place`."""
@@ -86,6 +87,7 @@ class UnparsedChain:
             werner=None if self.werner is None else _by_state(self.werner, "Werner entry"),
             duration=_by_state(self.duration, "duration"),
             rates=self.rates or False,
+            rewards={name: _by_state(x, f"reward {name}") for name, x in self.rewards.items()},
         )
         if rounded:
             note(
@@ -96,13 +98,13 @@ class UnparsedChain:
 
 
 def _by_state(entries: Mapping[str, str], kind: str) -> dict[str, Expr]:
-    """Parse each state's Werner entry or duration. `kind` says which of the two they are."""
+    """Parse each state's Werner entry, duration or reward. `kind` says which they are."""
     found = {}
     for state, entry in entries.items():
         with blaming(f'in the {kind} of state "{state}"'):
             if entry.strip().casefold() == "rest":
                 raise InputError('"rest" is for probabilities. Write a number or an expression.')
-            found[state] = expression(entry, large=kind == "duration")
+            found[state] = expression(entry, large=kind != "Werner entry")
     return found
 
 

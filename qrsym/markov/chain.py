@@ -6,6 +6,7 @@ is done in validity.py (checks), communicating_classes.py (structure) and long_r
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
@@ -19,11 +20,11 @@ from sympy import Expr
 from qrsym.algebra.field import Field, natural_order
 from qrsym.algebra.high_powers import with_ordinary_powers
 from qrsym.algebra.parse import Point, exact, is_infinity, substitution
-from qrsym.errors import InputError, listing, unknown
+from qrsym.errors import EndlessRuleError, InputError, TooLargeError, listing, unknown
 from qrsym.markov import long_run, validity
 from qrsym.markov.communicating_classes import communicating_classes, distances, is_closed, period
 from qrsym.markov.rules import Rule, explore
-from qrsym.markov.state_attributes import delivery_counter, with_attributes
+from qrsym.markov.state_attributes import delivery_counter, with_attributes, with_rewards
 from qrsym.solvers.absorbing_chain import AbsorbingChain, Durations, Rows
 from qrsym.solvers.solver import InfiniteError
 from qrsym.solvers.symbolic import Closed, Symbolic
@@ -34,6 +35,12 @@ State: TypeAlias = Any  # whatever a user's rule makes, if it is hashable
 ByState: TypeAlias = Mapping[State, object] | Callable[[State], object]
 Success: TypeAlias = Hashable | ByState
 Rates: TypeAlias = bool | Collection[State] | Callable[[State], bool]
+
+_BOUND_THE_RULE = (
+    "If the step rule never ends, bound it with a size: pass a function of n to qrsym.model, or "
+    'write a protocol file with a range such as "queue[k = 0..B]", where B may be inf. If it does '
+    "end, see `qrsym.limits`."
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,6 +65,8 @@ class Chain:
     werner: tuple[Expr, ...] = ()  # for each state, its Werner entry; empty if none was given
     durations: Durations = ()  # for each state, its duration or None for rates; empty if all are 1
     unbalanced: str = ""  # the error message for a row that sums to 1 only for some values, if any
+    # For each reward by name, its amount in each state.
+    rewards: Mapping[str, tuple[Expr, ...]] = dataclasses.field(default_factory=dict)
 
     @staticmethod
     def from_rule(
@@ -71,6 +80,7 @@ class Chain:
         werner: ByState | None = None,
         duration: ByState | None = None,
         rates: Rates = False,
+        rewards: Mapping[str, ByState] | None = None,
     ) -> Chain:
         """The chain of all the states that the rule `step` reaches from the state `start`.
 
@@ -95,9 +105,16 @@ class Chain:
 
         `rates=True` says that `step` gives rates in place of probabilities. If it does so only for
         some states, `rates` is a collection of them, or a function that is true for them.
+
+        `rewards` has a dict by state or a function of the state for each name, with 0 by default.
+        The reward "stored" gives the model the quantities stored-average and stored-total.
         """
         delivers = delivery_counter(success)
-        found, rows = explore(lambda x: step(start if restart and delivers(x) else x), start)
+        try:
+            found, rows = explore(lambda x: step(start if restart and delivers(x) else x), start)
+        except TooLargeError as error:
+            cause, *_ = error.args[0].partition(". ")
+            raise EndlessRuleError(f"{cause}. {_BOUND_THE_RULE}") from error
         positions = sorted(range(len(found)), key=lambda i: order(found[i]) if order else i)
         if order:
             moved = {old: new for new, old in enumerate(positions)}
@@ -106,6 +123,7 @@ class Chain:
         chain = Chain(tuple(found), rows, positions.index(0), tuple(map(delivers, found)))
         restarted = {i for i, pairs in enumerate(chain.pairs) if pairs and restart}
         chain = with_attributes(chain, restarted, success, werner, duration, rates)
+        chain = with_rewards(chain, rewards)
         return _validated(replace(chain, states=tuple(map(name, found))) if name else chain)
 
     @staticmethod
@@ -118,6 +136,7 @@ class Chain:
         werner: ByState | None = None,
         duration: ByState | None = None,
         rates: Rates = False,
+        rewards: Mapping[str, ByState] | None = None,
     ) -> Chain:
         """The chain of a transition matrix, whose entry [i, j] is the probability from i to j.
 
@@ -129,8 +148,8 @@ class Chain:
 
         The states are 0, 1, … unless `states` names them. By default the first is the start and the
         last is the success state. A success state whose row is empty or all 0 has the transitions
-        of the start. `success`, `werner`, `duration` and `rates` are as in `from_rule`. A row of
-        rates may include the diagonal of a generator matrix.
+        of the start. `success`, `werner`, `duration`, `rates` and `rewards` are as in `from_rule`.
+        A row of rates may include the diagonal of a generator matrix.
         """
         table = _as_list(matrix)
         names = tuple(range(len(table)) if states is None else _as_list(states))
@@ -151,7 +170,7 @@ class Chain:
         origin = 0 if start is None else index(start)
         pairs = tuple(map(delivery_counter(success), names))
         restarted = {i for i, row in enumerate(rows) if pairs[i] and not any(row.values())}
-        chain = Chain(names, rows, origin, pairs)
+        chain = with_rewards(Chain(names, rows, origin, pairs), rewards)
         return _validated(with_attributes(chain, restarted, success, werner, duration, rates))
 
     def subs(self, values: Point) -> Chain:
@@ -180,8 +199,9 @@ class Chain:
 
     @cached_property
     def symbols(self) -> tuple[Expr, ...]:
-        """The symbols in the weights, durations and Werner entries, sorted by name."""
-        found = {symbol for part in self.field.generators for symbol in part.free_symbols}
+        """The symbols in the weights, durations, Werner entries and rewards, sorted by name."""
+        parts = set(self.field.generators).union(*self.rewards.values())
+        found = {symbol for part in parts for symbol in part.free_symbols}
         return tuple(sorted(found, key=natural_order))
 
     @cached_property
@@ -326,6 +346,7 @@ def _substituted(chain: Chain, values: Point) -> Chain:
         rows=[{j: new(weight) for j, weight in row.items()} for row in chain.rows],
         werner=tuple(map(new, chain.werner)),
         durations=tuple(x if x is None else new(x) for x in chain.durations),
+        rewards={name: tuple(map(new, amounts)) for name, amounts in chain.rewards.items()},
     )
 
 

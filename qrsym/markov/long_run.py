@@ -101,11 +101,15 @@ def _class_probabilities(chain: Chain, solver: Solver[V]) -> list[tuple[V, int]]
     ]
 
 
+def cycles(chain: Chain, solver: Solver[V]) -> list[tuple[V, AbsorbingChain]]:
+    """For each reachable closed class, the probability of ending in it, and one of its cycles."""
+    return [(x, _cycle(chain, home)) for x, home in _class_probabilities(chain, solver)]
+
+
 def occupancy(chain: Chain, solver: Solver[V]) -> list[V]:
     """Each state's long-run share of time from the start: E[its time in a cycle] / E[C]."""
     shares = [solver.from_sympy(sympy.S.Zero)] * len(chain.rows)
-    for probability, home in _class_probabilities(chain, solver):
-        cycle = _cycle(chain, home)
+    for probability, cycle in cycles(chain, solver):
         waits = solver.mean_durations(cycle)
         length, *times = solver.expected_rewards(
             cycle, [waits, *({i: x} for i, x in waits.items())]

@@ -1,4 +1,4 @@
-"""Reads the arguments `success`, `werner`, `duration` and `rates` of a chain's constructors.
+"""Reads the arguments `success`, `werner`, `duration`, `rates` and `rewards` of a chain.
 
 A user gives each as a dict, a collection or a function of the state (see `Chain.from_rule`). Here
 they are checked, and turned into one value for each state. A state's "Werner entry" is its value in
@@ -19,6 +19,7 @@ from qrsym.algebra.field import is_zero
 from qrsym.algebra.parse import exact
 from qrsym.errors import InputError, note, unknown
 from qrsym.markov import validity
+from qrsym.text.identifiers import is_quantity_name
 
 if TYPE_CHECKING:
     from qrsym.markov.chain import ByState, Chain, Rates, State, Success
@@ -60,8 +61,7 @@ def with_attributes(
     acts_as = [chain.origin if i in restarted else i for i in indices]
 
     def entry(source: ByState | None, i: int) -> Expr:
-        given = source(states[i]) if callable(source) else (source or {}).get(states[i])
-        return sympy.S.One if given is None else exact(given)
+        return _entry(source, states[i], sympy.S.One)
 
     def has_rates(i: int) -> bool:
         if isinstance(rates, Collection):
@@ -91,6 +91,44 @@ def with_attributes(
     return chain
 
 
+def with_rewards(chain: Chain, rewards: Mapping[str, ByState] | None) -> Chain:
+    """Attach each reward's amounts to the states. A state that a dict leaves out has 0."""
+    if not isinstance(rewards, Mapping | None):
+        raise InputError('rewards must be a dict by name, as in {"stored": {STATE: 1}}.')
+    amounts: dict[str, tuple[Expr, ...]] = {}
+    for name, source in (rewards or {}).items():
+        if not (isinstance(name, str) and is_quantity_name(name)):
+            raise InputError(f'a reward cannot be called "{name}". Give it a name like stored.')
+        if name.replace("-", "_") in (x.replace("-", "_") for x in amounts):
+            raise InputError(f'the reward "{name}" is given twice, with - and with _. Keep one.')
+        _require_by_state(f'the reward "{name}"', source, chain.states)
+        _require_states("state with a reward", source, chain.states)
+        amounts[name] = tuple(_entry(source, state, sympy.S.Zero) for state in chain.states)
+    return replace(chain, rewards=amounts) if amounts else chain
+
+
+def _entry(source: ByState | None, state: State, default: Expr) -> Expr:
+    given = source(state) if callable(source) else (source or {}).get(state)
+    return default if given is None else exact(given)
+
+
+def _require_by_state(what: str, given: object, states: Sequence[State]) -> None:
+    function = callable(given) and not isinstance(given, sympy.Basic)
+    if not (given is None or function or isinstance(given, Mapping)):
+        raise InputError(
+            f"{what} must be a table by state, as in {{{states[-1]!r}: …}}, or a function of "
+            "the state."
+        )
+
+
+def _require_states(what: str, named: object, states: Sequence[State]) -> None:
+    if isinstance(named, Collection):
+        known = set(states)
+        for state in named:
+            if not callable(state) and state not in known:
+                raise unknown(what, state, states)
+
+
 def _check_arguments(
     states: Sequence[State],
     success: Success,
@@ -99,24 +137,15 @@ def _check_arguments(
     rates: Rates,
 ) -> None:
     """Refuse an argument of the wrong type, or one that names a state that the chain lacks."""
-    for key, given in (("werner", werner), ("duration", duration)):
-        function = callable(given) and not isinstance(given, sympy.Basic)
-        if not (given is None or function or isinstance(given, Mapping)):
-            raise InputError(
-                f"{key} must be a table by state, as in {{{states[-1]!r}: …}}, or a function of "
-                "the state."
-            )
-    known = set(states)
+    _require_by_state("werner", werner, states)
+    _require_by_state("duration", duration, states)
     for what, named in (
         ("success state", success if isinstance(success, Mapping) else [success]),
         ("state with a Werner entry", werner),
         ("state with a duration", duration),
         ("state with rates", rates),
     ):
-        if isinstance(named, Collection):
-            for state in named:
-                if not callable(state) and state not in known:
-                    raise unknown(what, state, states)
+        _require_states(what, named, states)
 
 
 def _note_timeless_decay(chain: Chain) -> None:

@@ -43,5 +43,6 @@ def flagged(chain: Chain) -> tuple[Chain, list[int]]:
         pairs=tuple(chain.pairs[state] for state, _ in states),
         werner=(),
         durations=[duration for duration in chain.durations for _ in range(2)],
+        rewards={name: tuple(x[i] for i, _ in states) for name, x in chain.rewards.items()},
     )
     return doubled, [chain.pairs[state] if intact else 0 for state, intact in states]

@@ -41,7 +41,11 @@ def bundled(family: str, chosen: Mapping[str, int | str]) -> Protocol:
     chosen = {option: chosen[option] for option in options(family) if option in chosen}
     name = f"{family}:{','.join(f'{option}={value}' for option, value in chosen.items())}"
     return replace(
-        families()[family](**chosen), name=name.rstrip(":"), origin=Origin(family, chosen)
+        families()[family](**chosen),
+        name=name.rstrip(":"),
+        origin=Origin(family, chosen),
+        member=lambda picked: bundled(family, {**chosen, **picked}),
+        options=tuple(options(family)),
     )
 
 

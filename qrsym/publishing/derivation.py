@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from qrsym.api.model import Model
+from qrsym.api import model as models
 from qrsym.text.identifiers import ascii_name
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class Figure:
 class Derivation:
     """A model to publish, with some of its quantities or, by default, all that it has."""
 
-    model: Model | str
+    model: models.Source
     quantities: Sequence[str] | None = None
     figures: Sequence[Figure] = ()
     sizes: Sequence[int] = ()  # if the model's size is a symbol: sizes to check against its chain
@@ -51,7 +51,8 @@ class Derivation:
     @property
     def name(self) -> str:
         """The name of its generated Python module, which also names its other files."""
-        name = ascii_name(self.model if isinstance(self.model, str) else self.model.name).strip("_")
+        own = self.model if isinstance(self.model, str) else models.model(self.model).name
+        name = ascii_name(own).strip("_")
         return f"{name}_" if keyword.iskeyword(name) else name
 
 
@@ -77,6 +78,9 @@ class Section:
     fragments: dict[str, str] = field(default_factory=dict)
     # LaTeX that formulae.tex prints in place of a fragment, since it may refer to earlier formulae.
     displays: dict[str, str] = field(default_factory=dict)
+    meanings: dict[str, str] = field(
+        default_factory=dict
+    )  # of the quantities that are not built in
 
 
 def page(name: str) -> str:

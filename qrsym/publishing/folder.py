@@ -11,7 +11,7 @@ import re
 import tempfile
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from qrsym.errors import InputError
 from qrsym.publishing.derivation import page
@@ -23,13 +23,14 @@ _FORMAT = 2  # in format 1 the sheet was all in README.md, and no section had `d
 
 
 class Record(TypedDict):
-    """A section's entry in the manifest. See derivation.Section for `fragments` and `displays`."""
+    """A section's entry in the manifest. See derivation.Section for the last three fields."""
 
     title: str
     bundled: bool
     files: list[str]
     fragments: dict[str, str]
     displays: dict[str, str]
+    meanings: NotRequired[dict[str, str]]
 
 
 def read(folder: Path) -> tuple[dict[str, Record], dict[str, str]]:

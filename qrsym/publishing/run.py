@@ -11,7 +11,7 @@ import runpy
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 from qrsym.analysis.quantities import QUANTITIES
 from qrsym.api import model as models
@@ -27,7 +27,7 @@ from qrsym.typesetting.escaping import latex_text, markdown_text
 from qrsym.work_limits import limits
 
 Item: TypeAlias = Derivation | Report
-Source: TypeAlias = str | os.PathLike[str] | models.Model | Derivation
+Source: TypeAlias = "models.Source | Derivation"
 
 
 def _load_file(path: Path) -> list[Item]:
@@ -50,8 +50,8 @@ def _items_of(source: Source, **options: str | None) -> list[Item]:
     """The items that one source of `derive` stands for. `options` are for a protocol file."""
     if isinstance(source, Derivation):
         return [source]
-    if isinstance(source, models.Model):
-        return [Derivation(source)]
+    if not isinstance(source, str | os.PathLike):
+        return [Derivation(models.model(source))]
     text = os.fspath(source)
     if text.endswith(".py"):
         return _load_file(Path(text))
@@ -84,7 +84,7 @@ def _sections(items: Sequence[Item], jobs: int, progress: Callable[[str], None])
 
 
 def derive(
-    sources: Source | Iterable[Source] = (),
+    sources: "Source | Iterable[Source]" = (),
     out: str | os.PathLike[str] = "generated",
     *,
     figures: bool = False,
@@ -96,14 +96,13 @@ def derive(
 ) -> dict[str, str]:
     """Write LaTeX, functions and the sheet into `out`, and say what each source gave.
 
-    A source is a bundled derivation's name, a MODEL, a Model, a Derivation or a Python file of
-    them; the default is all the bundled ones, in up to `jobs` processes. What other sources left
-    in `out` stays.
+    A source is a bundled derivation's name, anything that `model` takes, a Derivation or a Python
+    file of them; the default is all the bundled ones, in up to `jobs` processes. What other sources
+    left in `out` stays.
     """
     out, known = Path(out), bundled()
-    if isinstance(sources, str | os.PathLike | models.Model | Derivation):
-        sources = [sources]
-    given = list(sources)
+    several = isinstance(sources, Iterable) and not isinstance(sources, str | Mapping)
+    given = list(cast("Iterable[Source]", sources if several else [sources]))
     options = {"start": start, "success": success, "layout": layout}
     items = [x for source in given for x in _items_of(source, **options)]
     records, texts = folder.read(out)
@@ -139,13 +138,16 @@ def _record(item: Item, result: Section) -> folder.Record:
     """A section's entry in the manifest. It lists the figures even if they are not drawn."""
     panels = item.figures if isinstance(item, Derivation) else ()
     drawings = [f"figures/{item.name}-{x.name}.{y}" for x in panels for y in ("pdf", "png")]
-    return {
+    record: folder.Record = {
         "title": result.title,
         "bundled": bundled().get(item.name) is item,
         "files": [*result.files, *drawings],
         "fragments": result.fragments,
         "displays": result.displays,
     }
+    if result.meanings:
+        record["meanings"] = result.meanings
+    return record
 
 
 def _shared_files(records: Mapping[str, folder.Record]) -> dict[str, str]:

@@ -20,8 +20,9 @@ from qrsym.algebra.series_expansion import Centre
 from qrsym.algebra.sympy_extensions import written_out
 from qrsym.analysis import numpy_function
 from qrsym.analysis.closed_form import closed_form, terms
+from qrsym.analysis.evaluation import QUANTITIES, Quantity
 from qrsym.analysis.formula_calculus import Step, apply_steps
-from qrsym.analysis.quantities import QUANTITIES
+from qrsym.analysis.members import default_member
 from qrsym.analysis.question import Question, ask
 from qrsym.api import model as models
 from qrsym.api.model import Model
@@ -31,6 +32,7 @@ from qrsym.errors import InputError, NoClosedFormError, TooLargeError, unknown
 from qrsym.publishing.comparison import same
 from qrsym.publishing.derivation import Derivation, Report, Section, page
 from qrsym.templating import render
+from qrsym.text.identifiers import function_name
 from qrsym.text.python_wording import with_flags
 from qrsym.typesetting import line_breaking, series_display
 from qrsym.typesetting.display import Display
@@ -68,15 +70,18 @@ def section(item: Derivation | Report) -> Section:
 
 def _model_section(item: Derivation) -> Section:
     """A quantity that fails is left out with a note, unless the item asked for it by name."""
-    model = models.model(item.model)
+    model = Model(default_member(models.model(item.model).protocol))
+    if model.protocol.needs_sizes:
+        raise model.protocol.sizeless(f"publishing {model.name}")
     result = Section(item.name, model.protocol.title, "")
     questions = {x: ask(model.protocol, x, {}) for x in item.quantities or model.quantities}
     if strays := set(item.unprinted) - set(questions):
         raise unknown("unprinted quantity", strays.pop(), questions)
+    _require_distinct_names(questions)
     entries, functions = [], {}
     for quantity in _in_reading_order(questions):
         question = questions[quantity]
-        entries.append(entry := _Entry(quantity, question.quantity.meaning))
+        entries.append(entry := _entry(quantity, question.quantity))
         try:
             if quantity not in item.unprinted:
                 _typeset(question, item, entry, result)
@@ -104,6 +109,24 @@ def _model_section(item: Derivation) -> Section:
         result.summary += f"; {len(checked)} checks against the solver"
     _add_page(model, item, entries, result)
     return result
+
+
+def _entry(name: str, quantity: Quantity) -> _Entry:
+    """The start of a quantity's entry. The text of a user's quantity is escaped for Markdown."""
+    if quantity.name in QUANTITIES:
+        return _Entry(name, quantity.meaning)
+    return _Entry(markdown_text(name), markdown_text(quantity.meaning))
+
+
+def _require_distinct_names(questions: Mapping[str, Question]) -> None:
+    """Refuse two quantities whose functions or files would have the same name."""
+    seen: dict[str, str] = {}
+    for name in (question.quantity.name for question in questions.values()):
+        if (other := seen.setdefault(function_name(name).lower(), name)) != name:
+            raise InputError(
+                f'"{other}" and "{name}" would both be published as {function_name(name)}. Give '
+                "them different names under [quantities]."
+            )
 
 
 def _add_page(model: Model, item: Derivation, entries: Sequence[_Entry], result: Section) -> None:
@@ -137,13 +160,14 @@ def _in_reading_order(questions: Mapping[str, Question]) -> list[str]:
     Matrices and vectors come first, and then the latency's moments.
     """
 
-    def with_parts(name: str) -> list[str]:
-        return [*(x for part in QUANTITIES[name].uses for x in with_parts(part)), name]
+    def with_parts(quantity: Quantity) -> list[str]:
+        return [*(x for part in quantity.parts for x in with_parts(part)), quantity.name]
 
     given = {question.quantity.name: name for name, question in questions.items()}
-    first = [x for x in given if QUANTITIES[x].axes and not QUANTITIES[x].argument]
-    moments = ["latency", "latency-variance", "latency-cv"]
-    order = dict.fromkeys(x for name in (*first, *moments, *given) for x in with_parts(name))
+    asked = [question.quantity for question in questions.values()]
+    first = [x for x in asked if x.axes and not x.argument]
+    moments = [QUANTITIES[x] for x in ("latency", "latency-variance", "latency-cv")]
+    order = dict.fromkeys(name for x in (*first, *moments, *asked) for name in with_parts(x))
     return [given[name] for name in order if name in given]
 
 
@@ -167,7 +191,9 @@ def _typeset(question: Question, item: Derivation, entry: _Entry, result: Sectio
     name = question.quantity.name
     alone = line_breaking.fit(standalone)
     beside = alone if referring == standalone else line_breaking.fit(referring)
-    entry.fragment = result.fragments[name] = f"{item.name}-{name.replace('-', '_')}"
+    entry.fragment = result.fragments[name] = f"{item.name}-{function_name(name)}"
+    if name not in QUANTITIES:
+        result.meanings[name] = question.quantity.meaning
     entry.math = line_breaking.mathjax(beside)
     entry.text = line_breaking.terminal(alone)
     fragment = render("publishing/fragment.tex", latex=line_breaking.environment(alone))
@@ -197,8 +223,12 @@ def _check_sizes(family: Model, item: Derivation) -> Iterator[str]:
     """Check a family's formulae against its chains at `item.sizes`. Yields once for each check."""
     if not item.sizes:
         return
+    if len(family.protocol.sizes) != 1:
+        raise InputError(
+            f"`sizes` is for a model with one symbolic size, which {family.name} is not."
+        )
     for quantity in item.quantities or family.quantities:
-        (option,) = [p for p in family.protocol.parameters if p.option]
+        (option,) = family.protocol.sizes.values()
         general = family.formula(quantity)
         for size in item.sizes:
             asked = ask(family.protocol, quantity, {option.name: size})

@@ -4,15 +4,15 @@ The slack of a constraint says how well a value meets it, and is negative where 
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from sympy import Expr
 
-from qrsym.algebra.parse import exact
-from qrsym.analysis.quantities import public_quantities
-from qrsym.errors import InputError, unknown
+from qrsym.algebra.named_functions import TAKES_SEVERAL
+from qrsym.algebra.parse import parse
+from qrsym.errors import InputError
 from qrsym.studies.ranges import Floats
 
 
@@ -42,22 +42,28 @@ class Requirement:
         return np.where((slack == 0) & self.strict, -1e-6, slack)
 
 
-def requirements(text: str) -> Iterator[Requirement]:
-    """Parse "QUANTITY>=BOUND", "BOUND<=QUANTITY" or "LOW<=QUANTITY<=HIGH", which gives two."""
-    known = public_quantities()
+def requirements(text: str, known: Collection[str]) -> Iterator[Requirement]:
+    """Parse "QUANTITY>=BOUND", "BOUND<=QUANTITY" or "LOW<=QUANTITY<=HIGH", which gives two.
+
+    A QUANTITY may be arithmetic. `known` has the names of the quantities, with underscores.
+    """
+
+    def rank(side: str) -> int:
+        """2 if the side holds a quantity, 1 if it holds any other name, and 0 for a number."""
+        words = re.findall(r"(?<![\w.])[^\W\d]\w*", f"{side} {side.replace('-', '_')}")
+        return 2 if any(word in known for word in words) else int(bool(words))
+
     # Operands and relations alternate in `parts`.
     parts = re.split(r"\s*([<>]=?)\s*", str(text).strip().replace("≥", ">=").replace("≤", "<="))
     if len(parts) not in (3, 5) or not all(parts) or any("=" in x for x in parts[::2]):
         raise InputError(f'"{text}" is not a requirement such as fidelity>=0.9 or latency<=100.')
     for left, relation, right in zip(parts[::2], parts[1::2], parts[2::2], strict=False):
-        names = [x.replace("_", "-") for x in (left, right)]
-        if all(x in known for x in names):
-            raise InputError(f'"{text}" compares two quantities. Give one of them a number.')
-        if not any(x in known for x in names):
-            raise unknown("quantity", left if left[0].isalpha() else right, known)
+        if rank(left) == rank(right) == 2:
+            raise InputError(
+                f'"{text}" compares two quantities. Bound their difference or ratio by a number.'
+            )
         sign = 1 if relation.startswith(">") else -1
-        strict = "=" not in relation
-        if names[0] in known:
-            yield Requirement(names[0], sign, exact(right), strict)
-        else:
-            yield Requirement(names[1], -sign, exact(left), strict)
+        quantity, bound = left, right
+        if rank(left) < rank(right):
+            quantity, bound, sign = right, left, -sign
+        yield Requirement(quantity, sign, parse(bound, TAKES_SEVERAL), "=" not in relation)

@@ -64,17 +64,17 @@ class Sweep:
         if both := self.ranges.keys() & self.at.keys():
             raise InputError(f"{both.pop()} has both a range and a value. Give it one of them.")
         self.symbols = [sympy.Symbol(name) for name in self.ranges]
-        self.options = catalogue.options(protocol.origin.family)
-        # The names that set the size or the kind of a bundled model: its options and their symbols.
-        self._sizes = {*self.options, *(p.name for p in protocol.parameters if p.option)}
+        self.options = [*dict.fromkeys((*protocol.options, *protocol.sizes))]
+        # The names that set the size or the kind of a family's member: options and their symbols.
+        self._sizes = {*self.options, *(p.name for p in protocol.sizes.values())}
         self.errors: dict[type, InputError] = {}  # the first error of each type that a point raised
 
         self._check_option_ranges()
-        self._member = self._lowest_member()
-        # A probe is a question that is asked only to learn a quantity's parameters and properties.
-        probes = [ask(protocol, name, self._member) for name in quantities]
+        self._member = self._member_at(end=0)
+        probes = list(map(self.probe, quantities))
         self.probes = {probe.quantity.name: probe for probe in probes}
         self._parameters = {keyboard_text(p.name): p for x in probes for p in own_parameters(x)}
+        self._add_parameters_of_larger_members(mentioned)
         self._declared = self._declared_names(mentioned)
         self.values = self._all_values()
         self.axes = [self._axis(sympy.Symbol(name), *ends) for name, ends in self.ranges.items()]
@@ -83,31 +83,61 @@ class Sweep:
         for index in range(len(self.axes)):
             self._require_reach(index)
 
+    def probe(self, quantity: str) -> Question:
+        """A question that is asked only to learn a quantity's parameters and properties."""
+        return ask(self.protocol, quantity, self._member, spare=self._spare)
+
     def _check_option_ranges(self) -> None:
         """Refuse a range of an option if an end lies outside the option's domain."""
         for p in self.protocol.parameters:
             for end in self.ranges.get(p.option or "", ()):
                 replace(p, name=str(p.option)).check(end)
 
-    def _lowest_member(self) -> dict[str, Expr]:
-        """The values that pick one member of a family of models, at the low end of each range.
+    def _member_at(self, end: int) -> dict[str, Expr]:
+        """The values that pick a family's member, at the low (0) or high (1) end of each range.
 
         They are the sizes, and entries such as p_1, p_2, … whose number sets a size.
         """
-        lowest = fully_substituted(self.at | {name: low for name, (low, _) in self.ranges.items()})
+        values = fully_substituted(self.at | {name: x[end] for name, x in self.ranges.items()})
         stems = [p.name for p in self.protocol.parameters if p.indexed]
-        return {x: y for x, y in lowest.items() if x in self._sizes or x.split("_")[0] in stems}
+        return {x: y for x, y in values.items() if x in self._sizes or x.split("_")[0] in stems}
+
+    @cached_property
+    def _spare(self) -> list[str]:
+        """Those of p_1, p_2, … that are given, if a size varies. A small member lacks some."""
+        highest = self._member_at(end=1)
+        varies = any(highest[x] != self._member[x] for x in self._sizes & highest.keys())
+        return [x for x in highest if x not in self._sizes] if varies else []
+
+    def _unknown_names(self, mentioned: Collection[str]) -> list[str]:
+        """The given names that are no parameters or options, and stand in no value."""
+        inside = {keyboard_text(x.name) for value in self.at.values() for x in value.free_symbols}
+        known = {*self._parameters, *self._member, *inside, *mentioned}
+        given = (*self.at, *self.ranges)
+        return [name for name in given if declared_name(name, self._parameters) not in known]
+
+    def _add_parameters_of_larger_members(self, mentioned: Collection[str]) -> None:
+        """Look for unknown names in the next few members of a user's family, and in the last."""
+        low, high = self._member, self._member_at(end=1)
+        if not self.protocol.sizes or self.protocol.options or low == high:
+            return
+        for step in (*range(1, FEW_POINTS), sympy.oo):
+            if not self._unknown_names(mentioned):
+                return
+            sizes = {x: sympy.Min(low[x] + step, high[x]) for x in self._sizes & low.keys()}
+            with suppress(InputError):
+                probe = ask(self.protocol, self.quantities[0], sizes)
+                found = {keyboard_text(p.name): p for p in probe.protocol.parameters}
+                self._parameters = {
+                    x: replace(p, default=None) for x, p in found.items()
+                } | self._parameters
 
     def _declared_names(self, mentioned: Collection[str]) -> dict[str, str]:
         """The model's spelling of each given name. An unknown or repeated name is refused."""
-        inside_values = {
-            keyboard_text(x.name) for value in self.at.values() for x in value.free_symbols
-        }
+        for name in self._unknown_names(mentioned):
+            known = dict.fromkeys([*self._parameters, *self.options])
+            raise unknown(f"parameter of {self.protocol.name}", name, known)
         names = {name: declared_name(name, self._parameters) for name in (*self.at, *self.ranges)}
-        for name, declared in names.items():
-            if declared not in (*self._parameters, *self._member, *inside_values, *mentioned):
-                known = [*self._parameters, *self.options]
-                raise unknown(f"parameter of {self.protocol.name}", name, known)
         if len({*names.values()}) < len(names):
             raise InputError(f"a parameter is given twice, among {listing(names)}. Keep one name.")
         return names
@@ -168,7 +198,8 @@ class Sweep:
         point[index] = max(axis.low, axis.high / 10 // 1)
         put = substitution(dict(zip(self.symbols, self.exact_point(point), strict=True)))
         try:
-            ask(self.protocol, self.quantities[0], {y: put(self.values[y]) for y in sizes})
+            member = {y: put(self.values[y]) for y in self._sizes & self.values.keys()}
+            ask(self.protocol, self.quantities[0], member)
             try:
                 self.balls(self.quantities, point)
             except InputError as error:
@@ -200,11 +231,6 @@ class Sweep:
         equal = (p for p in own if self.values.get(keyboard_text(p.name)) == sympy.Symbol(variable))
         return next(named, None) or next(equal, None)
 
-    def _values_for(self, quantity: str, values: Mapping[str, Expr]) -> dict[str, Expr]:
-        """The values that this quantity accepts. For example, a mean takes no time t."""
-        own = {keyboard_text(p.name) for p in own_parameters(self.probes[quantity])}
-        return {x: value for x, value in values.items() if x in own or x in self._member}
-
     def exact_point(self, point: Iterable[float]) -> list[Expr]:
         """A point's exact coordinates. The top of an axis stands for ∞ if its range ends there."""
         found = []
@@ -216,8 +242,10 @@ class Sweep:
     def symbolic_question(self, quantity: str) -> Question:
         """The question for one quantity, with the variables left as symbols."""
         probe = self.probes[quantity]
-        protocol, values = self.protocol, self._values_for(quantity, self.values)
-        for option in [x for x in self.options if x in values and not values[x].is_number]:
+        own = {keyboard_text(p.name) for p in own_parameters(probe)}  # a mean takes no time t
+        protocol = self.protocol
+        values = {x: value for x, value in self.values.items() if x in own or x in self._member}
+        for option in [x for x in self.protocol.options if x in values and not values[x].is_number]:
             protocol = catalogue.with_symbolic_option(probe.protocol, option)
         # With its size a symbol, a family may lack some parameters whose defaults are in `values`.
         defaults = {
@@ -231,8 +259,10 @@ class Sweep:
 
     def _question_at(self, quantity: str, point: Iterable[float]) -> Question:
         put = substitution(dict(zip(self.symbols, self.exact_point(point), strict=True)))
-        values = self._values_for(quantity, {name: put(x) for name, x in self.values.items()})
-        return ask(self.protocol, quantity, values, numbers=True)
+        # Members may differ in their parameters and defaults, so each takes the given ones it has.
+        given = {*self._declared.values(), *self._member}
+        values = {name: put(x) for name, x in self.values.items() if name in given}
+        return ask(self.protocol, quantity, values, numbers=True, spare=given)
 
     def balls(self, quantities: Iterable[str], point: Collection[float]) -> dict[str, arb]:
         """Solve at one point. The quantities share its chain, or the distributions of its tree."""

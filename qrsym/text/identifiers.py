@@ -4,6 +4,7 @@ A name may be TeX such as \hat{p}_{l}, a Greek letter, or a keyword such as lamb
 the general method, and each language supplies its own way to clean a name and its reserved words.
 """
 
+import builtins
 import keyword
 import re
 import unicodedata
@@ -11,6 +12,9 @@ from collections.abc import Callable, Iterable
 
 from qrsym.text.greek_letters import GREEK
 from qrsym.text.tex_names import from_tex
+
+_OPERATORS = {"+": "plus", "-": "minus", "*": "times", "/": "over", "^": "to", "**": "to"}
+_IMPORTED = ("np", "math", "sys", "Any", "ArrayLike", "Callable", "Iterable", "NDArray", "Sequence")
 
 
 def _without_tex(name: str) -> str:
@@ -64,6 +68,21 @@ def python_names(names: Iterable[str]) -> dict[str, str]:
         return normal if normal.isidentifier() and normal[0] != "_" else ascii_name(name)
 
     return identifiers(names, clean, lambda name: keyword.iskeyword(name) or name == "np")
+
+
+def is_quantity_name(text: str) -> bool:
+    """Whether the text may name a reward or a quantity: a word, or words joined by hyphens."""
+    return text[:1] != "-" and text.replace("-", "_").isidentifier()
+
+
+def function_name(quantity: str) -> str:
+    """The name of a quantity's generated function and files. Operators are spelt out."""
+    if not is_quantity_name(quantity):
+        quantity = re.sub(r"\*\*|[-+*/^]", lambda x: f" {_OPERATORS[x[0]]} ", quantity.strip("( "))
+    name = ascii_name(quantity.strip())[:80].rstrip("_")
+    # A generated module needs Python's own names, and those that it imports.
+    taken = keyword.iskeyword(name) or hasattr(builtins, name) or name in _IMPORTED
+    return f"{name}_" if taken else name
 
 
 def comment(text: str) -> str:

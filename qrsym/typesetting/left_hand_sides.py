@@ -11,10 +11,12 @@ import re
 from itertools import product
 
 from qrsym.analysis.question import Question
+from qrsym.text.identifiers import is_quantity_name
 from qrsym.typesetting.escaping import field_notation, upright
 from qrsym.typesetting.markup import Markup, label
 from qrsym.typesetting.symbol_table import SymbolTable, as_read
 
+_LONGEST_NAME = 28  # characters; in LaTeX, a longer one would leave no room in a column
 # The letters that a left-hand side uses for a variable. Words and other commands are skipped.
 _LETTER = r"[FLNPRTqtwz]|\\pi|\\sigma|\\tau"
 _IN_LATEX = re.compile(
@@ -77,11 +79,30 @@ def left_side(question: Question, latex: str, text: str, subscripted: bool = Fal
 def quantity_label(question: Question) -> Markup:
     """The left-hand side of the question's formula."""
     quantity = question.quantity
+    if not quantity.latex:
+        return _named_label(question)
     if quantity.success_label and (state := question.protocol.success):
         latex, text = left_side(question, *quantity.success_label, subscripted=True).value
         subscript = state if state == "n" else upright(state)  # n is a number of rounds
         return label(f"{latex}_{{{subscript}}}", f"{text}_{state}")
     return left_side(question, quantity.latex, quantity.text, subscripted=quantity.axes > 0)
+
+
+def _named_label(question: Question) -> Markup:
+    """The left-hand side of a reward's or a user's quantity: its name as text, in units of τ."""
+    name, power = question.quantity.name, question.quantity.time_power
+    latex, text = upright(name if len(name) <= _LONGEST_NAME else "quantity"), name
+    at_one = question.quantity.mixes_units and question.tau.symbol not in question.at
+    if (power or at_one) and not is_quantity_name(name):
+        latex, text = f"({latex})", f"({text})"
+    tau_latex, tau = left_side(question, r"\tau", "τ").value
+    if at_one:
+        return label(f"{latex}|_{{{tau_latex}=1}}", f"{text} [{tau} = 1]")
+    if abs(power) > 1:
+        tau_latex, tau = f"{{{tau_latex}}}^{{{abs(power)}}}", f"{tau}^{abs(power)}"
+    if power < 0:
+        return label(f"{tau_latex}\\,{latex}", f"{tau}·{text}")
+    return label(f"{latex}/{tau_latex}", f"{text}/{tau}") if power else label(latex, text)
 
 
 def entry_labels(question: Question) -> list[Markup]:

@@ -29,7 +29,7 @@ _SPELLINGS: dict[object, list[tuple[str, str]]] = {
     "log": [(r"\ln", "log")],
     "log2": [(r"\log_{2}", "log2")],
     "ceiling": [("", "ceil")],
-} | {x: [(f"\\{x}", x)] for x in ("sin", "cos", "max")}
+} | {x: [(f"\\{x}", x)] for x in ("sin", "cos", "max", "min")}
 # The functions that are written as a pair of delimiters.
 _FENCES = {
     "floor": (r"\lfloor", r"\rfloor"),

@@ -12,6 +12,7 @@ until the value settles, and takes a limit at a point where the formula reads 0/
 import textwrap
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import reduce
 
 import sympy
 from sympy import Expr
@@ -29,6 +30,7 @@ _FORMS = {
     sympy.log: "_decimal_log({})",
     sympy.Abs: "{}.copy_abs()",
     sympy.Max: "{}.max({})",
+    sympy.Min: "{}.min({})",
     sympy.floor: "_decimal_floor({})",
     sympy.ceiling: "(-_decimal_floor(-{}))",
     sympy.binomial: "_decimal_binomial({}, {})",
@@ -87,6 +89,8 @@ def _decimal_lambda(expr: Expr, arguments: Sequence[Expr]) -> str:
             return f"(_decimal_root({operands[0]}) ** {part.exp.p})"
         if part.is_Pow and part.exp.is_Integer:
             return f"({operands[0]} ** {part.exp})"
+        if isinstance(part, sympy.Max | sympy.Min):  # these may have more than two operands
+            return reduce(_FORMS[part.func].format, operands)
         if part.func in _FORMS:
             return _FORMS[part.func].format(*operands)
         while len(operands) > 1:

@@ -123,8 +123,8 @@ def _log_power(base: _Real, complement: _Real, exponent: _Real) -> _Floats:
 
 
 def _entropy(x: _Real) -> _Floats:
-    """The binary entropy −x log₂ x − (1 − x) log₂(1 − x)."""
-    x = np.clip(x, 0, 1)  # rounding may have left it just outside
+    """The binary entropy −x log₂ x − (1 − x) log₂(1 − x), or NaN outside [0, 1]."""
+    x = np.where(np.abs(x - 0.5) < 0.5 + 1e-9, np.clip(x, 0, 1), np.nan)  # this allows for rounding
     return -(_log_power(x, 1 - x, x) + _log_power(1 - x, x, 1 - x)) / np.log(2)
 
 

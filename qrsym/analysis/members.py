@@ -1,0 +1,81 @@
+"""Picks the member of a family of protocols that a user's values ask for.
+
+A "family" is a protocol with options, such as `nested` with `levels`, or a user's function of n. A
+"size" is a parameter that stands for an option, as k stands for `levels`. A number for an option
+picks a "member", through `Protocol.member`.
+"""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+
+import sympy
+from sympy import Expr
+
+from qrsym.algebra.parse import keyboard_text, substitution
+from qrsym.analysis.given_values import given_value
+from qrsym.declarations.protocol import Protocol
+from qrsym.errors import InputError
+from qrsym.protocols import catalogue
+
+
+def pick_member(
+    protocol: Protocol, given: Mapping[str, Expr], numbers: bool = False
+) -> tuple[Protocol, dict[str, Expr], dict[str, Expr]]:
+    """The member that the values pick, the values that are left for it, and those of the options.
+
+    A size is given by its option (rounds=3), by its symbol (n=3), or by the last of p_1, p_2, ….
+    Its default applies with `numbers`, or if it cannot stay a symbol. With no number for any
+    option, the member is the protocol itself.
+    """
+    values, options = dict(given), _own_options(protocol)
+    lists = "|".join(p.name for p in protocol.parameters if p.indexed)
+    matches = [re.fullmatch(f"(?:{lists})_([0-9]{{1,9}})", name) for name in values if lists]
+    last_index = max((sympy.Integer(x[1]) for x in matches if x), default=None)
+    for option, size in protocol.sizes.items():
+        if option != size.name and {option, size.name} <= values.keys():
+            raise InputError(f"{option} and {size.name} are the same size. Give one of them.")
+        value = values.pop(option if option in values else size.name, last_index)
+        if value is None and size.default is not None and (numbers or protocol.needs_sizes):
+            value = given_value(size.default)
+        if value is not None:
+            size.check(value)
+            values[option if value.is_number else size.name] = value
+        options[option] = options[size.name] = size.symbol if value is None else value
+    names = (*protocol.options, *protocol.sizes)
+    picked = {x: values.pop(x) for x in names if x in values and values[x].is_number}
+    if not (picked and protocol.member):
+        return protocol, values, options
+    member = protocol.member({x: _as_option(number) for x, number in picked.items()})
+    known = {x: number for x, number in (options | picked).items() if number.is_number}
+    # Another value may depend on a size, as p=1/n does.
+    inside = {x for value in values.values() for x in value.free_symbols}
+    put = substitution({x: known[name] for x in inside if (name := keyboard_text(x.name)) in known})
+    fixed = {x: sympy.Integer(number) for x, number in protocol.fixed.items()}
+    values = {**fixed, **{x: put(value) for x, value in values.items()}}
+    member, values, inner = pick_member(member, values, numbers)
+    return member, values, inner | known
+
+
+def _own_options(protocol: Protocol) -> dict[str, Expr]:
+    """The numbers that a bundled model has for its options already."""
+    options = {**catalogue.options(protocol.origin.family), **protocol.origin.options}
+    return {name: sympy.Integer(x) for name, x in options.items() if isinstance(x, int)}
+
+
+def _as_option(number: Expr) -> int | str:
+    return int(number) if number.is_Integer else "inf" if number is sympy.oo else str(number)
+
+
+def default_member(protocol: Protocol) -> Protocol:
+    """The protocol itself or, if its sizes cannot stay symbols, the member at their defaults."""
+    return pick_member(protocol, {})[0]
+
+
+def small_member(protocol: Protocol) -> Protocol:
+    """A member that shows what parameters and quantities a family has, if it has none itself."""
+    family = default_member(protocol)
+    for size in (1, 2, 4) if family.needs_sizes else ():
+        with suppress(Exception):  # a user's function need not allow for every size
+            return pick_member(family, dict.fromkeys(family.sizes, sympy.Integer(size)))[0]
+    return family

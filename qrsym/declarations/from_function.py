@@ -1,0 +1,61 @@
+"""Declares the `Protocol` of a user's function of whole numbers, such as a tree of n links.
+
+The function's arguments are the "sizes" of a family, and its result at some sizes is a "member".
+Only members have chains and formulae, since a Python function cannot be followed with a symbol.
+"""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+from qrsym.algebra.parse import exact
+from qrsym.declarations.parameters import Parameter
+from qrsym.declarations.protocol import Protocol
+from qrsym.errors import InputError
+
+
+def of_function(
+    function: Callable[..., object], declare: Callable[[Any], Protocol], name: str
+) -> Protocol:
+    """The family that a function describes. `declare` makes a protocol of what it returns."""
+    signature = inspect.signature(function)
+    sizes = tuple(map(_size, signature.parameters.values()))
+
+    @lru_cache(4)  # so that the quantities at one point share a chain
+    def member(*numbers: int) -> Protocol:
+        named = dict(zip(signature.parameters, numbers, strict=True))
+        arguments = signature.bind_partial()
+        arguments.arguments.update(named)
+        chosen = ",".join(f"{size}={number}" for size, number in named.items())
+        try:
+            found = declare(function(*arguments.args, **arguments.kwargs))
+        except InputError as error:
+            raise type(error)(f"at {chosen}: {error.args[0]}" if named else error.args[0]) from None
+        return replace(found, name=f"{name}:{chosen}".rstrip(":"))
+
+    def family(chosen: Mapping[str, int | str]) -> Protocol:
+        """The member with these sizes or, if some are missing, the family in those."""
+        if left := tuple(size for size in sizes if size.name not in chosen):
+            title = f"The protocol {name}"
+            return Protocol(title, left, member=lambda more: family({**chosen, **more}), name=name)
+        return member(*(chosen[size.name] for size in sizes))
+
+    return family({})
+
+
+def _size(argument: inspect.Parameter) -> Parameter:
+    """The whole-number parameter for one argument of the function."""
+    if argument.kind in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD):
+        raise InputError(f"a family cannot take {argument}. Name each size, as in lambda n, m: …")
+    size = Parameter(argument.name, "A size of the protocol", "count", option=argument.name)
+    if argument.default is argument.empty:
+        return size
+    if not hasattr(argument.default, "__index__"):
+        raise InputError(
+            f"each argument of a family is a whole number, but {argument.name} has the default "
+            f"{argument.default!r}. Set it inside the function, or make it a symbol."
+        )
+    size.check(default := exact(argument.default))
+    return replace(size, default=default)

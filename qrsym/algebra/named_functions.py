@@ -26,12 +26,17 @@ def _log(x: Expr) -> Expr:
     return sympy.log(x, evaluate=bool(x.is_number))
 
 
+def _plob(eta: Expr) -> Expr:
+    """−log₂(1 − η), the capacity of a lossy channel, written so that it has no minus sign."""
+    return sympy.oo if eta == 1 else _log(1 / (1 - eta)) / sympy.log(2)
+
+
 _MEANINGS: dict[str, Callable[..., Expr]] = {
     "min": partial(_extreme, sympy.Min),
     "max": partial(_extreme, sympy.Max),
     "log2": lambda x: _log(x) / sympy.log(2),
     "entropy": Entropy,
-    "plob": lambda eta: -_log(1 - eta) / sympy.log(2),  # the capacity of a lossy channel
+    "plob": _plob,
 }
 # For the parser: whether each function takes two or more arguments, and not just one.
 TAKES_SEVERAL = {name: name in ("min", "max") for name in _MEANINGS}

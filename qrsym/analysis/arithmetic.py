@@ -20,9 +20,10 @@ from sympy import Expr
 from qrsym.algebra.field import V
 from qrsym.algebra.named_functions import domain_conditions, filled_in
 from qrsym.algebra.parse import Point
+from qrsym.algebra.sympy_extensions import Recurrence
 from qrsym.analysis.evaluation import Evaluation, Quantity
 from qrsym.declarations.protocol import Timing
-from qrsym.errors import InputError, NoPairError, listing
+from qrsym.errors import ASK_VALUE, InputError, NoClosedFormError, NoPairError, listing
 from qrsym.solvers.solver import InfiniteError
 
 _NEEDS = ("linear system", "matrix", "pmf", "cdf", "quantile")  # the planner allows for the last
@@ -77,6 +78,8 @@ class _Arithmetic:
             raise NoPairError
 
         def function(expr: Expr, *numbers: Expr) -> Expr:
+            if any(isinstance(x, Recurrence) for x in numbers):
+                raise NoClosedFormError(f"a part of {self.name} is a recurrence. {ASK_VALUE}")
             put = {reals[x]: number for x, number in zip(values, numbers, strict=True)}
             return self._finite(filled_in(expr, put))
 

@@ -27,6 +27,8 @@ from qrsym.errors import InputError, unknown
 from qrsym.text.identifiers import is_quantity_name
 from qrsym.text.name_hints import misspelt
 
+_STATISTICS = {"average", "avg", "mean", "median", "sd", "std", "sum", "var", "variance"}
+
 
 def _key(name: str) -> str:
     """A quantity's name as it stands in arithmetic."""
@@ -137,7 +139,10 @@ def with_arithmetic(protocol: Protocol, text: str) -> tuple[Protocol, Quantity |
             return protocol, None
         name = text.replace("-", " - ")
     extended = with_quantities(protocol, {name: text})
-    return extended, quantity_named(extended, name)
+    found, new = quantity_named(extended, name), extended.parameters[len(protocol.parameters) :]
+    if found and not found.uses and new and not extended.quantities[name].has(sympy.Function):
+        return protocol, None  # in 2*skr, the new name can only be meant as a quantity
+    return extended, found
 
 
 def _read(
@@ -176,7 +181,10 @@ def _read(
 
 
 def _looks_mistyped(name: str, quantities: Collection[str]) -> bool:
-    """Whether a name misspells a quantity, or is cut short, as latency_var is."""
+    """Whether a name misspells a quantity, or is like latency_var, key_rate or mean_latency."""
     long = [x for x in quantities if len(x) > 4]  # rate and gate may both be meant
     cut_short = any(x.startswith(name) and name.startswith(x.partition("_")[0]) for x in long)
-    return cut_short or bool(misspelt(name, long))
+    last_words = "_" in name and any(x.endswith(f"_{name}") for x in long)
+    words = set(name.split("_"))
+    statistic = words & _STATISTICS and any(x.partition("_")[0] in words for x in long)
+    return cut_short or last_words or bool(statistic) or bool(misspelt(name, long))

@@ -10,6 +10,10 @@ A question is one quantity of one protocol, with values for some parameters.
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import sympy
+from sympy import Expr
+
+from qrsym.algebra.sympy_extensions import Recurrence
 from qrsym.analysis.evaluation import Evaluation, entries
 from qrsym.analysis.planner import plan
 from qrsym.analysis.question import Question
@@ -41,6 +45,9 @@ def program(question: Question, arguments: Mapping[str, Parameter]) -> RecordedQ
         # `vanishing` puts a tiny number for a probability of 0, which gives the limit.
         inputs |= {x: call("vanishing", inputs[x]) for x in probabilities}
     builder = CodeBuilder(inputs, probabilities)
+    for listed in (p.symbol for p in arguments.values() if p.indexed):
+        for size in question.protocol.sizes.values():  # it has no argument, so count the entries
+            builder.instructions.setdefault(size.symbol, builder(_length(listed)))
     solver = CodeRecorder(builder)
     checks = _checks(question, builder, arguments.keys() - signed)
     try:
@@ -56,6 +63,12 @@ def program(question: Question, arguments: Mapping[str, Parameter]) -> RecordedQ
         value = value * unit if quantity.time_power > 0 else value / unit
     cells = 2 * len(question.axis) ** quantity.axes if quantity.axes else 1
     return RecordedQuantity(value, checks, max(solver.width, cells))
+
+
+def _length(listed: Expr) -> Expr:
+    """The number of entries in a list such as p_1, …, p_n, as a loop over them."""
+    entry, count = sympy.symbols("entry count")
+    return Recurrence(sympy.Lambda((entry, count), (count + 1,)), sympy.Tuple(0), listed)
 
 
 def _checks(question: Question, builder: CodeBuilder, unsigned: set[str]) -> list[Instruction]:

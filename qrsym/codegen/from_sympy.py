@@ -119,8 +119,8 @@ class CodeBuilder:
         if isinstance(expr, sympy.Max | sympy.Min):
             name = "maximum" if isinstance(expr, sympy.Max) else "minimum"
             return reduce(partial(call, name), map(self, expr.args))
-        if isinstance(expr, sympy.log) and expr.args[0].as_coeff_Add()[0] == 1:  # log(1 − x)
-            return call("log_power", self(expr.args[0]), self(1 - expr.args[0]), ONE)
+        if isinstance(expr, sympy.log) and expr.args[0].as_base_exp()[0].as_coeff_Add()[0] == 1:
+            return self._logarithm(expr.args[0])  # log(1 − x) keeps its digits for a small x
         if expr.func in _ELEMENTWISE:
             return call(_ELEMENTWISE[expr.func], *map(self, expr.args))
         raise InputError(f"{expr} has no counterpart in NumPy.")

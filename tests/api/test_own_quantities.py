@@ -55,6 +55,14 @@ def test_an_argument_and_a_new_parameter_take_values():
     function = LINK.formula("throughput / plob(eta)").function()
     assert function(p=1, eta=1e-20) == pytest.approx(math.log(2) * 1e20, rel=1e-14)
     assert LINK.value("plob(eta)", eta=0.75) == 2
+    assert LINK.value("throughput / plob(p)", p=1) == 0
+
+
+def test_a_symbolic_size_may_stand_in_arithmetic():
+    function = qrsym.model("multiheralded").formula("latency / n").function()
+    assert function([0.5, 0.5]) == 3
+    with pytest.raises(InputError, match="recurrence"):
+        qrsym.model("nested").formula("2 * throughput_estimate_1").text()
 
 
 def test_edges_take_their_true_values():
@@ -72,6 +80,9 @@ def test_edges_take_their_true_values():
         ("2 * latncy", 'Did you mean "latency"'),
         ("latency-varience * 2", 'Did you mean "latency-variance"'),
         ("latency_var / 2", "unknown quantity"),
+        ("2 * skr", "unknown quantity"),
+        ("key_rate * latency", "unknown quantity"),
+        ("latency_std / latency", "unknown quantity"),
         ("key-rate", "unknown quantity"),
         ("p", "unknown quantity"),
         ("latency-variance*2", "latency_variance for the quantity, or latency - variance"),

@@ -82,6 +82,17 @@ def test_a_long_row_of_stages_has_the_sum_of_its_rewards(size):
         assert model.formula("k-total").text().strip() == f"k-total = {total}/p"
 
 
+def test_arithmetic_in_the_mean_age_under_a_long_cut_off_is_printed():
+    def step(age):
+        return {1: "a", 0: "1 - a"} if age == 0 else {-1: "b", (age + 1) % 31: "1 - b"}
+
+    model = qrsym.model(Chain.from_rule(step, 0, -1, rewards={"age": lambda k: max(k, 0)}))
+    assert "b̄^30" in model.formula("age_total * throughput").text()
+    ages = [0.75**k for k in range(30)]
+    expected = sum((k + 1) * x for k, x in enumerate(ages)) / (2 + sum(ages))
+    agree(model, "age_total * throughput", expected, a=0.5, b=0.25)
+
+
 def test_a_trap_has_a_finite_total_only_if_it_earns_nothing():
     rows = [[0, "p", "1 - p"], [0, 1, 0], [0, 0, 0]]
     rewards = {"free": {0: 3}, "paid": {0: 3, 1: 1}, "signed": {1: -1}}

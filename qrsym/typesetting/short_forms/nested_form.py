@@ -130,7 +130,9 @@ class NestedForm:
             return choose([nested])
         markup = shortest(ratio, self.writer, hints)
         whole = Candidate(lambda: Display(((ONE, markup),)), abbreviated=True)
-        return choose([whole] if markup.length < _SHORT_FRACTION else [whole, nested])
+        # The check can fail on a true form, in which a held power meets the same power written out.
+        candidates = [whole] if markup.length < _SHORT_FRACTION else [whole, nested]
+        return choose(candidates, fallback=whole)
 
     def _nested(self) -> Display:
         self._decision(self.expr)  # decide what is cancelled before the uses are counted again

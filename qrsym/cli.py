@@ -11,19 +11,23 @@ import logging
 import os
 import re
 import sys
+import tomllib
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import qrsym
-from qrsym.errors import InputError, unknown
+from qrsym.errors import InputError, note, unknown
 from qrsym.text.python_wording import with_flags
 from qrsym.work_limits import MAX_STATES, collect_garbage_rarely
+
+if TYPE_CHECKING:
+    from qrsym.declarations.protocol import Protocol
 
 app = typer.Typer(
     help="Exact closed forms for quantum repeater protocols.",
@@ -214,6 +218,17 @@ def derive(
     print(f"Wrote {out / 'README.md'} (the sheet), {out / 'latex'} and {out / 'qrsym_formulae'}.")
 
 
+def _print_model(name: str, description: str | None, protocol: "Protocol") -> None:
+    print(f"  {name}\n      {description}")
+    for p in protocol.parameters:
+        default = f" (default {p.default})" if p.default else ""
+        print(f"      {p.name:<6} {p.meaning}{default}")
+    for fixed, value in protocol.fixed.items():
+        print(f"      {fixed:<6} Is {value} by default. Another value needs a definite size.")
+    for reward in protocol.rewards:
+        print(f"      It also has the quantities {reward}-average and {reward}-total.")
+
+
 @app.command("list")
 def list_() -> None:
     """List the models with their options and parameters, and the quantities."""
@@ -223,14 +238,11 @@ def list_() -> None:
     print("MODELS")
     for name, make in catalogue.families().items():
         listed = ",".join(f"{x}={y or 'NUMBER'}" for x, y in catalogue.options(name).items())
-        print(f"  {name}[:{listed}]" if listed else f"  {name}")
-        print(f"      {make.__doc__}")
-        protocol = make()
-        for p in protocol.parameters:
-            default = f" (default {p.default})" if p.default else ""
-            print(f"      {p.name:<6} {p.meaning}{default}")
-        for fixed, value in protocol.fixed.items():
-            print(f"      {fixed:<6} Is {value} by default. Another value needs a definite size.")
+        _print_model(f"{name}[:{listed}]" if listed else name, make.__doc__, make())
+    for name, file in catalogue.files().items():
+        _print_model(
+            name, tomllib.loads(file.read_text("utf-8"))["description"], qrsym.model(name).protocol
+        )
     print("\nQUANTITIES (tau, the length of a step, is 1 unless given)")
     for name, quantity in public_quantities().items():
         takes = f" ({quantity.argument.name})" if quantity.argument else ""
@@ -274,6 +286,8 @@ def show(
         for name, point in _assignments(series, "--series NAME=POINT").items():
             formula = formula.series(name, point, 2 if terms is None else terms)
         result = formula.latex(width) if format == "latex" else getattr(formula, format)()
+        if format in ("sympy", "mathematica") and formula.validity:
+            note(f"this holds {formula.validity}.".replace("holds (", "is the formula ("))
     print(result.rstrip())
 
 
@@ -357,8 +371,8 @@ def optimize(
             progress=progress,
         )
     if json:  # the report holds the notes, but the JSON does not
-        for note in best.notes:
-            print(f"note: {note}", file=sys.stderr)
+        for remark in best.notes:
+            print(f"note: {remark}", file=sys.stderr)
     print(best.json() if json else best)
 
 

@@ -42,16 +42,17 @@ def collect_garbage_rarely() -> None:
     atexit.register(gc.freeze)  # spares the last collection, when Python exits
 
 
-def require_size(states: float, transitions: float = 0) -> None:
-    """Refuse a chain past the limit of states or of transitions."""
+def require_size(states: float, transitions: float = 0, remark: str = "") -> None:
+    """Refuse a chain past the limit of states or of transitions. `remark` ends the message."""
     most = _max_states.get()
     most_transitions = max(most, MAX_STATES) * TRANSITIONS_PER_STATE
     if states > most or transitions > most_transitions:
         what = f"{most:,} states" if states > most else f"{most_transitions:,} transitions"
-        raise TooLargeError(
+        message = (
             f"the chain is past the limit of {what}. Take a smaller model, or raise the limit "
             f"with --max-states, which allows {TRANSITIONS_PER_STATE} transitions a state."
         )
+        raise TooLargeError(f"{message} {remark}".rstrip())
 
 
 def require_work(work: float, limit: float, refusal: str) -> None:

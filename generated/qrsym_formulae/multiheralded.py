@@ -9,9 +9,10 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._runtime.arithmetic import _fold, _Number, _root
-from ._runtime.calling import _POSITIVE, _PROBABILITY, _each, _evaluate
-from ._runtime.edges import _unless_infinite
+from ._runtime.arithmetic import _call, _nonnegative, _Number
+from ._runtime.calling import _POSITIVE, _PROBABILITY, _evaluate, _length, _with_lists
+from ._runtime.controlled import _controlled, _entry, _running
+from ._runtime.precise import _decimal_root
 
 __all__ = [
     "latency",
@@ -29,7 +30,8 @@ def throughput(
 ) -> float | NDArray[np.float64]:
     """The long-run number of pairs per unit of time.
 
-    π̃_n = Π(p_i, i = 1..n)/(1 + Σ(Π(p_j, j = 1..i), i = 1..n - 1))
+    π̃_n = Π(p_j, j = 1..n)/Σ(Π(p_j, j = 1..i), i = 0..n - 1)
+    for n ≥ 1
 
     Parameters
     ----------
@@ -43,15 +45,23 @@ def throughput(
     Per unit of tau.
     """
     return _evaluate(
-        _throughput_at,
-        ("tau", tau, _POSITIVE),
-        *_each("p", p, _PROBABILITY),
+        *_with_lists(
+            _throughput_at,
+            ("tau", tau, _POSITIVE),
+            lists=[("p", p, _PROBABILITY)],
+        ),
     )
 
 
-def _throughput_at(tau: _Number, *p: _Number) -> _Number:
-    x1 = _fold(lambda p_i, m, v, e: [(m + 1.0) / p_i, -(-(v * p_i) - (m + 1.0) * (m + 1.0) * (1 - p_i)) / (p_i * p_i), (m * p_i + (m + 1.0) * (1 - p_i)) / p_i], [0.0, 0.0, 0.0], p)
-    return 1.0 / x1[0] / tau
+def _throughput_at(tau: _Number, p: list[_Number]) -> _Number:
+    x1 = _length(p)
+    _nonnegative(x1 - 1.0, 'the formula needs n >= 1, which fails')
+    x1 = _call(_controlled(lambda d, a0, a1: (
+        b0 := _running(lambda a3: _entry(a1, d(-1) + a3), d(1), 1, True),
+        b1 := _running(lambda a2: b0(a2), d(0), 1, False),
+        ((b1(d(-1) + a0) ** -1) * b0(a0)),
+    )[-1], [0], [0]), x1, p)
+    return x1 / tau
 
 
 def throughput_variance(
@@ -61,8 +71,9 @@ def throughput_variance(
     """The limit of N times the variance of the throughput over N steps.
 
     lim Nτ²Var[T] = A/B^3
-    where A = B^2 - Σ((2*n - 2*i - 1)*Π(p_j, j = 1..i), i = 0..n - 1)/Π(p_i, i = 1..n)
-          B = (1 + Σ(Π(p_j, j = 1..i), i = 1..n - 1))/Π(p_i, i = 1..n)
+    where A = B^2 - Σ((2*n - 2*i - 1)*Π(p_j, j = 1..i), i = 0..n - 1)/Π(p_j, j = 1..n)
+          B = Σ(Π(p_j, j = 1..i), i = 0..n - 1)/Π(p_j, j = 1..n)
+    for n ≥ 1
 
     Parameters
     ----------
@@ -76,17 +87,28 @@ def throughput_variance(
     Per square of the unit of tau.
     """
     return _evaluate(
-        _throughput_variance_at,
-        ("tau", tau, _POSITIVE),
-        *_each("p", p, _PROBABILITY),
+        *_with_lists(
+            _throughput_variance_at,
+            ("tau", tau, _POSITIVE),
+            lists=[("p", p, _PROBABILITY)],
+        ),
     )
 
 
-def _throughput_variance_at(tau: _Number, *p: _Number) -> _Number:
-    x1 = _fold(lambda p_i, m, v, e: [(m + 1.0) / p_i, -(-(v * p_i) - (m + 1.0) * (m + 1.0) * (1 - p_i)) / (p_i * p_i), (m * p_i + (m + 1.0) * (1 - p_i)) / p_i], [0.0, 0.0, 0.0], p)
-    x2 = x1[0]
-    x2 = _unless_infinite(x2, x1[1] / x2 / x2 / x2, 0.0)
-    return x2 / (tau * tau)
+def _throughput_variance_at(tau: _Number, p: list[_Number]) -> _Number:
+    x1 = _length(p)
+    _nonnegative(x1 - 1.0, 'the formula needs n >= 1, which fails')
+    x1 = _call(_controlled(lambda d, a0, a1: (
+        b0 := _running(lambda a3: _entry(a1, d(-1) + a3), d(1), 1, True),
+        b1 := b0(a0),
+        b2 := _running(lambda a2: b0(a2), d(0), 1, False),
+        b3 := b2(d(-1) + a0),
+        b4 := _running(lambda a2: (d(-1) + (d(-2) * a2) + (d(2) * a0)) * b0(a2), d(0), 1,
+        False),
+        ((b1 ** 3) * (b3 ** -3) * (((b1 ** -2) * (b3 ** 2)) + (d(-1) * (b1 ** -1) * b4(d(-1) +
+        a0)))),
+    )[-1], [0], [0]), x1, p)
+    return x1 / (tau * tau)
 
 
 def throughput_variance_naive(
@@ -96,7 +118,8 @@ def throughput_variance_naive(
     """N times the variance of the throughput over N steps, if the steps were independent.
 
     Nτ²Var_iid[T] = A*(1 - A)
-    where A = Π(p_i, i = 1..n)/(1 + Σ(Π(p_j, j = 1..i), i = 1..n - 1))
+    where A = Π(p_j, j = 1..n)/Σ(Π(p_j, j = 1..i), i = 0..n - 1)
+    for n ≥ 1
 
     Parameters
     ----------
@@ -110,17 +133,25 @@ def throughput_variance_naive(
     Per square of the unit of tau.
     """
     return _evaluate(
-        _throughput_variance_naive_at,
-        ("tau", tau, _POSITIVE),
-        *_each("p", p, _PROBABILITY),
+        *_with_lists(
+            _throughput_variance_naive_at,
+            ("tau", tau, _POSITIVE),
+            lists=[("p", p, _PROBABILITY)],
+        ),
     )
 
 
-def _throughput_variance_naive_at(tau: _Number, *p: _Number) -> _Number:
-    x1 = _fold(lambda p_i, m, v, e: [(m + 1.0) / p_i, -(-(v * p_i) - (m + 1.0) * (m + 1.0) * (1 - p_i)) / (p_i * p_i), (m * p_i + (m + 1.0) * (1 - p_i)) / p_i], [0.0, 0.0, 0.0], p)
-    x2 = x1[0]
-    x2 = _unless_infinite(x2, x1[2] / x2 / x2, 0.0)
-    return x2 / (tau * tau)
+def _throughput_variance_naive_at(tau: _Number, p: list[_Number]) -> _Number:
+    x1 = _length(p)
+    _nonnegative(x1 - 1.0, 'the formula needs n >= 1, which fails')
+    x1 = _call(_controlled(lambda d, a0, a1: (
+        b0 := _running(lambda a3: _entry(a1, d(-1) + a3), d(1), 1, True),
+        b1 := _running(lambda a2: b0(a2), d(0), 1, False),
+        b2 := (b1(d(-1) + a0) ** -1),
+        b3 := b0(a0),
+        (b2 * (d(1) + (d(-1) * b2 * b3)) * b3),
+    )[-1], [0], [0]), x1, p)
+    return x1 / (tau * tau)
 
 
 def latency(
@@ -129,7 +160,8 @@ def latency(
 ) -> float | NDArray[np.float64]:
     """The mean time from an empty start to the first pair.
 
-    L̄/τ = (1 + Σ(Π(p_j, j = 1..i), i = 1..n - 1))/Π(p_i, i = 1..n)
+    L̄/τ = Σ(Π(p_j, j = 1..i), i = 0..n - 1)/Π(p_j, j = 1..n)
+    for n ≥ 1
 
     Parameters
     ----------
@@ -143,15 +175,23 @@ def latency(
     In the unit of tau.
     """
     return _evaluate(
-        _latency_at,
-        ("tau", tau, _POSITIVE),
-        *_each("p", p, _PROBABILITY),
+        *_with_lists(
+            _latency_at,
+            ("tau", tau, _POSITIVE),
+            lists=[("p", p, _PROBABILITY)],
+        ),
     )
 
 
-def _latency_at(tau: _Number, *p: _Number) -> _Number:
-    x1 = _fold(lambda p_i, m, v, e: [(m + 1.0) / p_i, -(-(v * p_i) - (m + 1.0) * (m + 1.0) * (1 - p_i)) / (p_i * p_i), (m * p_i + (m + 1.0) * (1 - p_i)) / p_i], [0.0, 0.0, 0.0], p)
-    return x1[0] * tau
+def _latency_at(tau: _Number, p: list[_Number]) -> _Number:
+    x1 = _length(p)
+    _nonnegative(x1 - 1.0, 'the formula needs n >= 1, which fails')
+    x1 = _call(_controlled(lambda d, a0, a1: (
+        b0 := _running(lambda a3: _entry(a1, d(-1) + a3), d(1), 1, True),
+        b1 := _running(lambda a2: b0(a2), d(0), 1, False),
+        ((b0(a0) ** -1) * b1(d(-1) + a0)),
+    )[-1], [0], [0]), x1, p)
+    return x1 * tau
 
 
 def latency_variance(
@@ -160,8 +200,9 @@ def latency_variance(
 ) -> float | NDArray[np.float64]:
     """The variance of the time to the first pair.
 
-    Var[L]/τ² = ((1 + Σ(Π(p_j, j = 1..i), i = 1..n - 1))/Π(p_i, i = 1..n))^2 - Σ((2*n - 2*i -
-        1)*Π(p_j, j = 1..i), i = 0..n - 1)/Π(p_i, i = 1..n)
+    Var[L]/τ² = (Σ(Π(p_j, j = 1..i), i = 0..n - 1)/Π(p_j, j = 1..n))^2 - Σ((2*n - 2*i -
+        1)*Π(p_j, j = 1..i), i = 0..n - 1)/Π(p_j, j = 1..n)
+    for n ≥ 1
 
     Parameters
     ----------
@@ -175,15 +216,26 @@ def latency_variance(
     In the square of the unit of tau.
     """
     return _evaluate(
-        _latency_variance_at,
-        ("tau", tau, _POSITIVE),
-        *_each("p", p, _PROBABILITY),
+        *_with_lists(
+            _latency_variance_at,
+            ("tau", tau, _POSITIVE),
+            lists=[("p", p, _PROBABILITY)],
+        ),
     )
 
 
-def _latency_variance_at(tau: _Number, *p: _Number) -> _Number:
-    x1 = _fold(lambda p_i, m, v, e: [(m + 1.0) / p_i, -(-(v * p_i) - (m + 1.0) * (m + 1.0) * (1 - p_i)) / (p_i * p_i), (m * p_i + (m + 1.0) * (1 - p_i)) / p_i], [0.0, 0.0, 0.0], p)
-    return x1[1] * (tau * tau)
+def _latency_variance_at(tau: _Number, p: list[_Number]) -> _Number:
+    x1 = _length(p)
+    _nonnegative(x1 - 1.0, 'the formula needs n >= 1, which fails')
+    x1 = _call(_controlled(lambda d, a0, a1: (
+        b0 := _running(lambda a3: _entry(a1, d(-1) + a3), d(1), 1, True),
+        b1 := b0(a0),
+        b2 := _running(lambda a2: b0(a2), d(0), 1, False),
+        b3 := _running(lambda a2: (d(-1) + (d(-2) * a2) + (d(2) * a0)) * b0(a2), d(0), 1,
+        False),
+        (((b1 ** -2) * (b2(d(-1) + a0) ** 2)) + (d(-1) * (b1 ** -1) * b3(d(-1) + a0))),
+    )[-1], [0], [0]), x1, p)
+    return x1 * (tau * tau)
 
 
 def latency_cv(
@@ -191,8 +243,9 @@ def latency_cv(
 ) -> float | NDArray[np.float64]:
     """The standard deviation of the latency, divided by its mean.
 
-    σ_L/L̄ = sqrt(1 - Π(p_i, i = 1..n)*A/(1 + Σ(Π(p_j, j = 1..i), i = 1..n - 1))^2)
+    σ_L/L̄ = sqrt(1 - Π(p_j, j = 1..n)*A/(Σ(Π(p_j, j = 1..i), i = 0..n - 1))^2)
     where A = Σ((2*n - 2*i - 1)*Π(p_j, j = 1..i), i = 0..n - 1)
+    for n ≥ 1
 
     Parameters
     ----------
@@ -204,13 +257,23 @@ def latency_cv(
     A pure number.
     """
     return _evaluate(
-        _latency_cv_at,
-        *_each("p", p, _PROBABILITY),
+        *_with_lists(
+            _latency_cv_at,
+            lists=[("p", p, _PROBABILITY)],
+        ),
     )
 
 
-def _latency_cv_at(*p: _Number) -> _Number:
-    x1 = _fold(lambda p_i, m, v, e: [(m + 1.0) / p_i, -(-(v * p_i) - (m + 1.0) * (m + 1.0) * (1 - p_i)) / (p_i * p_i), (m * p_i + (m + 1.0) * (1 - p_i)) / p_i], [0.0, 0.0, 0.0], p)
-    x2 = x1[0]
-    x2 = _unless_infinite(x2, x1[1] / x2 / x2, 1.0)
-    return _root(x2)
+def _latency_cv_at(p: list[_Number]) -> _Number:
+    x1 = _length(p)
+    _nonnegative(x1 - 1.0, 'the formula needs n >= 1, which fails')
+    return _call(_controlled(lambda d, a0, a1: (
+        b0 := _running(lambda a3: _entry(a1, d(-1) + a3), d(1), 1, True),
+        b1 := b0(a0),
+        b2 := _running(lambda a2: b0(a2), d(0), 1, False),
+        b3 := b2(d(-1) + a0),
+        b4 := _running(lambda a2: (d(-1) + (d(-2) * a2) + (d(2) * a0)) * b0(a2), d(0), 1,
+        False),
+        (_decimal_root((b1 ** 2) * (b3 ** -2) * (((b1 ** -2) * (b3 ** 2)) + (d(-1) * (b1 ** -1)
+        * b4(d(-1) + a0)))) ** 1),
+    )[-1], [0], [0]), x1, p)

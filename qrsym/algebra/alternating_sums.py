@@ -9,6 +9,7 @@ from sympy import Expr
 from sympy.functions.combinatorial.numbers import stirling
 
 from qrsym.algebra.derivative import cancelled
+from qrsym.algebra.sympy_extensions import outermost
 
 # A sum with more terms than these is left as a Σ.
 _MAX_TERMS = 16
@@ -22,8 +23,8 @@ def weight(i: Expr, n: Expr) -> Expr:
 
 def unweighted(total: sympy.Sum) -> Expr | None:
     """The f(i) of an alternating binomial sum, or None for any other sum."""
-    ((i, low, n),) = total.limits
-    factors, weights = sympy.Mul.make_args(total.function), weight(i, n).args
+    term, i, low, n = outermost(total)
+    factors, weights = sympy.Mul.make_args(term), weight(i, n).args
     if low != 1 or not all(x in factors for x in weights):
         return None
     return sympy.Mul(*(x for x in factors if x not in weights))

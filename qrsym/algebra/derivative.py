@@ -18,7 +18,7 @@ from sympy import Expr
 from qrsym.algebra.field import Field
 from qrsym.algebra.high_powers import HeldPower
 from qrsym.algebra.rational_function import Ratio, variables
-from qrsym.algebra.sympy_extensions import Entropy, Recurrence
+from qrsym.algebra.sympy_extensions import Entropy, Recurrence, outermost
 from qrsym.errors import NoClosedFormError
 from qrsym.work_limits import require_work
 
@@ -36,6 +36,14 @@ def cancelled(expr: Expr) -> Expr:
     """The expression as one fraction in lowest terms."""
     field = Field([expr])
     return field.to_sympy(field.from_sympy(expr))
+
+
+def summed(term: Expr, index: Expr, low: Expr, high: Expr) -> Expr:
+    """Σ term for the index from low to high, with any constant factor in front."""
+    constant, varying = term.as_independent(index, as_Add=False)
+    if varying.is_polynomial(index) and not varying.has(sympy.Sum, sympy.Product, sympy.Indexed):
+        return constant * sympy.summation(varying, (index, low, high))
+    return constant * sympy.Sum(varying, (index, low, high))
 
 
 def can_cancel(expr: Expr) -> bool:
@@ -98,6 +106,9 @@ def _leaf_derivative(leaf: Expr, x: Expr) -> Expr:
     if isinstance(leaf, sympy.Sum):
         weight, term = leaf.function.as_independent(x, as_Add=False)
         return sympy.Sum(weight * derivative(term, x), *leaf.limits)
+    if isinstance(leaf, sympy.Product):  # by the logarithmic derivative
+        term, *limits = outermost(leaf)
+        return leaf * summed(cancelled(derivative(term, x) / term), *limits)
     if leaf.is_Pow or leaf.func is sympy.exp:
         base, exponent = leaf.as_base_exp()
         exponent_slope = derivative(exponent, x)

@@ -26,12 +26,12 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra import alternating_sums
-from qrsym.algebra.derivative import JUMPS, derivative
+from qrsym.algebra.derivative import JUMPS, derivative, summed
 from qrsym.algebra.field import Field, vanishes
 from qrsym.algebra.high_powers import HeldPower, raised
 from qrsym.algebra.power_series import PowerSeries, TooShortError
 from qrsym.algebra.rational_function import Ratio, variables
-from qrsym.algebra.sympy_extensions import Entropy, Recurrence
+from qrsym.algebra.sympy_extensions import Entropy, Recurrence, outermost
 
 if TYPE_CHECKING:
     from qrsym.algebra.series_expansion import Centre
@@ -43,7 +43,11 @@ _ZERO = Fraction(0)
 def _vanishes(c: Ratio, field: Field) -> bool:
     """Whether a coefficient is 0 through a relation between generators, such as (√y)² = y."""
     present = [field.generators[v] for v in variables(c.num)]
-    return len(c.num) > 1 and not any(g.has(sympy.Sum) for g in present) and vanishes(c.num, field)
+    return (
+        len(c.num) > 1
+        and not any(g.has(sympy.Sum, sympy.Product) for g in present)
+        and vanishes(c.num, field)
+    )
 
 
 class Expander:
@@ -52,6 +56,7 @@ class Expander:
     def __init__(self, centre: Centre, width: int) -> None:
         self.centre, self.width = centre, width
         x = {_ZERO: centre.point, Fraction(1): sympy.Integer(-1 if centre.below else 1)}
+        self.sizes: dict[Expr, set[Expr]] = {}  # for the index of a Σ, the symbols that bound it
         # The series of x, of each leaf that has been expanded, and of each `as_symbol`.
         self.known = {centre.x: PowerSeries({e: c for e, c in x.items() if c != 0})}
 
@@ -114,6 +119,14 @@ class Expander:
             return self._recurrence(*leaf.args)
         if isinstance(leaf, sympy.Sum) and (term := alternating_sums.unweighted(leaf)) is not None:
             return self._alternating_sum(term, leaf.limits[0][0], leaf.limits[0][2])
+        if isinstance(leaf, sympy.Sum):
+            term, index, *ends = outermost(leaf)
+            self.sizes[index] = {
+                z for x in ends for y in x.free_symbols for z in self.sizes.get(y, [y])
+            }
+            return self._sum(self.series(term), leaf.limits[-1])
+        if isinstance(leaf, sympy.Product):
+            return self._product(leaf)
         if leaf.is_Pow and len(varying) == 2:  # uᵛ = exp(v·log u)
             exponent = self.series(leaf.exp * sympy.log(leaf.base))
             return self.series(sympy.exp(self.as_symbol(exponent)))
@@ -155,7 +168,8 @@ class Expander:
     def _power(self, base: PowerSeries[Expr], exponent: Expr) -> PowerSeries[Expr]:
         e, c, rest = self._leading_term(base)
         if e and not exponent.is_Rational:
-            names = ", ".join(sorted(map(str, exponent.free_symbols)))
+            symbols = {y for x in exponent.free_symbols for y in self.sizes.get(x, [x])}
+            names = ", ".join(sorted(map(str, symbols)))
             advice = f" Give {names} a value with --at." if names else ""
             raise self.centre.refusal(
                 f"it contains the distance from that point to the power {exponent}.{advice}"
@@ -197,6 +211,20 @@ class Expander:
         if any(part.has(sympy.zoo, sympy.nan, sympy.oo) for part in parts):
             raise self.centre.refusal(f"{function(sympy.Symbol('y'))} is singular at y = {start}.")
         return self.series(sympy.Add(*parts))
+
+    def _sum(self, term: PowerSeries[Expr], limits: sympy.Tuple) -> PowerSeries[Expr]:
+        """The series of a Σ, from that of its term."""
+        return PowerSeries({e: summed(c, *limits) for e, c in term.terms.items()}, term.order)
+
+    def _product(self, product: sympy.Product) -> PowerSeries[Expr]:
+        """The series of Π c·(1 + δ), which is Π c times exp(Σ log(1 + δ))."""
+        ((index, low, high),) = product.limits
+        e, c, rest = self._leading_term(self.series(product.function))
+        if e:
+            raise self.centre.refusal("each factor of a product is 0 there. Give its size a value.")
+        logarithm = self._sum(self._taylor(lambda y: sympy.log(1 + y), rest), product.limits[0])
+        lead = sympy.Product(c, product.limits[0]) if c.has(index) else c ** (high - low + 1)
+        return self.series(lead * sympy.exp(self.as_symbol(logarithm)))
 
     def _alternating_sum(self, term: Expr, i: Expr, n: Expr) -> PowerSeries[Expr]:
         """The series of Σ (−1)^(i+1) C(n, i) f(i) over i from 1 to n, where f(i) is `term`.

@@ -17,16 +17,18 @@ import sympy
 from flint import arb, fmpq
 from sympy import Expr
 
+from qrsym.algebra.alternating_sums import unweighted
 from qrsym.algebra.field import interpret
 from qrsym.algebra.high_powers import HeldPower
-from qrsym.algebra.sympy_extensions import Entropy, Recurrence
+from qrsym.algebra.sympy_extensions import Entropy, Recurrence, list_entry, outermost
 from qrsym.work_limits import require_work
 
 K = TypeVar("K", fmpq, arb)
 
 DIGITS = 15  # the significant digits of a printed value
 EXACT_BITS = 3e6  # the longest exact number
-_MAX_SUM_TERMS = 2**13
+_MAX_TERMS = 200_000  # of a Σ or Π
+_MAX_ALTERNATING_TERMS = 2**13  # such a sum needs about one more bit for each term
 _PRECISION_LOCK = threading.RLock()
 
 
@@ -76,7 +78,17 @@ _ON_BALLS: dict[type, Callable[..., arb]] = {
 
 def compute(expr: Expr, kind: type[K], values: Mapping[Expr, Expr | K] | None = None) -> K:
     """The value as a fraction or a ball, as `kind` says. `values` gives each symbol a number."""
-    known = values or {}
+    return _compute(expr, kind, values or {}, frozenset(), {})
+
+
+def _compute(
+    expr: Expr,
+    kind: type[K],
+    known: Mapping[Expr, Expr | K],
+    indices: frozenset[Expr],
+    partial_results: dict[object, list[K]],
+) -> K:
+    """`compute` inside the Σs and Πs of some `indices`, which share their `partial_results`."""
     found: dict[Expr, K] = {}
 
     def whole(part: Expr) -> int | None:
@@ -104,17 +116,12 @@ def compute(expr: Expr, kind: type[K], values: Mapping[Expr, Expr | K] | None = 
             return interpret(part, value)
         if isinstance(part, sympy.floor | sympy.ceiling) and (count := whole(part)) is not None:
             return kind(count)
-        if isinstance(part, sympy.binomial):
-            return kind(math.comb(*(whole(x) or 0 for x in part.args)))
-        if isinstance(part, sympy.Sum):
-            ((index, *ends),) = part.limits
-            low, high = (whole(end) or 0 for end in ends)
-            require_work(high, _MAX_SUM_TERMS, f"the sum has {high:,} terms.")
-            result = kind(0)
-            for i in sympy.Range(low, high + 1):
-                result += compute(part.function, kind, {**known, index: i})
-                require_bits(result.height_bits() if isinstance(result, fmpq) else 0)
-            return result
+        if isinstance(part, sympy.binomial | sympy.factorial):
+            return _counted(kind, *(whole(x) or 0 for x in part.args))
+        if isinstance(part, sympy.Indexed):
+            return value(list_entry(part.base, *(sympy.S(whole(x)) for x in part.indices)))
+        if isinstance(part, sympy.Sum | sympy.Product):
+            return running(part)
         if isinstance(part, Recurrence):
             step, start, items, entry = part.args
             state: list[K] = [value(x) for x in start]
@@ -129,7 +136,39 @@ def compute(expr: Expr, kind: type[K], values: Mapping[Expr, Expr | K] | None = 
             raise IrrationalError(part)
         return cast(K, _ON_BALLS[part.func](*map(value, part.args)))  # type: ignore[redundant-cast]
 
+    def running(part: Expr) -> K:
+        """A Σ or Π. Its partial results are kept, so that sums within sums take linear time."""
+        body, index, low, high = outermost(part)
+        start, stop, step = (high, low, -1) if low.has(*indices) else (low, high, 1)
+        first, is_sum = whole(start) or 0, isinstance(part, sympy.Sum)
+        key = (part.func, body, first, step)
+        own = partial_results if not body.has(*(indices - {index})) else {}
+        results = own.setdefault(key, [kind(0 if is_sum else 1)])
+        count = math.inf if stop is sympy.oo else ((whole(stop) or 0) - first) * step + 1
+        most = _MAX_ALTERNATING_TERMS if is_sum and unweighted(part) else _MAX_TERMS
+        if count < 0 or (count == math.inf and issubclass(kind, fmpq)):
+            raise IrrationalError(part)
+        require_work(count if count < math.inf else 0, most, f"the sum has {count:,} terms.")
+        while len(results) <= count:
+            at = {**known, index: sympy.Integer(first + step * (len(results) - 1))}
+            term = _compute(body, kind, at, indices | {index}, partial_results)
+            results.append(results[-1] + term if is_sum else results[-1] * term)
+            if isinstance(last := results[-1], fmpq):
+                require_bits(last.height_bits())
+            elif count == math.inf:  # the terms fall at least geometrically in the end
+                require_work(len(results), most, "the infinite sum converges too slowly.")
+                if abs(term) < abs(last) * arb(2) ** -flint.ctx.prec:
+                    return last + term * arb(0, most)
+        return results[int(count)]
+
     return value(expr)
+
+
+def _counted(kind: type[K], n: int, k: int | None = None) -> K:
+    """The binomial coefficient C(n, k) or, without k, the factorial n!."""
+    if issubclass(kind, fmpq):
+        return kind(math.factorial(n) if k is None else math.comb(n, k))
+    return kind(arb.fac_ui(n) if k is None else arb.bin_uiui(n, k))
 
 
 def power(base: K, exponent: int) -> K:

@@ -46,6 +46,7 @@ INFINITY = ("inf", "infinity", "oo", "∞")  # in upper or lower case
 
 _SIGNS = str.maketrans("−–—‐‑×·⋅∗÷⁄∕[]", "-----****///()") | {ord("∞"): "inf"}
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+_SUBSCRIPT = "\ue000"  # marks a square bracket after a name; no text has this character
 # A token is a number, a name, ** or any other single character.
 _TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[^\W\d]\w*|\*\*|\S")
 
@@ -61,15 +62,17 @@ def keyboard_text(text: str) -> str:
     return unicodedata.normalize("NFKC", text).translate(_SIGNS).strip()
 
 
-def parse(text: str, more_functions: Mapping[str, bool] | None = None) -> Expr:
+def parse(text: str, more_functions: Mapping[str, bool] | None = None, lists: bool = False) -> Expr:
     """Read text made of numbers, names, + − * / ^, brackets and FUNCTIONS.
 
     The calls of `more_functions` are left undefined. Each is True if it takes several arguments.
+    With `lists`, p[k] is an entry of the list p. Otherwise square brackets are like round ones.
     """
     try:
         if len(text) > MAX_LENGTH:
             raise InputError(f"it is longer than the limit of {MAX_LENGTH:,} characters.")
-        return _Parser(_TOKEN.findall(keyboard_text(text)), more_functions or {}).whole()
+        marked = re.sub(r"(?<=\w)\s*\[", f"{_SUBSCRIPT}(", text) if lists else text
+        return _Parser(_TOKEN.findall(keyboard_text(marked)), more_functions or {}).whole()
     except InputError as error:
         shown = text if len(text) <= 60 else f"{text[:57]}..."
         raise InputError(f'cannot read "{shown}" as arithmetic: {error}') from None
@@ -93,7 +96,7 @@ def exact(value: object) -> Expr:
 def as_text(expr: Expr, more_functions: Mapping[str, bool] | None = None) -> str:
     """The expression as text, which is parsed again to check that it has the same symbols."""
     text = str(expr.xreplace({sympy.E: sympy.Symbol("exp(1)")}))
-    names = set(map(str, parse(text, more_functions).free_symbols))
+    names = set(map(str, parse(text, more_functions, expr.has(sympy.Indexed)).free_symbols))
     if names != set(map(str, expr.free_symbols)) or text.lower() == "rest":
         raise InputError(f"a protocol file would misread {text}. Rename its parameters.")
     return text
@@ -183,7 +186,7 @@ class _Parser:
     sum     = product {("+" | "-") product}
     product = power {("*" | "/") power}
     power   = ("+" | "-") power | atom ["%"] [("^" | "**") power]
-    atom    = number | name | function "(" sum {"," sum} ")" | "(" sum ")"
+    atom    = number | name ["[" sum "]"] | function "(" sum {"," sum} ")" | "(" sum ")"
     """
 
     def __init__(self, tokens: list[str], more_functions: Mapping[str, bool]) -> None:
@@ -199,8 +202,9 @@ class _Parser:
         token = self.tokens[-1]
         if not token:
             return InputError("it ends too early.")
-        if token[0].isalnum() or token == "(":
-            return InputError(f'an operator is missing before "{token}". Write * for a product.')
+        if token[0].isalnum() or token in ("(", _SUBSCRIPT):
+            shown = token.replace(_SUBSCRIPT, "[")
+            return InputError(f'an operator is missing before "{shown}". Write * for a product.')
         return InputError(f'"{token}" is not expected. Use numbers, names, + - * / ^ and brackets.')
 
     def whole(self) -> Expr:
@@ -248,6 +252,8 @@ class _Parser:
         if not token.isidentifier():
             raise self.unexpected()
         self.tokens.pop()
+        if self.take(_SUBSCRIPT) and token.lower() not in FUNCTIONS:
+            return sympy.IndexedBase(token)[self.atom()]
         if self.tokens[-1] != "(":
             return sympy.pi if token in ("pi", "π") else sympy.Symbol(token)
         name, valid = token.lower(), [*FUNCTIONS, *self.more_functions]

@@ -1,13 +1,16 @@
-"""Two kinds of expression that SymPy lacks, and a way to write out its sums and products.
+"""Two kinds of expression that SymPy lacks, and ways to take apart its sums and products.
 
 `Entropy` is the binary entropy h(x) = −x log₂ x − (1 − x) log₂(1 − x). `Recurrence` is the result
 of repeating a step k times, where k may be a symbol.
 """
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import sympy
 from sympy import Expr
+
+from qrsym.errors import InputError
 
 
 class Entropy(sympy.Function):  # type: ignore[misc]
@@ -39,12 +42,10 @@ class Entropy(sympy.Function):  # type: ignore[misc]
 class Recurrence(Expr):  # type: ignore[misc]
     """The result of a loop on a tuple of values, kept unevaluated:
 
-        state = start
-        for item in items:
-            state = step(item, *state)
-        return state[entry]
-
-    `items` is a count k, which stands for 1, …, k, or an IndexedBase, which stands for its entries.
+    state = start
+    for item in 1, …, items:
+        state = step(item, *state)
+    return state[entry]
     """
 
     is_commutative = True
@@ -82,20 +83,68 @@ class Recurrence(Expr):  # type: ignore[misc]
         ]
 
 
+@lru_cache(1 << 14)
+def free_symbols(expr: Expr) -> frozenset[Expr]:
+    """The symbols that no Σ or Π binds. Unlike SymPy, this visits a repeated part only once."""
+    if expr.is_Symbol or isinstance(expr, sympy.IndexedBase):
+        return frozenset([expr])
+    found = frozenset[Expr]().union(*map(free_symbols, expr.args))
+    return found.difference(getattr(expr, "bound_symbols", ()))
+
+
+def outermost(over: Expr) -> tuple[Expr, Expr, Expr, Expr]:
+    """The term, the index and the two ends of a Σ or Π. SymPy merges Σ Σ, and this parts them."""
+    *inner, (index, low, high) = over.limits
+    return over.func(over.function, *inner) if inner else over.function, index, low, high
+
+
+class Sum(sympy.Sum):  # type: ignore[misc]
+    """A Σ around another. SymPy would sum the inner one with a symbolic end, which may take hours.
+
+    This one is written out from the outside in, once its ends are numbers.
+    """
+
+    def doit(self, **hints: object) -> Expr:
+        term, index, low, high = outermost(self)
+        if not (high - low).is_Integer:
+            return self
+        return sympy.Add(*(term.subs(index, low + i).doit() for i in range(high - low + 1)))
+
+    def _eval_evalf(self, prec: int) -> Expr | None:
+        value = self.doit()
+        return None if value == self else value.evalf(prec // 3 + 5)
+
+
+def with_nested_sums(expr: Expr) -> Expr:
+    """The expression with the class above for each Σ that holds another."""
+
+    def is_nested(part: Expr) -> bool:
+        return isinstance(part, sympy.Sum) and part.function.has(sympy.Sum)
+
+    return expr.replace(is_nested, lambda part: Sum(*part.args)) if expr.has(sympy.Sum) else expr
+
+
+def list_entry(base: sympy.IndexedBase, *indices: Expr) -> Expr:
+    """The symbol p_3 for the entry p[3] of a list. With a symbol in its index, it stays p[k]."""
+    if not all(x.is_number for x in indices):
+        return base[indices]
+    if not all(x.is_Integer and x >= 0 for x in indices):
+        raise InputError(f"there is no parameter {base[indices]}: an index counts 0, 1, 2, ….")
+    return sympy.Symbol("_".join(map(str, (base, *indices))))
+
+
 def written_out(expr: Expr, values: Mapping[Expr, Expr] | None = None) -> Expr:
     """Put in the values, write out each Σ or Π of known length, and turn p[i] into a symbol p_i."""
     values = values or {}
     if isinstance(expr, sympy.Sum | sympy.Product):
-        ((index, *ends),) = expr.limits
+        term, index, *ends = outermost(expr)
         low, high = (written_out(end, values) for end in ends)
         if not (high - low).is_Integer:
             return expr.xreplace(values)
-        terms = (
-            written_out(expr.function, {**values, index: i}) for i in sympy.Range(low, high + 1)
-        )
+        terms = (written_out(term, {**values, index: i}) for i in sympy.Range(low, high + 1))
         return (sympy.Add if isinstance(expr, sympy.Sum) else sympy.Mul)(*terms)
     if isinstance(expr, sympy.Indexed):
-        return sympy.Symbol(f"{expr.base}_{written_out(expr.indices[0], values)}")
+        return list_entry(expr.base, *(written_out(x, values) for x in expr.indices))
     return (
         expr.func(*(written_out(x, values) for x in expr.args))
         if expr.args

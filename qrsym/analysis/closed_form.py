@@ -23,11 +23,13 @@ from qrsym.algebra.derivative import cancelled
 from qrsym.algebra.field import Field, term_count
 from qrsym.algebra.high_powers import HIGH
 from qrsym.algebra.rational_function import Ratio
+from qrsym.analysis import any_size
 from qrsym.analysis.evaluation import Evaluation, Nested, Quantity, entries
 from qrsym.analysis.planner import Plan, plan
 from qrsym.analysis.quantities import QUANTITIES
 from qrsym.analysis.question import Question
-from qrsym.declarations.shortcuts import formulae
+from qrsym.declarations.shortcuts import Validity, formulae
+from qrsym.errors import InputError
 from qrsym.solvers.solver import InfiniteError
 from qrsym.solvers.symbolic import Closed, Symbolic
 from qrsym.solvers.unexpanded import NoUnexpandedFormError, Unexpanded, longest_run
@@ -79,7 +81,25 @@ class ClosedForm:
 
     @cached_property
     def _unexpanded_evaluation(self) -> Evaluation[Expr]:
-        return Evaluation(self.question.chains, Unexpanded(), self.question.x, self.plan.results)
+        """The shortcut's formulae, or the chain's elimination, or its formula for every size."""
+        question, results = self.question, self.plan.results
+        if question.protocol.ranged and not results:
+            with suppress(InputError):
+                general = any_size.general(question.chains, question.quantity, question.x)
+                # A Σ or a root could not be proved equal to the chain's fraction.
+                if not any(x.has(sympy.Sum, sympy.Product, sympy.S.Half) for x in general.formulae):
+                    results = general.results
+        return Evaluation(question.chains, Unexpanded(), question.x, results)
+
+    @property
+    def renews(self) -> bool:
+        """Whether pairs come one at a time, each followed by a fresh start."""
+        return self.plan.shortcut.renews if self.plan.shortcut else self.question.chains.renews
+
+    @property
+    def validity(self) -> Validity | None:
+        """Where the formula holds, if it is one for every size."""
+        return self.plan.shortcut.validity if self.plan.shortcut else None
 
     def unexpanded(self, quantity: Quantity) -> Expr | None:
         """A quantity with nothing multiplied out. None if there is no short enough form."""
@@ -134,7 +154,7 @@ class ClosedForm:
         if quantity is not QUANTITIES.get(quantity.name) or not quantity.follows_from(basic):
             return None
         # A quantity with an absorbing chain of its own follows from the latency only by renewal.
-        if quantity.solves and not self.given.renews:
+        if quantity.solves and not self.renews:
             return None
         given = Evaluation(question.chains, Unexpanded(), question.x, formulae(basic))
         return given[quantity.name].doit()
@@ -157,7 +177,9 @@ class ClosedForm:
 
         One of unknown range is left out if x − 1 is a factor of a transition's weight.
         """
-        weights = (w for chain in self.plan.absorbing_chains for w in chain.weights)
+        weights = [w for chain in self.plan.absorbing_chains for w in chain.weights]
+        if ranged := self.question.protocol.ranged:
+            weights += [entry for _, entry in ranged.entries()]
         factors = {x for w in weights for x in sympy.Mul.make_args(w)}
         return frozenset(
             p.symbol

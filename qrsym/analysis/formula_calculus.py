@@ -26,7 +26,7 @@ from qrsym.algebra.parse import Point, exact, keyboard_text
 from qrsym.algebra.rational_function import Ratio
 from qrsym.algebra.series_expansion import Centre, Expansion, expansion, ratio_expansion
 from qrsym.algebra.sympy_extensions import Recurrence
-from qrsym.analysis.closed_form import ClosedForm
+from qrsym.analysis.closed_form import ClosedForm, closed_form
 from qrsym.analysis.evaluation import Evaluation, Nested, each
 from qrsym.analysis.given_values import declared_name
 from qrsym.analysis.question import Question
@@ -35,7 +35,7 @@ from qrsym.analysis.valid_region import complaint_near
 from qrsym.codegen.python.decimals import with_enough_precision
 from qrsym.codegen.python.module import docstring_text
 from qrsym.declarations.parameters import Parameter, whole
-from qrsym.declarations.shortcuts import Shortcut
+from qrsym.declarations.shortcuts import Shortcut, Validity
 from qrsym.errors import InputError, unknown
 from qrsym.solvers.solver import Solver
 from qrsym.solvers.symbolic import Closed
@@ -201,9 +201,14 @@ def question_with_answer(
     quantity = replace(question.quantity, meaning=meaning, compute=compute, is_limit=False)
     # The hints for writing the quantity's own formula do not hold for a derivative or a series.
     quantity = replace(quantity, success_label=None, variance_of=None, tends_to=None)
-    known = Shortcut("its closed form", {quantity.name: result})
+    known = Shortcut("its closed form", {quantity.name: result}, validity=_validity(question))
     protocol = replace(question.protocol, shortcuts=lambda _: [known])
     return replace(question, chains=ReducedChains(protocol, question.at), quantity=quantity)
+
+
+def _validity(question: Question) -> Validity | None:
+    """Where the question's formula holds, if it is one for every size."""
+    return closed_form(question).validity if question.protocol.ranged else None
 
 
 def question_for_code(question: Question, steps: Sequence[Step], value: Nested[Expr]) -> Question:
@@ -216,5 +221,6 @@ def question_for_code(question: Question, steps: Sequence[Step], value: Nested[E
     # along its own axis, so these symbols tend to their values after all the others.
     last = [question.x, *(step.x for step in steps)]
     is_probability = {p.symbol: p.domain == "probability" for p in question.inputs if not p.whole}
-    safe = each(lambda x: with_enough_precision(x, is_probability, last), value)
-    return question_with_answer(question, safe, meaning=docstring_text(meaning))
+    if not _validity(question):  # program.py controls the error of every formula for all sizes
+        value = each(lambda x: with_enough_precision(x, is_probability, last), value)
+    return question_with_answer(question, value, meaning=docstring_text(meaning))

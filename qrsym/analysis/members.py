@@ -6,14 +6,16 @@ picks a "member", through `Protocol.member`.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 import sympy
 from sympy import Expr
 
 from qrsym.algebra.parse import keyboard_text, substitution
 from qrsym.analysis.given_values import given_value
+from qrsym.declarations.parameters import Parameter
 from qrsym.declarations.protocol import Protocol
 from qrsym.errors import InputError
 from qrsym.protocols import catalogue
@@ -29,13 +31,12 @@ def pick_member(
     option, the member is the protocol itself.
     """
     values, options = dict(given), _own_options(protocol)
-    lists = "|".join(p.name for p in protocol.parameters if p.indexed)
-    matches = [re.fullmatch(f"(?:{lists})_([0-9]{{1,9}})", name) for name in values if lists]
-    last_index = max((sympy.Integer(x[1]) for x in matches if x), default=None)
     for option, size in protocol.sizes.items():
         if option != size.name and {option, size.name} <= values.keys():
             raise InputError(f"{option} and {size.name} are the same size. Give one of them.")
-        value = values.pop(option if option in values else size.name, last_index)
+        value = values.pop(
+            option if option in values else size.name, _from_lists(protocol, size, given)
+        )
         if value is None and size.default is not None and (numbers or protocol.needs_sizes):
             value = given_value(size.default)
         if value is not None:
@@ -47,6 +48,8 @@ def pick_member(
     if not (picked and protocol.member):
         return protocol, values, options
     member = protocol.member({x: _as_option(number) for x, number in picked.items()})
+    if protocol.ranged and not protocol.options:  # a member of a user's file is named as the file
+        member = replace(member, title=protocol.title, name=protocol.name, origin=protocol.origin)
     known = {x: number for x, number in (options | picked).items() if number.is_number}
     # Another value may depend on a size, as p=1/n does.
     inside = {x for value in values.values() for x in value.free_symbols}
@@ -55,6 +58,16 @@ def pick_member(
     values = {**fixed, **{x: put(value) for x, value in values.items()}}
     member, values, inner = pick_member(member, values, numbers)
     return member, values, inner | known
+
+
+def _from_lists(protocol: Protocol, size: Parameter, values: Collection[str]) -> Expr | None:
+    """The size at which a list ends with the last of its entries p_1, p_2, … that has a value."""
+    found = []
+    for p in protocol.parameters:
+        if p.span and (beyond := p.span[1] - size.symbol).is_Integer:
+            matches = (re.fullmatch(f"{re.escape(p.name)}_([0-9]{{1,9}})", name) for name in values)
+            found += [int(x[1]) - beyond for x in matches if x]
+    return max(found, default=None)
 
 
 def _own_options(protocol: Protocol) -> dict[str, Expr]:

@@ -10,7 +10,7 @@ from functools import wraps
 from typing import Any
 
 from qrsym.algebra.long_integers import allowing_long_integers
-from qrsym.analysis.program import program
+from qrsym.analysis.program import program, sizes_from_lists
 from qrsym.analysis.question import Question
 from qrsym.codegen.python.module import Argument, Function, docstring_text, module
 from qrsym.codegen.python.printer import function_body
@@ -25,8 +25,7 @@ _UNITS |= {-1: "Per unit of tau", -2: "Per square of the unit of tau"}
 def _arguments(question: Question) -> dict[str, Parameter]:
     """The function's arguments by their Python names, those with defaults last."""
     # If one argument is a list p_1, …, p_n, its length gives n, which needs no argument of its own.
-    listed = any(parameter.indexed for parameter in question.inputs)
-    inputs = [parameter for parameter in question.inputs if not (listed and parameter.option)]
+    inputs = [p for p in question.inputs if p.symbol not in sizes_from_lists(question)]
     inputs.sort(key=lambda parameter: parameter.default is not None)
     names = python_names(parameter.option or parameter.name for parameter in inputs)
     return dict(zip(names.values(), inputs, strict=True))

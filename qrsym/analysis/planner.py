@@ -13,6 +13,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from qrsym.analysis import any_size
 from qrsym.analysis.question import Question
 from qrsym.declarations.shortcuts import Goal, Preference, Result, Shortcut
 from qrsym.errors import ASK_VALUE, InputError, NoClosedFormError
@@ -88,6 +89,9 @@ def _route(question: Question, goal: Goal) -> tuple[Shortcut | None, str]:
     protocol, quantity = question.protocol, question.quantity
     offering = [x for x in question.chains.shortcuts if quantity.follows_from(x.results)]
     best = min((x for x in offering if goal in x.goals), key=_rank, default=None)
+    if protocol.ranged and not best:
+        general = any_size.shortcut(question.chains, quantity, question.x, goal)
+        return general, "it needs no chain" if general else "the chain is small, or has no formula"
     if not (protocol.recipe and quantity.compute):
         if best:
             return best, "there is no chain to solve"

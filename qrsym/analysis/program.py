@@ -8,21 +8,24 @@ A question is one quantity of one protocol, with values for some parameters.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.sympy_extensions import Recurrence
-from qrsym.analysis.evaluation import Evaluation, entries
-from qrsym.analysis.planner import plan
+from qrsym.analysis.closed_form import ClosedForm
+from qrsym.analysis.evaluation import Evaluation, Nested, each, entries
+from qrsym.analysis.planner import Plan, plan
 from qrsym.analysis.question import Question
 from qrsym.analysis.valid_region import conditions
-from qrsym.codegen.from_sympy import CodeBuilder
-from qrsym.codegen.graph import INFINITY, Instruction, Op, argument, call, data, table
+from qrsym.codegen.from_sympy import CodeBuilder, ListEntry
+from qrsym.codegen.graph import INFINITY, ONE, Instruction, Op, argument, call, data, table
+from qrsym.codegen.python.decimals import with_error_control
 from qrsym.declarations.parameters import Parameter
 from qrsym.solvers.code_recorder import CodeRecorder
 from qrsym.solvers.solver import InfiniteError
+
+_LEVEL = sympy.Dummy("level")  # the index of a vector, moved into the range of an entry
 
 
 @dataclass(frozen=True)
@@ -45,15 +48,16 @@ def program(question: Question, arguments: Mapping[str, Parameter]) -> RecordedQ
         # `vanishing` puts a tiny number for a probability of 0, which gives the limit.
         inputs |= {x: call("vanishing", inputs[x]) for x in probabilities}
     builder = CodeBuilder(inputs, probabilities)
-    for listed in (p.symbol for p in arguments.values() if p.indexed):
-        for size in question.protocol.sizes.values():  # it has no argument, so count the entries
-            builder.instructions.setdefault(size.symbol, builder(_length(listed)))
+    checks = _read_lists(question, builder)
+    checks += _checks(question, builder, arguments.keys() - signed, chosen)
     solver = CodeRecorder(builder)
-    checks = _checks(question, builder, arguments.keys() - signed)
-    try:
-        value = Evaluation(question.chains, solver, question.x, chosen.results).answer(quantity)
-    except InfiniteError:
-        value = INFINITY
+    if chosen.shortcut and chosen.shortcut.validity:
+        value = _for_every_size(question, chosen, builder)
+    else:
+        try:
+            value = Evaluation(question.chains, solver, question.x, chosen.results).answer(quantity)
+        except InfiniteError:
+            value = INFINITY
     if isinstance(value, list):
         rows = [value] if quantity.axes == 1 else value
         value = table(list(map(entries, rows)), vector=quantity.axes == 1)
@@ -65,13 +69,70 @@ def program(question: Question, arguments: Mapping[str, Parameter]) -> RecordedQ
     return RecordedQuantity(value, checks, max(solver.width, cells))
 
 
-def _length(listed: Expr) -> Expr:
-    """The number of entries in a list such as p_1, …, p_n, as a loop over them."""
-    entry, count = sympy.symbols("entry count")
-    return Recurrence(sympy.Lambda((entry, count), (count + 1,)), sympy.Tuple(0), listed)
+def sizes_from_lists(question: Question) -> dict[Expr, tuple[Parameter, Expr]]:
+    """Each size that a list's length gives, with that list and by how much it is longer."""
+    lengths = [(p, p.span[1] - p.span[0] + 1) for p in question.inputs if p.span]
+    sizes = [p.symbol for p in question.inputs if p.option]
+    return {x: (p, n - x) for x in sizes for p, n in lengths if (n - x).is_Integer}
 
 
-def _checks(question: Question, builder: CodeBuilder, unsigned: set[str]) -> list[Instruction]:
+def _read_lists(question: Question, builder: CodeBuilder) -> list[Instruction]:
+    """Give the builder the sizes that the lists set. Returns the checks of the lists' lengths."""
+    for size, (p, longer) in sizes_from_lists(question).items():
+        builder.instructions[size] = call("length", builder(p.symbol)) - int(longer)
+    checks = []
+    for p, (first, last) in ((p, p.span) for p in question.inputs if p.span):
+        builder.instructions[p.symbol.label] = builder(p.symbol)
+        if all(p is not other for other, _ in sizes_from_lists(question).values()):
+            excess = call("length", builder(p.symbol)) - builder(last - first + 1)
+            complaint = data(
+                f"{p.name} does not have one entry for each index from {first} to {last}"
+            )
+            checks.append(call("nonnegative", -(excess * excess), complaint))
+    return checks
+
+
+def _controlled(question: Question, builder: CodeBuilder, expr: Expr) -> Instruction:
+    """Code for a formula in the sizes, which keeps its digits where its terms cancel."""
+    if expr is sympy.oo:
+        return INFINITY
+    first = {p.symbol: p.span[0] for p in question.inputs if p.span}
+    entries = {
+        x: ListEntry(x.base.label, x.indices[0] - first[x.base]) for x in expr.atoms(sympy.Indexed)
+    }
+    whole = [
+        _LEVEL,
+        *(p.symbol for p in question.inputs if p.whole),
+        *question.whole_symbols(question.at),
+    ]
+    return builder(with_error_control(expr.xreplace(entries), whole))
+
+
+def _for_every_size(question: Question, chosen: Plan, builder: CodeBuilder) -> Nested[Instruction]:
+    """Code for the whole closed form. A vector's entry is 0 at an index outside its range."""
+    tau = question.tau.symbol
+    if question.quantity.mixes_units:  # the closed form would have τ = 1
+        question = replace(question, chains=replace(question.chains, at={tau: tau, **question.at}))
+    form = ClosedForm(question, chosen)
+    values = entries(each(form.solver.to_sympy, form.value))
+    if not question.quantity.axes:
+        return _controlled(question, builder, *values)
+    found: list[Nested[Instruction]] = []
+    for value, name in zip(values, question.ranges, strict=True):
+        inside, own = ONE, CodeBuilder(builder.instructions, builder.probabilities)
+        for _, low, high in name.ranges if question.x.is_Symbol else ():
+            level = question.x if high is sympy.oo else sympy.Min(question.x, high)
+            level = level if low is -sympy.oo else sympy.Max(level, low)
+            own.instructions[_LEVEL], value = builder(level), value.xreplace({question.x: _LEVEL})
+            gaps = (x for x in (low - question.x, question.x - high) if not x.is_infinite)
+            inside = builder(sympy.KroneckerDelta(sympy.Max(0, *gaps), 0))
+        found.append(inside * _controlled(question, own, value))
+    return found
+
+
+def _checks(
+    question: Question, builder: CodeBuilder, unsigned: set[str], chosen: Plan
+) -> list[Instruction]:
     """A run-time check for each of the model's conditions that the arguments' domains do not imply.
 
     A condition is an expression that must not be negative. The arguments in `unsigned` never are.
@@ -86,10 +147,24 @@ def _checks(question: Question, builder: CodeBuilder, unsigned: set[str]) -> lis
         safe = keeps_sign or (instruction.op is Op.CALL and instruction.detail == "vanishing")
         return safe and all(map(never_negative, instruction.operands))
 
+    def code(x: Expr) -> Instruction:
+        # A Σ of the negative entries is nearly always 0, which no bound on its error could show.
+        return (
+            _controlled(question, builder, x + 1) - 1
+            if x.has(sympy.Sum, sympy.Indexed)
+            else builder(x)
+        )
+
+    found = conditions(question)
+    if chosen.shortcut and (validity := chosen.shortcut.validity):
+        unstable = " for a queue that is not unstable" if validity.unstable == "elsewhere" else ""
+        for x in validity.inequalities():
+            needs = f"the formula needs {x}{unstable if x.rel_op == '>' else ''}, which fails"
+            found[x.lhs - x.rhs] = needs
     checks = {
-        x: call("nonnegative", builder(x), data(complaint))
-        for x, complaint in conditions(question).items()
-        if x.free_symbols and not never_negative(builder(x))
+        x: call("nonnegative", code(x), data(complaint))
+        for x, complaint in found.items()
+        if x.free_symbols and not never_negative(code(x))
     }
     builder.instructions |= checks  # later code reads each such expression through its check
     return list(checks.values())

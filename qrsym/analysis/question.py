@@ -21,7 +21,8 @@ from sympy import Expr
 
 from qrsym.algebra.field import natural_order
 from qrsym.algebra.parse import Point, keyboard_text, substitution
-from qrsym.analysis.evaluation import Quantity
+from qrsym.analysis import any_size
+from qrsym.analysis.evaluation import QUANTITIES, Quantity
 from qrsym.analysis.given_values import declared_name, given_value, substituted_values
 from qrsym.analysis.members import pick_member
 from qrsym.analysis.own_quantities import quantity_named, quantity_names, with_arithmetic
@@ -31,6 +32,7 @@ from qrsym.declarations.parameters import Parameter
 from qrsym.declarations.protocol import Protocol
 from qrsym.errors import InputError, listing, note, unknown
 from qrsym.markov.validity import merge_namesakes
+from qrsym.sizes.ranged_chain import Name
 
 
 @dataclass(frozen=True)
@@ -113,10 +115,19 @@ class Question:
         return {symbol for x in exprs for symbol in unrounded(put(x))}
 
     @cached_property
+    def ranges(self) -> tuple[Name, ...]:
+        """For a vector of a chain whose size is a symbol, the states that each entry is for."""
+        if not (self.argument and self.argument.domain == "index"):
+            return ()
+        return any_size.general(self.chains, QUANTITIES[self.quantity.name], self.x).states
+
+    @cached_property
     def axis(self) -> tuple[str, ...]:
         """The states that a vector or a matrix runs over."""
         if not self.quantity.axes:
             return ()
+        if self.ranges:
+            return tuple(map(str, self.ranges))
         left_out = self.chains.successes if self.quantity.omits_successes else ()
         return tuple(str(x) for i, x in enumerate(self.chains.chain.states) if i not in left_out)
 
@@ -135,7 +146,7 @@ def offered(protocol: Protocol) -> list[str]:
         if quantity.own_parts is not None:
             return all(map(has, quantity.own_parts))
         given = (quantity.follows_from(x.results) for x in shortcuts)
-        return _from_chain(protocol, quantity) or any(given)
+        return _from_chain(protocol, quantity) or any(given) or any_size.covers(protocol, quantity)
 
     found = (quantity_named(protocol, name) for name in quantity_names(protocol).values())
     return [quantity.name for quantity in found if quantity and has(quantity)]
@@ -170,6 +181,11 @@ def ask(
         _require_offered(protocol, part)
     argument = _adapted(protocol, quantity.argument) if quantity.argument else None
     tau = _adapted(protocol, TAU)
+    if protocol.ranged and quantity.axes == 1:  # with a symbol for a size, it runs over ranges
+        defaults = {p.name: p.default for p in protocol.parameters if numbers}
+        sizes = (values.get(x.name, defaults.get(x.name)) for x in protocol.ranged.sizes)
+        if not all(x is not None and x.is_Integer for x in sizes):
+            argument = any_size.index_parameter(protocol)
     valid = {keyboard_text(p.name): p for p in (*protocol.parameters, argument, tau) if p}
     given = {declared_name(x, valid): value for x, value in values.items()}
     if len(given) < len(values):
@@ -251,7 +267,7 @@ def _checked_point(
         if name not in valid:
             raise unknown(f"parameter of {protocol.name}", name, valid)
         if valid[name].indexed:
-            raise InputError(f"give {name} round by round: {name}_1, {name}_2, …")
+            raise InputError(f"give {name} entry by entry: {name}_1, {name}_2, …")
         valid[name].check(value)
         point[valid[name].symbol] = value
     return point

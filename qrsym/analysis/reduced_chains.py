@@ -11,13 +11,15 @@ fully mixed. A flag on each state says which, and E[w] is the share of the pairs
 A shortcut is a way to compute a quantity without the Markov chain.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.parse import Point
+from qrsym.algebra.parse import Point, substitution
 from qrsym.declarations.protocol import Protocol
 from qrsym.declarations.shortcuts import Shortcut
 from qrsym.errors import InputError
@@ -26,6 +28,8 @@ from qrsym.markov.chain import Chain
 from qrsym.markov.time_grid import TimeGrid, time_grid
 from qrsym.noise.flagged_chain import flagged
 from qrsym.solvers.absorbing_chain import AbsorbingChain
+
+_FAR = sympy.Integer(10) ** 18  # stands for a size of inf when the entries are checked
 
 
 def _until_a_pair(chain: Chain) -> AbsorbingChain:
@@ -40,19 +44,37 @@ class ReducedChains:
     protocol: Protocol
     at: Point
 
-    def _chain(self, fidelity: bool) -> Chain:
-        """Build the chain. If a user's own chain is invalid, the error names its file."""
+    @contextmanager
+    def naming_the_file(self) -> Iterator[None]:
+        """Inside this `with` block, an error in a user's own chain names its file."""
         try:
-            chain = self.protocol.chain(self.at, fidelity)
-            if chain.unbalanced:
-                raise InputError(chain.unbalanced)
+            yield
         except InputError as error:
             if self.protocol.origin.family or type(error) is not InputError:
                 raise
             place = self.protocol.origin.file or self.protocol.name
-            when = "at these values, " if self.at else ""
+            when = "at these values, " if self.at and not error.args[0].startswith("at ") else ""
             raise InputError(f"{place}: {when}{error}") from None
+
+    def _chain(self, fidelity: bool) -> Chain:
+        with self.naming_the_file():
+            chain = self.protocol.chain(self.at, fidelity)
+            if chain.unbalanced:
+                raise InputError(chain.unbalanced)
         return chain
+
+    @cached_property
+    def sizes(self) -> Point:
+        """The value of each size of a chain with ranges, or its symbol if it has none."""
+        ranged = self.protocol.ranged
+        return {size: self.at.get(size, size) for size in ranged.sizes} if ranged else {}
+
+    def conditions(self, fidelity: bool) -> dict[Expr, str]:
+        """The expressions that must not be negative at these values, each with its complaint."""
+        endless = [size for size, n in self.sizes.items() if n is sympy.oo]
+        put = substitution({**self.at, **dict.fromkeys(endless, _FAR)})
+        found = self.protocol.conditions(fidelity).items()
+        return {put(x): text for x, text in found if not (endless and x.has(sympy.Sum))}
 
     @cached_property
     def shortcuts(self) -> list[Shortcut]:

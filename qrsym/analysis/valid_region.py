@@ -20,9 +20,7 @@ from qrsym.analysis.question import Question
 def conditions(question: Question) -> dict[Expr, str]:
     """The expressions that must not be negative, each with the complaint if it is."""
     protocol, quantity = question.protocol, question.quantity
-    put = substitution(question.at)
-    of_chain = {} if quantity.own_parts == () else protocol.conditions(quantity.needs_fidelity)
-    found = {put(x): complaint for x, complaint in of_chain.items()}
+    found = {} if quantity.own_parts == () else question.chains.conditions(quantity.needs_fidelity)
     used = filter(quantity.depends_on, protocol.parameters)
     for parameter in (*used, *filter(None, [question.argument])):
         value = question.at.get(parameter.symbol)

@@ -43,6 +43,8 @@ def export(model: models.Source, format: str, at: Mapping[str, object] | None = 
     if question.protocol.builder(fidelity=True) or format == "prism-fidelity":
         question = ask(model.protocol, "werner", at or {})
     protocol, chains = question.protocol, question.chains
+    if format == "toml" and protocol.ranged and any(n.free_symbols for n in chains.sizes.values()):
+        return toml_export.of_ranges(protocol.ranged.subs(chains.at), _header(question, True))
     if format.startswith("prism"):
         # `intact` are the states that deliver a perfect Bell pair, and not a fully mixed one.
         chain, intact = chains.flagged if format == "prism-fidelity" else (chains.chain, [])

@@ -20,11 +20,11 @@ from typing import Any
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.field import Field
+from qrsym.algebra.field import Field, term_count
 from qrsym.algebra.high_powers import with_ordinary_powers
 from qrsym.algebra.long_integers import allowing_long_integers
 from qrsym.algebra.rational_function import Poly, Ratio
-from qrsym.algebra.sympy_extensions import Entropy, Recurrence, written_out
+from qrsym.algebra.sympy_extensions import Entropy, Recurrence, with_nested_sums, written_out
 from qrsym.analysis import numpy_function
 from qrsym.analysis.closed_form import ClosedForm, closed_form
 from qrsym.analysis.evaluation import Nested, each
@@ -41,9 +41,13 @@ from qrsym.analysis.formula_calculus import (
 from qrsym.analysis.question import Question
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError
 from qrsym.text.console_encoding import for_console
-from qrsym.typesetting import algebra_systems, line_breaking, series_display
+from qrsym.typesetting import algebra_systems, line_breaking, series_display, validity
 from qrsym.typesetting.display import Display
 from qrsym.typesetting.equations import display
+from qrsym.typesetting.left_hand_sides import symbol_table
+from qrsym.typesetting.short_forms.shortener import Shortener
+
+_SHORT = 60  # a formula for every size with fewer terms is given in its short form by `expr` too
 
 
 class Formula:
@@ -138,8 +142,13 @@ class Formula:
         A recurrence whose length is a symbol is given as a tuple of its equations.
         """
         value: Expr = each(self._form.solver.to_sympy, self._form.value)
+        if self._form.validity:
+            value = each(with_nested_sums, value)
         if isinstance(value, list):
             return self._matrix(each(with_ordinary_powers, value))
+        short = term_count(value) < _SHORT and not value.has(sympy.Sum, Entropy, sympy.Max)
+        if short and self._form.validity and value.free_symbols and not self._steps:
+            value = Shortener(self._form.possible_probabilities, bars=False).in_sympy(value)
         if isinstance(value, Recurrence):
             step, start, items, entry = value.args
             if items.is_Integer:
@@ -148,6 +157,16 @@ class Formula:
         return with_ordinary_powers(
             value.replace(Entropy, Entropy.written_out) if value.has(Entropy) else value
         )
+
+    @cached_property
+    def validity(self) -> str:
+        """Where a formula for every size holds, in words, as in "for B ≥ 1". Otherwise it is "".
+
+        `text` and `latex` print this too. `expr`, `sympy` and `mathematica` give the formula alone.
+        """
+        where, table = self._base.validity, symbol_table(self._question)
+        lines = validity.remarks(where, table) if where else ()
+        return " ".join(validity.joined(remark).value[1] for remark in lines)
 
     def _matrix(self, value: list[Expr]) -> Expr:
         return sympy.ImmutableMatrix([value] if self._question.quantity.axes == 1 else value)

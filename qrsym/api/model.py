@@ -81,6 +81,11 @@ def model(
             f"returns one of these. It cannot be of type {type(source).__name__}."
         )
     text = os.fspath(source)
+    # A user's own file may have the name of a bundled protocol file.
+    if text.strip() in catalogue.files() and not (Path(text).is_file() or layout):
+        from qrsym.formats.protocol_files import read_bundled
+
+        return Model(read_bundled(catalogue.files()[text.strip()], start, success))
     bundled = text.partition(":")[0].strip() in catalogue.families()
     if not bundled and (Path(text).suffix or os.sep in text or Path(text).is_file()):
         from qrsym.formats.protocol_files import read_protocol

@@ -21,7 +21,7 @@ from sympy.core.symbol import Str
 from qrsym.algebra.field import Field, natural_order, total
 from qrsym.algebra.high_powers import HeldPower
 from qrsym.algebra.rational_function import Poly, bernstein, coefficients, factored, variables
-from qrsym.algebra.sympy_extensions import Entropy, Recurrence
+from qrsym.algebra.sympy_extensions import Entropy, Recurrence, free_symbols
 from qrsym.codegen.graph import (
     ONE,
     ZERO,
@@ -66,7 +66,18 @@ class HighPrecision(Expr):  # type: ignore[misc]
     @property
     def inputs(self) -> list[Expr]:
         """The formula's symbols, in the order in which their values are passed."""
-        return sorted(self.args[0].free_symbols, key=natural_order)
+        return sorted(free_symbols(self.args[0]), key=natural_order)
+
+
+class ErrorControlled(HighPrecision):
+    """A formula that generated code tries in floats with an error bound, and then in decimals.
+
+    Its two arguments are the formula and the tuple of its symbols that are whole numbers.
+    """
+
+
+class ListEntry(sympy.Function):  # type: ignore[misc]
+    """ListEntry(p, i) is the entry of the list p at the place i, counted from 0."""
 
 
 class CodeBuilder:
@@ -180,16 +191,10 @@ class CodeBuilder:
         return value
 
     def _recurrence(self, step: sympy.Lambda, start: Expr, items: Expr, entry: Expr) -> Instruction:
-        """A loop of the runtime: "fold" runs over a list's entries, and "iterate" over 1 … k."""
+        """A loop of the runtime, over 1 … k."""
         names = {x: argument(str(x)) for x in step.variables}
-        over_entries = isinstance(items, sympy.IndexedBase)
-        probabilities = list(self.probabilities)
-        if over_entries:  # the step's first argument is an entry of a list of probabilities
-            probabilities.append(step.variables[0])
-        body = linearised(
-            list(map(CodeBuilder(self.instructions | names, probabilities), step.expr))
-        )
+        inner = CodeBuilder(self.instructions | names, self.probabilities)
+        body = linearised(list(map(inner, step.expr)))
         rule = Instruction(Op.FUNCTION, (), (tuple(map(str, names)), body))
         state = Instruction(Op.LIST, tuple(map(self, start)))
-        last = call("fold" if over_entries else "iterate", rule, state, self(items))
-        return Instruction(Op.ENTRY, (last,), int(entry))
+        return Instruction(Op.ENTRY, (call("iterate", rule, state, self(items)),), int(entry))

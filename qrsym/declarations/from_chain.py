@@ -26,7 +26,7 @@ def of_chain(chain: Chain, title: str, with_werner: Chain | None = None) -> Prot
     one_success = not chain.durations and sum(chain.pairs) == 1
     return Protocol(
         title,
-        _parameters(chain, noisy),
+        inferred_parameters(chain, noisy),
         ChainRecipe(lambda _: chain, (lambda _: noisy) if noisy.werner else None),
         success=str(chain.states[chain.pairs.index(1)]) if one_success else None,
         timing=timing if chain.durations else "steps",
@@ -35,7 +35,7 @@ def of_chain(chain: Chain, title: str, with_werner: Chain | None = None) -> Prot
     )
 
 
-def _parameters(chain: Chain, noisy: Chain) -> tuple[Parameter, ...]:
+def inferred_parameters(chain: Chain, noisy: Chain) -> tuple[Parameter, ...]:
     """A parameter for each symbol x of the chain, or of its version with Werner entries.
 
     x is a probability if x or 1 − x is a transition probability or a Werner entry, or if both are

@@ -26,6 +26,7 @@ Domain: TypeAlias = Literal[
     "cutoff",  # 0, 1, 2, …, or ∞ for no cut-off
     "steps",  # 1, 2, 3, …, such as the steps that an attempt takes
     "levels",  # 1, 2, …, 60, the levels of a nested chain
+    "index",  # any whole number, for the index of a range of states
     "time",  # from 0 to ∞: the t of a distribution, in a chain with durations or rates
     "whole_time",  # 0, 1, 2, … or ∞: that t, in a chain with equal steps
 ]
@@ -43,13 +44,18 @@ class Parameter:
     fidelity_only: bool = False  # whether it affects the fidelity, but not the latency
     in_chain: bool = True  # False if it occurs only in rewards, or in quantities of the user's own
     rewards: tuple[str, ...] = ()  # the names of the rewards in which it occurs
-    indexed: bool = False  # whether it is a list p_1, p_2, … of any length
+    span: tuple[Expr, Expr] | None = None  # for a list such as p_1 … p_n, its first and last index
     own: Expr | None = None  # the user's own SymPy symbol, which may carry assumptions
+
+    @property
+    def indexed(self) -> bool:
+        """Whether it is a list, whose length depends on a size."""
+        return self.span is not None
 
     @property
     def symbol(self) -> Expr:
         """The SymPy symbol that stands for it in formulae."""
-        return self.own or (sympy.IndexedBase if self.indexed else sympy.Symbol)(self.name)
+        return self.own or sympy.Symbol(self.name)
 
     @property
     def whole(self) -> bool:

@@ -23,6 +23,7 @@ from qrsym.declarations.parameters import Parameter
 from qrsym.declarations.shortcuts import Shortcut
 from qrsym.errors import EndlessRuleError, InputError, unknown
 from qrsym.markov.chain import Chain
+from qrsym.sizes.ranged_chain import RangedChain
 from qrsym.trees.operations import Pair
 
 # How time passes: one step in each state, a duration for each, or with some in continuous time.
@@ -87,6 +88,7 @@ class Protocol:
     # includes those that only the fidelity depends on. The parameters' domains are checked apart.
     conditions: Callable[[bool], Mapping[Expr, str]] = lambda _: {}
     tree: Pair | None = None  # the tree of operations, if the protocol is one
+    ranged: RangedChain | None = None  # its states as ranges, if it was written so
     rewards: tuple[str, ...] = ()  # the names of its chain's rewards
     # The user's own quantities by name, as analysis/own_quantities.py has parsed them.
     quantities: Mapping[str, Expr] = field(default_factory=dict)
@@ -127,7 +129,7 @@ class Protocol:
     @property
     def needs_sizes(self) -> bool:
         """Whether it is a family that has neither a chain nor shortcuts, but only its members."""
-        return self.recipe is None and self.shortcuts is _no_shortcuts
+        return not (self.recipe or self.ranged) and self.shortcuts is _no_shortcuts
 
     def free_name(self, name: str) -> str:
         """The name, with a _ added for as long as a parameter has it."""

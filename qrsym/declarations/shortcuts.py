@@ -13,7 +13,7 @@ fraction, an interval or generated code.
 from __future__ import annotations
 
 import typing
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NoReturn, TypeAlias
 
@@ -26,6 +26,7 @@ from qrsym.algebra.field import V
 from qrsym.algebra.parse import Point
 from qrsym.codegen.from_sympy import runtime_call
 from qrsym.errors import NoPairError
+from qrsym.sizes.ranged_chain import Name
 from qrsym.solvers.solver import InfiniteError, Solver
 
 # What is asked for: a closed form, a NumPy function, an exact number, or a number to 15 digits.
@@ -39,6 +40,49 @@ class Result(typing.Protocol):
     """Computes one quantity with the solver's kind of number. `at` includes ARGUMENT."""
 
     def __call__(self, solver: Solver[V], at: Point, /) -> V: ...
+
+
+@dataclass(frozen=True)
+class Validity:
+    """Where a formula for every size holds."""
+
+    least: Mapping[Expr, int] = field(default_factory=dict)  # each key must have at least its value
+    positive: tuple[Expr, ...] = ()  # for a size of inf: what must be positive for this limit
+    # For a size of inf: where the queue is unstable. "elsewhere" is where `positive` fails.
+    unstable: Literal["nowhere", "elsewhere", "everywhere"] = "nowhere"
+    special: tuple[sympy.Eq, ...] = ()  # where it reads 0 / 0, and its limit must be taken
+
+    @staticmethod
+    def of_all(parts: Sequence[Validity], sizes: Point) -> Validity:
+        """Where all the parts hold, with values for some sizes."""
+        least: dict[Expr, int] = {}
+        for bound, n in ((x.xreplace(sizes), n) for part in parts for x, n in part.least.items()):
+            constant, rest = bound.as_coeff_Add()
+            least[rest] = max(n - constant, least.get(rest, n - constant))
+        return Validity(
+            least,
+            tuple(dict.fromkeys(x.xreplace(sizes) for part in parts for x in part.positive)),
+            min(
+                (part.unstable for part in parts),
+                key=["everywhere", "elsewhere", "nowhere"].index,
+                default="nowhere",
+            ),
+            tuple(dict.fromkeys(x for part in parts for x in part.special)),
+        )
+
+    def inequalities(self) -> list[sympy.Rel]:
+        """The bounds on the sizes and the conditions, each with no minus sign on either side."""
+
+        def sides(expr: Expr) -> tuple[Expr, Expr]:
+            terms = sympy.Add.make_args(expr)
+            right = -sympy.Add(*(x for x in terms if x.could_extract_minus_sign()))
+            return expr + right, right
+
+        bounds = (x - n for x, n in sorted(self.least.items(), key=str) if not x.is_number)
+        return [
+            *(sympy.Ge(*sides(x), evaluate=False) for x in bounds),
+            *(sympy.Gt(*sides(x), evaluate=False) for x in self.positive),
+        ]
 
 
 @dataclass(frozen=True)
@@ -58,6 +102,11 @@ class Shortcut:
     tabulated: Mapping[str, Callable[[NDArray[np.int64]], NDArray[np.float64]]] = field(
         default_factory=dict
     )
+    # The rest is for the formula of a chain with ranges (analysis/any_size.py).
+    validity: Validity | None = None
+    renews: bool = True  # if False, it gives the throughput and its variances itself
+    formulae: tuple[Expr, ...] = ()  # what its results evaluate
+    states: tuple[Name, ...] = ()  # the ranges of states that a vector runs over
 
 
 def formula(expr: Expr) -> Result:

@@ -11,6 +11,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +21,17 @@ from qrsym.algebra.named_functions import TAKES_SEVERAL
 from qrsym.algebra.parse import MAX_NESTING, as_text, is_infinity
 from qrsym.analysis.own_quantities import with_quantities
 from qrsym.declarations.from_chain import of_chain
+from qrsym.declarations.from_ranges import of_ranges
 from qrsym.declarations.from_tree import of_tree
 from qrsym.declarations.protocol import Origin, Protocol
 from qrsym.errors import InputError, note, unknown
 from qrsym.formats import toml_chain
 from qrsym.formats.tables.chain_from_table import read_matrix
 from qrsym.formats.text_files import blaming, read_text
+from qrsym.formats.toml_ranges import has_ranges, read_ranges
 from qrsym.formats.toml_tree import read_tree
 from qrsym.formats.unparsed_chain import UnparsedChain
+from qrsym.text.name_hints import Place
 
 MAX_MEGABYTES = 10
 
@@ -64,6 +68,14 @@ def read_protocol(
     _note_own_tau(protocol, path)
     origin = replace(protocol.origin, file=str(path))
     return replace(protocol, title=f"The protocol in {path.name}", name=path.stem, origin=origin)
+
+
+@cache
+def read_bundled(path: Path, start: str | None, success: str | None) -> Protocol:
+    """The protocol of a file that comes with qrsym. Messages name the model, and not its path."""
+    tables = toml_chain.parse_toml(text := path.read_text(encoding="utf-8"))
+    protocol = _from_tables(tables, text, path.stem, start, success)
+    return replace(protocol, title=str(tables["title"]), name=path.stem)
 
 
 def read_dict(
@@ -108,16 +120,42 @@ def _from_tables(
         protocol = replace(of_tree(root, ""), origin=Origin(pair_names=labels))
     else:
         finer = None if start or success else toml_chain.read_fidelity_chain(document)
-        protocol = _of_unparsed(toml_chain.read_chain(document, text, start, success), path, finer)
-    defaults = toml_chain.read_defaults(document)
+        written = toml_chain.read_chain(document, text, start, success)
+        if not has_ranges(written):
+            protocol = _of_unparsed(toml_chain.with_matched_names(written), path, finer)
+        elif finer:
+            raise InputError("a chain with ranges takes no [fidelity]. Use [werner].")
+        else:
+            protocol = of_ranges(read_ranges(written), "")
+    return _with_other_tables(
+        protocol, document, "tree" if tree else "chain", bool(start or success)
+    )
+
+
+def _with_other_tables(
+    protocol: Protocol, document: Mapping[str, object], place: Place, partly: bool
+) -> Protocol:
+    """The protocol and its members, with the file's own quantities, defaults and meanings.
+
+    It may be only `partly` that of the file, and so lack some of the file's parameters.
+    """
+    defaults, meanings = toml_chain.read_defaults(document), toml_chain.read_meanings(document)
     if texts := toml_chain.read_quantities(document):
         with blaming("in [quantities]"):
             protocol = with_quantities(protocol, texts, defaults)
-    if start or success:  # these may cut off a part of the file, and its parameters with it
+    if member := protocol.member:
+        protocol = replace(
+            protocol,
+            member=lambda chosen: _with_other_tables(member(chosen), document, place, True),
+        )
+    described = (replace(p, meaning=meanings.get(p.name, p.meaning)) for p in protocol.parameters)
+    protocol = replace(protocol, parameters=tuple(described))
+    if partly:
         defaults = {p.name: defaults[p.name] for p in protocol.parameters if p.name in defaults}
     valid = [parameter.name for parameter in protocol.parameters]
-    if unused := [name for name in defaults if name not in valid]:
-        raise unknown("parameter with a default", unused[0], valid, "tree" if tree else "chain")
+    for kind, names in (("default", defaults), ("meaning", () if partly else meanings)):
+        if unused := [name for name in names if name not in valid]:
+            raise unknown(f"parameter with a {kind}", unused[0], valid, place)
     return protocol.with_defaults(defaults)
 
 

@@ -32,11 +32,12 @@ class Fit(IntEnum):
 
 
 @lru_cache(1 << 16)
-def expression(text: str, large: bool = False) -> Expr:
+def expression(text: str, large: bool = False, lists: bool = False) -> Expr:
     """The exact value of one entry. A comma between digits is a decimal comma.
 
     It cannot separate arguments, since no function takes two. But 1,000 might be a thousand, so it
     is read as 1 only if it is the whole entry and cannot be `large`, as a rate or a duration can.
+    With `lists`, it may hold an entry p[k] of a list.
     """
     grouped = re.search(r"(?<![\w.,])[1-9][0-9]{0,2},[0-9]{3}(?![0-9eE%])", text)
     if grouped and (large or grouped[0] != text.strip().lstrip("-")):
@@ -49,20 +50,38 @@ def expression(text: str, large: bool = False) -> Expr:
         raise InputError(
             f'"{text}" is not a probability or any other number. Write one, or an expression.'
         )
-    return parse(re.sub(r"(?<![\w.,])([0-9]+),(?=[0-9])", r"\1.", text))
+    return parse(re.sub(r"(?<![\w.,])([0-9]+),(?=[0-9])", r"\1.", text), lists=lists)
 
 
-def values(cells: Sequence[str], rest: bool = True) -> list[Expr]:
+def values(cells: Sequence[str], rest: bool = True, lists: bool = False) -> list[Expr]:
     """The cells' values. With `rest` they are probabilities, and one of them may be "rest"."""
     left = [cell.strip().casefold() == "rest" for cell in cells]
     if sum(left) > (1 if rest else 0):
         raise InputError('"rest" may stand for only one entry, and only among probabilities.')
     given = [
-        expression(cell, not rest) for cell, is_rest in zip(cells, left, strict=True) if not is_rest
+        expression(cell, not rest, lists)
+        for cell, is_rest in zip(cells, left, strict=True)
+        if not is_rest
     ]
     if any(left):
         given.insert(left.index(True), 1 - sympy.Add(*given))
     return given
+
+
+def rescaled(
+    cells: tuple[str, ...], has_rates: bool, counts: bool = False, lists: bool = False
+) -> tuple[list[Expr], Expr | None]:
+    """A row's values, divided by their sum if they are `counts` or rounded probabilities.
+
+    The second result is that sum if it missed 1 by visible rounding, and otherwise None.
+    """
+    row = values(cells, not has_rates, lists)
+    total = sympy.Add(*row)
+    if has_rates or not total.is_Rational or total in (0, 1):
+        return row, None
+    if counts or fit(cells) >= Fit.ROUNDED:
+        row = [x / total for x in row]
+    return row, total if not counts and fit(cells) == Fit.ROUNDED else None
 
 
 @lru_cache(1 << 16)

@@ -16,6 +16,7 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from decimal import Decimal
 
 from sympy import Expr, oo
@@ -30,7 +31,9 @@ from qrsym.text.name_hints import Place, usage
 
 _CHAIN = ("start", "success", "transitions", "rates", "werner", "duration", "fidelity", "rewards")
 _TREE = ("deliver", "pairs")
-_KEYS = Names((*_CHAIN, *_TREE, "defaults", "quantities", "title", "name", "description"))
+_KEYS = Names(
+    (*_CHAIN, *_TREE, "defaults", "quantities", "meanings", "title", "name", "description")
+)
 
 
 def read_document(loaded: Mapping[str, object]) -> dict[str, object]:
@@ -57,6 +60,13 @@ def read_defaults(document: Mapping[str, object]) -> dict[str, Expr]:
     }
 
 
+def read_meanings(document: Mapping[str, object]) -> dict[str, str]:
+    """What each parameter means, for the formula sheet and the docstrings of functions."""
+    if not isinstance(table := document.get("meanings", {}), dict):
+        raise InputError('give meanings as a table [meanings] of PARAMETER = "text".')
+    return {keyboard_text(name): text.rstrip(".") for name, text in _entries(table, "meanings")}
+
+
 def read_quantities(document: Mapping[str, object]) -> dict[str, str]:
     """The arithmetic of each of the file's own quantities, by name."""
     if not isinstance(table := document.get("quantities", {}), dict):
@@ -80,13 +90,13 @@ def read_fidelity_chain(document: Mapping[str, object]) -> UnparsedChain | None:
     with blaming("in [fidelity]"):
         if strays := {"rewards", "quantities"} & table.keys():
             raise InputError(f"{min(strays)} belong to the file's first chain. Move them there.")
-        return read_chain(_normalise_keys(table, "chain"), "", None, None)
+        return with_matched_names(read_chain(_normalise_keys(table, "chain"), "", None, None))
 
 
 def read_chain(
     document: Mapping[str, object], text: str, start: str | None, success: str | None
 ) -> UnparsedChain:
-    """The document's chain. `start` and `success`, if given, replace the file's own.
+    """The document's chain, with names as written. `start` and `success` replace the file's own.
 
     `text` is the file's source, which is needed only for the order of the states.
     """
@@ -103,10 +113,26 @@ def read_chain(
         raise InputError("start must be one state.")
     listed = last if isinstance(last, list | dict) else [last]
     pairs = listed if isinstance(listed, dict) else dict.fromkeys(map(str, listed), 1)
-    sources = Names(rows)
+    rewards = document.get("rewards", {})
+    if not isinstance(rewards, dict) or not all(isinstance(x, dict) for x in rewards.values()):
+        raise InputError('give each reward a table [rewards.NAME] of STATE = "expression".')
+    return UnparsedChain(
+        rows,
+        str(first),
+        pairs,
+        rates=rates.keys(),
+        werner=_by_state(document["werner"], "werner") if "werner" in document else None,
+        duration=_by_state(document.get("duration", {}), "duration"),
+        rewards={name: _by_state(x, f"rewards.{name}") for name, x in rewards.items()},
+    )
+
+
+def with_matched_names(chain: UnparsedChain) -> UnparsedChain:
+    """The chain with a row for each success state, and each state spelt as its row is."""
+    rows, sources = dict(chain.rows), Names(chain.rows)
     mentioned = Names([*rows, *(target for row in rows.values() for target in row)])
     delivering = {}
-    for name, count in pairs.items():
+    for name, count in chain.success.items():
         state = sources.find(name) or mentioned.require(name, "success state")
         rows.setdefault(state, {})  # a success state needs no table of its own
         whole = isinstance(count, str) and count.strip().isdecimal()
@@ -115,17 +141,19 @@ def read_chain(
     for state, row in rows.items():
         with blaming(f'in the row of state "{state}"'):
             rows[state] = match_states(row.items(), states)
-    rewards = document.get("rewards", {})
-    if not isinstance(rewards, dict) or not all(isinstance(x, dict) for x in rewards.values()):
-        raise InputError('give each reward a table [rewards.NAME] of STATE = "expression".')
-    return UnparsedChain(
-        rows,
-        states.require(str(first), "start state"),
-        delivering,
-        rates=rates.keys(),
-        werner=_by_state(document["werner"], "werner", states) if "werner" in document else None,
-        duration=_by_state(document.get("duration", {}), "duration", states),
-        rewards={name: _by_state(x, f"rewards.{name}", states) for name, x in rewards.items()},
+
+    def matched(table: Mapping[str, str], key: str) -> dict[str, str]:
+        with blaming(f"in [{key}]"):
+            return match_states(((states.require(x), entry) for x, entry in table.items()), states)
+
+    return replace(
+        chain,
+        rows=rows,
+        start=states.require(chain.start, "start state"),
+        success=delivering,
+        werner=None if chain.werner is None else matched(chain.werner, "werner"),
+        duration=matched(chain.duration, "duration"),
+        rewards={name: matched(x, f"rewards.{name}") for name, x in chain.rewards.items()},
     )
 
 
@@ -177,19 +205,23 @@ def _rows(document: Mapping[str, object], key: str) -> Cells:
 def _in_file_order(rows: Cells, text: str) -> Cells:
     """The rows in the file's order, which is lost when [transitions.…] and [rates.…] alternate."""
     headers = re.findall(r"(?im)^[ \t]*\[ *(?:transitions|rates) *\.(.+?)\] *(?:#.*)?$", text)
+    if not headers:  # a chain with ranges may have a line for each row: rates."a[k = 0..n]" = {…}
+        headers = (
+            re.findall(r"""(?im)^[ \t]*(?:transitions|rates)\.("[^"]*\[[^"]*") *=""", text)
+            if ".." in text
+            else []
+        )
     with suppress(tomllib.TOMLDecodeError):
         listed = tomllib.loads("\n".join(f"[{name}]" for name in headers))
         return {name.strip(): rows[name.strip()] for name in listed if name.strip() in rows} | rows
     return rows
 
 
-def _by_state(table: object, key: str, states: Names) -> dict[str, str]:
+def _by_state(table: object, key: str) -> dict[str, str]:
     """The entries of the table [werner], [duration] or [rewards.NAME], by state."""
     if not isinstance(table, dict):
         raise InputError(f'give {key} as a table [{key}] of STATE = "expression".')
-    entries = list(_entries(table, key))
-    with blaming(f"in [{key}]"):
-        return match_states(((states.require(name), entry) for name, entry in entries), states)
+    return dict(_entries(table, key))
 
 
 def _entries(table: Mapping[str, object], owner: str) -> Iterator[tuple[str, str]]:

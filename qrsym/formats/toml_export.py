@@ -10,6 +10,7 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import count
 from typing import NamedTuple
 
 import sympy
@@ -19,6 +20,7 @@ from qrsym.algebra.named_functions import TAKES_SEVERAL
 from qrsym.algebra.parse import as_text, exact
 from qrsym.declarations.parameters import Parameter
 from qrsym.markov.chain import Chain
+from qrsym.sizes.ranged_chain import Name, RangedChain, Table
 from qrsym.templating import render
 from qrsym.text.identifiers import comment, identifiers, python_names
 from qrsym.trees.operations import Pair, distinct_pairs
@@ -78,6 +80,37 @@ def _chain_tables(chain: Chain, written: Callable[[Expr], str]) -> dict[str, obj
     return {"start": names[chain.origin], "successes": successes, "tables": tables}
 
 
+def of_ranges(chain: RangedChain, header: Header) -> str:
+    """The TOML file of a chain whose states are written as ranges."""
+    written, head = _writer_and_header(header)
+    taken = {p.name for p in header.parameters}
+
+    def plain(expr: Expr) -> str:
+        """An expression as quoted text, in which no index has the name of a parameter."""
+        free = {
+            x: next(y for n in count() if (y := x.name + "_" * n) not in taken)
+            for x in expr.atoms(sympy.Dummy)
+        }
+        return written(expr.xreplace({x: sympy.Symbol(name) for x, name in free.items()}))
+
+    def key(name: Name) -> str:
+        return _quoted(name.text(lambda x: json.loads(plain(x))))
+
+    def entries(table: Table) -> list[tuple[str, str]]:
+        return [(key(name), plain(entry)) for name, entry in table]
+
+    tables = {
+        f"{'rates' if has_rates else 'transitions'}.{key(name)}": entries(targets)
+        for name, targets, has_rates in chain.rows
+    }
+    tables |= {"duration": entries(chain.duration)} if chain.duration else {}
+    tables |= {} if chain.werner is None else {"werner": entries(chain.werner)}
+    tables |= {f"rewards.{_quoted(name)}": entries(table) for name, table in chain.rewards}
+    successes = [" = ".join(pair) for pair in entries(chain.success)]
+    part = {"start": key(chain.start), "successes": successes, "tables": tables}
+    return render("formats/chain.toml", parts={"": part}, **head)
+
+
 def of_tree(root: Pair, names: Mapping[Pair, Sequence[str]], header: Header) -> str:
     """The TOML file of a tree. A pair that is not in `names` is named by its operation: swap_1."""
     written, head = _writer_and_header(header)
@@ -107,7 +140,7 @@ def _writer_and_header(header: Header) -> tuple[Callable[[Expr], str], dict[str,
     title, parameters, quantities = header
     python = python_names(p.name for p in parameters)
     names = identifiers(python, lambda x: x if x.isidentifier() else python[x], "pi".__eq__)
-    renamed = {p.symbol: sympy.Symbol(names[p.name]) for p in parameters}
+    renamed = {p.symbol: sympy.Symbol(names[p.name]) for p in parameters if not p.indexed}
     written = cache(lambda expr: _quoted(as_text(expr.xreplace(renamed), TAKES_SEVERAL)))
     return written, {
         "title": comment(title),

@@ -10,11 +10,10 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-import sympy
 from sympy import Expr
 
 from qrsym.errors import InputError, listing, note, unknown
-from qrsym.formats.row_entries import Fit, expression, fit, values
+from qrsym.formats.row_entries import expression, rescaled
 from qrsym.formats.text_files import blaming
 from qrsym.markov.chain import Chain
 from qrsym.text.name_hints import Place, misspelt, usage
@@ -65,19 +64,19 @@ class UnparsedChain:
     duration: Mapping[str, str] = field(default_factory=dict)
     rewards: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # [name][state]
 
+    def by_state(self) -> list[Mapping[str, str]]:
+        """The tables that give the states a value: Werner entries, durations and rewards."""
+        return [self.werner or {}, self.duration, *self.rewards.values()]
+
     def chain(self, place: object) -> Chain:
         """Build the chain. If rounded rows are rescaled, a note names the file `place`."""
         require_size(len(self.rows))
         table, rounded = [], []
         for state, entries in self.rows.items():
             with blaming(f'in the row of state "{state}"'):
-                row = values(cells := tuple(entries.values()), rest=state not in self.rates)
-            total = sympy.Add(*row)
-            if state not in self.rates and total.is_Rational and total not in (0, 1):
-                if self.counts or fit(cells) >= Fit.ROUNDED:
-                    row = [x / total for x in row]
-                if not self.counts and fit(cells) == Fit.ROUNDED:
-                    rounded.append(f'"{state}" ({float(total):.12g})')
+                row, total = rescaled(tuple(entries.values()), state in self.rates, self.counts)
+            if total:
+                rounded.append(f'"{state}" ({float(total):.12g})')
             table.append(dict(zip(entries, row, strict=True)))
         chain = Chain.from_matrix(
             table,
@@ -98,14 +97,15 @@ class UnparsedChain:
 
 
 def _by_state(entries: Mapping[str, str], kind: str) -> dict[str, Expr]:
-    """Parse each state's Werner entry, duration or reward. `kind` says which they are."""
-    found = {}
-    for state, entry in entries.items():
-        with blaming(f'in the {kind} of state "{state}"'):
-            if entry.strip().casefold() == "rest":
-                raise InputError('"rest" is for probabilities. Write a number or an expression.')
-            found[state] = expression(entry, large=kind != "Werner entry")
-    return found
+    return {state: state_entry(state, entry, kind) for state, entry in entries.items()}
+
+
+def state_entry(state: str, entry: str, kind: str, lists: bool = False) -> Expr:
+    """Parse a state's Werner entry, duration or reward. `kind` says which it is."""
+    with blaming(f'in the {kind} of state "{state}"'):
+        if entry.strip().casefold() == "rest":
+            raise InputError('"rest" is for probabilities. Write a number or an expression.')
+        return expression(entry, kind != "Werner entry", lists)
 
 
 def match_states(entries: Iterable[tuple[str, str]], states: Names) -> dict[str, str]:

@@ -11,6 +11,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 from qrsym import protocols
 from qrsym.declarations.parameters import Parameter
@@ -25,6 +26,11 @@ def families() -> dict[str, Callable[..., Protocol]]:
     for file in pkgutil.iter_modules(protocols.__path__):
         found |= getattr(importlib.import_module(f"{protocols.__name__}.{file.name}"), "MODELS", {})
     return found
+
+
+def files() -> dict[str, Path]:
+    """The bundled models that are protocol files, by name."""
+    return {path.stem: path for path in sorted(Path(protocols.__path__[0]).glob("*.toml"))}
 
 
 @cache
@@ -64,8 +70,10 @@ def with_symbolic_option(protocol: Protocol, option: str) -> Protocol:
 def named(text: str) -> Protocol:
     """The protocol for the text "name" or "name:option=value,..."."""
     family, _, listed = (part.strip() for part in text.partition(":"))
+    if family in files():
+        raise InputError(f"{family} has no options. Give its size with --at, like any parameter.")
     if family not in families():
-        raise unknown("model", family, families())
+        raise unknown("model", family, [*families(), *files()])
     chosen: dict[str, int | str] = {}
     for item in filter(str.strip, listed.split(",")):
         option, equals, value = (part.strip() for part in item.partition("="))

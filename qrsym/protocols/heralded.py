@@ -3,8 +3,7 @@
 Each round takes one step, and round i succeeds with probability p_i. The state is the number of
 rounds passed, from 0 to the success state n. A failed round sends the link back to state 0.
 
-If n is left a symbol there is no chain. The latency's mean and variance then come from shortcuts:
-sums over the rounds for a printed formula, and a recurrence over the rounds for generated code.
+If n is left a symbol, the states are a range, and qrsym derives the formulae for every n.
 """
 
 from collections.abc import Sequence
@@ -14,13 +13,13 @@ from functools import cache
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.sympy_extensions import Recurrence
+from qrsym.declarations.from_ranges import of_ranges
 from qrsym.declarations.parameters import Parameter, symbols, whole
 from qrsym.declarations.protocol import ChainRecipe, Protocol
-from qrsym.declarations.shortcuts import Result, Shortcut, formulae
+from qrsym.declarations.shortcuts import Shortcut, formulae
 from qrsym.markov.chain import Chain
-from qrsym.markov.generating_functions import moments, retried_moments, z
 from qrsym.markov.rules import Outcomes, certain, either
+from qrsym.sizes.ranged_chain import Name, Range, RangedChain, Row
 from qrsym.work_limits import require_size
 
 
@@ -45,18 +44,7 @@ def _link(title: str, parameters: tuple[Parameter, ...]) -> Protocol:
 def multiheralded(rounds: int | str = "n") -> Protocol:
     """One link with any number of heralding rounds."""
     if rounds == "n":
-        parameters = (
-            Parameter(
-                "p", "The success probability of each round, along the first axis", indexed=True
-            ),
-            Parameter("n", "The number of rounds", "steps", option="rounds"),
-        )
-        return Protocol(
-            "One link with n heralding rounds",
-            parameters,
-            shortcuts=lambda _: _any_rounds(*symbols(parameters)),
-            success="n",
-        )
+        return _any_rounds()
     count = whole("rounds", rounds)
     require_size(count * count // 100)  # more than the states, since results hold every p_i
     each = (
@@ -88,59 +76,21 @@ def _round_order() -> Shortcut:
     return Shortcut("the throughput in both orders", formulae({"round-order": gain}))
 
 
-@cache
-def _any_rounds(p: sympy.IndexedBase, n: Expr) -> list[Shortcut]:
-    """The shortcuts for a symbolic number n of rounds. The "excess" is the mean latency − 1."""
-
-    def results(*exprs: Expr) -> dict[str, Result]:
-        names = ("latency", "latency-variance", "latency-excess")
-        return formulae(dict(zip(names, exprs, strict=True)))
-
-    mean, variance = _sums(p, n)
-    return [
-        Shortcut("sums over the rounds", results(mean, variance, mean - 1), ["formula"]),
-        Shortcut("a recurrence over the rounds", results(*_recurrence(p)), ["function"]),
-    ]
-
-
-def _sums(p: sympy.IndexedBase, n: Expr) -> tuple[Expr, Expr]:
-    """The latency's mean and variance as sums over the rounds, from its generating function G(z).
-
-    An attempt runs from state 0 to a failed round or to success. It passes i rounds or more with
-    probability a_i = p_1 ⋯ p_i. So its length has the generating function 1 − (1 − z)A(z), where
-    A(z) = Σ_{i<n} a_i zⁱ. Of that, the term a_n zⁿ is success and the rest is failure. Failed
-    attempts repeat, which is a geometric series:
-
-        G(z) = a_n zⁿ / (a_n zⁿ + (1 − z)A(z)).
-    """
-    i, j = sympy.symbols("i j")
-    # The first two moments depend on A only through its value and its slope at z = 1.
-    a_i, a_n, value, slope = sympy.symbols("a_i a_n A A'", cls=sympy.Dummy)
-    success = a_n * z**n
-    mean, variance = moments(success / (success + (1 - z) * (value + slope * (z - 1))))
-    # mean² − variance is linear in A(1) = Σ a_i and A′(1) = Σ i·a_i, so it is a single sum over i.
-    rest = sympy.expand((mean**2 - variance) * a_n)
-    assert sympy.Poly(rest, value, slope).is_homogeneous and sympy.degree(rest, value) == 1
-    summand = sympy.factor(rest.subs({value: a_i, slope: i * a_i}))
-
-    def summed(term: Expr, first: int = 0) -> Expr:
-        return sympy.Sum(term.subs(a_i, sympy.Product(p[j], (j, 1, i))), (i, first, n - 1))
-
-    every_round = sympy.Product(p[i], (i, 1, n))
-    mean = sympy.expand(mean).subs({value: 1 + summed(a_i, first=1), a_n: every_round})
-    return mean, mean**2 - summed(summand) / every_round
-
-
-def _recurrence(p: sympy.IndexedBase) -> list[Expr]:
-    """The latency's mean, variance and excess, each as a loop over the rounds.
-
-    Let the time to pass i − 1 rounds have the mean m and the variance v. To pass i rounds, the link
-    spends that time and one more step, and repeats both until round i succeeds.
-    """
-    p_i, m, v, excess = sympy.symbols("p_i m v e")
-    mean, variance = retried_moments(m + 1, v, p_i)
-    step = sympy.Lambda((p_i, m, v, excess), (mean, variance, sympy.together(mean - 1)))
-    return [Recurrence(step, sympy.Tuple(0, 0, 0), p, entry) for entry in range(3)]
+def _any_rounds() -> Protocol:
+    """The rule of `herald` for a range of states, with the number n of rounds a symbol."""
+    k, n, p = sympy.Dummy("k"), sympy.Symbol("n"), sympy.IndexedBase("p")
+    start, following, done = (Name("{}", (sympy.S(x),)) for x in (0, k + 1, n))
+    unfinished = Name("{}", (k,), (Range(k, sympy.S.Zero, n - 1),))
+    row = Row(unfinished, tuple(either(p[k + 1], then=following, otherwise=start)))
+    protocol = of_ranges(
+        RangedChain((row,), start, ((done, sympy.S.One),)), "One link with n heralding rounds"
+    )
+    meaning = "The success probability of each round, along the first axis"
+    parameters = (
+        Parameter("p", meaning, own=p, span=(sympy.S.One, n)),
+        Parameter("n", "The number of rounds", "steps", option="rounds"),
+    )
+    return replace(protocol, parameters=parameters, recipe=None)  # `rounds` picks a chain
 
 
 MODELS = {

@@ -23,7 +23,7 @@ from sympy import Expr
 from qrsym.algebra.field import Field, total
 from qrsym.algebra.parse import Point, substitution
 from qrsym.algebra.rational_function import Poly, Ratio, common_denominator, variables
-from qrsym.algebra.sympy_extensions import Recurrence
+from qrsym.algebra.sympy_extensions import Recurrence, free_symbols
 from qrsym.algebra.taylor_coefficients import coefficient, exponential_sum
 from qrsym.errors import InputError, NoClosedFormError
 from qrsym.solvers.absorbing_chain import HIT, MISS, AbsorbingChain, Edges
@@ -72,7 +72,7 @@ class Symbolic(ByMatrixPowers[Closed], ContinuousTime[Closed]):
         return function(*map(self.to_sympy, values))
 
     def formula(self, expr: Expr, at: Point) -> Expr:
-        bound = expr.atoms(sympy.Symbol) - expr.free_symbols
+        bound = expr.atoms(sympy.Symbol) - free_symbols(expr)
         given = {str(x) for value in at.values() for x in value.free_symbols}
         if clashes := given.intersection(map(str, bound)):
             raise InputError(f"{min(clashes)} is an index in this formula. Choose another name.")

@@ -295,6 +295,10 @@ class Sweep:
             except ValueError as error:  # some points are invalid, so find them by bisection
                 if len(points) > 1:
                     return np.concatenate([at(half) for half in np.array_split(points, 2)])
+                if question.protocol.ranged:  # the formula may not hold for the smallest sizes
+                    return self.evaluate(points, vectorised=False)[
+                        :, self.quantities.index(quantity)
+                    ]
                 self.errors.setdefault(InputError, InputError(f"{error}."))
                 found = math.nan
             return np.broadcast_to(found, len(points))

@@ -10,7 +10,7 @@ Markup is an expression as it will be printed, with its order and brackets.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import count, islice
 from typing import TypeAlias
@@ -45,6 +45,7 @@ class Display:
     parts: tuple[Equation, ...] = ()
     matrix: Markup | None = None  # the name of that matrix
     states: tuple[str, ...] = ()
+    remarks: tuple[tuple[Markup, ...], ...] = ()  # lines of words on where the equations hold
     symbols: SymbolTable = SymbolTable()  # noqa: RUF009  it is frozen
 
     def subexpressions(self) -> Iterator[Markup]:
@@ -139,6 +140,7 @@ class Display:
                 and (times - 1) * markup.length >= _WORTH_A_NAME
                 and can_be_named(markup)
             ]
+            repeated += [x for x in display._repeated_bases() if can_be_named(x)]
             covered = {node for markup in repeated for part in markup.parts for node in part.walk()}
             sides = [right for _, right in (*display.equations, *display.parts)]
             # Name the outermost repeated parts first. Only when none is left does the width count.
@@ -149,8 +151,20 @@ class Display:
                 if can_be_named(markup)
             ]
             if not chosen:
-                return display._with_letters()
+                return Display._with_named_sums(display._with_letters(self._repeated_bases()))
             display = display.named(chosen)
+
+    def _repeated_bases(self) -> list[Markup]:
+        """The long rational functions that are raised to a high power more than once, as ρ is."""
+        powers = (x.parts for x in self.subexpressions() if x.kind == "power")
+        low = list(map(atom, range(4)))
+        bases = Counter(base for base, n in powers if base.kind == "quotient" and n not in low)
+        repeated = (base for base, times in bases.items() if times > 1 and base.length > 8)
+        return [
+            x
+            for x in repeated
+            if not any(y.value == "sqrt" or isinstance(y.value, sympy.Dummy) for y in x.walk())
+        ]
 
     def _is_cumbersome(self, markup: Markup) -> bool:
         """Whether a short part widens a matrix, or is 1 − x for a name too long to take a bar."""
@@ -167,8 +181,38 @@ class Display:
         first = next(x for x in options if not self.symbols.starts_with(x))
         return [x for x in letters if not self.symbols.starts_with(x)] or [first]
 
-    def _with_letters(self) -> Display:
-        """Give the parts letters, in the order in which a reader meets them."""
+    def _with_named_sums(self) -> Display:
+        """While Σs stand three deep, name the innermost as a sequence: "where S_i = Σ …"."""
+        display = self
+        for letter in self._unused("SQE"):
+            deep = [x for x in display.subexpressions() if x.kind == "over" and _depth(x) > 2]
+            inner = (
+                [x for x in deep[0].walk() if x.value == "sum" and _depth(x) == 1] if deep else []
+            )
+            outer = {x.parts[1] for x in display.subexpressions() if x.kind == "over"}
+            if (
+                not inner
+                or len(ends := outer & {y for end in inner[0].parts[2:] for y in end.walk()}) != 1
+            ):
+                break
+            display = display._with_sequence(
+                atom(sympy.Symbol(letter)), inner[0], ends.pop(), outer
+            )
+        return display
+
+    def _with_sequence(
+        self, name: Markup, body: Markup, index: Markup, indices: set[Markup]
+    ) -> Display:
+        """The display with name_i for a Σ that ends at the index i, and likewise at the others."""
+        names = {body.rewritten({index: x}.get): Markup("index", (name, x)) for x in indices}
+        equations, parts = (
+            tuple((left, right.rewritten(names.get)) for left, right in own)
+            for own in (self.equations, self.parts)
+        )
+        return replace(self, equations=equations, parts=(*parts, (names[body], body)))
+
+    def _with_letters(self, bases: Collection[Markup]) -> Display:
+        """Give the parts letters, in the order in which a reader meets them. One base is ρ."""
         bodies = dict(self.parts)
         sides, met = [right for _, right in self.equations], {}
         for side in sides:  # the list grows by the definition of each part that is met
@@ -178,7 +222,12 @@ class Display:
                     sides.append(bodies[node])
         letters = self._unused(_LETTERS)
         texts = letters if len(met) <= len(letters) else (f"{letters[0]}_{n}" for n in count(1))
-        names = {x: atom(sympy.Symbol(text)) for x, text in zip(met, texts, strict=False)}
+        names = {}
+        loads = [x for x in met if met[x] in bases]
+        if len(loads) == 1 and not self.symbols.starts_with("rho"):
+            names[loads[0]] = atom(sympy.Symbol("ρ"))  # as in queueing theory
+        lettered = [x for x in met if x not in names]
+        names |= {x: atom(sympy.Symbol(text)) for x, text in zip(lettered, texts, strict=False)}
 
         def rename(markup: Markup) -> Markup:
             return markup.rewritten(names.get)
@@ -197,3 +246,10 @@ def _stacked_fractions(markup: Markup) -> Iterator[Markup]:
             base = factor.parts[0] if factor.kind == "power" else factor
             if base.kind == "sum" and has_fractions(base):
                 yield base
+
+
+def _depth(markup: Markup) -> int:
+    """How many Σs stand inside one another."""
+    return max(map(_depth, markup.parts), default=0) + (
+        markup.kind == "over" and markup.value == "sum"
+    )

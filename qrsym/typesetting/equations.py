@@ -9,15 +9,20 @@ Markup is an expression as it will be printed, with its order and brackets.
 """
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import sympy
 from sympy import Expr
 
-from qrsym.analysis.closed_form import BASIC_SYMBOLS, ClosedForm
+from qrsym.algebra.parse import substitution
+from qrsym.analysis.closed_form import BASIC_SYMBOLS, ClosedForm, closed_form
 from qrsym.analysis.evaluation import QUANTITIES
 from qrsym.analysis.question import Question
+from qrsym.declarations.shortcuts import Validity
+from qrsym.errors import InputError
+from qrsym.typesetting import validity
 from qrsym.typesetting.display import Display
 from qrsym.typesetting.left_hand_sides import left_side, quantity_label, symbol_table
 from qrsym.typesetting.markup import Markup, atom, power
@@ -33,7 +38,37 @@ _TAU = sympy.Dummy("tau", positive=True)
 def display(form: ClosedForm, beside: Collection[str] = ()) -> Display:
     """The shortest form found. It may refer to the quantities that are printed `beside` it."""
     shown = _referring(form, beside) if beside else _standing_alone(form)
-    return replace(shown, symbols=symbol_table(form.question))
+    shown = replace(shown, symbols=symbol_table(form.question))
+    return _with_validity(shown, form, form.validity) if form.validity else shown
+
+
+def _with_validity(shown: Display, form: ClosedForm, where: Validity) -> Display:
+    """The display with where it holds, and its formula at each special point if that is short."""
+    question, unsolved = form.question, []
+    for place in where.special:
+        there = None
+        if (
+            place.lhs.is_Symbol
+            and not question.quantity.axes
+            and form.plan.shortcut
+            and form.plan.shortcut.formulae
+        ):
+            put = substitution({place.lhs: place.rhs})
+            at = {place.lhs: place.rhs} | {x: put(value) for x, value in question.at.items()}
+            with suppress(InputError):
+                special = closed_form(replace(question, chains=replace(question.chains, at=at)))
+                if special.validity and special.validity.least == where.least:
+                    there = explicit_formula(special)
+        if there is None or there.parts or there.length > 2 * ONE_LINE:
+            unsolved.append(place)
+            continue
+        ((name, value),) = there.equations
+        left = validity.joined(
+            [validity.words("at"), validity.relation("==", place.args, shown.symbols, ":"), name]
+        )
+        shown = replace(shown, equations=(*shown.equations, (left, value)))
+    remarks = validity.remarks(replace(where, special=tuple(unsolved)), shown.symbols)
+    return replace(shown, remarks=tuple(remarks))
 
 
 def _standing_alone(form: ClosedForm) -> Display:
@@ -69,7 +104,7 @@ def _referring(form: ClosedForm, beside: Collection[str]) -> Display:
     unprinted = [
         x for x in BASIC_SYMBOLS if x not in beside and QUANTITIES[x].reciprocal_of in beside
     ]
-    relation = form.relation(without=unprinted if unprinted and form.given.renews else ())
+    relation = form.relation(without=unprinted if unprinted and form.renews else ())
     parts = _basic_parts(form, relation)
     if not parts or not set(parts) <= set(beside):
         return alone

@@ -15,6 +15,7 @@ from qrsym.text.identifiers import is_quantity_name
 from qrsym.typesetting.escaping import field_notation, upright
 from qrsym.typesetting.markup import Markup, label
 from qrsym.typesetting.symbol_table import SymbolTable, as_read
+from qrsym.typesetting.validity import entry_label
 
 _LONGEST_NAME = 28  # characters; in LaTeX, a longer one would leave no room in a column
 # The letters that a left-hand side uses for a variable. Words and other commands are skipped.
@@ -111,6 +112,8 @@ def entry_labels(question: Question) -> list[Markup]:
     latex, text = quantity_label(question).value
     if "_" in quantity.latex or "^" in quantity.latex:
         latex, text = f"({latex})", f"({text})"
+    if question.ranges:
+        return [entry_label(label(latex, text), x, symbol_table(question)) for x in question.ranges]
     comma = ";" if any("," in state for state in states) else ","
     return [
         label(f"{latex}_{{{comma.join(map(upright, cell))}}}", f"{text}[{comma.join(cell)}]")

@@ -118,6 +118,9 @@ def _layout(display: Display, room: float) -> tuple[list[list[str]], list[str]]:
     if omitted:
         lines.append(r"\text{other entries } 0" + ("," if legend else ""))
     lines += _lines(latex, legend, room, r"\text{where}\ ", "")
+    for remark in display.remarks:
+        spaced = [Piece(f"{phrase.value[0]}\\") for phrase in remark]  # "\ " is a space in math
+        lines += [line.removesuffix("\\") for line in _break_lines(spaced, room)]
     return grid, lines
 
 
@@ -178,7 +181,8 @@ def terminal(display: Display, shown: Callable[[str], str] = str) -> str:
         rest = ["other entries 0"] if len(listed) < len(lines) else []
         lines = table if sum(widths) + 2 * len(display.states) <= _TERMINAL_WIDTH else listed + rest
     legend = [f"{written(left)} = {written(right)}" for left, right in display.legend()]
-    return render("typesetting/display.txt", lines=lines, legend=legend)
+    remarks = [" ".join(map(written, remark)) for remark in display.remarks]
+    return render("typesetting/display.txt", lines=lines, legend=legend, remarks=remarks)
 
 
 def _columns(cell: str) -> int:

@@ -143,6 +143,10 @@ class Latex:
                 index, low, high = map(self._script, parts[1:])
                 first, *rest = self._factor(parts[0], _bracketed(markup, 0), small, depth)
                 return [Piece(f"\\{markup.value}_{{{index}={low}}}^{{{high}}} {first.tex}"), *rest]
+            case "call" if markup.value == "factorial":
+                return self._with_suffix(
+                    self._factor(parts[0], bool(parts[0].parts), small, depth), "!"
+                )
             case "call" if markup.value not in ("sqrt", "binomial", "kroneckerdelta", *_FENCES):
                 inner = [
                     p
@@ -303,6 +307,8 @@ def _text(markup: Markup, names: Mapping[str, str], table: SymbolTable) -> str:
         case "power":
             base = wrapped(parts[0], _bracketed(markup, 0) and parts[0].kind != "call")
             return f"{base}^{wrapped(parts[1], parts[1].kind not in ('atom', 'call'))}"
+        case "call" if markup.value == "factorial":
+            return f"{wrapped(parts[0], bool(parts[0].parts))}!"
         case "over":
             body, index, low, high = map(text, parts)
             return f"{'Σ' if markup.value == 'sum' else 'Π'}({body}, {index} = {low}..{high})"

@@ -91,6 +91,7 @@ def test_horizon_moments_are_right_to_nine_digits(name, point, decades):
 
 def arguments(function, value):
     fixed = {"N": 6, "t": 4, "q": 0.6, "z": 0.5, "levels": 2, "cutoff": 3, "decay": 0.9}
+    fixed |= {"B": 3, "k": 4}
     names = [x for x in inspect.signature(function).parameters if x not in ("tau", "w_0")]
     return {name: fixed.get(name) or value(name) for name in names}
 
@@ -101,7 +102,13 @@ def model_of(function):
     )
 
 
-@pytest.mark.parametrize("function", EVERY, ids=lambda f: f"{f.__module__[15:]}.{f.__name__}")
+# A vector over ranges of states has an index j. tests/sizes/ compares those.
+WITHOUT_INDEX = [f for f in EVERY if "j" not in inspect.signature(f).parameters]
+
+
+@pytest.mark.parametrize(
+    "function", WITHOUT_INDEX, ids=lambda f: f"{f.__module__[15:]}.{f.__name__}"
+)
 def test_every_function_agrees_with_exact_arithmetic_inside_and_on_the_edges(function):
     model, generator = model_of(function), np.random.default_rng(0)
     listed = model.name == "multiheralded"

@@ -120,7 +120,7 @@ def test_a_file_in_the_way_is_not_overwritten(tmp_path):
 
 def test_a_familys_wrong_formula_is_caught_by_its_chain(tmp_path, monkeypatch):
     wrong = Shortcut("wrong", {"latency": formula(sympy.Integer(3))})
-    monkeypatch.setattr("qrsym.protocols.heralded._any_rounds", lambda *_: [wrong])
+    monkeypatch.setattr("qrsym.analysis.any_size.shortcut", lambda *_: wrong)
     with pytest.raises(InputError, match="differs from its chain"):
         qrsym.derive(Derivation("multiheralded", ["latency"], sizes=[2]), tmp_path)
 

@@ -101,7 +101,7 @@ def _call(function: Callable[..., _Real], *values: _Number) -> _Number:
 def _fold(
     step: Callable[..., list[_Number]], state: list[_Number], items: Iterable[_Number]
 ) -> list[_Number]:
-    """The state after `state = step(item, *state)` for each item in turn."""
+    """The state after `step(item, *state)` for each item. Only modules of past releases call it."""
     for item in items:
         state = step(item, *state)
     return state
@@ -110,7 +110,7 @@ def _fold(
 def _iterate(
     step: Callable[..., list[_Number]], state: list[_Number], count: _Number
 ) -> list[_Number]:
-    """`_fold` over the items 1 … count, where each point of an array has its own count."""
+    """The state after `step(item, *state)` for the items 1 … count. Each point has its count."""
     for item in range(1, int(np.max(_as_floats(count))) + 1):
         pairs = zip(step(float(item), *state), state, strict=True)
         state = [_call(np.where, item <= _as_floats(count), new, old) for new, old in pairs]

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from qrsym.templating import render
 
 # The files of the runtime. Each imports only from those before it.
-RUNTIME = ("arithmetic", "calling", "edges", "largest", "powers", "precise")
+RUNTIME = ("arithmetic", "calling", "edges", "largest", "powers", "precise", "controlled")
 _STANDALONE_IMPORTS = (  # all that the runtime needs of the standard library
     "import math",
     "import sys",
@@ -101,7 +101,7 @@ def _with_dependencies(names: set[str]) -> list[str]:
 def _runtime_imports(used: set[str]) -> list[str]:
     """The lines that import these names from the package's copy of the runtime."""
     lines = []
-    for file in RUNTIME:
+    for file in sorted(RUNTIME):
         names = [name for name in used if _definitions()[name].file == file]
         names.sort(key=lambda name: (not name.isupper(), name.lower()))  # constants first
         if names:
@@ -116,7 +116,7 @@ def module(title: str, model: str, functions: Sequence[Function], standalone: bo
     used = _mentioned(["_evaluate", "_Number", *(f"_{a.domain}" for a in arguments), *code])
     standard = []
     if any(argument.indexed for argument in arguments):
-        used.add("_each")
+        used.add("_with_lists")
         standard = ["from collections.abc import Iterable", ""]
     typing = "ArrayLike, NDArray" if arguments else "NDArray"
     numpy = ["import numpy as np", f"from numpy.typing import {typing}"]

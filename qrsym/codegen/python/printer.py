@@ -23,9 +23,9 @@ _OPERATORS = {
 }
 # These functions of the runtime also accept its `_Wide` numbers, whose exponent cannot overflow.
 _TAKE_ANY_NUMBER = {
-    "fold",
     "iterate",
     "leak",
+    "length",
     "nonnegative",
     "root",
     "unless_infinite",

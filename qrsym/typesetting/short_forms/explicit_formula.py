@@ -118,7 +118,7 @@ def _cancelled(form: ClosedForm, shortener: Shortener) -> Display:
     """Each entry of the result, shortened from its cancelled fraction."""
     question, solver, value = form.question, form.solver, form.value
     quantity, name = question.quantity, quantity_label(question)
-    _require_legible(value, question.x)
+    _require_legible(value, sympy.S.One if question.ranges else question.x)
 
     def short(x: Closed) -> Markup:
         hints = []

@@ -17,8 +17,8 @@ from sympy.core.function import AppliedUndef
 from qrsym.algebra.field import Field
 from qrsym.algebra.high_powers import HeldPower
 from qrsym.algebra.rational_function import Ratio
-from qrsym.algebra.sympy_extensions import Entropy
-from qrsym.typesetting.markup import ONE, Markup, atom, minus, tidied
+from qrsym.algebra.sympy_extensions import Entropy, outermost
+from qrsym.typesetting.markup import ONE, Markup, atom, evaluated, minus, tidied
 from qrsym.typesetting.short_forms.polynomials import PolynomialWriter
 from qrsym.typesetting.short_forms.rational_functions import shortest
 
@@ -34,6 +34,13 @@ class Shortener:
         """The shortest form found. It may be one of the `hints` plus a remainder."""
         field = Field([expr, *hints])
         return self.ratio(field.from_sympy(expr), field, [field.from_sympy(x) for x in hints])
+
+    def in_sympy(self, expr: Expr) -> Expr:
+        """The shortest form found, as a SymPy expression again, if it has fewer operations."""
+        field = Field([expr])
+        markup = shortest(field.from_sympy(expr), self.writer(field))
+        found = evaluated(markup, sympy.S.One, field.generators.__getitem__)
+        return min(expr, found, key=sympy.count_ops)
 
     def ratio(self, ratio: Ratio, field: Field, hints: Sequence[Ratio] = ()) -> Markup:
         """The shortest form found of a rational function of the field's generators."""
@@ -55,7 +62,7 @@ class Shortener:
             return Markup("index", (atom(sympy.Symbol(expr.name)), *parts(*expr.args)))
         if isinstance(expr, sympy.Sum | sympy.Product):
             operator = "sum" if isinstance(expr, sympy.Sum) else "prod"
-            return Markup("over", parts(expr.function, *expr.limits[0]), operator)
+            return Markup("over", parts(*outermost(expr)), operator)
         if expr.is_Pow and expr.exp == sympy.S.Half:
             inside = self.expression(expr.base, [sympy.S.One])  # prefer √(1 − …)
             undone = minus(ONE) in inside.parts  # a later term cancels that 1

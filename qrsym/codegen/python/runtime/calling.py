@@ -26,6 +26,7 @@ _NONNEGATIVE = ("a finite number from 0", 0.0, _LARGEST, False)
 _TIME = ("a number from 0, or inf", 0.0, np.inf, False)
 _WHOLE_TIME = ("a whole number from 0, or inf", 0.0, np.inf, True)
 _STEPS = ("a whole number from 1", 1.0, _LARGEST, True)
+_INDEX = ("a whole number", -_LARGEST, _LARGEST, True)
 _LEVELS = ("a whole number from 1 to 60", 1.0, 60.0, True)
 _BLOCK = 8192  # points that are computed at once
 
@@ -41,6 +42,7 @@ DOMAINS = {
     "whole_time": _WHOLE_TIME,
     "steps": _STEPS,
     "levels": _LEVELS,
+    "index": _INDEX,
 }
 
 
@@ -138,6 +140,24 @@ def _checked_array(name: str, value: Any, domain: _Domain) -> Any:
         if wrong:
             raise ValueError(f"{name} must be {meaning}, not {wrong[0]!r}")
     return array
+
+
+def _with_lists(
+    kernel: Callable[..., Any], *arguments: _Argument, lists: list[_Argument]
+) -> tuple[Any, ...]:
+    """What `_evaluate` needs for a kernel whose last arguments are lists of numbers or arrays."""
+    groups = [_each(*argument) for argument in lists]
+
+    def regrouped(*values: Any) -> Any:
+        entries = iter(values[len(arguments) :])
+        return kernel(*values[: len(arguments)], *([next(entries) for _ in x] for x in groups))
+
+    return regrouped, *arguments, *(entry for group in groups for entry in group)
+
+
+def _length(entries: list[Any]) -> float:
+    """The number of entries of a list."""
+    return float(len(entries))
 
 
 def _each(name: str, values: Any, domain: _Domain) -> list[_Argument]:

@@ -110,16 +110,11 @@ def _decimal_floor(x: Any) -> Any:
     return nearest - 1 if nearest > x else nearest
 
 
-def _decimal_sum(terms: Iterable[Any]) -> Any:
-    """The sum of the terms."""
-    return sum(terms)
-
-
-def _decimal_range(low: Any, high: Any) -> Iterable[Any]:
-    """The whole numbers from low to high, both included, as decimals."""
-    return map(type(low), range(int(low), int(high) + 1))
-
-
 def _decimal_binomial(n: Any, k: Any) -> Any:
     """The binomial coefficient as a decimal."""
-    return type(n)(math.comb(int(n), int(k)))
+    return 0 * n + math.comb(int(n), int(k))
+
+
+def _decimal_factorial(n: Any) -> Any:
+    """n! as a decimal."""
+    return 0 * n + math.factorial(int(n))

@@ -2,7 +2,16 @@
 
 import sys
 
-from benchmarks import checking, composing, deriving, evaluating, growing, lengthening, optimizing
+from benchmarks import (
+    checking,
+    composing,
+    deriving,
+    evaluating,
+    growing,
+    lengthening,
+    optimizing,
+    ranges,
+)
 
 PARTS = {
     "deriving": deriving.against_peers,
@@ -13,6 +22,8 @@ PARTS = {
     "composing": composing.trees,
     "checking": checking.trials,
     "growing": growing.stage_chain,
+    "expanding": ranges.expansion,
+    "sizes": ranges.any_size,
     "optimizing": optimizing.against_evolution,
     "lengthening": lengthening.ideal_chain,
 }

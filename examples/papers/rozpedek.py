@@ -2,18 +2,14 @@
 
 import qrsym
 
-c = 5
-
-
-def step(attempt: int) -> list[tuple[int, object]]:
-    if attempt == 0:
-        return qrsym.either("p_a", then=1, otherwise=0)
-    return qrsym.either("p_b", then=-1, otherwise=(attempt + 1) % (c + 1))
-
-
-decays = dict.fromkeys(range(1, c + 1), "decay")
-model = qrsym.model(qrsym.Chain.from_rule(step, start=0, success=-1, werner=decays))
+rows = {
+    "empty": {"held[1]": "p_a", "empty": "rest"},
+    "held[k = 1..c-1]": {"done": "p_b", "held[k+1]": "rest"},
+    "held[c]": {"done": "p_b", "empty": "rest"},
+}
+decays = {"held[k = 1..c]": "decay"}
+model = qrsym.model({"start": "empty", "success": "done", "transitions": rows, "werner": decays})
 
 print(model.formula("latency"))
 for quantity in ("latency", "werner"):
-    print(quantity, model.digits(quantity, p_a=0.1, p_b=0.2, decay=0.95))
+    print(quantity, model.digits(quantity, c=5, p_a=0.1, p_b=0.2, decay=0.95))

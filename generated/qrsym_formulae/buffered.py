@@ -84,15 +84,18 @@ def _stationary_at(B: _Number, p_1: _Number, p_2: _Number, q: _Number, j: _Numbe
     _nonnegative(-(-(x1 * p_1 * p_2) - x4), 'the probability from state "queue[B]" to "queue[B]" is outside [0, 1]')
     x4 = B - 1.0
     x1 = _nonnegative(x4, 'the formula needs B >= 1, which fails')
-    x3 = _call(_controlled(lambda d, a0, a1, a2: (
+    x3 = _call(_same, p_1, 1.0) * _call(_same, p_2, 1.0)
+    x2 = _call(_same, p_1, 0.0) * _call(_same, p_2, 0.0)
+    x5 = _call(_controlled(lambda d, a0, a1, a2: (
         b0 := (d(-1) * a1),
         b1 := _decimal_power(a1 * (a2 ** -1) * ((d(1) + b0) ** -1) * (d(1) + (d(-1) * a2)), d(2)
         * a0),
         (((a2 + (d(-1) * a1 * a2) + (d(-1) * a1 * b1) + (a1 * a2 * b1)) ** -1) * (a2 + b0)),
     )[-1], [0], []), B, p_1, p_2)
-    x2 = j + 1.0
-    x5 = j - 1.0
-    x6 = _call(np.maximum, _call(np.maximum, 0.0, x2), -(B + x5))
+    x5 = _call(np.where, x3, np.nan, _call(np.where, x2, np.nan, x5))
+    x6 = j + 1.0
+    x7 = j - 1.0
+    x8 = _call(np.maximum, _call(np.maximum, 0.0, x6), -(B + x7))
     x4 = _call(np.maximum, _call(np.minimum, -1.0, j), -x4)
     x4 = _call(_controlled(lambda d, a0, a1, a2, a3: (
         b0 := (d(-1) * a2),
@@ -101,14 +104,16 @@ def _stationary_at(B: _Number, p_1: _Number, p_2: _Number, q: _Number, j: _Numbe
         (_decimal_power(b1, a0) * _decimal_power(b1, a1) * ((a3 + (d(-1) * a2 * a3) + (d(-1) *
         a2 * b2) + (a2 * a3 * b2)) ** -1) * (a3 + b0)),
     )[-1], [0, 1], []), B, x4, p_1, p_2)
-    x7 = _call(_controlled(lambda d, a0, a1, a2: (
+    x4 = _call(np.where, x2, np.nan, _call(_same, 0.0, x8) * x4)
+    x8 = _call(_controlled(lambda d, a0, a1, a2: (
         b0 := (d(-1) * a1),
         b1 := (a1 * (a2 ** -1) * ((d(1) + b0) ** -1) * (d(1) + (d(-1) * a2))),
         b2 := _decimal_power(b1, d(2) * a0),
         (_decimal_power(b1, a0) * ((a2 + (d(-1) * a1 * a2) + (d(-1) * a1 * b2) + (a1 * a2 * b2))
         ** -1) * (a2 + b0)),
     )[-1], [0], []), B, p_1, p_2)
-    x2 = _call(np.maximum, _call(np.maximum, 0.0, -x5), -(B - x2))
+    x8 = _call(np.where, x3, np.nan, _call(np.where, x2, np.nan, x8))
+    x6 = _call(np.maximum, _call(np.maximum, 0.0, -x7), -(B - x6))
     x1 = _call(np.maximum, 1.0, _call(np.minimum, j, x1))
     x1 = _call(_controlled(lambda d, a0, a1, a2, a3: (
         b0 := (d(-1) * a2),
@@ -117,15 +122,18 @@ def _stationary_at(B: _Number, p_1: _Number, p_2: _Number, q: _Number, j: _Numbe
         (_decimal_power(b1, a0) * _decimal_power(b1, a1) * ((a3 + (d(-1) * a2 * a3) + (d(-1) *
         a2 * b2) + (a2 * a3 * b2)) ** -1) * (a3 + b0)),
     )[-1], [0, 1], []), B, x1, p_1, p_2)
-    x5 = _call(_controlled(lambda d, a0, a1, a2: (
+    x1 = _call(np.where, x2, np.nan, _call(_same, 0.0, x6) * x1)
+    x6 = _call(_controlled(lambda d, a0, a1, a2: (
         b0 := (d(-1) * a1),
         b1 := _decimal_power(a1 * (a2 ** -1) * ((d(1) + b0) ** -1) * (d(1) + (d(-1) * a2)), d(2)
         * a0),
         (b1 * ((a2 + (d(-1) * a1 * a2) + (d(-1) * a1 * b1) + (a1 * a2 * b1)) ** -1) * (a2 +
         b0)),
     )[-1], [0], []), B, p_1, p_2)
+    x6 = _call(np.where, x3, np.nan, _call(np.where, x2, np.nan, x6))
+    x2 = _call(np.where, x3, np.nan, _call(np.where, x2, np.nan, 0.0))
     return _table(6, [
-        {0: x3, 1: _call(_same, 0.0, x6) * x4, 2: x7, 3: _call(_same, 0.0, x2) * x1, 4: x5},
+        {0: x5, 1: _call(np.where, x3, np.nan, x4), 2: x8, 3: _call(np.where, x3, np.nan, x1), 4: x6, 5: x2},
     ])[..., 0, :]
 
 
@@ -183,12 +191,15 @@ def _throughput_at(B: _Number, p_1: _Number, p_2: _Number, q: _Number, tau: _Num
     _nonnegative(x3, 'the probability from state "queue[j = 1..B-1]" to "queue[j]" is outside [0, 1]')
     _nonnegative(-(-(x1 * p_1 * p_2) - x4), 'the probability from state "queue[B]" to "queue[B]" is outside [0, 1]')
     _nonnegative(B - 1.0, 'the formula needs B >= 1, which fails')
-    x4 = _call(_controlled(lambda d, a0, a1, a2, a3: (
+    x4 = _call(_same, p_1, 1.0) * _call(_same, p_2, 1.0)
+    x1 = _call(_same, p_1, 0.0) * _call(_same, p_2, 0.0)
+    x3 = _call(_controlled(lambda d, a0, a1, a2, a3: (
         b0 := _decimal_power(a1 * (a2 ** -1) * ((d(1) + (d(-1) * a1)) ** -1) * (d(1) + (d(-1) *
         a2)), d(1) + (d(2) * a0)),
         (a3 * ((d(1) + (d(-1) * b0)) ** -1) * (a1 + (d(-1) * a2 * b0))),
     )[-1], [0], []), B, p_1, p_2, q)
-    return x4 / tau
+    x3 = _call(np.where, x4, q, _call(np.where, x1, 0.0, x3))
+    return x3 / tau
 
 
 def stored_average(
@@ -242,7 +253,9 @@ def _stored_average_at(B: _Number, p_1: _Number, p_2: _Number, q: _Number) -> _N
     _nonnegative(x3, 'the probability from state "queue[j = 1..B-1]" to "queue[j]" is outside [0, 1]')
     _nonnegative(-(-(x1 * p_1 * p_2) - x4), 'the probability from state "queue[B]" to "queue[B]" is outside [0, 1]')
     _nonnegative(B - 1.0, 'the formula needs B >= 1, which fails')
-    return _call(_controlled(lambda d, a0, a1, a2: (
+    x4 = _call(_same, p_1, 1.0) * _call(_same, p_2, 1.0)
+    x1 = _call(_same, p_1, 0.0) * _call(_same, p_2, 0.0)
+    x3 = _call(_controlled(lambda d, a0, a1, a2: (
         b0 := (d(-1) * a1),
         b1 := (a1 * (a2 ** -1) * ((d(1) + b0) ** -1) * (d(1) + (d(-1) * a2))),
         b2 := _decimal_power(b1, d(2) + (d(2) * a0)),
@@ -256,6 +269,7 @@ def _stored_average_at(B: _Number, p_1: _Number, p_2: _Number, q: _Number) -> _N
         * b4 * b5) + (d(2) * a2 * b3 * b5) + (a0 * a2 * b3 * b2) + (d(-1) * a0 * a1 * a2 * b2) +
         (d(-1) * a0 * a1 * b4 * b2))),
     )[-1], [0], []), B, p_1, p_2)
+    return _call(np.where, x4, 0.0, _call(np.where, x1, 0.0, x3))
 
 
 def latency(

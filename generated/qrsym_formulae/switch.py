@@ -68,23 +68,25 @@ def _stationary_at(B: _Number, k: _Number, mu: _Number, j: _Number) -> _Number:
     _nonnegative(k * mu, 'the rate from state "stored[0]" to "stored[1]" is negative')
     _nonnegative(mu * (k - 1.0), 'the rate from state "stored[B]" to "swapped[B-1]" is negative')
     x1 = _nonnegative(B - 1.0, 'the formula needs B >= 1, which fails')
-    x2 = _call(_controlled(lambda d, a0, a1: (
+    x2 = _call(_same, mu, 0.0)
+    x3 = _call(_controlled(lambda d, a0, a1: (
         (((d(2) + (d(-2) * a1) + (a1 * _decimal_power(d(-1) + a1, d(-1) * a0))) ** -1) * (d(2) +
         (d(-1) * a1))),
     )[-1], [0], []), B, k)
-    x3 = _call(np.maximum, _call(np.maximum, 0.0, -(j - 1.0)), -(B - (j + 1.0)))
+    x4 = _call(np.maximum, _call(np.maximum, 0.0, -(j - 1.0)), -(B - (j + 1.0)))
     x1 = _call(np.maximum, 1.0, _call(np.minimum, j, x1))
     x1 = _call(_controlled(lambda d, a0, a1, a2: (
         b0 := (d(-1) + a2),
         (a2 * _decimal_power(b0, d(-1) * a1) * ((d(2) + (d(-2) * a2) + (a2 * _decimal_power(b0,
         d(-1) * a0))) ** -1) * (d(2) + (d(-1) * a2))),
     )[-1], [0, 1], []), B, x1, k)
+    x1 = _call(np.where, x2, np.nan, _call(_same, 0.0, x4) * x1)
     x4 = _call(_controlled(lambda d, a0, a1: (
         (a1 * ((a1 + (d(-2) * _decimal_power(d(-1) + a1, d(1) + a0))) ** -1) * (d(2) + (d(-1) *
         a1))),
     )[-1], [0], []), B, k)
     return _table(4, [
-        {0: x2, 1: _call(_same, 0.0, x3) * x1, 2: x4},
+        {0: _call(np.where, x2, np.nan, x3), 1: x1, 2: _call(np.where, x2, np.nan, x4), 3: _call(np.where, x2, np.nan, 0.0)},
     ])[..., 0, :]
 
 
@@ -132,6 +134,7 @@ def _throughput_at(B: _Number, k: _Number, mu: _Number, tau: _Number) -> _Number
         b0 := _decimal_power(d(-1) + a1, d(1) + a0),
         (d(-1) * a1 * a2 * ((a1 + (d(-2) * b0)) ** -1) * (d(1) + b0 + (d(-1) * a1))),
     )[-1], [0], []), B, k, mu)
+    x1 = _call(np.where, _call(_same, mu, 0.0), 0.0, x1)
     return x1 / tau
 
 
@@ -171,12 +174,13 @@ def _stored_average_at(B: _Number, k: _Number, mu: _Number) -> _Number:
     _nonnegative(k * mu, 'the rate from state "stored[0]" to "stored[1]" is negative')
     _nonnegative(mu * (k - 1.0), 'the rate from state "stored[B]" to "swapped[B-1]" is negative')
     _nonnegative(B - 1.0, 'the formula needs B >= 1, which fails')
-    return _call(_controlled(lambda d, a0, a1: (
+    x1 = _call(_controlled(lambda d, a0, a1: (
         b0 := (d(-1) * a1),
         b1 := _decimal_power(d(-1) + a1, d(1) + a0),
         (a1 * ((d(2) + b0) ** -1) * ((a1 + (d(-2) * b1)) ** -1) * (d(1) + b1 + b0 + (d(2) * a0)
         + (d(-1) * a0 * a1))),
     )[-1], [0], []), B, k)
+    return _call(np.where, _call(_same, mu, 0.0), 0.0, x1)
 
 
 def latency(
@@ -321,4 +325,5 @@ def _throughput_variance_at(B: _Number, k: _Number, mu: _Number, tau: _Number) -
         + (d(2) * _decimal_power(b0, d(3) + (d(3) * a0))) + (d(4) * b3) + (d(-4) * a1 * b1) +
         (d(-4) * a1 * b3) + (d(3) * b2 * b1) + (d(-2) * a0 * b2 * b1) + (d(4) * a0 * a1 * b1))),
     )[-1], [0], []), B, k, mu)
+    x1 = _call(np.where, _call(_same, mu, 0.0), 0.0, x1)
     return x1 / (tau * tau)

@@ -93,7 +93,7 @@ def _compute(
 
     def whole(part: Expr) -> int | None:
         """The exact value of an exponent, a count or an index, or None if it is not an integer."""
-        if not all(isinstance(known[symbol], Expr) for symbol in part.free_symbols):
+        if not all(isinstance(known.get(symbol), Expr) for symbol in part.free_symbols):
             return None
         number = part.xreplace({symbol: known[symbol] for symbol in part.free_symbols})
         return int(number) if number.is_Integer else None

@@ -127,6 +127,8 @@ def substitution(values: Point) -> Callable[[Expr], Expr]:
 
     @cache
     def substituted(expr: Expr) -> Expr:
+        if isinstance(expr, sympy.Indexed) and expr.base in finite:  # one value for a whole list
+            return finite[expr.base]
         if not expr.args:
             return finite.get(expr, expr)
         parts = tuple(map(substituted, expr.args))

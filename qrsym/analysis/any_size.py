@@ -39,6 +39,7 @@ from qrsym.solvers.solver import InfiniteError, Solver
 from qrsym.work_limits import require_size
 
 FEW_STATES = 100  # up to here, a chain whose sizes are numbers is solved as it stands
+_SHORT_FRACTION = 12  # up to here, that is so for a formula too
 _SAMPLES = 40  # points at which to look for the cases of a limit, and for special points
 
 
@@ -68,7 +69,8 @@ def shortcut(chains: ReducedChains, quantity: Quantity, x: Expr, goal: Goal) -> 
     symbols = " and ".join(str(size) for size, n in chains.sizes.items() if not n.is_Integer)
     with chains.naming_the_file():
         states = math.inf if symbols else expansion.state_count(ranged, chains.sizes)
-        if not symbols and (states <= FEW_STATES or quantity.axes or not ranged.sizes):
+        few = _SHORT_FRACTION if goal == "formula" else FEW_STATES
+        if not symbols and (states <= few or quantity.axes or not ranged.sizes):
             return None
         try:
             found = general(chains, quantity, x)
@@ -85,7 +87,9 @@ def shortcut(chains: ReducedChains, quantity: Quantity, x: Expr, goal: Goal) -> 
             return None
         _require_valid(chains, quantity)
     if found.validity and found.validity.unstable == "everywhere":
-        note("the queue is unstable at these values, so this is the limit as its size grows.")
+        note("the queue is unstable here, so this is the limit as its size grows.")
+    if states <= FEW_STATES:  # the chain gives one fraction, which is long only in place of a Σ
+        return found if any(y.has(sympy.Sum, sympy.Product) for y in found.formulae) else None
     # The formula's square roots cancel only in the end, so fractions cannot follow it.
     rational = goal != "exact" or symbols or not any(y.has(sympy.S.Half) for y in found.formulae)
     return found if rational else None
@@ -211,7 +215,10 @@ def _formula(setting: _Setting, quantity: Quantity, x: Expr) -> _Formula:
         return tuple(write(value, levels=own).xreplace({LEVEL: x}) for value, own in pairs)
 
     values, states = written(derived.values, derived.states), derived.states
-    validity = Validity(Check(chain, quantity, x, values, states).lowest_sizes(derived.least))
+    long_run = quantity.axes or quantity.time_power < 0 or method == "reward_average"
+    splits = formulae.with_enough_margin(chain, Statistics.splits)[0] if long_run else []
+    least = Check(chain, quantity, x, values, states).lowest_sizes(derived.least)
+    validity = Validity(least, splits=tuple(splits))
     sizes, small = first_chains(chain, derived.least)[0]
     argument = x.free_symbols if quantity.argument else ()
     points = [{**y, **sizes} for y in islice(valid_points(small, argument), _SAMPLES)]
@@ -220,7 +227,6 @@ def _formula(setting: _Setting, quantity: Quantity, x: Expr) -> _Formula:
         special = tuple(dict.fromkeys(y for own in places for y in own))
         return _Formula(values, replace(validity, special=special), states)
     # A queue is stable if the time between two visits to its home state stays finite.
-    long_run = quantity.axes or quantity.time_power < 0 or method == "reward_average"
     cycle = formulae.derived(chain, "cycle_length").values if long_run else ()
     kept = [i for i, name in enumerate(states) if not name.lies_at(setting.endless)]
     finite = [derived.values[i] for i in kept] if states else derived.values
@@ -230,7 +236,7 @@ def _formula(setting: _Setting, quantity: Quantity, x: Expr) -> _Formula:
     endless = dict.fromkeys(setting.endless, sympy.oo)
     return _Formula(
         written(found.values, [states[i] for i in kept]),
-        Validity(least, found.conditions, found.unstable),
+        replace(validity, least=least, positive=found.conditions, unstable=found.unstable),
         tuple(states[i].at(endless) for i in kept),
     )
 

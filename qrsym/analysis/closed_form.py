@@ -83,7 +83,7 @@ class ClosedForm:
     def _unexpanded_evaluation(self) -> Evaluation[Expr]:
         """The shortcut's formulae, or the chain's elimination, or its formula for every size."""
         question, results = self.question, self.plan.results
-        if question.protocol.ranged and not results:
+        if question.chains.sizes and not results:
             with suppress(InputError):
                 general = any_size.general(question.chains, question.quantity, question.x)
                 # A Σ or a root could not be proved equal to the chain's fraction.

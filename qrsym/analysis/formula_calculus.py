@@ -208,7 +208,8 @@ def question_with_answer(
 
 def _validity(question: Question) -> Validity | None:
     """Where the question's formula holds, if it is one for every size."""
-    return closed_form(question).validity if question.protocol.ranged else None
+    found = closed_form(question).validity if question.protocol.ranged else None
+    return found and replace(found, splits=())  # a derivative or a series is a limit there anyway
 
 
 def question_for_code(question: Question, steps: Sequence[Step], value: Nested[Expr]) -> Question:

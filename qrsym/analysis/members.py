@@ -17,7 +17,7 @@ from qrsym.algebra.parse import keyboard_text, substitution
 from qrsym.analysis.given_values import given_value
 from qrsym.declarations.parameters import Parameter
 from qrsym.declarations.protocol import Protocol
-from qrsym.errors import InputError
+from qrsym.errors import InputError, note
 from qrsym.protocols import catalogue
 
 
@@ -50,6 +50,9 @@ def pick_member(
     member = protocol.member({x: _as_option(number) for x, number in picked.items()})
     if protocol.ranged and not protocol.options:  # a member of a user's file is named as the file
         member = replace(member, title=protocol.title, name=protocol.name, origin=protocol.origin)
+    for p in (x for x in protocol.parameters if x.indexed and x.name in values):
+        entries = (x.name for x in member.parameters if re.fullmatch(f"{p.name}_[0-9]+", x.name))
+        values = dict.fromkeys(entries, values.pop(p.name)) | values  # one value for the whole list
     known = {x: number for x, number in (options | picked).items() if number.is_number}
     # Another value may depend on a size, as p=1/n does.
     inside = {x for value in values.values() for x in value.free_symbols}
@@ -58,6 +61,13 @@ def pick_member(
     values = {**fixed, **{x: put(value) for x, value in values.items()}}
     member, values, inner = pick_member(member, values, numbers)
     return member, values, inner | known
+
+
+def note_inferred_sizes(protocol: Protocol, values: Collection[str]) -> None:
+    """Say which sizes the entries p_1, p_2, … set, since a user may have meant to keep a symbol."""
+    for option, size in protocol.sizes.items():
+        if not {option, size.name} & {*values} and (n := _from_lists(protocol, size, values)):
+            note(f"{size.name} is taken to be {n}, by the last entry of a list that has a value.")
 
 
 def _from_lists(protocol: Protocol, size: Parameter, values: Collection[str]) -> Expr | None:

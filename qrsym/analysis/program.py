@@ -7,7 +7,10 @@ program also checks that the model is valid at its arguments. numpy_function.py 
 A question is one quantity of one protocol, with values for some parameters.
 """
 
+import math
+import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import sympy
@@ -22,9 +25,11 @@ from qrsym.codegen.from_sympy import CodeBuilder, ListEntry
 from qrsym.codegen.graph import INFINITY, ONE, Instruction, Op, argument, call, data, table
 from qrsym.codegen.python.decimals import with_error_control
 from qrsym.declarations.parameters import Parameter
+from qrsym.errors import InputError
 from qrsym.solvers.code_recorder import CodeRecorder
 from qrsym.solvers.solver import InfiniteError
 
+_NAN = Instruction(Op.CONSTANT, (), math.nan)
 _LEVEL = sympy.Dummy("level")  # the index of a vector, moved into the range of an entry
 
 
@@ -52,7 +57,8 @@ def program(question: Question, arguments: Mapping[str, Parameter]) -> RecordedQ
     checks += _checks(question, builder, arguments.keys() - signed, chosen)
     solver = CodeRecorder(builder)
     if chosen.shortcut and chosen.shortcut.validity:
-        value = _for_every_size(question, chosen, builder)
+        found = _for_every_size(question, chosen, builder)
+        value: Nested[Instruction] = [*found] if quantity.axes else found[0]
     else:
         try:
             value = Evaluation(question.chains, solver, question.x, chosen.results).answer(quantity)
@@ -108,7 +114,27 @@ def _controlled(question: Question, builder: CodeBuilder, expr: Expr) -> Instruc
     return builder(with_error_control(expr.xreplace(entries), whole))
 
 
-def _for_every_size(question: Question, chosen: Plan, builder: CodeBuilder) -> Nested[Instruction]:
+def _for_every_size(question: Question, chosen: Plan, builder: CodeBuilder) -> list[Instruction]:
+    """Code for each entry of a formula for every size.
+
+    At an edge where the chain has several closed classes, it takes the formula that is derived
+    there. It gives NaN if there is none.
+    """
+    assert chosen.shortcut and chosen.shortcut.validity
+    values = _closed_form_code(question, chosen, builder)
+    for edge in chosen.shortcut.validity.splits:
+        there, special = question.with_values(edge), [_NAN] * len(values)
+        with suppress(InputError), warnings.catch_warnings(action="ignore"):
+            if there.ranges == question.ranges:
+                special = _for_every_size(there, plan(there, "function"), builder)
+        is_there = math.prod(
+            (call("same", builder(x), builder(y)) for x, y in edge.items()), start=ONE
+        )
+        values = [call("where", is_there, *pair) for pair in zip(special, values, strict=True)]
+    return values
+
+
+def _closed_form_code(question: Question, chosen: Plan, builder: CodeBuilder) -> list[Instruction]:
     """Code for the whole closed form. A vector's entry is 0 at an index outside its range."""
     tau = question.tau.symbol
     if question.quantity.mixes_units:  # the closed form would have τ = 1
@@ -116,8 +142,8 @@ def _for_every_size(question: Question, chosen: Plan, builder: CodeBuilder) -> N
     form = ClosedForm(question, chosen)
     values = entries(each(form.solver.to_sympy, form.value))
     if not question.quantity.axes:
-        return _controlled(question, builder, *values)
-    found: list[Nested[Instruction]] = []
+        return [_controlled(question, builder, *values)]
+    found = []
     for value, name in zip(values, question.ranges, strict=True):
         inside, own = ONE, CodeBuilder(builder.instructions, builder.probabilities)
         for _, low, high in name.ranges if question.x.is_Symbol else ():

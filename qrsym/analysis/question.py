@@ -80,12 +80,18 @@ class Question:
         inputs: dict[Expr, Parameter] = {}
         for parameter in used:
             value = self.at.get(parameter.symbol, parameter.symbol)
-            inside = [value] if parameter.indexed else sorted(value.free_symbols, key=natural_order)
+            inside = (
+                [value]
+                if isinstance(value, sympy.IndexedBase)
+                else sorted(value.free_symbols, key=natural_order)
+            )
             for symbol in inside:
                 new = Parameter(symbol.name, f"Part of {parameter.name}", "real")
                 if symbol == value:
                     new = Parameter(symbol.name, f"Stands for {parameter.name}", parameter.domain)
-                inputs.setdefault(symbol, replace(named.get(symbol.name, new), own=symbol))
+                known = named.get(symbol.name, new)
+                span = known.span if isinstance(symbol, sympy.IndexedBase) else None
+                inputs.setdefault(symbol, replace(known, own=symbol, span=span))
         return list(inputs.values())
 
     @cached_property
@@ -99,6 +105,12 @@ class Question:
         own = (*self.protocol.parameters, self.argument)
         recipe = self.protocol.recipe
         return [*(p.symbol for p in own if p and p.whole), *(recipe.counts if recipe else ())]
+
+    def with_values(self, values: Point) -> Question:
+        """The question with values for some of the symbols that it still has."""
+        put = substitution(values)
+        at = {**values, **{x: put(value) for x, value in self.at.items()}}
+        return replace(self, chains=replace(self.chains, at=at))
 
     def whole_symbols(self, values: Point) -> set[Expr]:
         """The symbols that a sweep must vary in whole numbers, once these values are put in.
@@ -266,8 +278,6 @@ def _checked_point(
             raise protocol.sizeless(f"{name} other than {protocol.fixed[name]}")
         if name not in valid:
             raise unknown(f"parameter of {protocol.name}", name, valid)
-        if valid[name].indexed:
-            raise InputError(f"give {name} entry by entry: {name}_1, {name}_2, …")
         valid[name].check(value)
         point[valid[name].symbol] = value
     return point

@@ -21,13 +21,14 @@ from sympy import Expr
 from qrsym.algebra.field import natural_order
 from qrsym.algebra.numeric_value import IrrationalError, compute, precision
 from qrsym.algebra.parse import Point
-from qrsym.algebra.sympy_extensions import free_symbols
+from qrsym.algebra.sympy_extensions import free_symbols, list_entry
 from qrsym.analysis.evaluation import Evaluation, Quantity, entries
 from qrsym.analysis.reduced_chains import ReducedChains
 from qrsym.declarations.from_chain import of_chain
 from qrsym.errors import InputError, NoClosedFormError, NoPairError, TooLargeError
 from qrsym.markov.chain import Chain
 from qrsym.sizes import expansion
+from qrsym.sizes.lists import spans
 from qrsym.sizes.ranged_chain import Name, RangedChain
 from qrsym.solvers.dense import Balls
 from qrsym.solvers.solver import InfiniteError
@@ -115,6 +116,9 @@ class Check:
         """Whether the formula gives what the chain at these sizes does."""
         symbols = set().union(*map(free_symbols, (self.x, *self.values)))
         others = symbols - {*sizes, *self.chain.lists, *([self.x] if self.states else [])}
+        for base, ends in spans(self.chain).items():  # an entry may have cancelled in the chain
+            first, last = (int(end.xreplace(sizes)) for end in ends)
+            others |= {list_entry(base, sympy.Integer(i)) for i in range(first, last + 1)}
         for point in valid_points(small, others):
             with precision(512):
                 try:

@@ -146,7 +146,9 @@ class Formula:
             value = each(with_nested_sums, value)
         if isinstance(value, list):
             return self._matrix(each(with_ordinary_powers, value))
-        short = term_count(value) < _SHORT and not value.has(sympy.Sum, Entropy, sympy.Max)
+        short = term_count(value) < _SHORT and not value.has(
+            sympy.Sum, Entropy, sympy.Max, sympy.Min
+        )
         if short and self._form.validity and value.free_symbols and not self._steps:
             value = Shortener(self._form.possible_probabilities, bars=False).in_sympy(value)
         if isinstance(value, Recurrence):

@@ -19,7 +19,7 @@ from sympy import Expr
 from qrsym.algebra.numeric_value import decimal
 from qrsym.analysis import numeric_values, point_derivative
 from qrsym.analysis.evaluation import Nested, each
-from qrsym.analysis.members import default_member, small_member
+from qrsym.analysis.members import default_member, note_inferred_sizes, small_member
 from qrsym.analysis.question import ask, offered
 from qrsym.api.formula import Formula
 from qrsym.declarations.from_chain import of_chain
@@ -163,6 +163,7 @@ class Model:
 
     def formula(self, quantity: str, /, **at: object) -> Formula:
         """A quantity's closed form. Keywords put numbers or expressions in place of parameters."""
+        note_inferred_sizes(self.protocol, at)
         return Formula(ask(self.protocol, quantity, at))
 
     def value(self, quantity: str, diff: str | None = None, /, **at: object) -> Any:

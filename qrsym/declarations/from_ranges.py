@@ -127,7 +127,8 @@ def _at_every_level(name: Name, entry: Expr) -> list[Expr]:
     found = [entry]
     if entry.has(index) and _is_monotone(entry, index):
         ends = (entry.xreplace({index: x}) for x in (low, sympy.Max(low, high)))
-        found = [sympy.Max(0, high - low + 1) * x for x in ends]  # the range may be empty
+        occupied = sympy.Min(1, sympy.Max(0, high - low + 1))  # 0 if the range is empty
+        found = [occupied * x for x in ends]
     elif entry.has(index):
         found = [sympy.Sum(sympy.Min(0, entry, evaluate=False), (index, low, high))]
     return [x for y in found for x in _at_every_level(replace(name, ranges=tuple(outer)), y)]

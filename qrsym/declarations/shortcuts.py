@@ -51,6 +51,7 @@ class Validity:
     # For a size of inf: where the queue is unstable. "elsewhere" is where `positive` fails.
     unstable: Literal["nowhere", "elsewhere", "everywhere"] = "nowhere"
     special: tuple[sympy.Eq, ...] = ()  # where it reads 0 / 0, and its limit must be taken
+    splits: tuple[Point, ...] = ()  # edges with several closed classes, where it may not hold
 
     @staticmethod
     def of_all(parts: Sequence[Validity], sizes: Point) -> Validity:
@@ -68,6 +69,7 @@ class Validity:
                 default="nowhere",
             ),
             tuple(dict.fromkeys(x for part in parts for x in part.special)),
+            tuple(x for part in parts for x in part.splits),
         )
 
     def inequalities(self) -> list[sympy.Rel]:

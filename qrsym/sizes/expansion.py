@@ -131,11 +131,13 @@ def expanded(chain: RangedChain, sizes: Point) -> Chain:
             if target in rows:
                 row[target] = row[target] + weight if target in row else weight
             elif not is_zero(weight):
+                name = chain.rows[place].states
+                source = f'"{state}" of "{name}"' if name.ranges else f'"{state}"'
                 raise InputError(
-                    f'state "{state}" of "{chain.rows[place].states}" leads to "{target}", which '
-                    "has no row. Widen a range, add that row, or make the state a success."
+                    f'state {source} leads to "{target}", which has no row. Widen a range, add '
+                    "that row, or make the state a success."
                 )
-    if (start := _text(numeric.start)({})) not in rows:
+    if (start := _text(numeric.start)({})) not in found:
         raise InputError(f'the start, "{start}", has no row. Widen a range, or add that row.')
     return Chain.from_matrix(
         list(rows.values()),

@@ -13,6 +13,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, NamedTuple, TypeAlias
 
 import sympy
@@ -26,7 +27,7 @@ from qrsym.algebra.rational_function import Poly, Ratio, bernstein, factored, va
 from qrsym.errors import NoClosedFormError
 from qrsym.markov.chain import Chain
 from qrsym.sizes.printable import with_roots, with_sympy_blocks
-from qrsym.sizes.sequences import LEVEL, Geometric, Running, Sigma, at, cancelled, collected
+from qrsym.sizes.sequences import LEVEL, Geometric, Running, RunningSum, at, cancelled, collected
 
 _FACTORIAL = sympy.Integer(2) ** 10_000  # stands for a growth that has no bound, as that of n!
 
@@ -85,7 +86,7 @@ def _growth(block: Expr, size: Expr) -> Expr:
     if isinstance(block, Running):
         term, first, last = block.args
         ratio = term.expr
-        if isinstance(block, Sigma):  # it grows as its terms do, unless it converges
+        if isinstance(block, RunningSum):  # it grows as its terms do, unless it converges
             ratio = cancelled(at(ratio, LEVEL + 1) / ratio)
         alone = not with_sympy_blocks(term.expr).has(size) and not (last - size + first).has(size)
         if alone and ratio.is_rational_function(LEVEL) and not ratio.has(Running, sympy.Indexed):
@@ -93,7 +94,7 @@ def _growth(block: Expr, size: Expr) -> Expr:
             return (
                 1 / _FACTORIAL if far == 0 else _FACTORIAL if far.has(sympy.oo, -sympy.oo) else far
             )
-    raise NoClosedFormError(f"qrsym cannot take the limit of {with_sympy_blocks(block)}")
+    raise NoClosedFormError("qrsym cannot tell how a sum, a product or a power in it grows")
 
 
 def limit(expr: Expr, size: Expr, point: Point, domain: Domain) -> Limit:
@@ -104,10 +105,10 @@ def limit(expr: Expr, size: Expr, point: Point, domain: Domain) -> Limit:
     moving = [x for x in Field([expr]).generators if x != size and with_sympy_blocks(x).has(size)]
     growths = {x: _growth(x, size) for x in moving}
     below_one = []  # growths and their quotients that must be below 1 in size
-    for series in (x for x in moving if isinstance(x, Sigma)):
+    for series in (x for x in moving if isinstance(x, RunningSum)):
         if abs(value_at(growths[series], point)) < 1:
             below_one.append(growths[series])
-            expr = expr.xreplace({series: Sigma(*series.args[:2], sympy.oo)})
+            expr = expr.xreplace({series: RunningSum(*series.args[:2], sympy.oo)})
     field = Field([expr])
     ratio = field.from_sympy(expr)
     among = [v for v, x in enumerate(field.generators) if x == size or x in growths]
@@ -161,11 +162,17 @@ def _conditions(growth: Expr, point: Point, domain: Domain) -> list[Expr]:
         return []
     gap = 1 - growth if value_at(growth, point) > 0 else 1 + growth
     roots = {x.base for x in gap.atoms(sympy.Pow) if x.exp.is_Rational and x.exp.q == 2}
-    # The gap is 0 only where its product with its conjugates is, and that product has no roots.
-    norm = gap
-    for square in roots:
-        halves = (x for x in norm.atoms(sympy.Pow) if x.base == square and not x.exp.is_Integer)
-        norm = cancelled(cancelled(norm * norm.xreplace({x: -x for x in halves})))
+
+    def times_conjugates(expr: Expr) -> Expr:
+        """The product of an expression over both signs of each root, which has no roots."""
+        for square in roots:
+            halves = (x for x in expr.atoms(sympy.Pow) if x.base == square and not x.exp.is_Integer)
+            expr = cancelled(cancelled(expr * expr.xreplace({x: -x for x in halves})))
+        return expr
+
+    if len(roots) == 1 and times_conjugates(growth) == 1:  # the smaller root over the larger
+        return []
+    norm = times_conjugates(gap)  # the gap is 0 only where this is
     squares = {f for x in roots for f in domain.changing_factors(x)}
     factors = [f for f in domain.changing_factors(norm) if f not in squares]
     if not factors:
@@ -199,7 +206,7 @@ def overall(
     """The limits in the region where the queue is stable, if some of the `points` lie in one.
 
     It is stable where the mean length of a `cycle` stays finite. If it never is, and the limit has
-    one form on each side of a boundary, then the two are joined by a maximum.
+    one form on each side of a boundary, then the two are joined by a minimum or a maximum.
     """
 
     def limits(exprs: Sequence[Expr], point: Point) -> tuple[tuple[Expr, ...], set[Expr]]:
@@ -222,14 +229,20 @@ def overall(
         cases.append(Overall(own, ordered, "everywhere" if sympy.oo in times else unstable))
     cases.sort(key=lambda x: (x.unstable == "everywhere", sympy.oo in x.values))
     best, *others = dict.fromkeys(cases)
-    if best.unstable != "everywhere" or len(others) != 1 or len(best.conditions) != 1:
+    if len(best.conditions) != 1 or [x.conditions for x in others] != [(-best.conditions[0],)]:
         return best
     (other,), (gap,) = others, best.conditions
-    if other.conditions != (-gap,) or (
-        sympy.oo in best.values + other.values and best.values != other.values
-    ):
+    if best.values == other.values:
+        return best._replace(conditions=())
+    if best.unstable != "everywhere" or sympy.oo in best.values + other.values:
         return best
-    beyond = sympy.Max(0, -gap, evaluate=False)
-    pairs = zip(best.values, other.values, strict=True)
-    joined = (a if a == b else a + cancelled((a - b) / gap) * beyond for a, b in pairs)
+    joined = map(partial(_joined, gap), best.values, other.values)
     return Overall(tuple(joined), (), "everywhere")
+
+
+def _joined(gap: Expr, above: Expr, below: Expr) -> Expr:
+    """One formula that is `above` where the gap is positive, and `below` where it is negative."""
+    if (slope := cancelled((above - below) / gap)) == 0:
+        return above
+    scale, pick = (-slope, sympy.Min) if slope.could_extract_minus_sign() else (slope, sympy.Max)
+    return scale * pick(cancelled(above / scale), cancelled(below / scale), evaluate=False)

@@ -4,7 +4,7 @@ The derivation cuts its ranges where the chain has special states, so it may giv
 p)ᶜ⁻¹, or a Σ beside what could be its first term. Here each exponent and each end of a Σ or Π is
 moved by one for as long as that shortens the formula. Then Σs over the same range are joined.
 
-The building blocks Geometric, Lucas, Sigma and Pi are explained in sequences.py.
+The building blocks Geometric, Lucas and Running are explained in sequences.py.
 """
 
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -22,9 +22,9 @@ from qrsym.sizes.sequences import (
     LEVEL,
     Geometric,
     Lucas,
-    Pi,
     Running,
-    Sigma,
+    RunningProduct,
+    RunningSum,
     Term,
     aligned,
     at,
@@ -49,7 +49,7 @@ def shortened(expr: Expr, levels: Sequence[Expr]) -> Expr:
     while True:
         moved = (x for x in _with_an_end_moved(expr) if _stays_in_range(x, levels))
         if (shorter := next((x for x in moved if length(x) < length(expr)), None)) is None:
-            return expr.replace(lambda x: x.is_Add and x.has(Sigma), _joined)
+            return expr.replace(lambda x: x.is_Add and x.has(RunningSum), _joined)
         expr = shorter
 
 
@@ -58,7 +58,7 @@ def _with_an_end_moved(expr: Expr) -> Iterator[Expr]:
     ends = ((x.func, x.args[0], i, x.args[i]) for x in blocks([expr], Running) for i in (1, 2))
     for (kind, term, side, end), step in product(dict.fromkeys(ends), (1, -1)):
         moved = end + step if side == 2 else end - step  # a step of 1 takes in one more term
-        if not end.has(LEVEL, sympy.oo) and _is_a_term(term, moved if step > 0 else end, kind):
+        if not end.has(LEVEL, sympy.oo) and (step < 0 or _can_take_in(term, moved, kind, expr)):
             changed = _rewritten(expr, partial(_moved, (kind, term, end), side, moved))
             with suppress(ZeroDivisionError):
                 if not is_undefined(changed):
@@ -72,15 +72,16 @@ def _moved(wanted: tuple[type, Term, Expr], side: int, end: Expr, block: Expr) -
     return block.rewritten(*block.args, *(end if i == side else block.args[i] for i in (1, 2)))
 
 
-def _is_a_term(term: Term, level: Expr, kind: type) -> bool:
-    """Whether a Σ or Π can take in the term of this level."""
+def _can_take_in(term: Term, level: Expr, kind: type, formula: Expr) -> bool:
+    """Whether a Σ or Π of the formula can take in the term of a level just past its end."""
     value = at(term.expr, level)
-    return not is_undefined(value) and (kind is Sigma or value != 0)
+    exists = value.atoms(sympy.Indexed) <= formula.atoms(sympy.Indexed)  # a list may end before it
+    return exists and not is_undefined(value) and (kind is RunningSum or value != 0)
 
 
 def _stays_in_range(expr: Expr, levels: Sequence[Expr]) -> bool:
     """Whether no Σ or Π gets a negative length, at these levels or at those of a Σ around it."""
-    inside = [(x.args[0].expr, end) for x in blocks([expr], Sigma) for end in x.args[1:]]
+    inside = [(x.args[0].expr, end) for x in blocks([expr], RunningSum) for end in x.args[1:]]
     return not any(starmap(runs_backwards, [*inside, *((expr, level) for level in levels)]))
 
 
@@ -102,7 +103,7 @@ def _joined(expr: Expr) -> Expr:
     for part in expr.args:
         factor, block = part.as_independent(Running, LEVEL, as_Add=False)
         key = part
-        if isinstance(block, Sigma):
+        if isinstance(block, RunningSum):
             term, first, last = block.args  # a term that is 0 may as well be included
             earlier = not runs_backwards(term.expr, first - 1) and at(term.expr, first - 1) == 0
             key = first - int(earlier), last
@@ -116,7 +117,7 @@ def _joined(expr: Expr) -> Expr:
             first = at(term, ends[0])
             if first.xreplace(dict.fromkeys(first.free_symbols, sympy.Integer(1000))).is_negative:
                 constant, term = -constant, _negated(term)  # it reads better with positive terms
-            options.append(constant * Sigma(Term(term), *ends))
+            options.append(constant * RunningSum(Term(term), *ends))
         parts.append(min(options, key=length))
     return sympy.Add(*parts)
 
@@ -220,11 +221,11 @@ def with_sympy_blocks(
         if place == len(indices):
             indices.append(next(free))
         if (
-            isinstance(block, Pi)
+            isinstance(block, RunningProduct)
             and (named := _named_product(body, first, last, sizes)) is not None
         ):
             return named
-        kind = sympy.Product if isinstance(block, Pi) else sympy.Sum
+        kind = sympy.Product if isinstance(block, RunningProduct) else sympy.Sum
         return kind(at(body, indices[place]), (indices[place], first, last))
 
     return written(expr)
@@ -269,8 +270,7 @@ def with_squared_mean(variance: Expr, mean: Expr, write: Callable[[Expr], Expr])
     if not variance.has(Running) or length(variance) > _MAX_LENGTH:
         return write(variance)
     rests = {
-        sign: write(cancelled(*with_common_bases(aligned([variance - sign * mean**2]))))
-        for sign in (0, 1, -1)
+        x: cancelled(*with_common_bases(aligned([variance - x * mean**2]))) for x in (0, 1, -1)
     }
-    sign = min(rests, key=lambda sign: sympy.count_ops(rests[sign]))
-    return sign * write(mean) ** 2 + rests[sign]
+    sign = min(rests, key=lambda sign: length(rests[sign]))
+    return write(rests[sign]) + (sign * write(mean) ** 2 if sign else 0)

@@ -2,9 +2,9 @@
 
 A sequence is a rational function of k, of the parameters, and of three kinds of building block:
 
-    Geometric(λ, n)             λⁿ
-    Lucas(·, s, p, n)           λ₊ⁿ + λ₋ⁿ or (λ₊ⁿ − λ₋ⁿ)/(λ₊ − λ₋), for the roots of λ² − sλ + p
-    Sigma, Pi(term, a, b)       Σ or Π of term(k), for k from a to b
+    Geometric(λ, n)              λⁿ
+    Lucas(·, s, p, n)            λ₊ⁿ + λ₋ⁿ or (λ₊ⁿ − λ₋ⁿ)/(λ₊ − λ₋), for the roots of λ² − sλ + p
+    Running(term, first, last)   a Σ or a Π of term(k), as a RunningSum or a RunningProduct
 
 The Lucas sequences stand for the powers of two irrational roots, and keep the arithmetic free of
 square roots. Each block rewrites itself from k + 1 to k, as λᵏ⁺¹ = λ·λᵏ. So two sequences can be
@@ -29,6 +29,7 @@ from qrsym.algebra.high_powers import raised
 from qrsym.algebra.rational_function import Poly, Ratio, coefficients, signed_factors, variables
 
 LEVEL = sympy.Dummy("k")
+text: Callable[[Expr], str] = lru_cache(1 << 12)(str)  # for sorting; SymPy prints slowly
 _FEW_TERMS = 30  # a polynomial with more is collected in its building blocks
 
 
@@ -81,8 +82,8 @@ class Term(AtomicExpr):  # type: ignore[misc]
     def _hashable_content(self) -> tuple[Expr]:
         return (self.expr,)
 
-    def _sympystr(self, printer: Printer) -> str:
-        return str(printer.doprint(self.expr))
+    def _sympystr(self, _: Printer) -> str:
+        return text(self.expr)
 
 
 class Running(sympy.Function):  # type: ignore[misc]
@@ -113,13 +114,13 @@ class Running(sympy.Function):  # type: ignore[misc]
         return cls.combined(before, cls(term, low, high), after)
 
 
-class Sigma(Running):
+class RunningSum(Running):
     """Σ term(k), for k from a first level to a last."""
 
     combined, inverse = sympy.Add, staticmethod(lambda x: -x)
 
 
-class Pi(Running):
+class RunningProduct(Running):
     """Π term(k), for k from a first level to a last."""
 
     combined, inverse = sympy.Mul, staticmethod(lambda x: 1 / x)
@@ -183,7 +184,7 @@ def with_geometric(expr: Expr, counts: Sequence[Expr]) -> Expr:
 
     def rewritten(power: Expr) -> Expr:
         base, exponent = power.as_base_exp()
-        if base.has(LEVEL):
+        if base.has(LEVEL) or not exponent.is_polynomial(*counts) or exponent.has(sympy.Indexed):
             return power
         factors = []
         for n in counts:
@@ -202,7 +203,7 @@ def blocks(exprs: Iterable[Expr], *kinds: type) -> list[Expr]:
     found = {x for expr in exprs for x in expr.atoms(*kinds, Term)}
     if inner := [x.expr for x in found if isinstance(x, Term)]:
         found.update(blocks(inner, *kinds))
-    return sorted((x for x in found if isinstance(x, kinds)), key=str)
+    return sorted((x for x in found if isinstance(x, kinds)), key=text)
 
 
 @lru_cache(1 << 14)

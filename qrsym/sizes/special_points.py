@@ -1,7 +1,7 @@
 """Finds the removable singularities of a formula: the values at which it reads 0 / 0, as at ρ = 1.
 
 They lie where an eigenvalue is 1, where two eigenvalues are equal, or where a factor of the
-denominator is 0. Only those inside the valid region count, and not a probability of 0 or 1.
+denominator is 0. Only those inside the valid region count, and a parameter of 1, such as no decay.
 """
 
 from collections.abc import Iterator, Sequence
@@ -39,7 +39,8 @@ def removable(value: Expr, sizes: Sequence[Expr], points: Sequence[Point]) -> li
     plain = (x for x in gaps if not x.has(Geometric, Lucas, Running, sympy.Indexed, LEVEL, *sizes))
     found = []
     for factor in dict.fromkeys(f for gap in plain for f in _factors(gap)):
-        if len({bool(value_at(factor, point) > 0) for point in points}) < 2:
+        at_one = any(factor in (x - 1, 1 - x) for x in factor.free_symbols)
+        if not at_one and len({bool(value_at(factor, point) > 0) for point in points}) < 2:
             continue
         place = min(_solutions(factor), key=lambda x: length(x.rhs), default=None)
         if place is None:

@@ -13,11 +13,13 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import combinations, product
 
 import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import Field, term_count
+from qrsym.algebra.parse import Point
 from qrsym.algebra.rational_function import Ratio, coefficients
 from qrsym.errors import NoClosedFormError, NoPairError
 from qrsym.markov.communicating_classes import communicating_classes, is_closed
@@ -54,6 +56,7 @@ class Statistics:
     def __init__(self, chain: RangedChain, margin: int) -> None:
         self.levels = levels = Levels(chain, margin)
         self.start, self.parts = levels.start, levels.reached(levels.start)
+        self._sizes = chain.sizes
         self.pairs = partial(levels.value, "success")
         self.successes = [part for part in self.parts if self.pairs(part) != 0]
         for line in (x for x in self.successes if x.ranges):
@@ -174,14 +177,45 @@ class Statistics:
 
     # The long run.
 
+    def _closed_classes(self, values: Point) -> list[list[Name]]:
+        """The closed classes of the parts, once some parameters have these values."""
+        number = {part: i for i, part in enumerate(self.parts)}
+        rows = [
+            {
+                number[self.levels.part_of(edge.target)]: edge.weight
+                for edge in self.levels.edges(part)
+                if edge.weight.xreplace(values) != 0
+            }
+            for part in self.parts
+        ]
+        closed = (x for x in communicating_classes(rows) if is_closed(rows, x))
+        return [[self.parts[i] for i in members] for members in closed]
+
+    def splits(self) -> list[Point]:
+        """Values, such as p_1 = p_2 = 1, at which the chain falls into several closed classes.
+
+        Only there may a long-run average differ from the limit of its formula.
+        """
+        weights = (edge.weight for part in self.parts for edge in self.levels.edges(part))
+        factors = {x.as_base_exp()[0] for weight in weights for x in sympy.Mul.make_args(weight)}
+        symbols = {x for factor in factors for x in factor.atoms(sympy.Symbol) if not x.is_Dummy}
+        ends = product(sorted(symbols.difference(self._sizes), key=str), (_ZERO, _ONE))
+        zeros = [(x, end) for x, end in ends if {x - end, end - x} & factors]
+        found: list[Point] = []
+        for chosen in (x for count in (1, 2, 3) for x in combinations(zeros, count)):
+            values = dict(chosen)
+            is_new = len(values) == len(chosen) and not any(
+                x.items() <= values.items() for x in found
+            )
+            if is_new and len(self._closed_classes(values)) > 1:
+                found.append(values)
+        return found
+
     @cached_property
     def _cycle(self) -> Balance:
         """The balance of one cycle, from home back to home."""
-        number = {part: i for i, part in enumerate(self.parts)}
-        edges = [self.levels.edges(part) for part in self.parts]
-        rows = [{number[self.levels.part_of(x.target)]: x.weight for x in own} for own in edges]
-        closed, *others = [x for x in communicating_classes(rows) if is_closed(rows, x)]
-        parts = [self.parts[i] for i in closed]
+        parts, *others = self._closed_classes({})
+        edges = map(self.levels.edges, self.parts)
         entered = [self.start, *(x.target for own in edges for x in own if not x.target.ranges)]
         homes = [x for x in entered if self.levels.part_of(x) in parts]
         if others or not homes:

@@ -16,9 +16,9 @@ from qrsym.sizes.constant_coefficients import general_solution, root_and_degree
 from qrsym.sizes.sequences import (
     LEVEL,
     Geometric,
-    Pi,
     Running,
-    Sigma,
+    RunningProduct,
+    RunningSum,
     Term,
     Unknown,
     at,
@@ -27,6 +27,7 @@ from qrsym.sizes.sequences import (
     is_zero,
     length,
     terms,
+    text,
 )
 
 _MAX_GOSPER_LENGTH = 24  # SymPy is slow to decide a longer fraction
@@ -36,7 +37,7 @@ _FARTHEST_SHIFT = 4  # two factors of a product are compared up to this many lev
 def total(sequence: Expr, first: Expr, last: Expr) -> Expr:
     """Σ sequence(k) for k from `first` to `last`. One of the two may be k itself."""
     parts, telescoped = terms(sequence), []
-    for y in _partial_antidifferences(parts):
+    for y in map(cancelled, _partial_antidifferences(parts)):
         following = cancelled(at(y, LEVEL + 1))
         difference = terms(following - y)
         longest = max(difference, key=_complexity, default=None)
@@ -54,11 +55,11 @@ def total(sequence: Expr, first: Expr, last: Expr) -> Expr:
 def _simple_total(term: Expr, first: Expr, last: Expr) -> Expr:
     if (y := _antidifference(term)) is not None:
         return at(y, last + 1) - at(y, first)
-    for inner in (x for x in sympy.Mul.make_args(term) if isinstance(x, Sigma)):
+    for inner in (x for x in sympy.Mul.make_args(term) if isinstance(x, RunningSum)):
         found = _exchanged(term / inner, inner, first, last)
         if found is not None and not is_undefined(found):
             return found
-    return Sigma(Term(term), first, last)
+    return RunningSum(Term(term), first, last)
 
 
 def _exchanged(factor: Expr, inner: Expr, first: Expr, last: Expr) -> Expr | None:
@@ -98,7 +99,7 @@ def _antidifference(term: Expr) -> Expr | None:
 def _complexity(term: Expr) -> tuple[int, int, int, str]:
     """Orders terms by their Σs and Πs, then by their power of k, then by their length."""
     degree = term.as_powers_dict().get(LEVEL, 0)
-    return len(term.atoms(Running)), int(degree), length(term), str(term)
+    return len(term.atoms(Running)), int(degree), length(term), text(term)
 
 
 def _partial_antidifferences(parts: dict[Expr, Expr]) -> list[Expr]:
@@ -107,11 +108,15 @@ def _partial_antidifferences(parts: dict[Expr, Expr]) -> list[Expr]:
     If a product P has the ratio P(k + 1)/P(k) = a(k)/b(k), they are b(k − 1)·kʲ·P(k).
     """
     found = []
-    for term in sorted((x for x in parts if x.has(Pi)), key=_complexity, reverse=True):
+    for term in sorted((x for x in parts if x.has(RunningProduct)), key=_complexity, reverse=True):
         powers = term.as_powers_dict()
         products, sums = (
             sympy.Mul(*(x**n for x, n in powers.items() if isinstance(x, kind)))
-            for kind in (Pi | Geometric, Sigma)
+            for kind in (RunningProduct | Geometric, RunningSum)
+        )
+        # A Σ that ends at k is taken to k − 1, so that the difference has no entry of level k + 1.
+        sums = sums.xreplace(
+            {x: at(x, LEVEL - 1) for x in sums.atoms(RunningSum) if x.args[2] == LEVEL}
         )
         below = sympy.denom(cancelled(at(products, LEVEL + 1) / products))
         for j in range(max(int(powers.get(LEVEL, 0)), 0), -1, -1):
@@ -139,11 +144,12 @@ def product(sequence: Expr, first: Expr, last: Expr) -> Expr:
             below.remove(bottom)
             varying, constant = varying * bottom / top, constant * scale
             telescoped.append(
-                Pi.terms(Term(bottom), last + 1, d) / Pi.terms(Term(bottom), first, d)
+                RunningProduct.terms(Term(bottom), last + 1, d)
+                / RunningProduct.terms(Term(bottom), first, d)
             )
     if varying != 1 and constant.could_extract_minus_sign():  # write k − 1, and not −(1 − k)
         constant, varying = -constant, -varying
-    rest = 1 if is_zero(varying - 1) else Pi(Term(varying), first, last)
+    rest = 1 if is_zero(varying - 1) else RunningProduct(Term(varying), first, last)
     return sympy.Mul(Geometric(cancelled(constant), last - first + 1), *telescoped, rest)
 
 

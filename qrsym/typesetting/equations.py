@@ -16,7 +16,6 @@ from functools import partial
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.parse import substitution
 from qrsym.analysis.closed_form import BASIC_SYMBOLS, ClosedForm, closed_form
 from qrsym.analysis.evaluation import QUANTITIES
 from qrsym.analysis.question import Question
@@ -44,31 +43,30 @@ def display(form: ClosedForm, beside: Collection[str] = ()) -> Display:
 
 def _with_validity(shown: Display, form: ClosedForm, where: Validity) -> Display:
     """The display with where it holds, and its formula at each special point if that is short."""
-    question, unsolved = form.question, []
+    unsolved = []
     for place in where.special:
-        there = None
-        if (
-            place.lhs.is_Symbol
-            and not question.quantity.axes
-            and form.plan.shortcut
-            and form.plan.shortcut.formulae
-        ):
-            put = substitution({place.lhs: place.rhs})
-            at = {place.lhs: place.rhs} | {x: put(value) for x, value in question.at.items()}
-            with suppress(InputError):
-                special = closed_form(replace(question, chains=replace(question.chains, at=at)))
-                if special.validity and special.validity.least == where.least:
-                    there = explicit_formula(special)
-        if there is None or there.parts or there.length > 2 * ONE_LINE:
+        if there := _at_special_point(form, where, place):
+            ((name, value),) = there.equations
+            at = validity.relation("==", place.args, shown.symbols, ":")
+            case = validity.joined([validity.words("at"), at, name]), value
+            shown = replace(shown, equations=(*shown.equations, case))
+        else:
             unsolved.append(place)
-            continue
-        ((name, value),) = there.equations
-        left = validity.joined(
-            [validity.words("at"), validity.relation("==", place.args, shown.symbols, ":"), name]
-        )
-        shown = replace(shown, equations=(*shown.equations, (left, value)))
     remarks = validity.remarks(replace(where, special=tuple(unsolved)), shown.symbols)
     return replace(shown, remarks=tuple(remarks))
+
+
+def _at_special_point(form: ClosedForm, where: Validity, place: sympy.Eq) -> Display | None:
+    """The formula that is derived there, if it is one short equation for the same sizes."""
+    is_derivative = not (form.plan.shortcut and form.plan.shortcut.formulae)
+    if is_derivative or form.question.quantity.axes or not place.lhs.is_Symbol:
+        return None
+    with suppress(InputError):
+        special = closed_form(form.question.with_values({place.lhs: place.rhs}))
+        if special.validity and special.validity.least == where.least:
+            there = explicit_formula(special)
+            return None if there.parts or there.length > 2 * ONE_LINE else there
+    return None
 
 
 def _standing_alone(form: ClosedForm) -> Display:

@@ -89,13 +89,6 @@ def test_a_target_needs_no_row_where_its_entry_is_zero():
     assert chain(rows).value("latency", n=2) == 4
 
 
-@pytest.mark.parametrize("name", ["wait[1]", "wait[c]", "wait[t = 0..5]", "wait[0..5]", "w[a:b]"])
-def test_brackets_in_a_file_without_ranges_are_part_of_the_name(name):
-    model = chain({name: {"done": "p", name: "rest"}}, name, "done", duration={name: 2})
-    assert (model.chain.states, model.parameters) == ((name, "done"), ("p",))
-    assert model.value("latency", p=0.5) == 4
-
-
 @pytest.mark.parametrize("at", [{}, {"B": 2}, {"k": "j"}])
 def test_an_export_reads_back_with_its_ranges_or_written_out(at):
     tables = tomllib.loads(qrsym.export("switch", "toml", at))

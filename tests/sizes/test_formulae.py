@@ -156,9 +156,10 @@ def test_the_stationary_distribution_is_a_function_of_the_index():
     assert endless == pytest.approx([1 / 3, 4 / 27, 0], 1e-14)
 
 
-def test_a_number_for_the_size_may_get_the_general_form():
+def test_a_number_for_the_size_may_get_the_general_form(memories):
     text = qrsym.model("buffered").formula("throughput", B=5).text()
     assert "(p_1 - p_2*ρ^11)/(1 - ρ^11)" in text
+    assert "binomial(60, i)" in memories.formula("latency", m=60).text()
 
 
 def test_series_and_derivatives(cutoff, memories):

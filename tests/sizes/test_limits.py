@@ -55,7 +55,9 @@ def test_no_cutoff_is_the_limit_of_a_long_one(cutoff):
 
 def test_two_links_with_an_endless_buffer_deliver_at_the_slower_links_rate():
     with pytest.warns(UserWarning, match="unstable"):
-        rate = qrsym.model("buffered").formula("throughput", B="inf").function()
+        formula = qrsym.model("buffered").formula("throughput", B="inf")
+        assert "q*min(p_1, p_2)" in formula.text()
+        rate = formula.function()
     assert rate(p_1=[0.2, 0.7, 0.4], p_2=0.4, q=0.5).tolist() == pytest.approx([0.1, 0.2, 0.2])
 
 
@@ -68,3 +70,10 @@ def test_a_limit_with_square_roots():
 def test_a_list_has_no_limit(rounds):
     with pytest.raises(InputError, match="cannot have the size inf"):
         rounds.formula("latency", n="inf")
+
+
+def test_a_function_takes_inf_where_a_werner_entry_has_the_index():
+    rows = {"s[k = 0..c-1]": {"got[k]": "p", "s[k+1]": "rest"}, "s[c]": {"s[0]": 1}}
+    tables = {"start": "s[0]", "success": "got[k = 0..c]", "transitions": rows}
+    werner = qrsym.model(tables | {"werner": {"got[k = 0..c]": "decay^k"}}).formula("werner")
+    assert werner.function()(c=math.inf, p=0.5, decay=0.9) == pytest.approx(0.5 / (1 - 0.45), 1e-12)

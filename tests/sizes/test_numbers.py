@@ -101,3 +101,38 @@ def test_a_size_is_optimised_in_whole_numbers(cutoff):
     at = {"p_a": 0.1, "p_b": 0.2, "decay": 0.9}
     best = qrsym.optimize(cutoff, "throughput * (werner - 0.6)", {"c": (1, 300)}, at)
     assert best.at == {"c": max(range(1, 301), key=utility)}
+
+
+def test_lists_of_probabilities_to_advance_and_to_stay():
+    rows = {"s[k = 0..n-1]": {"s[k+1]": "p[k+1]", "s[k]": "r[k+1]", "s[0]": "rest"}}
+    tables = {"start": "s[0]", "success": "s[n]", "transitions": rows}
+    model = qrsym.model(tables | {"duration": {"s[k = 0..n-1]": "t[k+1]"}})
+    p, r, t = np.linspace(0.3, 0.6, 9), np.linspace(0.35, 0.1, 9), np.arange(1.0, 10)
+    stays = np.diag(r) + np.diag(p[:-1], 1) + np.outer(1 - p - r, np.eye(9)[0])
+    mean = np.linalg.solve(np.eye(9) - stays, t)
+    square = np.linalg.solve(np.eye(9) - stays, t * (2 * mean - t))
+    pgf = np.linalg.solve(np.eye(9) - 0.99 ** t[:, None] * stays, 0.99**t * p * np.eye(9)[-1])
+    variance = model.formula("latency-variance").function()(p=p, r=r, t=t)
+    assert variance == pytest.approx(square[0] - mean[0] ** 2, 1e-10)
+    assert model.formula("latency-pgf").function()(z=0.99, p=p, r=r, t=t) == pytest.approx(pgf[0])
+    with pytest.raises(ValueError, match=r"outside \[0, 1\]"):
+        model.formula("latency").function()(p=[0.5, 0.7, 0.5], r=[0.1, 0.4, 0.1], t=[1, 1, 1])
+
+
+def test_one_value_stands_for_a_whole_list(rounds):
+    assert rounds.value("latency", n=3, p=0.5) == 2 + 4 + 8
+    assert rounds.value("latency", p=0.5, p_3=1) == 2 + 4 + 1
+    assert rounds.formula("latency", p="x").function()(n=3, x=[0.5, 1]).tolist() == pytest.approx(
+        [14, 3]
+    )
+    with pytest.warns(UserWarning, match="n is taken to be 1"):
+        assert rounds.formula("latency", p_1=0.5).expr == 2
+    assert "p_9" in rounds.formula("latency", n=9).text()
+
+
+def test_a_value_of_zero_stays_zero_next_to_a_removable_point():
+    rows = {"s[0]": {"s[1]": "u"}, "s[k = 1..n-1]": {"s[k+1]": "u", "s[k-1]": "d"}}
+    tables = {"start": "s[0]", "success": "s[n]", "rates": rows}
+    model = qrsym.model(tables | {"rewards": {"height": {"s[k = 0..n]": "k"}}})
+    total = model.formula("height-total").function()
+    assert total(n=1, u=[0.3 + 1e-12, 0.3000001, 0.3], d=0.3).tolist() == [0, 0, 0]

@@ -161,6 +161,8 @@ def _converged(
             if abs(value / before - 1) < 1e-13 or (stage > 1 and value == before):
                 return float(value)
     # The results have not converged, so the limit is infinite if they grow and 0 if they shrink.
+    if not float(value):
+        return 0.0
     if change.is_nan() or 0.5 < change < 2:
         return math.nan
     return math.copysign(math.inf, value) if change > 1 else 0.0

@@ -36,7 +36,18 @@ _TAKE_ANY_NUMBER = {
 _FUNCTIONS = {
     **{
         x: f"np.{x}"
-        for x in ("abs", "cos", "exp", "expm1", "log", "maximum", "minimum", "power", "sin")
+        for x in (
+            "abs",
+            "cos",
+            "exp",
+            "expm1",
+            "log",
+            "maximum",
+            "minimum",
+            "power",
+            "sin",
+            "where",
+        )
     },
     "harmonic_1": 'lambda n: np.vectorize(_harmonic, otypes="dd")(n)[0]',
     "harmonic_2": 'lambda n: np.vectorize(_harmonic, otypes="dd")(n)[1]',
@@ -69,7 +80,7 @@ def _atom(step: Step, operands: list[str]) -> str:
     detail, listed = step.detail, ", ".join(operands)
     match step.op:
         case Op.CONSTANT:
-            return repr(detail).replace("inf", "np.inf")
+            return repr(detail).replace("inf", "np.inf").replace("nan", "np.nan")
         case Op.INPUT:
             return str(detail)
         case Op.DATA:

@@ -79,8 +79,8 @@ def _round_order() -> Shortcut:
 def _any_rounds() -> Protocol:
     """The rule of `herald` for a range of states, with the number n of rounds a symbol."""
     k, n, p = sympy.Dummy("k"), sympy.Symbol("n"), sympy.IndexedBase("p")
-    start, following, done = (Name("{}", (sympy.S(x),)) for x in (0, k + 1, n))
-    unfinished = Name("{}", (k,), (Range(k, sympy.S.Zero, n - 1),))
+    start, following, done = (Name("round[{}]", (sympy.S(x),)) for x in (0, k + 1, n))
+    unfinished = Name("round[{}]", (k,), (Range(k, sympy.S.Zero, n - 1),))
     row = Row(unfinished, tuple(either(p[k + 1], then=following, otherwise=start)))
     protocol = of_ranges(
         RangedChain((row,), start, ((done, sympy.S.One),)), "One link with n heralding rounds"
@@ -90,7 +90,8 @@ def _any_rounds() -> Protocol:
         Parameter("p", meaning, own=p, span=(sympy.S.One, n)),
         Parameter("n", "The number of rounds", "steps", option="rounds"),
     )
-    return replace(protocol, parameters=parameters, recipe=None)  # `rounds` picks a chain
+    # A number of rounds picks a member, which has the chain.
+    return replace(protocol, parameters=parameters, success="n", recipe=None)
 
 
 MODELS = {

@@ -6,4 +6,5 @@ answer. formula_calculus.py and point_derivative.py add series and derivatives. 
 finds a quantity by its name, and reads a user's arithmetic in quantities for arithmetic.py.
 members.py picks the member of a family that has the given sizes. any_size.py offers the formula
 for every size of a chain with ranges, once size_checks.py has compared it with small chains.
+any_size_code.py turns it into code.
 """

@@ -30,11 +30,11 @@ from qrsym.declarations.parameters import Parameter
 from qrsym.declarations.protocol import Protocol
 from qrsym.declarations.shortcuts import Goal, Shortcut, Validity
 from qrsym.errors import InputError, NoClosedFormError, NoPairError, TooSlowError, note
-from qrsym.sizes import expansion, formulae, limits, special_points
+from qrsym.sizes import expansion, formulae, infinite_size, special_points
 from qrsym.sizes.printable import printable, with_squared_mean
 from qrsym.sizes.ranged_chain import Name, RangedChain
 from qrsym.sizes.sequences import LEVEL
-from qrsym.sizes.statistics import Statistics
+from qrsym.sizes.visit_sums import Statistics
 from qrsym.solvers.solver import InfiniteError, Solver
 from qrsym.work_limits import require_size
 
@@ -230,8 +230,8 @@ def _formula(setting: _Setting, quantity: Quantity, x: Expr) -> _Formula:
     cycle = formulae.derived(chain, "cycle_length").values if long_run else ()
     kept = [i for i, name in enumerate(states) if not name.lies_at(setting.endless)]
     finite = [derived.values[i] for i in kept] if states else derived.values
-    domain = limits.domain_of(small, setting.probabilities)
-    found = limits.overall(finite, cycle, setting.endless, points, domain)
+    domain = infinite_size.domain_of(small, setting.probabilities)
+    found = infinite_size.overall(finite, cycle, setting.endless, points, domain)
     least = {y: n for y, n in validity.least.items() if not y.has(*setting.endless)}
     endless = dict.fromkeys(setting.endless, sympy.oo)
     return _Formula(

@@ -10,7 +10,8 @@ from functools import wraps
 from typing import Any
 
 from qrsym.algebra.long_integers import allowing_long_integers
-from qrsym.analysis.program import program, sizes_from_lists
+from qrsym.analysis.any_size_code import sizes_from_lists
+from qrsym.analysis.program import program
 from qrsym.analysis.question import Question
 from qrsym.codegen.python.module import Argument, Function, docstring_text, module
 from qrsym.codegen.python.printer import function_body

@@ -41,7 +41,7 @@ from qrsym.analysis.formula_calculus import (
 from qrsym.analysis.question import Question
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError
 from qrsym.text.console_encoding import for_console
-from qrsym.typesetting import algebra_systems, line_breaking, series_display, validity
+from qrsym.typesetting import algebra_systems, line_breaking, remarks, series_display
 from qrsym.typesetting.display import Display
 from qrsym.typesetting.equations import display
 from qrsym.typesetting.left_hand_sides import symbol_table
@@ -167,8 +167,8 @@ class Formula:
         `text` and `latex` print this too. `expr`, `sympy` and `mathematica` give the formula alone.
         """
         where, table = self._base.validity, symbol_table(self._question)
-        lines = validity.remarks(where, table) if where else ()
-        return " ".join(validity.joined(remark).value[1] for remark in lines)
+        lines = remarks.on_validity(where, table) if where else ()
+        return " ".join(remarks.joined(remark).value[1] for remark in lines)
 
     def _matrix(self, value: list[Expr]) -> Expr:
         return sympy.ImmutableMatrix([value] if self._question.quantity.axes == 1 else value)

@@ -6,9 +6,9 @@ an ordinary chain of it, and lists.py handles p[k]. With symbols, formulae.py is
     levels.py        cuts the chain into single states and runs of equal levels
     balance.py       writes the balance equations for the mean visits to each state
     recurrences.py   solves them inside a run, with constant_coefficients.py and summation.py
-    statistics.py    sums the visits to quantities, with linear_equations.py
+    visit_sums.py    sums the visits to quantities, with linear_equations.py
     printable.py     shortens the result, and writes it in SymPy's own functions
 
-sequences.py defines the expressions that they all compute with. limits.py takes a size to infinity,
-and special_points.py finds where a formula reads 0 / 0.
+sequences.py defines the expressions that they all compute with. infinite_size.py takes the limit of
+a size, and special_points.py finds where a formula reads 0 / 0.
 """

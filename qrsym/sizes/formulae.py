@@ -29,7 +29,7 @@ from qrsym.sizes.sequences import (
     runs_backwards,
     with_common_bases,
 )
-from qrsym.sizes.statistics import Statistics
+from qrsym.sizes.visit_sums import Statistics
 
 T = TypeVar("T")
 _WIDEST_MARGIN = 4

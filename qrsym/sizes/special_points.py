@@ -14,7 +14,7 @@ from sympy import Expr
 from qrsym.algebra.field import Field
 from qrsym.algebra.parse import Point
 from qrsym.algebra.rational_function import factored
-from qrsym.sizes.limits import value_at
+from qrsym.sizes.infinite_size import value_at
 from qrsym.sizes.sequences import (
     LEVEL,
     Geometric,

@@ -21,7 +21,7 @@ from qrsym.analysis.evaluation import QUANTITIES
 from qrsym.analysis.question import Question
 from qrsym.declarations.shortcuts import Validity
 from qrsym.errors import InputError
-from qrsym.typesetting import validity
+from qrsym.typesetting import remarks
 from qrsym.typesetting.display import Display
 from qrsym.typesetting.left_hand_sides import left_side, quantity_label, symbol_table
 from qrsym.typesetting.markup import Markup, atom, power
@@ -47,13 +47,13 @@ def _with_validity(shown: Display, form: ClosedForm, where: Validity) -> Display
     for place in where.special:
         if there := _at_special_point(form, where, place):
             ((name, value),) = there.equations
-            at = validity.relation("==", place.args, shown.symbols, ":")
-            case = validity.joined([validity.words("at"), at, name]), value
+            at = remarks.relation("==", place.args, shown.symbols, ":")
+            case = remarks.joined([remarks.words("at"), at, name]), value
             shown = replace(shown, equations=(*shown.equations, case))
         else:
             unsolved.append(place)
-    remarks = validity.remarks(replace(where, special=tuple(unsolved)), shown.symbols)
-    return replace(shown, remarks=tuple(remarks))
+    lines = remarks.on_validity(replace(where, special=tuple(unsolved)), shown.symbols)
+    return replace(shown, remarks=tuple(lines))
 
 
 def _at_special_point(form: ClosedForm, where: Validity, place: sympy.Eq) -> Display | None:

@@ -14,8 +14,8 @@ from qrsym.analysis.question import Question
 from qrsym.text.identifiers import is_quantity_name
 from qrsym.typesetting.escaping import field_notation, upright
 from qrsym.typesetting.markup import Markup, label
+from qrsym.typesetting.remarks import entry_label
 from qrsym.typesetting.symbol_table import SymbolTable, as_read
-from qrsym.typesetting.validity import entry_label
 
 _LONGEST_NAME = 28  # characters; in LaTeX, a longer one would leave no room in a column
 # The letters that a left-hand side uses for a variable. Words and other commands are skipped.

@@ -32,7 +32,7 @@ from qrsym.analysis.formula_calculus import (
 )
 from qrsym.analysis.question import Question
 from qrsym.errors import TooLargeError
-from qrsym.typesetting import equations, validity
+from qrsym.typesetting import equations, remarks
 from qrsym.typesetting.display import Display
 from qrsym.typesetting.markup import (
     ONE,
@@ -65,8 +65,8 @@ def display(form: ClosedForm, steps: Sequence[Step], value: Nested[Derived]) -> 
         # Lay out zeros to get the left-hand sides, and then put the series on the right.
         shown = _as_quantity(question, each(lambda _: sympy.S.Zero, value))
         if form.validity:  # a series has no 0 / 0 where the formula has
-            remarks = validity.remarks(replace(form.validity, special=()), shown.symbols)
-            shown = replace(shown, remarks=tuple(remarks))
+            lines = remarks.on_validity(replace(form.validity, special=()), shown.symbols)
+            shown = replace(shown, remarks=tuple(lines))
         size = terms([c for x in series for _, c in x.terms])
         require_work(
             size, MAX_TERMS, f"{size:,} terms are too many to typeset. Use --format sympy."

@@ -11,7 +11,7 @@ from sympy import Rational, symbols
 
 import qrsym
 from qrsym import InputError
-from qrsym.sizes.statistics import Statistics
+from qrsym.sizes.visit_sums import Statistics
 
 a, b, c, n, p, q, k, mu, B = symbols("p_a p_b c n p q k mu B")
 p_1, p_2, u, d = symbols("p_1 p_2 u d")

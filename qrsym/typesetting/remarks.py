@@ -45,7 +45,7 @@ def joined(remark: Sequence[Markup]) -> Markup:
     return label(r"\ ".join(x.value[0] for x in remark), " ".join(x.value[1] for x in remark))
 
 
-def remarks(validity: Validity, table: SymbolTable) -> Iterator[Remark]:
+def on_validity(validity: Validity, table: SymbolTable) -> Iterator[Remark]:
     """The bounds and conditions, then any instability, then the points that need a limit."""
     if inequalities := validity.inequalities():
         ends = [*"," * (len(inequalities) - 1), ""]

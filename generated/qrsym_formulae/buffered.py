@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._runtime.arithmetic import _call, _nonnegative, _Number, _same, _table
-from ._runtime.calling import _CUTOFF, _INDEX, _POSITIVE, _PROBABILITY, _evaluate
+from ._runtime.calling import _INDEX, _POSITIVE, _PROBABILITY, _SIZE, _evaluate
 from ._runtime.controlled import _controlled
 from ._runtime.precise import _decimal_power, _decimal_root
 
@@ -61,7 +61,7 @@ def stationary(
     """
     return _evaluate(
         _stationary_at,
-        ("B", B, _CUTOFF),
+        ("B", B, _SIZE),
         ("p_1", p_1, _PROBABILITY),
         ("p_2", p_2, _PROBABILITY),
         ("q", q, _PROBABILITY),
@@ -171,7 +171,7 @@ def throughput(
     """
     return _evaluate(
         _throughput_at,
-        ("B", B, _CUTOFF),
+        ("B", B, _SIZE),
         ("p_1", p_1, _PROBABILITY),
         ("p_2", p_2, _PROBABILITY),
         ("q", q, _PROBABILITY),
@@ -234,7 +234,7 @@ def stored_average(
     """
     return _evaluate(
         _stored_average_at,
-        ("B", B, _CUTOFF),
+        ("B", B, _SIZE),
         ("p_1", p_1, _PROBABILITY),
         ("p_2", p_2, _PROBABILITY),
         ("q", q, _PROBABILITY),
@@ -300,7 +300,7 @@ def latency(
     """
     return _evaluate(
         _latency_at,
-        ("B", B, _CUTOFF),
+        ("B", B, _SIZE),
         ("p_1", p_1, _PROBABILITY),
         ("p_2", p_2, _PROBABILITY),
         ("q", q, _PROBABILITY),

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._runtime.arithmetic import _call, _nonnegative, _Number, _same, _table
-from ._runtime.calling import _CUTOFF, _INDEX, _NONNEGATIVE, _POSITIVE, _REAL, _evaluate
+from ._runtime.calling import _INDEX, _NONNEGATIVE, _POSITIVE, _REAL, _SIZE, _evaluate
 from ._runtime.controlled import _controlled
 from ._runtime.precise import _decimal_power
 
@@ -55,7 +55,7 @@ def stationary(
     """
     return _evaluate(
         _stationary_at,
-        ("B", B, _CUTOFF),
+        ("B", B, _SIZE),
         ("k", k, _REAL),
         ("mu", mu, _NONNEGATIVE),
         ("j", j, _INDEX),
@@ -119,7 +119,7 @@ def throughput(
     """
     return _evaluate(
         _throughput_at,
-        ("B", B, _CUTOFF),
+        ("B", B, _SIZE),
         ("k", k, _REAL),
         ("mu", mu, _NONNEGATIVE),
         ("tau", tau, _POSITIVE),
@@ -164,7 +164,7 @@ def stored_average(
     """
     return _evaluate(
         _stored_average_at,
-        ("B", B, _CUTOFF),
+        ("B", B, _SIZE),
         ("k", k, _REAL),
         ("mu", mu, _NONNEGATIVE),
     )
@@ -211,7 +211,7 @@ def latency(
     """
     return _evaluate(
         _latency_at,
-        ("B", B, _CUTOFF),
+        ("B", B, _SIZE),
         ("k", k, _REAL),
         ("mu", mu, _NONNEGATIVE),
         ("tau", tau, _POSITIVE),
@@ -256,7 +256,7 @@ def latency_variance(
     """
     return _evaluate(
         _latency_variance_at,
-        ("B", B, _CUTOFF),
+        ("B", B, _SIZE),
         ("k", k, _REAL),
         ("mu", mu, _NONNEGATIVE),
         ("tau", tau, _POSITIVE),
@@ -305,7 +305,7 @@ def throughput_variance(
     """
     return _evaluate(
         _throughput_variance_at,
-        ("B", B, _CUTOFF),
+        ("B", B, _SIZE),
         ("k", k, _REAL),
         ("mu", mu, _NONNEGATIVE),
         ("tau", tau, _POSITIVE),

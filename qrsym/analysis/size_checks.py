@@ -74,8 +74,10 @@ def _choices(sizes: Sequence[Expr], least: Mapping[Expr, int]) -> list[Point]:
     """Small values of the sizes, around the least that meet the bounds, in rising order."""
     largest = max([0, *least.values()])
     total = sum(max(n, 0) for n in least.values())
-    near = {*range(min(total, 14) + 3), *range(max(largest - 12, 0), largest + 3), total, total + 1}
-    grid = product(sorted(near)[:: 1 if len(sizes) < 4 else 2], repeat=len(sizes))
+    near = {*range(max(largest - _MOST_LOWERINGS, 0), largest + 2), total, total + 1}
+    if len(sizes) < 3:  # with more, the grid would be too large
+        near.update(range(min(total, _MOST_LOWERINGS) + 1))
+    grid = product(sorted(near), repeat=len(sizes))
     return [dict(zip(sizes, map(sympy.Integer, x), strict=True)) for x in sorted(grid, key=sum)]
 
 
@@ -177,17 +179,10 @@ class Check:
             below = [x for x in choices if _meets(x, others) and not _meets(x, least)]
             for level in range(least[bound] - 1, least[bound] - 1 - _MOST_LOWERINGS, -1):
                 face = [x for x in below if bound.xreplace(x) == level][:_MOST_POINTS]
-                if level < _lowest(bound, below) or not all(holds(*x.values()) for x in face):
+                if not face or not all(holds(*x.values()) for x in face):
                     break
                 least[bound] = level
-            if least[bound] <= _lowest(bound, below) and others.keys() & _sharing(bound, others):
+            is_shared = any(x.free_symbols & bound.free_symbols for x in others)
+            if is_shared and all(_meets(x, least) for x in below):
                 del least[bound]  # the other bounds imply it
         return least
-
-
-def _lowest(bound: Expr, points: Sequence[Point]) -> float:
-    return min((int(bound.xreplace(x)) for x in points), default=float("inf"))
-
-
-def _sharing(bound: Expr, others: Collection[Expr]) -> set[Expr]:
-    return {x for x in others if x.free_symbols & bound.free_symbols}

@@ -93,7 +93,7 @@ def _parameters(
         found[str(base)] = replace(found[str(base)], meaning=meaning, own=base, span=span)
     for x in chain.sizes:
         option = x.name if x in options else None
-        found[x.name] = Parameter(x.name, "A size of the protocol", "cutoff", option=option)
+        found[x.name] = Parameter(x.name, "A size of the protocol", "size", option=option)
     return tuple(found[name] for name in sorted(found, key=natural_order))
 
 

@@ -26,6 +26,7 @@ Domain: TypeAlias = Literal[
     "cutoff",  # 0, 1, 2, …, or ∞ for no cut-off
     "steps",  # 1, 2, 3, …, such as the steps that an attempt takes
     "levels",  # 1, 2, …, 60, the levels of a nested chain
+    "size",  # 0, 1, 2, … or ∞, at the end of a range of states
     "index",  # any whole number, for the index of a range of states
     "time",  # from 0 to ∞: the t of a distribution, in a chain with durations or rates
     "whole_time",  # 0, 1, 2, … or ∞: that t, in a chain with equal steps

@@ -26,6 +26,7 @@ from qrsym.sizes.sequences import LEVEL, at, cancelled, is_undefined, with_geome
 from qrsym.work_limits import require_work
 
 T = TypeVar("T")
+_MAX_SIZES = 4
 _MAX_PARTS = 300
 _TOO_MANY = f"over {_MAX_PARTS} states lie outside the ranges whose ends are symbols."
 _NEAR = 8  # a run whose end is at most this far from level 0 keeps the numbers of its levels
@@ -35,6 +36,8 @@ class Comparisons:
     """Compares expressions in the sizes, at sizes so large that every range is long."""
 
     def __init__(self, chain: RangedChain) -> None:
+        if len(chain.sizes) > _MAX_SIZES:
+            raise NoClosedFormError(f"it has more than {_MAX_SIZES} sizes")
         ranges = [x for name in chain.names() for x in name.ranges]
         parts = [x for name in chain.names() for x in name.subscripts]
         parts += [end for _, *ends in ranges for end in ends]

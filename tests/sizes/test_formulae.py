@@ -105,6 +105,17 @@ def test_two_unequal_links_with_a_cutoff_each():
     assert formula.validity == "for c ≥ 1, n ≥ 1"
 
 
+def test_three_stages_with_a_size_each():
+    rows = {
+        f"{x}[k = 1..{size}]": {f"{x}[k+1]": "1/2", f"{x}[k]": "1/2"}
+        for x, size in zip("xyz", "cnB", strict=True)
+    }
+    rows |= {"x[c+1]": {"y[1]": 1}, "y[n+1]": {"z[1]": 1}}
+    formula = chain(rows, "x[1]", "z[B+1]").formula("latency")
+    assert sympy.expand(formula.expr) == 2 * (c + n + B) + 2
+    assert formula.validity == "for B ≥ 0, c ≥ 0, n ≥ 0"
+
+
 def test_a_threshold_between_two_sizes():
     rows = {"s[k = 0..T-1]": {"s[k+1]": "u"}, "s[k = T..B]": {"s[k+1]": "d"}}
     formula, T = chain(rows, success="s[B+1]", kind="rates").formula("latency"), sympy.Symbol("T")

@@ -27,6 +27,7 @@ _NONNEGATIVE = ("a finite number from 0", 0.0, _LARGEST, False)
 _TIME = ("a number from 0, or inf", 0.0, np.inf, False)
 _WHOLE_TIME = ("a whole number from 0, or inf", 0.0, np.inf, True)
 _STEPS = ("a whole number from 1", 1.0, _LARGEST, True)
+_SIZE = _CUTOFF
 _INDEX = ("a whole number", -_LARGEST, _LARGEST, True)
 _LEVELS = ("a whole number from 1 to 60", 1.0, 60.0, True)
 _BLOCK = 8192  # points that are computed at once
@@ -43,6 +44,7 @@ DOMAINS = {
     "whole_time": _WHOLE_TIME,
     "steps": _STEPS,
     "levels": _LEVELS,
+    "size": _SIZE,
     "index": _INDEX,
 }
 

@@ -165,6 +165,8 @@ class Check:
         @cache
         def holds(*values: Expr) -> bool:
             sizes = dict(zip(self.chain.sizes, values, strict=True))
+            if not expansion.has_whole_ends(self.chain, sizes):  # such sizes are refused anyway
+                return True
             try:
                 return self.agrees(sizes, small_chain(self.chain, sizes))
             except TooLargeError:
@@ -173,7 +175,6 @@ class Check:
                 return False
 
         least, choices = dict(proved), _choices(self.chain.sizes, proved)
-        choices = [x for x in choices if expansion.has_whole_ends(self.chain, x)]
         for bound in sorted(least, key=lambda x: (len(x.free_symbols), natural_order(x))):
             others = {x: n for x, n in least.items() if x != bound}
             below = [x for x in choices if _meets(x, others) and not _meets(x, least)]

@@ -78,9 +78,8 @@ class Section:
     fragments: dict[str, str] = field(default_factory=dict)
     # LaTeX that formulae.tex prints in place of a fragment, since it may refer to earlier formulae.
     displays: dict[str, str] = field(default_factory=dict)
-    meanings: dict[str, str] = field(
-        default_factory=dict
-    )  # of the quantities that are not built in
+    # The meaning of each quantity that is not built in.
+    meanings: dict[str, str] = field(default_factory=dict)
 
 
 def page(name: str) -> str:

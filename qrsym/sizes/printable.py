@@ -220,12 +220,9 @@ def with_sympy_blocks(
         place = max((indices.index(x) + 1 for x in inner), default=0)
         if place == len(indices):
             indices.append(next(free))
-        if (
-            isinstance(block, RunningProduct)
-            and (named := _named_product(body, first, last, sizes)) is not None
-        ):
-            return named
         kind = sympy.Product if isinstance(block, RunningProduct) else sympy.Sum
+        if kind is sympy.Product and (named := _named_product(body, first, last, sizes)):
+            return named
         return kind(at(body, indices[place]), (indices[place], first, last))
 
     return written(expr)
@@ -233,18 +230,16 @@ def with_sympy_blocks(
 
 def _named_product(term: Expr, first: Expr, last: Expr, sizes: Collection[Expr]) -> Expr | None:
     """A Π as a factorial or a binomial coefficient of the sizes, or 1 over that, if it is one."""
+    if first.has(LEVEL):
+        return None
     count, from_one = last - first + 1, at(term, LEVEL + first - 1)
     for sign in (1, -1):
         if cancelled(from_one**sign - LEVEL) == 0:
             return sympy.factorial(count) ** sign
-        top = sympy.expand(
-            cancelled(LEVEL * from_one**sign + LEVEL - 1)
-        )  # C(m, k) = Π (m − j + 1)/j
-        if (
-            top.free_symbols <= {*sizes}
-            and all(x.is_Integer for x in top.as_coefficients_dict().values())
-            and top.is_polynomial()
-        ):
+        # C(m, k) is the product of (m − j + 1)/j, so this gives m.
+        top = sympy.expand(cancelled(LEVEL * from_one**sign + LEVEL - 1))
+        is_whole = all(x.is_Integer for x in top.as_coefficients_dict().values())
+        if is_whole and top.free_symbols <= {*sizes} and top.is_polynomial():
             return sympy.binomial(top, count, evaluate=False) ** sign
     return None
 

@@ -116,6 +116,14 @@ def test_three_stages_with_a_size_each():
     assert formula.validity == "for B ≥ 0, c ≥ 0, n ≥ 0"
 
 
+def test_a_range_may_end_at_half_a_size():
+    rows = {"s[k = 0..n/2-1]": {"s[k+1]": "p", "s[k]": "rest"}}
+    latency = chain(rows, success="s[n/2]").formula("latency").function()
+    assert latency(n=[2, 1000], p=0.5).tolist() == [2, 1000]
+    with pytest.raises(ValueError, match="not a whole number"):
+        latency(n=7, p=0.5)
+
+
 def test_a_threshold_between_two_sizes():
     rows = {"s[k = 0..T-1]": {"s[k+1]": "u"}, "s[k = T..B]": {"s[k+1]": "d"}}
     formula, T = chain(rows, success="s[B+1]", kind="rates").formula("latency"), sympy.Symbol("T")

@@ -126,7 +126,8 @@ def _from_tables(
         elif finer:
             raise InputError("a chain with ranges takes no [fidelity]. Use [werner].")
         else:
-            protocol = of_ranges(read_ranges(written), "")
+            rows = toml_chain.in_file_order(written.rows, text, toml_chain.ONE_LINE_ROW)
+            protocol = of_ranges(read_ranges(replace(written, rows=rows)), "")
     return _with_other_tables(
         protocol, document, "tree" if tree else "chain", bool(start or success)
     )

@@ -34,6 +34,9 @@ _TREE = ("deliver", "pairs")
 _KEYS = Names(
     (*_CHAIN, *_TREE, "defaults", "quantities", "meanings", "title", "name", "description")
 )
+# How a row may begin: as [rates.STATE], or on one line as rates."STATE[…]" = {…}.
+_HEADER = r"(?im)^[ \t]*\[ *(?:transitions|rates) *\.(.+?)\] *(?:#.*)?$"
+ONE_LINE_ROW = r'(?im)^[ \t]*(?:transitions|rates)\.("[^"]*\[[^"]*") *='
 
 
 def read_document(loaded: Mapping[str, object]) -> dict[str, object]:
@@ -103,7 +106,7 @@ def read_chain(
     rows, rates = _rows(document, "transitions"), _rows(document, "rates")
     if both := [state for state in rates if state in rows]:
         raise InputError(f'state "{both[0]}" has both rates and transitions. Keep one table.')
-    if not (rows := _in_file_order(rows | rates, text) if rates else rows):
+    if not (rows := in_file_order(rows | rates, text) if rates else rows):
         raise InputError('give each state a table [transitions.STATE] of NEXT = "probability".')
     first, last = start or document.get("start"), success or document.get("success")
     for key, value in (("start", first), ("success", last)):
@@ -202,15 +205,9 @@ def _rows(document: Mapping[str, object], key: str) -> Cells:
     return {state: dict(_entries(row, state)) for state, row in table.items()}
 
 
-def _in_file_order(rows: Cells, text: str) -> Cells:
+def in_file_order(rows: Cells, text: str, row_start: str = _HEADER) -> Cells:
     """The rows in the file's order, which is lost when [transitions.…] and [rates.…] alternate."""
-    headers = re.findall(r"(?im)^[ \t]*\[ *(?:transitions|rates) *\.(.+?)\] *(?:#.*)?$", text)
-    if not headers:  # a chain with ranges may have a line for each row: rates."a[k = 0..n]" = {…}
-        headers = (
-            re.findall(r"""(?im)^[ \t]*(?:transitions|rates)\.("[^"]*\[[^"]*") *=""", text)
-            if ".." in text
-            else []
-        )
+    headers = re.findall(row_start, text)
     with suppress(tomllib.TOMLDecodeError):
         listed = tomllib.loads("\n".join(f"[{name}]" for name in headers))
         return {name.strip(): rows[name.strip()] for name in listed if name.strip() in rows} | rows

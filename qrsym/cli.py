@@ -287,7 +287,8 @@ def show(
             formula = formula.series(name, point, 2 if terms is None else terms)
         result = formula.latex(width) if format == "latex" else getattr(formula, format)()
         if format in ("sympy", "mathematica") and formula.validity:
-            note(f"this holds {formula.validity}.".replace("holds (", "is the formula ("))
+            lead = "this holds" if formula.validity.startswith("for") else "this is the formula"
+            note(f"{lead} {formula.validity}.")
     print(result.rstrip())
 
 

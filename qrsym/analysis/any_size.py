@@ -38,8 +38,9 @@ from qrsym.sizes.visit_sums import Statistics
 from qrsym.solvers.solver import InfiniteError, Solver
 from qrsym.work_limits import require_size
 
-FEW_STATES = 100  # up to here, a chain whose sizes are numbers is solved as it stands
-_SHORT_FRACTION = 12  # up to here, that is so for a formula too
+# A chain whose sizes are numbers is solved as it stands, if it has at most this many states.
+_FEW_STATES = 100
+_FEW_STATES_FOR_A_FORMULA = 12  # with more, one fraction is far longer than a Σ
 _SAMPLES = 40  # points at which to look for the cases of a limit, and for special points
 
 
@@ -69,7 +70,7 @@ def shortcut(chains: ReducedChains, quantity: Quantity, x: Expr, goal: Goal) -> 
     symbols = " and ".join(str(size) for size, n in chains.sizes.items() if not n.is_Integer)
     with chains.naming_the_file():
         states = math.inf if symbols else expansion.state_count(ranged, chains.sizes)
-        few = _SHORT_FRACTION if goal == "formula" else FEW_STATES
+        few = _FEW_STATES_FOR_A_FORMULA if goal == "formula" else _FEW_STATES
         if not symbols and (states <= few or quantity.axes or not ranged.sizes):
             return None
         try:
@@ -88,9 +89,9 @@ def shortcut(chains: ReducedChains, quantity: Quantity, x: Expr, goal: Goal) -> 
         _require_valid(chains, quantity)
     if found.validity and found.validity.unstable == "everywhere":
         note("the queue is unstable here, so this is the limit as its size grows.")
-    if states <= FEW_STATES:  # the chain gives one fraction, which is long only in place of a Σ
+    if states <= _FEW_STATES:  # without a Σ or Π, the chain's own fraction is short enough
         return found if any(y.has(sympy.Sum, sympy.Product) for y in found.formulae) else None
-    # The formula's square roots cancel only in the end, so fractions cannot follow it.
+    # Exact fractions cannot hold the formula's square roots, though its value is rational.
     rational = goal != "exact" or symbols or not any(y.has(sympy.S.Half) for y in found.formulae)
     return found if rational else None
 
@@ -108,7 +109,7 @@ def general(chains: ReducedChains, quantity: Quantity, x: Expr) -> Shortcut:
     ranged, sizes = chains.protocol.ranged, chains.sizes
     assert ranged
     small = sorted(
-        (x for x, n in sizes.items() if n.is_Integer and n <= FEW_STATES), key=sizes.__getitem__
+        (x for x, n in sizes.items() if n.is_Integer and n <= _FEW_STATES), key=sizes.__getitem__
     )
     for count in range(min(len(small), len(sizes) - 1) + 1):
         later = {size: n for size, n in sizes.items() if size not in small[:count]}
@@ -217,9 +218,10 @@ def _formula(setting: _Setting, quantity: Quantity, x: Expr) -> _Formula:
     values, states = written(derived.values, derived.states), derived.states
     long_run = quantity.axes or quantity.time_power < 0 or method == "reward_average"
     splits = formulae.with_enough_margin(chain, Statistics.splits)[0] if long_run else []
-    least = Check(chain, quantity, x, values, states).lowest_sizes(derived.least)
+    first = first_chains(chain, derived.least)
+    least = Check(chain, quantity, x, values, states).lowest_sizes(derived.least, first)
     validity = Validity(least, splits=tuple(splits))
-    sizes, small = first_chains(chain, derived.least)[0]
+    sizes, small = first[0]
     argument = x.free_symbols if quantity.argument else ()
     points = [{**y, **sizes} for y in islice(valid_points(small, argument), _SAMPLES)]
     if not setting.endless:

@@ -5,7 +5,7 @@ smallest of those sizes, which would show a mistake. Then the sizes are lowered 
 two still agree, which tells from which size on the formula holds.
 
 Each comparison is made at one pseudo-random point at which the chain is valid, in balls (Arb's
-midpoint-radius intervals) of 512 bits. A wrong formula would agree there only by a freak.
+midpoint-radius intervals) of 512 bits. A wrong formula is very unlikely to agree there.
 """
 
 import random
@@ -156,9 +156,13 @@ class Check:
                 return False
         return True
 
-    def lowest_sizes(self, proved: Mapping[Expr, int]) -> dict[Expr, int]:
-        """Bounds on the sizes from which the formula holds, given those from which it is proved."""
-        first = first_chains(self.chain, proved)
+    def lowest_sizes(
+        self, proved: Mapping[Expr, int], first: Sequence[tuple[Point, Chain]]
+    ) -> dict[Expr, int]:
+        """Bounds on the sizes from which the formula holds, given those from which it is proved.
+
+        `first` has the smallest chains within the proved bounds, from `first_chains`.
+        """
         if not all(self.agrees(*x) for x in first):
             raise NoClosedFormError("the formula that qrsym derives fails its check at small sizes")
 

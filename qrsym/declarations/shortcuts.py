@@ -26,6 +26,7 @@ from qrsym.algebra.field import V
 from qrsym.algebra.parse import Point
 from qrsym.codegen.from_sympy import runtime_call
 from qrsym.errors import NoPairError
+from qrsym.sizes.infinite_size import Unstable
 from qrsym.sizes.ranged_chain import Name
 from qrsym.solvers.solver import InfiniteError, Solver
 
@@ -48,8 +49,7 @@ class Validity:
 
     least: Mapping[Expr, int] = field(default_factory=dict)  # each key must have at least its value
     positive: tuple[Expr, ...] = ()  # for a size of inf: what must be positive for this limit
-    # For a size of inf: where the queue is unstable. "elsewhere" is where `positive` fails.
-    unstable: Literal["nowhere", "elsewhere", "everywhere"] = "nowhere"
+    unstable: Unstable = "nowhere"  # for a size of inf: where the queue is unstable
     special: tuple[sympy.Eq, ...] = ()  # where it reads 0 / 0, and its limit must be taken
     splits: tuple[Point, ...] = ()  # edges with several closed classes, where it may not hold
 
@@ -65,7 +65,7 @@ class Validity:
             tuple(dict.fromkeys(x.xreplace(sizes) for part in parts for x in part.positive)),
             min(
                 (part.unstable for part in parts),
-                key=["everywhere", "elsewhere", "nowhere"].index,
+                key=typing.get_args(Unstable).index,
                 default="nowhere",
             ),
             tuple(dict.fromkeys(x for part in parts for x in part.special)),

@@ -33,9 +33,19 @@ def _split(text: str) -> tuple[str, list[str]]:
     return (found[1], [x.strip() for x in found[2].split(",")]) if found else (text.strip(), [])
 
 
+def _keys(tables: UnparsedChain) -> list[str]:
+    """The names that may hold a range: those of the rows, and the keys of the other tables."""
+    return [*tables.rows, *tables.success, *(x for table in tables.by_state() for x in table)]
+
+
+def _words(text: str) -> set[str]:
+    """The names in a piece of arithmetic."""
+    return set(re.findall(r"[^\W\d]\w*", keyboard_text(text)))
+
+
 def has_ranges(tables: UnparsedChain) -> bool:
     """Whether the file needs to be read with ranges, since its names do not match as they stand."""
-    named = [*tables.rows, *tables.success, *(x for table in tables.by_state() for x in table)]
+    named = _keys(tables)
     if not any(".." in x or _RANGE.fullmatch(x) for name in named for x in _split(name)[1]):
         return False
     targets = [x for row in tables.rows.values() for x in row]
@@ -79,7 +89,7 @@ class _Reader:
         return Name(_escaped(stem) + inside, tuple(subscripts), tuple(ranges)), indices
 
     def _is_label(self, stem: str, place: int, part: str, indices: Iterable[Expr]) -> bool:
-        words = set(re.findall(r"[^\W\d]\w*", keyboard_text(part)))
+        words = _words(part)
         counts = words & {*self.in_ranges, *map(str, indices)} or re.fullmatch(r"-?\d+", part)
         return not counts and (stem, place) not in self.numeric
 
@@ -123,7 +133,7 @@ def _escaped(text: str) -> str:
 
 def read_ranges(tables: UnparsedChain) -> RangedChain:
     """The chain of a file that `has_ranges`."""
-    named = [*tables.rows, *tables.success, *(x for table in tables.by_state() for x in table)]
+    named = _keys(tables)
     stems = Names(_split(name)[0] for name in (*tables.rows, *tables.success))
     ranges = [
         (stems.find(stem) or stem, place, name in tables.rows, found)
@@ -131,7 +141,7 @@ def read_ranges(tables: UnparsedChain) -> RangedChain:
         for place, part in enumerate(parts)
         if (found := _RANGE.fullmatch(part))
     ]
-    words = (re.findall(r"[^\W\d]\w*", keyboard_text(f"{x[2]} {x[3]}")) for *_, x in ranges)
+    words = (_words(f"{x[2]} {x[3]}") for *_, x in ranges)
     reader = _Reader(
         stems,
         {(stem, place) for stem, place, *_ in ranges},

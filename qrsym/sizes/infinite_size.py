@@ -31,7 +31,7 @@ from qrsym.sizes.sequences import LEVEL, Geometric, Running, RunningSum, at, can
 
 _FACTORIAL = sympy.Integer(2) ** 10_000  # stands for a growth that has no bound, as that of n!
 
-# Where a queue is unstable. "elsewhere" is wherever the conditions of its limit fail.
+# Where a queue is unstable, worst first. "elsewhere" is wherever the conditions of its limit fail.
 Unstable: TypeAlias = Literal["everywhere", "elsewhere", "nowhere"]
 
 

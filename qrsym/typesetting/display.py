@@ -185,19 +185,17 @@ class Display:
         """While Σs stand three deep, name the innermost as a sequence: "where S_i = Σ …"."""
         display = self
         for letter in self._unused("SQE"):
-            deep = [x for x in display.subexpressions() if x.kind == "over" and _depth(x) > 2]
-            inner = (
-                [x for x in deep[0].walk() if x.value == "sum" and _depth(x) == 1] if deep else []
-            )
-            outer = {x.parts[1] for x in display.subexpressions() if x.kind == "over"}
-            if (
-                not inner
-                or len(ends := outer & {y for end in inner[0].parts[2:] for y in end.walk()}) != 1
-            ):
+            sums = list(filter(_is_sum, display.subexpressions()))
+            deep = next((x for x in sums if _depth(x) > 2), None)
+            if deep is None:
                 break
-            display = display._with_sequence(
-                atom(sympy.Symbol(letter)), inner[0], ends.pop(), outer
-            )
+            inner = next(x for x in deep.walk() if _is_sum(x) and _depth(x) == 1)
+            indices = {x.parts[1] for x in display.subexpressions() if x.kind == "over"}
+            in_its_ends = indices & {x for end in inner.parts[2:] for x in end.walk()}
+            if len(in_its_ends) != 1:
+                break
+            name = atom(sympy.Symbol(letter))
+            display = display._with_sequence(name, inner, in_its_ends.pop(), indices)
         return display
 
     def _with_sequence(
@@ -248,8 +246,11 @@ def _stacked_fractions(markup: Markup) -> Iterator[Markup]:
                 yield base
 
 
+def _is_sum(markup: Markup) -> bool:
+    """Whether it is a Σ over an index."""
+    return markup.kind == "over" and markup.value == "sum"
+
+
 def _depth(markup: Markup) -> int:
     """How many Σs stand inside one another."""
-    return max(map(_depth, markup.parts), default=0) + (
-        markup.kind == "over" and markup.value == "sum"
-    )
+    return max(map(_depth, markup.parts), default=0) + int(_is_sum(markup))

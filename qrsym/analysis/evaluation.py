@@ -13,7 +13,7 @@ import math
 import typing
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Generic, Literal, TypeAlias, TypeVar, cast
+from typing import Any, Generic, Literal, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -151,8 +151,9 @@ QUANTITIES: dict[str, Quantity] = {}  # filled in by quantities.py
 
 
 def public_quantities() -> dict[str, Quantity]:
-    """The quantities that users can ask for, by name."""
-    return {name: quantity for name, quantity in QUANTITIES.items() if not quantity.internal}
+    """The quantities that users can ask for, by name. Those that depend on noise come last."""
+    ordered = sorted(QUANTITIES.values(), key=lambda quantity: quantity.needs_fidelity)
+    return {quantity.name: quantity for quantity in ordered if not quantity.internal}
 
 
 @dataclass
@@ -219,3 +220,21 @@ class Evaluation(Generic[V]):
     def renews(self) -> bool:
         """Whether pairs come one at a time, each followed by a fresh start."""
         return bool(self.results) or self.chains.renews
+
+
+def quantity(latex: str, text: str, **details: Any) -> Callable[[Definition], Definition]:
+    """Register a function as the quantity of its name. Its docstring is the meaning users see."""
+
+    def register(compute: Definition) -> Definition:
+        name = getattr(compute, "__name__", "").replace("_", "-")
+        found = Quantity(name, compute, compute.__doc__ or "", latex, text, **details)
+        if not (found.uses or found.solves):
+            raise TypeError(f"{name} must name in `uses` the quantities that it reads.")
+        # A quantity depends on the Werner parameters if any that it uses does.
+        inherited = found.needs_fidelity or any(
+            QUANTITIES[x].needs_fidelity for x in found.uses if x in QUANTITIES
+        )
+        QUANTITIES[name] = replace(found, needs_fidelity=inherited)
+        return compute
+
+    return register

@@ -14,26 +14,23 @@ chain's durations. A pair's Werner parameter w is the probability that it is a p
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from itertools import combinations
-from typing import Any
 
 import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import V, total
+from qrsym.analysis import noise_quantities  # noqa: F401  it registers its quantities
 from qrsym.analysis.evaluation import QUANTITIES as QUANTITIES
-from qrsym.analysis.evaluation import Definition, Evaluation, Quantity, Threshold
+from qrsym.analysis.evaluation import Evaluation, Quantity, quantity
 from qrsym.analysis.evaluation import public_quantities as public_quantities
 from qrsym.analysis.reduced_chains import ReducedChains
 from qrsym.declarations.parameters import Parameter
-from qrsym.errors import InputError, NoPairError
+from qrsym.errors import InputError
 from qrsym.markov import long_run, rewards
 from qrsym.markov.chain import Chain
-from qrsym.noise import key_rate
-from qrsym.noise.werner import fidelity_of
 from qrsym.solvers.absorbing_chain import AbsorbingChain
 from qrsym.solvers.solver import InfiniteError
 from qrsym.work_limits import require_work
@@ -46,24 +43,6 @@ TAU = Parameter("tau", "The length of a step", "positive", default=1)
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
 _STEPPED = ("steps", "durations")  # the timings in discrete time, which leaves out rates
-
-
-def quantity(latex: str, text: str, **details: Any) -> Callable[[Definition], Definition]:
-    """Register a function as the quantity of its name. Its docstring is the meaning users see."""
-
-    def register(compute: Definition) -> Definition:
-        name = getattr(compute, "__name__", "").replace("_", "-")
-        found = Quantity(name, compute, compute.__doc__ or "", latex, text, **details)
-        if not (found.uses or found.solves):
-            raise TypeError(f"{name} must name in `uses` the quantities that it reads.")
-        # A quantity depends on the Werner parameters if any that it uses does.
-        inherited = found.needs_fidelity or any(
-            QUANTITIES[x].needs_fidelity for x in found.uses if x in QUANTITIES
-        )
-        QUANTITIES[name] = replace(found, needs_fidelity=inherited)
-        return compute
-
-    return register
 
 
 # What a quantity may give as `solves`. "On grid" means with time cut into equal ticks.
@@ -361,56 +340,6 @@ def success_probability(given: Evaluation[V]) -> V:
         return given.solver.unless_infinite(given["latency"], given.solver.from_sympy(ONE), 0)
     except InfiniteError:
         return given.solver.from_sympy(ZERO)
-
-
-@quantity(
-    r"\mathrm{E}[w]",
-    "E[w]",
-    needs_fidelity=True,
-    solves=lambda chains, _: chains.first_intact_pair,
-    is_basic=True,
-)
-def werner(given: Evaluation[V]) -> V:
-    """The mean Werner parameter of a delivered pair."""
-    # A Werner pair is intact (a perfect Bell pair) with probability w, and otherwise fully mixed.
-    # So E[w] is the probability that a delivered pair is intact.
-    chains, solver = given.chains, given.solver
-    if 0 in chains.first_pair.trapped_states:  # state 0 is the start
-        raise NoPairError
-    if not chains.renews:
-        return long_run.fraction_of_deliveries(*chains.flagged, solver)
-    intact = solver.hit_probability(chains.first_intact_pair)
-    return intact / solver.hit_probability(chains.first_pair)
-
-
-@quantity(r"\bar{F}", "F̄", uses=("werner",))
-def fidelity(given: Evaluation[V]) -> V:
-    """The mean fidelity of a delivered pair."""
-    return fidelity_of(given["werner"])
-
-
-@quantity(
-    r"\tau R",
-    "τR",
-    time_power=-1,
-    uses=("throughput", "werner"),
-    zero_below=Threshold("werner", key_rate.margin),
-)
-def secret_key_rate(given: Evaluation[V]) -> V:
-    """The secret bits of BB84 per unit of time."""
-    # R = T · max(0, 1 − 2h(e)), with the error rate e = (1 − E[w])/2 and the binary entropy h.
-    try:
-        # E[w] is asked first, since a tree's latency is then computed along with it.
-        error = key_rate.error_rate(given["werner"])
-    except NoPairError:
-        return given.solver.from_sympy(ZERO)
-    if given.solver.vanishes(given["throughput"]):
-        return given.solver.from_sympy(ZERO)
-    return given.solver.apply(
-        lambda rate, x: rate * sympy.Max(0, key_rate.secret_fraction(x), evaluate=False),
-        given["throughput"],
-        error,
-    )
 
 
 @cache

@@ -20,13 +20,13 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.parse import Point, substitution
+from qrsym.analysis.flagged_chain import flagged
 from qrsym.declarations.protocol import Protocol
 from qrsym.declarations.shortcuts import Shortcut
 from qrsym.errors import InputError
 from qrsym.markov import long_run
 from qrsym.markov.chain import Chain
 from qrsym.markov.time_grid import TimeGrid, time_grid
-from qrsym.noise.flagged_chain import flagged
 from qrsym.solvers.absorbing_chain import AbsorbingChain
 
 _FAR = sympy.Integer(10) ** 18  # stands for a size of inf when the entries are checked

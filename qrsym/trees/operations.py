@@ -20,7 +20,7 @@ from sympy import Expr
 from qrsym.algebra.parse import Point, exact, is_infinity, substitution
 from qrsym.errors import InputError, TooLargeError
 from qrsym.markov.validity import range_violation
-from qrsym.noise.werner import PHYSICS, Physics
+from qrsym.noise.physics import PHYSICS, Physics
 from qrsym.text.name_hints import hinting
 
 MAX_DEPTH = 200

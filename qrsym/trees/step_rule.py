@@ -22,7 +22,7 @@ from sympy import Expr
 from qrsym.errors import ASK_VALUE, NoClosedFormError, listing
 from qrsym.markov.chain import Chain
 from qrsym.markov.rules import Outcomes, certain, either, followed, merged, together
-from qrsym.noise.werner import Physics
+from qrsym.noise.physics import Physics
 from qrsym.trees.operations import Pair, distinct_pairs
 from qrsym.work_limits import require_size
 

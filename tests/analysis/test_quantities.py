@@ -5,7 +5,8 @@ import math
 import pytest
 
 import qrsym
-from qrsym.analysis.quantities import QUANTITIES, quantity
+from qrsym.analysis.evaluation import quantity
+from qrsym.analysis.quantities import QUANTITIES
 
 LINK = qrsym.model("single-heralded")
 

@@ -30,7 +30,7 @@ from typing import Generic, TypeVar
 from flint import arb
 
 from qrsym.errors import TooLargeError
-from qrsym.noise.werner import Physics
+from qrsym.noise.physics import Physics
 from qrsym.trees.composition.conversions import ball, fraction, rate
 from qrsym.trees.composition.piecewise import Piecewise
 from qrsym.trees.composition.support import fastest

@@ -55,7 +55,7 @@ def composed(case: Case) -> Task:
 
     def work() -> tuple[float, float, int]:
         tree = Composition(root)
-        w, mean = tree.werner(), tree.mean()
+        w, mean = tree.correlation(0), tree.mean()
         bits = min(ball.rel_accuracy_bits() for ball in (w, mean))
         return float(mean), float(w), int(bits * np.log10(2))
 

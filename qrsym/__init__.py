@@ -12,6 +12,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from qrsym import pairs as pairs
     from qrsym.api.check import check as check
     from qrsym.api.export import export as export
     from qrsym.api.formula import Formula as Formula
@@ -70,10 +71,12 @@ _MODULES = {
     "plot": "api.plot",
     "simulate_nested": "studies.nested_simulation",
 }
-__all__ = sorted(_MODULES)
+__all__ = sorted([*_MODULES, "pairs"])
 
 
 def __getattr__(name: str) -> Any:
+    if name == "pairs":  # a module, and not a name in one
+        return import_module("qrsym.pairs")
     if name not in _MODULES:
         raise AttributeError(f"module 'qrsym' has no attribute {name!r}")
     return getattr(import_module(f"qrsym.{_MODULES[name]}"), name)

@@ -130,8 +130,8 @@ class ByChain:
         means = self.rest.solve(self.ones)
         return (2 * self.rest.solve(means) - means)[0, 0] * self.tick**2 - self.mean() ** 2
 
-    def werner(self):
-        _, rest, hit = _system(self.chains.first_intact_pair)
+    def correlation(self, axis):
+        _, rest, hit = _system(self.chains.flagged(axis).first_intact_pair)
         return rest.solve(hit)[0, 0]
 
     def pgf(self, z):

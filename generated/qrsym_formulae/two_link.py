@@ -7,12 +7,13 @@ Arguments broadcast as in a NumPy ufunc, and scalars give a float.
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._runtime.arithmetic import _call, _entropy, _leak, _Number, _root, _table, _vanishing
+from ._runtime.arithmetic import _call, _entropy, _entropy_term, _leak, _Number, _root, _table, _vanishing
 from ._runtime.calling import _POSITIVE, _PROBABILITY, _STEPS, _WHOLE_TIME, _evaluate
 from ._runtime.edges import _unless_infinite
 from ._runtime.powers import _cdf, _count_mean, _count_variance, _matrix_power, _pmf, _quantile
 
 __all__ = [
+    "bell",
     "fidelity",
     "fundamental",
     "horizon_mean",
@@ -27,7 +28,10 @@ __all__ = [
     "matrix",
     "matrix_power",
     "occupancy",
+    "qber_x",
+    "qber_z",
     "secret_key_rate",
+    "six_state_key_rate",
     "stationary",
     "success_probability",
     "throughput",
@@ -1244,6 +1248,277 @@ def _fidelity_at(p_l: _Number, p_r: _Number, p_s: _Number, decay: _Number, w_0: 
     return (x22 + 1.0) / 4.0
 
 
+def bell(
+    p_l: ArrayLike,
+    p_r: ArrayLike,
+    p_s: ArrayLike,
+    decay: ArrayLike,
+    w_0: ArrayLike = 1.0,
+) -> NDArray[np.float64]:
+    """The probabilities that a delivered pair has no error, or an X, a Y or a Z error.
+
+    p[I] = (1 + 3*A)/4
+    p[X] = (1 - A)/4
+    p[Y] = (1 - A)/4
+    p[Z] = (1 - A)/4
+    where A = p_l*p_r*w_0^2*(1 - decay^2*p̄_l*p̄_r)/((1 - decay*p̄_l)*(1 - decay*p̄_r)*(1 -
+        p̄_l*p̄_r))
+          x̄ = 1 - x
+
+    Parameters
+    ----------
+    p_l
+        The success probability of the left link.
+    p_r
+        The success probability of the right link.
+    p_s
+        The success probability of a swap.
+    decay
+        What one step of storage leaves of a Werner parameter, exp(-tau/t_coh).
+    w_0
+        The Werner parameter of a new pair.
+
+    Returns
+    -------
+    An array whose last axis runs over the entries I, X, Y, Z.
+    """
+    return _evaluate(
+        _bell_at,
+        ("p_l", p_l, _PROBABILITY),
+        ("p_r", p_r, _PROBABILITY),
+        ("p_s", p_s, _PROBABILITY),
+        ("decay", decay, _PROBABILITY),
+        ("w_0", w_0, _PROBABILITY),
+        shape=(4,),
+        width=8,
+    )
+
+
+def _bell_at(p_l: _Number, p_r: _Number, p_s: _Number, decay: _Number, w_0: _Number) -> _Number:
+    x1 = _vanishing(p_l)
+    x2 = _vanishing(p_r)
+    x3 = x1 * x2
+    x4 = _vanishing(decay)
+    x5 = 1 - x1
+    x6 = x4 * x2 * x5
+    x7 = 1 - x4
+    x8 = x7 * x5
+    x9 = x1 + x8
+    x10 = _leak(x9, x9, 1.0)
+    x11 = 1 - x2
+    x4 = x4 * x1 * x11
+    x12 = x7 * x11
+    x13 = x2 + x12
+    x14 = _leak(x13, x13, 1.0)
+    x15 = x3 + x6 * (x1 / x10) + x4 * (x2 / x14)
+    x16 = _vanishing(p_s)
+    x17 = _vanishing(w_0)
+    x18 = x16 * (x17 * x17)
+    x8 = x2 * x7 * x5 + x6 * (x8 / x10)
+    x19 = _leak(x1, x1, 1.0)
+    x20 = _leak(0.0, x1, 1.0) / x19
+    x9 = x6 * (_leak(0.0, x9, 1.0) / x10) + x8 * x20
+    x13 = x9 + x4 * (_leak(0.0, x13, 1.0) / x14)
+    x12 = x1 * x7 * x11 + x4 * (x12 / x14)
+    x7 = _leak(x2, x2, 1.0)
+    x9 = _leak(0.0, x2, 1.0) / x7
+    x21 = x1 / x19
+    x22 = x2 / x7
+    x23 = x8 * x21 + x12 * x22
+    x17 = x18 + x16 * ((1 - x17) * (x17 + 1.0))
+    x17 = x13 + x12 * x9 + x23 * x16 + x15 * x17
+    x19 = 1.0 / x19
+    x14 = x6 * (1.0 / x10) + 1.0 + x8 * x19 + x4 * (1.0 / x14)
+    x7 = 1.0 / x7
+    x23 = _leak(x17, x17, x14 + x12 * x7 + x23 + x15)
+    x5 = x2 * x5
+    x11 = x1 * x11
+    x22 = x3 + x5 * x21 + x11 * x22
+    x16 = x22 * x16
+    x9 = x5 * x20 + x11 * x9 + x16
+    x22 = _leak(x9, x9, x5 * x19 + 1.0 + x11 * x7 + x22)
+    x22 = x15 * x18 / x23 / (x16 / x22)
+    x16 = _call(np.maximum, 0.0, (3.0 * x22 + 1.0) / 4.0)
+    x22 = _call(np.maximum, 0.0, (1.0 - x22) / 4.0)
+    return _table(4, [
+        {0: x16, 1: x22, 2: x22, 3: x22},
+    ])[..., 0, :]
+
+
+def qber_x(
+    p_l: ArrayLike,
+    p_r: ArrayLike,
+    p_s: ArrayLike,
+    decay: ArrayLike,
+    w_0: ArrayLike = 1.0,
+) -> float | NDArray[np.float64]:
+    """The quantum bit error rate in the X basis.
+
+    Q_x = 1/2 - p_l*p_r*w_0^2*(1 - decay^2*p̄_l*p̄_r)/(2*(1 - decay*p̄_l)*(1 - decay*p̄_r)*(1 -
+        p̄_l*p̄_r))
+    where x̄ = 1 - x
+
+    Parameters
+    ----------
+    p_l
+        The success probability of the left link.
+    p_r
+        The success probability of the right link.
+    p_s
+        The success probability of a swap.
+    decay
+        What one step of storage leaves of a Werner parameter, exp(-tau/t_coh).
+    w_0
+        The Werner parameter of a new pair.
+
+    Returns
+    -------
+    A pure number.
+    """
+    return _evaluate(
+        _qber_x_at,
+        ("p_l", p_l, _PROBABILITY),
+        ("p_r", p_r, _PROBABILITY),
+        ("p_s", p_s, _PROBABILITY),
+        ("decay", decay, _PROBABILITY),
+        ("w_0", w_0, _PROBABILITY),
+    )
+
+
+def _qber_x_at(p_l: _Number, p_r: _Number, p_s: _Number, decay: _Number, w_0: _Number) -> _Number:
+    x1 = _vanishing(p_l)
+    x2 = _vanishing(p_r)
+    x3 = x1 * x2
+    x4 = _vanishing(decay)
+    x5 = 1 - x1
+    x6 = x4 * x2 * x5
+    x7 = 1 - x4
+    x8 = x7 * x5
+    x9 = x1 + x8
+    x10 = _leak(x9, x9, 1.0)
+    x11 = 1 - x2
+    x4 = x4 * x1 * x11
+    x12 = x7 * x11
+    x13 = x2 + x12
+    x14 = _leak(x13, x13, 1.0)
+    x15 = x3 + x6 * (x1 / x10) + x4 * (x2 / x14)
+    x16 = _vanishing(p_s)
+    x17 = _vanishing(w_0)
+    x18 = x16 * (x17 * x17)
+    x8 = x2 * x7 * x5 + x6 * (x8 / x10)
+    x19 = _leak(x1, x1, 1.0)
+    x20 = _leak(0.0, x1, 1.0) / x19
+    x9 = x6 * (_leak(0.0, x9, 1.0) / x10) + x8 * x20
+    x13 = x9 + x4 * (_leak(0.0, x13, 1.0) / x14)
+    x12 = x1 * x7 * x11 + x4 * (x12 / x14)
+    x7 = _leak(x2, x2, 1.0)
+    x9 = _leak(0.0, x2, 1.0) / x7
+    x21 = x1 / x19
+    x22 = x2 / x7
+    x23 = x8 * x21 + x12 * x22
+    x17 = x18 + x16 * ((1 - x17) * (x17 + 1.0))
+    x17 = x13 + x12 * x9 + x23 * x16 + x15 * x17
+    x19 = 1.0 / x19
+    x14 = x6 * (1.0 / x10) + 1.0 + x8 * x19 + x4 * (1.0 / x14)
+    x7 = 1.0 / x7
+    x23 = _leak(x17, x17, x14 + x12 * x7 + x23 + x15)
+    x5 = x2 * x5
+    x11 = x1 * x11
+    x22 = x3 + x5 * x21 + x11 * x22
+    x16 = x22 * x16
+    x9 = x5 * x20 + x11 * x9 + x16
+    x22 = _leak(x9, x9, x5 * x19 + 1.0 + x11 * x7 + x22)
+    x22 = (1.0 - x15 * x18 / x23 / (x16 / x22)) / 2.0
+    return _call(np.maximum, 0.0, x22)
+
+
+def qber_z(
+    p_l: ArrayLike,
+    p_r: ArrayLike,
+    p_s: ArrayLike,
+    decay: ArrayLike,
+    w_0: ArrayLike = 1.0,
+) -> float | NDArray[np.float64]:
+    """The quantum bit error rate in the Z basis.
+
+    Q_z = 1/2 - p_l*p_r*w_0^2*(1 - decay^2*p̄_l*p̄_r)/(2*(1 - decay*p̄_l)*(1 - decay*p̄_r)*(1 -
+        p̄_l*p̄_r))
+    where x̄ = 1 - x
+
+    Parameters
+    ----------
+    p_l
+        The success probability of the left link.
+    p_r
+        The success probability of the right link.
+    p_s
+        The success probability of a swap.
+    decay
+        What one step of storage leaves of a Werner parameter, exp(-tau/t_coh).
+    w_0
+        The Werner parameter of a new pair.
+
+    Returns
+    -------
+    A pure number.
+    """
+    return _evaluate(
+        _qber_z_at,
+        ("p_l", p_l, _PROBABILITY),
+        ("p_r", p_r, _PROBABILITY),
+        ("p_s", p_s, _PROBABILITY),
+        ("decay", decay, _PROBABILITY),
+        ("w_0", w_0, _PROBABILITY),
+    )
+
+
+def _qber_z_at(p_l: _Number, p_r: _Number, p_s: _Number, decay: _Number, w_0: _Number) -> _Number:
+    x1 = _vanishing(p_l)
+    x2 = _vanishing(p_r)
+    x3 = x1 * x2
+    x4 = _vanishing(decay)
+    x5 = 1 - x1
+    x6 = x4 * x2 * x5
+    x7 = 1 - x4
+    x8 = x7 * x5
+    x9 = x1 + x8
+    x10 = _leak(x9, x9, 1.0)
+    x11 = 1 - x2
+    x4 = x4 * x1 * x11
+    x12 = x7 * x11
+    x13 = x2 + x12
+    x14 = _leak(x13, x13, 1.0)
+    x15 = x3 + x6 * (x1 / x10) + x4 * (x2 / x14)
+    x16 = _vanishing(p_s)
+    x17 = _vanishing(w_0)
+    x18 = x16 * (x17 * x17)
+    x8 = x2 * x7 * x5 + x6 * (x8 / x10)
+    x19 = _leak(x1, x1, 1.0)
+    x20 = _leak(0.0, x1, 1.0) / x19
+    x9 = x6 * (_leak(0.0, x9, 1.0) / x10) + x8 * x20
+    x13 = x9 + x4 * (_leak(0.0, x13, 1.0) / x14)
+    x12 = x1 * x7 * x11 + x4 * (x12 / x14)
+    x7 = _leak(x2, x2, 1.0)
+    x9 = _leak(0.0, x2, 1.0) / x7
+    x21 = x1 / x19
+    x22 = x2 / x7
+    x23 = x8 * x21 + x12 * x22
+    x17 = x18 + x16 * ((1 - x17) * (x17 + 1.0))
+    x17 = x13 + x12 * x9 + x23 * x16 + x15 * x17
+    x19 = 1.0 / x19
+    x14 = x6 * (1.0 / x10) + 1.0 + x8 * x19 + x4 * (1.0 / x14)
+    x7 = 1.0 / x7
+    x23 = _leak(x17, x17, x14 + x12 * x7 + x23 + x15)
+    x5 = x2 * x5
+    x11 = x1 * x11
+    x22 = x3 + x5 * x21 + x11 * x22
+    x16 = x22 * x16
+    x9 = x5 * x20 + x11 * x9 + x16
+    x22 = _leak(x9, x9, x5 * x19 + 1.0 + x11 * x7 + x22)
+    x22 = (1.0 - x15 * x18 / x23 / (x16 / x22)) / 2.0
+    return _call(np.maximum, 0.0, x22)
+
+
 def secret_key_rate(
     p_l: ArrayLike,
     p_r: ArrayLike,
@@ -1337,4 +1612,103 @@ def _secret_key_rate_at(p_l: _Number, p_r: _Number, p_s: _Number, decay: _Number
     x9 = x11 * x27 / x13 / (x14 / _leak(x9, x9, x15))
     x9 = 2.0 * _call(_entropy, (1.0 - x9) / 2.0)
     x9 = 1.0 / (x15 / _leak(x14, x14, x15)) * _call(np.maximum, 0.0, -(x9 - 1.0))
+    return x9 / tau
+
+
+def six_state_key_rate(
+    p_l: ArrayLike,
+    p_r: ArrayLike,
+    p_s: ArrayLike,
+    decay: ArrayLike,
+    w_0: ArrayLike = 1.0,
+    tau: ArrayLike = 1.0,
+) -> float | NDArray[np.float64]:
+    """The secret bits of the six-state protocol per unit of time.
+
+    τR_6 = A*max(0, 1 - 3*s((1 - B)/4) - s((1 + 3*B)/4))
+    where A = p_l*p_r*p_s*(1 - p̄_l*p̄_r)/(p_l^2 + p_l*p_r + p_r^2 - p_l^2*p_r^2)
+          B = p_l*p_r*w_0^2*(1 - decay^2*p̄_l*p̄_r)/((1 - decay*p̄_l)*(1 - decay*p̄_r)*(1 -
+        p̄_l*p̄_r))
+          x̄ = 1 - x
+          s(x) = -x*log2(x)
+
+    Parameters
+    ----------
+    p_l
+        The success probability of the left link.
+    p_r
+        The success probability of the right link.
+    p_s
+        The success probability of a swap.
+    decay
+        What one step of storage leaves of a Werner parameter, exp(-tau/t_coh).
+    w_0
+        The Werner parameter of a new pair.
+    tau
+        The length of a step.
+
+    Returns
+    -------
+    Per unit of tau.
+    """
+    return _evaluate(
+        _six_state_key_rate_at,
+        ("p_l", p_l, _PROBABILITY),
+        ("p_r", p_r, _PROBABILITY),
+        ("p_s", p_s, _PROBABILITY),
+        ("decay", decay, _PROBABILITY),
+        ("w_0", w_0, _PROBABILITY),
+        ("tau", tau, _POSITIVE),
+    )
+
+
+def _six_state_key_rate_at(p_l: _Number, p_r: _Number, p_s: _Number, decay: _Number, w_0: _Number, tau: _Number) -> _Number:
+    x1 = _vanishing(p_r)
+    x2 = _vanishing(p_l)
+    x3 = 1 - x2
+    x4 = x1 * x3
+    x5 = _leak(x2, x2, 1.0)
+    x6 = 1.0 / x5
+    x7 = 1 - x1
+    x8 = x2 * x7
+    x9 = _leak(x1, x1, 1.0)
+    x10 = 1.0 / x9
+    x11 = x2 * x1
+    x12 = x2 / x5
+    x13 = x1 / x9
+    x14 = x11 + x4 * x12 + x8 * x13
+    x15 = x4 * x6 + 1.0 + x8 * x10 + x14
+    x16 = _vanishing(p_s)
+    x14 = x14 * x16
+    x17 = _vanishing(decay)
+    x18 = x17 * x1 * x3
+    x19 = 1 - x17
+    x20 = x19 * x3
+    x21 = x2 + x20
+    x22 = _leak(x21, x21, 1.0)
+    x17 = x17 * x2 * x7
+    x23 = x19 * x7
+    x24 = x1 + x23
+    x25 = _leak(x24, x24, 1.0)
+    x11 = x11 + x18 * (x2 / x22) + x17 * (x1 / x25)
+    x26 = _vanishing(w_0)
+    x27 = x16 * (x26 * x26)
+    x20 = x1 * x19 * x3 + x18 * (x20 / x22)
+    x5 = _leak(0.0, x2, 1.0) / x5
+    x21 = x18 * (_leak(0.0, x21, 1.0) / x22) + x20 * x5
+    x24 = x21 + x17 * (_leak(0.0, x24, 1.0) / x25)
+    x23 = x2 * x19 * x7 + x17 * (x23 / x25)
+    x9 = _leak(0.0, x1, 1.0) / x9
+    x13 = x20 * x12 + x23 * x13
+    x26 = x27 + x16 * ((1 - x26) * (x26 + 1.0))
+    x26 = x24 + x23 * x9 + x13 * x16 + x11 * x26
+    x25 = x18 * (1.0 / x22) + 1.0 + x20 * x6 + x17 * (1.0 / x25)
+    x13 = _leak(x26, x26, x25 + x23 * x10 + x13 + x11)
+    x9 = x4 * x5 + x8 * x9 + x14
+    x9 = x11 * x27 / x13 / (x14 / _leak(x9, x9, x15))
+    x13 = _call(np.maximum, 0.0, (3.0 * x9 + 1.0) / 4.0)
+    x9 = _call(np.maximum, 0.0, (1.0 - x9) / 4.0)
+    x9 = _call(_entropy_term, x9)
+    x9 = _call(_entropy_term, x13) + (x9 + (x9 + (x9 - 1.0)))
+    x9 = 1.0 / (x15 / _leak(x14, x14, x15)) * _call(np.maximum, 0.0, -x9)
     return x9 / tau

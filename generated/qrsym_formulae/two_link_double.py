@@ -7,12 +7,13 @@ Arguments broadcast as in a NumPy ufunc, and scalars give a float.
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._runtime.arithmetic import _call, _entropy, _leak, _Number, _root, _table, _vanishing
+from ._runtime.arithmetic import _call, _entropy, _entropy_term, _leak, _Number, _root, _table, _vanishing
 from ._runtime.calling import _POSITIVE, _PROBABILITY, _STEPS, _WHOLE_TIME, _evaluate
 from ._runtime.edges import _unless_infinite
 from ._runtime.powers import _cdf, _count_mean, _count_variance, _matrix_power, _pmf, _quantile
 
 __all__ = [
+    "bell",
     "fidelity",
     "fundamental",
     "horizon_mean",
@@ -27,7 +28,10 @@ __all__ = [
     "matrix",
     "matrix_power",
     "occupancy",
+    "qber_x",
+    "qber_z",
     "secret_key_rate",
+    "six_state_key_rate",
     "stationary",
     "success_probability",
     "throughput",
@@ -2507,6 +2511,612 @@ def _fidelity_at(p_l1: _Number, p_l2: _Number, p_r1: _Number, p_r2: _Number, p_s
     return (3.0 * x15 + 1.0) / 4.0
 
 
+def bell(
+    p_l1: ArrayLike,
+    p_l2: ArrayLike,
+    p_r1: ArrayLike,
+    p_r2: ArrayLike,
+    p_s: ArrayLike,
+    decay: ArrayLike,
+    w_0: ArrayLike = 1.0,
+) -> NDArray[np.float64]:
+    """The probabilities that a delivered pair has no error, or an X, a Y or a Z error.
+
+    p[I] = (1 + 3*A)/4
+    p[X] = (1 - A)/4
+    p[Y] = (1 - A)/4
+    p[Z] = (1 - A)/4
+    where A = p_l1*p_l2*p_r1*p_r2*w_0^2*B/C
+          B = (1 + decay*p_l1*p̄_l2*p̄_r1 - decay^2*p_l1^2*p̄_l2^2*p_r1*p̄_r2)/(1 - decay*p̄_l1
+        - decay^2*p_l1*p̄_l2) - 1 + (1 + p_r1*p̄_r2*(decay*p̄_l1 - p_l1*p̄_l2*(1 -
+        decay*p̄_r1)))/(1 - decay*p̄_r1 - decay^2*p_r1*p̄_r2)
+          C = 1 - p̄_l1*p̄_r1 - p̄_l1^2*p_r1*p̄_r2 - p_l1*p̄_l2*(p̄_r1^2 + p_r1*p̄_r2*(2 +
+        p̄_l1*p̄_r1)) + p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2
+          x̄ = 1 - x
+
+    Parameters
+    ----------
+    p_l1
+        The success probability of round 1 on the left link.
+    p_l2
+        The success probability of round 2 on the left link.
+    p_r1
+        The success probability of round 1 on the right link.
+    p_r2
+        The success probability of round 2 on the right link.
+    p_s
+        The success probability of a swap.
+    decay
+        What one step of storage leaves of a Werner parameter, exp(-tau/t_coh).
+    w_0
+        The Werner parameter of a new pair.
+
+    Returns
+    -------
+    An array whose last axis runs over the entries I, X, Y, Z.
+    """
+    return _evaluate(
+        _bell_at,
+        ("p_l1", p_l1, _PROBABILITY),
+        ("p_l2", p_l2, _PROBABILITY),
+        ("p_r1", p_r1, _PROBABILITY),
+        ("p_r2", p_r2, _PROBABILITY),
+        ("p_s", p_s, _PROBABILITY),
+        ("decay", decay, _PROBABILITY),
+        ("w_0", w_0, _PROBABILITY),
+        shape=(4,),
+        width=8,
+    )
+
+
+def _bell_at(p_l1: _Number, p_l2: _Number, p_r1: _Number, p_r2: _Number, p_s: _Number, decay: _Number, w_0: _Number) -> _Number:
+    x1 = _vanishing(p_l1)
+    x2 = _vanishing(p_r1)
+    x3 = x1 * x2
+    x4 = _vanishing(p_l2)
+    x5 = _vanishing(p_r2)
+    x6 = x3 * (x4 * x5)
+    x7 = _vanishing(decay)
+    x8 = x7 * x5
+    x9 = 1 - x4
+    x10 = x3 * (x8 * x9)
+    x11 = x7 * x1
+    x12 = x11 * x4
+    x13 = 1 - x7
+    x14 = x1 * x13
+    x15 = 1 - x1
+    x16 = x13 * x9
+    x17 = x13 * x15 + x11 * x16
+    x18 = x14 + x17 + x12
+    x19 = x11 + 1.0
+    x20 = _leak(x18, x18, x19)
+    x12 = x12 / x20
+    x21 = x7 * x4
+    x22 = 1 - x5
+    x23 = x3 * (x21 * x22)
+    x24 = x7 * x2
+    x25 = x24 * x5
+    x26 = x2 * x13
+    x27 = 1 - x2
+    x28 = x13 * x22
+    x29 = x13 * x27 + x24 * x28
+    x30 = x26 + x29 + x25
+    x24 = x24 + 1.0
+    x31 = _leak(x30, x30, x24)
+    x25 = x25 / x31
+    x32 = x2 * x15
+    x11 = x11 * x5
+    x8 = x8 * x15 + x11 * (x7 * x9)
+    x33 = x11 * x4 + x8 * x12
+    x12 = x6 + x10 * x12 + x23 * x25 + x32 * x33
+    x34 = x1 * x27 + x32 * (x1 * x22)
+    x35 = x21 * x2
+    x7 = x21 * x27 + x35 * (x7 * x22)
+    x21 = x2 * x9
+    x33 = x35 * x5 + x7 * x25 + x21 * x33
+    x25 = x9 * x27
+    x36 = x4 * x2
+    x26 = x26 / x31
+    x37 = x4 * x13
+    x29 = x29 / x31
+    x28 = x37 * x27 + x35 * x28 + x7 * x29
+    x38 = _leak(x2, x2, 1.0)
+    x39 = x2 / x38
+    x40 = x36 * x13 + x7 * x26 + x28 * x39
+    x41 = _vanishing(p_s)
+    x42 = 1 - x41
+    x43 = x5 * x42
+    x44 = _leak(0.0, x2, 1.0) / x38
+    x45 = x5 * x41 + x22 * x44
+    x46 = x43 + x45
+    x38 = 1.0 / x38
+    x47 = x5 + 1.0 + x22 * x38
+    x48 = _leak(x46, x46, x47)
+    x49 = x15 * x22
+    x50 = x1 * x5
+    x14 = x14 / x20
+    x51 = x5 * x13
+    x17 = x17 / x20
+    x16 = x51 * x15 + x11 * x16 + x8 * x17
+    x52 = _leak(x1, x1, 1.0)
+    x53 = x1 / x52
+    x13 = x50 * x13 + x8 * x14 + x16 * x53
+    x42 = x4 * x42
+    x54 = _leak(0.0, x1, 1.0) / x52
+    x55 = x4 * x41 + x9 * x54
+    x56 = x42 + x55
+    x52 = 1.0 / x52
+    x57 = x4 + 1.0 + x9 * x52
+    x58 = _leak(x56, x56, x57)
+    x42 = x25 + x40 * (x43 / x48) + x21 * (x49 + x13 * (x42 / x58))
+    x30 = _leak(0.0, x30, x24) / x31
+    x46 = _leak(x45, x46, x47) / x48
+    x18 = _leak(0.0, x18, x19) / x20
+    x56 = _leak(x55, x56, x57) / x58
+    x55 = x8 * x18 + x16 * x54 + x13 * x56
+    x45 = x7 * x30 + x28 * x44 + x40 * x46 + x21 * x55
+    x42 = x42 + x33 + x45
+    x31 = x24 / x31
+    x48 = x47 / x48
+    x40 = x35 + 1.0 + x7 * x31 + x28 * x38 + x40 * x48
+    x20 = x19 / x20
+    x58 = x57 / x58
+    x13 = x11 + 1.0 + x8 * x20 + x16 * x52 + x13 * x58
+    x40 = x40 + x21 * x13
+    x16 = _leak(x42, x42, x40)
+    x33 = x12 + x34 * (x33 / x16)
+    x12 = _vanishing(w_0)
+    x8 = x41 * (x12 * x12)
+    x17 = x3 * (x51 * x9) + x10 * x17
+    x53 = x10 * x14 + x17 * x53
+    x30 = x10 * x18 + x17 * x54 + x53 * x56 + x23 * x30
+    x29 = x3 * (x37 * x22) + x23 * x29
+    x39 = x23 * x26 + x29 * x39
+    x55 = x30 + x29 * x44 + x39 * x46 + x32 * x55
+    x42 = x55 + x34 * (_leak(x45, x42, x40) / x16)
+    x12 = x33 * (x8 + x41 * ((1 - x12) * (x12 + 1.0)))
+    x12 = x42 + x12
+    x42 = x3 + 1.0
+    x58 = x42 + x10 * x20 + x17 * x52 + x53 * x58
+    x48 = x58 + x23 * x31 + x29 * x38 + x39 * x48
+    x16 = x48 + x32 * x13 + x34 * (x40 / x16) + x33
+    x40 = x3 * (x5 * x9)
+    x13 = x1 * x4
+    x1 = x1 + 1.0
+    x48 = _leak(x13, x13, x1)
+    x39 = x13 / x48
+    x3 = x3 * (x4 * x22)
+    x38 = x2 * x5
+    x2 = x2 + 1.0
+    x29 = _leak(x38, x38, x2)
+    x31 = x38 / x29
+    x9 = x5 * x15 + x50 * x9
+    x15 = x50 * x4 + x9 * x39
+    x39 = x6 + x40 * x39 + x3 * x31 + x32 * x15
+    x22 = x4 * x27 + x36 * x22
+    x15 = x36 * x5 + x22 * x31 + x21 * x15
+    x38 = _leak(0.0, x38, x2) / x29
+    x13 = _leak(0.0, x13, x1) / x48
+    x31 = x9 * x13
+    x5 = x22 * x38 + x21 * x31
+    x49 = x25 + x21 * x49 + x15 + x5
+    x29 = x2 / x29
+    x48 = x1 / x48
+    x9 = x50 + 1.0 + x9 * x48
+    x21 = x36 + 1.0 + x22 * x29 + x21 * x9
+    x22 = _leak(x49, x49, x21)
+    x15 = x39 + x34 * (x15 / x22)
+    x41 = x15 * x41
+    x49 = x40 * x13 + x3 * x38 + x32 * x31 + x34 * (_leak(x5, x49, x21) / x22)
+    x49 = x49 + x41
+    x9 = x42 + x40 * x48 + x3 * x29 + x32 * x9
+    x15 = _leak(x49, x49, x9 + x34 * (x21 / x22) + x15)
+    x15 = x33 * x8 / _leak(x12, x12, x16) / (x41 / x15)
+    x41 = _call(np.maximum, 0.0, (3.0 * x15 + 1.0) / 4.0)
+    x15 = _call(np.maximum, 0.0, (1.0 - x15) / 4.0)
+    return _table(4, [
+        {0: x41, 1: x15, 2: x15, 3: x15},
+    ])[..., 0, :]
+
+
+def qber_x(
+    p_l1: ArrayLike,
+    p_l2: ArrayLike,
+    p_r1: ArrayLike,
+    p_r2: ArrayLike,
+    p_s: ArrayLike,
+    decay: ArrayLike,
+    w_0: ArrayLike = 1.0,
+) -> float | NDArray[np.float64]:
+    """The quantum bit error rate in the X basis.
+
+    Q_x = (1 - A)/2
+    where A = p_l1*p_l2*p_r1*p_r2*w_0^2*B/C
+          B = (1 + decay*p_l1*p̄_l2*p̄_r1 - decay^2*p_l1^2*p̄_l2^2*p_r1*p̄_r2)/(1 - decay*p̄_l1
+        - decay^2*p_l1*p̄_l2) - 1 + (1 + p_r1*p̄_r2*(decay*p̄_l1 - p_l1*p̄_l2*(1 -
+        decay*p̄_r1)))/(1 - decay*p̄_r1 - decay^2*p_r1*p̄_r2)
+          C = 1 - p̄_l1*p̄_r1 - p̄_l1^2*p_r1*p̄_r2 - p_l1*p̄_l2*(p̄_r1^2 + p_r1*p̄_r2*(2 +
+        p̄_l1*p̄_r1)) + p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2
+          x̄ = 1 - x
+
+    Parameters
+    ----------
+    p_l1
+        The success probability of round 1 on the left link.
+    p_l2
+        The success probability of round 2 on the left link.
+    p_r1
+        The success probability of round 1 on the right link.
+    p_r2
+        The success probability of round 2 on the right link.
+    p_s
+        The success probability of a swap.
+    decay
+        What one step of storage leaves of a Werner parameter, exp(-tau/t_coh).
+    w_0
+        The Werner parameter of a new pair.
+
+    Returns
+    -------
+    A pure number.
+    """
+    return _evaluate(
+        _qber_x_at,
+        ("p_l1", p_l1, _PROBABILITY),
+        ("p_l2", p_l2, _PROBABILITY),
+        ("p_r1", p_r1, _PROBABILITY),
+        ("p_r2", p_r2, _PROBABILITY),
+        ("p_s", p_s, _PROBABILITY),
+        ("decay", decay, _PROBABILITY),
+        ("w_0", w_0, _PROBABILITY),
+    )
+
+
+def _qber_x_at(p_l1: _Number, p_l2: _Number, p_r1: _Number, p_r2: _Number, p_s: _Number, decay: _Number, w_0: _Number) -> _Number:
+    x1 = _vanishing(p_l1)
+    x2 = _vanishing(p_r1)
+    x3 = x1 * x2
+    x4 = _vanishing(p_l2)
+    x5 = _vanishing(p_r2)
+    x6 = x3 * (x4 * x5)
+    x7 = _vanishing(decay)
+    x8 = x7 * x5
+    x9 = 1 - x4
+    x10 = x3 * (x8 * x9)
+    x11 = x7 * x1
+    x12 = x11 * x4
+    x13 = 1 - x7
+    x14 = x1 * x13
+    x15 = 1 - x1
+    x16 = x13 * x9
+    x17 = x13 * x15 + x11 * x16
+    x18 = x14 + x17 + x12
+    x19 = x11 + 1.0
+    x20 = _leak(x18, x18, x19)
+    x12 = x12 / x20
+    x21 = x7 * x4
+    x22 = 1 - x5
+    x23 = x3 * (x21 * x22)
+    x24 = x7 * x2
+    x25 = x24 * x5
+    x26 = x2 * x13
+    x27 = 1 - x2
+    x28 = x13 * x22
+    x29 = x13 * x27 + x24 * x28
+    x30 = x26 + x29 + x25
+    x24 = x24 + 1.0
+    x31 = _leak(x30, x30, x24)
+    x25 = x25 / x31
+    x32 = x2 * x15
+    x11 = x11 * x5
+    x8 = x8 * x15 + x11 * (x7 * x9)
+    x33 = x11 * x4 + x8 * x12
+    x12 = x6 + x10 * x12 + x23 * x25 + x32 * x33
+    x34 = x1 * x27 + x32 * (x1 * x22)
+    x35 = x21 * x2
+    x7 = x21 * x27 + x35 * (x7 * x22)
+    x21 = x2 * x9
+    x33 = x35 * x5 + x7 * x25 + x21 * x33
+    x25 = x9 * x27
+    x36 = x4 * x2
+    x26 = x26 / x31
+    x37 = x4 * x13
+    x29 = x29 / x31
+    x28 = x37 * x27 + x35 * x28 + x7 * x29
+    x38 = _leak(x2, x2, 1.0)
+    x39 = x2 / x38
+    x40 = x36 * x13 + x7 * x26 + x28 * x39
+    x41 = _vanishing(p_s)
+    x42 = 1 - x41
+    x43 = x5 * x42
+    x44 = _leak(0.0, x2, 1.0) / x38
+    x45 = x5 * x41 + x22 * x44
+    x46 = x43 + x45
+    x38 = 1.0 / x38
+    x47 = x5 + 1.0 + x22 * x38
+    x48 = _leak(x46, x46, x47)
+    x49 = x15 * x22
+    x50 = x1 * x5
+    x14 = x14 / x20
+    x51 = x5 * x13
+    x17 = x17 / x20
+    x16 = x51 * x15 + x11 * x16 + x8 * x17
+    x52 = _leak(x1, x1, 1.0)
+    x53 = x1 / x52
+    x13 = x50 * x13 + x8 * x14 + x16 * x53
+    x42 = x4 * x42
+    x54 = _leak(0.0, x1, 1.0) / x52
+    x55 = x4 * x41 + x9 * x54
+    x56 = x42 + x55
+    x52 = 1.0 / x52
+    x57 = x4 + 1.0 + x9 * x52
+    x58 = _leak(x56, x56, x57)
+    x42 = x25 + x40 * (x43 / x48) + x21 * (x49 + x13 * (x42 / x58))
+    x30 = _leak(0.0, x30, x24) / x31
+    x46 = _leak(x45, x46, x47) / x48
+    x18 = _leak(0.0, x18, x19) / x20
+    x56 = _leak(x55, x56, x57) / x58
+    x55 = x8 * x18 + x16 * x54 + x13 * x56
+    x45 = x7 * x30 + x28 * x44 + x40 * x46 + x21 * x55
+    x42 = x42 + x33 + x45
+    x31 = x24 / x31
+    x48 = x47 / x48
+    x40 = x35 + 1.0 + x7 * x31 + x28 * x38 + x40 * x48
+    x20 = x19 / x20
+    x58 = x57 / x58
+    x13 = x11 + 1.0 + x8 * x20 + x16 * x52 + x13 * x58
+    x40 = x40 + x21 * x13
+    x16 = _leak(x42, x42, x40)
+    x33 = x12 + x34 * (x33 / x16)
+    x12 = _vanishing(w_0)
+    x8 = x41 * (x12 * x12)
+    x17 = x3 * (x51 * x9) + x10 * x17
+    x53 = x10 * x14 + x17 * x53
+    x30 = x10 * x18 + x17 * x54 + x53 * x56 + x23 * x30
+    x29 = x3 * (x37 * x22) + x23 * x29
+    x39 = x23 * x26 + x29 * x39
+    x55 = x30 + x29 * x44 + x39 * x46 + x32 * x55
+    x42 = x55 + x34 * (_leak(x45, x42, x40) / x16)
+    x12 = x33 * (x8 + x41 * ((1 - x12) * (x12 + 1.0)))
+    x12 = x42 + x12
+    x42 = x3 + 1.0
+    x58 = x42 + x10 * x20 + x17 * x52 + x53 * x58
+    x48 = x58 + x23 * x31 + x29 * x38 + x39 * x48
+    x16 = x48 + x32 * x13 + x34 * (x40 / x16) + x33
+    x40 = x3 * (x5 * x9)
+    x13 = x1 * x4
+    x1 = x1 + 1.0
+    x48 = _leak(x13, x13, x1)
+    x39 = x13 / x48
+    x3 = x3 * (x4 * x22)
+    x38 = x2 * x5
+    x2 = x2 + 1.0
+    x29 = _leak(x38, x38, x2)
+    x31 = x38 / x29
+    x9 = x5 * x15 + x50 * x9
+    x15 = x50 * x4 + x9 * x39
+    x39 = x6 + x40 * x39 + x3 * x31 + x32 * x15
+    x22 = x4 * x27 + x36 * x22
+    x15 = x36 * x5 + x22 * x31 + x21 * x15
+    x38 = _leak(0.0, x38, x2) / x29
+    x13 = _leak(0.0, x13, x1) / x48
+    x31 = x9 * x13
+    x5 = x22 * x38 + x21 * x31
+    x49 = x25 + x21 * x49 + x15 + x5
+    x29 = x2 / x29
+    x48 = x1 / x48
+    x9 = x50 + 1.0 + x9 * x48
+    x21 = x36 + 1.0 + x22 * x29 + x21 * x9
+    x22 = _leak(x49, x49, x21)
+    x15 = x39 + x34 * (x15 / x22)
+    x41 = x15 * x41
+    x49 = x40 * x13 + x3 * x38 + x32 * x31 + x34 * (_leak(x5, x49, x21) / x22)
+    x49 = x49 + x41
+    x9 = x42 + x40 * x48 + x3 * x29 + x32 * x9
+    x15 = _leak(x49, x49, x9 + x34 * (x21 / x22) + x15)
+    x15 = x33 * x8 / _leak(x12, x12, x16) / (x41 / x15)
+    return _call(np.maximum, 0.0, (1.0 - x15) / 2.0)
+
+
+def qber_z(
+    p_l1: ArrayLike,
+    p_l2: ArrayLike,
+    p_r1: ArrayLike,
+    p_r2: ArrayLike,
+    p_s: ArrayLike,
+    decay: ArrayLike,
+    w_0: ArrayLike = 1.0,
+) -> float | NDArray[np.float64]:
+    """The quantum bit error rate in the Z basis.
+
+    Q_z = (1 - A)/2
+    where A = p_l1*p_l2*p_r1*p_r2*w_0^2*B/C
+          B = (1 + decay*p_l1*p̄_l2*p̄_r1 - decay^2*p_l1^2*p̄_l2^2*p_r1*p̄_r2)/(1 - decay*p̄_l1
+        - decay^2*p_l1*p̄_l2) - 1 + (1 + p_r1*p̄_r2*(decay*p̄_l1 - p_l1*p̄_l2*(1 -
+        decay*p̄_r1)))/(1 - decay*p̄_r1 - decay^2*p_r1*p̄_r2)
+          C = 1 - p̄_l1*p̄_r1 - p̄_l1^2*p_r1*p̄_r2 - p_l1*p̄_l2*(p̄_r1^2 + p_r1*p̄_r2*(2 +
+        p̄_l1*p̄_r1)) + p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2
+          x̄ = 1 - x
+
+    Parameters
+    ----------
+    p_l1
+        The success probability of round 1 on the left link.
+    p_l2
+        The success probability of round 2 on the left link.
+    p_r1
+        The success probability of round 1 on the right link.
+    p_r2
+        The success probability of round 2 on the right link.
+    p_s
+        The success probability of a swap.
+    decay
+        What one step of storage leaves of a Werner parameter, exp(-tau/t_coh).
+    w_0
+        The Werner parameter of a new pair.
+
+    Returns
+    -------
+    A pure number.
+    """
+    return _evaluate(
+        _qber_z_at,
+        ("p_l1", p_l1, _PROBABILITY),
+        ("p_l2", p_l2, _PROBABILITY),
+        ("p_r1", p_r1, _PROBABILITY),
+        ("p_r2", p_r2, _PROBABILITY),
+        ("p_s", p_s, _PROBABILITY),
+        ("decay", decay, _PROBABILITY),
+        ("w_0", w_0, _PROBABILITY),
+    )
+
+
+def _qber_z_at(p_l1: _Number, p_l2: _Number, p_r1: _Number, p_r2: _Number, p_s: _Number, decay: _Number, w_0: _Number) -> _Number:
+    x1 = _vanishing(p_l1)
+    x2 = _vanishing(p_r1)
+    x3 = x1 * x2
+    x4 = _vanishing(p_l2)
+    x5 = _vanishing(p_r2)
+    x6 = x3 * (x4 * x5)
+    x7 = _vanishing(decay)
+    x8 = x7 * x5
+    x9 = 1 - x4
+    x10 = x3 * (x8 * x9)
+    x11 = x7 * x1
+    x12 = x11 * x4
+    x13 = 1 - x7
+    x14 = x1 * x13
+    x15 = 1 - x1
+    x16 = x13 * x9
+    x17 = x13 * x15 + x11 * x16
+    x18 = x14 + x17 + x12
+    x19 = x11 + 1.0
+    x20 = _leak(x18, x18, x19)
+    x12 = x12 / x20
+    x21 = x7 * x4
+    x22 = 1 - x5
+    x23 = x3 * (x21 * x22)
+    x24 = x7 * x2
+    x25 = x24 * x5
+    x26 = x2 * x13
+    x27 = 1 - x2
+    x28 = x13 * x22
+    x29 = x13 * x27 + x24 * x28
+    x30 = x26 + x29 + x25
+    x24 = x24 + 1.0
+    x31 = _leak(x30, x30, x24)
+    x25 = x25 / x31
+    x32 = x2 * x15
+    x11 = x11 * x5
+    x8 = x8 * x15 + x11 * (x7 * x9)
+    x33 = x11 * x4 + x8 * x12
+    x12 = x6 + x10 * x12 + x23 * x25 + x32 * x33
+    x34 = x1 * x27 + x32 * (x1 * x22)
+    x35 = x21 * x2
+    x7 = x21 * x27 + x35 * (x7 * x22)
+    x21 = x2 * x9
+    x33 = x35 * x5 + x7 * x25 + x21 * x33
+    x25 = x9 * x27
+    x36 = x4 * x2
+    x26 = x26 / x31
+    x37 = x4 * x13
+    x29 = x29 / x31
+    x28 = x37 * x27 + x35 * x28 + x7 * x29
+    x38 = _leak(x2, x2, 1.0)
+    x39 = x2 / x38
+    x40 = x36 * x13 + x7 * x26 + x28 * x39
+    x41 = _vanishing(p_s)
+    x42 = 1 - x41
+    x43 = x5 * x42
+    x44 = _leak(0.0, x2, 1.0) / x38
+    x45 = x5 * x41 + x22 * x44
+    x46 = x43 + x45
+    x38 = 1.0 / x38
+    x47 = x5 + 1.0 + x22 * x38
+    x48 = _leak(x46, x46, x47)
+    x49 = x15 * x22
+    x50 = x1 * x5
+    x14 = x14 / x20
+    x51 = x5 * x13
+    x17 = x17 / x20
+    x16 = x51 * x15 + x11 * x16 + x8 * x17
+    x52 = _leak(x1, x1, 1.0)
+    x53 = x1 / x52
+    x13 = x50 * x13 + x8 * x14 + x16 * x53
+    x42 = x4 * x42
+    x54 = _leak(0.0, x1, 1.0) / x52
+    x55 = x4 * x41 + x9 * x54
+    x56 = x42 + x55
+    x52 = 1.0 / x52
+    x57 = x4 + 1.0 + x9 * x52
+    x58 = _leak(x56, x56, x57)
+    x42 = x25 + x40 * (x43 / x48) + x21 * (x49 + x13 * (x42 / x58))
+    x30 = _leak(0.0, x30, x24) / x31
+    x46 = _leak(x45, x46, x47) / x48
+    x18 = _leak(0.0, x18, x19) / x20
+    x56 = _leak(x55, x56, x57) / x58
+    x55 = x8 * x18 + x16 * x54 + x13 * x56
+    x45 = x7 * x30 + x28 * x44 + x40 * x46 + x21 * x55
+    x42 = x42 + x33 + x45
+    x31 = x24 / x31
+    x48 = x47 / x48
+    x40 = x35 + 1.0 + x7 * x31 + x28 * x38 + x40 * x48
+    x20 = x19 / x20
+    x58 = x57 / x58
+    x13 = x11 + 1.0 + x8 * x20 + x16 * x52 + x13 * x58
+    x40 = x40 + x21 * x13
+    x16 = _leak(x42, x42, x40)
+    x33 = x12 + x34 * (x33 / x16)
+    x12 = _vanishing(w_0)
+    x8 = x41 * (x12 * x12)
+    x17 = x3 * (x51 * x9) + x10 * x17
+    x53 = x10 * x14 + x17 * x53
+    x30 = x10 * x18 + x17 * x54 + x53 * x56 + x23 * x30
+    x29 = x3 * (x37 * x22) + x23 * x29
+    x39 = x23 * x26 + x29 * x39
+    x55 = x30 + x29 * x44 + x39 * x46 + x32 * x55
+    x42 = x55 + x34 * (_leak(x45, x42, x40) / x16)
+    x12 = x33 * (x8 + x41 * ((1 - x12) * (x12 + 1.0)))
+    x12 = x42 + x12
+    x42 = x3 + 1.0
+    x58 = x42 + x10 * x20 + x17 * x52 + x53 * x58
+    x48 = x58 + x23 * x31 + x29 * x38 + x39 * x48
+    x16 = x48 + x32 * x13 + x34 * (x40 / x16) + x33
+    x40 = x3 * (x5 * x9)
+    x13 = x1 * x4
+    x1 = x1 + 1.0
+    x48 = _leak(x13, x13, x1)
+    x39 = x13 / x48
+    x3 = x3 * (x4 * x22)
+    x38 = x2 * x5
+    x2 = x2 + 1.0
+    x29 = _leak(x38, x38, x2)
+    x31 = x38 / x29
+    x9 = x5 * x15 + x50 * x9
+    x15 = x50 * x4 + x9 * x39
+    x39 = x6 + x40 * x39 + x3 * x31 + x32 * x15
+    x22 = x4 * x27 + x36 * x22
+    x15 = x36 * x5 + x22 * x31 + x21 * x15
+    x38 = _leak(0.0, x38, x2) / x29
+    x13 = _leak(0.0, x13, x1) / x48
+    x31 = x9 * x13
+    x5 = x22 * x38 + x21 * x31
+    x49 = x25 + x21 * x49 + x15 + x5
+    x29 = x2 / x29
+    x48 = x1 / x48
+    x9 = x50 + 1.0 + x9 * x48
+    x21 = x36 + 1.0 + x22 * x29 + x21 * x9
+    x22 = _leak(x49, x49, x21)
+    x15 = x39 + x34 * (x15 / x22)
+    x41 = x15 * x41
+    x49 = x40 * x13 + x3 * x38 + x32 * x31 + x34 * (_leak(x5, x49, x21) / x22)
+    x49 = x49 + x41
+    x9 = x42 + x40 * x48 + x3 * x29 + x32 * x9
+    x15 = _leak(x49, x49, x9 + x34 * (x21 / x22) + x15)
+    x15 = x33 * x8 / _leak(x12, x12, x16) / (x41 / x15)
+    return _call(np.maximum, 0.0, (1.0 - x15) / 2.0)
+
+
 def secret_key_rate(
     p_l1: ArrayLike,
     p_l2: ArrayLike,
@@ -2718,4 +3328,221 @@ def _secret_key_rate_at(p_l1: _Number, p_l2: _Number, p_r1: _Number, p_r2: _Numb
     x33 = x58 * x38 / _leak(x41, x41, x44) / (x31 / x33)
     x33 = 2.0 * _call(_entropy, (1.0 - x33) / 2.0)
     x33 = 1.0 / (x35 / _leak(x30, x30, x35)) * _call(np.maximum, 0.0, -(x33 - 1.0))
+    return x33 / tau
+
+
+def six_state_key_rate(
+    p_l1: ArrayLike,
+    p_l2: ArrayLike,
+    p_r1: ArrayLike,
+    p_r2: ArrayLike,
+    p_s: ArrayLike,
+    decay: ArrayLike,
+    w_0: ArrayLike = 1.0,
+    tau: ArrayLike = 1.0,
+) -> float | NDArray[np.float64]:
+    """The secret bits of the six-state protocol per unit of time.
+
+    τR_6 = A*max(0, 1 - 3*s((1 - B)/4) - s((1 + 3*B)/4))
+    where A = 1/C
+          B = p_l1*p_l2*p_r1*p_r2*w_0^2*D/G
+          C = (1 + (1 + p_r1)/(p_r1*p_r2) + p_r1*p_r2*H/(p_l1*p_l2*G))/p_s
+          D = (1 + decay*p_l1*p̄_l2*p̄_r1 - decay^2*p_l1^2*p̄_l2^2*p_r1*p̄_r2)/(1 - decay*p̄_l1
+        - decay^2*p_l1*p̄_l2) - 1 + (1 + p_r1*p̄_r2*(decay*p̄_l1 - p_l1*p̄_l2*(1 -
+        decay*p̄_r1)))/(1 - decay*p̄_r1 - decay^2*p_r1*p̄_r2)
+          G = 1 - p̄_l1*p̄_r1 - p̄_l1^2*p_r1*p̄_r2 - p_l1*p̄_l2*(p̄_r1^2 + p_r1*p̄_r2*(2 +
+        p̄_l1*p̄_r1)) + p_l1^2*p̄_l2^2*p_r1^2*p̄_r2^2
+          H = p̄_l1 + p_l1*p̄_l2*(3 - p_r1) + p_l1^2*p̄_l2^2*(p̄_r1 - p_r1*p̄_r2*(1 + p_l1))
+          x̄ = 1 - x
+          s(x) = -x*log2(x)
+
+    Parameters
+    ----------
+    p_l1
+        The success probability of round 1 on the left link.
+    p_l2
+        The success probability of round 2 on the left link.
+    p_r1
+        The success probability of round 1 on the right link.
+    p_r2
+        The success probability of round 2 on the right link.
+    p_s
+        The success probability of a swap.
+    decay
+        What one step of storage leaves of a Werner parameter, exp(-tau/t_coh).
+    w_0
+        The Werner parameter of a new pair.
+    tau
+        The length of a step.
+
+    Returns
+    -------
+    Per unit of tau.
+    """
+    return _evaluate(
+        _six_state_key_rate_at,
+        ("p_l1", p_l1, _PROBABILITY),
+        ("p_l2", p_l2, _PROBABILITY),
+        ("p_r1", p_r1, _PROBABILITY),
+        ("p_r2", p_r2, _PROBABILITY),
+        ("p_s", p_s, _PROBABILITY),
+        ("decay", decay, _PROBABILITY),
+        ("w_0", w_0, _PROBABILITY),
+        ("tau", tau, _POSITIVE),
+    )
+
+
+def _six_state_key_rate_at(p_l1: _Number, p_l2: _Number, p_r1: _Number, p_r2: _Number, p_s: _Number, decay: _Number, w_0: _Number, tau: _Number) -> _Number:
+    x1 = _vanishing(p_l1)
+    x2 = _vanishing(p_r1)
+    x3 = x1 * x2
+    x4 = x3 + 1.0
+    x5 = _vanishing(p_r2)
+    x6 = _vanishing(p_l2)
+    x7 = 1 - x6
+    x8 = x3 * (x5 * x7)
+    x9 = x1 + 1.0
+    x10 = x1 * x6
+    x11 = _leak(x10, x10, x9)
+    x12 = x9 / x11
+    x13 = 1 - x5
+    x14 = x3 * (x6 * x13)
+    x15 = x2 + 1.0
+    x16 = x2 * x5
+    x17 = _leak(x16, x16, x15)
+    x18 = x15 / x17
+    x19 = 1 - x1
+    x20 = x2 * x19
+    x21 = x1 * x5
+    x22 = x5 * x19 + x21 * x7
+    x23 = x21 + 1.0 + x22 * x12
+    x12 = x4 + x8 * x12 + x14 * x18 + x20 * x23
+    x24 = 1 - x2
+    x25 = x1 * x24 + x20 * (x1 * x13)
+    x26 = x6 * x2
+    x27 = x6 * x24 + x26 * x13
+    x28 = x2 * x7
+    x23 = x26 + 1.0 + x27 * x18 + x28 * x23
+    x18 = x7 * x24
+    x29 = x19 * x13
+    x30 = x16 / x17
+    x31 = x10 / x11
+    x32 = x21 * x6 + x22 * x31
+    x33 = x26 * x5 + x27 * x30 + x28 * x32
+    x34 = x18 + x28 * x29 + x33
+    x35 = _leak(x34, x34, x23)
+    x36 = x3 * (x6 * x5)
+    x32 = x36 + x8 * x31 + x14 * x30 + x20 * x32
+    x30 = x32 + x25 * (x33 / x35)
+    x35 = x12 + x25 * (x23 / x35) + x30
+    x31 = _vanishing(p_s)
+    x30 = x30 * x31
+    x37 = _vanishing(decay)
+    x38 = x37 * x5
+    x39 = x3 * (x38 * x7)
+    x40 = x37 * x1
+    x41 = x40 * x6
+    x42 = 1 - x37
+    x43 = x1 * x42
+    x44 = x42 * x7
+    x45 = x42 * x19 + x40 * x44
+    x46 = x43 + x45 + x41
+    x47 = x40 + 1.0
+    x48 = _leak(x46, x46, x47)
+    x41 = x41 / x48
+    x49 = x37 * x6
+    x50 = x3 * (x49 * x13)
+    x51 = x37 * x2
+    x52 = x51 * x5
+    x53 = x2 * x42
+    x54 = x42 * x13
+    x55 = x42 * x24 + x51 * x54
+    x56 = x53 + x55 + x52
+    x51 = x51 + 1.0
+    x57 = _leak(x56, x56, x51)
+    x52 = x52 / x57
+    x40 = x40 * x5
+    x38 = x38 * x19 + x40 * (x37 * x7)
+    x58 = x40 * x6 + x38 * x41
+    x41 = x36 + x39 * x41 + x50 * x52 + x20 * x58
+    x36 = x49 * x2
+    x37 = x49 * x24 + x36 * (x37 * x13)
+    x58 = x36 * x5 + x37 * x52 + x28 * x58
+    x53 = x53 / x57
+    x52 = x6 * x42
+    x55 = x55 / x57
+    x54 = x52 * x24 + x36 * x54 + x37 * x55
+    x24 = _leak(x2, x2, 1.0)
+    x49 = x2 / x24
+    x26 = x26 * x42 + x37 * x53 + x54 * x49
+    x59 = 1 - x31
+    x60 = x5 * x59
+    x2 = _leak(0.0, x2, 1.0) / x24
+    x61 = x5 * x31 + x13 * x2
+    x62 = x60 + x61
+    x24 = 1.0 / x24
+    x63 = x5 + 1.0 + x13 * x24
+    x64 = _leak(x62, x62, x63)
+    x43 = x43 / x48
+    x5 = x5 * x42
+    x45 = x45 / x48
+    x44 = x5 * x19 + x40 * x44 + x38 * x45
+    x19 = _leak(x1, x1, 1.0)
+    x65 = x1 / x19
+    x42 = x21 * x42 + x38 * x43 + x44 * x65
+    x59 = x6 * x59
+    x1 = _leak(0.0, x1, 1.0) / x19
+    x21 = x6 * x31 + x7 * x1
+    x66 = x59 + x21
+    x19 = 1.0 / x19
+    x6 = x6 + 1.0 + x7 * x19
+    x67 = _leak(x66, x66, x6)
+    x59 = x18 + x26 * (x60 / x64) + x28 * (x29 + x42 * (x59 / x67))
+    x56 = _leak(0.0, x56, x51) / x57
+    x62 = _leak(x61, x62, x63) / x64
+    x46 = _leak(0.0, x46, x47) / x48
+    x66 = _leak(x21, x66, x6) / x67
+    x21 = x38 * x46 + x44 * x1 + x42 * x66
+    x61 = x37 * x56 + x54 * x2 + x26 * x62 + x28 * x21
+    x59 = x59 + x58 + x61
+    x57 = x51 / x57
+    x64 = x63 / x64
+    x26 = x36 + 1.0 + x37 * x57 + x54 * x24 + x26 * x64
+    x48 = x47 / x48
+    x67 = x6 / x67
+    x42 = x40 + 1.0 + x38 * x48 + x44 * x19 + x42 * x67
+    x26 = x26 + x28 * x42
+    x44 = _leak(x59, x59, x26)
+    x58 = x41 + x25 * (x58 / x44)
+    x41 = _vanishing(w_0)
+    x38 = x31 * (x41 * x41)
+    x45 = x3 * (x5 * x7) + x39 * x45
+    x65 = x39 * x43 + x45 * x65
+    x56 = x39 * x46 + x45 * x1 + x65 * x66 + x50 * x56
+    x55 = x3 * (x52 * x13) + x50 * x55
+    x49 = x50 * x53 + x55 * x49
+    x21 = x56 + x55 * x2 + x49 * x62 + x20 * x21
+    x59 = x21 + x25 * (_leak(x61, x59, x26) / x44)
+    x41 = x38 + x31 * ((1 - x41) * (x41 + 1.0))
+    x41 = x59 + x58 * x41
+    x67 = x4 + x39 * x48 + x45 * x19 + x65 * x67
+    x64 = x67 + x50 * x57 + x55 * x24 + x49 * x64
+    x44 = x64 + x20 * x42 + x25 * (x26 / x44) + x58
+    x17 = _leak(0.0, x16, x15) / x17
+    x11 = _leak(0.0, x10, x9) / x11
+    x22 = x22 * x11
+    x28 = x27 * x17 + x28 * x22
+    x34 = x34 + x28
+    x27 = _leak(x34, x34, x23)
+    x33 = x32 + x25 * (x33 / x27)
+    x31 = x33 * x31
+    x34 = x8 * x11 + x14 * x17 + x20 * x22 + x25 * (_leak(x28, x34, x23) / x27)
+    x34 = x34 + x31
+    x33 = _leak(x34, x34, x12 + x25 * (x23 / x27) + x33)
+    x33 = x58 * x38 / _leak(x41, x41, x44) / (x31 / x33)
+    x31 = _call(np.maximum, 0.0, (3.0 * x33 + 1.0) / 4.0)
+    x33 = _call(np.maximum, 0.0, (1.0 - x33) / 4.0)
+    x33 = _call(_entropy_term, x33)
+    x33 = _call(_entropy_term, x31) + (x33 + (x33 + (x33 - 1.0)))
+    x33 = 1.0 / (x35 / _leak(x30, x30, x35)) * _call(np.maximum, 0.0, -x33)
     return x33 / tau

@@ -18,7 +18,7 @@ from sympy import Expr
 from qrsym.algebra.field import Field
 from qrsym.algebra.high_powers import HeldPower
 from qrsym.algebra.rational_function import Ratio, variables
-from qrsym.algebra.sympy_extensions import Entropy, Recurrence, outermost
+from qrsym.algebra.sympy_extensions import Entropy, EntropyTerm, Recurrence, outermost
 from qrsym.errors import NoClosedFormError
 from qrsym.work_limits import require_work
 
@@ -136,6 +136,8 @@ def _outer_derivative(leaf: Expr, u: Expr) -> Expr:
 
     That of |u| is written as |u|/u, so it needs no step function. It holds everywhere but at 0.
     """
+    if isinstance(leaf, EntropyTerm):
+        return -(1 + sympy.log(u)) / sympy.log(2)
     if isinstance(leaf, Entropy):
         return sympy.log(cancelled((1 - u) / u)) / sympy.log(2)
     if isinstance(leaf, sympy.Abs):

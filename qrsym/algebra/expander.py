@@ -152,7 +152,7 @@ class Expander:
         if isinstance(leaf, sympy.Abs):  # |u| = 2·max(0, u) − u
             return self.series(2 * self.as_symbol(self._positive_part(inner)) - u)
         if isinstance(leaf, Entropy) and inner.terms.get(_ZERO, 0) in (0, 1):  # h(u) is singular
-            return self.series(-(u * sympy.log(u) + (1 - u) * sympy.log(1 - u)) / sympy.log(2))
+            return self.series(leaf.in_logarithms(u))
         return self._taylor(function, inner)
 
     def _leading_term(self, series: PowerSeries[Expr]) -> tuple[Fraction, Expr, PowerSeries[Expr]]:

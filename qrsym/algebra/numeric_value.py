@@ -20,7 +20,7 @@ from sympy import Expr
 from qrsym.algebra.alternating_sums import unweighted
 from qrsym.algebra.field import interpret
 from qrsym.algebra.high_powers import HeldPower
-from qrsym.algebra.sympy_extensions import Entropy, Recurrence, list_entry, outermost
+from qrsym.algebra.sympy_extensions import Entropy, EntropyTerm, Recurrence, list_entry, outermost
 from qrsym.work_limits import require_work
 
 K = TypeVar("K", fmpq, arb)
@@ -54,8 +54,16 @@ def _entropy(x: arb) -> arb:
     """The binary entropy h(x), in bits."""
     if x > 0 and x < 1:
         return -(x * x.log() + (1 - x) * (-x).log1p()) / arb(2).log()
-    # The ball touches an end of [0, 1], and h(x) ≤ 2√(x(1 − x)).
-    return arb(0).union(2 * (x * (1 - x)).abs_upper().sqrt())
+    return _entropy_term(x) + _entropy_term(1 - x)  # the ball touches an end of [0, 1]
+
+
+def _entropy_term(x: arb) -> arb:
+    """−x log₂ x, for a probability x."""
+    if x > 0:
+        return -x * x.log() / arb(2).log()
+    # The ball touches 0. The function rises from there to its maximum at 1/e.
+    top = x.abs_upper().min(arb(-1).exp())
+    return arb(0).union(_entropy_term(top)) if top > 0 else top
 
 
 _ON_BALLS: dict[type, Callable[..., arb]] = {
@@ -73,6 +81,7 @@ _ON_BALLS: dict[type, Callable[..., arb]] = {
     type(sympy.pi): arb.pi,
     type(sympy.E): arb.const_e,
     Entropy: _entropy,
+    EntropyTerm: _entropy_term,
 }
 
 

@@ -1,7 +1,7 @@
-"""Two kinds of expression that SymPy lacks, and ways to take apart its sums and products.
+"""Kinds of expression that SymPy lacks, and ways to take apart its sums and products.
 
-`Entropy` is the binary entropy h(x) = −x log₂ x − (1 − x) log₂(1 − x). `Recurrence` is the result
-of repeating a step k times, where k may be a symbol.
+`Entropy` is the binary entropy h(x) = s(x) + s(1 − x), and `EntropyTerm` is s(x) = −x log₂ x.
+`Recurrence` is the result of repeating a step k times, where k may be a symbol.
 """
 
 from collections.abc import Mapping
@@ -20,23 +20,52 @@ class Entropy(sympy.Function):  # type: ignore[misc]
     def eval(cls, x: Expr) -> Expr | None:
         return {0: sympy.S.Zero, 1: sympy.S.Zero, sympy.S.Half: sympy.S.One}.get(x)
 
-    def _eval_evalf(self, prec: int) -> Expr:
-        return self.written_out(self.args[0].evalf(prec // 3)).evalf(prec // 3)
-
     @staticmethod
-    def written_out(x: Expr) -> Expr:
-        """h(x) in logarithms. For a symbol it is −log₂(xˣ (1 − x)^(1 − x)).
+    def probabilities(x: Expr) -> tuple[Expr, ...]:
+        """The p for which −p log₂ p is added up."""
+        return x, 1 - x
+
+    def _eval_evalf(self, prec: int) -> Expr:
+        return self.in_logarithms(self.args[0].evalf(prec // 3)).evalf(prec // 3)
+
+    @classmethod
+    def in_logarithms(cls, x: Expr) -> Expr:
+        """The sum of −p log₂ p, which is undefined where a p is 0."""
+        return -sympy.Add(*(p * sympy.log(p) for p in cls.probabilities(x))) / sympy.log(2)
+
+    def written_out(self) -> Expr:
+        """The same in logarithms. For a symbol, h(x) is −log₂(xˣ (1 − x)^(1 − x)).
 
         That form is right at x = 0 and x = 1, because 0⁰ = 1 whereas 0·log 0 is undefined.
         """
+        (x,) = self.args
         if x.is_number:
-            return -(x * sympy.log(x) + (1 - x) * sympy.log(1 - x)) / sympy.log(2)
+            return self.in_logarithms(x)
         if x.is_Mul and sympy.denom(x).has(sympy.Add):
             # SymPy takes hours to read a power whose exponent is one long fraction, so write x as
             # the sum 1/2 − (1/2 − x).
             x = sympy.S.Half - sympy.together(sympy.S.Half - x)
-        powers = (sympy.Pow(y, y, evaluate=False) for y in (x, 1 - x))
+        powers = (sympy.Pow(p, p, evaluate=False) for p in self.probabilities(x))
         return -sympy.log(sympy.Mul(*powers, evaluate=False), evaluate=False) / sympy.log(2)
+
+
+class EntropyTerm(Entropy):
+    """What an outcome of probability x adds to a Shannon entropy: s(x) = −x log₂ x."""
+
+    @classmethod
+    def eval(cls, x: Expr) -> Expr | None:
+        return sympy.S.Zero if x in (0, 1) else None
+
+    @staticmethod
+    def probabilities(x: Expr) -> tuple[Expr, ...]:
+        return (x,)
+
+
+def without_entropies(expr: Expr) -> Expr:
+    """The expression with each entropy written out, in functions that SymPy knows."""
+    if not expr.has(Entropy):
+        return expr
+    return expr.replace(lambda part: isinstance(part, Entropy), Entropy.written_out)
 
 
 class Recurrence(Expr):  # type: ignore[misc]

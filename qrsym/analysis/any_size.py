@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from itertools import islice
-from typing import cast
+from typing import Any, cast
 
 import sympy
 from flint import arb
@@ -30,6 +30,7 @@ from qrsym.declarations.parameters import Parameter
 from qrsym.declarations.protocol import Protocol
 from qrsym.declarations.shortcuts import Goal, Shortcut, Validity
 from qrsym.errors import InputError, NoClosedFormError, NoPairError, TooSlowError, note
+from qrsym.noise.physics import CORRELATIONS, Symmetry
 from qrsym.sizes import expansion, formulae, infinite_size, special_points
 from qrsym.sizes.printable import printable, with_squared_mean
 from qrsym.sizes.ranged_chain import Name, RangedChain
@@ -71,7 +72,7 @@ def shortcut(chains: ReducedChains, quantity: Quantity, x: Expr, goal: Goal) -> 
     with chains.naming_the_file():
         states = math.inf if symbols else expansion.state_count(ranged, chains.sizes)
         few = _FEW_STATES_FOR_A_FORMULA if goal == "formula" else _FEW_STATES
-        if not symbols and (states <= few or quantity.axes or not ranged.sizes):
+        if not symbols and (states <= few or quantity.runs_over_states or not ranged.sizes):
             return None
         try:
             found = general(chains, quantity, x)
@@ -139,7 +140,7 @@ def _shortcut(
     index = index_parameter(protocol).symbol
     found = {
         part.name: _formula(setting, part, x if part.argument else index)
-        for part in _basic_quantities(quantity, renews)
+        for part in _basic_quantities(quantity, renews, protocol.symmetry)
     }
     values = {size: n for size, n in later.items() if n is not sympy.oo}
     validity = Validity.of_all([formula.validity for formula in found.values()], values)
@@ -147,7 +148,7 @@ def _shortcut(
         raise NoClosedFormError("these sizes are too small for it, or in the wrong order")
     results = {name: partial(_result, formula.values, values) for name, formula in found.items()}
     states = tuple(name.at(values) for formula in found.values() for name in formula.states)
-    if quantity.axes:
+    if quantity.runs_over_states:
         (formula,) = found.values()
         results[quantity.name] = partial(_vector, formula.values, states, values, index, x)
     return Shortcut(
@@ -176,21 +177,25 @@ def index_parameter(protocol: Protocol) -> Parameter:
     return Parameter(name, "The index of a state in its range", "index")
 
 
-def _basic_quantities(quantity: Quantity, renews: bool) -> Iterator[Quantity]:
+def _basic_quantities(quantity: Quantity, renews: bool, symmetry: Symmetry) -> Iterator[Quantity]:
     """The quantities to derive, from which this one follows."""
     by_renewal = renews and quantity.parts and quantity.time_power < 0
-    if quantity.own_parts is None and _method(quantity) and not by_renewal:
+    if quantity.correlation is not None:
+        yield QUANTITIES[CORRELATIONS[symmetry[quantity.correlation]]]
+    elif quantity.own_parts is None and _method(quantity) and not by_renewal:
         yield quantity
         if quantity.variance_of:  # it may be written with the squared mean
             yield QUANTITIES[quantity.variance_of]
     elif quantity.own_parts is not None or quantity.parts:
-        yield from (x for part in quantity.parts for x in _basic_quantities(part, renews))
+        yield from (x for part in quantity.parts for x in _basic_quantities(part, renews, symmetry))
     else:
         raise NoClosedFormError("only moments, long-run averages and the fidelity have one")
 
 
-def _method(quantity: Quantity) -> tuple[str, ...]:
-    """The method of `Statistics` that gives a quantity, with the name of any reward. Or nothing."""
+def _method(quantity: Quantity) -> tuple[Any, ...]:
+    """The method of `Statistics` that gives a quantity, with any reward or axis. Or nothing."""
+    if quantity.correlation is not None:
+        return "correlation", quantity.correlation
     if quantity.rewards:
         return f"reward_{quantity.name.rpartition('-')[2]}", *quantity.rewards
     name = quantity.name.replace("-", "_")

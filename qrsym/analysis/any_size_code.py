@@ -93,8 +93,8 @@ def _closed_form_code(question: Question, chosen: Plan, builder: CodeBuilder) ->
         question = replace(question, chains=replace(question.chains, at={tau: tau, **question.at}))
     form = ClosedForm(question, chosen)
     values = entries(each(form.solver.to_sympy, form.value))
-    if not question.quantity.axes:
-        return [controlled(question, builder, *values)]
+    if not question.quantity.runs_over_states:
+        return [controlled(question, builder, value) for value in values]
     found = []
     for value, name in zip(values, question.ranges, strict=True):
         inside, own = ONE, CodeBuilder(builder.instructions, builder.probabilities)

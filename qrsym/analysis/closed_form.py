@@ -24,12 +24,13 @@ from qrsym.algebra.field import Field, term_count
 from qrsym.algebra.high_powers import HIGH
 from qrsym.algebra.rational_function import Ratio
 from qrsym.analysis import any_size
-from qrsym.analysis.evaluation import Evaluation, Nested, Quantity, entries
+from qrsym.analysis.evaluation import Evaluation, Nested, Quantity, each, entries
 from qrsym.analysis.planner import Plan, plan
 from qrsym.analysis.quantities import QUANTITIES
 from qrsym.analysis.question import Question
 from qrsym.declarations.shortcuts import Validity, formulae
 from qrsym.errors import InputError
+from qrsym.noise.physics import CORRELATIONS, WERNER_SYMMETRY
 from qrsym.solvers.solver import InfiniteError
 from qrsym.solvers.symbolic import Closed, Symbolic
 from qrsym.solvers.unexpanded import NoUnexpandedFormError, Unexpanded, longest_run
@@ -143,13 +144,26 @@ class ClosedForm:
         """The closed form of another quantity, for the same protocol and values."""
         return closed_form(replace(self.question, quantity=QUANTITIES[name], argument=None))
 
-    def relation(self, without: Collection[str] = ()) -> Expr | None:
+    def relation(self, beside: Collection[str] = ()) -> Nested[Expr] | None:
         """The quantity in terms of `BASIC_SYMBOLS`, such as √Var[L] / L̄, if it follows from them.
 
-        The basic quantities named in `without` are replaced by their own definitions.
+        It prefers the quantities that are printed `beside` it, as in 1/L̄ for the throughput.
         """
         question, quantity = self.question, self.question.quantity
-        basic = {x: y for x, y in BASIC_SYMBOLS.items() if x not in (quantity.name, *without)}
+        is_werner = question.protocol.symmetry == WERNER_SYMMETRY
+
+        def is_used(part: Quantity) -> bool:
+            if part.reciprocal_of in beside and part.name not in beside:
+                return not self.renews
+            if part.needs_fidelity and is_werner:  # all its noise is written in E[w]
+                return part.name == "werner"
+            return not (part.needs_fidelity and part.uses) or part.name in beside
+
+        basic = {
+            x: y for x, y in BASIC_SYMBOLS.items() if x != quantity.name and is_used(QUANTITIES[x])
+        }
+        if is_werner and "werner" in basic:
+            basic |= dict.fromkeys(CORRELATIONS, basic["werner"])
         # A derivative or a limit is a changed copy of a quantity, and its definition does not hold.
         if quantity is not QUANTITIES.get(quantity.name) or not quantity.follows_from(basic):
             return None
@@ -157,7 +171,7 @@ class ClosedForm:
         if quantity.solves and not self.renews:
             return None
         given = Evaluation(question.chains, Unexpanded(), question.x, formulae(basic))
-        return given[quantity.name].doit()
+        return each(lambda x: x.doit(), given.answer(quantity))
 
     def werner_factors(self, value: Ratio) -> dict[Expr, int]:
         """The Werner parameters that occur in the value only as a factor, with their powers."""

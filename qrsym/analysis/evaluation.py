@@ -15,8 +15,6 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Literal, TypeAlias, TypeVar, cast
 
-import numpy as np
-from numpy.typing import NDArray
 from sympy import Expr
 
 from qrsym.algebra.field import V
@@ -51,16 +49,6 @@ class Definition(typing.Protocol):
     def __call__(self, given: Evaluation[V], /) -> V | list[V] | list[list[V]]: ...
 
 
-class Threshold(typing.NamedTuple):
-    """Says where a quantity is cut off at 0: wherever `margin` of another quantity is negative.
-
-    There the quantity is flat, so an optimiser follows the margin to find a positive value.
-    """
-
-    quantity: str
-    margin: Callable[[NDArray[np.float64]], NDArray[np.float64]]
-
-
 @dataclass(frozen=True)
 class Quantity:
     """A figure of merit, defined once for every protocol.
@@ -78,9 +66,12 @@ class Quantity:
     time_power: int = 0  # the power of τ in its unit: 1 for a time, −1 for a rate
     mixes_units: bool = False  # whether τ cannot be factored out of it, as in latency + 1
     better: Literal["higher", "lower"] = "higher"  # the direction in which `optimize` goes
-    zero_below: Threshold | None = None  # where it is cut off at 0, as a key rate is
+    # It is cut off at 0 where the quantity of this name is negative, as a key rate is. There it is
+    # flat, so an optimiser follows that quantity to find a positive value.
+    zero_below: str | None = None
     argument: Parameter | None = None  # such as the t of the latency's cdf
-    axes: int = 0  # 0 for a number, 1 for a vector over the states, 2 for a matrix
+    axes: int = 0  # 0 for a number, 1 for a vector, 2 for a matrix
+    entries: tuple[str, ...] = ()  # the names of a vector's entries, if they are not the states
     omits_successes: bool = False  # whether those axes leave out the success states
     timings: Collection[Timing] = typing.get_args(Timing)  # the chains for which it has a meaning
     internal: bool = False  # whether it is only a part of other quantities, which users do not see
@@ -98,7 +89,8 @@ class Quantity:
     solves: Callable[[ReducedChains, Expr], AbsorbingChain] | None = None
     # What it asks of a solver. The planner picks a solver that can do that.
     needs: Literal["linear system", "matrix", "pmf", "cdf", "quantile"] = "linear system"
-    needs_fidelity: bool = False  # whether it depends on the Werner parameters
+    needs_fidelity: bool = False  # whether it depends on the noise of the pairs
+    correlation: int | None = None  # its axis, if it is the mean of a pair's x, y or z
 
     # Hints for writing its formula. They never change a value. A label is (LaTeX, text).
     is_basic: bool = False  # whether other formulae may be written in it, as √Var[L] / L̄ is in L̄
@@ -115,6 +107,11 @@ class Quantity:
         if self.variance_of:
             return self.variance_of, 2
         return (self.tends_to, 1) if self.tends_to else None
+
+    @property
+    def runs_over_states(self) -> bool:
+        """Whether it is a vector or a matrix with entries for the chain's states."""
+        return bool(self.axes and not self.entries)
 
     @property
     def parts(self) -> tuple[Quantity, ...]:
@@ -230,7 +227,7 @@ def quantity(latex: str, text: str, **details: Any) -> Callable[[Definition], De
         found = Quantity(name, compute, compute.__doc__ or "", latex, text, **details)
         if not (found.uses or found.solves):
             raise TypeError(f"{name} must name in `uses` the quantities that it reads.")
-        # A quantity depends on the Werner parameters if any that it uses does.
+        # A quantity depends on the noise if any that it uses does.
         inherited = found.needs_fidelity or any(
             QUANTITIES[x].needs_fidelity for x in found.uses if x in QUANTITIES
         )

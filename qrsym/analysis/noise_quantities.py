@@ -1,60 +1,173 @@
-"""The quantities that depend on the noise of the delivered pairs."""
+"""The quantities that depend on the noise of the delivered pairs. quantities.py has the others.
+
+All of them follow from the means of a pair's three correlations x, y and z (see noise/physics.py).
+A protocol's `symmetry` says which of those are equal, and each distinct one is computed once. For
+Werner pairs there is only one, which is E[w].
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import cast
 
 import sympy
+from sympy import Expr
 
 from qrsym.algebra.field import V
-from qrsym.analysis.evaluation import Evaluation, Threshold, quantity
+from qrsym.analysis.evaluation import QUANTITIES, Evaluation, Quantity, quantity
+from qrsym.analysis.reduced_chains import ReducedChains
 from qrsym.errors import NoPairError
-from qrsym.markov import long_run
 from qrsym.noise import key_rate
-from qrsym.noise.physics import fidelity_of
+from qrsym.noise.mixtures import ERROR_CASES
+from qrsym.noise.physics import AXES, CORRELATIONS, ERRORS, WERNER_SYMMETRY, bell_probabilities
+from qrsym.solvers.absorbing_chain import AbsorbingChain
+
+_X, _, _Z = AXES
 
 
-@quantity(
-    r"\mathrm{E}[w]",
-    "E[w]",
-    needs_fidelity=True,
-    solves=lambda chains, _: chains.first_intact_pair,
-    is_basic=True,
-)
-def werner(given: Evaluation[V]) -> V:
-    """The mean Werner parameter of a delivered pair."""
-    # A Werner pair is intact (a perfect Bell pair) with probability w, and otherwise fully mixed.
-    # So E[w] is the probability that a delivered pair is intact.
-    chains, solver = given.chains, given.solver
+def _on_the_chain(axis: int, given: Evaluation[V]) -> V:
+    chains = given.chains
     if 0 in chains.first_pair.trapped_states:  # state 0 is the start
         raise NoPairError
-    if not chains.renews:
-        return long_run.fraction_of_deliveries(*chains.flagged, solver)
-    intact = solver.hit_probability(chains.first_intact_pair)
-    return intact / solver.hit_probability(chains.first_pair)
+    return chains.flagged(axis).correlation(given.solver, chains.first_pair)
+
+
+def _first_intact_pair(axis: int, chains: ReducedChains, _: Expr) -> AbsorbingChain:
+    return chains.flagged(axis).first_intact_pair
+
+
+QUANTITIES |= {
+    name: Quantity(
+        name,
+        partial(_on_the_chain, axis),
+        f"The mean correlation {letter} of a delivered pair.",
+        rf"\mathrm{{E}}[{letter}]",
+        f"E[{letter}]",
+        internal=True,
+        solves=partial(_first_intact_pair, axis),
+        needs_fidelity=True,
+        correlation=axis,
+        is_basic=True,
+    )
+    for axis, name, letter in zip(AXES, CORRELATIONS, "xyz", strict=True)
+}
+
+
+def _correlation(given: Evaluation[V], axis: int) -> V:
+    """The mean x, y or z. Equal correlations are the same object."""
+    return given[CORRELATIONS[given.chains.protocol.symmetry[axis]]]
+
+
+def _not_below_zero(given: Evaluation[V], probability: V) -> V:
+    """A probability that comes from a subtraction, which floats may round to just below 0."""
+    if not given.solver.writes_code:
+        return probability
+    return given.solver.apply(lambda x: sympy.Max(0, x, evaluate=False), probability)
+
+
+@quantity(r"\mathrm{E}[w]", "E[w]", uses=CORRELATIONS, is_basic=True)
+def werner(given: Evaluation[V]) -> V:
+    """The mean Werner parameter of a delivered pair."""
+    x, y, z = (_correlation(given, axis) for axis in AXES)
+    return x if x is y is z else (x + y + z) / 3
 
 
 @quantity(r"\bar{F}", "F̄", uses=("werner",))
 def fidelity(given: Evaluation[V]) -> V:
     """The mean fidelity of a delivered pair."""
-    return fidelity_of(given["werner"])
+    return (1 + 3 * given["werner"]) / 4
+
+
+@quantity("p", "p", uses=CORRELATIONS, axes=1, entries=tuple(ERRORS))
+def bell(given: Evaluation[V]) -> list[V]:
+    """The probabilities that a delivered pair has no error, or an X, a Y or a Z error."""
+    found = bell_probabilities(*(_correlation(given, axis) for axis in AXES))
+    if not given.results and given.chains.protocol.symmetry != WERNER_SYMMETRY:
+        # A subtraction in floats would not give exactly 0 for an error that never occurs.
+        possible, zero = given.chains.possible_errors, given.solver.from_sympy(sympy.S.Zero)
+        found = [p if x in possible else zero for x, p in zip(ERROR_CASES, found, strict=True)]
+    return [_not_below_zero(given, p) for p in found]
+
+
+@quantity("Q_{x}", "Q_x", uses=(CORRELATIONS[_X],), better="lower", is_basic=True)
+def qber_x(given: Evaluation[V]) -> V:
+    """The quantum bit error rate in the X basis."""
+    return _not_below_zero(given, key_rate.error_rate(_correlation(given, _X)))
+
+
+@quantity("Q_{z}", "Q_z", uses=(CORRELATIONS[_Z],), better="lower", is_basic=True)
+def qber_z(given: Evaluation[V]) -> V:
+    """The quantum bit error rate in the Z basis."""
+    return _not_below_zero(given, key_rate.error_rate(_correlation(given, _Z)))
+
+
+def _of_distinct(given: Evaluation[V], function: Callable[..., Expr], *values: V) -> V:
+    """A SymPy function of some values, which sees that a value is the same object as another."""
+    distinct = list({id(x): x for x in values}.values())
+    places = [list(map(id, distinct)).index(id(x)) for x in values]
+    return given.solver.apply(lambda *xs: function(*(xs[i] for i in places)), *distinct)
+
+
+def _error_rates(given: Evaluation[V]) -> list[V]:
+    """Q_x and Q_z, as one object if they are equal."""
+    if given.chains.protocol.symmetry[_Z] == _X:
+        return [key_rate.error_rate(_correlation(given, _X))] * 2
+    return [given["qber-x"], given["qber-z"]]
+
+
+def _errors(given: Evaluation[V]) -> list[V]:
+    return cast("list[V]", given["bell"])
+
+
+def _key_rate(
+    given: Evaluation[V], fraction: Callable[..., Expr], rates: Callable[[Evaluation[V]], list[V]]
+) -> V:
+    """The throughput times the secret fraction of some error rates, or 0 if that is negative."""
+    try:
+        # The noise is asked for first, since a tree's latency is then computed along with it.
+        errors = rates(given)
+    except NoPairError:
+        return given.solver.from_sympy(sympy.S.Zero)
+    if given.solver.vanishes(given["throughput"]):
+        return given.solver.from_sympy(sympy.S.Zero)
+    return _of_distinct(
+        given,
+        lambda rate, *x: rate * sympy.Max(0, fraction(*x), evaluate=False),
+        given["throughput"],
+        *errors,
+    )
+
+
+@quantity("", "", uses=("qber-x", "qber-z"), internal=True)
+def bb84_fraction(given: Evaluation[V]) -> V:
+    """The secret bits of BB84 for each pair, which is negative where there is no key."""
+    return _of_distinct(given, key_rate.bb84_fraction, *_error_rates(given))
+
+
+@quantity("", "", uses=("bell",), internal=True)
+def six_state_fraction(given: Evaluation[V]) -> V:
+    """The same for the six-state protocol."""
+    return _of_distinct(given, key_rate.six_state_fraction, *_errors(given))
 
 
 @quantity(
     r"\tau R",
     "τR",
     time_power=-1,
-    uses=("throughput", "werner"),
-    zero_below=Threshold("werner", key_rate.margin),
+    uses=("throughput", "qber-x", "qber-z"),
+    zero_below="bb84-fraction",
 )
 def secret_key_rate(given: Evaluation[V]) -> V:
     """The secret bits of BB84 per unit of time."""
-    # R = T · max(0, 1 − 2h(e)), with the error rate e = (1 − E[w])/2 and the binary entropy h.
-    try:
-        # E[w] is asked first, since a tree's latency is then computed along with it.
-        error = key_rate.error_rate(given["werner"])
-    except NoPairError:
-        return given.solver.from_sympy(sympy.S.Zero)
-    if given.solver.vanishes(given["throughput"]):
-        return given.solver.from_sympy(sympy.S.Zero)
-    return given.solver.apply(
-        lambda rate, x: rate * sympy.Max(0, key_rate.secret_fraction(x), evaluate=False),
-        given["throughput"],
-        error,
-    )
+    return _key_rate(given, key_rate.bb84_fraction, _error_rates)
+
+
+@quantity(
+    r"\tau R_{6}",
+    "τR_6",
+    time_power=-1,
+    uses=("throughput", "bell"),
+    zero_below="six-state-fraction",
+)
+def six_state_key_rate(given: Evaluation[V]) -> V:
+    """The secret bits of the six-state protocol per unit of time."""
+    return _key_rate(given, key_rate.six_state_fraction, _errors)

@@ -18,7 +18,7 @@ from sympy import Expr
 
 from qrsym.algebra.high_powers import with_ordinary_powers
 from qrsym.algebra.numeric_value import DIGITS, IrrationalError, certain_digits, compute, precision
-from qrsym.algebra.sympy_extensions import Entropy
+from qrsym.algebra.sympy_extensions import without_entropies
 from qrsym.analysis.closed_form import ClosedForm
 from qrsym.analysis.evaluation import Evaluation, Nested, each, entries
 from qrsym.analysis.planner import Plan, plan
@@ -50,7 +50,7 @@ def exact(question: Question) -> Nested[Expr]:
     except IrrationalError as error:
         raise InputError(f"{error} is not a fraction. Leave out --exact.") from None
     return each(
-        lambda x: with_ordinary_powers(x.replace(Entropy, Entropy.written_out) * question.unit),
+        lambda x: with_ordinary_powers(without_entropies(x) * question.unit),
         value,
     )
 

@@ -41,7 +41,8 @@ def function(question: Question, closed: str = "") -> Function:
         returns = "A number, computed with each time in the unit of tau"
     if quantity.axes:
         axes = "axis runs" if quantity.axes == 1 else "two axes run"
-        returns = f"An array whose last {axes} over the states {', '.join(question.axis)}"
+        over = "states" if quantity.runs_over_states else "entries"
+        returns = f"An array whose last {axes} over the {over} {', '.join(question.axis)}"
     prefix = "x"  # temporaries are this prefix and a number, and must not clash with an argument
     while any(name.startswith(prefix) and name[len(prefix) :].isdigit() for name in arguments):
         prefix += "x"

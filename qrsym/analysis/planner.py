@@ -69,9 +69,8 @@ def plan(question: Question, goal: Goal) -> Plan:
     if exact_quantile and question.quantity.own_parts:
         raise InputError("arithmetic in a quantile has no exact value here. Leave out --exact.")
     shortcut, why = _route(question, "value" if exact_quantile else goal)
-    absorbing_chains = (
-        [] if shortcut else list(question.quantity.absorbing_chains(question.chains, question.x))
-    )
+    needed = () if shortcut else question.quantity.absorbing_chains(question.chains, question.x)
+    absorbing_chains = list({id(x): x for x in needed}.values())  # equal correlations share one
     arithmetic, reason = _arithmetic(question, goal, absorbing_chains)
     if shortcut and shortcut.uses_floats:
         method = f"{shortcut.name}, in floating point"

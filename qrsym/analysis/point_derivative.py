@@ -27,7 +27,7 @@ from qrsym.algebra.field import is_zero
 from qrsym.algebra.numeric_value import DIGITS, certain_digits, compute, precision
 from qrsym.algebra.parse import keyboard_text, substitution
 from qrsym.algebra.series_expansion import Centre, Expansion
-from qrsym.algebra.sympy_extensions import Entropy, written_out
+from qrsym.algebra.sympy_extensions import without_entropies, written_out
 from qrsym.analysis import numeric_values
 from qrsym.analysis.closed_form import closed_form
 from qrsym.analysis.evaluation import Nested, each, entries
@@ -122,7 +122,7 @@ def exactly(along: Line) -> Nested[Expr]:
         # Any other term is a pole or a root, and a symbol in the linear one is a logarithm.
         if terms or first.free_symbols or jumps:
             raise along.refusal("is not finite.")
-        return (-first if series.centre.below else first).replace(Entropy, Entropy.written_out)
+        return without_entropies(-first if series.centre.below else first)
 
     try:
         form = closed_form(question)

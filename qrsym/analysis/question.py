@@ -135,9 +135,9 @@ class Question:
 
     @cached_property
     def axis(self) -> tuple[str, ...]:
-        """The states that a vector or a matrix runs over."""
-        if not self.quantity.axes:
-            return ()
+        """The states, or the other names, that a vector or a matrix runs over."""
+        if not self.quantity.runs_over_states:
+            return self.quantity.entries
         if self.ranges:
             return tuple(map(str, self.ranges))
         left_out = self.chains.successes if self.quantity.omits_successes else ()
@@ -172,13 +172,14 @@ def _from_chain(protocol: Protocol, quantity: Quantity) -> bool:
 
 def ask(
     protocol: Protocol,
-    name: str,
+    name: str | Quantity,
     at: Mapping[str, object],
     numbers: bool = False,
     spare: Collection[str] = (),
 ) -> Question:
     """The question for the quantity `name`, which may be arithmetic, with the values `at`.
 
+    An internal quantity has no name that users can give, so it is passed as it is.
     With `numbers`, defaults apply, and every parameter that matters must end up with a number.
     A value whose name is in `spare` is dropped if the protocol has no such parameter.
     """
@@ -186,14 +187,19 @@ def ask(
     protocol, values, options = pick_member(protocol, values, numbers)
     if protocol.needs_sizes:
         raise protocol.sizeless("this")
-    protocol, quantity = with_arithmetic(protocol, name)
+    protocol, quantity = (
+        (protocol, name) if isinstance(name, Quantity) else with_arithmetic(protocol, name)
+    )
     if quantity is None:
         raise unknown("quantity", str(name).replace("_", "-"), offered(protocol))
-    for part in [quantity] if quantity.own_parts is None else quantity.own_parts:
+    for part in (
+        quantity.parts if quantity.internal or quantity.own_parts is not None else [quantity]
+    ):
         _require_offered(protocol, part)
     argument = _adapted(protocol, quantity.argument) if quantity.argument else None
     tau = _adapted(protocol, TAU)
-    if protocol.ranged and quantity.axes == 1:  # with a symbol for a size, it runs over ranges
+    if protocol.ranged and quantity.axes == 1 and quantity.runs_over_states:
+        # With a symbol for a size, it runs over ranges of states.
         defaults = {p.name: p.default for p in protocol.parameters if numbers}
         sizes = (values.get(x.name, defaults.get(x.name)) for x in protocol.ranged.sizes)
         if not all(x is not None and x.is_Integer for x in sizes):
@@ -247,7 +253,10 @@ def _require_offered(protocol: Protocol, quantity: Quantity) -> None:
     if protocol.timing not in quantity.timings:
         raise InputError(f"{lacks}: that has no meaning for a chain with {protocol.timing}.")
     if quantity.needs_fidelity and not protocol.origin.family:
-        raise InputError(f"{lacks}. Give it Werner entries: [werner] in TOML, werner= in Python.")
+        raise InputError(
+            f"{lacks}. Give it Werner entries: [werner] in TOML, werner= in Python. A step rule "
+            "with qrsym.pairs takes pair= instead."
+        )
     raise InputError(f"{lacks}. It has {listing(offered(protocol), 30)}.")
 
 

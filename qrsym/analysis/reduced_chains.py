@@ -5,22 +5,22 @@ absorbing chain has two absorbing states, HIT and MISS. States with the same fut
 ("lumped"), which makes it smaller and changes no result.
 
 A "time grid" cuts the states' durations into equal ticks, as a distribution over time needs. For
-the fidelity, a Werner pair is "intact" (a perfect Bell pair) with probability w, and otherwise
-fully mixed. A flag on each state says which, and E[w] is the share of the pairs that are intact.
+the noise of the pairs, each state gets a flag, which flagged_chain.py explains.
 
 A shortcut is a way to compute a quantity without the Markov chain.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import sympy
 from sympy import Expr
 
 from qrsym.algebra.parse import Point, substitution
-from qrsym.analysis.flagged_chain import flagged
+from qrsym.analysis import flagged_chain
+from qrsym.analysis.flagged_chain import FlaggedChain
 from qrsym.declarations.protocol import Protocol
 from qrsym.declarations.shortcuts import Shortcut
 from qrsym.errors import InputError
@@ -94,10 +94,7 @@ class ReducedChains:
     @cached_property
     def renews(self) -> bool:
         """Whether pairs come one at a time, each followed by a fresh start."""
-        chain = self.chain
-        durations = chain.durations or [1] * len(chain.states)
-        fresh = (1, chain.rows[chain.origin], durations[chain.origin])
-        return all((chain.pairs[i], chain.rows[i], durations[i]) == fresh for i in self.successes)
+        return long_run.renews(self.chain)
 
     @cached_property
     def all_states(self) -> AbsorbingChain:
@@ -153,23 +150,18 @@ class ReducedChains:
 
     @cached_property
     def with_werner(self) -> Chain:
-        """The chain whose states carry Werner entries: the factors by which they multiply w."""
+        """The chain whose states carry Werner entries: the noise that they apply to a pair."""
         return self._chain(fidelity=True)
 
     @cached_property
-    def flagged(self) -> tuple[Chain, list[int]]:
-        """The chain with each state split into intact and mixed, and the intact pairs of each."""
-        return flagged(self.with_werner)
+    def _flagged(self) -> Callable[[int], FlaggedChain]:
+        return cache(partial(flagged_chain.for_correlation, self.with_werner))
+
+    def flagged(self, axis: int) -> FlaggedChain:
+        """The chain that gives the correlation on this axis. Equal correlations share one."""
+        return self._flagged(self.protocol.symmetry[axis])
 
     @cached_property
-    def first_intact_pair(self) -> AbsorbingChain:
-        """The flagged chain, absorbed in HIT at an intact first pair and in MISS at a mixed one.
-
-        If the chain does not renew, E[w] is a long-run average, and this chain is never absorbed.
-        """
-        chain, intact = self.flagged
-        if not self.renews:
-            return long_run.absorbing_chain(chain, [chain.origin], ())
-        hits = {i for i, pairs in enumerate(intact) if pairs}
-        misses = {i for i, pairs in enumerate(chain.pairs) if pairs} - hits
-        return long_run.absorbing_chain(chain, [chain.origin], hits, misses).pruned().lumped()
+    def possible_errors(self) -> set[str]:
+        """Those of the cases intact, X, Y and Z in which a pair can be delivered."""
+        return flagged_chain.for_errors(self.with_werner).delivered_flags()

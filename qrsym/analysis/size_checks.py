@@ -27,6 +27,7 @@ from qrsym.analysis.reduced_chains import ReducedChains
 from qrsym.declarations.from_chain import of_chain
 from qrsym.errors import InputError, NoClosedFormError, NoPairError, TooLargeError
 from qrsym.markov.chain import Chain
+from qrsym.noise.channels import entries as entries_of
 from qrsym.sizes import expansion
 from qrsym.sizes.lists import spans
 from qrsym.sizes.ranged_chain import Name, RangedChain
@@ -44,6 +45,8 @@ def valid_points(chain: Chain, symbols: Collection[Expr]) -> Iterator[Point]:
     probabilities = {p.symbol for p in protocol.parameters if p.domain == "probability"}
     names = sorted({*chain.symbols, *symbols}, key=natural_order)
     conditions, draws = protocol.conditions(True), random.Random(0)
+    bells = (entries_of(noise).get("bell", ()) for noise in dict.fromkeys(chain.werner))
+    sums = [x for each in bells if (x := sympy.expand(sympy.Add(*each) - 1)).free_symbols]
     for attempt in range(_TRIES if names else 1):
         point = {}
         for x in names:  # small values suit a row with many entries, and large ones a count
@@ -52,6 +55,9 @@ def valid_points(chain: Chain, symbols: Collection[Expr]) -> Iterator[Point]:
                 most, draws.choice([1, 1, 1, 10] if attempt < 50 else [1, 10, 100])
             )
             point[x] = scale * sympy.Rational(draws.randrange(1, 1009), 1009)
+        for total in sums:  # probabilities that must sum to 1, so the last is what the others leave
+            last = max(total.free_symbols, key=natural_order)
+            point[last] -= total.xreplace(point) / total.diff(last).xreplace(point)
         with precision(64):
             balls = [compute(x, arb, point) for x in conditions]
         if all(x.is_finite() and not x < 0 for x in balls):

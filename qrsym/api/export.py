@@ -12,14 +12,18 @@ import sympy
 
 from qrsym.algebra.long_integers import allowing_long_integers
 from qrsym.algebra.parse import keyboard_text, substitution
+from qrsym.analysis import flagged_chain
 from qrsym.analysis.question import Question, ask
 from qrsym.api import model as models
 from qrsym.errors import TooLargeError, note, unknown
 from qrsym.formats import dot, prism, toml_export
 from qrsym.formats.protocol_files import MAX_MEGABYTES
+from qrsym.noise.mixtures import INTACT, MIXED
+from qrsym.noise.physics import WERNER_SYMMETRY
 from qrsym.trees.operations import substituted
 
 FORMATS = ("prism", "prism-fidelity", "dot", "toml")
+_ERROR_LABELS = ("no_error", "x_error", "y_error", "z_error")
 _LARGE = 3_000  # a bundled model whose chain has more states is written as its tree, if any
 
 
@@ -45,10 +49,15 @@ def export(model: models.Source, format: str, at: Mapping[str, object] | None = 
     protocol, chains = question.protocol, question.chains
     if format == "toml" and protocol.ranged and any(n.free_symbols for n in chains.sizes.values()):
         return toml_export.of_ranges(protocol.ranged.subs(chains.at), _header(question, True))
-    if format.startswith("prism"):
-        # `intact` are the states that deliver a perfect Bell pair, and not a fully mixed one.
-        chain, intact = chains.flagged if format == "prism-fidelity" else (chains.chain, [])
-        return prism.source(chain, protocol.title, question.quantity.needs_fidelity, intact)
+    if format == "prism":
+        return prism.source(chains.chain, protocol.title, question.quantity.needs_fidelity, {})
+    if format == "prism-fidelity":
+        flagged, labels = chains.flagged(0), {"intact": INTACT}
+        if protocol.symmetry != WERNER_SYMMETRY or MIXED not in flagged.flags:
+            flagged = flagged_chain.for_errors(chains.with_werner)
+            labels = dict(zip(_ERROR_LABELS, flagged.flags, strict=True))
+        kinds = {label: flagged.deliveries(flag) for label, flag in labels.items()}
+        return prism.source(flagged.chain, protocol.title, True, kinds)
     if (
         protocol.tree
         and protocol.recipe

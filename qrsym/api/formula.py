@@ -24,7 +24,13 @@ from qrsym.algebra.field import Field, term_count
 from qrsym.algebra.high_powers import with_ordinary_powers
 from qrsym.algebra.long_integers import allowing_long_integers
 from qrsym.algebra.rational_function import Poly, Ratio
-from qrsym.algebra.sympy_extensions import Entropy, Recurrence, with_nested_sums, written_out
+from qrsym.algebra.sympy_extensions import (
+    Entropy,
+    Recurrence,
+    with_nested_sums,
+    without_entropies,
+    written_out,
+)
 from qrsym.analysis import numpy_function
 from qrsym.analysis.closed_form import ClosedForm, closed_form
 from qrsym.analysis.evaluation import Nested, each
@@ -156,9 +162,7 @@ class Formula:
             if items.is_Integer:
                 return with_ordinary_powers(Recurrence.unrolled(step, start, items, entry, most=10))
             return with_ordinary_powers(sympy.Tuple(*value.equations()))
-        return with_ordinary_powers(
-            value.replace(Entropy, Entropy.written_out) if value.has(Entropy) else value
-        )
+        return with_ordinary_powers(without_entropies(value))
 
     @cached_property
     def validity(self) -> str:

@@ -15,6 +15,7 @@ from qrsym.algebra.parse import keyboard_text
 from qrsym.analysis.given_values import fully_substituted
 from qrsym.analysis.members import small_member
 from qrsym.analysis.own_quantities import quantity_names
+from qrsym.analysis.quantities import QUANTITIES
 from qrsym.api import model as models
 from qrsym.errors import InputError
 from qrsym.studies.optimiser import Optimiser, Optimum
@@ -57,10 +58,10 @@ def optimize(
     declared = sweep.probe(quantity).quantity
     if minimize is None:
         minimize = declared.better == "lower"
-    # A key rate is 0 below a threshold in another quantity, which then guides the search.
+    # A key rate is 0 where another quantity is negative, which then guides the search.
     threshold = None if minimize else declared.zero_below
     if threshold:
-        sweep.probes.setdefault(threshold.quantity, sweep.probe(threshold.quantity))
+        sweep.probes[threshold] = sweep.probe(QUANTITIES[threshold])
     rules = [_resolved(rule, sweep) for rule in rules]
     optimiser = Optimiser(sweep, 1 if minimize else -1, rules, progress)
     with np.errstate(all="ignore"):  # values may be infinite, or missing

@@ -21,7 +21,7 @@ from sympy.core.symbol import Str
 from qrsym.algebra.field import Field, natural_order, total
 from qrsym.algebra.high_powers import HeldPower
 from qrsym.algebra.rational_function import Poly, bernstein, coefficients, factored, variables
-from qrsym.algebra.sympy_extensions import Entropy, Recurrence, free_symbols
+from qrsym.algebra.sympy_extensions import Entropy, EntropyTerm, Recurrence, free_symbols
 from qrsym.codegen.graph import (
     ONE,
     ZERO,
@@ -42,6 +42,7 @@ _ELEMENTWISE: dict[type, str] = {
     sympy.Abs: "abs",
     sympy.KroneckerDelta: "same",
     Entropy: "entropy",
+    EntropyTerm: "entropy_term",
 }
 
 

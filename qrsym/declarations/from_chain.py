@@ -2,12 +2,13 @@
 
 A chain has only symbols, so the domain of each parameter is inferred from where its symbol stands.
 The chain's entries also give conditions on the parameters, such as that 1 − 2p is not negative.
-A state's "Werner entry" is a factor in [0, 1] of the delivered pair's Werner parameter. A duration
+A state's "Werner entry" is the noise that entering it applies to the coming pair. A duration
 of None marks a state with rates, whose row holds rates in place of probabilities.
 """
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cache
 
 import sympy
 from sympy import Expr
@@ -15,22 +16,27 @@ from sympy import Expr
 from qrsym.algebra.field import natural_order
 from qrsym.declarations.parameters import Parameter
 from qrsym.declarations.protocol import ChainRecipe, Protocol, Timing
-from qrsym.markov.chain import Chain
+from qrsym.markov.chain import Chain, for_fidelity
+from qrsym.noise.channels import Noise, conditions, meanings, symmetry_under
 
 
 def of_chain(chain: Chain, title: str, with_werner: Chain | None = None) -> Protocol:
     """The protocol of a chain. `with_werner` has its Werner entries, if those need more states."""
-    noisy = with_werner or chain
+    given = with_werner or chain
+    noisy = cache(lambda: for_fidelity(given))  # for a rule with pairs, it takes long to build
+    source = chain.pair_noise and chain.pair_noise.source
+    has_fidelity = given.werner or (source and source.delivered)
     timing: Timing = "rates" if None in chain.durations else "durations"
     # With equal steps and one success state, that state's share of time is the throughput.
     one_success = not chain.durations and sum(chain.pairs) == 1
     return Protocol(
         title,
-        inferred_parameters(chain, noisy),
-        ChainRecipe(lambda _: chain, (lambda _: noisy) if noisy.werner else None),
+        inferred_parameters(chain, given),
+        ChainRecipe(lambda _: chain, (lambda _: noisy()) if has_fidelity else None),
         success=str(chain.states[chain.pairs.index(1)]) if one_success else None,
         timing=timing if chain.durations else "steps",
-        conditions=lambda fidelity: _conditions(noisy if fidelity else chain, fidelity),
+        conditions=lambda fidelity: _conditions(given if fidelity else chain, fidelity),
+        symmetry=source.symmetry if source else symmetry_under(given.werner),
         rewards=tuple(chain.rewards),
     )
 
@@ -38,10 +44,15 @@ def of_chain(chain: Chain, title: str, with_werner: Chain | None = None) -> Prot
 def inferred_parameters(chain: Chain, noisy: Chain) -> tuple[Parameter, ...]:
     """A parameter for each symbol x of the chain, or of its version with Werner entries.
 
-    x is a probability if x or 1 − x is a transition probability or a Werner entry, or if both are
-    factors of such entries. A rate or a duration is non-negative, and any other x is real.
+    x is a probability if x or 1 − x is a transition probability or a factor of noise, or if both
+    are factors of such entries. A rate or a duration is non-negative, and any other x is real.
     """
-    rates, probabilities = set[Expr](), set(noisy.werner)
+    noises = {*noisy.werner, *(noisy.pair_noise.noises if noisy.pair_noise else ())}
+    described = {
+        x: text for noise in sorted(noises, key=str) for x, text in meanings(noise).items()
+    }
+    rates = set(noisy.pair_noise.decay_rates if noisy.pair_noise else ())
+    in_noise, probabilities = _symbols([*noises, *rates]), set(described)
     for version in [chain] if noisy is chain else [chain, noisy]:
         for i, row in enumerate(version.rows):
             if version.durations and version.durations[i] is None:
@@ -51,7 +62,7 @@ def inferred_parameters(chain: Chain, noisy: Chain) -> tuple[Parameter, ...]:
     factors = {y.as_base_exp()[0] for x in probabilities for y in sympy.Mul.make_args(x)}
     times = set(filter(None, chain.durations))
     in_latency = _symbols(chain.field.generators if not chain.werner else (*chain.weights, *times))
-    in_chain = in_latency | _symbols(noisy.field.generators)
+    in_chain = in_latency | in_noise | _symbols(noisy.field.generators)
     in_rewards = {name: _symbols(set(amounts)) for name, amounts in chain.rewards.items()}
 
     def parameter(x: Expr) -> Parameter:
@@ -65,7 +76,9 @@ def inferred_parameters(chain: Chain, noisy: Chain) -> tuple[Parameter, ...]:
             own=x,
         )
         if {x, 1 - x} & probabilities or {x, 1 - x} <= factors:
-            meaning = "A Werner parameter" if found.fidelity_only else "A probability"
+            meaning = (
+                described.get(x, "A Werner parameter") if found.fidelity_only else "A probability"
+            )
             return replace(found, meaning=meaning, domain="probability")
         if x in rates or x in times:
             meaning = "A rate, per unit of tau" if x in rates else "A duration, in units of tau"
@@ -91,8 +104,15 @@ def _conditions(chain: Chain, fidelity: bool) -> dict[Expr, str]:
     for state, duration in zip(chain.states, chain.durations, strict=False):
         if duration:
             found.setdefault(duration, f'the duration of state "{state}" is negative')
-    if fidelity:
-        for state, entry in zip(chain.states, chain.werner, strict=False):
-            for x in (entry, 1 - entry):
-                found.setdefault(x, f'the Werner entry of state "{state}" is outside [0, 1]')
+    noises: dict[Noise, str] = {}
+    for state, entry in zip(chain.states, chain.werner, strict=False):
+        noises.setdefault(entry, f'the Werner entry of state "{state}"')
+    if hidden := chain.pair_noise:
+        noises |= {x: f"the noise {x} of a pair" for x in hidden.noises}
+        found |= dict.fromkeys(
+            hidden.decay_rates if fidelity else (), "a rate of decay is negative"
+        )
+    for noise, name in noises.items() if fidelity else ():
+        for x, complaint in conditions(noise).items():
+            found.setdefault(x, f"{name} {complaint}")
     return found

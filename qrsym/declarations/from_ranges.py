@@ -19,6 +19,7 @@ from qrsym.declarations.parameters import Parameter
 from qrsym.declarations.protocol import ChainRecipe, Protocol, Timing
 from qrsym.errors import InputError
 from qrsym.markov.chain import Chain
+from qrsym.noise.channels import conditions, symmetry_under
 from qrsym.sizes import expansion
 from qrsym.sizes.lists import spans, with_lists_written_out
 from qrsym.sizes.ranged_chain import Name, RangedChain
@@ -56,6 +57,7 @@ def of_ranges(chain: RangedChain, title: str) -> Protocol:
         success=str(success) if one_success else None,
         timing=timing,
         conditions=lambda fidelity: dict(_conditions(chain, fidelity)),
+        symmetry=symmetry_under(x for _, x in chain.werner or ()),
         ranged=chain,
         rewards=tuple(name for name, _ in chain.rewards),
         member=(lambda chosen: member(*chosen.items())) if options else None,
@@ -108,8 +110,9 @@ def _conditions(chain: RangedChain, fidelity: bool) -> Iterator[tuple[Expr, str]
         message = f'the duration of state "{name}" is negative'
         yield from ((x, message) for x in _at_every_level(name, entry))
     for name, entry in (chain.werner or ()) if fidelity else ():
-        message = f'the Werner entry of state "{name}" is outside [0, 1]'
-        yield from ((x, message) for y in (entry, 1 - entry) for x in _at_every_level(name, y))
+        for condition, complaint in conditions(entry).items():
+            message = f'the Werner entry of state "{name}" {complaint}'
+            yield from ((x, message) for x in _at_every_level(name, condition))
     for name in chain.names():
         for end in (x for _, *ends in name.ranges for x in ends if not x.has(sympy.Dummy)):
             if not all(x.is_Integer for x in end.atoms(sympy.Rational)) or sympy.denom(end) != 1:

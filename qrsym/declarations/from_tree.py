@@ -13,6 +13,7 @@ and up to three shortcuts that need none:
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
+from operator import methodcaller
 from typing import TYPE_CHECKING, cast, get_args
 
 import sympy
@@ -27,15 +28,19 @@ from qrsym.declarations.shortcuts import ARGUMENT, NEVER, Goal, Result, Shortcut
 from qrsym.errors import InputError, NoPairError
 from qrsym.markov.generating_functions import retried, retried_moments, z
 from qrsym.markov.validity import merge_namesakes
+from qrsym.noise.channels import NoiseTable, conditions, factors, meanings
+from qrsym.noise.physics import CORRELATIONS
 from qrsym.solvers.solver import InfiniteError, Solver
 from qrsym.trees import closed_forms, step_rule
 from qrsym.trees.composition.conversions import fraction
-from qrsym.trees.operations import Pair, distinct_pairs, substituted
+from qrsym.trees.operations import Pair, distinct_pairs, noise_before_tests, substituted
+from qrsym.trees.possible_errors import possible
 
 if TYPE_CHECKING:
     from qrsym.trees.composition.statistics import Composition
 
 _IN_STEPS = ("time", "cutoff")  # the fields that count steps, and so decide the chain's states
+_NOISE = ("werner", "decay")
 _MEANINGS = {
     "p": "The success probability of a {}",
     "werner": "The Werner factor of a {}",
@@ -67,6 +72,7 @@ def of_tree(root: Pair, title: str) -> Protocol:
         success=None,
         conditions=lambda fidelity: _conditions(root, fidelity),
         tree=root,
+        symmetry=root.symmetry,
     )
 
 
@@ -75,21 +81,10 @@ def _fields(root: Pair, fidelity: bool) -> Iterator[tuple[Pair, str, Expr]]:
 
     Noise changes the latency only below a distillation, since noisy inputs make that fail more.
     """
-    tested = {
-        below
-        for pair in distinct_pairs(root)
-        if pair.physics.tests_its_inputs
-        for child in pair.inputs
-        for below in distinct_pairs(child)
-    }
+    tested = noise_before_tests(root)
     for pair in distinct_pairs(root):
-        # A pair's `werner` acts on the pair itself, and its `decay` on its inputs.
-        matters = {
-            "werner": pair in tested,
-            "decay": pair in tested or pair.physics.tests_its_inputs,
-        }
         for key, value in pair.fields():
-            if fidelity or matters.get(key, True):
+            if fidelity or key not in _NOISE or (pair, key) in tested:
                 yield pair, key, value
 
 
@@ -107,7 +102,11 @@ def _parameters(root: Pair) -> tuple[Parameter, ...]:
         for x in value.free_symbols:
             real = Parameter(x.name, "A parameter", "real", own=x)
             found.setdefault(x, replace(real, fidelity_only=x not in in_latency))
-        if value.is_Symbol and found[value].domain == "real":
+        if isinstance(value, NoiseTable):
+            for x, meaning in meanings(value).items():
+                if x in found and found[x].domain == "real":
+                    found[x] = replace(found[x], meaning=meaning, domain="probability")
+        elif value.is_Symbol and found[value].domain == "real":
             meaning = _MEANINGS[key].format("distillation" if pair.kind == "distill" else pair.kind)
             found[value] = replace(found[value], meaning=meaning, domain=_domain(pair, key))
     return tuple(found[x] for x in sorted(found, key=natural_order))
@@ -117,6 +116,9 @@ def _conditions(root: Pair, fidelity: bool) -> dict[Expr, str]:
     """The expressions that must not be negative, each with the message to give if it is."""
     found: dict[Expr, str] = {}
     for pair, key, x in _fields(root, fidelity):
+        if key in _NOISE:
+            found |= {y: f"the {key} of a {pair.kind} {text}" for y, text in conditions(x).items()}
+            continue
         if key not in _IN_STEPS:
             fault, bounds = "outside [0, 1]", [x, 1 - x]
         elif x.is_Symbol:  # its domain makes it whole
@@ -136,13 +138,16 @@ def shortcuts(root: Pair, at: Point) -> Iterator[Shortcut]:
         root = substituted(root, at)
     except InputError as error:
         raise InputError(f"at these values, {error}") from None
-    if any(pair.p == 0 for pair in distinct_pairs(root)):
+    pairs = distinct_pairs(root)
+    if any(pair.p == 0 or not possible(pair).errors for pair in pairs):
         yield NEVER
         return
     if not root.inputs and root.time != 1:  # with a time of 1, the chain has one state to solve
         yield _single_link(root)
     yield from closed_form_shortcuts(root)
-    yield _by_composition(root)
+    # Under a negative factor a correlation alternates in sign, which composition cannot follow.
+    if not any(x.is_negative for pair in pairs for decay in pair.decay for x in factors(decay)):
+        yield _by_composition(root)
 
 
 def _by_composition(root: Pair) -> Shortcut:
@@ -158,10 +163,13 @@ def _by_composition(root: Pair) -> Shortcut:
 
         return ball
 
-    def werner(tree: "Composition", _: Expr) -> arb:
-        if not tree.delivers:
-            raise NoPairError
-        return tree.werner()
+    def noise(ask: Callable[["Composition"], object]) -> Result:
+        def balls(solver: Solver[V], at: Point) -> V:
+            if not composition().delivers:
+                raise NoPairError
+            return cast(V, ask(composition()))
+
+        return balls
 
     results = {
         "latency": result(lambda tree, _: tree.mean()),
@@ -170,7 +178,8 @@ def _by_composition(root: Pair) -> Shortcut:
         "latency-cdf": result(lambda tree, t: tree.cdf(int(t))),
         "latency-pgf": result(lambda tree, z: tree.pgf(fraction(z))),
         "latency-quantile": result(lambda tree, q: tree.quantile(fraction(q))),
-        "werner": result(werner),
+        "bell": noise(methodcaller("bell")),
+        **{x: noise(methodcaller("correlation", axis)) for axis, x in enumerate(CORRELATIONS)},
     }
     return Shortcut(
         "composition of the distributions",
@@ -203,15 +212,16 @@ def closed_form_shortcuts(root: Pair) -> Iterator[Shortcut]:
 
 def _single_link(link: Pair) -> Shortcut:
     """The closed forms of one link, which repeats an attempt of fixed length until it succeeds."""
-    p, time, werner = names = sympy.symbols("p time werner", cls=sympy.Dummy)
-    values = dict(zip(names, (link.p, link.time, link.werner), strict=True))
+    p, time, *correlations = names = sympy.symbols("p time x y z", cls=sympy.Dummy)
+    values = dict(zip(names, (link.p, link.time, *factors(link.werner)), strict=True))
 
     def result(expr: Expr) -> Result:
         return lambda solver, at: solver.formula(expr, {**values, z: at[ARGUMENT]})
 
     mean, variance = retried_moments(time, 0, p)
     forms = {"latency": mean, "latency-variance": variance, "latency-pgf": retried(z**time, p)}
-    results = {name: result(x) for name, x in (forms | {"werner": werner}).items()}
+    forms |= zip(CORRELATIONS, correlations, strict=True)
+    results = {name: result(x) for name, x in forms.items()}
     return Shortcut("a geometric number of attempts", results)
 
 

@@ -7,14 +7,15 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, TypeAlias
 
 import sympy
 from sympy import Expr
 
 from qrsym.codegen.python.runtime.calling import DOMAINS
 from qrsym.errors import InputError
+from qrsym.noise.channels import Noise, noise_key, of_kind
 
 # The values that a parameter may take. Their bounds are in DOMAINS, which generated code uses too.
 Domain: TypeAlias = Literal[
@@ -96,3 +97,27 @@ DECAY = Parameter(
     "What one step of storage leaves of a Werner parameter, exp(-tau/t_coh)",
     fidelity_only=True,
 )
+
+
+class Memory(NamedTuple):
+    """The memories of a bundled model, which its option `noise` chooses."""
+
+    kind: str  # a key of a table of noise
+    decay: Parameter
+    remark: str  # the end of the model's title
+
+    def noise(self, factor: Expr = DECAY.symbol) -> Noise:
+        """The noise of this kind with some factor. By default it is that of one step of storage."""
+        return of_kind(self.kind, factor)
+
+
+_DEPHASING = "What one step of storage leaves of a pair's coherence, exp(-tau/T_2)"
+_MEMORIES = {
+    "depolarizing": Memory("depolarizing", DECAY, ""),
+    "dephasing": Memory("dephasing", replace(DECAY, meaning=_DEPHASING), "; its memories dephase"),
+}
+
+
+def memory_with(noise: object) -> Memory:
+    """The memories for a value of the option `noise`."""
+    return _MEMORIES[noise_key(noise, list(_MEMORIES))]

@@ -2,9 +2,8 @@
 
 A "shortcut" gives some quantities without the chain (see shortcuts.py). A `Point` maps symbols to
 their values, which may be numbers or expressions. A "family" is a protocol with options, such as
-the number of links, and numbers for them pick a "member". A state's "Werner entry" is the factor by
-which entering that state multiplies the Werner parameter w of the coming pair, whose fidelity is
-(1 + 3w)/4.
+the number of links, and numbers for them pick a "member". A state's "Werner entry" is the noise
+that entering that state applies to the coming pair (see noise/channels.py).
 """
 
 from __future__ import annotations
@@ -23,6 +22,7 @@ from qrsym.declarations.parameters import Parameter
 from qrsym.declarations.shortcuts import Shortcut
 from qrsym.errors import EndlessRuleError, InputError, unknown
 from qrsym.markov.chain import Chain
+from qrsym.noise.physics import WERNER_SYMMETRY, Symmetry
 from qrsym.sizes.ranged_chain import RangedChain
 from qrsym.trees.operations import Pair
 
@@ -87,6 +87,7 @@ class Protocol:
     # Expressions that must not be negative, each with the message to give if it is. Given True, it
     # includes those that only the fidelity depends on. The parameters' domains are checked apart.
     conditions: Callable[[bool], Mapping[Expr, str]] = lambda _: {}
+    symmetry: Symmetry = WERNER_SYMMETRY  # which correlations of its pairs are equal
     tree: Pair | None = None  # the tree of operations, if the protocol is one
     ranged: RangedChain | None = None  # its states as ranges, if it was written so
     rewards: tuple[str, ...] = ()  # the names of its chain's rewards

@@ -26,6 +26,7 @@ from qrsym.algebra.field import V
 from qrsym.algebra.parse import Point
 from qrsym.codegen.from_sympy import runtime_call
 from qrsym.errors import NoPairError
+from qrsym.noise.physics import CORRELATIONS
 from qrsym.sizes.infinite_size import Unstable
 from qrsym.sizes.ranged_chain import Name
 from qrsym.solvers.solver import InfiniteError, Solver
@@ -146,6 +147,6 @@ NEVER = Shortcut(
         **dict.fromkeys(("latency", "latency-excess", "latency-variance"), _infinite),
         **dict.fromkeys(("latency-pmf", "latency-cdf", "latency-pgf"), formula(sympy.S.Zero)),
         "latency-quantile": _infinite_quantile,
-        "werner": _undefined,
+        **dict.fromkeys(CORRELATIONS, _undefined),
     },
 )

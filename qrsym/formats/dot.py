@@ -66,7 +66,8 @@ def of_tree(root: Pair, names: Mapping[Pair, Sequence[str]]) -> str:
             edges.append((places.get(source, len(drawn) - 1), place, note))
 
     def box(pair: Pair) -> str:
-        head = f"{' = '.join(names[pair])}: {pair.kind}" if pair in names else pair.kind
+        kind = "distill by DEJMPS" if pair.operation == "dejmps" else pair.kind
+        head = f"{' = '.join(names[pair])}: {kind}" if pair in names else kind
         lines = (f"{key} = {written(x)}" for key, x in pair.settings().items() if key != "decay")
         return _label("\n".join([head, *lines]))
 

@@ -5,7 +5,7 @@ chain's symbols become undefined constants. Labels mark the states that deliver 
 structures count time, pairs and the chain's own rewards. The template chain.prism has the layout.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from functools import cache
 
@@ -30,12 +30,11 @@ _RESERVED = """
 _INT_LIMIT = 2**31
 
 
-def source(chain: Chain, title: str, fidelity: bool, intact: Sequence[int] = ()) -> str:
+def source(chain: Chain, title: str, fidelity: bool, kinds: Mapping[str, Sequence[int]]) -> str:
     """The text of a parametric discrete-time (DTMC) or continuous-time (CTMC) model.
 
-    `fidelity` says whether the protocol has one. If the states record whether a pair is intact (a
-    perfect Bell pair) or fully mixed, `intact` gives the number of intact pairs that each state
-    delivers.
+    `fidelity` says whether the protocol has one. If the states record the noise of a pair,
+    `kinds` has a label for each kind of pair, with the number of those that each state delivers.
     """
     continuous = None in chain.durations
     if continuous and set(chain.durations) != {None}:
@@ -64,14 +63,14 @@ def source(chain: Chain, title: str, fidelity: bool, intact: Sequence[int] = ())
             [sympy.Add(*(x * pairs[j] for j, x in row.items() if pairs[j])) for row in chain.rows]
         )
 
-    counts = {"pairs": chain.pairs} | ({"intact": intact} if intact else {})
+    counts = {"pairs": chain.pairs, **kinds}
     own = _own_rewards(chain, continuous)
     labels = identifiers(own, _name, {*_RESERVED.split(), "steps", "time", *counts}.__contains__)
     return render(
         "formats/chain.prism",
         title=comment(title),
         continuous=continuous,
-        left_out=fidelity and not intact,
+        left_out=fidelity and not kinds,
         constants=[(name, comment(original)) for original, name in names.items()],
         rows=[
             (name, [(j, written(x)) for j, x in chain.rows[i].items()])

@@ -6,8 +6,8 @@
     done = "p"
     empty = "rest"            # 1 minus the other entries
 
-Optional tables give each state's [duration], its [werner] entry (a factor on the Werner parameter
-of the pair), and the parameters' [defaults]. [fidelity] holds a second, finer chain, if the Werner
+Optional tables give each state's [duration], its [werner] entry (a factor or a table of noise
+for the pair), and the parameters' [defaults]. [fidelity] holds a second, finer chain, if the Werner
 entries need more states than the latency does. Each table [rewards.NAME] gives the states an
 amount, and [quantities] defines quantities by arithmetic.
 """
@@ -25,7 +25,15 @@ from qrsym.algebra.parse import MAX_NESTING, is_infinity, keyboard_text
 from qrsym.errors import InputError
 from qrsym.formats.row_entries import expression
 from qrsym.formats.text_files import blaming
-from qrsym.formats.unparsed_chain import Cells, Names, UnparsedChain, match_states
+from qrsym.formats.unparsed_chain import (
+    Cells,
+    Entry,
+    Names,
+    T,
+    UnparsedChain,
+    match_states,
+    text_of,
+)
 from qrsym.text.identifiers import is_quantity_name
 from qrsym.text.name_hints import Place, usage
 
@@ -124,7 +132,7 @@ def read_chain(
         str(first),
         pairs,
         rates=rates.keys(),
-        werner=_by_state(document["werner"], "werner") if "werner" in document else None,
+        werner=_noise_by_state(document["werner"]) if "werner" in document else None,
         duration=_by_state(document.get("duration", {}), "duration"),
         rewards={name: _by_state(x, f"rewards.{name}") for name, x in rewards.items()},
     )
@@ -145,7 +153,7 @@ def with_matched_names(chain: UnparsedChain) -> UnparsedChain:
         with blaming(f'in the row of state "{state}"'):
             rows[state] = match_states(row.items(), states)
 
-    def matched(table: Mapping[str, str], key: str) -> dict[str, str]:
+    def matched(table: Mapping[str, T], key: str) -> dict[str, T]:
         with blaming(f"in [{key}]"):
             return match_states(((states.require(x), entry) for x, entry in table.items()), states)
 
@@ -215,10 +223,17 @@ def in_file_order(rows: Cells, text: str, row_start: str = _HEADER) -> Cells:
 
 
 def _by_state(table: object, key: str) -> dict[str, str]:
-    """The entries of the table [werner], [duration] or [rewards.NAME], by state."""
+    """The entries of the table [duration] or [rewards.NAME], by state."""
     if not isinstance(table, dict):
         raise InputError(f'give {key} as a table [{key}] of STATE = "expression".')
     return dict(_entries(table, key))
+
+
+def _noise_by_state(table: object) -> dict[str, Entry]:
+    """The entries of the table [werner], each of which may be a table of noise."""
+    if not isinstance(table, dict):
+        raise InputError('give werner as a table [werner] of STATE = "expression".')
+    return {x: y if isinstance(y, dict) else text_of(f"werner.{x}", y) for x, y in table.items()}
 
 
 def _entries(table: Mapping[str, object], owner: str) -> Iterator[tuple[str, str]]:
@@ -229,10 +244,3 @@ def _entries(table: Mapping[str, object], owner: str) -> Iterator[tuple[str, str
                 f"{owner}.{name} is a table, not a number. Put a name with a dot in quotes."
             )
         yield name, text_of(f"{owner}.{name}", value)
-
-
-def text_of(key: str, value: object) -> str:
-    """A number or an expression, as text."""
-    if isinstance(value, bool) or not isinstance(value, str | int | Decimal):
-        raise InputError(f"{key} must be a number or a quoted expression.")
-    return str(value)

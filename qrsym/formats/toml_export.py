@@ -20,6 +20,7 @@ from qrsym.algebra.named_functions import TAKES_SEVERAL
 from qrsym.algebra.parse import as_text, exact
 from qrsym.declarations.parameters import Parameter
 from qrsym.markov.chain import Chain
+from qrsym.noise.channels import Noise, table_text
 from qrsym.sizes.ranged_chain import Name, RangedChain, Table
 from qrsym.templating import render
 from qrsym.text.identifiers import comment, identifiers, python_names
@@ -123,6 +124,8 @@ def of_tree(root: Pair, names: Mapping[Pair, Sequence[str]], header: Header) -> 
             {pair.kind: [_quoted(chosen[x]) for x in pair.inputs]} if pair.inputs else {}
         )
         values = {key: written(x) for key, x in pair.settings().items()}
+        if pair.operation == "dejmps":
+            values["method"] = _quoted(pair.operation)
         if len(set(pair.decay)) > 1:
             lists["decay"] = list(map(written, pair.decay))
         listed = {key: f"[{', '.join(items)}]" for key, items in lists.items()}
@@ -133,7 +136,7 @@ def of_tree(root: Pair, names: Mapping[Pair, Sequence[str]], header: Header) -> 
 
 
 def _writer_and_header(header: Header) -> tuple[Callable[[Expr], str], dict[str, object]]:
-    """A function that prints an expression, and the template's values from the header.
+    """A function that prints an expression or noise, and the template's values from the header.
 
     A parameter whose name could not be parsed in an expression is written under its Python name.
     """
@@ -141,7 +144,11 @@ def _writer_and_header(header: Header) -> tuple[Callable[[Expr], str], dict[str,
     python = python_names(p.name for p in parameters)
     names = identifiers(python, lambda x: x if x.isidentifier() else python[x], "pi".__eq__)
     renamed = {p.symbol: sympy.Symbol(names[p.name]) for p in parameters if not p.indexed}
-    written = cache(lambda expr: _quoted(as_text(expr.xreplace(renamed), TAKES_SEVERAL)))
+
+    @cache
+    def written(value: Noise) -> str:
+        return table_text(value.xreplace(renamed), lambda x: _quoted(as_text(x, TAKES_SEVERAL)))
+
     return written, {
         "title": comment(title),
         "renamed": [(name, comment(old)) for old, name in names.items() if name != old],

@@ -19,7 +19,7 @@ from qrsym.algebra.parse import keyboard_text, parse
 from qrsym.errors import InputError, note
 from qrsym.formats.row_entries import rescaled
 from qrsym.formats.text_files import blaming
-from qrsym.formats.unparsed_chain import Names, UnparsedChain, state_entry
+from qrsym.formats.unparsed_chain import Entry, Names, UnparsedChain, state_entry
 from qrsym.sizes.ranged_chain import Name, Range, RangedChain, Row, Table
 
 _NAME = re.compile(r"([^\[\]]*?)\s*\[([^\[\]]+)\]\s*")
@@ -102,7 +102,7 @@ class _Reader:
                 raise InputError(f"{x} is the index of another range, and has no value here.")
         return expr
 
-    def table(self, entries: Mapping[str, str], key: str, kind: str) -> Table:
+    def table(self, entries: Mapping[str, Entry], key: str, kind: str) -> Table:
         """A table of one value for each state. `kind` says what the values are."""
         found = []
         for text, entry in entries.items():

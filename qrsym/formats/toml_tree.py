@@ -10,21 +10,18 @@ The tables may come in any order. They are sorted topologically, so that each pa
 its inputs.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from graphlib import CycleError, TopologicalSorter
-
-from sympy import Expr
 
 from qrsym.algebra.parse import is_infinity
 from qrsym.errors import InputError
 from qrsym.formats.row_entries import expression
 from qrsym.formats.text_files import blaming
-from qrsym.formats.toml_chain import text_of
-from qrsym.formats.unparsed_chain import Names
+from qrsym.formats.unparsed_chain import Names, noise_entry, text_of
 from qrsym.trees.operations import Pair, distill, link, swap
 
-_OPERATIONS = {"swap": swap, "distill": distill}
-_KEYS = Names((*_OPERATIONS, "p", "werner", "decay", "cutoff", "time"))
+_OPERATIONS: dict[str, Callable[..., Pair]] = {"swap": swap, "distill": distill}
+_KEYS = Names((*_OPERATIONS, "p", "werner", "decay", "cutoff", "time", "method"))
 
 
 def read_tree(
@@ -87,14 +84,22 @@ def _inputs(table: Mapping[str, object], names: Names) -> list[str]:
 def _pair(table: Mapping[str, object], inputs: list[Pair]) -> Pair:
     """The link, swap or distillation that one table describes, given its inputs."""
 
-    def value(key: str, entry: object) -> Expr | list[Expr] | None:
+    def value(key: str, entry: object) -> object:
         if key == "decay" and isinstance(entry, list):
-            return [expression(text_of(key, x)) for x in entry]
+            return [noise_entry(key, x) for x in entry]
+        if key in ("werner", "decay"):
+            return noise_entry(key, entry)
+        if key == "method":
+            return entry
         text = text_of(key, entry)
         endless = key == "cutoff" and (is_infinity(text) or text.strip().lower() == "none")
         return None if endless else expression(text, large=key in ("cutoff", "time"))
 
     given = {key: value(key, entry) for key, entry in table.items() if key not in _OPERATIONS}
+    if "method" in given and "distill" not in table:
+        raise InputError(
+            'only a distillation has a method. Add distill = ["A", "B"], or remove it.'
+        )
     if inputs:
         return _OPERATIONS["swap" if "swap" in table else "distill"](inputs[0], inputs[1], **given)
     if key := next((key for key in given if key in ("decay", "cutoff")), None):

@@ -8,7 +8,8 @@ matches the states' names forgivingly, since a file may spell one state in two w
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from decimal import Decimal
+from typing import TypeAlias, TypeVar
 
 from sympy import Expr
 
@@ -16,10 +17,14 @@ from qrsym.errors import InputError, listing, note, unknown
 from qrsym.formats.row_entries import expression, rescaled
 from qrsym.formats.text_files import blaming
 from qrsym.markov.chain import Chain
+from qrsym.noise.channels import Noise, read_noise
 from qrsym.text.name_hints import Place, misspelt, usage
 from qrsym.work_limits import require_size
 
 Cells: TypeAlias = dict[str, dict[str, str]]  # cells[state][next state] is an entry, as text
+# What a table gives a state. Only noise may be a table itself, as in {dephasing = "d"}.
+Entry: TypeAlias = str | Mapping[str, object]
+T = TypeVar("T")
 
 
 class Names:
@@ -60,11 +65,11 @@ class UnparsedChain:
     success: Mapping[str, int]  # the number of pairs that each success state delivers
     counts: bool = False  # each row is to be divided by its sum
     rates: Collection[str] = ()  # the states whose rows are rates
-    werner: Mapping[str, str] | None = None  # each state's factor on the pair's Werner parameter
+    werner: Mapping[str, Entry] | None = None  # the noise that each state applies to the pair
     duration: Mapping[str, str] = field(default_factory=dict)
     rewards: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # [name][state]
 
-    def by_state(self) -> list[Mapping[str, str]]:
+    def by_state(self) -> list[Mapping[str, Entry]]:
         """The tables that give the states a value: Werner entries, durations and rewards."""
         return [self.werner or {}, self.duration, *self.rewards.values()]
 
@@ -96,21 +101,41 @@ class UnparsedChain:
         return chain
 
 
-def _by_state(entries: Mapping[str, str], kind: str) -> dict[str, Expr]:
+def _by_state(entries: Mapping[str, Entry], kind: str) -> dict[str, Expr]:
     return {state: state_entry(state, entry, kind) for state, entry in entries.items()}
 
 
-def state_entry(state: str, entry: str, kind: str, lists: bool = False) -> Expr:
+def state_entry(state: str, entry: Entry, kind: str, lists: bool = False) -> Expr:
     """Parse a state's Werner entry, duration or reward. `kind` says which it is."""
     with blaming(f'in the {kind} of state "{state}"'):
+        if not isinstance(entry, str):
+            return noise_entry("a factor of noise", entry, lists)
         if entry.strip().casefold() == "rest":
             raise InputError('"rest" is for probabilities. Write a number or an expression.')
         return expression(entry, kind != "Werner entry", lists)
 
 
-def match_states(entries: Iterable[tuple[str, str]], states: Names) -> dict[str, str]:
+def noise_entry(key: str, entry: object, lists: bool = False) -> Noise:
+    """Parse a factor or a table of noise. `key` says in messages where it stands."""
+
+    def number(value: object) -> Expr:
+        if (text := text_of(key, value)).strip().casefold() == "rest":
+            raise InputError('"rest" is for probabilities. Write a number or an expression.')
+        return expression(text, lists=lists)
+
+    return read_noise(entry, number)
+
+
+def text_of(key: str, value: object) -> str:
+    """A number or an expression, as text."""
+    if isinstance(value, bool) or not isinstance(value, str | int | Decimal):
+        raise InputError(f"{key} must be a number or a quoted expression.")
+    return str(value)
+
+
+def match_states(entries: Iterable[tuple[str, T]], states: Names) -> dict[str, T]:
     """A row from (next state, entry) pairs, with each name spelt as in `states`."""
-    row: dict[str, str] = {}
+    row: dict[str, T] = {}
     for name, entry in entries:
         if (target := states.find(name)) is None:
             advice = "Every state but a success needs a row of its own."

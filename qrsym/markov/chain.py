@@ -11,7 +11,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, TypeAlias
 
 import sympy
@@ -23,8 +23,10 @@ from qrsym.algebra.parse import Point, exact, is_infinity, substitution
 from qrsym.errors import EndlessRuleError, InputError, TooLargeError, listing, unknown
 from qrsym.markov import long_run, validity
 from qrsym.markov.communicating_classes import communicating_classes, distances, is_closed, period
-from qrsym.markov.rules import Rule, explore
+from qrsym.markov.pair_chains import PairNoise, explore_rule, pair_chain
+from qrsym.markov.rules import Rule
 from qrsym.markov.state_attributes import delivery_counter, with_attributes, with_rewards
+from qrsym.noise.channels import Noise, NoiseTable, entries, require_valid
 from qrsym.solvers.absorbing_chain import AbsorbingChain, Durations, Rows
 from qrsym.solvers.solver import InfiniteError
 from qrsym.solvers.symbolic import Closed, Symbolic
@@ -62,11 +64,13 @@ class Chain:
     rows: Rows  # for each state, {index of the next state: probability or rate}
     origin: int  # the index of the start
     pairs: tuple[int, ...]  # for each state, the number of deliveries that entering it makes
-    werner: tuple[Expr, ...] = ()  # for each state, its Werner entry; empty if none was given
+    werner: tuple[Noise, ...] = ()  # for each state, its Werner entry; empty if none was given
     durations: Durations = ()  # for each state, its duration or None for rates; empty if all are 1
     unbalanced: str = ""  # the error message for a row that sums to 1 only for some values, if any
     # For each reward by name, its amount in each state.
     rewards: Mapping[str, tuple[Expr, ...]] = dataclasses.field(default_factory=dict)
+    # If its rule keeps pairs: their noise, which this chain follows only for the latency.
+    pair_noise: PairNoise | None = dataclasses.field(default=None, compare=False)
 
     @staticmethod
     def from_rule(
@@ -81,6 +85,7 @@ class Chain:
         duration: ByState | None = None,
         rates: Rates = False,
         rewards: Mapping[str, ByState] | None = None,
+        pair: Callable[[State], object] | None = None,
     ) -> Chain:
         """The chain of all the states that the rule `step` reaches from the state `start`.
 
@@ -101,7 +106,10 @@ class Chain:
         each entry into a state: the Werner parameter of a delivery is the product of those factors
         since the last delivery or visit to the start. Each is a dict by state or a function of the
         state, and is 1 by default. A success state that restarts takes the start's duration, unless
-        a dict gives it its own.
+        a dict gives it its own. A dict such as {"dephasing": d} may stand for a factor.
+
+        A rule may instead keep noisy pairs in its states, with the words of `qrsym.pairs`. Then
+        `pair` is a function of a success state, and gives the pair that it delivers.
 
         `rates=True` says that `step` gives rates in place of probabilities. If it does so only for
         some states, `rates` is a collection of them, or a function that is true for them.
@@ -109,9 +117,13 @@ class Chain:
         `rewards` has a dict by state or a function of the state for each name, with 0 by default.
         The reward "stored" gives the model the quantities stored-average and stored-total.
         """
+        if not (pair is None or callable(pair)):
+            raise InputError("pair must be a function that gives the pair of a success state.")
         delivers = delivery_counter(success)
         try:
-            found, rows = explore(lambda x: step(start if restart and delivers(x) else x), start)
+            found, rows, recorded = explore_rule(
+                step, start, lambda x: bool(restart and delivers(x)), pair is not None
+            )
         except TooLargeError as error:
             cause, *_ = error.args[0].partition(". ")
             raise EndlessRuleError(f"{cause}. {_BOUND_THE_RULE}") from error
@@ -124,7 +136,11 @@ class Chain:
         restarted = {i for i, pairs in enumerate(chain.pairs) if pairs and restart}
         chain = with_attributes(chain, restarted, success, werner, duration, rates)
         chain = with_rewards(chain, rewards)
-        return _validated(replace(chain, states=tuple(map(name, found))) if name else chain)
+        named = replace(chain, states=tuple(map(name, found))) if name else chain
+        if recorded is None:
+            return _validated(named)
+        source = pair_chain(named, found, recorded, frozenset(restarted), pair)
+        return _validated(replace(source.for_latency(), pair_noise=PairNoise(source)))
 
     @staticmethod
     def from_matrix(
@@ -195,12 +211,14 @@ class Chain:
     @cached_property
     def field(self) -> Field:
         """The field of rational functions that holds the weights, durations and Werner entries."""
-        return Field([*self.weights, *self.werner, *filter(None, self.durations)])
+        return Field([*self.weights, *_values_in(self.werner), *filter(None, self.durations)])
 
     @cached_property
     def symbols(self) -> tuple[Expr, ...]:
-        """The symbols in the weights, durations, Werner entries and rewards, sorted by name."""
+        """The symbols in the weights, durations, noise and rewards, sorted by name."""
         parts = set(self.field.generators).union(*self.rewards.values())
+        if self.pair_noise:
+            parts.update(self.pair_noise.noises, self.pair_noise.decay_rates)
         found = {symbol for part in parts for symbol in part.free_symbols}
         return tuple(sorted(found, key=natural_order))
 
@@ -329,6 +347,18 @@ class Chain:
         return self.hitting_mean(state, state)
 
 
+def for_fidelity(chain: Chain) -> Chain:
+    """The chain itself or, if its rule delivers pairs, the larger one that follows their noise."""
+    if not (chain.pair_noise and chain.pair_noise.source.delivered):
+        return chain
+    source, points = chain.pair_noise
+    return _validated(reduce(_substituted, points, source.for_fidelity()))
+
+
+def _values_in(noises: Iterable[Noise]) -> list[Expr]:
+    return [x for noise in dict.fromkeys(noises) for own in entries(noise).values() for x in own]
+
+
 def _as_list(items: Iterable[State]) -> list[State]:
     """A sequence, or a NumPy or SymPy array, as a list of plain Python values or of rows."""
     if getattr(getattr(items, "dtype", None), "char", "") in ("e", "f"):
@@ -347,6 +377,7 @@ def _substituted(chain: Chain, values: Point) -> Chain:
         werner=tuple(map(new, chain.werner)),
         durations=tuple(x if x is None else new(x) for x in chain.durations),
         rewards={name: tuple(map(new, amounts)) for name, amounts in chain.rewards.items()},
+        pair_noise=chain.pair_noise and chain.pair_noise.with_values(values),
     )
 
 
@@ -371,12 +402,15 @@ def _with_valid_entries(chain: Chain) -> Chain:
         chain = _substituted(chain, namesakes)
     states = chain.states
     waits = [x for x in chain.durations if x is not None]
-    numbers = validity.constants({*chain.weights, *chain.werner, *waits}, chain.field)
-    for what, entries, most, rule in (
+    numbers = validity.constants({*chain.weights, *_values_in(chain.werner), *waits}, chain.field)
+    for entry, state in dict(zip(chain.werner, states, strict=False)).items():
+        if isinstance(entry, NoiseTable):
+            require_valid(entry, f'the Werner entry of state "{state}"')
+    for what, values, most, rule in (
         ("Werner entry", chain.werner, 1, "lie in [0, 1]"),
         ("duration", chain.durations, math.inf, "be 0 or more"),
     ):
-        for state, entry in zip(states, entries, strict=False):
+        for state, entry in zip(states, values, strict=False):
             if fault := validity.range_violation(numbers.get(entry), most):
                 raise InputError(f'the {what} of state "{state}" is {fault}. It must {rule}.')
     rows = validity.without_zeros(states, chain.rows, chain.durations, numbers)

@@ -52,6 +52,13 @@ def jump_probabilities(chain: Chain) -> Rows:
     return [shares(i, row) if i in continuous else row for i, row in enumerate(chain.rows)]
 
 
+def renews(chain: Chain) -> bool:
+    """Whether deliveries come one at a time, each followed by a fresh start."""
+    durations = chain.durations or [1] * len(chain.states)
+    fresh = (1, chain.rows[chain.origin], durations[chain.origin])
+    return all((n, chain.rows[i], durations[i]) == fresh for i, n in enumerate(chain.pairs) if n)
+
+
 def _cycle(chain: Chain, home: int) -> AbsorbingChain:
     """The absorbing chain of one cycle, from home back to home."""
     if not chain.rows[home]:  # all its rates are 0, so it is never left and any length will do

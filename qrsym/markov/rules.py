@@ -56,7 +56,7 @@ def together(*parts: Outcomes[S] | Mapping[S, Expr]) -> Iterator[tuple[tuple[S, 
 
     Each is a tuple with one outcome of every event, and has the product of their probabilities.
     """
-    for choice in product(*map(_exact_outcomes, parts)):
+    for choice in product(*map(exact_outcomes, parts)):
         joint = reduce(times, [probability for _, probability in choice], sympy.S.One)
         yield tuple([state for state, _ in choice]), joint
 
@@ -68,12 +68,13 @@ def followed(
 
     `then` takes an outcome of `first`, and returns the outcomes that may follow it.
     """
-    for state, probability in _exact_outcomes(first):
-        for following, conditional in _exact_outcomes(then(state)):
+    for state, probability in exact_outcomes(first):
+        for following, conditional in exact_outcomes(then(state)):
             yield following, times(probability, conditional)
 
 
-def _exact_outcomes(outcomes: Outcomes[S] | Mapping[S, Expr]) -> Outcomes[S]:
+def exact_outcomes(outcomes: Outcomes[S] | Mapping[S, Expr]) -> Outcomes[S]:
+    """A dict or tuples of outcomes as a list, in which each probability is a SymPy expression."""
     listed = outcomes.items() if hasattr(outcomes, "items") else outcomes
     return [(state, _exact(probability)) for state, probability in listed]
 
@@ -90,7 +91,7 @@ def successes(tries: int, probability: Expr | float | str) -> list[tuple[int, Ex
 
 def merged(outcomes: Outcomes[S] | Mapping[S, Expr]) -> list[tuple[S, Expr]]:
     """The outcomes as a list that names each state once, with the sum of its probabilities."""
-    return list(_summed_by_state(_exact_outcomes(outcomes)).items())
+    return list(_summed_by_state(exact_outcomes(outcomes)).items())
 
 
 def _summed_by_state(outcomes: Outcomes[S]) -> dict[S, Expr]:

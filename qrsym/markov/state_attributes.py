@@ -2,7 +2,7 @@
 
 A user gives each as a dict, a collection or a function of the state (see `Chain.from_rule`). Here
 they are checked, and turned into one value for each state. A state's "Werner entry" is its value in
-`werner`: a factor that scales the quality of the next delivery each time that the state is entered.
+`werner`: noise that acts on the next delivery each time that the state is entered.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from qrsym.algebra.field import is_zero
 from qrsym.algebra.parse import exact
 from qrsym.errors import InputError, note, unknown
 from qrsym.markov import validity
+from qrsym.noise.channels import Noise, read_noise
 from qrsym.text.identifiers import is_quantity_name
 
 if TYPE_CHECKING:
@@ -60,8 +61,8 @@ def with_attributes(
     indices = range(len(states))
     acts_as = [chain.origin if i in restarted else i for i in indices]
 
-    def entry(source: ByState | None, i: int) -> Expr:
-        return _entry(source, states[i], sympy.S.One)
+    def noise_of(i: int) -> Noise:
+        return _entry(werner, states[i], sympy.S.One, read_noise)
 
     def has_rates(i: int) -> bool:
         if isinstance(rates, Collection):
@@ -75,17 +76,21 @@ def with_attributes(
                 f'state "{states[i]}" has both rates and a duration. Its rates set its time: '
                 "keep one, or name in `rates` only the states that have them."
             )
-        return None if has_rates(i) else entry(duration, i if own else acts_as[i])
+        return (
+            None
+            if has_rates(i)
+            else _entry(duration, states[i if own else acts_as[i]], sympy.S.One)
+        )
 
     start_delivers = chain.pairs[chain.origin]
-    if isinstance(werner, Mapping) and not start_delivers and entry(werner, chain.origin) != 1:
+    if isinstance(werner, Mapping) and not start_delivers and noise_of(chain.origin) != 1:
         note(
             f'the Werner entry of the start, "{chain.start}", has no effect: a pair takes only '
             "those of the states after it. Put it on the success state."
         )
     durations = tuple(map(duration_of, indices)) if duration is not None or rates else ()
     rows = [_off_diagonal(chain.rows[j], j) if has_rates(j) else chain.rows[j] for j in acts_as]
-    entries = () if werner is None else tuple(entry(werner, i) for i in indices)
+    entries = () if werner is None else tuple(map(noise_of, indices))
     chain = replace(chain, rows=rows, werner=entries, durations=durations)
     _note_timeless_decay(chain)
     return chain
@@ -107,9 +112,11 @@ def with_rewards(chain: Chain, rewards: Mapping[str, ByState] | None) -> Chain:
     return replace(chain, rewards=amounts) if amounts else chain
 
 
-def _entry(source: ByState | None, state: State, default: Expr) -> Expr:
+def _entry(
+    source: ByState | None, state: State, default: Expr, read: Callable[[object], Expr] = exact
+) -> Expr:
     given = source(state) if callable(source) else (source or {}).get(state)
-    return default if given is None else exact(given)
+    return default if given is None else read(given)
 
 
 def _require_by_state(what: str, given: object, states: Sequence[State]) -> None:

@@ -1,5 +1,7 @@
-"""The noise of entangled pairs. Read `werner.py` first, which holds the physics.
+"""The noise of entangled pairs. Everything in qrsym takes its physics from here.
 
-`flagged_chain.py` turns a chain's fidelity into a probability, and `key_rate.py` gives the secret
-key that noisy pairs yield.
+Read `physics.py` first, which says what a swap and a distillation do to a Bell-diagonal pair.
+`channels.py` reads and checks the noise that users write. `mixtures.py` splits a noisy pair into a
+few cases, which lets a finite Markov chain follow it. `hidden_pairs.py` has the pairs that a step
+rule keeps in its states. `key_rate.py` gives the secret key that noisy pairs yield.
 """

@@ -1,33 +1,30 @@
-"""The secret key that BB84 extracts from Werner pairs, in the limit of a long key.
+"""The secret key that noisy pairs yield, in bits a pair and in the limit of a long key.
 
-Both ends measure their qubit in the same basis. Their bits differ with the quantum bit error rate
-e = (1 − w)/2. Error correction and privacy amplification each cost h(e) bits a pair, where h is the
-binary entropy. That leaves the secret fraction 1 − 2h(e), or no key where this is negative.
+In BB84, both ends measure their qubits in the X basis or in the Z basis. Their bits then differ
+with the quantum bit error rate Q_x = (1 − x)/2 or Q_z = (1 − z)/2. Error correction costs the
+binary entropy h of one of these, and privacy amplification that of the other. The six-state
+protocol uses the Y basis too. It learns the probabilities of all the errors, and pays only their
+Shannon entropy.
+
+What is left of one bit is the secret fraction. Where it is negative, there is no key.
 """
 
-from collections.abc import Callable
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
+from sympy import Expr
 
 from qrsym.algebra.field import V
-from qrsym.algebra.sympy_extensions import Entropy
+from qrsym.algebra.sympy_extensions import Entropy, EntropyTerm
 
 
-def error_rate(werner: V) -> V:
-    """The probability that the two ends of a Werner pair measure different bits."""
-    return (1 - werner) / 2
+def error_rate(correlation: V) -> V:
+    """The probability that the two ends measure different bits in a basis of this correlation."""
+    return (1 - correlation) / 2
 
 
-def secret_fraction(error: Any, entropy: Callable[[Any], Any] = Entropy) -> Any:
-    """1 − 2h(error), which may be negative. By default the result is a SymPy expression."""
-    return 1 - 2 * entropy(error)
+def bb84_fraction(q_x: Expr, q_z: Expr) -> Expr:
+    """1 − h(Q_x) − h(Q_z)."""
+    return 1 - Entropy(q_x) - Entropy(q_z)
 
 
-def margin(werner: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The secret fraction for an array of Werner parameters. There is a key where it is above 0."""
-    from scipy.special import entr
-
-    error = error_rate(werner.clip(0, 1))
-    return np.asarray(secret_fraction(error, lambda x: (entr(x) + entr(1 - x)) / np.log(2)))
+def six_state_fraction(*bell_probabilities: Expr) -> Expr:
+    """1 − H(p_I, p_X, p_Y, p_Z), where H is the sum of −p log₂ p."""
+    return 1 - sum(map(EntropyTerm, bell_probabilities))

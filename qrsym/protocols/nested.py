@@ -22,15 +22,24 @@ from qrsym.algebra.parse import Point
 from qrsym.algebra.sympy_extensions import Recurrence
 from qrsym.declarations.from_tree import of_tree
 from qrsym.declarations.geometric_maximum import slowest_of_equal
-from qrsym.declarations.parameters import DECAY, LINK, SWAP, WERNER, Parameter, symbols, whole
+from qrsym.declarations.parameters import (
+    LINK,
+    SWAP,
+    WERNER,
+    Parameter,
+    memory_with,
+    symbols,
+    whole,
+)
 from qrsym.declarations.protocol import Protocol
 from qrsym.declarations.shortcuts import NEVER, Shortcut, formulae
 from qrsym.errors import unknown
+from qrsym.noise.channels import Noise
 from qrsym.trees.operations import Pair, link, swap
 
 LEVELS = Parameter("k", "The number of levels, for 2^k links", "levels", option="levels")
-PARAMETERS = (LINK, replace(SWAP, default=1), WERNER, DECAY)
-p, p_s, w_0, decay = symbols(PARAMETERS)
+PARAMETERS = (LINK, replace(SWAP, default=1), WERNER)
+p, p_s, w_0 = symbols(PARAMETERS)
 
 # The steps d_j that a swap of level j takes, for each value of the option `swap_time`.
 SWAP_TIMES: dict[str, Callable[[Expr], Expr]] = {
@@ -47,16 +56,18 @@ def swap_time_rule(swap_time: str) -> Callable[[Expr], Expr]:
     return SWAP_TIMES[swap_time]
 
 
-def _tree(levels: int, delay: Callable[[Expr], Expr]) -> Pair:
+def _tree(levels: int, delay: Callable[[Expr], Expr], decay: Noise) -> Pair:
     pair = link(p, werner=w_0)
     for level in range(1, levels + 1):
         pair = swap(pair, pair, p=p_s, decay=decay, time=delay(level))
     return pair
 
 
-def nested(levels: int | str = "k", swap_time: str = "distance") -> Protocol:
+def nested(
+    levels: int | str = "k", swap_time: str = "distance", noise: str = "depolarizing"
+) -> Protocol:
     """A nested chain of 2^levels links. swap_time is distance, level or instant."""
-    delay = swap_time_rule(swap_time)
+    delay, memory = swap_time_rule(swap_time), memory_with(noise)
     size = LEVELS.symbol if levels == "k" else sympy.Integer(whole("levels", levels))
     LEVELS.check(size)
     how = f"with swap time by {swap_time}" if swap_time != "instant" else "with instant swaps"
@@ -71,10 +82,11 @@ def nested(levels: int | str = "k", swap_time: str = "distance") -> Protocol:
     if levels == "k":
         title = f"A nested chain of k levels, {how}"
         return Protocol(title, (LINK, LEVELS), shortcuts=shortcuts, fixed={SWAP.name: 1})
-    tree = of_tree(_tree(int(size), delay), f"A nested chain of {2**size} links, {how}")
+    title = f"A nested chain of {2**size} links, {how}{memory.remark}"
+    tree = of_tree(_tree(int(size), delay, memory.noise()), title)
     return replace(
         tree,
-        parameters=PARAMETERS,
+        parameters=(*PARAMETERS, memory.decay),
         shortcuts=lambda at: [*shortcuts(at), *tree.shortcuts(at)],
         success="S",
     )

@@ -14,6 +14,7 @@ A state lists the stored pairs, each with its nodes, its age, and whether it is 
 pair is "intact" (a perfect Bell pair) with probability w, and otherwise fully mixed. Ages stay 0
 without a cut-off, and pairs stay intact unless the fidelity is asked for. The state "0-2:1x 3-4:0"
 has a mixed pair of age 1 between the nodes 0 and 2, and an intact one of age 0 between 3 and 4.
+With noise=dephasing, a pair that is not intact is fully dephased, and the chain is the same.
 
 A shortcut is a way to compute a quantity without the Markov chain.
 """
@@ -23,24 +24,33 @@ from dataclasses import replace
 from functools import cache
 
 import sympy
-from sympy import Expr
 
 from qrsym.algebra.parse import Point, is_infinity
 from qrsym.declarations import from_tree
 from qrsym.declarations.geometric_maximum import slowest_of_equal
-from qrsym.declarations.parameters import DECAY, LINK, SWAP, WERNER, Parameter, symbols, whole
+from qrsym.declarations.parameters import (
+    DECAY,
+    LINK,
+    SWAP,
+    WERNER,
+    Memory,
+    Parameter,
+    memory_with,
+    symbols,
+    whole,
+)
 from qrsym.declarations.protocol import ChainRecipe, Protocol
 from qrsym.declarations.shortcuts import NEVER, Shortcut
 from qrsym.errors import InputError
 from qrsym.markov.chain import Chain
 from qrsym.markov.rules import Outcomes, certain, either, times, together
+from qrsym.noise.channels import Noise, combined
 from qrsym.protocols import swap_asap_size
 from qrsym.trees.operations import link, substituted, swap
 from qrsym.work_limits import require_size
 
-PARAMETERS = (LINK, SWAP, WERNER, DECAY)
 CUTOFF = Parameter("c", "The age at which a pair is discarded", "cutoff", option="cutoff")
-p, p_s, w_0, decay = symbols(PARAMETERS)
+p, p_s, w_0, decay = symbols((LINK, SWAP, WERNER, DECAY))
 
 Span = tuple[int, int]  # the left and the right node of a pair
 State = tuple[tuple[Span, int, bool], ...]  # (span, age, intact) for each pair, from the left
@@ -75,7 +85,7 @@ def _swapped(run: Run) -> Outcomes[tuple[Run, ...]]:
     return either(p_s**swaps, then=(run,), otherwise=()) if swaps else certain((run,))
 
 
-def _chain(links: int, cutoff: int | None, fidelity: bool) -> Chain:
+def _chain(links: int, cutoff: int | None, memory: Memory, fidelity: bool) -> Chain:
     require_size(*swap_asap_size.size(links, cutoff))
     # Steps 2 and 3 depend on the spans alone, so states that differ in their ages share them.
     attempts_and_swaps = cache(lambda spans: list(_attempts_and_swaps(spans, links)))
@@ -109,12 +119,12 @@ def _chain(links: int, cutoff: int | None, fidelity: bool) -> Chain:
         shown_age = "" if cutoff is None else f":{age}"
         return f"{span[0]}-{span[1]}{shown_age}{mixed}"
 
-    def werner(state: State) -> Expr | int:
+    def werner(state: State) -> Noise | int:
         """The flags follow only the decay, so the w_0 of every link is applied on delivery."""
         if not delivered(state):
             return 1
         ((_, _, intact),) = state
-        return w_0**links if intact else 0
+        return combined([w_0**links, memory.noise(sympy.Integer(intact))])
 
     return Chain.from_rule(
         step,
@@ -126,9 +136,11 @@ def _chain(links: int, cutoff: int | None, fidelity: bool) -> Chain:
     )
 
 
-def swap_asap(links: int = 2, cutoff: int | str | None = None) -> Protocol:
+def swap_asap(
+    links: int = 2, cutoff: int | str | None = None, noise: str = "depolarizing"
+) -> Protocol:
     """A swap-as-soon-as-possible chain. For two links, cutoff=c keeps the cut-off a symbol."""
-    n = whole("links", links)
+    n, memory = whole("links", links), memory_with(noise)
     title = f"Swap as soon as possible on {n} {'link' if n == 1 else 'links'}"
     symbolic = cutoff == CUTOFF.name
     if symbolic and links != 2:
@@ -138,7 +150,7 @@ def swap_asap(links: int = 2, cutoff: int | str | None = None) -> Protocol:
         age = whole("cutoff", cutoff, least=0)
     # With two links the protocol is a tree of one swap, and has that tree's shortcuts.
     new = link(p, werner=w_0)
-    tree = swap(new, new, p=p_s, decay=decay, cutoff=CUTOFF.symbol if symbolic else age)
+    tree = swap(new, new, p=p_s, decay=memory.noise(), cutoff=CUTOFF.symbol if symbolic else age)
 
     def shortcuts(at: Point) -> Iterator[Shortcut]:
         if at.get(p) == 0 or (at.get(p_s) == 0 and links > 1):
@@ -153,17 +165,20 @@ def swap_asap(links: int = 2, cutoff: int | str | None = None) -> Protocol:
         elif cutoff is None and at.get(p_s) == 1 and links > 1:  # no pair is ever lost
             yield from slowest_of_equal(p, sympy.Integer(links), sympy.S.Zero)
 
+    parameters = (LINK, SWAP, WERNER, memory.decay)
     if symbolic:
-        return Protocol(f"{title}, with cut-off c", (*PARAMETERS, CUTOFF), shortcuts=shortcuts)
+        title += f", with cut-off c{memory.remark}"
+        return Protocol(title, (*parameters, CUTOFF), shortcuts=shortcuts, symmetry=tree.symmetry)
     return Protocol(
-        f"{title}, with " + ("no cut-off" if age is None else f"cut-off {age}"),
-        PARAMETERS,
+        f"{title}, with {'no cut-off' if age is None else f'cut-off {age}'}{memory.remark}",
+        parameters,
         ChainRecipe(
-            lambda _: _chain(links, age, fidelity=False),
-            lambda _: _chain(links, age, fidelity=True),
+            lambda _: _chain(links, age, memory, fidelity=False),
+            lambda _: _chain(links, age, memory, fidelity=True),
             size=lambda *_: 2 * (age or 1) if links == 2 else swap_asap_size.size(links, age)[0],
         ),
         shortcuts=shortcuts,
+        symmetry=tree.symmetry,
     )
 
 

@@ -5,24 +5,25 @@ state (i, j) says that the left link has passed i rounds, and the right link j. 
 success state "S" with probability p_s, and otherwise back to (0, 0).
 
 Each new pair has the Werner parameter w_0. It is multiplied by `decay` for each step that the pair
-waits for the other one, and the swap multiplies the parameters of the two pairs.
+waits for the other one, and the swap multiplies the parameters of the two pairs. With
+noise=dephasing, `decay` dephases the pair instead.
 """
 
-from sympy import Expr
-
-from qrsym.declarations.parameters import DECAY, SWAP, WERNER, Parameter, symbols, whole
+from qrsym.declarations.parameters import SWAP, WERNER, Parameter, memory_with, symbols, whole
 from qrsym.declarations.protocol import ChainRecipe, Protocol
 from qrsym.markov.chain import ByState, Chain
 from qrsym.markov.rules import Outcomes, either, together
+from qrsym.noise.channels import Noise, symmetry_under
 from qrsym.protocols.heralded import herald
 from qrsym.work_limits import require_size
 
 State = tuple[int, ...] | str  # the rounds that each link has passed, or "S"
 
 
-def two_link(rounds: int = 1) -> Protocol:
+def two_link(rounds: int = 1, noise: str = "depolarizing") -> Protocol:
     """Two links and a swap."""
     require_size((whole("rounds", rounds) + 1) ** 2)
+    memory = memory_with(noise)
     parameters = tuple(
         Parameter(f"p_{side[0]}{i}", f"The success probability of round {i} on the {side} link")
         if rounds > 1
@@ -37,11 +38,11 @@ def two_link(rounds: int = 1) -> Protocol:
             return either(SWAP.symbol, then="S", otherwise=(0, 0))
         return together(herald(state[0], left), herald(state[1], right))
 
-    def werner(state: State) -> Expr | int:
-        """The factor by which entering this state multiplies the delivered pair's parameter."""
+    def werner(state: State) -> Noise | int:
+        """The noise that entering this state applies to the delivered pair."""
         if isinstance(state, str):
             return WERNER.symbol**2
-        return DECAY.symbol if state.count(rounds) == 1 else 1  # one pair waits for the other
+        return memory.noise() if state.count(rounds) == 1 else 1  # one pair waits for the other
 
     def name(state: State) -> str:
         separator = "," if rounds > 9 else ""
@@ -54,15 +55,16 @@ def two_link(rounds: int = 1) -> Protocol:
 
     each = "one heralding round" if rounds == 1 else f"{rounds} heralding rounds"
     return Protocol(
-        f"Two links with {each} each, and a swap",
-        (*parameters, SWAP, WERNER, DECAY),
+        f"Two links with {each} each, and a swap{memory.remark}",
+        (*parameters, SWAP, WERNER, memory.decay),
         ChainRecipe(lambda _: chain(None), lambda _: chain(werner)),
+        symmetry=symmetry_under([memory.noise()]),
     )
 
 
-def two_link_double() -> Protocol:
+def two_link_double(noise: str = "depolarizing") -> Protocol:
     """Two double-heralded links and a swap."""
-    return two_link(rounds=2)
+    return two_link(2, noise)
 
 
 MODELS = {"two-link": two_link, "two-link-double": two_link_double}

@@ -23,6 +23,7 @@ from qrsym.algebra.parse import Point
 from qrsym.algebra.rational_function import Ratio, coefficients
 from qrsym.errors import NoClosedFormError, NoPairError
 from qrsym.markov.communicating_classes import communicating_classes, is_closed
+from qrsym.noise.channels import factors
 from qrsym.sizes.balance import Balance, ByPart, rate, summed
 from qrsym.sizes.levels import Edge, Levels
 from qrsym.sizes.linear_equations import TOO_LARGE, InconsistentError, Solution
@@ -269,14 +270,19 @@ class Statistics:
 
     stationary = occupancy  # the small chains of the check show that there is one closed class
 
-    def werner(self) -> Expr:
-        """E[w], as the probability that a pair is intact: each Werner entry loses some paths."""
+    def correlation(self, axis: int) -> Expr:
+        """The mean x, y or z, as the probability that it is intact: each entry loses some paths."""
+
+        def kept(edge: Edge) -> Expr:
+            """The factor of the Werner entry of a transition's target, at its source's level."""
+            return at(factors(self.levels.value("werner", edge.target))[axis], LEVEL + edge.shift)
+
         if not self._first_pair.parts:
             raise NoPairError
         if self.renews:  # a return to the start begins again, so only the last attempt counts
             attempt = replace(self._first_pair, stops=[*self.successes, self.start])
             equations, every = self._arrivals(attempt)
-            more, intact = self._arrivals(replace(attempt, factor=self._entry))
+            more, intact = self._arrivals(replace(attempt, factor=kept))
             return _quotient(equations + more, intact, every)
         if self.parts[0].ranges:  # the start must stand alone, since it sets w back to 1
             raise InconsistentError
@@ -286,7 +292,7 @@ class Statistics:
             return self.pairs(edge.source) != 0 or (edge.target == self.start not in self.successes)
 
         def entry(edge: Edge) -> Expr:
-            return _ONE if edge.target == self.start not in self.successes else self._entry(edge)
+            return _ONE if edge.target == self.start not in self.successes else kept(edge)
 
         x, equations = self._visits(self._cycle)
         fresh = replace(self._cycle, stops=(), factor=lambda e: entry(e) * int(is_fresh(e)))
@@ -299,7 +305,3 @@ class Statistics:
         if totals[1] == 0:
             raise NoClosedFormError("its deliveries come to an end")
         return _quotient(equations + more, *totals)
-
-    def _entry(self, edge: Edge) -> Expr:
-        """The Werner entry of a transition's target, at the level of its source."""
-        return at(self.levels.value("werner", edge.target), LEVEL + edge.shift)

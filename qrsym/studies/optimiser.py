@@ -21,7 +21,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qrsym.algebra.numeric_value import decimal
-from qrsym.analysis.evaluation import Threshold
 from qrsym.errors import InputError, TooLargeError, listing
 from qrsym.studies.ranges import Floats
 from qrsym.studies.requirements import Requirement
@@ -181,11 +180,11 @@ class Optimiser:
     def _explain(self, way: str) -> None:
         _log.info("search: %s, by %s", way, "generated functions" if self.vectorised else "values")
 
-    def search(self, threshold: Threshold | None) -> None:
+    def search(self, threshold: str | None) -> None:
         """Run the trust-region search.
 
         A quantity such as a key rate is exactly 0 over a region, which gives a search no direction.
-        Its `threshold` is then one more constraint, whose slack leads out of that region.
+        The quantity `threshold` is negative there. It is one more constraint, which leads out.
         """
         self._explain("a search with quadratic fits")
 
@@ -196,7 +195,7 @@ class Optimiser:
             table = self._evaluate(points)
             costs, slacks = self.sign * table[:, 0], self._slacks(table)
             if threshold:
-                slacks.append(threshold.margin(self._column(table, threshold.quantity)))
+                slacks.append(self._column(table, threshold))
                 costs[slacks[-1] < 0] = math.nan
             return np.column_stack([costs, *slacks])
 

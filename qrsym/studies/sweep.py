@@ -28,7 +28,7 @@ from sympy import Expr
 
 from qrsym.algebra.parse import exact, keyboard_text, substitution
 from qrsym.analysis import numeric_values, numpy_function
-from qrsym.analysis.evaluation import entries
+from qrsym.analysis.evaluation import Quantity, entries
 from qrsym.analysis.formula_calculus import own_parameters
 from qrsym.analysis.given_values import declared_name, fully_substituted, given_value
 from qrsym.analysis.question import Question, ask, unrounded
@@ -83,7 +83,7 @@ class Sweep:
         for index in range(len(self.axes)):
             self._require_reach(index)
 
-    def probe(self, quantity: str) -> Question:
+    def probe(self, quantity: str | Quantity) -> Question:
         """A question that is asked only to learn a quantity's parameters and properties."""
         return ask(self.protocol, quantity, self._member, spare=self._spare)
 
@@ -255,14 +255,21 @@ class Sweep:
             *self._declared.values(),
             *(keyboard_text(p.name) for p in protocol.parameters),
         }
-        return ask(protocol, quantity, {x: y for x, y in values.items() if x not in lacking})
+        return ask(
+            protocol, self._asked(quantity), {x: y for x, y in values.items() if x not in lacking}
+        )
+
+    def _asked(self, name: str) -> str | Quantity:
+        """What `ask` takes for one of the quantities."""
+        quantity = self.probes[name].quantity
+        return quantity if quantity.internal else name
 
     def _question_at(self, quantity: str, point: Iterable[float]) -> Question:
         put = substitution(dict(zip(self.symbols, self.exact_point(point), strict=True)))
         # Members may differ in their parameters and defaults, so each takes the given ones it has.
         given = {*self._declared.values(), *self._member}
         values = {name: put(x) for name, x in self.values.items() if name in given}
-        return ask(self.protocol, quantity, values, numbers=True, spare=given)
+        return ask(self.protocol, self._asked(quantity), values, numbers=True, spare=given)
 
     def balls(self, quantities: Iterable[str], point: Collection[float]) -> dict[str, arb]:
         """Solve at one point. The quantities share its chain, or the distributions of its tree."""

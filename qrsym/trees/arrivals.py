@@ -9,8 +9,9 @@ for the other link is then a geometric series, so the cut-off can stay a symbol.
 The generating function of an event is Σ_t P(the event, and it takes t steps) z^t.
 """
 
+import operator
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from math import comb
 from typing import NamedTuple, TypeAlias
 
@@ -20,9 +21,11 @@ from sympy import Expr
 from qrsym.algebra.derivative import cancelled
 from qrsym.algebra.field import V, total
 from qrsym.markov.generating_functions import z
+from qrsym.noise.channels import factors
+from qrsym.noise.physics import Bilinear, Term
 from qrsym.trees.operations import Pair
 
-Decays: TypeAlias = tuple[Expr | int, ...]  # for each link, the factor on w of a step of waiting
+Decays: TypeAlias = tuple[Expr | int, ...]  # for each link, the factor of a step of waiting
 NO_DECAY = (1, 1)
 
 one_fraction = lru_cache(1 << 10)(cancelled)
@@ -73,16 +76,24 @@ def moment_of_sum(first: Sequence[V], second: Callable[[int], V], order: int) ->
     return total(comb(order, k) * first[k] * second(order - k) for k in range(order + 1))
 
 
-def passed_and_intact(pair: Pair, meeting: Callable[[Decays], V], w: list[V]) -> tuple[V, V]:
-    """The weights of passing the operation's test, and of passing it with a perfect Bell pair.
+def term_factors(pair: Pair, term: Term) -> tuple[list[Expr], Decays]:
+    """The new links' correlations in a term such as x_a z_b, and their factors of decay."""
+    links = list(zip(pair.inputs, pair.decay, term, strict=True))
+    new = [factors(link.werner)[axis] for link, _, axis in links if axis is not None]
+    return new, tuple(1 if axis is None else factors(decay)[axis] for _, decay, axis in links)
+
+
+def over_meetings(
+    pair: Pair, form: Bilinear, meeting: Callable[[Decays], V], value: Callable[[Expr], V]
+) -> V:
+    """One of `pair.forms`, such as the probability to pass, summed over the meetings.
 
     `meeting(decays)` is a sum over the meetings, such as their probability or one of their
-    moments. `w` holds the links' Werner parameters.
+    moments. `value` converts an expression to the same kind of number.
     """
-    met = meeting(NO_DECAY)
-    both = w[0] * w[1] * meeting(pair.decay)
-    either = met  # a swap's probabilities do not hold this term, so it is not worth computing
-    if pair.physics.tests_its_inputs:
-        either = w[0] * meeting((pair.decay[0], 1)) + w[1] * meeting((1, pair.decay[1]))
-    terms = met, either, both
-    return pair.physics.passes.at(*terms), pair.physics.passes_intact.at(*terms)
+
+    def term(*axes: int | None) -> V:
+        new, decays = term_factors(pair, (axes[0], axes[1]))
+        return reduce(operator.mul, [*map(value, new), meeting(decays)])
+
+    return form.at(term)

@@ -5,11 +5,10 @@ series for the time at which the two links meet. From those, `exact_forms.py` bu
 print and for exact values, and `stable_forms.py` builds forms for floating point. This module says
 when they apply, and chooses between them.
 
-A Pair is one link, swap or distillation of a protocol's tree, together with its inputs. A pair's
-Werner parameter w is the probability that it is a perfect Bell pair.
+A Pair is one link, swap or distillation of a protocol's tree, together with its inputs.
 """
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import cast
 
 import sympy
@@ -18,6 +17,7 @@ from sympy import Expr
 from qrsym.algebra.field import V
 from qrsym.algebra.parse import Point
 from qrsym.markov.generating_functions import z
+from qrsym.noise.channels import Noise, factors, of_factors
 from qrsym.solvers.solver import Solver
 from qrsym.trees import exact_forms, stable_forms
 from qrsym.trees.operations import Pair, distill, link, swap
@@ -83,19 +83,23 @@ def _with_placeholders(pair: Pair) -> tuple[Pair, Point]:
     def factor(value: Expr) -> Expr:
         return value if value == 1 else symbol(value)
 
+    def noise(given: Noise) -> Noise:
+        each = tuple(map(factor, factors(given)))
+        return each[0] if len(set(each)) == 1 else of_factors(each)
+
     def steps(value: Expr) -> Expr:
         multiple, unit = value.as_coeff_Mul()
         return value if value.is_Integer else multiple * symbol(unit, whole=multiple.is_Integer)
 
     # Both links' times are whole multiples of this unit, so the pattern keeps their ratio.
     unit = pair.inputs[0].time / (pair.inputs[0].time / pair.inputs[1].time).p
-    a, b = (link(symbol(x.p), factor(x.werner), x.time / unit * steps(unit)) for x in pair.inputs)
-    pattern = (swap if pair.kind == "swap" else distill)(
+    a, b = (link(symbol(x.p), noise(x.werner), x.time / unit * steps(unit)) for x in pair.inputs)
+    pattern = (partial(distill, method=pair.operation) if pair.tests_its_inputs else swap)(
         a,
         b,
         factor(pair.p),
-        werner=factor(pair.werner),
-        decay=list(map(factor, pair.decay)),
+        werner=noise(pair.werner),
+        decay=list(map(noise, pair.decay)),
         cutoff=None if pair.cutoff is None else symbol(pair.cutoff, whole=True),
         time=steps(pair.time),
     )

@@ -8,8 +8,6 @@ succeeds and of one that fails, then the renewal argument gives
 
 An attempt is some idle cycles, in which neither link succeeds, and then a meeting of the two pairs
 or a timeout. `arrivals.py` has the generating functions of these three.
-
-A pair's Werner parameter w is the probability that it is a perfect Bell pair.
 """
 
 from collections.abc import Callable
@@ -20,6 +18,8 @@ from sympy import Expr
 
 from qrsym.algebra.field import Field
 from qrsym.markov.generating_functions import z
+from qrsym.noise.channels import factors
+from qrsym.noise.physics import CORRELATIONS, Bilinear
 from qrsym.trees.arrivals import (
     NO_DECAY,
     Decays,
@@ -27,7 +27,7 @@ from qrsym.trees.arrivals import (
     moment,
     moment_of_sum,
     one_fraction,
-    passed_and_intact,
+    over_meetings,
 )
 from qrsym.trees.operations import Pair
 
@@ -46,15 +46,14 @@ class _Formulae:
         self.idle, meetings, timeouts = arrivals(pair, NO_DECAY)
         self.meeting, self.timeout = sympy.Add(*meetings), sympy.Add(*timeouts)
         self.idle_moments = [simplify(moment(self.idle, k) / moment(self.idle)) for k in range(3)]
-        # The probabilities to pass the operation's test, and to pass it with a perfect Bell pair.
-        self.passed, self.intact = self._passing(lambda pgf: simplify(moment(pgf)))
+        self.passed = self._summed(pair.forms[0], self._probability)  # of passing the test
 
     def latency(self) -> Expr:
         return self._attempt_moment(1) / (self.pair.p * self.passed)
 
     def variance(self) -> Expr:
         """Var L = E[L]² + E[T²]/P − 2 E[L] E[T | success]."""
-        wait = self._passing(lambda pgf: self.simplify(moment(pgf, 1)))[0] / self.passed
+        wait = self._summed(self.pair.forms[0], lambda x: self.simplify(moment(x, 1))) / self.passed
         last_attempt = self.pair.time + self.idle_moments[1] + wait
         mean = self.latency()
         squares = self._attempt_moment(2) / (self.pair.p * self.passed)
@@ -62,28 +61,32 @@ class _Formulae:
 
     def pgf(self) -> Expr:
         """S/(1 − R), with the numerator and the denominator both divided by idle · z^time."""
-        success = self.pair.p * self._passing(lambda pgf: pgf)[0]
+        success = self.pair.p * self._summed(self.pair.forms[0], lambda pgf: pgf)
         return success / (
             (1 / self.idle - self.timeout) / z**self.pair.time - self.meeting + success
         )
 
-    def werner(self) -> Expr:
-        return self.pair.werner * self.intact / self.passed
+    def correlation(self, axis: int) -> Expr:
+        scaled = self._summed(self.pair.forms[1 + axis], self._probability)
+        return factors(self.pair.werner)[axis] * scaled / self.passed
+
+    def _probability(self, pgf: Expr) -> Expr:
+        return self.simplify(moment(pgf))
 
     def _attempt_moment(self, order: int) -> Expr:
         """E[T^order]."""
         ending = self.meeting * z**self.pair.time + self.timeout
         return self.simplify(moment_of_sum(self.idle_moments, partial(moment, ending), order))
 
-    def _passing(self, linear_map: Callable[[Expr], Expr]) -> tuple[Expr, Expr]:
-        """A map, such as a moment, of the generating functions of passing and of passing intact."""
+    def _summed(self, form: Bilinear, linear_map: Callable[[Expr], Expr]) -> Expr:
+        """A map, such as a moment, of the meetings' generating function, weighted by the form."""
 
         def meeting(decays: Decays) -> Expr:
             if decays == NO_DECAY:
                 return linear_map(self.meeting)
             return sympy.Add(*map(linear_map, arrivals(self.pair, decays).meetings))
 
-        return passed_and_intact(self.pair, meeting, [x.werner for x in self.pair.inputs])
+        return over_meetings(self.pair, form, meeting, sympy.sympify)
 
 
 FORMS: dict[str, Callable[[_Formulae], Expr]] = {
@@ -91,7 +94,7 @@ FORMS: dict[str, Callable[[_Formulae], Expr]] = {
     "latency-excess": lambda formulae: formulae.latency() - 1,
     "latency-variance": _Formulae.variance,
     "latency-pgf": _Formulae.pgf,
-    "werner": _Formulae.werner,
+    **{name: partial(_Formulae.correlation, axis=k) for k, name in enumerate(CORRELATIONS)},
 }
 
 

@@ -1,16 +1,17 @@
 """The three operations that a tree is built from: `link`, `swap` and `distill`.
 
 Each returns a `Pair`, which describes how one entangled pair is made, after a random number of
-steps. A link is a leaf, and the other two join two pairs into one. Every pair is a Werner pair: a
-perfect Bell pair with probability w, its Werner parameter, and fully mixed otherwise.
+steps. A link is a leaf, and the other two join two pairs into one. The settings `werner` and
+`decay` are noise (see noise/channels.py), and noise/physics.py says what the operations do to it.
 This module only builds and checks trees. It solves nothing.
 """
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, TypeAlias, cast
 from weakref import WeakValueDictionary
 
@@ -20,7 +21,16 @@ from sympy import Expr
 from qrsym.algebra.parse import Point, exact, is_infinity, substitution
 from qrsym.errors import InputError, TooLargeError
 from qrsym.markov.validity import range_violation
-from qrsym.noise.physics import PHYSICS, Physics
+from qrsym.noise.channels import Noise, NoiseTable, factors, read_noise, require_valid
+from qrsym.noise.physics import (
+    AXES,
+    METHODS,
+    Bilinear,
+    Symmetry,
+    bilinear_forms,
+    distillation_method,
+    symmetry_of,
+)
 from qrsym.text.name_hints import hinting
 
 MAX_DEPTH = 200
@@ -38,19 +48,35 @@ class Pair:
     kind: Kind
     inputs: tuple[Pair, ...]
     p: Expr
-    werner: Expr
-    decay: tuple[Expr, ...]  # of each input, while it waits for the other
+    werner: Noise
+    decay: tuple[Noise, ...]  # of each input, while it waits for the other
     cutoff: Expr | None
     time: Expr
     depth: int  # 0 for a link
+    operation: str  # its key in noise/physics.py: a distillation's method, and else its kind
 
     def __repr__(self) -> str:
         return f"<Pair: a {self.kind} of depth {self.depth}>"
 
     @property
-    def physics(self) -> Physics:
-        """What the operation does to its inputs. A link, like a swap, has no test to pass."""
-        return PHYSICS[self.kind if self.inputs else "swap"]
+    def tests_its_inputs(self) -> bool:
+        """Whether noise in the inputs can make it fail, and so changes the latency."""
+        return self.kind == "distill"
+
+    @cached_property
+    def forms(self) -> tuple[Bilinear, ...]:
+        """The probability to pass, and x, y and z times it, in the stored inputs' correlations."""
+        a, b = (
+            symmetry_of(list(zip(x.symmetry, factors(decay), strict=True)))
+            for x, decay in zip(self.inputs, self.decay, strict=True)
+        )
+        return bilinear_forms(self.operation, a, b)
+
+    @cached_property
+    def symmetry(self) -> Symmetry:
+        """Which correlations of the pair are equal, at whatever time it comes."""
+        before = self.forms[1:] if self.inputs else [None] * len(AXES)
+        return symmetry_of(list(zip(before, factors(self.werner), strict=True)))
 
     def fields(self) -> Iterator[tuple[str, Expr]]:
         """The settings of this operation alone, as (name, value). Each input has a decay."""
@@ -75,7 +101,8 @@ def link(p: object, werner: object = 1, time: object = 1) -> Pair:
     """An elementary link, which repeats attempts until one gives an entangled pair.
 
     Each attempt takes `time` steps and succeeds with probability `p`. The new pair has the Werner
-    parameter w = `werner`, and so the fidelity (1 + 3w)/4.
+    parameter w = `werner`, and so the fidelity (1 + 3w)/4. For other noise,
+    `werner` is a dict, such as {"fidelity": F} or {"bell": [p_I, p_X, p_Y, p_Z]}.
 
     Each argument is a number, a SymPy expression, or a string such as "p" or "exp(-L/22)", whose
     names become the model's parameters. Pass the result to `swap`, `distill` or `qrsym.model`.
@@ -98,7 +125,8 @@ def swap(
 
     Both inputs start together and run independently, even if `a` and `b` are the same object. The
     one that comes first waits, and each step of waiting multiplies its Werner parameter by `decay`.
-    Give two values of `decay` to have one for each input.
+    Give two values of `decay` to have one for each input. For other noise, `decay` and `werner` may
+    be dicts, such as {"dephasing": d}.
 
     The swap ends `time` steps after the second input has come, and succeeds with probability `p`.
     The new pair has the Werner parameter werner · w_a · w_b, where w_a and w_b are the inputs'.
@@ -119,22 +147,24 @@ def distill(
     decay: object = 1,
     cutoff: object = None,
     time: object = 0,
+    method: str = "bbpssw",
 ) -> Pair:
-    """An entanglement distillation (BBPSSW), which uses up the pairs `a` and `b` to make one.
+    """An entanglement distillation, which uses up the pairs `a` and `b` to make one.
 
-    If the inputs have the Werner parameters w_a and w_b when both have come, it succeeds with
-    probability p · (1 + w_a w_b)/2. The new pair then has the Werner parameter
-    werner · (w_a + w_b + 4 w_a w_b) / (3 (1 + w_a w_b)).
+    The `method` "bbpssw" turns the inputs into Werner pairs. If they have the parameters w_a and
+    w_b when both have come, it succeeds with probability p · (1 + w_a w_b)/2. The new pair then has
+    the Werner parameter werner · (w_a + w_b + 4 w_a w_b) / (3 (1 + w_a w_b)). The method "dejmps"
+    keeps the kinds of error apart, as the manual's page on noise says.
 
     The timing is as in `swap`. The first input waits for at most `cutoff` steps, and each step
     multiplies its Werner parameter by `decay`. The distillation itself takes `time` steps. After a
     failure or a cut-off, both inputs start again.
     """
-    return _pair("distill", (a, b), p, werner, decay, cutoff, time)
+    return _pair(distillation_method(method), (a, b), p, werner, decay, cutoff, time)
 
 
 def _pair(
-    kind: Kind,
+    operation: str,
     inputs: tuple[Pair, ...],
     p: object,
     werner: object,
@@ -143,30 +173,44 @@ def _pair(
     time: object,
 ) -> Pair:
     """Check the arguments, make them exact, and return the one Pair that has them."""
+    kind = cast(Kind, "distill" if operation in METHODS else operation)
     if not all(isinstance(x, Pair) for x in inputs):
         raise InputError(f"the inputs of {kind} must be two pairs, from link, swap or distill.")
     if isinstance(p, Pair):
         raise InputError(
             f"{kind} was given a pair for p. An operation joins exactly two: nest them."
         )
-    # A string and a NumPy array of no dimensions count as iterable, but each is one value.
-    listed = (
-        isinstance(decay, Iterable) and not isinstance(decay, str) and getattr(decay, "ndim", True)
-    )
-    decays = tuple(map(exact, cast(Iterable[object], decay) if listed else [decay] * 2))
+    # A string, a dict and a NumPy array of no dimensions count as iterable, but each is one value.
+    single = isinstance(decay, str | Mapping) or not getattr(decay, "ndim", True)
+    listed = decay if isinstance(decay, Iterable) and not single else [decay] * 2
+    decays = tuple(map(read_noise, listed))
     if len(decays) != len(inputs):
         raise InputError(f"decay must be one value, or one for each input, not {len(decays)}.")
     depth = max((x.depth + 1 for x in inputs), default=0)
     if depth > MAX_DEPTH:
         raise TooLargeError(f"the tree is past the limit of {MAX_DEPTH} levels.")
     limit = None if cutoff is None or is_infinity(cutoff) else exact(cutoff)
-    fields = (kind, inputs, exact(p), exact(werner), decays, limit, exact(time), depth)
+    fields = (
+        kind,
+        inputs,
+        exact(p),
+        read_noise(werner),
+        decays,
+        limit,
+        exact(time),
+        depth,
+        operation,
+    )
     pair = Pair(*fields)
     for key, value in pair.fields():
-        if value.is_number:
+        if isinstance(value, NoiseTable):
+            require_valid(value, f"the {key} of a {kind}")
+        elif value.is_number:
             _require_in_range(kind, key, value)
     with _interning:
-        return _interned.setdefault(fields, pair)
+        pair = _interned.setdefault(fields, pair)
+    _ = pair.symmetry  # now, since later it would recurse through the whole depth
+    return pair
 
 
 def _require_in_range(kind: Kind, key: str, value: Expr) -> None:
@@ -191,23 +235,39 @@ def distinct_pairs(root: Pair) -> list[Pair]:
     return sorted(found, key=lambda pair: pair.depth)
 
 
+def noise_before_tests(root: Pair) -> set[tuple[Pair, str]]:
+    """The settings "werner" and "decay" that act before a distillation, each with its pair.
+
+    Only these change the latency, since noisy inputs make a distillation fail more often.
+    """
+    found = set[tuple[Pair, str]]()
+    for pair in reversed(distinct_pairs(root)):
+        # A pair's `werner` acts on the pair itself, and its `decay` on its inputs.
+        if pair.tests_its_inputs or (pair, "werner") in found:
+            found.update([(pair, "decay")], ((x, "werner") for x in pair.inputs))
+    return found
+
+
 def substituted(root: Pair, at: Point, keys: Sequence[str] = ()) -> Pair:
     """The tree with values in place of symbols, in all settings or only those named in `keys`."""
     put = substitution(at)
     new: dict[Pair, Pair] = {}
 
-    def value(key: str, x: Expr | None) -> Expr | None:
+    def value(key: str, x: Noise | None) -> Expr | None:
         if x is None or (keys and key not in keys):
             return x
         if (result := put(x)).has(sympy.zoo, sympy.nan):
             raise InputError(f"the {key} {x} divides by zero, or has no limit.")
-        if result.is_infinite and key != "cutoff":
+        if getattr(result, "is_infinite", False) and key != "cutoff":
             raise InputError(f"the {key} {x} is infinite.")
         return result
 
     for x in distinct_pairs(root):
+        for key, noise in x.fields():
+            if isinstance(noise, NoiseTable) and not keys:
+                require_valid(noise, f"the {key} of a {x.kind}", put)
         new[x] = _pair(
-            x.kind,
+            x.operation,
             tuple(new[y] for y in x.inputs),
             value("p", x.p),
             value("werner", x.werner),

@@ -9,8 +9,6 @@ T the length of an attempt and K = E[T; failure]/P the mean time lost, the laten
 An attempt is some idle cycles, in which neither link succeeds, and then a meeting of the two pairs
 or a timeout. `arrivals.py` has the generating functions of these three. A meeting is timed from
 the earliest possible one, so that a nearly constant latency keeps the digits of its variance.
-
-A pair's Werner parameter w is the probability that it is a perfect Bell pair.
 """
 
 from collections.abc import Callable, Iterable
@@ -24,14 +22,18 @@ from qrsym.algebra.field import V, total
 from qrsym.algebra.parse import Point
 from qrsym.codegen.from_sympy import runtime_call
 from qrsym.markov.generating_functions import z
+from qrsym.noise.channels import factors
+from qrsym.noise.physics import CORRELATIONS, Bilinear
 from qrsym.solvers.solver import Solver
 from qrsym.trees.arrivals import (
     NO_DECAY,
+    Decays,
     arrivals,
     moment,
     moment_of_sum,
     one_fraction,
-    passed_and_intact,
+    over_meetings,
+    term_factors,
 )
 from qrsym.trees.operations import Pair
 
@@ -51,9 +53,9 @@ class Operation(Generic[V]):
         self.earliest = a.time if a.time / b.time > 1 else b.time
         self.idle, self.meetings, self.timeouts = arrivals(pair, NO_DECAY)
 
-    def werner(self) -> V:
-        passed, intact = self._passed_and_intact(0)
-        return self.value(self.pair.werner) * intact / passed
+    def correlation(self, axis: int) -> V:
+        scaled = self._summed(self.pair.forms[1 + axis], 0)
+        return self.value(factors(self.pair.werner)[axis]) * scaled / self._passed(0)
 
     def latency(self, minus: int = 0) -> V:
         """E[L] − minus. The subtraction is done on the least latency, where it is exact."""
@@ -92,29 +94,32 @@ class Operation(Generic[V]):
         parts = (self.value(one_fraction(moment(x / z**since, order))) for x in pgfs)
         return total([self.value(sympy.S.Zero), *parts])
 
-    def _passed_and_intact(self, order: int) -> tuple[V, V]:
-        pair, w = self.pair, [self.value(x.werner) for x in self.pair.inputs]
-        return passed_and_intact(pair, lambda x: self._moment(arrivals(pair, x).meetings, order), w)
+    def _summed(self, form: Bilinear, order: int) -> V:
+        """The meetings, weighted by one of `pair.forms`."""
+
+        def meeting(decays: Decays) -> V:
+            return self._moment(arrivals(self.pair, decays).meetings, order)
+
+        return over_meetings(self.pair, form, meeting, self.value)
 
     def _passed(self, order: int) -> V:
         """The event that the pairs meet and pass the operation's test."""
-        if self.pair.physics.tests_its_inputs:
-            return self._passed_and_intact(order)[0]
-        # A swap's latency does not depend on noise, and its function has no such arguments.
-        return self._moment(self.meetings, order)
+        return self._summed(self.pair.forms[0], order)
 
     def _rejected(self, order: int) -> V:
         """The event that the pairs meet, and the operation fails."""
-        pair, (a, b) = self.pair, self.pair.inputs
-        failed = self.value(1 - pair.p) * self._passed(order)
-        if not pair.physics.tests_its_inputs:
-            return failed
-        # 1 − w_a w_b has two parts: the noise of the new pairs, and their decay while they wait.
-        surviving = arrivals(pair, pair.decay).meetings
-        decayed = (x - y for x, y in zip(self.meetings, surviving, strict=True))
-        mixed = self.value(1 - a.werner * b.werner) * self._moment(self.meetings, order)
-        not_both_intact = mixed + self.value(a.werner * b.werner) * self._moment(decayed, order)
-        return failed + pair.physics.fails(not_both_intact)
+        pair = self.pair
+
+        def shortfall(*axes: int | None) -> V:
+            """1 minus a term, in two parts: the noise of the new pairs, and their decay."""
+            new, decays = term_factors(pair, (axes[0], axes[1]))
+            product, surviving = sympy.Mul(*new), arrivals(pair, decays).meetings
+            decayed = (x - y for x, y in zip(self.meetings, surviving, strict=True))
+            noisy = self.value(1 - product) * self._moment(self.meetings, order)
+            return noisy + self.value(product) * self._moment(decayed, order)
+
+        # Perfect pairs always pass, so the terms' shortfalls add up to the probability to fail.
+        return self.value(1 - pair.p) * self._passed(order) + pair.forms[0].at(shortfall)
 
     def _or_infinite(self, time: V) -> V:
         """The time, or infinity at a point where no attempt can succeed."""
@@ -128,5 +133,5 @@ FORMS: dict[str, Callable[[Operation[Any]], Any]] = {
     "latency": Operation.latency,
     "latency-excess": partial(Operation.latency, minus=1),
     "latency-variance": Operation.variance,
-    "werner": Operation.werner,
+    **{name: partial(Operation.correlation, axis=k) for k, name in enumerate(CORRELATIONS)},
 }

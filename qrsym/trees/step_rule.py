@@ -5,15 +5,15 @@ The state of a subtree is one of:
     EMPTY             it is at its start
     Waiting           its inputs are under way, and it holds their states
     Running           its own operation, or a link's attempt, has steps left to run
-    INTACT or MIXED   its pair is ready
+    a case            its pair is ready, and is intact, mixed or the like (see noise/mixtures.py)
 
-A Werner pair is intact (a perfect Bell pair) with probability w, and fully mixed otherwise. So one
-flag takes the place of the real number w, and the chain is finite. Where nothing depends on the
-flag, a ready pair is always INTACT, which keeps the chain small.
+The case takes the place of a pair's real correlations, so the chain is finite. Where nothing
+depends on it, a ready pair is always intact, which keeps the chain small.
 """
 
 from collections.abc import Hashable
 from functools import cache
+from itertools import combinations_with_replacement
 from typing import Literal, NamedTuple, TypeAlias
 
 import sympy
@@ -21,15 +21,29 @@ from sympy import Expr
 
 from qrsym.errors import ASK_VALUE, NoClosedFormError, listing
 from qrsym.markov.chain import Chain
-from qrsym.markov.rules import Outcomes, certain, either, followed, merged, together
-from qrsym.noise.physics import Physics
-from qrsym.trees.operations import Pair, distinct_pairs
+from qrsym.markov.rules import Outcomes, certain, followed, merged, together
+from qrsym.noise.channels import Factors, Noise, combined, factors, symmetry_under
+from qrsym.noise.mixtures import (
+    CASES,
+    DEPHASED,
+    INTACT,
+    MIXED,
+    WASHED_OUT_CASES,
+    after_noise,
+    after_operation,
+    cases_for,
+    mixture,
+)
+from qrsym.noise.physics import WERNER_SYMMETRY
+from qrsym.trees.operations import Pair, distinct_pairs, noise_before_tests
 from qrsym.work_limits import require_size
 
-# What depends on a pair's flag: nothing, only the delivered fidelity, or a distillation above it.
+# What depends on a pair's case: nothing, only the delivered fidelity, or a distillation above it.
 Need: TypeAlias = Literal["none", "fidelity", "distill"]
+Cases: TypeAlias = tuple[str, ...]
 
-EMPTY, INTACT, MIXED = "0", "1", "x"
+EMPTY = "0"
+_LETTERS = {INTACT: "", MIXED: "x", DEPHASED: "d"}  # in a state's name; an error keeps its own
 
 
 class Waiting(NamedTuple):
@@ -41,14 +55,14 @@ class Waiting(NamedTuple):
 
 
 class Running(NamedTuple):
-    """The steps that an operation still takes, and how many inputs are intact (2 for a link)."""
+    """The steps that an operation still takes, and the cases of its inputs. A link has none."""
 
     steps: int
-    intact: int = 2
+    inputs: Cases = ()
 
 
 def _need_of_inputs(pair: Pair, need: Need) -> Need:
-    return "distill" if pair.physics.tests_its_inputs else need
+    return "distill" if pair.tests_its_inputs else need
 
 
 def _symmetric(pair: Pair) -> bool:
@@ -56,8 +70,19 @@ def _symmetric(pair: Pair) -> bool:
     return pair.inputs[0] is pair.inputs[1] and pair.decay[0] == pair.decay[1]
 
 
+def _followed_noise(root: Pair, fidelity: bool) -> list[Noise]:
+    """The noise that the states follow. The rest is applied on delivery, or does not matter."""
+    tested = noise_before_tests(root)
+    fields = ((pair, *field) for pair in distinct_pairs(root) for field in pair.fields())
+    return [x for pair, key, x in fields if (pair, key) in tested or (fidelity and key == "decay")]
+
+
+def _cases(root: Pair, fidelity: bool) -> Cases:
+    return cases_for(_followed_noise(root, fidelity), {x.operation for x in distinct_pairs(root)})
+
+
 def chain(root: Pair, fidelity: bool) -> Chain:
-    """The tree's chain. With `fidelity`, its success states carry the delivered pair's w."""
+    """The tree's chain. With `fidelity`, its success states carry the delivered pair's noise."""
     timings = (
         x for pair in distinct_pairs(root) for x in (pair.time, pair.cutoff) if x is not None
     )
@@ -67,99 +92,106 @@ def chain(root: Pair, fidelity: bool) -> Chain:
             f"It has no closed form without a number there, given with --at. {ASK_VALUE}"
         )
     require_size(*size(root, fidelity, least=True))
+    cases = _cases(root, fidelity)
 
     @cache
     def step(pair: Pair, need: Need, state: Hashable) -> Outcomes[Hashable]:
         """The next states of a subtree whose pair is not being stored, with probabilities."""
         if isinstance(state, Running) or not pair.inputs:
-            steps, intact = state if isinstance(state, Running) else (int(pair.time), 2)
-            return _operate(pair, need, steps - 1, intact)
+            steps, ready = state if isinstance(state, Running) else (int(pair.time), ())
+            return _operate(pair, need, Running(steps - 1, ready), cases)
         *inputs, age = state if isinstance(state, Waiting) else (EMPTY, EMPTY, 0)
         below = _need_of_inputs(pair, need)
         moves = (
-            _stored(x, decay, below) if x in (INTACT, MIXED) else step(source, below, x)
+            _stored(x, decay, below, cases) if x in CASES else step(source, below, x)
             for x, source, decay in zip(inputs, pair.inputs, pair.decay, strict=True)
         )
-        if pair.cutoff is not None and (INTACT in inputs or MIXED in inputs):
+        if pair.cutoff is not None and any(x in CASES for x in inputs):
             age += 1
-        return merged(followed(together(*moves), lambda both: _join(pair, need, both, age)))
+        return merged(followed(together(*moves), lambda x: _join(pair, need, x, age, cases)))
 
     need: Need = "fidelity" if fidelity else "none"
-    delivered_w = {INTACT: _final_factor(root), MIXED: 0}
+    final = _final_noise(root)
+    delivered = {case: combined([noise, final]) for case, noise in CASES.items()}
     return Chain.from_rule(
         lambda state: step(root, need, state),
         EMPTY,
-        lambda state: state in delivered_w,
-        order=lambda state: (state in delivered_w, state != EMPTY, _name(state)),
-        name=lambda state: {INTACT: "S", MIXED: "Sx"}.get(state) or _name(state),
-        werner=delivered_w.get if fidelity else None,
+        lambda state: state in CASES,
+        order=lambda state: (state in CASES, state != EMPTY, _name(state)),
+        name=lambda state: f"S{_LETTERS.get(state, state)}" if state in CASES else _name(state),
+        werner=delivered.get if fidelity else None,
     )
 
 
-def _stored(state: Hashable, decay: Expr, need: Need) -> Outcomes[Hashable]:
-    """One step of storage, in which an intact pair stays so with probability `decay`."""
-    return either(decay, INTACT, MIXED) if state == INTACT and need != "none" else certain(state)
+def _stored(case: str, decay: Noise, need: Need, cases: Cases) -> Outcomes[Hashable]:
+    """One step of storage."""
+    if need == "none":
+        return certain(case)
+    return mixture(after_noise(factors(CASES[case]), decay), cases)
 
 
-def _join(pair: Pair, need: Need, inputs: tuple[Hashable, ...], age: int) -> Outcomes[Hashable]:
+def _join(
+    pair: Pair, need: Need, inputs: tuple[Hashable, ...], age: int, cases: Cases
+) -> Outcomes[Hashable]:
     """The subtree's next state, given its inputs' new states: operate, start again, or wait."""
-    ready = [state in (INTACT, MIXED) for state in inputs]
+    ready = [state in CASES for state in inputs]
     if all(ready):
-        intact = inputs.count(INTACT)
-        if intact == 1 and not pair.physics.tests_its_inputs:
-            intact = 0  # one mixed input spoils a swap as two do, so they share a state
-        return _operate(pair, need, int(pair.time), intact)
+        running = Running(int(pair.time), _standard_inputs(pair.operation, inputs))
+        return _operate(pair, need, running, cases)
     if inputs == (EMPTY, EMPTY) or (any(ready) and age == pair.cutoff):
         return certain(EMPTY)
     left, right = sorted(inputs, key=_name) if _symmetric(pair) else inputs
     return certain(Waiting(left, right, age))
 
 
+def _result(operation: str, inputs: Cases) -> tuple[Expr, Factors]:
+    """The probability to pass, and the correlations of the new pair. A link's pair is perfect."""
+    if not inputs:
+        return sympy.S.One, factors(CASES[INTACT])
+    return after_operation(operation, *(factors(CASES[case]) for case in inputs))
+
+
 @cache
-def _test_result(physics: Physics, intact: int) -> tuple[Expr, Expr]:
-    """With this many intact inputs, the probability to pass, and then to give an intact pair."""
-    terms = sympy.S.One, sympy.Integer(intact), sympy.Integer(intact == 2)  # 1, w_a + w_b, w_a w_b
-    passes = physics.passes.at(*terms)
-    return passes, physics.passes_intact.at(*terms) / passes
+def _standard_inputs(operation: str, inputs: Cases) -> Cases:
+    """The first inputs with the same result, so that they share a state while the operation runs.
+
+    For example, one mixed input spoils a swap as two do.
+    """
+    listed = combinations_with_replacement([MIXED, *(x for x in CASES if x != MIXED)], 2)
+    return next(x for x in listed if _result(operation, x) == _result(operation, inputs))
 
 
-def _operate(pair: Pair, need: Need, steps: int, intact: int) -> Outcomes[Hashable]:
-    """Let the operation run for one more step, or end it. `intact` counts its intact inputs."""
-    if steps:
-        return certain(Running(steps, intact))
-    passes, stays_intact = _test_result(pair.physics, intact)
+def _operate(pair: Pair, need: Need, state: Running, cases: Cases) -> Outcomes[Hashable]:
+    """Let the operation run on, or end it if it has no step left."""
+    if state.steps:
+        return certain(state)
+    passes, correlations = _result(pair.operation, state.inputs)
     succeeds = pair.p * passes
-    if need == "none":
-        stays_intact = sympy.S.One
-    elif need == "distill":  # otherwise pair.werner is applied at the root, by _final_factor
-        stays_intact *= pair.werner
-    outcomes = [
-        (INTACT, succeeds * stays_intact),
-        (MIXED, succeeds * (1 - stays_intact)),
-        (EMPTY, 1 - succeeds),
-    ]
+    if need == "distill":  # otherwise pair.werner is applied at the root, by _final_noise
+        correlations = after_noise(correlations, pair.werner)
+    made = certain(INTACT) if need == "none" else mixture(correlations, cases)
+    outcomes = [*((case, succeeds * x) for case, x in made), (EMPTY, 1 - succeeds)]
     return [(state, weight) for state, weight in outcomes if weight != 0]
 
 
-def _final_factor(root: Pair) -> Expr:
-    """The product of the Werner factors with no distillation above them. They only scale w."""
-    found: dict[Pair, Expr] = {}
+def _final_noise(root: Pair) -> Noise:
+    """All the `werner` noise with no distillation above it. It only scales the correlations."""
+    found: dict[Pair, Noise] = {}
     for pair in distinct_pairs(root):
-        found[pair] = pair.werner * sympy.Mul(
-            *(found[x] for x in pair.inputs if pair.kind == "swap")
-        )
+        below = (found[x] for x in pair.inputs if not pair.tests_its_inputs)
+        found[pair] = combined([pair.werner, *below])
     return found[root]
 
 
 @cache
 def _name(state: Hashable) -> str:
-    """A state's label: (left right:age), or [steps] with an x for each mixed input."""
+    """A state's label: (left right:age), or [steps] with a letter for each input with noise."""
     if isinstance(state, Waiting):
         age = f":{state.age}" if state.age else ""
         return f"({_name(state.left)}{_name(state.right)}{age})"
     if isinstance(state, Running):
-        return f"[{state.steps}{'x' * (2 - state.intact)}]"
-    return str(state)
+        return f"[{state.steps}{''.join(_LETTERS.get(x, x) for x in state.inputs)}]"
+    return _LETTERS.get(str(state), str(state)) or "1"
 
 
 def size(root: Pair, fidelity: bool, least: bool = False) -> tuple[float, float]:
@@ -168,6 +200,12 @@ def size(root: Pair, fidelity: bool, least: bool = False) -> tuple[float, float]
     Links that take several steps often stay in phase, and then reach fewer states. With
     `least`, the estimate is a low one that counts each link as taking one step.
     """
+
+    noises = _followed_noise(root, fidelity)
+    # Noise may reach only two of the cases, as Werner noise does.
+    reached = 2 if least or symmetry_under(noises) == WERNER_SYMMETRY else 3
+    if not least and _cases(root, fidelity) != WASHED_OUT_CASES:
+        reached = 4
 
     def count(x: Expr | None) -> float:
         if x is None:
@@ -181,10 +219,10 @@ def size(root: Pair, fidelity: bool, least: bool = False) -> tuple[float, float]
             steps = 1 if least else count(pair.time)
             return steps, steps + 1
         below, ages = _need_of_inputs(pair, need), count(pair.cutoff)
-        flags = 1 if below == "none" else 2
+        flags = 1 if below == "none" else reached
         running = count(pair.time)
         (a, from_a), (b, from_b) = (subtree_size(x, below) for x in pair.inputs)
-        # Either both inputs are under way, or one is ready and has a flag and an age.
+        # Either both inputs are under way, or one is ready and has a case and an age.
         states = a * b + flags * ages * (a + b)
         transitions = from_a * from_b + flags * ages * (from_a + from_b)
         if _symmetric(pair):

@@ -87,7 +87,7 @@ class Display:
         return list({node.parts[0]: None for node in self.subexpressions() if node.kind == "bar"})
 
     def legend(self) -> list[Equation]:
-        """The definitions after "where": the named parts, the bar, and the binary entropy h."""
+        """The definitions after "where": the named parts, the bar, and the entropies h and s."""
         x, barred = atom(sympy.Symbol(self._unused("xyuv")[0])), self.barred()
         # With a parameter F, a rule for every bar would say that the mean fidelity is 1 − F.
         general = len(barred) > 1 and not any(map(self.symbols.has, BARRED_MEANS))
@@ -95,11 +95,12 @@ class Display:
         legend += [
             (Markup("bar", (y,)), total([ONE, minus(y)])) for y in ([x] if general else barred)
         ]
-        if any(node.kind == "call" and node.value == "h" for node in self.subexpressions()):
-            terms = [
-                product([y, Markup("call", (y,), "log2")]) for y in (x, total([ONE, minus(x)]))
-            ]
-            legend.append((Markup("call", (x,), "h"), Markup("sum", tuple(map(minus, terms)))))
+        called = {node.value for node in self.subexpressions() if node.kind == "call"}
+        terms = [
+            minus(product([y, Markup("call", (y,), "log2")])) for y in (x, total([ONE, minus(x)]))
+        ]
+        entropies = {"h": Markup("sum", tuple(terms)), "s": terms[0]}
+        legend += [(Markup("call", (x,), f), sum_) for f, sum_ in entropies.items() if f in called]
         return legend
 
     def named(self, markups: Iterable[Markup]) -> Display:

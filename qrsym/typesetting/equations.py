@@ -8,7 +8,7 @@ A formula on a sheet refers to them by their labels, if they are printed beside 
 Markup is an expression as it will be printed, with its order and brackets.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -17,13 +17,13 @@ import sympy
 from sympy import Expr
 
 from qrsym.analysis.closed_form import BASIC_SYMBOLS, ClosedForm, closed_form
-from qrsym.analysis.evaluation import QUANTITIES
+from qrsym.analysis.evaluation import QUANTITIES, Nested, entries
 from qrsym.analysis.question import Question
 from qrsym.declarations.shortcuts import Validity
 from qrsym.errors import InputError
 from qrsym.typesetting import remarks
-from qrsym.typesetting.display import Display
-from qrsym.typesetting.left_hand_sides import left_side, quantity_label, symbol_table
+from qrsym.typesetting.display import Display, Equation
+from qrsym.typesetting.left_hand_sides import entry_labels, left_side, quantity_label, symbol_table
 from qrsym.typesetting.markup import Markup, atom, power
 from qrsym.typesetting.short_forms.choice import Candidate, choose
 from qrsym.typesetting.short_forms.explicit_formula import ONE_LINE, explicit_formula
@@ -82,7 +82,9 @@ def _standing_alone(form: ClosedForm) -> Display:
             )
     defined = {atom(BASIC_SYMBOLS[name]): part.right_side for name, part in parts.items()}
     defined |= {name: markup for part in parts.values() for name, markup in part.parts}
-    shown = Display(((quantity_label(form.question), _short(relation)),), tuple(defined.items()))
+    shown = Display(
+        _equations(form.question, map(_short, entries(relation))), tuple(defined.items())
+    )
 
     reciprocal = form.question.quantity.reciprocal_of
     related = Candidate(lambda: shown, _RECIPROCAL_WEIGHT if reciprocal else _RELATION_WEIGHT)
@@ -98,26 +100,27 @@ def _referring(form: ClosedForm, beside: Collection[str]) -> Display:
     if (mean := question.quantity.variance_of) and mean in beside:
         square = _labelled(BASIC_SYMBOLS[mean] ** 2, question)
         return _with_square(alone, form.related(mean), square)
-    # If the latency is printed and the throughput is not, the relation is written in 1/L̄.
-    unprinted = [
-        x for x in BASIC_SYMBOLS if x not in beside and QUANTITIES[x].reciprocal_of in beside
-    ]
-    relation = form.relation(without=unprinted if unprinted and form.renews else ())
+    relation = form.relation(beside)
     parts = _basic_parts(form, relation)
     if not parts or not set(parts) <= set(beside):
         return alone
-    ((name, explicit),) = alone.equations
-    markup = _labelled(relation, question)
-    if not alone.parts and alone.length <= ONE_LINE:
-        return Display(((Markup("equal", (name, markup)), explicit),))
-    return Display(((name, markup),))
+    related = _equations(question, (_labelled(x, question) for x in entries(relation)))
+    if len(related) == 1 and not alone.parts and alone.length <= ONE_LINE:
+        return Display(((Markup("equal", related[0]), alone.right_side),))
+    return Display(related)
 
 
-def _basic_parts(form: ClosedForm, relation: Expr | None) -> dict[str, Display]:
+def _equations(question: Question, right_sides: Iterable[Markup]) -> tuple[Equation, ...]:
+    """One equation for a number, or one for each entry of a vector."""
+    names = entry_labels(question) if question.quantity.axes else [quantity_label(question)]
+    return tuple(zip(names, right_sides, strict=True))
+
+
+def _basic_parts(form: ClosedForm, relation: Nested[Expr] | None) -> dict[str, Display]:
     """The formula of each basic quantity in the relation. Empty if the relation is of no use."""
     parts = {}
     for name, symbol in BASIC_SYMBOLS.items():
-        if relation is not None and relation.has(symbol):
+        if relation is not None and any(x.has(symbol) for x in entries(relation)):
             parts[name] = _standing_alone(form.related(name))
             if parts[name].right_side.value in (0, sympy.oo):  # definitions treat these apart
                 return {}

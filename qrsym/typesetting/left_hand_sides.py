@@ -19,11 +19,11 @@ from qrsym.typesetting.symbol_table import SymbolTable, as_read
 
 _LONGEST_NAME = 28  # characters; in LaTeX, a longer one would leave no room in a column
 # The letters that a left-hand side uses for a variable. Words and other commands are skipped.
-_LETTER = r"[FLNPRTqtwz]|\\pi|\\sigma|\\tau"
+_LETTER = r"[FLNPQRTqtwz]|\\pi|\\sigma|\\tau"
 _IN_LATEX = re.compile(
     rf"\\mathrm\{{\w*\}}|(\\(?:bar|tilde)\{{(?:{_LETTER})\}}|{_LETTER})(?=(_)?)|\\[A-Za-z]+"
 )
-_IN_TEXT = re.compile(r"Pr|([FLNPRTqtwzπστ][\u0303\u0304]?)")
+_IN_TEXT = re.compile(r"Pr|([FLNPQRTqtwzπστ][\u0303\u0304]?)")
 
 
 def _argument_names(question: Question) -> list[str]:
@@ -112,6 +112,8 @@ def entry_labels(question: Question) -> list[Markup]:
     latex, text = quantity_label(question).value
     if "_" in quantity.latex or "^" in quantity.latex:
         latex, text = f"({latex})", f"({text})"
+    if any(symbol_table(question).has(f"{latex}_{{{x}}}") for x in quantity.entries):
+        latex, text = f"{latex}'", f"{text}′"  # the model has a parameter such as p_X
     if question.ranges:
         return [entry_label(label(latex, text), x, symbol_table(question)) for x in question.ranges]
     comma = ";" if any("," in state for state in states) else ","

@@ -24,6 +24,7 @@ _SPELLINGS: dict[object, list[tuple[str, str]]] = {
     sympy.I: [("i", "sqrt(-1)"), (r"\sqrt{-1}", "sqrt(-1)")],
     sympy.oo: [(r"\infty", "inf"), (r"\infty", "∞")],
     "h": [("h", "h"), ("h_{2}", "h_2"), (r"\mathrm{entropy}", "entropy")],
+    "s": [("s", "s"), ("s_{2}", "s_2"), (r"\mathrm{term}", "entropy_term")],
     "O": [(r"\mathrm{O}", "O"), (r"\mathcal{O}", "BigO")],
     "kroneckerdelta": [(r"\delta", "δ"), (r"\delta^{\mathrm{K}}", "KroneckerDelta")],
     "log": [(r"\ln", "log")],

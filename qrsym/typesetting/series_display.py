@@ -21,7 +21,7 @@ from qrsym.algebra.derivative import can_cancel
 from qrsym.algebra.field import Field
 from qrsym.algebra.high_powers import HeldPower, with_ordinary_powers
 from qrsym.algebra.series_expansion import Centre, Expansion, Remainder
-from qrsym.algebra.sympy_extensions import Entropy
+from qrsym.algebra.sympy_extensions import without_entropies
 from qrsym.analysis.closed_form import ClosedForm, closed_form, terms
 from qrsym.analysis.evaluation import Nested, each, entries
 from qrsym.analysis.formula_calculus import (
@@ -228,7 +228,5 @@ class _OrderedSeries(Expr):  # type: ignore[misc]
 def for_mathematica(series: Expansion) -> Expr:
     """The series with its O[…], for `algebra_systems.for_mathematica` to print."""
     remainders = ((r.centre.x, r.centre.point, sympy.Rational(r.order)) for r in series.remainders)
-    summands = (
-        with_ordinary_powers(x).replace(Entropy, Entropy.written_out) for x in series.summands
-    )
+    summands = (without_entropies(with_ordinary_powers(x)) for x in series.summands)
     return _OrderedSeries(sympy.Tuple(*summands), sympy.Tuple(*remainders))

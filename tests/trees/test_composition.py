@@ -67,7 +67,7 @@ def enumerated(pair, horizon):
 def error_ratios(root, length):
     """For each quantity: (true error / estimated error, the digits that the estimate claims)."""
     tree, z = Composition(root), 1 - F(20, length)
-    claims = {"werner": tree.werner(), "mean": tree.mean(), "variance": tree.variance()}
+    claims = {"werner": tree.correlation(0), "mean": tree.mean(), "variance": tree.variance()}
     times = [length // 400, length // 100, length // 50, length // 8]
     claims |= {f"pmf {t}": tree.pmf(t) for t in times} | {f"cdf {t}": tree.cdf(t) for t in times}
     claims |= {"pgf": tree.pgf(z), "pgf 1/2": tree.pgf(F(1, 2))}
@@ -174,7 +174,7 @@ def test_published_protocols_have_their_known_values(name):
     tree = Composition(root)
     for quantity, text in values.items():
         rounding = 0.51 * 10.0 ** -len(text.partition(".")[2]) if "." in text else 0
-        ball = getattr(tree, quantity)()
+        ball = tree.correlation(0) if quantity == "werner" else getattr(tree, quantity)()
         assert ball.overlaps(real(text) + arb(0, rounding))
         assert digits(ball) > (9.5 if "long" in name else 11)
 
@@ -240,7 +240,7 @@ def test_a_simulation_of_the_events_agrees():
     rng, tree = random.Random(0), Composition(root)
     times, ws = np.array([simulated(root, rng) for _ in range(6000)]).T
     spreads = (times - times.mean()) ** 2
-    balls = (tree.mean(), tree.werner(), tree.variance(), tree.cdf(20))
+    balls = (tree.mean(), tree.correlation(0), tree.variance(), tree.cdf(20))
     for sample, ball in zip((times, ws, spreads, times <= 20), balls, strict=True):
         assert abs(sample.mean() - float(ball)) < 4 * sample.std() / len(sample) ** 0.5
 
@@ -272,7 +272,7 @@ def test_two_links_have_their_closed_form_at_any_scale(p_a, p_b, cutoff, p_s):
         met = a * b * (1 + waits(b, 1) + waits(a, 1)) / first
         mean = (1 + a * waits(b, 1) + b * waits(a, 1)) / first / met / real(p_s)
         werner = a * b * (1 + waits(b, decays[0]) + waits(a, decays[1])) / first / met
-    for ball, exact in ((tree.mean(), mean), (tree.werner(), werner)):
+    for ball, exact in ((tree.mean(), mean), (tree.correlation(0), werner)):
         assert ball.overlaps(exact)
         assert digits(ball) > 10
 
@@ -320,17 +320,17 @@ def test_many_rounds_of_distillation_keep_their_digits():
     root, w = link("0.5", "0.6"), F(3, 5)
     for _ in range(12):
         root, w = distill(root, decay=1 - F(1, 10**25)), (2 * w + 4 * w * w) / (3 + 3 * w * w)
-    assert Composition(root).werner().overlaps(real(w))
-    assert digits(Composition(root).werner()) > 10
+    assert Composition(root).correlation(0).overlaps(real(w))
+    assert digits(Composition(root).correlation(0)) > 10
 
 
 def test_polynomials_that_trade_digits_for_time_still_agree_with_tables(monkeypatch):
     root = levels(link("0.02"), [75, 240, 768, 2457], p="0.5", decay="0.9999", time=1)
-    tables = Composition(root).werner()
+    tables = Composition(root).correlation(0)
     monkeypatch.setattr(subtrees, "_shared", {})
     monkeypatch.setattr(subtrees, "SHORT", 0)
     monkeypatch.setattr(subtrees, "PANEL_BUDGET", 20)
-    polynomials = Composition(root).werner()
+    polynomials = Composition(root).correlation(0)
     assert polynomials.overlaps(tables)
     assert 5 < digits(polynomials) < digits(tables)
 
@@ -339,7 +339,7 @@ def test_a_certain_tree_is_exact():
     root = swap(link(1, "1/2", 7), link(1, 1, 10**30), decay=(1, "1/3"), time=2)
     tree = Composition(swap(root, link(1, 1, 10**30), decay="1/2", cutoff=2))
     t = 10**30 + 2
-    assert (tree.mean(), tree.variance(), tree.werner()) == (t, 0, 0.125)
+    assert (tree.mean(), tree.variance(), tree.correlation(0)) == (t, 0, 0.125)
     assert (tree.pmf(t), tree.pmf(t + 1), tree.cdf(t - 1), tree.cdf(t)) == (1, 0, 0, 1)
     assert tree.quantile(F(1)) == tree.quantile(F(1, 9)) == t
 

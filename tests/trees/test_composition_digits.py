@@ -46,7 +46,7 @@ def assert_agrees_with_its_chain(root, times=()):
     mean, first = float(tree.mean()), int(tree.quantile(F(1, 10**40)).lower().floor().fmpq())
     starts = [int(x * mean) for x in (1e-6, 1e-3, 0.3, 2.4, 12, 30)]
     times = [*times, *range(first, first + 9), *(t + k for t in starts for k in range(3))]
-    questions = [("werner",), ("mean",), ("variance",)]
+    questions = [("correlation", 0), ("mean",), ("variance",)]
     questions += [("pgf", z) for z in (F(1, 1000), F(1, 2), 1 - F(1, int(mean) + 2))]
     questions += [(name, t) for name in ("pmf", "cdf") for t in times]
     with ctx.workprec(300):
@@ -139,7 +139,7 @@ def test_a_lattice_too_long_for_a_table_is_not_taken_for_smooth():
 def test_a_long_certain_wait_leaves_a_power_of_the_decay(decay):
     root = swap(link(1, time=400_000), link(1), p="1/2", decay=decay)
     with ctx.workprec(200):
-        assert_right(Composition(root).werner(), real(decay) ** 399_999)
+        assert_right(Composition(root).correlation(0), real(decay) ** 399_999)
 
 
 def test_the_faint_late_peaks_of_a_slow_clock_count_in_the_variance():
@@ -155,8 +155,8 @@ def test_the_key_rate_keeps_only_right_digits_near_its_threshold(above, tmp_path
     with ctx.workprec(200):
         chain = ByChain(swap(swap(link("1/5"), decay="0.99", cutoff=6), p="1/2", cutoff=6))
         # The rate is 0 below w = 0.7799442711232809.
-        factor = F(int(float(0.7799442711232809 / chain.werner()) * 10**15), 10**15) + F(above)
-        x = (1 - chain.werner() * real(factor)) / 2
+        factor = F(int(float(0.7799442711232809 / chain.correlation(0)) * 10**15), 10**15) + F(above)
+        x = (1 - chain.correlation(0) * real(factor)) / 2
         rate = (1 + 2 * (x * x.log() + (1 - x) * (1 - x).log()) / arb(2).log()) / chain.mean()
     (path := tmp_path / "tree.toml").write_text(
         'deliver = "far"\n[pairs.link]\np = 0.2\n[pairs.half]\nswap = ["link", "link"]\n'

@@ -129,6 +129,12 @@ def _entropy(x: _Real) -> _Floats:
     return -(_log_power(x, 1 - x, x) + _log_power(1 - x, x, 1 - x)) / np.log(2)
 
 
+def _entropy_term(x: _Real) -> _Floats:
+    """−x log₂ x for a probability x, which rounding may have taken just outside [0, 1]."""
+    x = np.clip(x, 0, 1)
+    return -_log_power(x, 1 - x, x) / np.log(2)
+
+
 def _nonnegative(value: _Number, complaint: str) -> _Number:
     """The value, with a rounding error below 0 set to 0. Raises ValueError if truly negative."""
     if not np.all(_as_floats(value) >= -1e-15):

@@ -192,9 +192,7 @@ def with_error_control(expr: Expr, whole: Collection[Expr]) -> Expr:
 
 
 def _without_entropy(expr: Expr) -> Expr:
-    return expr.replace(
-        Entropy, lambda x: -(x * sympy.log(x) + (1 - x) * sympy.log(1 - x)) / sympy.log(2)
-    )
+    return expr.replace(lambda x: isinstance(x, Entropy), lambda x: x.in_logarithms(*x.args))
 
 
 def high_precision_function(marked: HighPrecision) -> str:

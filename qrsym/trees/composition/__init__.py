@@ -1,9 +1,10 @@
-"""The latency T and Werner parameter w of a tree, as numbers and without a Markov chain.
+"""The latency T of a tree and the noise of its pair, as numbers and without a Markov chain.
 
-A pair is described by two sequences over the time t: P(T = t), and E[w; T = t], which is that
-probability times the mean w of a pair that comes at t. They are computed from the links upwards,
-which we call composition. `attempts.py` combines two inputs into one attempt of an operation, and
-`restarts.py` repeats the attempt until it succeeds. Read those two first. `subtrees.py` walks the
-tree, and `statistics.py` is the entry point. A sequence is stored as a `ValueTable` if it is short
-or uneven, and as a `Piecewise` polynomial if it is long and smooth.
+A pair is described by sequences over the time t. One is P(T = t). Each correlation x of the pair
+has another, E[x; T = t], which is that probability times the mean x of a pair that comes at t. They
+are computed from the links upwards, which we call composition. `meetings.py` brings two inputs
+together, `attempts.py` makes one attempt of an operation from that, and `restarts.py` repeats the
+attempt until it succeeds. Read those three first. `subtrees.py` walks the tree, and `statistics.py`
+is the entry point. A sequence is stored as a `ValueTable` if it is short or uneven, and as a
+`Piecewise` polynomial if it is long and smooth.
 """

@@ -1,55 +1,34 @@
 """One attempt of a swap or a distillation, from the distributions of its two inputs.
 
 Both operations turn two entangled pairs into one, and succeed with their own probability p. A
-distillation must also pass a test, which is likelier for good inputs (see noise/werner.py). The
-argument `pair` is the operation, with its p, time and cut-off, named for the pair that it makes.
+distillation must also pass a test. noise/physics.py gives the probability of that, and the new
+pair's correlations, as sums of terms such as x_a z_b. meetings.py gives each term as a sequence
+over the time at which the inputs meet. Here the terms are added up.
 
-The inputs "meet" at step t if the later one comes at t, within the cut-off c of the earlier one.
-If they come with the distributions x and y, and waiting multiplies them by d_x and d_y a step, then
-(Li, Coopmans and Elkouss, arXiv:2005.04946)
-
-    meeting(t) = x(t) y(t) + y(t) Σ d_x^k x(t − k) + x(t) Σ d_y^k y(t − k),    k = 1 … c.
-
-With d = 1 this is the probability to meet at t. A Werner pair is intact (a perfect Bell pair) with
-probability w. So the same sum, with an input's distribution given that it is intact and with its
-decay for d, counts the meetings at which that input is still intact.
-
-Each result carries two estimates of its numerical error. `error` is relative, and holds for the
-times and probabilities of the bulk of a distribution. `noise_floor` is the absolute error of any
-one value, as a share of the largest, and matters in the tails. A w is a ball (Arb's midpoint-radius
-interval) whose radius is its error. The constants in these estimates are safety margins, which
-the tests hold against exact values.
-
-`mix([(c, [x, y]), …])` is the sequence c·x(t)·y(t) + …, cut off where it has become negligible.
+The argument `pair` is the operation, with its p, time and cut-off, named for the pair that it
+makes. meetings.py explains `mix`, `error` and `noise_floor`. A ball is Arb's midpoint-radius
+interval.
 """
 
-import math
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from functools import cache
+from itertools import product
+from typing import Any, Generic
 
 from flint import arb
 
 from qrsym.errors import TooLargeError
-from qrsym.noise.physics import Physics
+from qrsym.noise.channels import factors
+from qrsym.noise.physics import Bilinear
 from qrsym.trees.composition.conversions import ball, fraction, rate
+from qrsym.trees.composition.meetings import Correlations, Meetings, PairDistribution, Part, Seq
 from qrsym.trees.composition.piecewise import Piecewise
-from qrsym.trees.composition.support import fastest
-from qrsym.trees.composition.value_table import NEGLIGIBLE, ValueTable
+from qrsym.trees.composition.value_table import NEGLIGIBLE
 from qrsym.trees.operations import Pair
+from qrsym.trees.possible_errors import possible
 
-# A sequence over time: a table of its values, or polynomials on intervals that are called panels.
-Seq = TypeVar("Seq", ValueTable, Piecewise)
-
-
-@dataclass(frozen=True)
-class PairDistribution(Generic[Seq]):
-    """The time T at which a pair comes, and its w: E[w; T = t] = werner · intact_pmf(t)."""
-
-    pmf: Seq  # P(T = t)
-    intact_pmf: Seq | None  # P(T = t | the pair is intact), or None if w was not asked for
-    werner: arb  # E[w], if there is an intact_pmf
-    error: float
-    noise_floor: float
+_SURE = Bilinear((((None, None), 1),), 1)  # the probability 1
 
 
 @dataclass(frozen=True)
@@ -59,214 +38,164 @@ class Attempt(Generic[Seq]):
     p_success: float
     success: Seq  # P(it ends at t | it succeeds)
     failure: Seq  # P(it ends at t, and fails), which sums to 1 − p_success
-    intact_pmf: Seq | None  # P(it ends at t | it gives an intact pair), if w was asked for
-    werner: arb  # E[w | it succeeds], if there is an intact_pmf
+    correlations: Correlations[Seq]  # given that it succeeds
     error: float
     noise_floor: float
 
 
 @dataclass(frozen=True)
-class _Outcome(Generic[Seq]):
-    """What an operation makes of the meetings. Its sequences are over the time of the meeting."""
+class _Term(Generic[Seq]):
+    """A term of a result, for one part of each of its two correlations."""
 
-    passed: Seq  # the inputs meet and pass the test, before the operation's own p applies
-    failures: list[tuple[float, Seq]]  # the terms of a weighted sum: they meet, and it fails
-    intact: Seq | None  # in proportion to the probability of giving an intact pair
-    werner: arb  # before the operation's own Werner factor applies
-    error: float
+    coefficient: arb
+    parts: tuple[Part[Seq], ...]  # of its correlations; a factor of 1 has none
+    meetings: Seq  # when the inputs meet, weighted by the parts' sequences and by their decay
+    share: arb  # the total of that, as a share of all the meetings
+
+    def weight(self, mean: Callable[[Part[Seq]], arb] = lambda part: part.mean) -> arb:
+        """The number by which `meetings` is multiplied."""
+        found = self.coefficient
+        for part in self.parts:
+            found = found * mean(part)
+        return found
+
+
+def _passing(pair: Pair) -> Bilinear:
+    return pair.forms[0] if possible(pair).may_fail_test else _SURE
+
+
+def needed_axes(pair: Pair, axes: Collection[int]) -> list[frozenset[int]]:
+    """For each input, the axes from which the pair's time and these axes of it follow."""
+    terms = [
+        x for form in (_passing(pair), *(pair.forms[1 + k] for k in axes)) for x, _ in form.terms
+    ]
+    needed: dict[Pair, set[int]] = {x: set() for x in pair.inputs}
+    for term in terms:
+        for source, axis in zip(pair.inputs, term, strict=True):
+            if axis is not None:
+                needed[source].add(source.symmetry[axis])
+    return [frozenset(needed[x]) for x in pair.inputs]
 
 
 def one_attempt(
-    pair: Pair, a: PairDistribution[Seq], b: PairDistribution[Seq], unit: int, with_w: bool
+    pair: Pair, a: PairDistribution[Seq], b: PairDistribution[Seq], unit: int, axes: Collection[int]
 ) -> Attempt[Seq]:
-    """One attempt on the inputs a and b, in steps of `unit`. Its w is computed if `with_w`."""
-    mix = a.pmf.mix
+    """One attempt on the inputs a and b, in steps of `unit`, with the correlations on `axes`."""
+    mix, p = a.pmf.mix, ball(fraction(pair.p))
     end, time = max(a.pmf.end, b.pmf.end), int(pair.time) // unit
     cutoff = end if pair.cutoff is None else min(int(pair.cutoff) // unit, end)
-    meetings = _Meetings(pair, a, b, unit, cutoff)
-    if pair.physics.tests_its_inputs:
-        outcome = _distil(pair, meetings, with_w)
-    else:
-        outcome = _swap(pair, meetings, with_w)
+    meetings = Meetings(pair, a, b, unit, cutoff)
+    passing = _terms(pair, _passing(pair), meetings, unit)
+    results = {k: _terms(pair, pair.forms[1 + k], meetings, unit) for k in axes}
     meetings.free_memory()
 
-    failure = mix([(weight, [x]) for weight, x in outcome.failures]).shifted(time)
+    passes = _sum(passing)
+    if not passes > 0:
+        raise TooLargeError("the probability that a distillation passes is too small to compute.")
+    weights = _by_sequence(passing)
+    # With no test, this is 1 − p, which a rare failure needs to all its digits.
+    rejected = ball(1 - fraction(pair.p)) + p * (1 - weights[meetings.pmf])
+    failures = {x: -p * weight for x, weight in weights.items()} | {meetings.pmf: rejected}
+    failure = mix([(float(weight), [x]) for x, weight in failures.items()]).shifted(time)
     if cutoff < end:
         failure = mix([(1, [failure]), (1, [_timeouts(a, b, cutoff)])])
-    success = _normalised(outcome.passed).shifted(time)
-    intact_pmf = None
-    if outcome.intact is not None:
-        # If nothing decays, w does not depend on the time. If all has decayed, any pmf will do.
-        same = outcome.intact is meetings.pmf or outcome.intact.total() < 1e-290
-        intact_pmf = success if same else _normalised(outcome.intact).shifted(time)
-    p_success = float(fraction(pair.p)) * outcome.passed.total()
-    werner = outcome.werner * ball(fraction(pair.werner))
-    error = outcome.error + success.NOISE_FLOOR
+
+    @cache  # equal sequences stay one object, so that later steps compute them once
+    def ending(*shares: tuple[Seq, float]) -> Seq:
+        x = shares[0][0] if len(shares) == 1 else mix([(share, [x]) for x, share in shares])
+        if (total := x.total()) < 1e-290:  # all has decayed, so any distribution will do
+            x, total = meetings.pmf, meetings.pmf.total()
+        return x.scaled(1 / total).shifted(time)
+
+    def part(terms: list[_Term[Seq]], factor: arb) -> Part[Seq]:
+        return Part(factor * _quotient(terms, passing), ending(*_shares(terms)))
+
+    success: Seq = ending(*_shares(passing))
+    correlations = {}
+    for axis, terms in results.items():
+        factor = ball(fraction(factors(pair.werner)[axis]))
+        groups = ([x for x in terms if (x.weight().mid() < 0) == sign] for sign in (False, True))
+        correlations[axis] = tuple(part(x, factor) for x in groups if x and factor != 0)
+
+    p_success = float(p) * sum(float(weight) * x.total() for x, weight in weights.items())
+    # Negative correlations make the terms cancel, which magnifies their errors.
+    gain = float(sum(abs(x.weight() * x.share) for x in passing) / passes)
+    error = gain * meetings.error + float(passes.rad()) / min(1, 2 * float(passes))
     # The new pair's distribution sums many attempts, which averages the inputs' errors: the rarer a
     # success, the more. A table's own error is only the negligible end that `mix` cuts off.
     own_floor = Piecewise.NOISE_FLOOR if isinstance(success, Piecewise) else 10 * NEGLIGIBLE
-    noise_floor = meetings.floor_error * max(p_success**2, 1 / 8) + own_floor
-    return Attempt(p_success, success, failure, intact_pmf, werner, error, noise_floor)
+    noise_floor = gain * (meetings.floor_error * max(p_success**2, 1 / 8) + own_floor)
+    noise_floor += (gain - 1) * success.NOISE_FLOOR
+    return Attempt(
+        p_success, success, failure, correlations, error + success.NOISE_FLOOR, noise_floor
+    )
 
 
-class _Meetings(Generic[Seq]):
-    """The sums meeting(t) for two inputs, each computed once.
+def _terms(pair: Pair, form: Bilinear, meetings: Meetings[Seq], unit: int) -> list[_Term[Seq]]:
+    """The terms of one of the operation's results."""
 
-    `pmf` is the probability to meet at t, and `probability` is its total. `floor_error` is the
-    relative error that the inputs' noise floors cause in that total.
+    def choices(side: int, axis: int | None) -> list[tuple[tuple[Part[Seq], ...], Seq, float]]:
+        """For each part of an input's correlation: the part, its sequence and its rate of decay."""
+        given = (meetings.a, meetings.b)[side]
+        if axis is None:
+            return [((), given.pmf, 0)]
+        decay = fraction(factors(pair.decay[side])[axis]) if pair.cutoff != 0 else 1
+        parts = given.correlations[pair.inputs[side].symmetry[axis]]
+        return [((x,), x.pmf, unit * rate(decay)) for x in parts]
+
+    return [
+        _Term(arb(n) / form.denominator, of_a + of_b, *meetings.weighted(x, rate_x, y, rate_y))
+        for (i, j), n in form.terms
+        for (of_a, x, rate_x), (of_b, y, rate_y) in product(choices(0, i), choices(1, j))
+    ]
+
+
+def _by_sequence(terms: Sequence[_Term[Seq]]) -> dict[Seq, arb]:
+    """The terms' weights, added up for each distinct sequence."""
+    found: dict[Seq, arb] = {}
+    for term in terms:
+        found[term.meetings] = found.get(term.meetings, 0) + term.weight()
+    return found
+
+
+def _shares(terms: Sequence[_Term[Seq]]) -> list[tuple[Seq, float]]:
+    """The weight of each sequence, divided by the largest so that no float underflows."""
+    weights = {x: weight.mid() for x, weight in _by_sequence(terms).items()}
+    if len(weights) == 1:
+        return [(terms[0].meetings, 1)]
+    scale = max(weights.values(), key=abs) if terms[0].parts else arb(1)  # a test keeps its signs
+    return [(x, float(weight / scale) if scale != 0 else 1) for x, weight in weights.items()]
+
+
+def _sum(terms: Sequence[_Term[Any]], mean: Callable[[Part[Any]], arb] = lambda x: x.mean) -> arb:
+    return sum((term.weight(mean) * term.share for term in terms), arb(0))
+
+
+def _quotient(top: Sequence[_Term[Seq]], bottom: Sequence[_Term[Seq]]) -> arb:
+    """The quotient of two sums of terms, by the mean value theorem in the inputs' correlations.
+
+    A correlation stands in many terms. Plain interval arithmetic would count its error for each,
+    and a deep tree would lose its digits.
     """
 
-    def __init__(
-        self,
-        pair: Pair,
-        a: PairDistribution[Seq],
-        b: PairDistribution[Seq],
-        unit: int,
-        cutoff: int,
-    ) -> None:
-        self.a: PairDistribution[Seq] = a
-        self.b: PairDistribution[Seq] = b
-        self._cutoff = cutoff
-        self._rates = [unit * rate(fraction(decay)) for decay in pair.decay]  # d = exp(−rate)
-        self._waits: dict[tuple[Seq, float, Seq], Seq] = {}
-        self._sums: dict[tuple[Seq, float, Seq, float], tuple[Seq, arb]] = {}
-        pmf, self.probability = self._meeting(a.pmf, 0, b.pmf, 0)
-        self.pmf: Seq = pmf
-        if not self.probability > 0:
-            raise TooLargeError(
-                "the probability that two inputs meet their cut-off is smaller than its numerical "
-                "error. Take a longer cut-off or fewer levels."
-            )
-        self.floor_error = float(self.probability.rad() / self.probability.mid())
-        self.error = self._inherited_error([fastest(each) // unit for each in pair.inputs])
+    def slope(terms: Sequence[_Term[Any]], part: Part[Any]) -> arb:
+        """The derivative of the sum with respect to the part's mean."""
+        found = arb(0)
+        for term in terms:
+            for i in (i for i, x in enumerate(term.parts) if x is part):
+                other = term.parts[1 - i].mean if len(term.parts) == 2 else 1
+                found += term.coefficient * term.share * other
+        return found
 
-    def intact(self, error: float, *, a: bool, b: bool) -> tuple[Seq, arb]:
-        """meeting(t) with the chosen inputs intact, and its total as a share of all meetings.
-
-        The share is what storage leaves of w_a, w_b or w_a w_b. It is exactly 1 if nothing decays.
-        """
-        x, rate_x = (self.a.intact_pmf, self._rates[0]) if a else (self.a.pmf, 0)
-        y, rate_y = (self.b.intact_pmf, self._rates[1]) if b else (self.b.pmf, 0)
-        assert x is not None and y is not None
-        sequence, total = self._meeting(x, rate_x, y, rate_y)
-        if sequence is self.pmf:
-            return sequence, arb(1)
-        # An error in the inputs' distributions cancels out of the share if nothing decays, and
-        # counts fully once much does. The total is exp(−depth), which is off by `depth` roundings.
-        depth = abs(math.log(max(float(total), 1e-300)))
-        rounding = self.pmf.NOISE_FLOOR + ValueTable.NOISE_FLOOR * depth
-        radius = 2 * error * min(1, depth) + self.floor_error + rounding
-        return sequence, total / self.probability.mid() * arb(1, radius)
-
-    def free_memory(self) -> None:
-        self._waits.clear()
-        self._sums.clear()
-
-    def _waiting(self, x: Seq, rate: float, partner: Seq) -> Seq:
-        """Σ d^k x(t − k) over k = 1 … c: the input came earlier, and is still stored at t."""
-        if (key := (x, rate, partner)) not in self._waits:
-            self._waits[key] = x.moving_sum(rate, self._cutoff, partner)
-        return self._waits[key]
-
-    def _meeting(self, x: Seq, rate_x: float, y: Seq, rate_y: float) -> tuple[Seq, arb]:
-        """meeting(t), and its total as a ball whose radius is due to the inputs' noise floors."""
-        if (key := (x, rate_x, y, rate_y)) not in self._sums:
-            x_waits, y_waits = self._waiting(x, rate_x, y), self._waiting(y, rate_y, x)
-            sequence = x.mix([(1, [x, y]), (1, [y, x_waits]), (1, [x, y_waits])])
-            # Each value is off by noise_floor · peak, and counts in a window of `width` steps.
-            cutoff = self._cutoff
-            width = 1 + sum(min(cutoff, 1 / r) if r else cutoff for r in (rate_x, rate_y))
-            floors = self.a.noise_floor + self.b.noise_floor
-            radius = floors * min(1, width * x.peak(), width * y.peak())
-            self._sums[key] = sequence, arb(max(sequence.total(), 0), radius)
-        return self._sums[key]
-
-    def _inherited_error(self, starts: list[int]) -> float:
-        """The relative error of `pmf`, from the inputs' errors and their first possible times."""
-        a, b = self.a, self.b
-        wait = _mean_wait(self.pmf, max(starts))
-        waits = [_mean_wait(x.pmf, t) for x, t in zip((a, b), starts, strict=True)]
-        # An input's error counts by its share of the wait.
-        error = sum(x.error * min(1, own / wait) for x, own in zip((a, b), waits, strict=True))
-        # It counts more if they meet only far out in a tail. `rarity` grows as 1/P(they meet).
-        rarity = self.floor_error / (a.noise_floor + b.noise_floor)
-        error = max(error * math.log(max(rarity, math.e)), self.floor_error)
-        if isinstance(self.pmf, Piecewise) and max(waits) > 10 * wait:
-            error += Piecewise.JUMP_ERROR  # the meetings use only a few steps of a long panel
-        return error
-
-
-def _swap(pair: Pair, meetings: _Meetings[Seq], with_w: bool) -> _Outcome[Seq]:
-    """An operation with no test: it fails at the same times as it succeeds."""
-    failures = [(float(1 - fraction(pair.p)), meetings.pmf)]
-    if not with_w:
-        return _Outcome(meetings.pmf, failures, None, arb.nan(), meetings.error)
-    both_intact, left_of_both = meetings.intact(meetings.error, a=True, b=True)
-    werner = meetings.a.werner * meetings.b.werner * left_of_both
-    return _Outcome(meetings.pmf, failures, both_intact, werner, meetings.error)
-
-
-def _distil(pair: Pair, meetings: _Meetings[Seq], with_w: bool) -> _Outcome[Seq]:
-    """An operation whose test is passed more often if both inputs are intact."""
-    mix, p = meetings.pmf.mix, float(fraction(pair.p))
-    w_a, w_b = meetings.a.werner, meetings.b.werner
-    both_intact, left_of_both = meetings.intact(meetings.error, a=True, b=True)
-    # It passes with probability (constant + product · w_a w_b) / denominator.
-    constant, _, product, denominator = pair.physics.passes
-    base, bonus = constant / denominator, float(w_a * w_b) * product / denominator
-    passed = mix([(base, [meetings.pmf]), (bonus, [both_intact])])
-    failures = [(1 - p * base, meetings.pmf), (-p * bonus, both_intact)]
-    # The error of w_a w_b becomes an error of the probability to pass.
-    error = meetings.error + float((w_a * w_b * left_of_both).rad()) * product / denominator
-    if not with_w:
-        return _Outcome(passed, failures, None, arb.nan(), error)
-
-    a_intact, left_of_a = meetings.intact(error, a=True, b=False)
-    b_intact, left_of_b = meetings.intact(error, a=False, b=True)
-    werner = _distilled_werner(pair.physics, w_a, w_b, left_of_a, left_of_b, left_of_both)
-    intact = both_intact
-    if both_intact is not meetings.pmf:
-        # An intact pair comes in proportion to single · (w_a + w_b) + product · w_a w_b.
-        _, single, product, _ = pair.physics.passes_intact
-        weights = [single * w_a.mid(), single * w_b.mid(), product * w_a.mid() * w_b.mid()]
-        shares = [float(x / sum(weights)) if x > 0 else 0 for x in weights]
-        intact = mix(list(zip(shares, ([a_intact], [b_intact], [both_intact]), strict=True)))
-    return _Outcome(passed, failures, intact, werner, error)
+    rough = _sum(top) / _sum(bottom)
+    found = _sum(top, lambda x: x.mean.mid()) / _sum(bottom, lambda x: x.mean.mid())
+    for part in dict.fromkeys(x for term in (*top, *bottom) for x in term.parts):
+        derivative = (slope(top, part) - rough * slope(bottom, part)) / _sum(bottom)
+        found += derivative * arb(0, part.mean.rad())
+    return found
 
 
 def _timeouts(a: PairDistribution[Seq], b: PairDistribution[Seq], cutoff: int) -> Seq:
     """The probability that one input came at t − cutoff, and the other has not come by t."""
     sides = [(2, a, b)] if a is b else [(1, a, b), (1, b, a)]
     return a.pmf.mix([(n, [x.pmf.shifted(cutoff), y.pmf.tail()]) for n, x, y in sides])
-
-
-def moment(x: ValueTable | Piecewise, power: int, origin: int = 0) -> float:
-    """Σ x(t) (t − origin)^power."""
-    times, masses = x.masses(origin)
-    return float((masses * times**power).sum())
-
-
-def _mean_wait(x: Seq, first: int) -> float:
-    """The mean time under x, counted so that its first possible step is 1."""
-    times, masses = x.masses(first)
-    return 1 + abs(float((times * masses).sum() / masses.sum()))
-
-
-def _normalised(x: Seq) -> Seq:
-    return x.scaled(1 / x.total())
-
-
-def _distilled_werner(
-    physics: Physics, w_a: arb, w_b: arb, left_of_a: arb, left_of_b: arb, left_of_both: arb
-) -> arb:
-    """The w after a distillation. The last three are what storage leaves of w_a, w_b and w_a w_b.
-
-    The result rises with both inputs' w. So it is computed at their lower and at their upper ends,
-    which keeps their errors from counting twice.
-    """
-
-    def at(x: arb, y: arb) -> arb:
-        terms = arb(1), x * left_of_a + y * left_of_b, x * y * left_of_both
-        return physics.passes_intact.at(*terms) / physics.passes.at(*terms)
-
-    return at(w_a.lower(), w_b.lower()).union(at(w_a.upper(), w_b.upper()))

@@ -16,7 +16,7 @@ _TINY = sympy.Float("1e-4000")
 
 @lru_cache(1 << 12)
 def fraction(value: Expr) -> Fraction:
-    """A number in [0, 1] as a fraction, which keeps 60 digits of it and of 1 minus it.
+    """A number in [−1, 1] as a fraction, which keeps 60 digits of it and of 1 minus it.
 
     An entry may still be a symbol if the question does not depend on it, as a latency does not
     depend on the decay before a swap. It then counts as 1.
@@ -28,7 +28,7 @@ def fraction(value: Expr) -> Fraction:
     approximation, rest = (x.evalf(60, maxn=5000) for x in (value, 1 - value))
     if rest < 0.5:  # near 1, the digits that matter are those of 1 − value
         return 1 - Fraction(str(max(rest, _TINY)))  # floats cannot tell a smaller rest from _TINY
-    if approximation < _TINY:
+    if abs(approximation) < _TINY:
         raise TooLargeError(
             f"{approximation:.2g} is too small for floating point. Give 0 in its place."
         )
@@ -40,7 +40,7 @@ def ball(number: Fraction) -> arb:
     return arb(fmpq(*number.as_integer_ratio()))
 
 
-def rate(factor: Fraction) -> float:
+def rate(factor: Fraction | int) -> float:
     """The r with factor = exp(−r). It keeps all its digits when the factor is near 0 or near 1."""
     if factor > 0.5:
         return -math.log1p(float(factor - 1))

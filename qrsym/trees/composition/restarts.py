@@ -5,8 +5,8 @@ f(t) is the probability that the first success is at t, and ∗ is convolution. 
 functions, F = S/(1 − R). Far out, f(t) falls as A e^(−θt), where R(e^θ) = 1.
 
 `by_fft` solves it for tables of values, and `by_collocation` for piecewise polynomials. Both take
-r as `failure`, and several s at once as `successes`: the plain one, and the one weighted by the
-pair's Werner parameter. `p_success` is 1 − Σ r. It is given separately, because that subtraction
+r as `failure`, and several s at once as `successes`: the plain one, and those weighted by the
+pair's correlations. `p_success` is 1 − Σ r. It is given separately, because that subtraction
 would lose the digits of a rare success.
 
 A "panel" is a run of steps with one polynomial, and `masses()` gives nodes and weights for a sum

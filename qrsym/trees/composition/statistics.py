@@ -1,16 +1,16 @@
-"""The mean, variance and distribution of the time T to a pair, and that pair's mean quality w.
+"""The mean, variance and distribution of the time T to a pair, and that pair's mean noise.
 
 The protocol is a tree of links, swaps and distillations. Its distributions are built from the links
-upwards, which we call composition. w is the probability that the pair is a perfect Bell pair.
+upwards, which we call composition.
 
 The root of the tree repeats attempts, each of length A, until one succeeds. With P the probability
 of success, and K = E[A; failure]/P the mean time lost to failures,
 
     E[T] = E[A | success] + K       Var T = Var(A | success) + E[A²; failure]/P + K²
 
-So moments, w and the generating function are sums over one attempt of the root. Only the pmf, the
-cdf and quantiles need its whole distribution. Distributions are stored as sequences over time.
-Their index counts in a `unit`, which is the greatest common divisor of the tree's times and
+So moments, correlations and the generating function are sums over one attempt of the root. Only the
+pmf, the cdf and quantiles need its whole distribution. Distributions are stored as sequences over
+time. Their index counts in a `unit`, which is the greatest common divisor of the tree's times and
 cut-offs.
 
 A result is a ball (Arb's midpoint-radius interval) whose radius is an estimate of the error, not a
@@ -28,18 +28,25 @@ from flint import arb, ctx
 from numpy.typing import NDArray
 
 from qrsym.errors import TooLargeError
+from qrsym.noise.physics import ERRORS, bell_probabilities
 from qrsym.solvers.quantile_search import first_time
-from qrsym.trees.composition.attempts import moment
 from qrsym.trees.composition.conversions import ball, common_step, rate
+from qrsym.trees.composition.meetings import moment
 from qrsym.trees.composition.piecewise import Piecewise
 from qrsym.trees.composition.subtrees import MAX_SPAN, AnyAttempt, AnyDistribution, Subtrees
-from qrsym.trees.composition.support import MAX_HORIZON, certain_werner, earliest, possible_times
+from qrsym.trees.composition.support import (
+    MAX_HORIZON,
+    certain_correlations,
+    earliest,
+    possible_times,
+)
 from qrsym.trees.composition.value_table import Floats, Integers, ValueTable
 from qrsym.trees.operations import Pair
+from qrsym.trees.possible_errors import possible
 
 
 class Composition:
-    """The latency T and the Werner parameter of the pair that a tree delivers."""
+    """The latency T and the correlations of the pair that a tree delivers."""
 
     def __init__(self, root: Pair) -> None:
         self._root, self._unit = root, common_step(root)
@@ -75,15 +82,27 @@ class Composition:
         can_fail = attempt.failure.peak() != 0
         length = attempt.success.end - (0 if can_fail else origin)
         error = attempt.error * (4 * value + length**2 / 30)
-        if self._root.physics.tests_its_inputs:  # its failures come from a subtraction
+        if possible(self._root).may_fail_test:  # its failures come from a subtraction
             error += ValueTable.NOISE_FLOOR * moment(attempt.success, 2)
         return arb(value, error) * self._unit**2
 
-    def werner(self) -> arb:
-        """E[w] of the delivered pair, or NaN if no pair is delivered."""
+    def correlation(self, axis: int) -> arb:
+        """The mean x, y or z of the delivered pair, or NaN if no pair is delivered."""
         if not self.delivers:
             return arb.nan()
-        return certain_werner(self._root) if self._certain else self._attempt(True).werner
+        if len(values := {error[axis] for error in possible(self._root).errors}) == 1:
+            return arb(*values)
+        if self._certain:
+            return certain_correlations(self._root)[axis]
+        parts = self._attempt(with_noise=True).correlations[self._root.symmetry[axis]]
+        return sum((part.mean for part in parts), arb(0))
+
+    def bell(self) -> list[arb]:
+        """The probabilities of no error and of each error. An impossible one gets exactly 0."""
+        means = {axis: self.correlation(axis) for axis in self._root.symmetry}
+        found = bell_probabilities(*(means[axis] for axis in self._root.symmetry))
+        errors = possible(self._root).errors
+        return [p if x in errors else arb(0) for x, p in zip(ERRORS.values(), found, strict=True)]
 
     def pgf(self, z: Fraction) -> arb:
         """E[z^T] = S(z)/(1 − R(z)) for 0 ≤ z ≤ 1, from an attempt's success S and failure R."""
@@ -169,10 +188,11 @@ class Composition:
         values = 1 - self._tail.at(ts.ravel() // self._unit).reshape(ts.shape)
         return np.where(ts >= self._fastest, np.clip(values, 0, 1), 0)
 
-    def _attempt(self, with_w: bool = False) -> AnyAttempt:
-        """One attempt of the root, with its w if `with_w`."""
-        if self._root_attempt is None or (with_w and self._root_attempt.intact_pmf is None):
-            self._root_attempt = self._subtrees.attempt(self._root, with_w)
+    def _attempt(self, with_noise: bool = False) -> AnyAttempt:
+        """One attempt of the root, with its correlations if `with_noise`."""
+        if self._root_attempt is None or (with_noise and not self._root_attempt.correlations):
+            axes = frozenset(self._root.symmetry if with_noise else ())
+            self._root_attempt = self._subtrees.attempt(self._root, axes)
         if not self._root_attempt.p_success > 1e-100:
             raise TooLargeError(
                 "the last operation succeeds too rarely. Take a larger probability."
@@ -181,7 +201,7 @@ class Composition:
 
     @cached_property
     def _distribution(self) -> AnyDistribution:
-        return self._subtrees.distribution(self._root, False)
+        return self._subtrees.distribution(self._root, frozenset())
 
     @cached_property
     def _tail(self) -> ValueTable | Piecewise:

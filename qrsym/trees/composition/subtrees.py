@@ -5,27 +5,39 @@ one attempt, and `restarts.py` solves the renewal equation for the first success
 the results and chooses how to store each sequence: as a `ValueTable` if it is short, and else as a
 `Piecewise` polynomial. If polynomials do not converge (RoughError), it falls back to a table.
 
-Beside its pmf, a pair has its mean Werner parameter w and `intact_pmf`, the pmf weighted by w and
-normalised. Each step also adds to two error estimates: the relative `error` of the bulk of a
-distribution, and the `noise_floor`, which is the error of any one value as a share of the largest.
+Beside its pmf, a pair has its correlations on those `axes` that are needed above it. Each step also
+adds to two error estimates: the relative `error` of the bulk of a distribution, and the
+`noise_floor`, which is the error of any one value as a share of the largest.
 
 A ball is Arb's midpoint-radius interval.
 """
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from threading import Lock
 
 import numpy as np
+from flint import arb
 
 from qrsym.errors import TooLargeError
+from qrsym.noise.channels import factors
 from qrsym.trees.composition import breakpoints, restarts
-from qrsym.trees.composition.attempts import Attempt, PairDistribution, Seq, moment, one_attempt
+from qrsym.trees.composition.attempts import Attempt, needed_axes, one_attempt
 from qrsym.trees.composition.breakpoints import SHARP_ORDER, Breakpoints
 from qrsym.trees.composition.conversions import ball, fraction, rate
+from qrsym.trees.composition.meetings import (
+    Correlations,
+    PairDistribution,
+    Part,
+    Seq,
+    moment,
+    sequences_in,
+    with_sequences,
+)
 from qrsym.trees.composition.piecewise import LIFETIMES, TOLERANCE, Piecewise, RoughError
-from qrsym.trees.composition.support import certain_werner, earliest, fastest
+from qrsym.trees.composition.support import certain_correlations, earliest, fastest
 from qrsym.trees.composition.value_table import ValueTable, require_table
 from qrsym.trees.operations import Pair
 
@@ -34,9 +46,10 @@ SHORT = 2**17  # steps up to which a table is faster than polynomials
 PANEL_BUDGET = 180  # if an attempt's failures need more panels, digits are traded for speed
 SHARED_VALUES = 2**22  # the size, in floats, of the cache that all trees share
 
+Axes = frozenset[int]  # of equal correlations, only the first
 AnyDistribution = PairDistribution[ValueTable] | PairDistribution[Piecewise]
 AnyAttempt = Attempt[ValueTable] | Attempt[Piecewise]
-_Key = tuple[Pair, int, bool]  # a pair, the unit of time, and whether w is included
+_Key = tuple[Pair, int, Axes]  # a pair, the unit of time, and the axes of its correlations
 
 _shared: dict[_Key, AnyDistribution] = {}
 _lock = Lock()
@@ -49,27 +62,27 @@ class Subtrees:
         self.unit = unit
         self._known: dict[_Key, AnyDistribution] = {}
 
-    def distribution(self, pair: Pair, with_w: bool) -> AnyDistribution:
-        """The distribution of a pair that is known to come, with its w if `with_w`."""
-        for key in ((pair, self.unit, True), (pair, self.unit, with_w)):
+    def distribution(self, pair: Pair, axes: Axes) -> AnyDistribution:
+        """The distribution of a pair that is known to come, with at least these correlations."""
+        for key in ((pair, self.unit, frozenset(pair.symmetry)), (pair, self.unit, axes)):
             if distribution := self._known.get(key) or _shared.get(key):
                 break
         else:
-            distribution = self._computed(pair, with_w)
+            distribution = self._computed(pair, axes)
         self._known[key] = distribution
         _share(key, distribution)
         return distribution
 
-    def attempt(self, pair: Pair, with_w: bool) -> AnyAttempt:
+    def attempt(self, pair: Pair, axes: Axes) -> AnyAttempt:
         """One attempt of the pair's own operation."""
         unit, time = self.unit, int(pair.time) // self.unit
         if not pair.inputs:
-            end, w = Piecewise.impulse(time, 1), ball(fraction(pair.werner))
+            end = Piecewise.impulse(time, 1)
             failure = end.scaled(float(1 - fraction(pair.p)))
             rounding = ValueTable.NOISE_FLOOR
-            return Attempt(float(fraction(pair.p)), end, failure, end, w, rounding, rounding)
-        needs_w = with_w or pair.physics.tests_its_inputs
-        a, b = (self.distribution(each, needs_w) for each in pair.inputs)
+            new = _of_link(pair, end)
+            return Attempt(float(fraction(pair.p)), end, failure, new, rounding, rounding)
+        a, b = map(self.distribution, pair.inputs, needed_axes(pair, axes))
         length = max(a.pmf.end, b.pmf.end) + time
         _require_span(length)
         if _prefers_polynomials(length, pair, unit, a.pmf, b.pmf):
@@ -77,21 +90,23 @@ class Subtrees:
                 left, right = pair.inputs
                 x = _with_polynomials(a, left, unit)
                 y = x if a is b else _with_polynomials(b, right, unit)
-                return one_attempt(pair, x, y, unit, with_w)
+                return one_attempt(pair, x, y, unit, axes)
         require_table(length)
         tables = _with_tables(a)
-        return one_attempt(pair, tables, tables if a is b else _with_tables(b), unit, with_w)
+        return one_attempt(pair, tables, tables if a is b else _with_tables(b), unit, axes)
 
-    def _computed(self, pair: Pair, with_w: bool) -> AnyDistribution:
+    def _computed(self, pair: Pair, axes: Axes) -> AnyDistribution:
         first = fastest(pair) // self.unit
         _require_span(first)
         if (arrival := earliest(pair)) and arrival.certain:
             impulse = Piecewise.impulse(first, 1)
             # It has no error, but `attempts.py` divides by the noise floor, so that is not 0.
-            return PairDistribution(impulse, impulse, certain_werner(pair), 0, 1e-300)
+            return PairDistribution(
+                impulse, _timeless(certain_correlations(pair), impulse), 0, 1e-300
+            )
         if not pair.inputs:
             return _link(pair, first)
-        return _first_success(pair, self.attempt(pair, with_w), self.unit)
+        return _first_success(pair, self.attempt(pair, axes), self.unit)
 
 
 def _require_span(steps: float) -> None:
@@ -117,27 +132,40 @@ def _share(key: _Key, distribution: AnyDistribution) -> None:
         with _lock:
             _shared.pop(key, None)
             _shared[key] = distribution
-            # An entry has up to two sequences, and a fixed charge bounds the number of entries.
-            while sum(2 * each.pmf.size + 2**14 for each in _shared.values()) > SHARED_VALUES:
+            while sum(map(_charge, _shared.values())) > SHARED_VALUES:
                 del _shared[next(iter(_shared))]
+
+
+def _charge(distribution: AnyDistribution) -> int:
+    """The floats that a distribution holds. A fixed charge bounds the number of cached entries."""
+    return max(2, len(distribution.sequences)) * distribution.pmf.size + 2**14
+
+
+def _timeless(means: Sequence[arb], pmf: Seq) -> Correlations[Seq]:
+    """Correlations that do not depend on the time at which the pair comes."""
+    return {axis: () if x.is_zero() else (Part(x, pmf),) for axis, x in enumerate(means)}
+
+
+def _of_link(link: Pair, pmf: Seq) -> Correlations[Seq]:
+    return _timeless([ball(fraction(x)) for x in factors(link.werner)], pmf)
 
 
 def _link(link: Pair, time: int) -> AnyDistribution:
     """A link's distribution: P(T = n · time) = p exp(−loss (n − 1)), with 1 − p = exp(−loss)."""
     loss = min(rate(1 - fraction(link.p)), 600)  # exp(−600) is still well within a float's range
-    werner = ball(fraction(link.werner))
     _require_span(time * (LIFETIMES / loss + 2) if loss else math.inf)
     # A quick link is kept far into its tail, where a slow partner may have to meet it.
     tries = max(int(LIFETIMES / loss) + 2, min(int(600 / loss), 1024 // time))
     if time == 1 and tries > SHORT:
         pmf = Piecewise.geometric(loss, 1, tries).scaled(float(fraction(link.p)))
-        return PairDistribution(pmf, pmf, werner, ValueTable.NOISE_FLOOR, ValueTable.NOISE_FLOOR)
+        rounding = ValueTable.NOISE_FLOOR
+        return PairDistribution(pmf, _of_link(link, pmf), rounding, rounding)
     require_table(time * tries)
     values = np.zeros(time * tries + 1)
     values[time::time] = float(fraction(link.p)) * np.exp(-loss * np.arange(tries))
     table = ValueTable(values)
     dropped_tail = math.exp(-min(loss * tries, 600))
-    return PairDistribution(table, table, werner, ValueTable.NOISE_FLOOR / 2, dropped_tail)
+    return PairDistribution(table, _of_link(link, table), ValueTable.NOISE_FLOOR / 2, dropped_tail)
 
 
 def _as_piecewise(x: ValueTable | Piecewise, hints: Breakpoints) -> Piecewise:
@@ -155,7 +183,7 @@ def _as_table(x: ValueTable | Piecewise) -> ValueTable:
 def _with_polynomials(given: AnyDistribution, pair: Pair, unit: int) -> PairDistribution[Piecewise]:
     """The distribution as piecewise polynomials, with the error of the fit added."""
     hints = breakpoints.of_pair(pair, unit)
-    fitted = {x: _as_piecewise(x, hints) for x in {given.pmf, given.intact_pmf} if x}
+    fitted = {x: _as_piecewise(x, hints) for x in given.sequences}
     error, noise_floor = given.error, given.noise_floor
     if isinstance(given.pmf, ValueTable):
         # The fit drops faint peaks. They lie late, so they show most in the second moment.
@@ -164,16 +192,14 @@ def _with_polynomials(given: AnyDistribution, pair: Pair, unit: int) -> PairDist
         noise_floor += 4 * Piecewise.NOISE_FLOOR
     elif not error:  # a certain time is exact, but its decay is fitted like any other sequence
         noise_floor = Piecewise.NOISE_FLOOR
-    intact_pmf = fitted[given.intact_pmf] if given.intact_pmf else None
-    return PairDistribution(fitted[given.pmf], intact_pmf, given.werner, error, noise_floor)
+    correlations = with_sequences(given.correlations, fitted)
+    return PairDistribution(fitted[given.pmf], correlations, error, noise_floor)
 
 
 def _with_tables(given: AnyDistribution) -> PairDistribution[ValueTable]:
-    tables = {x: _as_table(x) for x in {given.pmf, given.intact_pmf} if x}
-    intact_pmf = tables[given.intact_pmf] if given.intact_pmf else None
-    return PairDistribution(
-        tables[given.pmf], intact_pmf, given.werner, given.error, given.noise_floor
-    )
+    tables = {x: _as_table(x) for x in given.sequences}
+    correlations = with_sequences(given.correlations, tables)
+    return PairDistribution(tables[given.pmf], correlations, given.error, given.noise_floor)
 
 
 def _first_success(pair: Pair, attempt: AnyAttempt, unit: int) -> AnyDistribution:
@@ -192,8 +218,8 @@ def _first_success(pair: Pair, attempt: AnyAttempt, unit: int) -> AnyDistributio
 
 
 def _successes(attempt: AnyAttempt) -> list[ValueTable | Piecewise]:
-    """The sequences to solve for: `success`, and then `intact_pmf` if that is another one."""
-    return [x for x in dict.fromkeys([attempt.success, attempt.intact_pmf]) if x]
+    """The sequences to solve for: `success`, and then any others of the correlations."""
+    return list(dict.fromkeys([attempt.success, *sequences_in(attempt.correlations)]))
 
 
 def _by_collocation(
@@ -238,6 +264,7 @@ def _distribution_of(
 ) -> PairDistribution[Seq]:
     """Normalise the solutions for `_successes(attempt)`, and add to both error estimates."""
     pmfs = [each.scaled(1 / each.total()) for each in solutions]
-    intact_pmf = pmfs[-1] if attempt.intact_pmf else None
+    solved = dict(zip(_successes(attempt), pmfs, strict=True))
+    correlations = with_sequences(attempt.correlations, solved)
     error, noise_floor = attempt.error + added_error, attempt.noise_floor + added_error
-    return PairDistribution(pmfs[0], intact_pmf, attempt.werner, error, noise_floor)
+    return PairDistribution(pmfs[0], correlations, error, noise_floor)

@@ -3,16 +3,20 @@
 Floating point cannot tell a tiny probability from 0, so this module uses none. `earliest` finds
 the first possible time by recursion over the tree. `possible_times` finds all of them below a
 horizon. It stores a set of times as the bits of an integer, so a union is |, and a delay is <<.
-Noise matters here, because a distillation can fail if an input's Werner parameter w is below 1.
+Noise matters here, because a distillation can fail only if an input may have an error.
 """
 
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
 from flint import arb, ctx
 
+from qrsym.noise.channels import Noise, factors
+from qrsym.noise.physics import AXES, OPERATIONS
 from qrsym.trees.composition.conversions import ball, common_step, fraction
 from qrsym.trees.operations import Pair
+from qrsym.trees.possible_errors import possible
 from qrsym.work_limits import require_work
 
 MAX_HORIZON = 2**26  # steps within which two inputs must be able to meet
@@ -23,21 +27,21 @@ class Earliest(NamedTuple):
 
     time: int
     certain: bool  # whether it always comes then
-    perfect: bool  # whether its w is then known to be exactly 1
+    perfect: bool  # whether it is then known to have no error
 
 
 class _Times(NamedTuple):
     possible: int  # the set of times at which a pair can come
-    noisy: int  # the subset at which w can be less than 1
+    noisy: int  # the subset at which it can have an error
 
 
 @lru_cache(2**14)
 def earliest(pair: Pair) -> Earliest | None:
     """The pair's first possible time, or None if it never comes."""
-    if not fraction(pair.p):
+    if not (fraction(pair.p) and possible(pair).errors):
         return None
     if not pair.inputs:
-        return Earliest(int(pair.time), fraction(pair.p) == 1, fraction(pair.werner) == 1)
+        return Earliest(int(pair.time), fraction(pair.p) == 1, _is_harmless(pair.werner))
     a, b = map(earliest, pair.inputs)
     if a is None or b is None:
         return None
@@ -46,15 +50,15 @@ def earliest(pair: Pair) -> Earliest | None:
         first = _first_meeting(pair, a, b)
         return None if first is None else Earliest(first, False, False)
     decay = pair.decay[0] if a.time < b.time else pair.decay[1]  # of the input that waits
-    undecayed = a.time == b.time or fraction(decay) == 1
+    undecayed = a.time == b.time or _is_harmless(decay)
     perfect = a.perfect and b.perfect and undecayed
     certain = (
         a.certain
         and b.certain
         and fraction(pair.p) == 1
-        and (perfect or not pair.physics.tests_its_inputs)
+        and (perfect or not possible(pair).may_fail_test)
     )
-    return Earliest(second + int(pair.time), certain, perfect and fraction(pair.werner) == 1)
+    return Earliest(second + int(pair.time), certain, perfect and _is_harmless(pair.werner))
 
 
 def fastest(pair: Pair) -> int:
@@ -93,16 +97,27 @@ def _first_meeting(pair: Pair, a: Earliest, b: Earliest) -> int | None:
 
 
 @lru_cache(256)
-def certain_werner(pair: Pair) -> arb:
-    """The w of a pair that always comes at the same time, as an interval."""
+def certain_correlations(pair: Pair) -> list[arb]:
+    """The x, y and z of a pair that always comes at the same time, as intervals."""
+
+    def after(correlations: Iterable[arb], noise: Noise, steps: int = 1) -> list[arb]:
+        each = zip(correlations, factors(noise), strict=True)
+        return [x * ball(fraction(factor)) ** steps for x, factor in each]
+
     with ctx.workprec(256):
-        w = ball(fraction(pair.werner))
-        if pair.inputs:
-            times = [fastest(each) for each in pair.inputs]
-            for source, decay, time in zip(pair.inputs, pair.decay, times, strict=True):
-                w *= certain_werner(source)
-                w *= ball(fraction(decay)) ** (max(times) - time)
-        return w
+        if not pair.inputs:
+            return after([arb(1)] * len(AXES), pair.werner)
+        last = max(map(fastest, pair.inputs))
+        a, b = (
+            after(certain_correlations(source), decay, last - fastest(source))
+            for source, decay in zip(pair.inputs, pair.decay, strict=True)
+        )
+        _, *made = OPERATIONS[pair.operation](a, b)  # at a certain time, it is sure to pass
+        return after(made, pair.werner)
+
+
+def _is_harmless(noise: Noise) -> bool:
+    return all(fraction(factor) == 1 for factor in factors(noise))
 
 
 def possible_times(root: Pair, horizon: int, unit: int) -> int:
@@ -148,10 +163,10 @@ def possible_times(root: Pair, horizon: int, unit: int) -> int:
         cutoff = horizon if pair.cutoff is None else min(int(pair.cutoff) // unit, horizon)
         meetings = noisy = timeouts = 0
         for side, (first, second) in enumerate((inputs, inputs[::-1])):
-            # The times at which the first input can be in storage, and be so with w < 1.
+            # The times at which the first input can be in storage, and be so with an error.
             stored, stored_noisy = (spread(times, 1, 1, cutoff) for times in first)
             meetings |= (first.possible | stored) & second.possible
-            if fraction(pair.decay[side]) != 1:
+            if not _is_harmless(pair.decay[side]):
                 stored_noisy = stored
             noisy |= (first.noisy | stored_noisy) & second.possible
             noisy |= stored & second.noisy
@@ -159,12 +174,13 @@ def possible_times(root: Pair, horizon: int, unit: int) -> int:
             other = earliest(pair.inputs[1 - side])
             latest = min(other.time // unit, horizon) if other and other.certain else horizon
             timeouts |= shifted(first.possible, cutoff) & ((1 << latest) - 1)
-        failed = noisy if pair.physics.tests_its_inputs else 0
+        failed = noisy if possible(pair).may_fail_test else 0
         if fraction(pair.p) < 1:
             failed = meetings
         time = int(pair.time) // unit
         successes = _Times(
-            shifted(meetings, time), shifted(meetings if fraction(pair.werner) < 1 else noisy, time)
+            shifted(meetings, time),
+            shifted(meetings if not _is_harmless(pair.werner) else noisy, time),
         )
         return restarted(successes, shifted(failed, time) | timeouts)
 
@@ -173,7 +189,7 @@ def possible_times(root: Pair, horizon: int, unit: int) -> int:
             known[pair] = joined(pair)
         elif pair not in known:
             end = shifted(1, int(pair.time) // unit)
-            noisy = end if fraction(pair.werner) < 1 else 0
+            noisy = end if not _is_harmless(pair.werner) else 0
             known[pair] = restarted(_Times(end, noisy), end if fraction(pair.p) < 1 else 0)
         return known[pair]
 

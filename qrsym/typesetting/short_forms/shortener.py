@@ -17,7 +17,7 @@ from sympy.core.function import AppliedUndef
 from qrsym.algebra.field import Field
 from qrsym.algebra.high_powers import HeldPower
 from qrsym.algebra.rational_function import Ratio
-from qrsym.algebra.sympy_extensions import Entropy, outermost
+from qrsym.algebra.sympy_extensions import Entropy, EntropyTerm, outermost
 from qrsym.typesetting.markup import ONE, Markup, atom, evaluated, minus, tidied
 from qrsym.typesetting.short_forms.polynomials import PolynomialWriter
 from qrsym.typesetting.short_forms.rational_functions import shortest
@@ -74,7 +74,7 @@ class Shortener:
         if expr.is_Pow or expr.func is sympy.exp:
             return Markup("power", parts(*expr.as_base_exp()))
         if expr.args:
-            name = "h" if isinstance(expr, Entropy) else expr.func.__name__.lower()
+            name = {Entropy: "h", EntropyTerm: "s"}.get(expr.func) or expr.func.__name__.lower()
             return Markup("call", parts(*expr.args), name)
         return atom(expr)
 

@@ -24,6 +24,7 @@ Noise is a factor, which depolarises, or a dict with some of the keys "depolariz
 """
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import sympy
 from sympy import Expr
@@ -98,7 +99,19 @@ def decay(pair: HiddenPair, rate: object) -> list[tuple[HiddenPair, Expr]]:
 
 def _noises(given: object, word: str) -> tuple[channels.Noise, ...]:
     """The noise, checked, in a tuple. That is empty if the noise does nothing."""
-    noise = channels.read_noise(given)
+    return _checked(channels.read_noise(given, _value), word)
+
+
+def _value(given: object) -> Expr:
+    return _parsed(given) if isinstance(given, str | int | float) else exact(given)
+
+
+# A rule gives the same few noises again for every state.
+_parsed = lru_cache(1 << 10, typed=True)(exact)
+
+
+@lru_cache(1 << 10)
+def _checked(noise: channels.Noise, word: str) -> tuple[channels.Noise, ...]:
     channels.require_valid(noise, f"the noise {noise} of pairs.{word}")
     return () if noise == 1 else (noise,)
 

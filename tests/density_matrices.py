@@ -166,7 +166,10 @@ class Tree:
         pmf, times = _traces(found), np.arange(steps)
         mean = pmf @ times
         values = of_state(found.sum(axis=0).reshape(4, 4), 1 / mean)
-        return values | {"latency": mean, "latency-variance": pmf @ times**2 - mean**2}, 1 - pmf.sum()
+        return values | {
+            "latency": mean,
+            "latency-variance": pmf @ times**2 - mean**2,
+        }, 1 - pmf.sum()
 
 
 def of_state(rho, throughput):

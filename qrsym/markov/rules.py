@@ -62,7 +62,7 @@ def together(*parts: Outcomes[S] | Mapping[S, Expr]) -> Iterator[tuple[tuple[S, 
 
 
 def followed(
-    first: Outcomes[S] | Mapping[S, Expr], then: Callable[[S], Outcomes[T]]
+    first: Outcomes[S] | Mapping[S, Expr], then: Callable[[S], Outcomes[T] | Mapping[T, Any]]
 ) -> Outcomes[T]:
     """The outcomes of two events in a row within one step, where the second depends on the first.
 

@@ -45,8 +45,9 @@ Noise: TypeAlias = Expr | NoiseTable
 
 
 def _bell_factors(*probabilities: Expr) -> Factors:
-    total = sympy.Add(*probabilities)
-    scale = total if total.is_number and total != 0 else 1  # it may miss 1 by rounding
+    # Their sum must be 1. Dividing by it removes rounding, and gives four symbols the formulae of
+    # the literature, in which all four stand alike.
+    scale = sympy.expand(sympy.Add(*probabilities)) or 1
     signs = zip(*ERRORS.values(), strict=True)
     return tuple(
         sympy.Add(*(s * p for s, p in zip(own, probabilities, strict=True))) / scale
@@ -228,7 +229,11 @@ def conditions(noise: Noise) -> dict[Expr, str]:
             found |= dict.fromkeys((x - least, 1 - x), f"{complaint} [{least}, 1]")
         if key == "bell":
             excess = sympy.expand(sympy.Add(*values) - 1)
-            total = f"{float(excess + 1):.15g}, and not to 1" if excess.is_real else "other than 1"
+            total = (
+                f"{float(excess + 1):.15g}, and not to 1"
+                if excess.is_real
+                else "something other than 1"
+            )
             bounds = (_ROUNDING - excess, _ROUNDING + excess)
             found |= dict.fromkeys(bounds, f"has probabilities in bell that sum to {total}")
     if entries(noise).keys() & {*"xyz"}:  # only together with the others are these a channel

@@ -37,6 +37,7 @@ class Term(NamedTuple):
     chain: str = ""
     parameter: str = ""  # NAME or NAME=EXPRESSION
     option: str = ""  # MODEL:OPTION=VALUE
+    remark: str = ""  # a sentence that follows the hint for a parameter or an option
 
 
 _PROB = "(p|q|eta|pr|prob|probability|probabilities|chance|succ|success|efficiency)"
@@ -55,15 +56,31 @@ _TERMS = (
         option="swap-asap:cutoff=STEPS",
     ),
     Term(
-        "(.*coherence|decay|depol.*|dephas.*)rate|gamma",
+        "t2.*|(t|tau)deph.*|dephas.*(time|t2)",
+        "A memory's dephasing time {x}, in steps,",
+        pair='decay = { dephasing = "exp(-1/{x})" }, in the swap or distill that the pair waits for',
+        chain='STATE = { dephasing = "exp(-1/{x})" } under [werner], for each state in which a '
+        "pair waits a step",
+        parameter="decay=exp(-1/{x})",
+        remark="A bundled model then needs the option noise=dephasing.",
+    ),
+    Term(
+        "dephas(e|ing)(noise|factor|rate)?|phase(damping|flip|noise)",
+        "Dephasing",
+        pair="decay = { dephasing = FACTOR }, in the swap or distill that the pair waits for",
+        chain="STATE = { dephasing = FACTOR } under [werner], for each state in which a pair waits",
+        option="two-link:noise=dephasing",
+    ),
+    Term(
+        "(.*coherence|decay|depol.*)rate|gamma",
         "A memory's rate of decay {x}, per step,",
         pair='decay = "exp(-{x})", in the swap or distill that the pair waits for',
         chain='STATE = "exp(-{x})" under [werner], for each state in which a pair waits a step',
         parameter="decay=exp(-{x})",
     ),
     Term(
-        ".*(coherence|lifetime).*|(t|tau)(c|coh|mem|memory|decay|dec|depol|deph|[12].*)"
-        "|(coh|mem|memory|decay|depol.*|dephas.*)(time|t[12])",
+        ".*(coherence|lifetime).*|(t|tau)(c|coh|mem|memory|decay|dec|depol|[12].*)"
+        "|(coh|mem|memory|decay|depol.*)(time|t[12])",
         "A depolarising memory's coherence time {x}, in steps,",
         pair='decay = "exp(-1/{x})", in the swap or distill that the pair waits for',
         chain='STATE = "exp(-1/{x})" under [werner], for each state in which a pair waits a step',
@@ -72,8 +89,8 @@ _TERMS = (
     Term(
         f"(?!infid).*fidelit(y|ies).*|(f|fid)(0|new|init|initial|{_LINK})?",
         "The fidelity {x} of a new pair",
-        pair='werner = "(4*{x} - 1)/3", in the link',
-        chain='STATE = "(4*{x} - 1)/3" under [werner], for the success state',
+        pair='werner = { fidelity = "{x}" }, in the link',
+        chain='STATE = { fidelity = "{x}" } under [werner], for the success state',
         parameter="w_0=(4*{x} - 1)/3",
     ),
     Term(
@@ -84,7 +101,7 @@ _TERMS = (
         parameter="w_0",
     ),
     Term(
-        "decay(factor)?|(memory)?noise|depolari[sz].*|dephasing",
+        "decay(factor)?|(memory)?noise|depolari[sz].*",
         "The factor by which a step of waiting multiplies the Werner parameter",
         pair="decay = FACTOR, in the swap or distill that the pair waits for",
         chain="STATE = FACTOR under [werner], for each state in which a pair waits a step",
@@ -113,7 +130,13 @@ _TERMS = (
     Term(
         "(entanglement)?(purif.*|distil+(ation|ing))|bbpssw|dejmps",
         "A distillation, or purification,",
-        pair='distill = ["A", "B"]',
+        pair='distill = ["A", "B"], with method = "bbpssw" or "dejmps"',
+    ),
+    Term(
+        "bell(diagonal)?(state|pair|coefficients|vector)?",
+        "A Bell-diagonal pair",
+        pair="werner = { bell = [p_I, p_X, p_Y, p_Z] }, in the link",
+        chain="STATE = { bell = [p_I, p_X, p_Y, p_Z] } under [werner], for the success state",
     ),
     Term(
         "(entanglement)?swapping|bsm|join|merge|connect",
@@ -246,7 +269,8 @@ def usage(name: str, place: Place, valid: Collection[str] = ()) -> str:
         form = {"pair": term.pair, "tree": term.tree, "chain": term.chain}[place]
         advice = f"is written as {form}" if form else ""
     symbol = _SYMBOLS.get(_folded(name), re.sub(r"\W", "_", name))
-    return f"{term.meaning} {advice}.".replace("{x}", symbol) if advice else ""
+    remark = term.remark if place in ("parameter", "option") else ""
+    return f"{term.meaning} {advice}. {remark}".replace("{x}", symbol).strip() if advice else ""
 
 
 def _term(name: str) -> Term | None:

@@ -89,8 +89,8 @@ def _standing_alone(form: ClosedForm) -> Display:
     reciprocal = form.question.quantity.reciprocal_of
     related = Candidate(lambda: shown, _RECIPROCAL_WEIGHT if reciprocal else _RELATION_WEIGHT)
     explicit = Candidate(partial(explicit_formula, form))
-    if not reciprocal and related.length > 4 * ONE_LINE:  # too long to be worth combining
-        return related.form
+    if not reciprocal and related.length > 4 * ONE_LINE * len(shown.equations):
+        return related.form  # too long to be worth combining
     return explicit.form if explicit.length <= 1.2 * ONE_LINE else choose([explicit, related])
 
 

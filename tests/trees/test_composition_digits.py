@@ -155,7 +155,9 @@ def test_the_key_rate_keeps_only_right_digits_near_its_threshold(above, tmp_path
     with ctx.workprec(200):
         chain = ByChain(swap(swap(link("1/5"), decay="0.99", cutoff=6), p="1/2", cutoff=6))
         # The rate is 0 below w = 0.7799442711232809.
-        factor = F(int(float(0.7799442711232809 / chain.correlation(0)) * 10**15), 10**15) + F(above)
+        factor = F(int(float(0.7799442711232809 / chain.correlation(0)) * 10**15), 10**15) + F(
+            above
+        )
         x = (1 - chain.correlation(0) * real(factor)) / 2
         rate = (1 + 2 * (x * x.log() + (1 - x) * (1 - x).log()) / arb(2).log()) / chain.mean()
     (path := tmp_path / "tree.toml").write_text(

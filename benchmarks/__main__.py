@@ -9,6 +9,7 @@ from benchmarks import (
     evaluating,
     growing,
     lengthening,
+    noise,
     optimizing,
     ranges,
 )
@@ -20,6 +21,7 @@ PARTS = {
     "evaluating": evaluating.speed,
     "accuracy": evaluating.accuracy,
     "composing": composing.trees,
+    "noise": noise.against_werner,
     "checking": checking.trials,
     "growing": growing.stage_chain,
     "expanding": ranges.expansion,

@@ -112,7 +112,7 @@ _parsed = lru_cache(1 << 10, typed=True)(exact)
 
 @lru_cache(1 << 10)
 def _checked(noise: channels.Noise, word: str) -> tuple[channels.Noise, ...]:
-    channels.require_valid(noise, f"the noise {noise} of pairs.{word}")
+    channels.require_valid(noise, f"the noise of pairs.{word}, {noise},")
     return () if noise == 1 else (noise,)
 
 

@@ -84,7 +84,7 @@ def read_dict(
     """The protocol of a dict that has the tables of a TOML file."""
     protocol = _from_tables(_as_toml(tables), "", name, start, success)
     _note_own_tau(protocol, name)
-    return replace(protocol, title=f"The protocol {name}", name=name)
+    return replace(protocol, title=str(tables.get("title", f"The protocol {name}")), name=name)
 
 
 def _as_toml(value: object, depth: int = 0) -> Any:

@@ -342,7 +342,7 @@ def _delivered(given: object, state: State, count: int) -> list[History]:
     found = [history_of(x, f'for the success state "{state}", pair= returns') for x in listed]
     if several and len(found) != count:
         raise InputError(
-            f'state "{state}" makes {count} deliveries, but pair= returns {len(found)} for it. '
+            f'state "{state}" delivers {count}, but pair= returns {len(found)} pairs for it. '
             "Return a tuple with one pair for each."
         )
     return found

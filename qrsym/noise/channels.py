@@ -225,21 +225,20 @@ def conditions(noise: Noise) -> dict[Expr, str]:
         kind = _KINDS[key]
         for x in values:
             least = kind.least if x.is_number or kind.washed_out is None else kind.washed_out
-            complaint = f"has {x if key != 'bell' else 'an entry'} for {key}, which is outside"
-            found |= dict.fromkeys((x - least, 1 - x), f"{complaint} [{least}, 1]")
+            complaint = f"has {_shown(x)} in {key}, which is outside [{least}, 1]"
+            found |= dict.fromkeys((x - least, 1 - x), complaint)
         if key == "bell":
             excess = sympy.expand(sympy.Add(*values) - 1)
-            total = (
-                f"{float(excess + 1):.15g}, and not to 1"
-                if excess.is_real
-                else "something other than 1"
-            )
-            bounds = (_ROUNDING - excess, _ROUNDING + excess)
-            found |= dict.fromkeys(bounds, f"has probabilities in bell that sum to {total}")
+            complaint = f"has probabilities in bell whose sum, {_shown(excess + 1)}, is not 1"
+            found |= dict.fromkeys((_ROUNDING - excess, _ROUNDING + excess), complaint)
     if entries(noise).keys() & {*"xyz"}:  # only together with the others are these a channel
         for error, p in zip(ERRORS, bell_probabilities(*factors(noise)), strict=True):
             found.setdefault(p, f"has factors that make the probability p_{error} negative")
     return found
+
+
+def _shown(value: Expr) -> str:
+    return f"{float(value):.15g}" if value.is_number and value.is_real else str(value)
 
 
 def require_valid(noise: Noise, name: str, put: Callable[[Expr], Expr] = lambda x: x) -> None:

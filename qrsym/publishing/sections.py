@@ -165,7 +165,7 @@ def _in_reading_order(questions: Mapping[str, Question]) -> list[str]:
 
     given = {question.quantity.name: name for name, question in questions.items()}
     asked = [question.quantity for question in questions.values()]
-    first = [x for x in asked if x.axes and not x.argument]
+    first = [x for x in asked if x.runs_over_states and not x.argument]
     moments = [QUANTITIES[x] for x in ("latency", "latency-variance", "latency-cv")]
     order = dict.fromkeys(name for x in (*first, *moments, *asked) for name in with_parts(x))
     return [given[name] for name in order if name in given]

@@ -58,7 +58,7 @@ _TERMS = (
     Term(
         "t2.*|(t|tau)deph.*|dephas.*(time|t2)",
         "A memory's dephasing time {x}, in steps,",
-        pair='decay = { dephasing = "exp(-1/{x})" }, in the swap or distill that the pair waits for',
+        pair='decay = { dephasing = "exp(-1/{x})" }, in the operation that the pair waits for',
         chain='STATE = { dephasing = "exp(-1/{x})" } under [werner], for each state in which a '
         "pair waits a step",
         parameter="decay=exp(-1/{x})",
@@ -106,6 +106,7 @@ _TERMS = (
         pair="decay = FACTOR, in the swap or distill that the pair waits for",
         chain="STATE = FACTOR under [werner], for each state in which a pair waits a step",
         parameter="decay",
+        remark="The kind of noise is an option of those models, as in two-link:noise=dephasing.",
     ),
     Term(
         f"(swap|swapping|bsm){_TIME}|{_TIME}(swap|bsm)",

@@ -89,7 +89,9 @@ def _standing_alone(form: ClosedForm) -> Display:
     reciprocal = form.question.quantity.reciprocal_of
     related = Candidate(lambda: shown, _RECIPROCAL_WEIGHT if reciprocal else _RELATION_WEIGHT)
     explicit = Candidate(partial(explicit_formula, form))
-    if not reciprocal and related.length > 4 * ONE_LINE * len(shown.equations):
+    # Much may cancel between a pair's correlations, so each of them allows for more length.
+    correlations = sum(QUANTITIES[name].correlation is not None for name in parts)
+    if not reciprocal and related.length > 4 * ONE_LINE * (1 + correlations):
         return related.form  # too long to be worth combining
     return explicit.form if explicit.length <= 1.2 * ONE_LINE else choose([explicit, related])
 

@@ -60,7 +60,7 @@ def unknown(
     elif kind.startswith(("parameter of", "free parameter")):
         place = "parameter"
     sentences = (f'unknown {kind} "{name}".', hint(str(name), valid, place))
-    return InputError(f"{' '.join(filter(None, sentences))} Valid: {listing(valid, 24) or 'none'}.")
+    return InputError(f"{' '.join(filter(None, sentences))} Valid: {listing(valid, 32) or 'none'}.")
 
 
 def note(message: str) -> None:

@@ -129,12 +129,12 @@ def _key_rate(
         return given.solver.from_sympy(sympy.S.Zero)
     if given.solver.vanishes(given["throughput"]):
         return given.solver.from_sympy(sympy.S.Zero)
-    return _of_distinct(
-        given,
-        lambda rate, *x: rate * sympy.Max(0, fraction(*x), evaluate=False),
-        given["throughput"],
-        *errors,
-    )
+
+    def rate(throughput: Expr, *x: Expr) -> Expr:
+        bits = fraction(*x)  # SymPy would take long to compare anything but a fraction with 0
+        return throughput * sympy.Max(0, bits, evaluate=bool(bits.is_Rational))
+
+    return _of_distinct(given, rate, given["throughput"], *errors)
 
 
 @quantity("", "", uses=("qber-x", "qber-z"), internal=True)

@@ -233,7 +233,9 @@ def _noise_by_state(table: object) -> dict[str, Entry]:
     """The entries of the table [werner], each of which may be a table of noise."""
     if not isinstance(table, dict):
         raise InputError('give werner as a table [werner] of STATE = "expression".')
-    return {x: y if isinstance(y, dict) else text_of(f"werner.{x}", y) for x, y in table.items()}
+    return {
+        x: y if isinstance(y, dict | list) else text_of(f"werner.{x}", y) for x, y in table.items()
+    }
 
 
 def _entries(table: Mapping[str, object], owner: str) -> Iterator[tuple[str, str]]:

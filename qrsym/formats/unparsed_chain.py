@@ -23,7 +23,7 @@ from qrsym.work_limits import require_size
 
 Cells: TypeAlias = dict[str, dict[str, str]]  # cells[state][next state] is an entry, as text
 # What a table gives a state. Only noise may be a table itself, as in {dephasing = "d"}.
-Entry: TypeAlias = str | Mapping[str, object]
+Entry: TypeAlias = str | Mapping[str, object] | list[object]
 T = TypeVar("T")
 
 

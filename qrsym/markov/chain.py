@@ -352,7 +352,8 @@ def for_fidelity(chain: Chain) -> Chain:
     if not (chain.pair_noise and chain.pair_noise.source.delivered):
         return chain
     source, points = chain.pair_noise
-    return _validated(reduce(_substituted, points, source.for_fidelity()))
+    finer = reduce(_substituted, points, source.for_fidelity())
+    return _validated(replace(finer, pair_noise=chain.pair_noise))  # to check later values
 
 
 def _values_in(noises: Iterable[Noise]) -> list[Expr]:

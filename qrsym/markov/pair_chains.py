@@ -102,10 +102,14 @@ class PairChain:
         return {x.method for history in self._histories for x in history.distillations()}
 
     @cached_property
+    def _met(self) -> list[Noise]:
+        """The distinct noises that the pairs meet."""
+        return list(dict.fromkeys(x for history in self._histories for x in history.noises))
+
+    @cached_property
     def noises(self) -> list[Noise]:
-        """The distinct noises that the pairs meet, as the rule gave them."""
-        met = (noise for history in self._histories for noise in history.noises)
-        return list(dict.fromkeys((*met, *self.chain.werner)))
+        """Those noises and the Werner entries, as the rule gave them."""
+        return list(dict.fromkeys((*self._met, *self.chain.werner)))
 
     @cached_property
     def decay_rates(self) -> list[Expr]:
@@ -161,10 +165,26 @@ class PairChain:
                 ]
         return found
 
+    def _require_no_copies(self, followed: set[Place]) -> None:
+        """Refuse a step that uses one pair in two ways. A copy that is never used does no harm."""
+        for i, row in enumerate(self.moves):
+            for target, weight, pairs, _ in row:
+                kept = (x.uses(k) for k, x in enumerate(pairs) if (target, k) in followed)
+                uses = set[tuple[object, object]]().union(*kept)
+                # A weight may add up several ways to the same state, so its tests are taken singly.
+                for more in [test.uses() for test in _tests(weight).values()] or [set()]:
+                    if len(dict(uses | more)) < len(uses | more):
+                        raise InputError(
+                            f'a step from state "{self.chain.states[i]}" uses one pair twice. A '
+                            "pair cannot be copied, and a swap or a distillation uses its inputs "
+                            "up, even if it fails."
+                        )
+
     def _split(self, followed: set[Place], with_entries: bool) -> Chain:
         """The chain whose states are the rule's own, each with the cases of its followed pairs."""
         chain = self.chain
-        possible = cases_for(set(self.noises) - set(chain.werner), self._methods)
+        self._require_no_copies(followed)
+        possible = cases_for(self._met, self._methods)
         unfollowed = (("", sympy.S.One),)
 
         @cache
@@ -311,6 +331,13 @@ def pair_chain(
             _require_decay_possible(
                 chain, i, any(move.is_decay and move.target == i for move in row)
             )
+    if rule.start and any(
+        x != 1 and not n for x, n in zip(chain.werner, chain.pairs, strict=False)
+    ):
+        raise InputError(
+            "Werner entries count from the last visit to the start, but the start holds a pair "
+            "whose noise goes on. Give that noise to the pair, with pairs.store."
+        )
     delivered = {
         i: _delivered(pair(state), state, count)
         for i, (state, count) in enumerate(zip(states, chain.pairs, strict=True))

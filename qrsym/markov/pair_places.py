@@ -7,11 +7,14 @@ that for place 1, and so on. States that differ only in their pairs' histories t
 
 import copy
 from collections.abc import Hashable
+from enum import Enum
 from functools import cache
+from types import MemberDescriptorType
 from typing import Any
 
 import sympy
 
+from qrsym.errors import InputError
 from qrsym.noise.hidden_pairs import HiddenPair, History, history_of
 
 _PLAIN = frozenset([int, bool, str, float, type(None)])
@@ -41,18 +44,36 @@ def _replaced(part: Any, found: list[History]) -> Any:
         # A set has no order, so its members are taken in the order of their names.
         members = sorted(part, key=repr) if isinstance(part, frozenset) else part
         new = [_replaced(x, found) for x in members]
-        return getattr(kind, "_make", kind)(new) if found[before:] else part
+        if not found[before:]:
+            return part
+        # A subclass, such as a NamedTuple, may take other arguments than its members.
+        base: Any = tuple if isinstance(part, tuple) else frozenset
+        return new if isinstance(part, list) else base.__new__(kind, new)
     if isinstance(part, dict):
         items = [(key, _replaced(part[key], found)) for key in sorted(part, key=repr)]
         return kind(items) if found[before:] else part
-    if kind.__eq__ is object.__eq__ or isinstance(part, sympy.Basic):
+    if isinstance(part, sympy.Basic | Enum | type):
         return part
-    # Any other object that is compared by its value, such as a dataclass.
-    slots = (name for base in kind.__mro__ for name in vars(base).get("__slots__", ()))
-    names = [x for x in (*getattr(part, "__dict__", ()), *slots) if not x.startswith("__")]
-    fields = {x: _replaced(getattr(part, x), found) for x in names if hasattr(part, x)}
+    fields = _fields(part)
+    if kind.__eq__ is object.__eq__:  # it is equal only to itself, so it cannot be rebuilt
+        inner = (x for y in fields.values() for x in (y if isinstance(y, tuple | list) else [y]))
+        if any(isinstance(x, HiddenPair) for x in inner):
+            raise InputError(
+                f"a state keeps a pair in an object of the class {kind.__name__}, which is not "
+                "compared by its contents. Use a tuple, a NamedTuple or a frozen dataclass."
+            )
+        return part
+    fields = {name: _replaced(value, found) for name, value in fields.items()}
     if found[before:]:
         part = copy.copy(part)
         for name, value in fields.items():
             object.__setattr__(part, name, value)
     return part
+
+
+def _fields(part: object) -> dict[str, object]:
+    """An object's attributes, including those in its slots."""
+    members = (item for base in type(part).__mro__ for item in vars(base).items())
+    slots = (name for name, x in members if isinstance(x, MemberDescriptorType))
+    names = (*getattr(part, "__dict__", ()), *slots)
+    return {x: getattr(part, x) for x in names if hasattr(part, x) and not x.startswith("__")}

@@ -94,6 +94,11 @@ def read_noise(given: object, number: Callable[[object], Expr] = exact) -> Noise
     """A user's factor or dict as noise, with no check of its ranges. `number` reads a value."""
     if isinstance(given, NoiseTable):
         return given
+    if isinstance(given, list | tuple):
+        raise InputError(
+            "noise is one factor or a table, and not a list. The probabilities of a Bell-diagonal "
+            "pair go under the key bell."
+        )
     if not isinstance(given, Mapping):
         return number(given)
     table: dict[str, Sequence[Expr]] = {}

@@ -33,6 +33,10 @@ class Distillation(NamedTuple):
         a, b = self.a.correlations(stored), self.b.correlations(stored)
         return after_operation(self.method, a, b)
 
+    def uses(self) -> set[tuple[object, object]]:
+        """As `History.uses`, for both inputs."""
+        return self.a.uses((self, "a")) | self.b.uses((self, "b"))
+
 
 class History(NamedTuple):
     """A pair as the result of swapping its `parts` together, and of `noises` on any of them.
@@ -57,6 +61,11 @@ class History(NamedTuple):
     def places(self) -> list[int]:
         """The places of the stored pairs that went into this pair."""
         return [x for history in self.walk() for x in history.parts if isinstance(x, int)]
+
+    def uses(self, purpose: object) -> set[tuple[object, object]]:
+        """Each stored pair that went into this one, with what for. This one is for `purpose`."""
+        own = {(x, purpose) for x in self.parts if History((x,)).places()}
+        return set[tuple[object, object]](own).union(*(x.uses() for x in self.distillations()))
 
     def correlations(self, stored: Mapping[int, Factors]) -> Factors:
         """The pair's correlations, given those of the stored pairs by their places."""

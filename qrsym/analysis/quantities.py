@@ -10,7 +10,7 @@ value may be a formula, a number or a piece of code, so use only + − × ÷ and
 `given.solver.apply` for anything else.
 
 A shortcut is a way to compute a quantity without the Markov chain. A tick is the common step of a
-chain's durations. A pair's Werner parameter w is the probability that it is a perfect Bell pair.
+chain's durations. The quantities that depend on noise are in noise_quantities.py.
 """
 
 import math

@@ -23,7 +23,8 @@ from qrsym.algebra.parse import Point, exact, is_infinity, substitution
 from qrsym.errors import EndlessRuleError, InputError, TooLargeError, listing, unknown
 from qrsym.markov import long_run, validity
 from qrsym.markov.communicating_classes import communicating_classes, distances, is_closed, period
-from qrsym.markov.pair_chains import PairNoise, explore_rule, pair_chain
+from qrsym.markov.pair_chains import PairNoise, pair_chain
+from qrsym.markov.pair_moves import explore_rule
 from qrsym.markov.rules import Rule
 from qrsym.markov.state_attributes import delivery_counter, with_attributes, with_rewards
 from qrsym.noise.channels import Noise, NoiseTable, entries, require_valid

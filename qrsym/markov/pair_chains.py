@@ -1,8 +1,7 @@
 """The Markov chains of a step rule that keeps pairs in its states (see qrsym/pairs.py).
 
-The rule is called once for each of its own states, and never sees any noise. Each of its outcomes
-is recorded as a `Move`, with the history of every pair in the next state. To follow the noise, each
-state is then split by the cases that its pairs may be in, such as intact or mixed, and the moves
+pair_moves.py has recorded the rule's own states, and the moves between them. To follow the noise,
+each state is split by the cases that its pairs may be in, such as intact or mixed, and the moves
 are replayed from each (see noise/mixtures.py).
 
 Splitting multiplies the states, so only the pairs that matter are split. For the latency, those
@@ -23,8 +22,8 @@ from sympy import Expr
 from qrsym.algebra.derivative import cancelled
 from qrsym.algebra.parse import Point, substitution
 from qrsym.errors import InputError
-from qrsym.markov.pair_places import numbered
-from qrsym.markov.rules import Outcomes, Rule, exact_outcomes, explore, times, together
+from qrsym.markov.pair_moves import Move, RecordingRule
+from qrsym.markov.rules import Outcomes, explore, times, together
 from qrsym.noise import channels
 from qrsym.noise.channels import Factors, Noise
 from qrsym.noise.hidden_pairs import Distillation, HiddenPair, History, PassProbability, history_of
@@ -37,34 +36,6 @@ if TYPE_CHECKING:
 # The case of the pair in each place of a state, or "" for a pair whose noise is not followed.
 Cases: TypeAlias = tuple[str, ...]
 Place: TypeAlias = tuple[int, int]  # the index of a state, and the place of a pair in it
-
-
-class Move(NamedTuple):
-    """One outcome of a step."""
-
-    target: Any  # the next state, or its index once the states are in order
-    weight: Expr  # its probability or rate, which may hold a PassProbability
-    pairs: tuple[History, ...]  # by their places in the next state
-    is_decay: bool  # whether it is a jump of `pairs.decay` that changes nothing else
-
-
-class RecordingRule:
-    """A step rule with standard pairs in its states, which records the moves from each state."""
-
-    def __init__(self, step: Rule, start: State) -> None:
-        self._step = step
-        _, self.start = numbered(start)  # the histories of the start's pairs
-        self.moves: dict[State, list[Move]] = {}
-
-    def __call__(self, state: State) -> Outcomes[State]:
-        if state not in self.moves:
-            self.moves[state] = moves = []
-            for outcome, weight in exact_outcomes(self._step(state)):
-                target, pairs = numbered(outcome)
-                if weight is not sympy.S.Zero:
-                    is_decay = any(x.jumped for x in pairs) and target == state
-                    moves.append(Move(target, weight, pairs, is_decay))
-        return [(move.target, move.weight) for move in self.moves[state] if not move.is_decay]
 
 
 @cache
@@ -286,27 +257,6 @@ class PairNoise(NamedTuple):
         for noise in self.source.noises:
             channels.require_valid(noise, f"the noise {noise} of a pair", found.put)
         return found
-
-
-def explore_rule(
-    step: Rule, start: State, restarts: Callable[[State], bool], has_pairs: bool
-) -> tuple[list[State], list[dict[int, Expr]], RecordingRule | None]:
-    """The states and rows of a rule, as from `explore`, and its moves if it uses pairs.
-
-    A state that `restarts` has the outcomes of the start. Finding the pairs in a state takes
-    time, so unless the rule is known to have some, that begins only once it has made one.
-    """
-    before = HiddenPair.latest
-    if not has_pairs:
-
-        def plain(state: State) -> Outcomes[State] | Mapping[State, Expr]:
-            return step(start if restarts(state) else state) if HiddenPair.latest is before else ()
-
-        found = explore(plain, start)
-        if HiddenPair.latest is before:
-            return *found, None
-    rule, first = RecordingRule(step, start), numbered(start)[0]
-    return *explore(lambda x: rule(first if restarts(x) else x), first), rule
 
 
 def pair_chain(

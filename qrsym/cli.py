@@ -243,6 +243,7 @@ def list_() -> None:
         _print_model(
             name, tomllib.loads(file.read_text("utf-8"))["description"], qrsym.model(name).protocol
         )
+    print("  The option noise is depolarizing or dephasing, and says what decay does to a pair.")
     print("\nQUANTITIES (tau, the length of a step, is 1 unless given)")
     for name, quantity in public_quantities().items():
         takes = f" ({quantity.argument.name})" if quantity.argument else ""

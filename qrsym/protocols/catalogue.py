@@ -46,12 +46,14 @@ def bundled(family: str, chosen: Mapping[str, int | str]) -> Protocol:
     # The options are put in the family's order, so that a member has only one name.
     chosen = {option: chosen[option] for option in options(family) if option in chosen}
     name = f"{family}:{','.join(f'{option}={value}' for option, value in chosen.items())}"
+    # An option that is a word takes no value from --at, so a user's symbol may have its name.
+    arguments = inspect.signature(families()[family]).parameters.values()
     return replace(
         families()[family](**chosen),
         name=name.rstrip(":"),
         origin=Origin(family, chosen),
         member=lambda picked: bundled(family, {**chosen, **picked}),
-        options=tuple(options(family)),
+        options=tuple(x.name for x in arguments if x.annotation is not str),
     )
 
 

@@ -89,8 +89,8 @@ _TERMS = (
     Term(
         f"(?!infid).*fidelit(y|ies).*|(f|fid)(0|new|init|initial|{_LINK})?",
         "The fidelity {x} of a new pair",
-        pair='werner = { fidelity = "{x}" }, in the link',
-        chain='STATE = { fidelity = "{x}" } under [werner], for the success state',
+        pair='werner = "(4*{x} - 1)/3" or werner = { fidelity = "{x}" }, in the link',
+        chain='STATE = "(4*{x} - 1)/3" under [werner], for the success state',
         parameter="w_0=(4*{x} - 1)/3",
     ),
     Term(

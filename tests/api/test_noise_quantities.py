@@ -237,3 +237,9 @@ def test_storm_finds_the_same_errors_in_the_export(tree, tmp_path):
         built = stormpy.build_model[stormpy.RationalFunction](program, [task])
         found = stormpy.model_checking(built, task).get_value(built.initial_states[0])
         assert float(sympy.sympify(str(found))) == pytest.approx(expected)
+
+
+def test_a_symbol_called_noise_is_not_taken_for_the_option():
+    at = {"p": 1, "p_s": 1, "decay": 1, "w_0": "1 - noise"}
+    assert qrsym.model("swap-asap").exact("werner", **at, noise=0.1) == Fraction(81, 100)
+    assert qrsym.optimize("swap-asap", "werner", {"noise": (0.1, 0.5)}, at).at == {"noise": 0.1}

@@ -8,6 +8,7 @@ import tracemalloc
 from fractions import Fraction as F
 from itertools import product
 
+import density_matrices as dm
 import mpmath
 import numpy as np
 import oracles
@@ -102,8 +103,9 @@ def model_of(function):
     )
 
 
-# A vector over ranges of states has an index j. tests/sizes/ compares those.
-WITHOUT_INDEX = [f for f in EVERY if "j" not in inspect.signature(f).parameters]
+# A vector over ranges of states has an index j. tests/sizes/ compares those. The arguments of dejmps
+# must sum to 1, so it has the next test.
+WITHOUT_INDEX = [f for f in EVERY if not {"j", "a_I"} & inspect.signature(f).parameters.keys()]
 
 
 @pytest.mark.parametrize(
@@ -123,6 +125,24 @@ def test_every_function_agrees_with_exact_arithmetic_inside_and_on_the_edges(fun
         at |= {"p": [at["p"], 0.5]} if listed else {}
         at |= {"tau": 0.25} if "tau" in inspect.signature(function).parameters else {}
         assert function(**at) == pytest.approx(np.array(expected), 1e-12, 1e-300), at
+
+
+@pytest.mark.parametrize(
+    ("a", "b"),
+    [
+        ([0.7, 0.1, 0.05, 0.15], [0.8, 0.02, 0.07, 0.11]),
+        ([1, 0, 0, 0], [1, 0, 0, 0]),
+        ([0, 0.5, 0, 0.5], [0.25] * 4),
+    ],
+)
+def test_a_round_of_dejmps_is_what_its_gates_do(a, b):
+    states = (dm.noisy(dm.PERFECT, {"bell": x}) for x in (a, b))
+    weights = dm.bell_weights(dm.distilled(*states, "dejmps"))
+    assert formulae.dejmps.throughput(*a, *b) == pytest.approx(weights.sum())
+    assert formulae.dejmps.bell(*a, *b) == pytest.approx(weights / weights.sum())
+    assert formulae.dejmps.fidelity(*a, *b) == pytest.approx(weights[0] / weights.sum())
+    with pytest.raises(ValueError, match="is not 1"):
+        formulae.dejmps.bell(*a, *b[:3], 0.9)
 
 
 def test_the_edges_have_their_true_values():

@@ -79,3 +79,9 @@ def test_a_large_nested_chain_has_values():
     nested = qrsym.model("nested")
     assert nested.value("latency", p=0.3, k=10) == pytest.approx(1044.55327497737, rel=1e-10)
     assert nested.value("latency", p=0.3, k=4, p_s=0.8) == pytest.approx(56.053018005, rel=1e-9)
+
+
+def test_a_users_symbol_may_have_the_name_of_a_later_option():
+    at = {"p": 1, "p_s": 1, "decay": 1, "w_0": "1 - noise"}
+    function = qrsym.model("swap-asap").formula("werner", **at).function()
+    assert function(noise=0.1) == pytest.approx(0.81)

@@ -23,7 +23,7 @@ Noise is a factor, which depolarises, or a dict with some of the keys "depolariz
 "x", "y", "z", "bell" and "fidelity". The manual's page on noise defines them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import lru_cache
 
 import sympy
@@ -99,21 +99,22 @@ def decay(pair: HiddenPair, rate: object) -> list[tuple[HiddenPair, Expr]]:
 
 def _noises(given: object, word: str) -> tuple[channels.Noise, ...]:
     """The noise, checked, in a tuple. That is empty if the noise does nothing."""
-    return _checked(channels.read_noise(given, _value), word)
+    # A rule gives the same few noises again for every state, so the usual forms are remembered.
+    if isinstance(given, dict):
+        values = [tuple(x) if isinstance(x, list) else x for x in given.values()]
+        if all(isinstance(x, Hashable) for x in values):
+            return _of_items(tuple(zip(given, values, strict=True)), word)
+    return _of_factor(given, word) if isinstance(given, Hashable) else _checked(given, word)
 
 
-def _value(given: object) -> Expr:
-    return _parsed(given) if isinstance(given, str | int | float) else exact(given)
-
-
-# A rule gives the same few noises again for every state.
-_parsed = lru_cache(1 << 10, typed=True)(exact)
-
-
-@lru_cache(1 << 10)
-def _checked(noise: channels.Noise, word: str) -> tuple[channels.Noise, ...]:
+def _checked(given: object, word: str) -> tuple[channels.Noise, ...]:
+    noise = channels.read_noise(given)
     channels.require_valid(noise, f"the noise of pairs.{word}, {noise},")
     return () if noise == 1 else (noise,)
+
+
+_of_factor = lru_cache(1 << 10, typed=True)(_checked)
+_of_items = lru_cache(1 << 10)(lambda items, word: _checked(dict(items), word))
 
 
 def _inputs(a: HiddenPair, b: HiddenPair, word: str) -> tuple[History, History]:

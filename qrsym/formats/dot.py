@@ -15,6 +15,7 @@ import sympy
 from sympy import Expr
 
 from qrsym.markov.chain import Chain
+from qrsym.noise.physics import UNTWIRLED
 from qrsym.templating import render
 from qrsym.text.identifiers import text_names
 from qrsym.trees.operations import Pair, distinct_pairs
@@ -66,7 +67,7 @@ def of_tree(root: Pair, names: Mapping[Pair, Sequence[str]]) -> str:
             edges.append((places.get(source, len(drawn) - 1), place, note))
 
     def box(pair: Pair) -> str:
-        kind = "distill by DEJMPS" if pair.operation == "dejmps" else pair.kind
+        kind = f"distill by {pair.operation.upper()}" if pair.operation in UNTWIRLED else pair.kind
         head = f"{' = '.join(names[pair])}: {kind}" if pair in names else kind
         lines = (f"{key} = {written(x)}" for key, x in pair.settings().items() if key != "decay")
         return _label("\n".join([head, *lines]))

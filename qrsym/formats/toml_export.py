@@ -21,6 +21,7 @@ from qrsym.algebra.parse import as_text, exact
 from qrsym.declarations.parameters import Parameter
 from qrsym.markov.chain import Chain
 from qrsym.noise.channels import Noise, table_text
+from qrsym.noise.physics import UNTWIRLED
 from qrsym.sizes.ranged_chain import Name, RangedChain, Table
 from qrsym.templating import render
 from qrsym.text.identifiers import comment, identifiers, python_names
@@ -124,7 +125,7 @@ def of_tree(root: Pair, names: Mapping[Pair, Sequence[str]], header: Header) -> 
             {pair.kind: [_quoted(chosen[x]) for x in pair.inputs]} if pair.inputs else {}
         )
         values = {key: written(x) for key, x in pair.settings().items()}
-        if pair.operation == "dejmps":
+        if pair.operation in UNTWIRLED:
             values["method"] = _quoted(pair.operation)
         if len(set(pair.decay)) > 1:
             lists["decay"] = list(map(written, pair.decay))

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import sympy
@@ -28,7 +28,7 @@ from qrsym.noise import channels
 from qrsym.noise.channels import Factors, Noise
 from qrsym.noise.hidden_pairs import Distillation, HiddenPair, History, PassProbability, history_of
 from qrsym.noise.mixtures import CASES, cases_for, mixture
-from qrsym.noise.physics import AXES, Symmetry
+from qrsym.noise.physics import AXES, UNTWIRLED, Symmetry
 
 if TYPE_CHECKING:
     from qrsym.markov.chain import Chain, State
@@ -38,7 +38,7 @@ Cases: TypeAlias = tuple[str, ...]
 Place: TypeAlias = tuple[int, int]  # the index of a state, and the place of a pair in it
 
 
-@cache
+@lru_cache(1 << 14)
 def _tests(weight: Expr) -> dict[Expr, Distillation]:
     """The distillations of stored pairs on whose success a weight depends, by their symbols."""
     return {x: x.distillation for x in weight.atoms(PassProbability)}
@@ -90,7 +90,7 @@ class PairChain:
     @property
     def symmetry(self) -> Symmetry:
         """Which correlations of the delivered pairs are known to be equal."""
-        return AXES if "dejmps" in self._methods else channels.symmetry_under(self.noises)
+        return AXES if UNTWIRLED & self._methods else channels.symmetry_under(self.noises)
 
     def for_latency(self) -> Chain:
         """The chain that follows the noise of the pairs that may be distilled."""

@@ -16,7 +16,7 @@ import sympy
 from sympy import Expr
 
 from qrsym.noise.channels import Factors, Noise, factors, of_factors, of_kind, only_washes_out
-from qrsym.noise.physics import ERRORS, OPERATIONS, bell_probabilities
+from qrsym.noise.physics import ERRORS, OPERATIONS, UNTWIRLED, bell_probabilities
 
 INTACT, DEPHASED, MIXED = "intact", "dephased", "mixed"
 ERROR_CASES = (INTACT, *list(ERRORS)[1:])
@@ -31,8 +31,7 @@ CASES: dict[str, Noise] = {
 
 def cases_for(noises: Iterable[Noise], operations: Iterable[str]) -> tuple[str, ...]:
     """The cases that a chain needs, if its pairs meet these noises and these operations."""
-    # DEJMPS exchanges the axes, so it turns dephasing into other noise.
-    simple = "dejmps" not in operations and all(map(only_washes_out, noises))
+    simple = UNTWIRLED.isdisjoint(operations) and all(map(only_washes_out, noises))
     return WASHED_OUT_CASES if simple else ERROR_CASES
 
 

@@ -59,7 +59,9 @@ def _dejmps(a: Sequence[Any], b: Sequence[Any]) -> tuple[Any, ...]:
 
 # Their correlations must be exact numbers or expressions, and not Python's integers.
 OPERATIONS = {"swap": _swap, "bbpssw": _bbpssw, "dejmps": _dejmps}
-METHODS = ("bbpssw", "dejmps")  # of distillation
+METHODS = tuple(name for name in OPERATIONS if name != "swap")  # of distillation
+# The methods that do not twirl. They exchange the axes, and so turn dephasing into other noise.
+UNTWIRLED = frozenset(METHODS) - {"bbpssw"}
 
 
 def distillation_method(name: object) -> str:

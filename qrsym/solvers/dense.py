@@ -7,6 +7,7 @@ exponential.
 """
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, TypeAlias
 
 import sympy
@@ -138,7 +139,7 @@ class Balls(Dense[arb], ContinuousTime[arb], Quantiles[arb]):
     uses_floats = False  # whether floats took part, so that more precision cannot help
 
     def apply(self, function: Callable[..., Expr], *values: arb) -> arb:
-        names = [sympy.Dummy() for _ in values]
+        names = _placeholders(len(values))
         return compute(function(*names), arb, dict(zip(names, values, strict=True)))
 
     def equal(self, left: arb, right: arb) -> bool:
@@ -192,3 +193,9 @@ class Balls(Dense[arb], ContinuousTime[arb], Quantiles[arb]):
         except UndecidedError:
             return arb.nan()
         return (steps * step).union((steps - 1) * step)
+
+
+@cache
+def _placeholders(count: int) -> list[Expr]:
+    """The same symbols on every call, so that SymPy's cache knows an expression in them."""
+    return [sympy.Dummy() for _ in range(count)]

@@ -70,17 +70,6 @@ def _symmetric(pair: Pair) -> bool:
     return pair.inputs[0] is pair.inputs[1] and pair.decay[0] == pair.decay[1]
 
 
-def _followed_noise(root: Pair, fidelity: bool) -> list[Noise]:
-    """The noise that the states follow. The rest is applied on delivery, or does not matter."""
-    tested = noise_before_tests(root)
-    fields = ((pair, *field) for pair in distinct_pairs(root) for field in pair.fields())
-    return [x for pair, key, x in fields if (pair, key) in tested or (fidelity and key == "decay")]
-
-
-def _cases(root: Pair, fidelity: bool) -> Cases:
-    return cases_for(_followed_noise(root, fidelity), {x.operation for x in distinct_pairs(root)})
-
-
 def chain(root: Pair, fidelity: bool) -> Chain:
     """The tree's chain. With `fidelity`, its success states carry the delivered pair's noise."""
     timings = (
@@ -92,7 +81,7 @@ def chain(root: Pair, fidelity: bool) -> Chain:
             f"It has no closed form without a number there, given with --at. {ASK_VALUE}"
         )
     require_size(*size(root, fidelity, least=True))
-    cases = _cases(root, fidelity)
+    cases, _ = _cases(root, fidelity)
 
     @cache
     def step(pair: Pair, need: Need, state: Hashable) -> Outcomes[Hashable]:
@@ -194,6 +183,20 @@ def _name(state: Hashable) -> str:
     return _LETTERS.get(str(state), str(state)) or "1"
 
 
+def _cases(root: Pair, fidelity: bool) -> tuple[Cases, int]:
+    """The cases that the chain uses, and in how many of them a stored pair may be."""
+    pairs, tested = distinct_pairs(root), noise_before_tests(root)
+    # The states follow only this noise. The rest is applied on delivery, or does not matter.
+    noises = {x.werner for x in pairs if (x, "werner") in tested}
+    noises.update(y for x in pairs if fidelity or (x, "decay") in tested for y in x.decay)
+    cases = cases_for(noises, {x.operation for x in pairs})
+    if cases != WASHED_OUT_CASES:
+        return cases, len(cases)
+    dephases = symmetry_under(noises) != WERNER_SYMMETRY
+    mixes = bool(tested) or any(factors(x)[-1] != 1 for x in noises)
+    return cases, 3 if dephases and mixes else 2
+
+
 def size(root: Pair, fidelity: bool, least: bool = False) -> tuple[float, float]:
     """An estimate of the chain's numbers of states and transitions, without building it.
 
@@ -201,11 +204,7 @@ def size(root: Pair, fidelity: bool, least: bool = False) -> tuple[float, float]
     `least`, the estimate is a low one that counts each link as taking one step.
     """
 
-    noises = _followed_noise(root, fidelity)
-    # Noise may reach only two of the cases, as Werner noise does.
-    reached = 2 if least or symmetry_under(noises) == WERNER_SYMMETRY else 3
-    if not least and _cases(root, fidelity) != WASHED_OUT_CASES:
-        reached = 4
+    reached = 2 if least else _cases(root, fidelity)[1]
 
     def count(x: Expr | None) -> float:
         if x is None:

@@ -168,6 +168,7 @@ def test_a_quantity_comes_through_eval_and_every_format(quantity, tree, run):
     assert "Entropy" not in formula.mathematica() + formula.text()
 
 
+@pytest.mark.sweep
 def test_the_formulae_compile(tree, pdflatex):
     models = qrsym.model(tree), qrsym.model("two-link:noise=dephasing")
     log = pdflatex("\n".join(model.formula(x).latex() for model in models for x in NEW))
@@ -181,6 +182,7 @@ def test_labels_stay_apart_from_parameters_of_the_same_name():
     assert "s_2(x) = -x*log2(x)" in model.formula("six-state-key-rate").text()
 
 
+@pytest.mark.sweep
 def test_optimize_finds_the_best_six_state_rate_and_the_least_error(tree, run, tmp_path):
     fixed = "--at p=0.4 --at e=0.03 --at d=0.9"
     _, printed, _ = run("optimize", tree, "six-state-key-rate --over c=0:8 --json", fixed)

@@ -103,8 +103,8 @@ def model_of(function):
     )
 
 
-# A vector over ranges of states has an index j. tests/sizes/ compares those. The arguments of dejmps
-# must sum to 1, so it has the next test.
+# A vector over ranges of states has an index j. tests/sizes/ compares those. The arguments of
+# dejmps must sum to 1, so it has a test of its own.
 WITHOUT_INDEX = [f for f in EVERY if not {"j", "a_I"} & inspect.signature(f).parameters.keys()]
 
 

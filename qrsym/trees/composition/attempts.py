@@ -188,6 +188,8 @@ def _quotient(top: Sequence[_Term[Seq]], bottom: Sequence[_Term[Seq]]) -> arb:
         return found
 
     rough = _sum(top) / _sum(bottom)
+    if len(top) == len(bottom) == 1:  # as in a swap, where no correlation stands twice
+        return rough
     found = _sum(top, lambda x: x.mean.mid()) / _sum(bottom, lambda x: x.mean.mid())
     for part in dict.fromkeys(x for term in (*top, *bottom) for x in term.parts):
         derivative = (slope(top, part) - rough * slope(bottom, part)) / _sum(bottom)

@@ -7,7 +7,16 @@ Arguments broadcast as in a NumPy ufunc, and scalars give a float.
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._runtime.arithmetic import _call, _entropy, _entropy_term, _leak, _Number, _root, _table, _vanishing
+from ._runtime.arithmetic import (
+    _call,
+    _entropy,
+    _entropy_term,
+    _leak,
+    _Number,
+    _root,
+    _table,
+    _vanishing,
+)
 from ._runtime.calling import _POSITIVE, _PROBABILITY, _STEPS, _WHOLE_TIME, _evaluate
 from ._runtime.edges import _unless_infinite
 from ._runtime.powers import _cdf, _count_mean, _count_variance, _matrix_power, _pmf, _quantile

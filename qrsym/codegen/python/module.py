@@ -105,7 +105,11 @@ def _runtime_imports(used: set[str]) -> list[str]:
         names = [name for name in used if _definitions()[name].file == file]
         names.sort(key=lambda name: (not name.isupper(), name.lower()))  # constants first
         if names:
-            lines.append(f"from ._runtime.{file} import {', '.join(names)}")
+            start = f"from ._runtime.{file} import "
+            if len(line := start + ", ".join(names)) <= 100:
+                lines.append(line)
+            else:
+                lines += [f"{start}(", *(f"    {name}," for name in names), ")"]
     return lines
 
 

@@ -144,6 +144,7 @@ def tree(tmp_path):
     return path
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("quantity", NEW)
 def test_a_quantity_comes_through_eval_and_every_format(quantity, tree, run):
     def numbers(command):

@@ -36,6 +36,7 @@ def test_the_eleven_panels_are_committed_and_on_the_sheet(root):
     assert all(f"{x}.pdf" in files and f"../{x}.png".encode() in sheet for x in stems)
 
 
+@pytest.mark.sweep
 def test_figures_are_drawn_from_the_functions_just_written(tmp_path):
     qrsym.derive("double-heralded", tmp_path, figures=True)
     assert len(list((tmp_path / "figures").iterdir())) == 8

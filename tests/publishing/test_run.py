@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 SCRIPT = """
 import qrsym
 
@@ -10,6 +12,7 @@ print(*qrsym.derive(names, "out", jobs=2))
 """
 
 
+@pytest.mark.sweep
 def test_a_script_without_a_main_guard_derives_in_two_processes_and_runs_once(root, tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     out = subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, text=True)

@@ -37,7 +37,7 @@ def assert_close(found, expected, what):
     np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-9, err_msg=what)
 
 
-@pytest.mark.parametrize("seed", seeds(2, 20))
+@pytest.mark.parametrize("seed", seeds(1, 20))
 def test_one_operation_agrees_by_closed_form_function_and_chain(seed):
     tree = random_tree(random.Random(seed), 1, signed_decay=True)
     model = qrsym.model(tree.built())

@@ -157,6 +157,7 @@ class ClosedForm:
                 return not self.renews
             if part.needs_fidelity and is_werner:  # all its noise is written in E[w]
                 return part.name == "werner"
+            # Other noise is written in the correlations, or in a quantity that is printed beside.
             return not (part.needs_fidelity and part.uses) or part.name in beside
 
         basic = {

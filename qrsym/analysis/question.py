@@ -192,9 +192,9 @@ def ask(
     )
     if quantity is None:
         raise unknown("quantity", str(name).replace("_", "-"), offered(protocol))
-    for part in (
-        quantity.parts if quantity.internal or quantity.own_parts is not None else [quantity]
-    ):
+    # An internal quantity, like a user's own, is offered if all its parts are.
+    by_parts = quantity.internal or quantity.own_parts is not None
+    for part in quantity.parts if by_parts else [quantity]:
         _require_offered(protocol, part)
     argument = _adapted(protocol, quantity.argument) if quantity.argument else None
     tau = _adapted(protocol, TAU)

@@ -8,7 +8,6 @@ of None marks a state with rates, whose row holds rates in place of probabilitie
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cache
 
 import sympy
 from sympy import Expr
@@ -23,7 +22,6 @@ from qrsym.noise.channels import Noise, conditions, meanings, symmetry_under
 def of_chain(chain: Chain, title: str, with_werner: Chain | None = None) -> Protocol:
     """The protocol of a chain. `with_werner` has its Werner entries, if those need more states."""
     given = with_werner or chain
-    noisy = cache(lambda: for_fidelity(given))  # for a rule with pairs, it takes long to build
     source = chain.pair_noise and chain.pair_noise.source
     has_fidelity = given.werner or (source and source.delivered)
     timing: Timing = "rates" if None in chain.durations else "durations"
@@ -32,7 +30,7 @@ def of_chain(chain: Chain, title: str, with_werner: Chain | None = None) -> Prot
     return Protocol(
         title,
         inferred_parameters(chain, given),
-        ChainRecipe(lambda _: chain, (lambda _: noisy()) if has_fidelity else None),
+        ChainRecipe(lambda _: chain, (lambda _: for_fidelity(given)) if has_fidelity else None),
         success=str(chain.states[chain.pairs.index(1)]) if one_success else None,
         timing=timing if chain.durations else "steps",
         conditions=lambda fidelity: _conditions(given if fidelity else chain, fidelity),
@@ -47,10 +45,8 @@ def inferred_parameters(chain: Chain, noisy: Chain) -> tuple[Parameter, ...]:
     x is a probability if x or 1 − x is a transition probability or a factor of noise, or if both
     are factors of such entries. A rate or a duration is non-negative, and any other x is real.
     """
-    noises = {*noisy.werner, *(noisy.pair_noise.noises if noisy.pair_noise else ())}
-    described = {
-        x: text for noise in sorted(noises, key=str) for x, text in meanings(noise).items()
-    }
+    noises = dict.fromkeys([*noisy.werner, *(noisy.pair_noise.noises if noisy.pair_noise else ())])
+    described = {x: text for noise in noises for x, text in meanings(noise).items()}
     rates = set(noisy.pair_noise.decay_rates if noisy.pair_noise else ())
     in_noise, probabilities = _symbols([*noises, *rates]), set(described)
     for version in [chain] if noisy is chain else [chain, noisy]:
@@ -104,15 +100,15 @@ def _conditions(chain: Chain, fidelity: bool) -> dict[Expr, str]:
     for state, duration in zip(chain.states, chain.durations, strict=False):
         if duration:
             found.setdefault(duration, f'the duration of state "{state}" is negative')
-    noises: dict[Noise, str] = {}
+    if not fidelity:
+        return found
+    noises: dict[Noise, str] = {}  # each with what messages call it
     for state, entry in zip(chain.states, chain.werner, strict=False):
         noises.setdefault(entry, f'the Werner entry of state "{state}"')
     if hidden := chain.pair_noise:
         noises |= {x: f"the noise {x} of a pair" for x in hidden.noises}
-        found |= dict.fromkeys(
-            hidden.decay_rates if fidelity else (), "a rate of decay is negative"
-        )
-    for noise, name in noises.items() if fidelity else ():
+        found |= dict.fromkeys(hidden.decay_rates, "a rate of decay is negative")
+    for noise, name in noises.items():
         for x, complaint in conditions(noise).items():
             found.setdefault(x, f"{name} {complaint}")
     return found

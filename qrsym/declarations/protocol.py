@@ -96,7 +96,7 @@ class Protocol:
     # For a family: the member with numbers for some options, in which any others stay as they are.
     # A number is an int, or "inf". The options are those of `sizes`, and any in `options`.
     member: Callable[[Mapping[str, int | str]], Protocol] | None = None
-    options: tuple[str, ...] = ()  # a bundled model's that take numbers; they need no parameter
+    options: tuple[str, ...] = ()  # the options of a bundled model that take numbers
     name: str = "protocol"  # what messages call it, such as "nested:levels=2"
     origin: Origin = field(default_factory=Origin)
 

@@ -110,20 +110,19 @@ def state_entry(state: str, entry: Entry, kind: str, lists: bool = False) -> Exp
     with blaming(f'in the {kind} of state "{state}"'):
         if not isinstance(entry, str):
             return noise_entry("a factor of noise", entry, lists)
-        if entry.strip().casefold() == "rest":
-            raise InputError('"rest" is for probabilities. Write a number or an expression.')
-        return expression(entry, kind != "Werner entry", lists)
+        return _expression_without_rest(entry, kind != "Werner entry", lists)
 
 
 def noise_entry(key: str, entry: object, lists: bool = False) -> Noise:
     """Parse a factor or a table of noise. `key` says in messages where it stands."""
+    return read_noise(entry, lambda x: _expression_without_rest(text_of(key, x), False, lists))
 
-    def number(value: object) -> Expr:
-        if (text := text_of(key, value)).strip().casefold() == "rest":
-            raise InputError('"rest" is for probabilities. Write a number or an expression.')
-        return expression(text, lists=lists)
 
-    return read_noise(entry, number)
+def _expression_without_rest(text: str, large: bool, lists: bool) -> Expr:
+    """Parse an entry that is in no row of probabilities, so that it cannot be "rest"."""
+    if text.strip().casefold() == "rest":
+        raise InputError('"rest" is for probabilities. Write a number or an expression.')
+    return expression(text, large, lists)
 
 
 def text_of(key: str, value: object) -> str:

@@ -70,7 +70,7 @@ class Chain:
     unbalanced: str = ""  # the error message for a row that sums to 1 only for some values, if any
     # For each reward by name, its amount in each state.
     rewards: Mapping[str, tuple[Expr, ...]] = dataclasses.field(default_factory=dict)
-    # If its rule keeps pairs: their noise, which this chain follows only for the latency.
+    # The noise of the pairs that its rule keeps, if any. `for_fidelity` builds a chain from it.
     pair_noise: PairNoise | None = dataclasses.field(default=None, compare=False)
 
     @staticmethod

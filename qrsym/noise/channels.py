@@ -27,7 +27,7 @@ from qrsym.noise.physics import AXES, ERRORS, Symmetry, bell_probabilities, symm
 
 Factors: TypeAlias = tuple[Expr, ...]  # one for each axis
 
-_ONE = sympy.S.One
+_ZERO, _ONE = sympy.S.Zero, sympy.S.One
 _ROUNDING = sympy.Rational(1, 10**12)  # how far floating-point error may take a sum from 1
 
 
@@ -60,25 +60,25 @@ class _Kind(NamedTuple):
 
     factors: Callable[..., Factors]  # from the key's values
     least: Expr  # the least value that is physical. The largest is always 1.
-    # For noise that only washes correlations out: the value at which a factor reaches 0. A value
-    # with symbols must not fall below it, which keeps chains small (see mixtures.py).
-    washed_out: Expr | None = None
+    # For depolarising and dephasing noise: the value at which its factor is 0. A value that holds
+    # a symbol must not be lower, so that a chain may use the three cases of mixtures.py.
+    least_symbolic: Expr | None = None
     meaning: str = ""  # of a parameter that is the whole value, if that lies in [0, 1]
 
 
 _KINDS = {
-    "depolarizing": _Kind(lambda d: (d, d, d), -_ONE / 3, 0 * _ONE, "A Werner parameter"),
-    "dephasing": _Kind(lambda d: (d, d, _ONE), -_ONE, 0 * _ONE, "A dephasing factor"),
+    "depolarizing": _Kind(lambda d: (d, d, d), -_ONE / 3, _ZERO, "A Werner parameter"),
+    "dephasing": _Kind(lambda d: (d, d, _ONE), -_ONE, _ZERO, "A dephasing factor"),
     "x": _Kind(lambda a: (a, _ONE, _ONE), -_ONE),
     "y": _Kind(lambda b: (_ONE, b, _ONE), -_ONE),
     "z": _Kind(lambda c: (_ONE, _ONE, c), -_ONE),
-    "bell": _Kind(_bell_factors, 0 * _ONE, None, "The probability of a Bell state"),
-    "fidelity": _Kind(lambda f: ((4 * f - 1) / 3,) * 3, 0 * _ONE, _ONE / 4, "A fidelity"),
+    "bell": _Kind(_bell_factors, _ZERO, None, "The probability of a Bell state"),
+    "fidelity": _Kind(lambda f: ((4 * f - 1) / 3,) * 3, _ZERO, _ONE / 4, "A fidelity"),
 }
 
 
 def noise_key(name: object, valid: Sequence[str] = tuple(_KINDS)) -> str:
-    """A key in its standard spelling. A word may be in any letter case, and British."""
+    """A key in its standard spelling. Letter case is ignored, and so is the s of depolarising."""
     text = str(name).strip()
     if re.fullmatch("[IXYZ]|[pP]_?[IXYZixyz]", text):
         raise InputError(
@@ -171,11 +171,13 @@ def combined(noises: Iterable[Noise]) -> Noise:
     found: dict[str, list[Expr]] = {key: [] for key in ("depolarizing", "dephasing", *"xyz")}
     for key, values in (item for noise in noises for item in entries(noise).items()):
         own = _KINDS[key].factors(*values)
-        if key == "bell":
+        if key in found:
+            found[key] += values
+        elif key == "fidelity":
+            found["depolarizing"].append(own[0])
+        else:
             for axis, factor in zip("xyz", own, strict=True):
                 found[axis].append(factor)
-        else:
-            found.get(key, found["depolarizing"]).append(own[0] if key == "fidelity" else values[0])
     products = {key: sympy.Mul(*each) for key, each in found.items()}
     w, *others = products.values()
     if w == 0 or (set(others) == {1} and not w.is_negative):
@@ -194,20 +196,21 @@ def keeps_sign(noise: Noise, axis: int) -> bool:
 
     def is_known(key: str, values: Sequence[Expr]) -> bool:
         factor = _KINDS[key].factors(*values)[axis]
-        return not factor.is_negative if factor.is_number else _KINDS[key].washed_out is not None
+        return (
+            not factor.is_negative if factor.is_number else _KINDS[key].least_symbolic is not None
+        )
 
     return all(is_known(key, values) for key, values in entries(noise).items())
 
 
 @lru_cache(1 << 12)
-def only_washes_out(noise: Noise) -> bool:
+def only_depolarises_and_dephases(noise: Noise) -> bool:
     """Whether the noise is known to be depolarising and dephasing, with factors in [0, 1]."""
     x, y, z = factors(noise)
     if x.is_number and y.is_number and z.is_number:
         return bool(x == y and not x.is_negative and not (z - x).is_negative)
-    return all(_KINDS[key].washed_out is not None for key in entries(noise)) and keeps_sign(
-        noise, 0
-    )
+    kinds = (_KINDS[key] for key in entries(noise))
+    return all(kind.least_symbolic is not None for kind in kinds) and keeps_sign(noise, 0)
 
 
 def meanings(noise: Noise) -> dict[Expr, str]:
@@ -229,7 +232,9 @@ def conditions(noise: Noise) -> dict[Expr, str]:
     for key, values in entries(noise).items():
         kind = _KINDS[key]
         for x in values:
-            least = kind.least if x.is_number or kind.washed_out is None else kind.washed_out
+            least = (
+                kind.least if x.is_number or kind.least_symbolic is None else kind.least_symbolic
+            )
             complaint = f"has {_shown(x)} in {key}, which is outside [{least}, 1]"
             found |= dict.fromkeys((x - least, 1 - x), complaint)
         if key == "bell":

@@ -63,7 +63,10 @@ class History(NamedTuple):
         return [x for history in self.walk() for x in history.parts if isinstance(x, int)]
 
     def uses(self, purpose: object) -> set[tuple[object, object]]:
-        """Each stored pair that went into this one, with what for. This one is for `purpose`."""
+        """A tuple (part, what it is used for) for each part that comes from a stored pair.
+
+        `purpose` names what this pair is used for. A part that has two uses has been copied.
+        """
         own = {(x, purpose) for x in self.parts if History((x,)).places()}
         return set[tuple[object, object]](own).union(*(x.uses() for x in self.distillations()))
 
@@ -100,7 +103,7 @@ class HiddenPair:
         return "pair"
 
     def _refuse(self, *_: object) -> NoReturn:
-        raise LookingError(
+        raise OpaquePairError(
             "a rule cannot compare pairs or compute with them, since no real protocol knows a "
             "pair's errors. Keep what it does know, such as an age, beside the pair in the state. "
             "To sort by that, give sorted() a key."
@@ -110,7 +113,7 @@ class HiddenPair:
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __pow__ = _refuse
 
 
-class LookingError(InputError, TypeError):
+class OpaquePairError(InputError, TypeError):
     """A rule treats a pair as a number. Python's own error for that would be a TypeError."""
 
 

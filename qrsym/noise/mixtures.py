@@ -15,12 +15,19 @@ from functools import lru_cache
 import sympy
 from sympy import Expr
 
-from qrsym.noise.channels import Factors, Noise, factors, of_factors, of_kind, only_washes_out
+from qrsym.noise.channels import (
+    Factors,
+    Noise,
+    factors,
+    of_factors,
+    of_kind,
+    only_depolarises_and_dephases,
+)
 from qrsym.noise.physics import ERRORS, OPERATIONS, UNTWIRLED, bell_probabilities
 
 INTACT, DEPHASED, MIXED = "intact", "dephased", "mixed"
 ERROR_CASES = (INTACT, *list(ERRORS)[1:])
-WASHED_OUT_CASES = (INTACT, DEPHASED, MIXED)
+DEPHASING_CASES = (INTACT, DEPHASED, MIXED)
 # For each case, the noise that turns a perfect pair into it.
 CASES: dict[str, Noise] = {
     **{x: of_factors(sympy.S(y)) for x, y in zip(ERROR_CASES, ERRORS.values(), strict=True)},
@@ -31,15 +38,15 @@ CASES: dict[str, Noise] = {
 
 def cases_for(noises: Iterable[Noise], operations: Iterable[str]) -> tuple[str, ...]:
     """The cases that a chain needs, if its pairs meet these noises and these operations."""
-    simple = UNTWIRLED.isdisjoint(operations) and all(map(only_washes_out, noises))
-    return WASHED_OUT_CASES if simple else ERROR_CASES
+    simple = UNTWIRLED.isdisjoint(operations) and all(map(only_depolarises_and_dephases, noises))
+    return DEPHASING_CASES if simple else ERROR_CASES
 
 
 @lru_cache(1 << 12)
 def mixture(correlations: Factors, cases: tuple[str, ...]) -> tuple[tuple[str, Expr], ...]:
     """The cases that a pair with these correlations may be in, each with its probability."""
     x, _, z = correlations
-    weights = [x, z - x, 1 - z] if cases == WASHED_OUT_CASES else bell_probabilities(*correlations)
+    weights = [x, z - x, 1 - z] if cases == DEPHASING_CASES else bell_probabilities(*correlations)
     return tuple((case, p) for case, p in zip(cases, weights, strict=True) if p != 0)
 
 

@@ -97,9 +97,9 @@ class Bilinear(NamedTuple):
     terms: tuple[tuple[Term, int], ...]
     denominator: int
 
-    def at(self, value: Callable[[int | None, int | None], V]) -> V:
+    def at(self, value: Callable[[Term], V]) -> V:
         """The result, given a function for what stands for each term."""
-        return total(n * value(*term) for term, n in self.terms) / self.denominator
+        return total(n * value(term) for term, n in self.terms) / self.denominator
 
 
 @cache

@@ -92,8 +92,8 @@ def over_meetings(
     moments. `value` converts an expression to the same kind of number.
     """
 
-    def term(*axes: int | None) -> V:
-        new, decays = term_factors(pair, (axes[0], axes[1]))
+    def summed(term: Term) -> V:
+        new, decays = term_factors(pair, term)
         return reduce(operator.mul, [*map(value, new), meeting(decays)])
 
-    return form.at(term)
+    return form.at(summed)

@@ -23,7 +23,7 @@ from qrsym.algebra.parse import Point
 from qrsym.codegen.from_sympy import runtime_call
 from qrsym.markov.generating_functions import z
 from qrsym.noise.channels import factors
-from qrsym.noise.physics import CORRELATIONS, Bilinear
+from qrsym.noise.physics import CORRELATIONS, Bilinear, Term
 from qrsym.solvers.solver import Solver
 from qrsym.trees.arrivals import (
     NO_DECAY,
@@ -110,9 +110,9 @@ class Operation(Generic[V]):
         """The event that the pairs meet, and the operation fails."""
         pair = self.pair
 
-        def shortfall(*axes: int | None) -> V:
+        def shortfall(term: Term) -> V:
             """1 minus a term, in two parts: the noise of the new pairs, and their decay."""
-            new, decays = term_factors(pair, (axes[0], axes[1]))
+            new, decays = term_factors(pair, term)
             product, surviving = sympy.Mul(*new), arrivals(pair, decays).meetings
             decayed = (x - y for x, y in zip(self.meetings, surviving, strict=True))
             noisy = self.value(1 - product) * self._moment(self.meetings, order)

@@ -26,9 +26,9 @@ from qrsym.noise.channels import Factors, Noise, combined, factors, symmetry_und
 from qrsym.noise.mixtures import (
     CASES,
     DEPHASED,
+    DEPHASING_CASES,
     INTACT,
     MIXED,
-    WASHED_OUT_CASES,
     after_noise,
     after_operation,
     cases_for,
@@ -190,7 +190,7 @@ def _cases(root: Pair, fidelity: bool) -> tuple[Cases, int]:
     noises = {x.werner for x in pairs if (x, "werner") in tested}
     noises.update(y for x in pairs if fidelity or (x, "decay") in tested for y in x.decay)
     cases = cases_for(noises, {x.operation for x in pairs})
-    if cases != WASHED_OUT_CASES:
+    if cases != DEPHASING_CASES:
         return cases, len(cases)
     dephases = symmetry_under(noises) != WERNER_SYMMETRY
     mixes = bool(tested) or any(factors(x)[-1] != 1 for x in noises)

@@ -40,7 +40,8 @@ def test_an_operation_is_what_its_gates_do(operation, seed):
     diagonal = sum(p * np.outer(x, x.conj()) for p, x in zip(found, dm.BELL_STATES, strict=True))
     np.testing.assert_allclose(diagonal, rho, atol=1e-14)
 
-    def term(i, j):
+    def term(axes):
+        i, j = axes
         return (1 if i is None else a[i]) * (1 if j is None else b[j])
 
     forms = physics.bilinear_forms(operation, physics.AXES, physics.AXES)
@@ -60,7 +61,7 @@ def test_noise_is_what_its_channel_does(seed):
     np.testing.assert_allclose(found, dm.bell_weights(rho), atol=1e-14)
 
 
-@pytest.mark.parametrize("cases", [mixtures.WASHED_OUT_CASES, mixtures.ERROR_CASES])
+@pytest.mark.parametrize("cases", [mixtures.DEPHASING_CASES, mixtures.ERROR_CASES])
 def test_the_cases_of_a_pair_mix_to_its_state(cases):
     noise = {"dephasing": 0.7, "depolarizing": 0.9}
     mixture = mixtures.mixture(channels.factors(channels.read_noise(noise)), cases)

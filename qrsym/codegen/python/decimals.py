@@ -170,7 +170,7 @@ def with_enough_precision(
     variables = Field([in_floats]).generators  # its symbols, and the parts that are not rational
     if all(map(_safe_in_floats, variables)) and not in_floats.has(sympy.Sum):
         return in_floats
-    expr = _without_entropy(expr)
+    expr = _entropies_as_logarithms(expr)
     if not all(map(_printable, _uses(expr))):
         return in_floats
     continuous = [x for x in sorted(expr.free_symbols, key=natural_order) if x in is_probability]
@@ -184,14 +184,14 @@ def with_error_control(expr: Expr, whole: Collection[Expr]) -> Expr:
     """A formula for every size, marked as ErrorControlled. The symbols in `whole` are counts."""
     if expr.is_number or expr.is_Symbol:
         return expr
-    expr = _without_entropy(expr)
+    expr = _entropies_as_logarithms(expr)
     if strange := [x for x in _uses(expr) if not _printable(x)]:
         raise NoClosedFormError(f"a function for every size cannot hold {strange[0]}.")
     counts = sorted(free_symbols(expr).intersection(whole), key=natural_order)
     return ErrorControlled(expr, sympy.Tuple(*counts))
 
 
-def _without_entropy(expr: Expr) -> Expr:
+def _entropies_as_logarithms(expr: Expr) -> Expr:
     return expr.replace(lambda x: isinstance(x, Entropy), lambda x: x.in_logarithms(*x.args))
 
 

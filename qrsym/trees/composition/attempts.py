@@ -163,7 +163,9 @@ def _shares(terms: Sequence[_Term[Seq]]) -> list[tuple[Seq, float]]:
     weights = {x: weight.mid() for x, weight in _by_sequence(terms).items()}
     if len(weights) == 1:
         return [(terms[0].meetings, 1)]
-    scale = max(weights.values(), key=abs) if terms[0].parts else arb(1)  # a test keeps its signs
+    # The probability to pass starts with a constant term, and so cannot underflow. It is not
+    # scaled, since its weights may have both signs.
+    scale = max(weights.values(), key=abs) if terms[0].parts else arb(1)
     return [(x, float(weight / scale) if scale != 0 else 1) for x, weight in weights.items()]
 
 

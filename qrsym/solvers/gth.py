@@ -2,30 +2,67 @@
 
 Q holds the probabilities among the transient states of an absorbing chain. GTH is Gaussian
 elimination in which the pivot 1 − Q_ii is computed as the sum of the probabilities to leave state
-i. Nothing is subtracted, so no digits cancel. The numbers are balls, Arb's midpoint-radius
-intervals, which cannot underflow.
+i. Nothing is subtracted, so no digits cancel. `eliminated` and `solved` take any kind of number.
+`GthFactors` uses balls, Arb's midpoint-radius intervals, which cannot underflow.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
 from flint import arb, ctx
 
+from qrsym.algebra.field import V, total
 from qrsym.solvers.elimination import pivots
 
 MAX_FILL = 16  # products that eliminating one state may take, on average
 
 
-class _Step(NamedTuple):
+class Step(NamedTuple, Generic[V]):
     """The elimination of one state."""
 
     state: int
-    pivot: arb  # the probability to leave the state
-    row: dict[int, arb]  # its edges to the states that are eliminated later
-    column: dict[int, arb]  # their edges to this state, divided by the pivot
+    pivot: V  # the probability to leave the state
+    row: dict[int, V]  # its edges to the absorbing states, and to those that are eliminated later
+    column: dict[int, V]  # their edges to this state, divided by the pivot
+
+
+def eliminated(
+    rows: Sequence[dict[int, V]],
+    goes_on: Callable[[int, Mapping[int, V], int], bool],
+    rounded: Callable[[V], V] = lambda x: x,
+) -> list[Step[V]]:
+    """Eliminate the states, in place. The rows have no self-loops, and negative keys absorb.
+
+    Before each step, `goes_on` is given the number of steps so far, the state's row and its number
+    of sources. The result is incomplete if that returns False.
+    """
+    steps: list[Step[V]] = []
+    for state, sources in pivots(rows):
+        if not goes_on(len(steps), row := rows[state], len(sources)):
+            break
+        pivot = total(row.values())
+        column = {source: rows[source].pop(state) / pivot for source in sources}
+        for source, share in column.items():
+            own = rows[source]
+            for j, x in row.items():
+                if j != source:
+                    own[j] = rounded(share * x + own[j] if j in own else share * x)
+        steps.append(Step(state, pivot, row, column))
+    return steps
+
+
+def solved(steps: Sequence[Step[V]], reward: Sequence[V]) -> list[V]:
+    """The vector (I − Q)⁻¹c for a reward c, by forward and back substitution."""
+    x = list(reward)
+    for state, _, _, column in steps:
+        for source, share in column.items():
+            x[source] += share * x[state]
+    for state, pivot, row, _ in reversed(steps):
+        x[state] = sum((a * x[j] for j, a in row.items() if j >= 0), x[state]) / pivot
+    return x
 
 
 @dataclass(frozen=True)
@@ -38,7 +75,7 @@ class GthFactors:
     entry by at most a factor (1 + δ) / (1 − δ).
     """
 
-    steps: Sequence[_Step]
+    steps: Sequence[Step[arb]]
     error_factor: arb  # a ball around 1 that holds the product of all those factors
 
     @staticmethod
@@ -49,27 +86,19 @@ class GthFactors:
         certainly positive.
         """
         rows = [{j: x for j, x in row.items() if j != i} for i, row in enumerate(system)]
-        steps: list[_Step] = []
         allowed = MAX_FILL * len(rows)
         entries = [x for row in rows for x in row.values()]
         if len(entries) > allowed or not all(x > 0 for x in entries):
             return None
         bits = min([ctx.prec, *(x.rel_accuracy_bits() for x in entries)])
         rows = [{j: x.mid() for j, x in row.items()} for row in rows]
-        roundings = len(rows)
-        for state, sources in pivots(rows):
-            row = rows[state]
-            if len(sources) * len(row) > max(MAX_FILL, allowed // (len(rows) - len(steps))):
-                return None
-            pivot = sum(row.values(), arb(0))
-            column = {source: rows[source].pop(state) / pivot for source in sources}
-            for source, share in column.items():
-                source_row = rows[source]
-                for j, x in row.items():
-                    if j != source:
-                        source_row[j] = (share * x + source_row.get(j, 0)).mid()
-            roundings += len(sources) * (len(row) + 3)
-            steps.append(_Step(state, pivot, {j: x for j, x in row.items() if j >= 0}, column))
+
+        def stays_sparse(done: int, row: Mapping[int, arb], sources: int) -> bool:
+            return sources * len(row) <= max(MAX_FILL, allowed // (len(rows) - done))
+
+        if len(steps := eliminated(rows, stays_sparse, arb.mid)) < len(rows):
+            return None
+        roundings = len(rows) + sum(len(x.column) * (len(x.row) + 3) for x in steps)
         drift = roundings * arb((1, 1 - bits))  # each rounding has δ ≤ 2^(1 − bits)
         # While the sum of the δ is below 0.01, the product of the factors is within 1 ± 3 Σδ.
         return GthFactors(steps, arb(1, 3 * drift) if drift < 0.01 else arb.nan())
@@ -82,11 +111,6 @@ class GthFactors:
         return visits
 
     def expected_rewards_from_all(self, reward: Mapping[int, arb]) -> list[arb]:
-        """The vector (I − Q)⁻¹c for a reward c, by forward and back substitution."""
+        """The vector (I − Q)⁻¹c for a reward c."""
         x = [self.error_factor * reward.get(state, 0) for state in range(len(self.steps))]
-        for state, _, _, column in self.steps:
-            for source, share in column.items():
-                x[source] += share * x[state]
-        for state, pivot, row, _ in reversed(self.steps):
-            x[state] = sum((a * x[j] for j, a in row.items()), x[state]) / pivot
-        return x
+        return solved(self.steps, x)

@@ -20,10 +20,12 @@ if TYPE_CHECKING:
     from qrsym.api.model import model as model
     from qrsym.api.optimize import optimize as optimize
     from qrsym.api.plot import plot as plot
+    from qrsym.api.policy import policy as policy
     from qrsym.api.sweep import sweep as sweep
     from qrsym.errors import InputError as InputError
     from qrsym.markov.chain import Chain as Chain
     from qrsym.markov.rules import certain as certain
+    from qrsym.markov.rules import choose as choose
     from qrsym.markov.rules import either as either
     from qrsym.markov.rules import followed as followed
     from qrsym.markov.rules import merged as merged
@@ -50,6 +52,7 @@ _MODULES = {
     "compare": "publishing.comparison",
     "heat_map": "publishing.panels",
     "certain": "markov.rules",
+    "choose": "markov.rules",
     "either": "markov.rules",
     "followed": "markov.rules",
     "merged": "markov.rules",
@@ -70,6 +73,7 @@ _MODULES = {
     "model": "api.model",
     "optimize": "api.optimize",
     "plot": "api.plot",
+    "policy": "api.policy",
     "sweep": "api.sweep",
     "simulate_nested": "studies.nested_simulation",
 }

@@ -24,6 +24,7 @@ from qrsym.cli_options import (
     Diff,
     Explain,
     Jobs,
+    Label,
     Maximize,
     Minimize,
     ModelName,
@@ -33,13 +34,15 @@ from qrsym.cli_options import (
     Require,
     Scale,
     SharedOptions,
+    Width,
     assignments,
     direction,
+    formatter,
     option,
     ranges,
     set_explaining,
 )
-from qrsym.errors import InputError, note, unknown
+from qrsym.errors import InputError, note
 from qrsym.text.python_wording import with_flags
 from qrsym.work_limits import collect_garbage_rarely
 
@@ -174,12 +177,8 @@ def show(
     format: Annotated[
         str, typer.Option(help="text, latex, sympy, mathematica, python, c or julia.")
     ] = "text",
-    width: Annotated[
-        str, typer.Option(help="The width that LaTeX must fit, in pt, mm, cm or in.")
-    ] = "231.8pt",
-    label: Annotated[
-        str | None, option(metavar="NAME", help="Give the LaTeX equation a \\label, for \\eqref.")
-    ] = None,
+    width: Width = "231.8pt",
+    label: Label = None,
     diff: Diff = None,
     series: Annotated[
         list[str] | None,
@@ -191,10 +190,7 @@ def show(
     explain: Explain = False,
 ) -> None:
     """Print a quantity's formula, in units of the step tau."""
-    if format not in (formats := ("text", "latex", "sympy", "mathematica", "python", "c", "julia")):
-        raise unknown("format", format, formats)
-    if label is not None and format != "latex":
-        raise InputError("--label names a LaTeX equation. Add --format latex.")
+    written = formatter(format, width, label)
     if terms is not None and not series:
         raise InputError("--terms counts the terms of a series. Add --series NAME=POINT.")
     with shared.working(f"Deriving {quantity}"):
@@ -203,12 +199,11 @@ def show(
             formula = formula.diff(name)
         for name, point in assignments(series, "--series NAME=POINT").items():
             formula = formula.series(name, point, 2 if terms is None else terms)
-        layout = {"width": width, "label": label or ""} if format == "latex" else {}
-        result = getattr(formula, format)(**layout)
+        result = written(formula)
         if format in ("sympy", "mathematica") and formula.validity:
             lead = "this holds" if formula.validity.startswith("for") else "this is the formula"
             note(f"{lead} {formula.validity}.")
-    print(result.rstrip())
+    print(result)
 
 
 @_command
@@ -355,6 +350,55 @@ def optimize(
         for remark in best.notes:
             print(f"note: {remark}", file=sys.stderr)
     print(best.json() if json else best)
+
+
+@_command
+def policy(
+    shared: SharedOptions,
+    model: ModelName,
+    quantity: Quantity,
+    at: At = None,
+    along: Annotated[
+        list[str] | None,
+        option(metavar="NAME=LO:HI", help="Give the intervals of NAME, each with its policy."),
+    ] = None,
+    minimize: Minimize = False,
+    maximize: Maximize = False,
+    json: Annotated[bool, option("--json", help="Print the result as JSON.")] = False,
+    format: Annotated[
+        str | None, option(help="Print only the closed form, in a format of show.")
+    ] = None,
+    width: Width = "231.8pt",
+    label: Label = None,
+    out: Annotated[
+        Path | None, option(metavar="FILE", help="Save the policy as a protocol file.")
+    ] = None,
+    explain: Explain = False,
+) -> None:
+    """Find the best policy of a model with choices."""
+    if json and format:
+        raise InputError("give --json or --format, not both.")
+    written = formatter(format or "text", width, label)
+    if along and format in ("python", "c", "julia"):
+        raise InputError(f"--along has no format {format}. Ask for one policy, at a value.")
+    with shared.working(f"Finding the best policy for {quantity}") as progress:
+        loaded, values = shared.model(model), assignments(at)
+        found = qrsym.policy(
+            loaded,
+            quantity,
+            values,
+            along=ranges(along, "--along") or None,
+            minimize=direction(minimize, maximize),
+            out=out,
+            progress=progress,
+        )
+        if format:
+            result = written(getattr(found, "formula", found))
+        else:
+            result = found.json() if json else str(found)
+    print(result)
+    if out:
+        print(f"Wrote {out}.", file=sys.stderr)
 
 
 @_command

@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import typer
 
 import qrsym
-from qrsym.errors import InputError
+from qrsym.errors import InputError, unknown
 from qrsym.work_limits import MAX_STATES
 
 
@@ -72,6 +72,20 @@ AxisLabel = Annotated[str | None, option(metavar="TEXT", help="It may hold $math
 Diff = Annotated[
     list[str] | None, option(metavar="NAME", help="Differentiate with respect to NAME.")
 ]
+Width = Annotated[str, typer.Option(help="The width that LaTeX must fit, in pt, mm, cm or in.")]
+Label = Annotated[
+    str | None, option(metavar="NAME", help="Give the LaTeX equation a \\label, for \\eqref.")
+]
+
+
+def formatter(format: str, width: str, label: str | None) -> Callable[[object], str]:
+    """Check --format and --label, and return a function that writes a formula as they say."""
+    if format not in (formats := ("text", "latex", "sympy", "mathematica", "python", "c", "julia")):
+        raise unknown("format", format, formats)
+    if label is not None and format != "latex":
+        raise InputError("--label names a LaTeX equation. Add --format latex.")
+    layout = {"width": width, "label": label or ""} if format == "latex" else {}
+    return lambda formula: str(getattr(formula, format)(**layout)).rstrip()
 
 
 def set_explaining(asked: bool) -> None:
@@ -88,7 +102,7 @@ def set_explaining(asked: bool) -> None:
     handler.addFilter(is_new)
     log = logging.getLogger("qrsym")
     log.setLevel(logging.INFO if asked else logging.NOTSET)
-    log.handlers = [handler] if asked else []
+    log.handlers = [handler if asked else logging.lastResort]  # type: ignore[list-item]
 
 
 Explain = Annotated[

@@ -8,4 +8,7 @@ quantities for arithmetic.py. members.py picks the member of a family that has t
 any_size.py offers the formula for every size of a chain with ranges, once size_checks.py has
 compared it with small chains. any_size_code.py turns it into code. straight_line_function.py
 prepares a function for C and Julia.
+
+For a protocol with choices, read best_policy.py. objectives.py states its problem, trade_off.py
+handles the quantities that depend on noise, and policy_intervals.py follows one parameter.
 """

@@ -11,7 +11,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import get_args
+from typing import cast, get_args
 
 import sympy
 from flint import arb
@@ -109,6 +109,16 @@ def _is_negative(value: object) -> bool:
     if isinstance(value, Expr):
         return bool(value.is_number and value.evalf().is_negative)
     return isinstance(value, arb) and value < 0
+
+
+def weights(quantity: Quantity, at: Point) -> list[Expr] | None:
+    """The factor of each part, if such a quantity is a weighted sum of them plus a constant."""
+    definition = cast(_Arithmetic, quantity.compute)
+    slopes = [definition.expr.diff(x) for x in definition.parts]
+    if any(x.has(*definition.parts) for x in slopes):
+        return None
+    known = {x: at.get(symbol, symbol) for x, symbol in definition.parameters.items()}
+    return [filled_in(x, known) for x in slopes]
 
 
 def arithmetic_quantity(

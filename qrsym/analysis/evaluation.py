@@ -13,7 +13,7 @@ import math
 import typing
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Generic, Literal, TypeAlias, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, TypeVar, cast
 
 from sympy import Expr
 
@@ -27,6 +27,10 @@ from qrsym.errors import InputError
 from qrsym.solvers.absorbing_chain import AbsorbingChain
 from qrsym.solvers.solver import InfiniteError, Solver
 from qrsym.solvers.transient import ContinuousTime, DiscreteTime, Quantiles
+
+if TYPE_CHECKING:  # these load SciPy
+    from qrsym.decisions.number_kinds import Numbers
+    from qrsym.decisions.process import Numeric
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -47,6 +51,18 @@ class Definition(typing.Protocol):
     """The function that computes a quantity, for any type of value."""
 
     def __call__(self, given: Evaluation[V], /) -> V | list[V] | list[list[V]]: ...
+
+
+@dataclass(frozen=True)
+class Objective:
+    """How to find the best policy for a quantity, in a protocol with choices."""
+
+    # A "total" up to the first pair, or an "average" over time, of what each action has `earned`.
+    # The others depend on the averages of the pairs and of their correlations. A "ratio" is linear
+    # in the mean correlations, and "convex" is the throughput times a convex function of them.
+    kind: Literal["total", "average", "ratio", "convex"]
+    earned: Callable[[Numeric], Numbers] = lambda process: process.deliveries
+    is_monotone: bool = True  # whether higher positive correlations are never worse
 
 
 @dataclass(frozen=True)
@@ -91,6 +107,7 @@ class Quantity:
     needs: Literal["linear system", "matrix", "pmf", "cdf", "quantile"] = "linear system"
     needs_fidelity: bool = False  # whether it depends on the noise of the pairs
     correlation: int | None = None  # its axis, if it is the mean of a pair's x, y or z
+    objective: Objective | None = None  # None if no policy can be chosen for it
 
     # Hints for writing its formula. They never change a value. A label is (LaTeX, text).
     is_basic: bool = False  # whether other formulae may be written in it, as √Var[L] / L̄ is in L̄

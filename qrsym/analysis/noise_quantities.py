@@ -13,7 +13,7 @@ import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import V
-from qrsym.analysis.evaluation import QUANTITIES, Evaluation, Quantity, quantity
+from qrsym.analysis.evaluation import QUANTITIES, Evaluation, Objective, Quantity, quantity
 from qrsym.analysis.reduced_chains import ReducedChains
 from qrsym.errors import NoPairError
 from qrsym.noise import key_rate
@@ -22,6 +22,7 @@ from qrsym.noise.physics import AXES, CORRELATIONS, ERRORS, WERNER_SYMMETRY, bel
 from qrsym.solvers.absorbing_chain import AbsorbingChain
 
 _X, _, _Z = AXES
+_RATIO = Objective("ratio")
 
 
 def _on_the_chain(axis: int, given: Evaluation[V]) -> V:
@@ -64,14 +65,14 @@ def _not_below_zero(given: Evaluation[V], probability: V) -> V:
     return given.solver.apply(lambda x: sympy.Max(0, x, evaluate=False), probability)
 
 
-@quantity(r"\mathrm{E}[w]", "E[w]", uses=CORRELATIONS, is_basic=True)
+@quantity(r"\mathrm{E}[w]", "E[w]", uses=CORRELATIONS, is_basic=True, objective=_RATIO)
 def werner(given: Evaluation[V]) -> V:
     """The mean Werner parameter of a delivered pair."""
     x, y, z = (_correlation(given, axis) for axis in AXES)
     return x if x is y is z else (x + y + z) / 3
 
 
-@quantity(r"\bar{F}", "F̄", uses=("werner",))
+@quantity(r"\bar{F}", "F̄", uses=("werner",), objective=_RATIO)
 def fidelity(given: Evaluation[V]) -> V:
     """The mean fidelity of a delivered pair."""
     return (1 + 3 * given["werner"]) / 4
@@ -88,13 +89,13 @@ def bell(given: Evaluation[V]) -> list[V]:
     return [_not_below_zero(given, p) for p in found]
 
 
-@quantity("Q_{x}", "Q_x", uses=(CORRELATIONS[_X],), better="lower", is_basic=True)
+@quantity("Q_{x}", "Q_x", uses=(CORRELATIONS[_X],), better="lower", is_basic=True, objective=_RATIO)
 def qber_x(given: Evaluation[V]) -> V:
     """The quantum bit error rate in the X basis."""
     return _not_below_zero(given, key_rate.error_rate(_correlation(given, _X)))
 
 
-@quantity("Q_{z}", "Q_z", uses=(CORRELATIONS[_Z],), better="lower", is_basic=True)
+@quantity("Q_{z}", "Q_z", uses=(CORRELATIONS[_Z],), better="lower", is_basic=True, objective=_RATIO)
 def qber_z(given: Evaluation[V]) -> V:
     """The quantum bit error rate in the Z basis."""
     return _not_below_zero(given, key_rate.error_rate(_correlation(given, _Z)))
@@ -155,6 +156,7 @@ def six_state_fraction(given: Evaluation[V]) -> V:
     time_power=-1,
     uses=("throughput", "qber-x", "qber-z"),
     zero_below="bb84-fraction",
+    objective=Objective("convex"),
 )
 def secret_key_rate(given: Evaluation[V]) -> V:
     """The secret bits of BB84 per unit of time."""
@@ -167,6 +169,7 @@ def secret_key_rate(given: Evaluation[V]) -> V:
     time_power=-1,
     uses=("throughput", "bell"),
     zero_below="six-state-fraction",
+    objective=Objective("convex", is_monotone=False),
 )
 def six_state_key_rate(given: Evaluation[V]) -> V:
     """The secret bits of the six-state protocol per unit of time."""

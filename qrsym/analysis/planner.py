@@ -64,6 +64,8 @@ class Plan:
 
 def plan(question: Question, goal: Goal) -> Plan:
     """The cheapest way to a closed form, a function, an exact value or 15 digits."""
+    if question.depends_on_policy:
+        question.protocol.require_no_choices(question.quantity.name)
     # A quantile is a whole number of ticks, so a narrow ball around it gives its exact value.
     exact_quantile = goal == "exact" and question.quantity.needs == "quantile"
     if exact_quantile and question.quantity.own_parts:

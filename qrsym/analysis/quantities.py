@@ -24,7 +24,7 @@ from sympy import Expr
 from qrsym.algebra.field import V, total
 from qrsym.analysis import noise_quantities  # noqa: F401  it registers its quantities
 from qrsym.analysis.evaluation import QUANTITIES as QUANTITIES
-from qrsym.analysis.evaluation import Evaluation, Quantity, quantity
+from qrsym.analysis.evaluation import Evaluation, Objective, Quantity, quantity
 from qrsym.analysis.evaluation import public_quantities as public_quantities
 from qrsym.analysis.reduced_chains import ReducedChains
 from qrsym.declarations.parameters import Parameter
@@ -131,6 +131,7 @@ def _over_latency_power(given: Evaluation[V], name: str, power: int) -> V:
     is_basic=True,
     success_label=(r"\tilde{\pi}", "π̃"),
     reciprocal_of="latency",
+    objective=Objective("average", lambda process: process.deliveries),
 )
 def throughput(given: Evaluation[V]) -> V:
     """The long-run number of pairs per unit of time."""
@@ -226,6 +227,7 @@ def horizon_variance(given: Evaluation[V]) -> V:
     better="lower",
     is_basic=True,
     label_with_unit=(r"\bar{L}", "L̄"),
+    objective=Objective("total", lambda process: process.times),
 )
 def latency(given: Evaluation[V]) -> V:
     """The mean time from an empty start to the first pair."""
@@ -331,7 +333,13 @@ def latency_quantile(given: Evaluation[V]) -> V:
     return steps * given.solver.from_sympy(grid.tick)
 
 
-@quantity(r"\Pr(\mathrm{success})", "Pr(success)", uses=("latency",), solves=_first_pair)
+@quantity(
+    r"\Pr(\mathrm{success})",
+    "Pr(success)",
+    uses=("latency",),
+    solves=_first_pair,
+    objective=Objective("total", lambda process: process.hits),
+)
 def success_probability(given: Evaluation[V]) -> V:
     """The probability that a pair ever comes."""
     if not given.results:
@@ -359,6 +367,7 @@ def reward_quantities(name: str) -> tuple[Quantity, Quantity]:
             f"The long-run average over time of the reward {name}.",
             rewards=(name,),
             solves=lambda chains, _: chains.endless.lumped(chains.reward(name)),
+            objective=Objective("average", lambda process: process.reward(name) * process.times),
         ),
         Quantity(
             f"{name}-total",
@@ -366,6 +375,7 @@ def reward_quantities(name: str) -> tuple[Quantity, Quantity]:
             f"The mean sum of the reward {name} over the visits before the first pair.",
             rewards=(name,),
             solves=lambda x, _: rewards.before_first_delivery(x.chain, x.reward(name)),
+            objective=Objective("total", lambda process: process.reward(name)),
         ),
     )
 

@@ -66,6 +66,11 @@ class Question:
         """The power of τ that turns a result in steps into one in the user's unit of time."""
         return self.at.get(self.tau.symbol, self.tau.symbol) ** self.quantity.time_power
 
+    @property
+    def depends_on_policy(self) -> bool:
+        """Whether the protocol has choices, and the quantity depends on its chain."""
+        return bool(self.protocol.decisions) and self.quantity.own_parts != ()
+
     @cached_property
     def inputs(self) -> list[Parameter]:
         """The parameters on which the result still depends, once the values are put in.

@@ -37,6 +37,18 @@ def _until_a_pair(chain: Chain) -> AbsorbingChain:
     return long_run.absorbing_chain(chain, [chain.origin], successes).lumped()
 
 
+def finite_reward(chain: Chain, name: str) -> tuple[Expr, ...]:
+    """The amount of a reward in each state of a chain. Each must be finite and real."""
+    amounts = chain.rewards[name]
+    for x in dict.fromkeys(amounts):
+        if x.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo) or (x.is_number and not x.is_real):
+            state = chain.states[amounts.index(x)]
+            raise InputError(
+                f'at these values, the reward {name} of state "{state}" is not a finite number.'
+            )
+    return amounts
+
+
 @dataclass(frozen=True)
 class ReducedChains:
     """One protocol with the values `at` put in. Each chain is built when it is first needed."""
@@ -57,6 +69,11 @@ class ReducedChains:
             raise InputError(f"{place}: {when}{error}") from None
 
     def _chain(self, fidelity: bool) -> Chain:
+        self.protocol.require_no_choices("this")
+        return self.with_any_choices(fidelity)
+
+    def with_any_choices(self, fidelity: bool) -> Chain:
+        """The protocol's chain at these values, which may be a decision process."""
         with self.naming_the_file():
             chain = self.protocol.chain(self.at, fidelity)
             if chain.unbalanced:
@@ -107,15 +124,8 @@ class ReducedChains:
         return long_run.absorbing_chain(self.chain, [self.chain.origin], ())
 
     def reward(self, name: str) -> tuple[Expr, ...]:
-        """The amount of a reward in each state. Each must be finite and real at these values."""
-        amounts = self.chain.rewards[name]
-        for x in dict.fromkeys(amounts):
-            if x.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo) or (x.is_number and not x.is_real):
-                state = self.chain.states[amounts.index(x)]
-                raise InputError(
-                    f'at these values, the reward {name} of state "{state}" is not a finite number.'
-                )
-        return amounts
+        """The amount of a reward in each state."""
+        return finite_reward(self.chain, name)
 
     @cached_property
     def first_pair(self) -> AbsorbingChain:

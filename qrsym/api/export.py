@@ -32,7 +32,7 @@ def export(model: models.Source, format: str, at: Mapping[str, object] | None = 
     """The model as text for another tool. Parameters with no value in `at` stay symbols.
 
     "toml"             a protocol file that reads back as the same model
-    "prism"            the Markov chain, for the model checkers PRISM and Storm
+    "prism"            the Markov chain or decision process, for the model checkers PRISM and Storm
     "prism-fidelity"   that chain with the further states that the fidelity needs
     "dot"              a drawing of the chain, or of the tree of operations, for Graphviz
 
@@ -50,8 +50,10 @@ def export(model: models.Source, format: str, at: Mapping[str, object] | None = 
     if format == "toml" and protocol.ranged and any(n.free_symbols for n in chains.sizes.values()):
         return toml_export.of_ranges(protocol.ranged.subs(chains.at), _header(question, True))
     if format == "prism":
-        return prism.source(chains.chain, protocol.title, question.quantity.needs_fidelity, {})
+        fidelity = question.quantity.needs_fidelity and not protocol.decisions
+        return prism.source(chains.with_any_choices(False), protocol.title, fidelity, {})
     if format == "prism-fidelity":
+        protocol.require_no_choices("the noise of its pairs")
         flagged, labels = chains.flagged(0), {"intact": INTACT}
         if protocol.symmetry != WERNER_SYMMETRY or MIXED not in flagged.flags:
             flagged = flagged_chain.for_errors(chains.with_werner)
@@ -70,17 +72,20 @@ def export(model: models.Source, format: str, at: Mapping[str, object] | None = 
         if format == "dot":
             return dot.of_tree(root, names)
         return toml_export.of_tree(root, names, _header(question, fidelity=True))
-    return dot.of_chain(chains.chain) if format == "dot" else _chain_file(question)
+    if format == "dot":
+        return dot.of_chain(chains.with_any_choices(False))
+    return _chain_file(question)
 
 
 def _chain_file(question: Question) -> str:
     """The chain as TOML, with its fidelity unless the further states make the file too large."""
     chains = question.chains
-    chain = chains.chain
+    chain = chains.with_any_choices(False)
     if question.quantity.needs_fidelity:
         with suppress(TooLargeError):
-            text = toml_export.of_chain(chain, chains.with_werner, _header(question, fidelity=True))
-            if len(text) < MAX_MEGABYTES * 10**6 or chains.with_werner.states == chain.states:
+            noisy = chains.with_any_choices(True)
+            text = toml_export.of_chain(chain, noisy, _header(question, fidelity=True))
+            if len(text) < MAX_MEGABYTES * 10**6 or noisy.states == chain.states:
                 return text
         note("the fidelity is left out: its chain is too large for a file.")
     return toml_export.of_chain(chain, None, _header(question, fidelity=False))

@@ -5,6 +5,7 @@ Each method turns its arguments into a `Question` with `ask`, and hands that to 
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -12,7 +13,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from flint import arb
 from sympy import Expr
@@ -21,7 +22,7 @@ from qrsym.algebra.numeric_value import decimal
 from qrsym.analysis import numeric_values, point_derivative
 from qrsym.analysis.evaluation import Nested, each
 from qrsym.analysis.members import default_member, note_inferred_sizes, small_member
-from qrsym.analysis.question import ask, offered
+from qrsym.analysis.question import Question, ask, offered
 from qrsym.api.formula import Formula
 from qrsym.declarations.from_chain import of_chain
 from qrsym.declarations.from_function import of_function
@@ -33,6 +34,9 @@ from qrsym.protocols import catalogue
 from qrsym.text.console_encoding import for_console
 from qrsym.text.name_hints import hinting
 from qrsym.trees.operations import Pair
+
+if TYPE_CHECKING:
+    from qrsym.analysis.best_policy import BestPolicy
 
 Source: TypeAlias = (
     "str | os.PathLike[str] | Chain | Pair | Model | Mapping[Any, Any] | Callable[..., Source]"
@@ -191,18 +195,23 @@ class Model:
     @property
     def quantities(self) -> tuple[str, ...]:
         """The names of the quantities that the model has."""
-        return tuple(offered(small_member(self.protocol)))
+        member = small_member(self.protocol)
+        return tuple(x for x in offered(member) if not member.decisions or _has_best(member, x))
 
     def formula(self, quantity: str, /, **at: object) -> Formula:
         """A quantity's closed form. Keywords put numbers or expressions in place of parameters."""
         note_inferred_sizes(self.protocol, at)
-        return Formula(ask(self.protocol, quantity, at))
+        question = ask(self.protocol, quantity, at)
+        if question.depends_on_policy:
+            question.protocol.require_no_choices(f"the formula of {question.quantity.name}")
+        return Formula(question)
 
     def value(self, quantity: str, diff: str | None = None, /, **at: object) -> Any:
         """A quantity's value as a float, or as lists of floats for a vector or a matrix.
 
         The numbers are put in before solving, so this works where the closed form is too large.
         With a name as the second argument, the result is the derivative with respect to that name.
+        In a model with choices, it is the value under the best policy for that quantity.
         """
         return each(float, self._balls(quantity, diff, at))
 
@@ -213,6 +222,11 @@ class Model:
     def exact(self, quantity: str, diff: str | None = None, /, **at: object) -> Expr:
         """Like `value`, but as an exact SymPy number. A float such as 0.3 is read as 3/10."""
         question = ask(self.protocol, quantity, at, numbers=True)
+        if question.depends_on_policy:
+            best = _announced_best(question, diff, exactly=True)
+            question, value = best.under_policy(question), best.exact
+            if diff is None:
+                return value
         if diff is None:
             return numeric_values.exact(question)
         return point_derivative.exactly(point_derivative.line(question, at, diff))
@@ -220,6 +234,37 @@ class Model:
     def _balls(self, quantity: str, diff: str | None, at: Mapping[str, object]) -> Nested[arb]:
         """The value as balls: Arb's midpoint-radius intervals, which show the certain digits."""
         question = ask(self.protocol, quantity, at, numbers=True)
+        if question.depends_on_policy:
+            best = _announced_best(question, diff, exactly=False)
+            if diff is None:
+                return best.value
+            question = best.under_policy(question)
         if diff is None:
             return numeric_values.approximate(question)
         return point_derivative.approximately(point_derivative.line(question, at, diff))
+
+
+# The code for choices loads SciPy, so these two import it late.
+def _announced_best(question: Question, diff: str | None, exactly: bool) -> BestPolicy:
+    """The best policy for the question, with a note that says so."""
+    from qrsym.analysis.best_policy import PROVED_UP_TO, announce, best_policy
+
+    best = best_policy(question, proved_up_to=math.inf if exactly else PROVED_UP_TO)
+    what = "value" if diff is None else "derivative"
+    announce(
+        question.protocol,
+        f"This is the {what} under the policy of the {best.target.in_words}, which `qrsym policy` "
+        f"shows. {best.basis}",
+    )
+    return best
+
+
+def _has_best(protocol: Protocol, name: str) -> bool:
+    """Whether a quantity of a protocol with choices has a best policy, or needs none."""
+    from qrsym.analysis.objectives import target_of
+
+    with suppress(InputError):
+        return not (question := ask(protocol, name, {})).depends_on_policy or bool(
+            target_of(question)
+        )
+    return False

@@ -14,8 +14,9 @@ from sympy import Expr
 
 from qrsym.algebra.field import natural_order
 from qrsym.declarations.parameters import Parameter
-from qrsym.declarations.protocol import ChainRecipe, Protocol, Timing
+from qrsym.declarations.protocol import ChainRecipe, Decisions, Protocol, Timing
 from qrsym.markov.chain import Chain, for_fidelity
+from qrsym.markov.choices import every_row, owners
 from qrsym.noise.channels import Noise, conditions, meanings, symmetry_under
 
 
@@ -36,6 +37,7 @@ def of_chain(chain: Chain, title: str, with_werner: Chain | None = None) -> Prot
         conditions=lambda fidelity: _conditions(given if fidelity else chain, fidelity),
         symmetry=source.symmetry if source else symmetry_under(given.werner),
         rewards=tuple(chain.rewards),
+        decisions=Decisions() if chain.choices else None,
     )
 
 
@@ -50,7 +52,7 @@ def inferred_parameters(chain: Chain, noisy: Chain) -> tuple[Parameter, ...]:
     rates = set(noisy.pair_noise.decay_rates if noisy.pair_noise else ())
     in_noise, probabilities = _symbols([*noises, *rates]), set(described)
     for version in [chain] if noisy is chain else [chain, noisy]:
-        for i, row in enumerate(version.rows):
+        for i, row in zip(owners(version), every_row(version), strict=True):
             if version.durations and version.durations[i] is None:
                 rates.update(row.values())
             else:
@@ -91,11 +93,11 @@ def _symbols(exprs: Iterable[Expr]) -> set[Expr]:
 def _conditions(chain: Chain, fidelity: bool) -> dict[Expr, str]:
     """The expressions that must not be negative, each with the message to give if it is."""
     found: dict[Expr, str] = {}
-    for i, (state, row) in enumerate(zip(chain.states, chain.rows, strict=True)):
+    for i, row in zip(owners(chain), every_row(chain), strict=True):
         continuous = chain.durations and chain.durations[i] is None
         kind, fault = ("rate", "negative") if continuous else ("probability", "outside [0, 1]")
         for j, weight in row.items():
-            place = f'from state "{state}" to "{chain.states[j]}"'
+            place = f'from state "{chain.states[i]}" to "{chain.states[j]}"'
             found.setdefault(weight, f"the {kind} {place} is {fault}")
     for state, duration in zip(chain.states, chain.durations, strict=False):
         if duration:

@@ -16,7 +16,7 @@ from qrsym.algebra.field import natural_order
 from qrsym.algebra.parse import Point
 from qrsym.declarations.from_chain import inferred_parameters
 from qrsym.declarations.parameters import Parameter
-from qrsym.declarations.protocol import ChainRecipe, Protocol, Timing
+from qrsym.declarations.protocol import ChainRecipe, Decisions, Protocol, Timing
 from qrsym.errors import InputError
 from qrsym.markov.chain import Chain
 from qrsym.noise.channels import conditions, symmetry_under
@@ -60,6 +60,7 @@ def of_ranges(chain: RangedChain, title: str) -> Protocol:
         symmetry=symmetry_under(x for _, x in chain.werner or ()),
         ranged=chain,
         rewards=tuple(name for name, _ in chain.rewards),
+        decisions=Decisions() if any(row.action is not None for row in chain.rows) else None,
         member=(lambda chosen: member(*chosen.items())) if options else None,
     )
 
@@ -101,7 +102,7 @@ def _parameters(
 
 def _conditions(chain: RangedChain, fidelity: bool) -> Iterator[tuple[Expr, str]]:
     """The expressions that must not be negative, each with the message to give if it is."""
-    for name, targets, has_rates in chain.rows:
+    for name, targets, has_rates, _ in chain.rows:
         kind, fault = ("rate", "negative") if has_rates else ("probability", "outside [0, 1]")
         for target, entry in targets:
             message = f'the {kind} from state "{name}" to "{target}" is {fault}'

@@ -68,6 +68,19 @@ class Origin:
     pair_names: Mapping[Pair, Sequence[str]] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Decisions:
+    """Marks a protocol whose chain has choices, and says how to present a policy for it."""
+
+    # Given the action of each state by name, it groups and describes the states. The result has,
+    # for the words of each group, one of its states. All the states of a group have one action.
+    in_words: Callable[[Mapping[str, str]], Mapping[str, str]] | None = None
+    remark: str = ""  # a sentence on how to read the states
+    usual: str = ""  # the name of the policy that takes each state's first action, if it has one
+    # Whether its states of duration 0 only cut a step into stages. A policy's chain omits them.
+    staged: bool = False
+
+
 def _no_shortcuts(_: Point) -> Iterable[Shortcut]:
     return ()
 
@@ -91,6 +104,7 @@ class Protocol:
     tree: Pair | None = None  # the tree of operations, if the protocol is one
     ranged: RangedChain | None = None  # its states as ranges, if it was written so
     rewards: tuple[str, ...] = ()  # the names of its chain's rewards
+    decisions: Decisions | None = None  # None unless some of its states offer a choice
     # The user's own quantities by name, as analysis/own_quantities.py has parsed them.
     quantities: Mapping[str, Expr] = field(default_factory=dict)
     # For a family: the member with numbers for some options, in which any others stay as they are.
@@ -137,11 +151,21 @@ class Protocol:
         taken = any(parameter.name == name for parameter in self.parameters)
         return self.free_name(f"{name}_") if taken else name
 
+    def require_no_choices(self, what: str) -> None:
+        """Refuse `what`, which needs an ordinary chain, if the protocol has choices."""
+        if self.decisions:
+            raise InputError(
+                f"{self.name} has choices, so {what} depends on the policy. `qrsym policy` finds "
+                "the best one, and with --out saves it as an ordinary model."
+            )
+
     def sizeless(self, what: str) -> InputError:
         """The error to raise when `what` needs a chain, but the family's size is a symbol."""
         sizes = " and ".join(f"{option}=NUMBER" for option in self.sizes)
         message = f"{what} needs a chain of a definite size. Give the model {sizes}."
-        if self.needs_sizes and self.origin.file:
+        if not sizes:  # a policy's model has the sizes at which the policy was found
+            message = f"{what} needs another policy. Ask `qrsym policy` for one."
+        elif self.needs_sizes and self.origin.file:
             flags = " ".join(f"--at {option}=NUMBER" for option in self.sizes)
             message = f"{what} needs a definite size. Give {flags}, or a value under [defaults]."
         elif self.needs_sizes:

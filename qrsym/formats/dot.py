@@ -36,10 +36,17 @@ def of_chain(chain: Chain) -> str:
         return _label("\n".join([str(chain.states[i]), *lines]))
 
     weight = cache(lambda x: _label(written(x)))
+
+    def edges(row: Mapping[int, Expr]) -> list[tuple[int, str]]:
+        return [(j, weight(x)) for j, x in row.items()]
+
     return render(
         "formats/chain.dot",
-        rows=[
-            (state(i), [(j, weight(x)) for j, x in row.items()]) for i, row in enumerate(chain.rows)
+        rows=[(state(i), edges(row)) for i, row in enumerate(chain.rows)],
+        actions=[
+            (i, _label(str(action)), edges(row))
+            for i, own in chain.choices.items()
+            for action, row in own.items()
         ],
         start=chain.origin,
         successes={i for i, pairs in enumerate(chain.pairs) if pairs},

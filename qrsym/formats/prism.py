@@ -1,13 +1,14 @@
 """Writes a Markov chain in the PRISM language, which the model checkers PRISM and Storm read.
 
-The model has one variable, the index of the state, and one command for each row of the chain. The
+The model has one variable, the index of the state, and one command for each row or action. The
 chain's symbols become undefined constants. Labels mark the states that deliver a pair, and reward
 structures count time, pairs and the chain's own rewards. The template chain.prism has the layout.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from functools import cache
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr
@@ -30,13 +31,50 @@ _RESERVED = """
 _INT_LIMIT = 2**31
 
 
+class _Command(NamedTuple):
+    """The row of a state, or of one of its actions."""
+
+    place: int  # the value of the variable `state`
+    state: int  # the index in the chain
+    action: str  # its name in PRISM, or "" in a state without a choice
+    title: str
+    row: Mapping[int, Expr]
+    time: Expr  # its mean duration
+
+
+def _commands(chain: Chain) -> list[_Command]:
+    """The commands of a chain. In a decision process, rates become those of the jump chain."""
+    actions = (str(action) for own in chain.choices.values() for action in own)
+    constants = {_name(x.name) for x in chain.symbols}
+    names = identifiers(
+        dict.fromkeys(actions), _name, {*_RESERVED.split(), *constants}.__contains__
+    )
+    states = [(i, comment(str(state))) for i, state in enumerate(chain.states)]
+    # "success" must not hold before the first step, so a start that delivers gets an extra copy.
+    if chain.pairs[chain.origin]:
+        states.append((chain.origin, "before the first step"))
+    found = []
+    for place, (i, title) in enumerate(states):
+        for action, row in chain.choices.get(i, {None: chain.rows[i]}).items():
+            time = chain.durations[i] if chain.durations else sympy.S.One
+            if time is None and chain.choices:
+                time = 1 / sympy.Add(*row.values()) if row else sympy.S.One
+                row = {j: rate * time for j, rate in row.items()}
+            if i in chain.choices:
+                own = names[str(action)], f"{title}: {comment(str(action))}"
+            else:
+                own = "", title
+            found.append(_Command(place, i, *own, row, time))
+    return found
+
+
 def source(chain: Chain, title: str, fidelity: bool, kinds: Mapping[str, Sequence[int]]) -> str:
-    """The text of a parametric discrete-time (DTMC) or continuous-time (CTMC) model.
+    """The text of a parametric model: a DTMC, a CTMC if it has rates, or an MDP if it has choices.
 
     `fidelity` says whether the protocol has one. If the states record the noise of a pair,
     `kinds` has a label for each kind of pair, with the number of those that each state delivers.
     """
-    continuous = None in chain.durations
+    continuous = None in chain.durations and not chain.choices
     if continuous and set(chain.durations) != {None}:
         raise InputError(
             "PRISM has no model that mixes rates with steps or durations. Export it as toml."
@@ -47,56 +85,50 @@ def source(chain: Chain, title: str, fidelity: bool, kinds: Mapping[str, Sequenc
     names = identifiers(map(str, symbols), _name, _RESERVED.split().__contains__)
     renamed = {x: sympy.Symbol(names[str(x)]) for x in symbols}
     written = cache(lambda expr: _arithmetic(expr.xreplace(renamed)))
-    states = list(range(len(chain.states)))
-    # "success" must not hold before the first step, so a start that delivers gets an extra copy.
-    if chain.pairs[chain.origin]:
-        states.append(chain.origin)
-    titles = [*map(comment, map(str, chain.states)), "before the first step"]
+    commands = _commands(chain)
 
-    def reward(amounts: Sequence[Expr]) -> list[tuple[int, str]]:
-        """(state, amount) for each state whose amount is not 0."""
-        return [(place, written(amounts[i])) for place, i in enumerate(states) if amounts[i] != 0]
+    def reward(amounts: Iterable[Expr]) -> list[tuple[_Command, str]]:
+        """(command, amount) for each command whose amount is not 0."""
+        return [(x, written(y)) for x, y in zip(commands, amounts, strict=True) if y != 0]
 
-    def entering(pairs: Sequence[int]) -> list[tuple[int, str]]:
-        """The reward that counts pairs: Σ_j weight(i → j) · pairs[j] for each state i."""
-        return reward(
-            [sympy.Add(*(x * pairs[j] for j, x in row.items() if pairs[j])) for row in chain.rows]
-        )
+    def entering(pairs: Sequence[int]) -> list[tuple[_Command, str]]:
+        """The reward that counts pairs: Σ_j weight(i → j) · pairs[j] for each row i."""
+        rows = (x.row.items() for x in commands)
+        return reward(sympy.Add(*(x * pairs[j] for j, x in row if pairs[j])) for row in rows)
 
     counts = {"pairs": chain.pairs, **kinds}
-    own = _own_rewards(chain, continuous)
+    own = _own_rewards(chain, commands, continuous)
     labels = identifiers(own, _name, {*_RESERVED.split(), "steps", "time", *counts}.__contains__)
     return render(
         "formats/chain.prism",
         title=comment(title),
-        continuous=continuous,
+        kind="mdp" if chain.choices else "ctmc" if continuous else "dtmc",
         left_out=fidelity and not kinds,
         constants=[(name, comment(original)) for original, name in names.items()],
-        rows=[
-            (name, [(j, written(x)) for j, x in chain.rows[i].items()])
-            for i, name in zip(states, titles, strict=False)
-        ],
-        start=len(states) - 1 if chain.pairs[chain.origin] else chain.origin,
+        commands=[(x, [(j, written(weight)) for j, weight in x.row.items()]) for x in commands],
+        start=commands[-1].place if chain.pairs[chain.origin] else chain.origin,
         labels={
             "success" if name == "pairs" else name: [i for i, x in enumerate(pairs) if x]
             for name, pairs in counts.items()
         },
-        time=reward(chain.durations) if chain.durations and not continuous else [],
+        time=reward(x.time for x in commands) if chain.durations and not continuous else [],
         rewards={name: entering(pairs) for name, pairs in counts.items()}
         | {labels[name]: reward(amounts) for name, amounts in own.items()},
     )
 
 
-def _own_rewards(chain: Chain, continuous: bool) -> dict[str, Sequence[Expr]]:
+def _own_rewards(
+    chain: Chain, commands: Sequence[_Command], continuous: bool
+) -> dict[str, list[Expr]]:
     """The state rewards for PRISM, which counts them per step in a DTMC and per time in a CTMC.
 
-    So a DTMC with durations also gets NAME_time, for the average over time. A CTMC also gets
-    NAME_visits, for the total over the visits: each amount times the rate of leaving its state.
+    So a DTMC or an MDP with durations also gets NAME_time, for the average over time. A CTMC also
+    gets NAME_visits, for the total over the visits: each amount times the rate of leaving.
     """
-    found: dict[str, Sequence[Expr]] = dict(chain.rewards)
-    factors = [sympy.Add(*row.values()) for row in chain.rows] if continuous else chain.durations
-    for name, amounts in chain.rewards.items() if factors else ():
-        weighted = [x * factor for x, factor in zip(amounts, factors, strict=True)]
+    found = {name: [amounts[x.state] for x in commands] for name, amounts in chain.rewards.items()}
+    for name in chain.rewards if chain.durations else ():
+        factors = (sympy.Add(*x.row.values()) if continuous else x.time for x in commands)
+        weighted = [x * factor for x, factor in zip(found[name], factors, strict=True)]
         found[f"{name} {'visits' if continuous else 'time'}"] = weighted
     return found
 

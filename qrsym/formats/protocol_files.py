@@ -61,7 +61,7 @@ def read_protocol(
                 ".tra file, or as CSV."
             )
         if kind == ".toml" or (
-            kind != ".csv" and re.search(r"(?im)^[ \t]*\[(transitions|rates|pairs)", text)
+            kind != ".csv" and re.search(r"(?im)^[ \t]*\[(transitions|rates|choices|pairs)", text)
         ):
             if layout:
                 raise InputError("--layout is for tables. A TOML file has one layout.")
@@ -206,7 +206,8 @@ def _of_unparsed(
                 f'{path}: success state "{chain.states[index]}" only returns to itself, so it '
                 "delivers without end. Leave its row out to start again after each pair."
             )
-    if set(chain.rows[chain.origin]) <= {chain.origin} and not chain.pairs[chain.origin]:
+    first = chain.choices.get(chain.origin, {None: chain.rows[chain.origin]}).values()
+    if all(set(row) <= {chain.origin} for row in first) and not chain.pairs[chain.origin]:
         note(
             f'{path}: the start, state "{chain.start}", cannot be left, so no pair ever comes and '
             "the latency is infinite. Choose another start with --start."

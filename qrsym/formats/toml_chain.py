@@ -5,6 +5,7 @@
     [transitions.empty]       # or [rates.empty], for a continuous-time state
     done = "p"
     empty = "rest"            # 1 minus the other entries
+    [choices.held.wait]       # a state may have one such row for each of its actions instead
 
 Optional tables give each state's [duration], its [werner] entry (a factor or a table of noise
 for the pair), and the parameters' [defaults]. [fidelity] holds a second, finer chain, if the Werner
@@ -32,18 +33,20 @@ from qrsym.formats.unparsed_chain import (
     T,
     UnparsedChain,
     match_states,
+    row_place,
     text_of,
 )
 from qrsym.text.identifiers import is_quantity_name
 from qrsym.text.name_hints import Place, usage
 
-_CHAIN = ("start", "success", "transitions", "rates", "werner", "duration", "fidelity", "rewards")
+_ROWS = ("transitions", "rates", "choices")
+_CHAIN = ("start", "success", *_ROWS, "werner", "duration", "fidelity", "rewards")
 _TREE = ("deliver", "pairs")
 _KEYS = Names(
     (*_CHAIN, *_TREE, "defaults", "quantities", "meanings", "title", "name", "description")
 )
 # How a row may begin: as [rates.STATE], or on one line as rates."STATE[…]" = {…}.
-_HEADER = r"(?im)^[ \t]*\[ *(?:transitions|rates) *\.(.+?)\] *(?:#.*)?$"
+_HEADER = r"(?im)^[ \t]*\[ *(?:transitions|rates|choices) *\.(.+?)\] *(?:#.*)?$"
 ONE_LINE_ROW = r'(?im)^[ \t]*(?:transitions|rates)\.("[^"]*\[[^"]*") *='
 
 
@@ -99,6 +102,8 @@ def read_fidelity_chain(document: Mapping[str, object]) -> UnparsedChain | None:
             f"{usage('fidelity', 'chain')}"
         )
     with blaming("in [fidelity]"):
+        if "choices" in (*document, *table):
+            raise InputError("a policy must not see a pair's hidden error. Use [werner] instead.")
         if strays := {"rewards", "quantities"} & table.keys():
             raise InputError(f"{min(strays)} belong to the file's first chain. Move them there.")
         return with_matched_names(read_chain(_normalise_keys(table, "chain"), "", None, None))
@@ -114,7 +119,14 @@ def read_chain(
     rows, rates = _rows(document, "transitions"), _rows(document, "rates")
     if both := [state for state in rates if state in rows]:
         raise InputError(f'state "{both[0]}" has both rates and transitions. Keep one table.')
-    if not (rows := in_file_order(rows | rates, text) if rates else rows):
+    choices, continuous = _choices(document)
+    if both := [state for state in choices if state in rows or state in rates]:
+        raise InputError(
+            f'state "{both[0]}" has both a row and choices. Make that row one of its actions, as '
+            "in [choices.STATE.ACTION], or remove it."
+        )
+    others: Cells = rates | {state: {} for state in choices}
+    if not (rows := in_file_order(rows | others, text) if others else rows):
         raise InputError('give each state a table [transitions.STATE] of NEXT = "probability".')
     first, last = start or document.get("start"), success or document.get("success")
     for key, value in (("start", first), ("success", last)):
@@ -131,17 +143,18 @@ def read_chain(
         rows,
         str(first),
         pairs,
-        rates=rates.keys(),
+        rates=[*rates, *continuous],
         werner=_noise_by_state(document["werner"]) if "werner" in document else None,
         duration=_by_state(document.get("duration", {}), "duration"),
         rewards={name: _by_state(x, f"rewards.{name}") for name, x in rewards.items()},
+        choices=choices,
     )
 
 
 def with_matched_names(chain: UnparsedChain) -> UnparsedChain:
     """The chain with a row for each success state, and each state spelt as its row is."""
     rows, sources = dict(chain.rows), Names(chain.rows)
-    mentioned = Names([*rows, *(target for row in rows.values() for target in row)])
+    mentioned = Names([*rows, *chain.targets()])
     delivering = {}
     for name, count in chain.success.items():
         state = sources.find(name) or mentioned.require(name, "success state")
@@ -149,9 +162,10 @@ def with_matched_names(chain: UnparsedChain) -> UnparsedChain:
         whole = isinstance(count, str) and count.strip().isdecimal()
         delivering[state] = int(count) if whole else count
     states = Names(rows)
-    for state, row in rows.items():
-        with blaming(f'in the row of state "{state}"'):
-            rows[state] = match_states(row.items(), states)
+
+    def matched_row(state: str, action: str | None, row: dict[str, str]) -> dict[str, str]:
+        with blaming(row_place(state, action)):
+            return match_states(row.items(), states)
 
     def matched(table: Mapping[str, T], key: str) -> dict[str, T]:
         with blaming(f"in [{key}]"):
@@ -159,7 +173,11 @@ def with_matched_names(chain: UnparsedChain) -> UnparsedChain:
 
     return replace(
         chain,
-        rows=rows,
+        rows={state: matched_row(state, None, row) for state, row in rows.items()},
+        choices={
+            state: {action: matched_row(state, action, row) for action, row in own.items()}
+            for state, own in chain.choices.items()
+        },
         start=states.require(chain.start, "start state"),
         success=delivering,
         werner=None if chain.werner is None else matched(chain.werner, "werner"),
@@ -211,6 +229,35 @@ def _rows(document: Mapping[str, object], key: str) -> Cells:
         entry = "rate" if key == "rates" else "probability"
         raise InputError(f'give each state a table [{key}.STATE] of NEXT = "{entry}".')
     return {state: dict(_entries(row, state)) for state, row in table.items()}
+
+
+def _choices(document: Mapping[str, object]) -> tuple[dict[str, Cells], list[str]]:
+    """The tables [choices.STATE.ACTION] as choices[state][action][next state].
+
+    The second result has the states whose actions are rates, under [choices.STATE.ACTION.rates].
+    """
+    form = 'a table [choices.STATE.ACTION] of NEXT = "probability"'
+    table, found, continuous = document.get("choices", {}), dict[str, Cells](), []
+    if not isinstance(table, dict):
+        raise InputError(f"give each action {form}.")
+    for state, actions in table.items():
+        if not isinstance(actions, dict) or not all(isinstance(x, dict) for x in actions.values()):
+            raise InputError(f'give each action of state "{state}" {form}.')
+        if not actions:
+            raise InputError(f'state "{state}" has a choice with no action. Give it {form}.')
+        rates = {x: row["rates"] for x, row in actions.items() if _holds_only_rates(row)}
+        if rates and len(rates) < len(actions):
+            raise InputError(f'only some actions of state "{state}" have rates. Give all or none.')
+        continuous += [state] if rates else []
+        found[state] = {
+            action: dict(_entries(row, f"choices.{state}.{action}"))
+            for action, row in (rates or actions).items()
+        }
+    return found, continuous
+
+
+def _holds_only_rates(row: Mapping[str, object]) -> bool:
+    return len(row) == 1 and isinstance(row.get("rates"), dict)
 
 
 def in_file_order(rows: Cells, text: str, row_start: str = _HEADER) -> Cells:

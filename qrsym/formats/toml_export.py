@@ -67,8 +67,10 @@ def _chain_tables(chain: Chain, written: Callable[[Expr], str]) -> dict[str, obj
 
     tables = {}
     for i, row in enumerate(chain.rows):
-        kind = "rates" if chain.durations and chain.durations[i] is None else "transitions"
-        tables[f"{kind}.{names[i]}"] = [(names[j], written(x)) for j, x in row.items()]
+        has_rates = bool(chain.durations) and chain.durations[i] is None
+        for action, own in chain.choices.get(i, {None: row}).items():
+            heading = _row_heading(names[i], str(action) if i in chain.choices else None, has_rates)
+            tables[heading] = [(names[j], written(x)) for j, x in own.items()]
     if durations := entries(chain.durations):
         tables["duration"] = durations
     if chain.werner:
@@ -80,6 +82,13 @@ def _chain_tables(chain: Chain, written: Callable[[Expr], str]) -> dict[str, obj
         f"{name} = {pairs}" for name, pairs in zip(names, chain.pairs, strict=True) if pairs
     ]
     return {"start": names[chain.origin], "successes": successes, "tables": tables}
+
+
+def _row_heading(state: str, action: str | None, has_rates: bool) -> str:
+    """The name of the table that holds a state's row, or that of one of its actions."""
+    if action is None:
+        return f"{'rates' if has_rates else 'transitions'}.{state}"
+    return f"choices.{state}.{_quoted(action)}{'.rates' if has_rates else ''}"
 
 
 def of_ranges(chain: RangedChain, header: Header) -> str:
@@ -102,8 +111,8 @@ def of_ranges(chain: RangedChain, header: Header) -> str:
         return [(key(name), plain(entry)) for name, entry in table]
 
     tables = {
-        f"{'rates' if has_rates else 'transitions'}.{key(name)}": entries(targets)
-        for name, targets, has_rates in chain.rows
+        _row_heading(key(name), action, has_rates): entries(targets)
+        for name, targets, has_rates, action in chain.rows
     }
     tables |= {"duration": entries(chain.duration)} if chain.duration else {}
     tables |= {} if chain.werner is None else {"werner": entries(chain.werner)}

@@ -19,7 +19,7 @@ from qrsym.algebra.parse import keyboard_text, parse
 from qrsym.errors import InputError, note
 from qrsym.formats.row_entries import rescaled
 from qrsym.formats.text_files import blaming
-from qrsym.formats.unparsed_chain import Entry, Names, UnparsedChain, state_entry
+from qrsym.formats.unparsed_chain import Entry, Names, UnparsedChain, row_place, state_entry
 from qrsym.sizes.ranged_chain import Name, Range, RangedChain, Row, Table
 
 _NAME = re.compile(r"([^\[\]]*?)\s*\[([^\[\]]+)\]\s*")
@@ -48,7 +48,7 @@ def has_ranges(tables: UnparsedChain) -> bool:
     named = _keys(tables)
     if not any(".." in x or RANGE.fullmatch(x) for name in named for x in split_name(name)[1]):
         return False
-    targets = [x for row in tables.rows.values() for x in row]
+    targets = tables.targets()
     success = [x for x in tables.success if Names(targets).find(x)]
     states = Names([*tables.rows, *success])
     return not all(map(states.find, (tables.start, *targets, *named)))
@@ -111,8 +111,10 @@ class _Reader:
             found.append((name, state_entry(text, entry, kind, lists=True).xreplace(indices)))
         return tuple(found)
 
-    def row(self, text: str, entries: Mapping[str, str], has_rates: bool) -> Row:
-        with blaming(f'in the row of state "{text}"'):
+    def row(
+        self, text: str, action: str | None, entries: Mapping[str, str], has_rates: bool
+    ) -> Row:
+        with blaming(row_place(text, action)):
             states, indices = self.name(text, {})
             targets = [self.name(x, indices)[0] for x in entries]
             if ranged := [x for x in targets if x.ranges]:
@@ -124,7 +126,7 @@ class _Reader:
         }:
             if x in self.row_indices - self.in_ranges:
                 note(f'in the row of state "{text}", {x} is a parameter, and not an index.')
-        return Row(states, tuple(zip(targets, weights, strict=True)), has_rates)
+        return Row(states, tuple(zip(targets, weights, strict=True)), has_rates, action)
 
 
 def _escaped(text: str) -> str:
@@ -153,7 +155,11 @@ def read_ranges(tables: UnparsedChain) -> RangedChain:
             raise InputError("it must be one state, and not a range.")
     counts = {name: str(count) for name, count in tables.success.items()}
     chain = RangedChain(
-        tuple(reader.row(name, row, name in tables.rates) for name, row in tables.rows.items()),
+        tuple(
+            reader.row(name, action, row, name in tables.rates)
+            for name in tables.rows
+            for action, row in tables.actions(name).items()
+        ),
         start,
         reader.table(counts, "success", "number of pairs"),
         None if tables.werner is None else reader.table(tables.werner, "[werner]", "Werner entry"),

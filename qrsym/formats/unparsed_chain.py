@@ -17,6 +17,7 @@ from qrsym.errors import InputError, listing, note, unknown
 from qrsym.formats.row_entries import expression, rescaled
 from qrsym.formats.text_files import blaming
 from qrsym.markov.chain import Chain
+from qrsym.markov.rules import Choice
 from qrsym.noise.channels import Noise, read_noise
 from qrsym.text.name_hints import Place, misspelt, usage
 from qrsym.work_limits import require_size
@@ -68,6 +69,18 @@ class UnparsedChain:
     werner: Mapping[str, Entry] | None = None  # the noise that each state applies to the pair
     duration: Mapping[str, str] = field(default_factory=dict)
     rewards: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # [name][state]
+    # choices[state][action] is a row. Such a state's own entry of `rows` is empty.
+    choices: Mapping[str, Cells] = field(default_factory=dict)
+
+    def actions(self, state: str) -> Mapping[str | None, dict[str, str]]:
+        """The rows of a state's actions by name or, if it has no choice, its own under None."""
+        return dict(
+            self.choices[state].items() if state in self.choices else [(None, self.rows[state])]
+        )
+
+    def targets(self) -> list[str]:
+        """The next states of every row, as they are written."""
+        return [x for state in self.rows for row in self.actions(state).values() for x in row]
 
     def by_state(self) -> list[Mapping[str, Entry]]:
         """The tables that give the states a value: Werner entries, durations and rewards."""
@@ -76,15 +89,18 @@ class UnparsedChain:
     def chain(self, place: object) -> Chain:
         """Build the chain. If rounded rows are rescaled, a note names the file `place`."""
         require_size(len(self.rows))
-        table, rounded = [], []
-        for state, entries in self.rows.items():
-            with blaming(f'in the row of state "{state}"'):
+        rounded = []
+
+        def parsed(state: str, action: str | None, entries: dict[str, str]) -> dict[str, Expr]:
+            with blaming(row_place(state, action)):
                 row, total = rescaled(tuple(entries.values()), state in self.rates, self.counts)
             if total:
                 rounded.append(f'"{state}" ({float(total):.12g})')
-            table.append(dict(zip(entries, row, strict=True)))
+            return dict(zip(entries, row, strict=True))
+
+        table = [{a: parsed(x, a, row) for a, row in self.actions(x).items()} for x in self.rows]
         chain = Chain.from_matrix(
-            table,
+            [rows[None] if None in rows else Choice(rows) for rows in table],
             list(self.rows),
             self.start,
             self.success,
@@ -99,6 +115,12 @@ class UnparsedChain:
                 f"to 1: {listing(rounded, 5)}."
             )
         return chain
+
+
+def row_place(state: str, action: str | None) -> str:
+    """Where an error lies that is in the row of a state, or of one of its actions."""
+    row = "the row" if action is None else f'action "{action}"'
+    return f'in {row} of state "{state}"'
 
 
 def _by_state(entries: Mapping[str, Entry], kind: str) -> dict[str, Expr]:

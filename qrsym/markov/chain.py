@@ -22,10 +22,18 @@ from qrsym.algebra.high_powers import with_ordinary_powers
 from qrsym.algebra.parse import Point, exact, is_infinity, substitution
 from qrsym.errors import EndlessRuleError, InputError, TooLargeError, listing, unknown
 from qrsym.markov import long_run, validity
+from qrsym.markov.choices import (
+    Choices,
+    Row,
+    every_row,
+    require_actions,
+    separated,
+    with_every_row,
+)
 from qrsym.markov.communicating_classes import communicating_classes, distances, is_closed, period
 from qrsym.markov.pair_chains import PairNoise, pair_chain
 from qrsym.markov.pair_moves import explore_rule
-from qrsym.markov.rules import Rule
+from qrsym.markov.rules import Choice, Rule, each_action, merged
 from qrsym.markov.state_attributes import delivery_counter, with_attributes, with_rewards
 from qrsym.noise.channels import Noise, NoiseTable, entries, require_valid
 from qrsym.solvers.absorbing_chain import AbsorbingChain, Durations, Rows
@@ -59,6 +67,9 @@ class Chain:
 
     A transition whose probability is a symbol counts as possible. So the classes and periods hold
     for all values at which no such probability is 0. For any other value, call `subs` first.
+
+    If some states offer a choice of actions, it is a Markov decision process. It then has no one
+    matrix, and `qrsym.policy` gives the ordinary chain of its best policy.
     """
 
     states: tuple[State, ...]
@@ -72,6 +83,8 @@ class Chain:
     rewards: Mapping[str, tuple[Expr, ...]] = dataclasses.field(default_factory=dict)
     # The noise of the pairs that its rule keeps, if any. `for_fidelity` builds a chain from it.
     pair_noise: PairNoise | None = dataclasses.field(default=None, compare=False)
+    # For each state with a choice, the row of each action by name. Its entry of `rows` is empty.
+    choices: Choices = dataclasses.field(default_factory=dict)
 
     @staticmethod
     def from_rule(
@@ -97,7 +110,8 @@ class Chain:
         `step` maps a state to {next state: probability}, or to (next state, probability) tuples.
         See `qrsym.markov.rules` for building blocks. `success` is one state, a dict {state: number
         of deliveries}, or a function that gives that number for a state. With `restart`, a success
-        state has the transitions of the start, and `step` is not called on it.
+        state has the transitions of the start, and `step` is not called on it. Where the protocol
+        may decide, `step` returns `qrsym.choose({action: outcomes, ...})`.
 
         `order` is a sort key for the states, which otherwise stand in the order found. `name` maps
         each state to the name that it has in the finished chain. The other arguments see the
@@ -131,9 +145,15 @@ class Chain:
         positions = sorted(range(len(found)), key=lambda i: order(found[i]) if order else i)
         if order:
             moved = {old: new for new, old in enumerate(positions)}
-            rows = [{moved[j]: weight for j, weight in rows[old].items()} for old in positions]
+
+            def renumbered(row: Row) -> Row:
+                return {moved[j]: weight for j, weight in row.items()}
+
+            rows = [each_action(renumbered, rows[old]) for old in positions]
             found = [found[old] for old in positions]
-        chain = Chain(tuple(found), rows, positions.index(0), tuple(map(delivers, found)))
+        own, choices = separated(rows)
+        origin, pairs = positions.index(0), tuple(map(delivers, found))
+        chain = Chain(tuple(found), own, origin, pairs, choices=choices)
         restarted = {i for i, pairs in enumerate(chain.pairs) if pairs and restart}
         chain = with_attributes(chain, restarted, success, werner, duration, rates)
         chain = with_rewards(chain, rewards)
@@ -158,8 +178,8 @@ class Chain:
         """The chain of a transition matrix, whose entry [i, j] is the probability from i to j.
 
         The matrix is from SymPy or NumPy, or is a list of rows. A row may also be a dict {next
-        state: probability}. An entry is a number, a SymPy expression or text, and the float 0.1
-        means exactly 1/10.
+        state: probability}, or `qrsym.choose` of such dicts. An entry is a number, a SymPy
+        expression or text, and the float 0.1 means exactly 1/10.
 
             Chain.from_matrix([["1 - p", "p"], [0, 0]], states=["waiting", "done"])
 
@@ -171,23 +191,26 @@ class Chain:
         table = _as_list(matrix)
         names = tuple(range(len(table)) if states is None else _as_list(states))
         require_size(len(names))
-        dense = [row for row in table if not isinstance(row, Mapping)]
+        dense = [row for row in table if not isinstance(row, Mapping | Choice)]
         if not names or {len(table), *map(len, dense)} != {len(names)}:
             raise InputError(
                 f"the matrix needs a row and a column for each of its {len(names)} states."
             )
         index = Chain(names, (), 0, ()).index  # the names alone are enough to look states up
-        rows = [
-            {index(j): exact(x) for j, x in row.items()}
-            if isinstance(row, Mapping)
-            else {j: exact(x) for j, x in enumerate(row) if x != 0}
-            for row in table
-        ]
+        rows, choices = separated(
+            [
+                each_action(lambda own: {index(j): x for j, x in merged(own)}, row)
+                if isinstance(row, Mapping | Choice)
+                else {j: exact(x) for j, x in enumerate(row) if x != 0}
+                for row in table
+            ]
+        )
         success = names[-1] if success is None else success
         origin = 0 if start is None else index(start)
         pairs = tuple(map(delivery_counter(success), names))
-        restarted = {i for i, row in enumerate(rows) if pairs[i] and not any(row.values())}
-        chain = with_rewards(Chain(names, rows, origin, pairs), rewards)
+        empty = {i for i, row in enumerate(rows) if pairs[i] and not any(row.values())}
+        restarted = empty - choices.keys()
+        chain = with_rewards(Chain(names, rows, origin, pairs, choices=choices), rewards)
         return _validated(with_attributes(chain, restarted, success, werner, duration, rates))
 
     def subs(self, values: Point) -> Chain:
@@ -207,7 +230,7 @@ class Chain:
     @cached_property
     def weights(self) -> list[Expr]:
         """The distinct probabilities and rates of the transitions."""
-        return list({weight: None for row in self.rows for weight in row.values()})
+        return list({weight: None for row in every_row(self) for weight in row.values()})
 
     @cached_property
     def field(self) -> Field:
@@ -231,7 +254,15 @@ class Chain:
 
     @cached_property
     def _classes(self) -> list[list[int]]:
+        self._require_no_choices()
         return communicating_classes(self.rows)
+
+    def _require_no_choices(self) -> None:
+        if self.choices:
+            raise InputError(
+                "this chain has choices, so the answer depends on the policy. Ask "
+                "qrsym.policy(chain, quantity, at).model.chain, which has the best one."
+            )
 
     @cached_property
     def recurrent(self) -> list[list[int]]:
@@ -243,6 +274,7 @@ class Chain:
 
     def _solved(self, question: Callable[[Symbolic], Closed | list[list[Closed]]]) -> Expr:
         """Answer a question with the symbolic solver, as a SymPy expression or matrix."""
+        self._require_no_choices()
         if self.unbalanced:
             raise InputError(self.unbalanced)
         solver = Symbolic(lambda: self.field)
@@ -280,6 +312,7 @@ class Chain:
 
         For a state with rates, the row is that of the jump chain: each rate divided by their sum.
         """
+        self._require_no_choices()
         size, rows = len(self.states), long_run.jump_probabilities(self)
         return sympy.ImmutableMatrix(
             size, size, lambda i, j: with_ordinary_powers(rows[i][j]) if j in rows[i] else 0
@@ -287,6 +320,7 @@ class Chain:
 
     def accessible(self, source: State, target: State) -> bool:
         """Whether the chain can get from the source to the target in one step or more."""
+        self._require_no_choices()
         depth = distances(self.rows, self.index(source))
         goal = self.index(target)
         return any(
@@ -373,9 +407,9 @@ def _as_list(items: Iterable[State]) -> list[State]:
 
 def _substituted(chain: Chain, values: Point) -> Chain:
     new = substitution(values)
+    rows = ({j: new(weight) for j, weight in row.items()} for row in every_row(chain))
     return replace(
-        chain,
-        rows=[{j: new(weight) for j, weight in row.items()} for row in chain.rows],
+        with_every_row(chain, rows),
         werner=tuple(map(new, chain.werner)),
         durations=tuple(x if x is None else new(x) for x in chain.durations),
         rewards={name: tuple(map(new, amounts)) for name, amounts in chain.rewards.items()},
@@ -391,11 +425,11 @@ def _validated(chain: Chain) -> Chain:
     for name, count in Counter(map(str, chain.states)).items():
         if count > 1:
             raise InputError(f'two states are called "{name}". Give each its own name.')
+    require_actions(chain)
     chain = _with_valid_entries(chain)
-    continuous = {i for i, duration in enumerate(chain.durations) if duration is None}
-    rows, complaint = validity.normalised(chain.states, chain.rows, continuous, chain.field)
-    same = rows == chain.rows and complaint == chain.unbalanced
-    return chain if same else replace(chain, rows=rows, unbalanced=complaint)
+    rows, complaint = validity.normalised(chain)
+    same = rows == every_row(chain) and complaint == chain.unbalanced
+    return chain if same else replace(with_every_row(chain, rows), unbalanced=complaint)
 
 
 def _with_valid_entries(chain: Chain) -> Chain:
@@ -415,10 +449,10 @@ def _with_valid_entries(chain: Chain) -> Chain:
         for state, entry in zip(states, values, strict=False):
             if fault := validity.range_violation(numbers.get(entry), most):
                 raise InputError(f'the {what} of state "{state}" is {fault}. It must {rule}.')
-    rows = validity.without_zeros(states, chain.rows, chain.durations, numbers)
-    durations = tuple(numbers.get(x, x) for x in chain.durations)
-    validity.require_time_passes(states, rows, {i for i, x in enumerate(durations) if x == 0})
-    durations = () if set(durations) == {1} else durations
-    same = rows is chain.rows and durations == chain.durations
     # An unchanged chain is returned itself, so that it keeps its cached properties.
-    return chain if same else replace(chain, rows=rows, durations=durations)
+    chain = validity.without_zeros(chain, numbers)
+    durations = tuple(numbers.get(x, x) for x in chain.durations)
+    durations = () if set(durations) == {1} else durations
+    chain = chain if durations == chain.durations else replace(chain, durations=durations)
+    validity.require_time_passes(chain)
+    return chain

@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import sympy
 from sympy import Expr
 
+from qrsym.errors import InputError
 from qrsym.markov.pair_places import numbered
-from qrsym.markov.rules import Outcomes, Rule, exact_outcomes, explore
+from qrsym.markov.rules import Choice, Outcomes, Rule, exact_outcomes, explore
 from qrsym.noise.hidden_pairs import HiddenPair, History
 
 if TYPE_CHECKING:
@@ -41,7 +42,13 @@ class RecordingRule:
     def __call__(self, state: State) -> Outcomes[State]:
         if state not in self.moves:
             self.moves[state] = moves = []
-            for outcome, weight in exact_outcomes(self._step(state)):
+            if isinstance(outcomes := self._step(state), Choice):
+                raise InputError(
+                    "a rule cannot have both qrsym.choose and qrsym.pairs, since a policy would "
+                    "then see the hidden error of a pair. Keep each pair's age in the state, and "
+                    "give the noise of that age with werner=."
+                )
+            for outcome, weight in exact_outcomes(outcomes):
                 target, pairs = numbered(outcome)
                 if weight is not sympy.S.Zero:
                     is_decay = any(x.jumped for x in pairs) and target == state
@@ -51,7 +58,7 @@ class RecordingRule:
 
 def explore_rule(
     step: Rule, start: State, restarts: Callable[[State], bool], has_pairs: bool
-) -> tuple[list[State], list[dict[int, Expr]], RecordingRule | None]:
+) -> tuple[list[State], list[Any], RecordingRule | None]:
     """The states and rows of a rule, as from `explore`, and its moves if it uses pairs.
 
     A state that `restarts` has the outcomes of the start. Finding the pairs in a state takes

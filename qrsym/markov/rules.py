@@ -15,18 +15,22 @@ tasks run side by side, and each is tried once a step until it is done:
 
 Outcomes may name a state more than once, and its probabilities then add up. `together` and
 `followed` return iterators, which can be read only once. `merged` makes a list of them.
+
+In a state where the protocol may decide, the rule returns `choose` of each action's outcomes.
 """
 
 import operator
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import lru_cache, reduce
 from itertools import product
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, NoReturn, TypeAlias, TypeVar
 
 import sympy
 from sympy import Expr
 
 from qrsym.algebra.parse import exact
+from qrsym.errors import InputError
 from qrsym.work_limits import require_size
 
 S = TypeVar("S", bound=Hashable)
@@ -39,6 +43,35 @@ times: Callable[[Expr, Expr], Expr] = lru_cache(1 << 16)(operator.mul)
 _sum = lru_cache(1 << 16)(sympy.Add)
 _exact = lru_cache(1 << 16, typed=True)(exact)
 _complement = lru_cache(1 << 10, typed=True)(lambda probability: 1 - exact(probability))
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What `choose` returns: the outcomes of each action, by its name."""
+
+    actions: Mapping[Any, Any]
+
+    def __iter__(self) -> NoReturn:
+        raise InputError(
+            "a choice must be all that the rule returns for a state. To decide after a random "
+            "event, let that event lead to a state of duration 0, and choose there."
+        )
+
+
+def choose(actions: Mapping[Any, Outcomes[S] | Mapping[S, Any]]) -> Choice:
+    """A decision between named actions, each with its own outcomes. See `qrsym.policy`.
+
+    choose({"wait": either("p", then="done", otherwise="held"), "discard": certain("empty")})
+    """
+    if not isinstance(actions, Mapping):
+        raise InputError('choose takes a dict of outcomes by action, as in {"wait": outcomes}.')
+    for name, outcomes in actions.items():
+        if isinstance(outcomes, str) or not isinstance(outcomes, Iterable):
+            raise InputError(
+                f'the action "{name}" needs outcomes, such as {{STATE: probability}} or '
+                f"qrsym.certain(STATE), and not {outcomes!r}."
+            )
+    return Choice(actions)
 
 
 def certain(state: S) -> list[tuple[S, Expr]]:
@@ -73,7 +106,7 @@ def followed(
             yield following, times(probability, conditional)
 
 
-def exact_outcomes(outcomes: Outcomes[S] | Mapping[S, Expr]) -> Outcomes[S]:
+def exact_outcomes(outcomes: Outcomes[S] | Mapping[S, Expr]) -> list[tuple[S, Expr]]:
     """A dict or tuples of outcomes as a list, in which each probability is a SymPy expression."""
     listed = outcomes.items() if hasattr(outcomes, "items") else outcomes
     return [(state, _exact(probability)) for state, probability in listed]
@@ -94,23 +127,27 @@ def merged(outcomes: Outcomes[S] | Mapping[S, Expr]) -> list[tuple[S, Expr]]:
     return list(_summed_by_state(exact_outcomes(outcomes)).items())
 
 
-def _summed_by_state(outcomes: Outcomes[S]) -> dict[S, Expr]:
+def _summed_by_state(outcomes: list[tuple[S, Expr]]) -> dict[S, Expr]:
+    if len(distinct := dict(outcomes)) == len(outcomes):
+        return distinct
     row: dict[S, list[Expr]] = {}
     for state, probability in outcomes:
         row.setdefault(state, []).append(probability)
     return {state: _sum(*terms) if len(terms) > 1 else terms[0] for state, terms in row.items()}
 
 
-def explore(step: Rule, start: S) -> tuple[list[S], list[dict[int, Expr]]]:
+def explore(step: Rule, start: S) -> tuple[list[S], list[Any]]:
     """Find all the states that the rule reaches from the start, by breadth-first search.
 
     Returns the states in the order found, and for each a row {index of next state: probability}.
+    Where the rule returns a Choice, the row is a Choice between such rows.
     """
     states, index = [start], {start: 0}
-    rows, transitions = [], 0
-    for state in states:  # the list grows as new states are found
+    transitions = 0
+
+    def numbered(outcomes: Outcomes[S] | Mapping[S, Expr]) -> list[tuple[int, Expr]]:
+        nonlocal transitions
         row = []
-        outcomes = step(state)
         for target, weight in outcomes.items() if hasattr(outcomes, "items") else outcomes:
             if (weight := _exact(weight)) is sympy.S.Zero:
                 continue
@@ -120,7 +157,16 @@ def explore(step: Rule, start: S) -> tuple[list[S], list[dict[int, Expr]]]:
             transitions += 1
             if transitions % 256 == 0:  # often enough to stop a rule with endless states
                 require_size(len(states), transitions)
-        rows.append(row)
+        return row
+
+    rows = [each_action(numbered, step(state)) for state in states]  # the list grows as it is read
     require_size(len(states), transitions)
     # The sums are slow, so they wait until the chain is known to be within the limit.
-    return states, list(map(_summed_by_state, rows))
+    return states, [each_action(_summed_by_state, row) for row in rows]
+
+
+def each_action(function: Callable[[Any], Any], row: object) -> Any:
+    """Apply a function to a row or, if that is a Choice, to the row of each action."""
+    if isinstance(row, Choice):
+        return Choice({name: function(own) for name, own in row.actions.items()})
+    return function(row)

@@ -19,6 +19,8 @@ from qrsym.algebra.field import is_zero
 from qrsym.algebra.parse import exact
 from qrsym.errors import InputError, note, unknown
 from qrsym.markov import validity
+from qrsym.markov.choices import Row, separated
+from qrsym.markov.rules import Choice, each_action
 from qrsym.noise.channels import Noise, read_noise
 from qrsym.text.identifiers import is_quantity_name
 
@@ -89,9 +91,14 @@ def with_attributes(
             "those of the states after it. Put it on the success state."
         )
     durations = tuple(map(duration_of, indices)) if duration is not None or rates else ()
-    rows = [_off_diagonal(chain.rows[j], j) if has_rates(j) else chain.rows[j] for j in acts_as]
+
+    def row_of(j: int) -> Row | Choice:
+        row = Choice(chain.choices[j]) if j in chain.choices else chain.rows[j]
+        return each_action(lambda own: _off_diagonal(own, j), row) if has_rates(j) else row
+
+    rows, choices = separated(list(map(row_of, acts_as)))
     entries = () if werner is None else tuple(map(noise_of, indices))
-    chain = replace(chain, rows=rows, werner=entries, durations=durations)
+    chain = replace(chain, rows=rows, choices=choices, werner=entries, durations=durations)
     _note_timeless_decay(chain)
     return chain
 

@@ -2,24 +2,33 @@
 
 Row i is {j: weight}, where a weight is the probability or the rate of the transition from state i
 to state j. Each state has a duration, the time that a visit takes. It is None for a state in
-continuous time, whose weights are rates, and one chain may mix both kinds.
+continuous time, whose weights are rates, and one chain may mix both kinds. A state with a choice
+has one row for each action, and each of those is checked.
 
 No weight may be negative, and a row of probabilities must sum to 1. The chain must not be able to
 run for ever among states of duration 0. A weight that still contains symbols cannot be judged, so
 the checks run again when values are put in. A Field cancels expressions as rational functions.
 """
 
+from __future__ import annotations
+
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from functools import cache, lru_cache
+from typing import TYPE_CHECKING
 
 import sympy
 from sympy import Expr
 
 from qrsym.algebra.field import Field, is_zero
 from qrsym.errors import InputError, listing
+from qrsym.markov.choices import Row, every_row, owners, row_name, with_every_row
 from qrsym.markov.communicating_classes import communicating_classes, is_closed
-from qrsym.solvers.absorbing_chain import Durations, Rows
+from qrsym.solvers.absorbing_chain import Rows
+
+if TYPE_CHECKING:
+    from qrsym.markov.chain import Chain
 
 ROUNDING = 1e-12  # how far floating-point error may take a row's sum from 1
 
@@ -60,43 +69,43 @@ def range_violation(value: Expr | None, most: float = math.inf) -> str:
     return f"{'negative' if value.is_negative else f'above {most}'} ({float(value):.15g})"
 
 
-def without_zeros(
-    states: Sequence[object], rows: Rows, durations: Durations, numbers: Mapping[Expr, Expr]
-) -> Rows:
+def without_zeros(chain: Chain, numbers: Mapping[Expr, Expr]) -> Chain:
     """Drop the weights that are 0, and refuse a negative one. `numbers` comes from `constants`.
 
     The negative diagonal of a matrix of rates has already been removed, in state_attributes.py.
     """
-    wrong = {weight for weight, value in numbers.items() if range_violation(value)}
+    known = {weight: numbers[weight] for weight in chain.weights if weight in numbers}
+    wrong = {weight for weight, value in known.items() if range_violation(value)}
     if wrong:
-        for i, row in enumerate(rows):
+        for place, (i, row) in enumerate(zip(owners(chain), every_row(chain), strict=True)):
             for j, weight in row.items():
                 if weight not in wrong:
                     continue
                 kind, rule = "probability", "Every probability must lie in [0, 1]."
-                if durations and durations[i] is None:
+                if chain.durations and chain.durations[i] is None:
                     kind = "rate"
                     rule = "Only a diagonal that is minus the sum of its row may be negative."
                 raise InputError(
-                    f'the {kind} from state "{states[i]}" to "{states[j]}" is '
+                    f'the {kind} from {row_name(chain, place)} to "{chain.states[j]}" is '
                     f"{range_violation(numbers[weight])}. {rule}"
                 )
     zeros = {
         weight
-        for weight, value in numbers.items()
+        for weight, value in known.items()
         if value == 0 or (not value.is_Rational and value.is_zero)
     }
-    return [{j: w for j, w in row.items() if w not in zeros} for row in rows] if zeros else rows
+    rows = ({j: w for j, w in row.items() if w not in zeros} for row in every_row(chain))
+    return with_every_row(chain, rows) if zeros else chain
 
 
-def normalised(
-    states: Sequence[object], rows: Rows, continuous: Collection[int], field: Field
-) -> tuple[Rows, str]:
-    """Check that each row sums to 1, except for the `continuous` states, which have rates.
+def normalised(chain: Chain) -> tuple[Rows, str]:
+    """Check that each row sums to 1, except those of the states with rates.
 
     A row that misses 1 only by floating-point error is rescaled. A row such as (p, q) may sum to 1
     once its symbols have values, so its error message is not raised, but returned beside the rows.
     """
+    rows, field = every_row(chain), chain.field
+    continuous = {i for i, duration in enumerate(chain.durations) if duration is None}
 
     @cache
     def excess(*weights: Expr) -> Expr:
@@ -120,8 +129,8 @@ def normalised(
         return all(is_rounding(excess(*column)) for column in columns)
 
     rescaled, complaint = list(rows), ""
-    for i, row in enumerate(rows):
-        if i in continuous or not (off := excess(*row.values())):
+    for i, (state, row) in enumerate(zip(owners(chain), rows, strict=True)):
+        if state in continuous or not (off := excess(*row.values())):
             continue
         if is_rounding(off):
             rescaled[i] = {j: weight / (1 + off) for j, weight in row.items()}
@@ -129,7 +138,7 @@ def normalised(
         if complaint and not off.is_number:
             continue
         shown = f"{float(off + 1):.15g}" if off.is_number else sympy.expand(off + 1)
-        complaint = f'the row of state "{states[i]}" sums to {shown}, not 1. '
+        complaint = f"the row of {row_name(chain, i)} sums to {shown}, not 1. "
         if transposed():
             complaint += "Its columns do, so it is transposed: put what leaves a state in its row."
         elif row and all(weight.is_Integer for other in rows for weight in other.values()):
@@ -142,16 +151,36 @@ def normalised(
     return rescaled, complaint
 
 
-def require_time_passes(states: Sequence[object], rows: Rows, instants: Collection[int]) -> None:
-    """Refuse a closed class whose states are all `instants`, which have the duration 0."""
+def require_time_passes(chain: Chain) -> None:
+    """Refuse states of duration 0 among which the chain, or some policy, can stay for ever."""
+    instants = {i for i, duration in enumerate(chain.durations) if duration is sympy.S.Zero}
     if not instants:
         return
-    for members in communicating_classes(rows):
-        if all(i in instants for i in members) and is_closed(rows, members):
+    rows = zip(owners(chain), every_row(chain), strict=True)
+    staying = _staying([(i, row) for i, row in rows if i in instants and row.keys() <= instants])
+    graph = [staying.get(i, {}) for i in range(len(chain.states))] if staying else []
+    for members in communicating_classes(graph):
+        if members[0] in staying and is_closed(graph, members):
+            who = "a policy" if chain.choices else "the chain"
             raise InputError(
-                "the chain can run for ever in no time, among the states "
-                f"{listing(states[i] for i in members)}. Give one of them a duration above 0."
+                f"{who} can run for ever in no time, among the states "
+                f"{listing(chain.states[i] for i in members)}. Give one of them a duration above 0."
             )
+
+
+def _staying(rows: list[tuple[int, Row]]) -> dict[int, Row]:
+    """The states that can keep to these (state, row) pairs for ever, each with a row that does."""
+    left, entering = Counter(i for i, _ in rows), dict[int, list[int]]()
+    for place, (_, row) in enumerate(rows):
+        for j in row:
+            entering.setdefault(j, []).append(place)
+    kept, lost = dict(enumerate(rows)), [j for j in entering if not left[j]]
+    for j in lost:  # the list grows, since a state is lost once it has no row left
+        for i, _ in (kept.pop(place) for place in entering.get(j, ()) if place in kept):
+            left[i] -= 1
+            if not left[i]:
+                lost.append(i)
+    return dict(kept.values())
 
 
 def merge_namesakes(symbols: Iterable[Expr]) -> dict[Expr, Expr]:

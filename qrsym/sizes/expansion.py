@@ -17,6 +17,7 @@ from qrsym.algebra.parse import Point, substitution
 from qrsym.algebra.sympy_extensions import list_entry
 from qrsym.errors import InputError
 from qrsym.markov.chain import Chain
+from qrsym.markov.rules import Choice
 from qrsym.sizes.ranged_chain import Name, Range, RangedChain, Table
 from qrsym.work_limits import require_size
 
@@ -116,16 +117,40 @@ def _by_state(table: Table, sizes: Point, key: str) -> dict[str, Expr]:
     return {state: entries[place](at) for state, (place, at) in found.items()}
 
 
+def _rows_by_state(chain: RangedChain, sizes: Point) -> dict[str, dict[int, Indices]]:
+    """For each state, the place of its row or of each of its actions, with its indices there."""
+    by_action: dict[str | None, list[int]] = {}
+    for place, row in enumerate(chain.rows):
+        by_action.setdefault(row.action, []).append(place)
+    listed = []
+    for action, places in by_action.items():
+        what = "rows" if action is None else f'actions "{action}"'
+        own = states([chain.rows[x].states for x in places], sizes, what)
+        listed += [(places[k], state, at) for state, (k, at) in own.items()]
+    found: dict[str, dict[int, Indices]] = {}
+    for place, state, at in sorted(listed, key=lambda x: x[0]):
+        row, first = chain.rows[place], chain.rows[min(found.setdefault(state, {}), default=place)]
+        if (row.action is None) != (first.action is None) or row.has_rates != first.has_rates:
+            both = "a row and choices" if None in (row.action, first.action) else "rates and steps"
+            raise InputError(
+                f'state "{state}" has both {both}, since "{first.states}" and "{row.states}" '
+                "overlap. Change a range so that it has one."
+            )
+        found[state][place] = at
+    return found
+
+
 def expanded(chain: RangedChain, sizes: Point) -> Chain:
     """The ordinary chain at these sizes. Messages quote the names as they were written."""
     numeric = chain.subs(sizes)
-    found = states([row.states for row in chain.rows], sizes, "rows")
+    found = _rows_by_state(chain, sizes)
     success = _by_state(chain.success, sizes, "success")
-    rows: dict[str, dict[str, Expr]] = {state: {} for state in (*found, *success)}
+    rows: dict[str, dict[str, Expr] | Choice] = {state: {} for state in (*found, *success)}
     targets = [[(_text(name), _entry(x)) for name, x in row.targets] for row in numeric.rows]
-    require_size(len(rows), sum(len(targets[place]) for place, _ in found.values()))
-    for state, (place, at) in found.items():
-        row = rows[state]
+    require_size(len(rows), sum(len(targets[x]) for own in found.values() for x in own))
+
+    def written_out(state: str, place: int, at: Indices) -> dict[str, Expr]:
+        row: dict[str, Expr] = {}
         for text, entry in targets[place]:
             target, weight = text(at), entry(at)
             if target in rows:
@@ -137,6 +162,11 @@ def expanded(chain: RangedChain, sizes: Point) -> Chain:
                     f'state {source} leads to "{target}", which has no row. Widen a range, add '
                     "that row, or make the state a success."
                 )
+        return row
+
+    for state, own in found.items():
+        actions = {chain.rows[x].action: written_out(state, x, at) for x, at in own.items()}
+        rows[state] = actions[None] if None in actions else Choice(actions)
     if (start := _text(numeric.start)({})) not in found:
         raise InputError(f'the start, "{start}", has no row. Widen a range, or add that row.')
     return Chain.from_matrix(
@@ -146,6 +176,6 @@ def expanded(chain: RangedChain, sizes: Point) -> Chain:
         success,
         werner=None if chain.werner is None else _by_state(chain.werner, sizes, "[werner]"),
         duration=_by_state(chain.duration, sizes, "[duration]"),
-        rates=[state for state, (place, _) in found.items() if chain.rows[place].has_rates],
+        rates=[state for state, own in found.items() if chain.rows[min(own)].has_rates],
         rewards={name: _by_state(x, sizes, f"[rewards.{name}]") for name, x in chain.rewards},
     )

@@ -125,7 +125,7 @@ class Levels:
 
         self._rows = [
             (name, Row(name, tuple((x.at(values), entry(w, values)) for x, w in row), rates))
-            for states, row, rates in chain.rows
+            for states, row, rates, _ in chain.rows
             for name, values in with_one_range(states)
         ]
         self._tables: dict[str, Table] = {

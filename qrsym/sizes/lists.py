@@ -47,5 +47,9 @@ def with_lists_written_out(chain: RangedChain) -> RangedChain:
     def table(entries: Table) -> Table:
         return tuple(x for name, y in entries for _, (x,) in each(name, ((name, y),)))
 
-    rows = (Row(*x, row.has_rates) for row in chain.rows for x in each(row.states, row.targets))
+    rows = (
+        Row(*x, row.has_rates, row.action)
+        for row in chain.rows
+        for x in each(row.states, row.targets)
+    )
     return replace(replace(chain, rows=()).with_tables(table), rows=tuple(rows))

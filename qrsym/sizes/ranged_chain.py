@@ -88,6 +88,7 @@ class Row(NamedTuple):
     states: Name
     targets: Table
     has_rates: bool = False  # whether the entries are rates, and not probabilities
+    action: str | None = None  # its name, if this is one action of a choice
 
 
 @dataclass(frozen=True)

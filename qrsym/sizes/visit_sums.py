@@ -70,7 +70,7 @@ class Statistics:
         """Whether pairs come one at a time, each followed by a fresh start."""
 
         def future(part: Name) -> object:
-            _, targets, has_rates = self.levels.row(part)
+            _, targets, has_rates, _ = self.levels.row(part)
             return set(targets), has_rates, self._duration(part)
 
         fresh = future(self.start)

@@ -14,7 +14,7 @@ from qrsym.analysis.members import small_member
 from qrsym.analysis.own_quantities import quantity_names
 from qrsym.analysis.quantities import QUANTITIES
 from qrsym.declarations.protocol import Protocol
-from qrsym.errors import InputError
+from qrsym.errors import InputError, listing
 from qrsym.studies.grid import Range
 from qrsym.studies.requirements import Requirement, holds_quantity, requirements
 from qrsym.studies.sweep import Sweep
@@ -33,6 +33,7 @@ class Goal:
     rules: Sequence[Requirement]
     guide: str | None  # that of the first quantity, if it is maximised
     rule_guides: Sequence[str]  # those of the quantities that are required to be positive
+    policies: str = ""  # for a model with choices, a sentence on which policies are used
 
 
 def sweep_with_goal(
@@ -42,8 +43,12 @@ def sweep_with_goal(
     at: Mapping[str, object],
     require: Iterable[str],
     minimize: bool | None,
+    optimises: bool = True,
 ) -> tuple[Sweep, Goal]:
-    """The sweep of all the quantities, and the goal of making the first of them best."""
+    """The sweep of all the quantities, and the goal of making the first of them best.
+
+    Unless it `optimises` something, only the sweep is of use.
+    """
     known = quantity_names(small_member(protocol))
     written = [rule for text in require for rule in requirements(text, known)]
     values = {keyboard_text(str(name)): given_value(x) for name, x in at.items()}
@@ -62,13 +67,45 @@ def sweep_with_goal(
     rules = [_resolved(rule, fixed.get(str(rule.bound)), sweep) for rule in written]
 
     first = sweep.probes[sweep.name_of(quantities[0])].quantity
+    policies = _set_policies(sweep, rules, minimize, optimises)
+    minimize = sweep.minimized.get(first.name, minimize)
     minimize = first.better == "lower" if minimize is None else minimize
     guide = None if minimize else first.zero_below
     needed = (sweep.probes[x.quantity].quantity.zero_below for x in rules if x.needs_positive)
     rule_guides = [x for x in dict.fromkeys(needed) if x]
     guides = [QUANTITIES[x] for x in (guide, *rule_guides) if x]
     own = sweep.only([quantities[0], *compared, *guides])
-    return sweep.only(quantities), Goal(own, 1 if minimize else -1, rules, guide, rule_guides)
+    return sweep.only(quantities), Goal(
+        own, 1 if minimize else -1, rules, guide, rule_guides, policies
+    )
+
+
+def _set_policies(
+    sweep: Sweep, rules: Sequence[Requirement], minimize: bool | None, optimises: bool
+) -> str:
+    """In a model with choices, tell the sweep which policies to use, and say so in a sentence.
+
+    An optimum must be that of one policy. It is chosen for the first quantity that depends on it,
+    which for a threshold is that of a requirement.
+    """
+    names = [name for name, probe in sweep.probes.items() if probe.depends_on_policy]
+    if not names:
+        return ""
+    from qrsym.analysis.objectives import target_of  # late, since it loads SciPy
+
+    asked: dict[object, bool | None] = {rule.bound: rule.sign > 0 for rule in rules}
+    asked.update({rule.quantity: rule.sign < 0 for rule in rules})
+    asked[sweep.quantities[0]] = minimize
+    sweep.leader = names[0] if optimises else None
+    targets = [
+        target_of(sweep.probes[x], asked.get(x)) for x in (names[:1] if optimises else names)
+    ]
+    sweep.minimized = {target.quantity.name: target.minimize for target in targets}
+    if targets[1:]:
+        listed = listing(target.in_words for target in targets)
+        return f"Each quantity is under its own best policy at each point: {listed}."
+    others = " The other quantities are under it too." if names[1:] else ""
+    return f"Each point is under its policy of the {targets[0].in_words}.{others}"
 
 
 def _with_values(expr: Expr, values: Mapping[str, Expr]) -> Expr:

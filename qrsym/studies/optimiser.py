@@ -339,8 +339,18 @@ class Optimiser:
 
     @property
     def _complete(self) -> bool:
-        """Whether every point was tried, and none was too large to solve."""
-        return self.exhaustive and not any(issubclass(x, TooLargeError) for x in self.sweep.errors)
+        """Whether every point was tried, and none was too large to solve.
+
+        With choices, a policy that is worse for one quantity may meet a requirement on another.
+        """
+        policies = (self.sweep.probes[str(x)] for x in self._compared if x in self.sweep.probes)
+        too_large = any(issubclass(x, TooLargeError) for x in self.sweep.errors)
+        return self.exhaustive and not too_large and sum(x.depends_on_policy for x in policies) < 2
+
+    @property
+    def _compared(self) -> set[str | float]:
+        """The quantity, and both sides of each requirement."""
+        return {self.name, *(x for rule in self.rules for x in (rule.quantity, rule.bound))}
 
     def _ends(self, best: _Confirmed, flat: bool) -> dict[str, str]:
         """The variables whose best value is at an end of their range, each with that end."""
@@ -364,6 +374,7 @@ class Optimiser:
         if flat:
             notes.append(f"{self.name} is {digits} at every feasible point that was tried.")
         notes += [f"Only whole values of {x} were tried." for x in self.sweep.made_whole]
+        notes += filter(None, [self.goal.policies])
         if errors := list(self.sweep.errors.values()):
             notes.append(f"Points without a value were left out. At one of them, {errors[0]}")
         notes.append(

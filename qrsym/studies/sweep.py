@@ -17,8 +17,9 @@ import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import islice
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy
@@ -38,6 +39,10 @@ from qrsym.protocols import catalogue
 from qrsym.studies.grid import Range
 from qrsym.studies.ranges import EXACT_UP_TO, Axis, Floats, require_whole
 
+if TYPE_CHECKING:
+    from qrsym.analysis.best_policy import BestPolicy
+
+_PROVED_UP_TO = 100  # states, up to which the best policy at each point is confirmed in fractions
 FEW_POINTS = 30  # solving this many points one by one is quicker than generating a function
 _FAR = 1e18  # the top of the axis for a range that ends at ∞
 
@@ -63,6 +68,10 @@ class Sweep:
         self.options = [*dict.fromkeys((*protocol.options, *protocol.sizes))]
         # The names that set the size or the kind of a family's member: options and their symbols.
         self._sizes = {*self.options, *(p.name for p in protocol.sizes.values())}
+        # In a model with choices, each quantity has its own best policy, unless a `leader` picks
+        # the policy for all. `minimized` says which way a quantity goes, if not its usual one.
+        self.leader: str | None = None
+        self.minimized: dict[str, bool] = {}
         self.errors: dict[type, InputError] = {}  # the first error of each type that a point raised
 
         self._check_option_ranges()
@@ -325,6 +334,14 @@ class Sweep:
         given = {*self._declared.values(), *self._member}
         values = {name: put(x) for name, x in self.values.items() if name in given}
         first = None
+
+        @cache
+        def best_for(name: str) -> BestPolicy:
+            from qrsym.analysis.best_policy import best_policy  # late, since it loads SciPy
+
+            question = self._ask(self.protocol, name, values, given, numbers=True)
+            return best_policy(question, self.minimized.get(name), _PROVED_UP_TO)
+
         # A tree's latency is computed along with its noise, so the noise is asked for first.
         for name in sorted(quantities, key=lambda x: not self.probes[x].quantity.needs_fidelity):
             try:
@@ -332,7 +349,12 @@ class Sweep:
                 first = first or question
                 if question.at == first.at:
                     question = replace(question, chains=first.chains)
-                (ball,) = entries(numeric_values.approximate(question))
+                if not question.depends_on_policy:
+                    (ball,) = entries(numeric_values.approximate(question))
+                elif self.leader in (None, name):
+                    ball = best_for(name).value
+                else:
+                    ball = best_for(self.leader).value_of(question)
             except InputError as error:
                 yield name, error.with_traceback(None)
             else:

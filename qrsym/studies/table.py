@@ -85,15 +85,15 @@ class Study:
         self._arguments = reload, quantities, over, best, at, require, minimize
         if both := over.keys() & best.keys():
             raise InputError(f"{both.pop()} is in both --over and --best. Keep it in one of them.")
-        if not best and (require or minimize is not None):
+        self.over, self.best = over, best
+        self.sweep, self._goal = sweep_with_goal(
+            protocol, quantities, {**over, **best}, at, require, minimize, bool(best)
+        )
+        if not best and (require or (minimize is not None and not self._goal.policies)):
             raise InputError(
                 "a requirement or a direction applies to what is optimised at each point. Give "
                 "that with --best."
             )
-        self.over, self.best = over, best
-        self.sweep, self._goal = sweep_with_goal(
-            protocol, quantities, {**over, **best}, at, require, minimize
-        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         arguments = self._arguments
@@ -141,6 +141,8 @@ class Study:
         if np.isnan(found.values).all():
             name = self.sweep.quantities[0]
             raise found.errors[0] if found.errors else InputError(f"{name} has no value here.")
+        if policies := self._goal.policies:
+            _log.warning("note: %s has choices. %s", self.sweep.protocol.name, policies)
         # An optimum at an end of its range is often intended, so this is no warning.
         for text, n in sorted(remarks.items()):
             _log.warning("note: %s at %s of %s points.", text, f"{n:,}", f"{size:,}")

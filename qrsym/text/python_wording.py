@@ -26,6 +26,7 @@ _PHRASES = {
     r"(?<=out )--at": "the argument",
     r"--over NAME=LO:HI:POINTS": 'over={"NAME": (LO, HI, POINTS)}',
     r"--over ([^\s=]+)=([^\s:]+):([^\s:]*[^\s:.,])": r'over={"\1": (\2, \3)}',
+    r"--along NAME=LO:HI": 'along={"NAME": (LO, HI)}',
     r"--format (\w+)": r"`.\1()`",
     r"--force": "`qrsym.limits(force=True)`",
     r"--max-states": "`qrsym.limits(max_states=...)`",
@@ -34,11 +35,13 @@ _PHRASES = {
     r'--(column|layout|start|success) "([^"]*)"': r'\1="\2"',
     rf"--(column|layout|start|success) ({_WORD})": r'\1="\2"',
     r"Leave out --exact": "Use `value` in place of `exact`",
-    r"--(at|best|column|exact|layout|out|over|require|start|success)\b": r"`\1`",
+    r"--(along|at|best|column|exact|layout|out|over|require|start|success)\b": r"`\1`",
     r"([Aa]sk) eval --diff": r"\1 `value(quantity, name)`",
     r"([Aa]sk|with) eval\b": r"\1 `value`",
     r"Only show\b": "Only `formula`",
-    r"`qrsym derive`": "`qrsym.derive`",
+    r"`qrsym (derive|policy)`": r"`qrsym.\1`",
+    r"--minimize": "minimize=True",
+    r"--maximize": "minimize=False",
     r'"[^"]*"': r"\g<0>",  # text in quotes is the user's own, and stays as it is
 }
 

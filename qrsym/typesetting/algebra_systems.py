@@ -129,6 +129,11 @@ class _ForMathematica(MCodePrinter):  # type: ignore[misc]
     def _print_Indexed(self, entry: sympy.Indexed) -> str:
         return f"{self._print(entry.base.label)}[{self.stringify(entry.indices, ', ')}]"
 
+    def _print_ComplexRootOf(self, root: sympy.CRootOf) -> str:
+        """Wolfram counts the roots from 1, and also has the real ones first, in rising order."""
+        polynomial = self._print(root.poly.as_expr(sympy.Symbol("#1")))
+        return f"Root[{polynomial} &, {root.index + 1}]"
+
     def _print_Sum(self, over: sympy.Sum) -> str:
         limits = self.stringify(over.limits[::-1], ", ")  # Wolfram has the outermost first
         return f"{over.func.__name__}[{self._print(over.function)}, {limits}]"

@@ -47,6 +47,8 @@ class Display:
     states: tuple[str, ...] = ()
     remarks: tuple[tuple[Markup, ...], ...] = ()  # lines of words on where the equations hold
     symbols: SymbolTable = SymbolTable()  # noqa: RUF009  it is frozen
+    conditions: tuple[Markup, ...] = ()  # where each equation holds, if they are cases
+    ends: tuple[Equation, ...] = ()  # the definitions of the numbers that those conditions name
 
     def subexpressions(self) -> Iterator[Markup]:
         """Every subexpression of every right-hand side, those of the named parts included."""
@@ -91,7 +93,7 @@ class Display:
         x, barred = atom(sympy.Symbol(self._unused("xyuv")[0])), self.barred()
         # With a parameter F, a rule for every bar would say that the mean fidelity is 1 − F.
         general = len(barred) > 1 and not any(map(self.symbols.has, BARRED_MEANS))
-        legend = list(self.parts)
+        legend = [*self.ends, *self.parts]
         legend += [
             (Markup("bar", (y,)), total([ONE, minus(y)])) for y in ([x] if general else barred)
         ]

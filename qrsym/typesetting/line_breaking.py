@@ -21,6 +21,7 @@ COLUMN = 231.8  # points, in quantumarticle; REVTeX has 246 and IEEEtran 252
 _POINTS = {"": 1, "pt": 1, "in": 72.27, "cm": 72.27 / 2.54, "mm": 72.27 / 25.4}
 _INDENT = 10.0  # of a continued line
 _MARGIN = 45.0  # what may share a fraction's line: the indent, a sign, brackets and a comma
+_CASES_MARGIN = 45.0  # the equals sign, the brace and the gap of a formula with cases
 _NUMBERED_LAST_FROM = 16  # a display with more lines has its equation number on the last
 _COLUMN_HEIGHT = 620.0  # points, with some to spare
 _TERMINAL_WIDTH = 160  # characters; a wider matrix is printed as a list
@@ -40,6 +41,12 @@ def points(length: float | str) -> float:
 def fit(display: Display, room: float = COLUMN) -> Display:
     """The display with the named parts that it needs at this width."""
     latex = Latex(display.subexpressions(), display.symbols)
+    if display.conditions:  # a case cannot be broken, so a wide one gets a name
+        beside = max(width(latex.tex(x)) for x in display.conditions) + _CASES_MARGIN
+        spare = room - beside - width(latex.tex(display.equations[0][0]))
+        display = display.named(
+            x for _, x in display.equations if x.parts and width(latex.tex(x)) > spare
+        )
     return display.fitted(lambda markup: latex.too_wide(markup, room - _MARGIN))
 
 
@@ -104,6 +111,15 @@ def _lines(
     return lines
 
 
+def _cases(latex: Latex, display: Display) -> str:
+    """A formula with cases, which counts as one line."""
+    both = zip(display.equations, display.conditions, strict=True)
+    rows = [(latex.tex(right), latex.tex(condition)) for (_, right), condition in both]
+    return render(
+        "typesetting/cases.tex", left=latex.tex(display.equations[0][0]), rows=rows
+    ).rstrip()
+
+
 def _layout(display: Display, room: float) -> tuple[list[list[str]], list[str]]:
     """The cells of a matrix and the lines below it. A matrix that is too wide becomes a list."""
     latex, legend = Latex(display.subexpressions(), display.symbols), display.legend()
@@ -114,7 +130,10 @@ def _layout(display: Display, room: float) -> tuple[list[list[str]], list[str]]:
             grid = []
     listed = [] if grid else [eq for eq in display.equations if eq[1] != ZERO or not display.matrix]
     omitted = not grid and len(listed) < len(display.equations)
-    lines = _lines(latex, listed, room, "", "," if omitted or legend else "")
+    if display.conditions:
+        lines = [_cases(latex, display)]
+    else:
+        lines = _lines(latex, listed, room, "", "," if omitted or legend else "")
     if omitted:
         lines.append(r"\text{other entries } 0" + ("," if legend else ""))
     lines += _lines(latex, legend, room, r"\text{where}\ ", "")
@@ -138,7 +157,7 @@ def environment(display: Display, room: float = COLUMN, label: str = "") -> str:
     grid, lines = _layout(display, room)
     # The height in points, from that of a line with a Σ, with a fraction, or with neither.
     height = sum(38 if r"\sum" in x else 30 if r"\frac" in x else 16 for x in lines)
-    height += 22 * len(grid)
+    height += 22 * (len(grid) + len(display.conditions))
     return render(
         "typesetting/display.tex",
         grid=grid,
@@ -179,6 +198,8 @@ def terminal(display: Display, shown: Callable[[str], str] = str) -> str:
         return shown(text(markup))
 
     lines = [f"{written(left)} = {written(right)}" for left, right in display.equations]
+    if display.conditions:
+        lines = [f"{x}  for {written(y)}" for x, y in zip(lines, display.conditions, strict=True)]
     if display.matrix:
         grid = display.grid(written, shown)
         widths = [max(map(_columns, column)) for column in zip(*grid, strict=True)]

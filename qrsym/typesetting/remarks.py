@@ -21,7 +21,7 @@ Remark: TypeAlias = tuple[Markup, ...]
 _SIGNS = {">=": (r"\ge", "≥"), ">": (">", ">"), "==": ("=", "="), "<=": (r"\le", "≤")}
 
 
-def _math(expr: Expr, table: SymbolTable) -> Markup:
+def math_label(expr: Expr, table: SymbolTable) -> Markup:
     """An expression as a label."""
     markup = Shortener(frozenset(), bars=False).expression(expr)
     nodes = list(markup.walk())
@@ -30,7 +30,7 @@ def _math(expr: Expr, table: SymbolTable) -> Markup:
 
 def relation(sign: str, sides: Iterable[Expr], table: SymbolTable, end: str = "") -> Markup:
     """Two or more expressions with a sign such as ">=" between them, and then the text `end`."""
-    parts = zip(*(_math(x, table).value for x in sides), strict=True)
+    parts = zip(*(math_label(x, table).value for x in sides), strict=True)
     tex, text = (f" {x} ".join(own) for x, own in zip(_SIGNS[sign], parts, strict=True))
     return label(tex + end.replace(":", r"\text{:}"), text + end)
 
@@ -60,7 +60,7 @@ def on_validity(validity: Validity, table: SymbolTable) -> Iterator[Remark]:
 
 def entry_label(vector: Markup, name: Name, table: SymbolTable) -> Markup:
     """The left-hand side for some states, as in "for 1 ≤ k ≤ c: π̃[held[k]]"."""
-    subscripts = [_math(x, table).value for x in name.subscripts]
+    subscripts = [math_label(x, table).value for x in name.subscripts]
     around = name.pattern.format(*["\0"] * len(subscripts)).split("\0")
     tex = "".join(
         (upright(x) if x else "") + y

@@ -20,7 +20,9 @@ _LETTERS = """
 """
 _WIDTHS = dict(zip(ascii_letters, map(float, _LETTERS.split()), strict=True))
 _WIDTHS |= dict.fromkeys("0123456789/", 5.01) | dict.fromkeys("()", 3.9) | dict.fromkeys("[].", 2.8)
-_WIDTHS |= dict.fromkeys(["+", "-", r"\times"], 12.3) | dict.fromkeys(["=", r"\le", ":"], 13.4)
+_WIDTHS |= dict.fromkeys(["+", "-", r"\times"], 12.3) | dict.fromkeys(
+    ["=", r"\le", ":", "<", r"\approx"], 13.4
+)
 _WIDTHS |= {
     ",": 4.5,
     r"\,": 1.7,

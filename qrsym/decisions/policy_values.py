@@ -1,0 +1,202 @@
+"""What one policy is worth, and what each other action would gain against it.
+
+Each action a has a cost c_a and a mean time t_a. There are two kinds of problem, and both minimise.
+
+A *total* is the expected sum of the costs, v = c + Pv. An *average* is the cost per time in the
+long run. Its equations are g = Pg and h = c − g·t + Ph, where g is called the gain and h the bias
+(Puterman, Markov Decision Processes, chapters 7, 9 and 11). The *advantage* of an action is the
+right-hand side with that action, minus the left-hand side. A policy is optimal if none is negative.
+
+A rare success makes I − P nearly singular. So the path is cut into short excursions at a "home"
+state, as in solvers/sparse_lu.py, and values are kept relative to that of the home.
+
+In rounded numbers, every cost has its absolute value beside it as a second column. The same
+computation on that column, with + for −, gives the size of the terms, and so of the rounding error.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qrsym.decisions.number_kinds import NumberKind, Numbers, RoundingError, Solve
+from qrsym.decisions.reachability import Graph, Ints, Mask
+
+_SAFETY = 8  # a tolerance is this many times the estimated rounding error
+
+
+class UnboundedError(ArithmeticError):
+    """A policy can lower its total cost without limit."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A decision process in one kind of number, with a cost to minimise."""
+
+    graph: Graph
+    kind: NumberKind
+    probabilities: Numbers  # of each transition
+    costs: Numbers  # of each action
+    times: Numbers | None = None  # of each action, for an average. None asks for a total.
+
+
+class Rounded(NamedTuple):
+    """Some numbers, each of which counts as 0 if it is within its tolerance."""
+
+    values: Numbers
+    tolerances: Any
+
+
+class Values(NamedTuple):
+    """The solution of a policy's equations, with the column of sizes if numbers are rounded."""
+
+    start: Numbers  # v or g of the start
+    relative: Numbers  # for each state, v minus that of the start, or h
+    gains: Numbers | None = None  # g of each state, for an average
+
+
+class PolicyValues:
+    """The equations of one policy, factorised. The policy must never leave the `states`."""
+
+    def __init__(self, problem: Problem, policy: Ints, states: Mask) -> None:
+        self.problem, self.policy, self.states = problem, policy, states
+        self.graph = graph = problem.graph
+        self.classes = graph.closed_classes(policy, states)
+        if problem.times is None:  # a closed class must cost nothing, and so the sum ends there
+            if (problem.costs[policy[self.classes >= 0]] != 0).any():
+                raise UnboundedError
+            self.homes = np.array([graph.origin])
+            self._solved = states & (self.classes < 0)
+        else:
+            self.homes, self._solved = self._busiest_states(), states
+        self._used = graph.transitions(policy[self._solved])
+        self._stops = ~self._solved
+        self._stops[self.homes] = True
+
+    def _busiest_states(self) -> Ints:
+        """One state of each closed class. In floats it is the one with the most flow into it."""
+        recurrent, flow = np.flatnonzero(self.classes >= 0), np.ones(self.graph.size)
+        used = self.graph.transitions(self.policy[recurrent])
+        sources, targets = self.graph.source[used], self.graph.target[used]
+        for _ in range(4 if self.problem.kind.dtype is float else 0):
+            moved = flow[sources] * self.problem.probabilities[used]
+            flow = flow + np.bincount(targets, moved, len(flow))
+        ranked = recurrent[np.argsort(-flow[recurrent], kind="stable")]
+        return np.asarray(ranked[np.unique(self.classes[ranked], return_index=True)[1]])
+
+    @cached_property
+    def _solve(self) -> Solve:
+        number, target = np.cumsum(self._solved) - 1, self.graph.target[self._used]
+        return self.problem.kind.factorised(
+            int(self._solved.sum()),
+            number[self.graph.source[self._used]],
+            np.where(self._stops[target], -1, number[target]),
+            self.problem.probabilities[self._used],
+        )
+
+    def _excursion(self, by_state: Numbers) -> Numbers:
+        """From each state, the expected sum of each column until the excursion stops."""
+        found = by_state * 0
+        if self._solved.any():
+            found[self._solved] = self._solve(by_state[self._solved])
+        return found
+
+    def _on_stopping(self, by_state: Numbers) -> Numbers:
+        """From each state, the expectation of each column where the excursion stops."""
+        last = self._used[self._stops[self.graph.target[self._used]]]
+        amounts = self.problem.probabilities[last, None] * by_state[self.graph.target[last]]
+        found = np.zeros(by_state.shape, amounts.dtype)
+        np.add.at(found, self.graph.source[last], amounts)
+        return self._excursion(found)
+
+    @cached_property
+    def rounding(self) -> Any:
+        """The estimated relative error. It is that of the probability to stop, which must be 1."""
+        if not (epsilon := self.problem.kind.epsilon):
+            return 0
+        ones = self._on_stopping(np.ones((self.graph.size, 1), int))[self._solved]
+        if not (error := abs(ones - 1).max(initial=0) + 4 * epsilon) < 1e-9:
+            raise RoundingError
+        return error
+
+    @cached_property
+    def _finishing(self) -> Numbers:
+        """For a total, the probability that an excursion ends the sum, and does not return."""
+        ended = (self.classes >= 0).astype(int)[:, None]
+        return np.asarray(self._on_stopping(ended) + ended)
+
+    @cached_property
+    def _signs(self) -> Ints:
+        """The factor of a term that is subtracted, in each column."""
+        return np.array([-1, 1] if self.problem.kind.epsilon else [-1])
+
+    def _columns(self, costs: Numbers) -> Numbers:
+        return np.column_stack([costs, abs(costs)]) if self.rounding else costs[:, None]
+
+    @cached_property
+    def _times(self) -> tuple[Numbers, Numbers]:
+        """For an average, the time of each state's action and of its excursion."""
+        assert self.problem.times is not None
+        own = self.problem.times[self.policy, None]
+        return own, self._excursion(own)
+
+    def of(self, costs: Numbers) -> Values:
+        """Solve the policy's equations for these costs of the actions."""
+        own, origin = self._columns(costs[self.policy]), self.graph.origin
+        paid = self._excursion(own)
+        if self.problem.times is None:
+            start = paid[origin] / self._finishing[origin]
+            relative = paid + self._signs * self._finishing * start
+        else:
+            gains, (waits, lengths) = paid * 0, self._times
+            gains[self.homes] = paid[self.homes] / lengths[self.homes]
+            if len(self.homes) == 1:
+                gains[:] = gains[self.homes[0]]
+                relative = paid + self._signs * gains * lengths
+            else:
+                recurrent = np.flatnonzero(self.classes >= 0)
+                home = self.homes[
+                    np.searchsorted(self.classes[self.homes], self.classes[recurrent])
+                ]
+                gains, of_homes = self._on_stopping(gains), gains
+                gains[recurrent] = of_homes[home]
+                relative = self._excursion(own + self._signs * gains * waits)
+            start = gains[origin]
+        relative[self.homes] *= 0
+        if relative.dtype == float and not np.isfinite([*start, relative.sum()]).all():
+            raise RoundingError
+        return Values(start, relative, None if self.problem.times is None else gains)
+
+    @cached_property
+    def values(self) -> Values:
+        """The solution for the problem's own costs."""
+        return self.of(self.problem.costs)
+
+    def advantages(self, actions: Ints) -> list[Rounded]:
+        """The advantages of these actions, in one equation after the other.
+
+        With several closed classes, that of the gain comes first, and the bias decides its ties.
+        """
+        problem, graph, (_, relative, gains) = self.problem, self.graph, self.values
+        used = graph.transitions(actions)
+        sources, targets = graph.source[used], graph.target[used]
+        weights = (problem.probabilities[used] * (sources != targets).astype(int))[:, None]
+        starts = np.flatnonzero(np.diff(graph.action[used], prepend=-1))
+
+        def change(by_state: Numbers) -> Numbers:
+            """Σ_j P_ij (x_j − x_i), in which a self-loop adds no rounding error."""
+            steps = by_state[targets] + self._signs * by_state[sources]
+            return np.add.reduceat(weights * steps, starts)
+
+        found = [self._columns(problem.costs[actions]) + change(relative)]
+        if gains is not None and problem.times is not None:
+            found[0] += self._signs * gains[graph.owner[actions]] * problem.times[actions, None]
+            found = [change(gains), *found] if len(self.homes) > 1 else found
+        return list(map(self.with_tolerances, found))
+
+    def with_tolerances(self, columns: Numbers) -> Rounded:
+        """The first column, with the tolerances that follow from the column of sizes."""
+        return Rounded(columns[:, 0], self.rounding and _SAFETY * self.rounding * columns[:, -1])

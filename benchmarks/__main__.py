@@ -4,6 +4,7 @@ import sys
 
 from benchmarks import (
     checking,
+    choosing,
     composing,
     deriving,
     drawing,
@@ -29,6 +30,9 @@ PARTS = {
     "expanding": ranges.expansion,
     "sizes": ranges.any_size,
     "optimizing": optimizing.against_evolution,
+    "choosing": choosing.from_the_name,
+    "storm": choosing.against_storm,
+    "starting": choosing.against_start_up,
     "lengthening": lengthening.ideal_chain,
 }
 

@@ -60,7 +60,9 @@ def random_process(seed, noise=(1,), states=5):
     size, least = rng.randint(3, states), rng.choice([0, 0, -1])
 
     def row(duration):
-        weights = {j: Fraction(rng.randint(1, 3)) for j in rng.sample(range(size), rng.randint(1, 2))}
+        weights = {
+            j: Fraction(rng.randint(1, 3)) for j in rng.sample(range(size), rng.randint(1, 2))
+        }
         total = 1 if duration is None else sum(weights.values())
         return {j: x / total for j, x in weights.items()}
 
@@ -157,7 +159,9 @@ class PolicyChain:
     def rates(self):
         """The pairs per time, and the sums of their x, y and z per time."""
         own = list(zip(self.process.pairs, self.process.factors, strict=True))
-        return self.value("throughput"), *(self.average([n * f[k] for n, f in own]) for k in range(3))
+        return self.value("throughput"), *(
+            self.average([n * f[k] for n, f in own]) for k in range(3)
+        )
 
     def _noisy(self, quantity):
         rate, *sums = self.rates()
@@ -168,7 +172,8 @@ class PolicyChain:
         return {
             "fidelity": errors[0] / 4,
             "qber-x": (1 - x) / 2,
-            "secret-key-rate": rate * max(0, 1 - sum(entropy((1 - c) / 2, (1 + c) / 2) for c in (x, z))),
+            "secret-key-rate": rate
+            * max(0, 1 - sum(entropy((1 - c) / 2, (1 + c) / 2) for c in (x, z))),
             "six-state-key-rate": rate * max(0, 1 - entropy(*(p / 4 for p in errors))),
         }[quantity]
 

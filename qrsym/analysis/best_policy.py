@@ -151,7 +151,8 @@ class BestPolicy(Chosen):
         """Whether the policy can go on for ever before the first pair."""
         graph = self.at_point.until_delivery
         reached = graph.reachable(graph.taken_by(self.policy))
-        return bool((graph.closed_classes(self.policy, reached)[:-1] >= 0).any())
+        _, recurrent = graph.classes(self.policy, reached)
+        return bool(recurrent[:-1].any())
 
     @property
     def basis(self) -> str:

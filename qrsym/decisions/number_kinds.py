@@ -49,15 +49,18 @@ class NumberKind:
         """The expressions as an array of these numbers."""
         return np.fromiter(map(self.convert, exprs), self.dtype, len(exprs))
 
-    def factorised(self, size: int, sources: Ints, targets: Ints, weights: Numbers) -> Solve:
+    def factorised(
+        self, size: int, sources: Ints, targets: Ints, weights: Numbers, in_order: bool = False
+    ) -> Solve:
         """Factorise I − Q, given each transition's probability. The target −1 absorbs.
 
         A diagonal entry is the sum of the probabilities to leave, so that nothing is subtracted.
+        `in_order` says that the states are numbered in a good order for their elimination.
         """
         moving = sources != targets
         sources, targets, weights = sources[moving], targets[moving], weights[moving]
         if self.dtype is float:
-            return _sparse_lu(size, sources, targets, weights)
+            return _sparse_lu(size, sources, targets, weights, "NATURAL" if in_order else "COLAMD")
         rows: list[dict[int, Any]] = [{} for _ in range(size)]
         for i, j, x in zip(sources.tolist(), targets.tolist(), weights, strict=True):
             rows[i][j] = rows[i][j] + x if j in rows[i] else x
@@ -70,17 +73,20 @@ class NumberKind:
             return True
 
         steps = gth.eliminated(rows, is_affordable)
-        # A solution's entries are about as long as the last pivot.
-        require_work(len(weights) * self.cost(steps[-1].pivot), self.most_work, _TOO_LONG)
+        # A solution's entries are about as long as the longest pivot.
+        require_work(
+            len(weights) * max(self.cost(x.pivot) for x in steps), self.most_work, _TOO_LONG
+        )
         return lambda columns: np.array([gth.solved(steps, x) for x in columns.T], object).T
 
 
-def _sparse_lu(size: int, sources: Ints, targets: Ints, weights: Numbers) -> Solve:
+def _sparse_lu(size: int, sources: Ints, targets: Ints, weights: Numbers, order: str) -> Solve:
     inner, states = targets >= 0, np.arange(size)
     entries = np.concatenate([np.bincount(sources, weights, size), -weights[inner]])
     cells = np.concatenate([states, sources[inner]]), np.concatenate([states, targets[inner]])
-    try:  # without pivoting, small entries keep their digits
-        factors = splu(csc_array((entries, cells), (size, size)), "COLAMD", diag_pivot_thresh=0.0)
+    matrix = csc_array((entries, cells), (size, size))
+    try:  # without pivoting, small entries keep their digits; these columns are too thin for panels
+        factors = splu(matrix, order, diag_pivot_thresh=0.0, relax=1, panel_size=1)
     except RuntimeError:  # a pivot is 0
         raise RoundingError from None
     return lambda columns: np.asarray(factors.solve(columns))

@@ -29,7 +29,7 @@ def delivered_products(numeric: Numeric, factors: Sequence[Expr]) -> Numbers:
     everything = np.ones(len(graph.owner), bool)
     resets = pairs > 0
     resets[graph.origin] = True
-    between = graph.reachable(everything) & ~resets
+    between = graph.possible & ~resets
     onward = process.ending_at(resets[graph.target])  # the graph up to the next reset
 
     def leading_to(goal: Mask) -> Mask:
@@ -39,7 +39,7 @@ def delivered_products(numeric: Numeric, factors: Sequence[Expr]) -> Numbers:
     deciding = live & leading_to(live & (np.bincount(graph.owner) > 1))
     worth = factor * pairs  # for each state, what entering it is worth if that ends all choice
     _add_means(numeric, factor, worth, live & ~deciding)
-    so_far = _products(numeric, factor, resets & graph.reachable(everything), deciding)
+    so_far = _products(numeric, factor, resets & graph.possible, deciding)
     weights = numeric.probabilities * (~process.is_stuck[graph.action]).astype(int)
     return np.asarray(so_far[graph.owner] * numeric.by_action(weights * worth[graph.target]))
 

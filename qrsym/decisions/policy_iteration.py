@@ -67,7 +67,7 @@ class Search:
     def _reachable(self) -> Mask:
         """The actions of the states that some policy reaches."""
         graph = self.problem.graph
-        return graph.reachable(np.ones(len(graph.owner), bool))[graph.owner]
+        return graph.possible[graph.owner]
 
     @cached_property
     def _costless(self) -> Mask:
@@ -102,8 +102,9 @@ class Search:
         policy = graph.first_of(self._costless, policy)
         end = np.arange(graph.size) == graph.size - 1  # the best place to stay, after a delivery
         for goal, actions in ((end, self._costless), (self.free, self._allowed)):
-            lost = graph.towards(goal, actions & graph.taken_by(policy)) < 0
-            if (lost & ~goal & graph.owners_of(actions)).any():
+            if (lost := graph.owners_of(actions) & ~goal).any():
+                lost &= graph.towards(goal, actions & graph.taken_by(policy)) < 0
+            if lost.any():
                 way = graph.towards(goal, actions)
                 policy = np.where(lost & (way >= 0), way, policy)
         return policy
@@ -170,9 +171,7 @@ class Search:
         if ((policy := graph.first_of(equal, current.policy)) != current.policy).any():
             with suppress(UnboundedError, RoundingError):
                 other = PolicyValues(self.problem, policy, self.states)
-                loops = (
-                    self.problem.times is None and (current.classes < 0)[other.classes >= 0].any()
-                )
+                loops = self.problem.times is None and not current.recurrent[other.recurrent].all()
                 if not (loops or (current.rounding and to_fraction(other.values.start[0]) > most)):
                     return other
         return current

@@ -21,10 +21,12 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from qrsym.decisions.number_kinds import NumberKind, Numbers, RoundingError, Solve
 from qrsym.decisions.reachability import Graph, Ints, Mask
 
+_SMALL_CLASS = 1_000  # states; a much larger class needs a search for its order of elimination
 _SAFETY = 8  # a tolerance is this many times the estimated rounding error
 
 
@@ -41,6 +43,31 @@ class Problem:
     probabilities: Numbers  # of each transition
     costs: Numbers  # of each action
     times: Numbers | None = None  # of each action, for an average. None asks for a total.
+
+    @cached_property
+    def _moving(self) -> tuple[Numbers, Numbers]:
+        """The probabilities with 0 for each self-loop, and their sum for each action."""
+        graph = self.graph
+        moving = self.probabilities * (graph.source != graph.target).astype(int)
+        return moving, np.add.reduceat(moving, graph.first_transitions[:-1])
+
+    @cached_property
+    def _matrix(self) -> csr_array:
+        graph = self.graph
+        parts = self._moving[0], graph.target, graph.first_transitions
+        return csr_array(parts, (len(graph.owner), graph.size))
+
+    def change(self, x: Numbers, signs: Ints) -> Numbers:
+        """Σ_j P_ij (x_j − x_i) for each action and column. A self-loop adds no rounding error.
+
+        `signs` has, for each column, the factor that stands for that minus.
+        """
+        graph, (moving, leaving) = self.graph, self._moving
+        if self.kind.dtype is float:
+            ahead = self._matrix @ x
+        else:
+            ahead = np.add.reduceat(moving[:, None] * x[graph.target], graph.first_transitions[:-1])
+        return np.asarray(ahead + leaving[:, None] * (signs * x).take(graph.owner, axis=0))
 
 
 class Rounded(NamedTuple):
@@ -64,52 +91,69 @@ class PolicyValues:
     def __init__(self, problem: Problem, policy: Ints, states: Mask) -> None:
         self.problem, self.policy, self.states = problem, policy, states
         self.graph = graph = problem.graph
-        self.classes = graph.closed_classes(policy, states)
+        self._labels, self.recurrent = graph.classes(policy, states)
         if problem.times is None:  # a closed class must cost nothing, and so the sum ends there
-            if (problem.costs[policy[self.classes >= 0]] != 0).any():
+            if (problem.costs[policy[self.recurrent]] != 0).any():
                 raise UnboundedError
             self.homes = np.array([graph.origin])
-            self._solved = states & (self.classes < 0)
+            self._solved = states & ~self.recurrent
         else:
             self.homes, self._solved = self._busiest_states(), states
         self._used = graph.transitions(policy[self._solved])
         self._stops = ~self._solved
         self._stops[self.homes] = True
+        self._last = self._used[self._stops[graph.target[self._used]]]  # these end an excursion
 
     def _busiest_states(self) -> Ints:
         """One state of each closed class. In floats it is the one with the most flow into it."""
-        recurrent, flow = np.flatnonzero(self.classes >= 0), np.ones(self.graph.size)
+        recurrent, flow = np.flatnonzero(self.recurrent), np.ones(self.graph.size)
         used = self.graph.transitions(self.policy[recurrent])
         sources, targets = self.graph.source[used], self.graph.target[used]
         for _ in range(4 if self.problem.kind.dtype is float else 0):
             moved = flow[sources] * self.problem.probabilities[used]
             flow = flow + np.bincount(targets, moved, len(flow))
         ranked = recurrent[np.argsort(-flow[recurrent], kind="stable")]
-        return np.asarray(ranked[np.unique(self.classes[ranked], return_index=True)[1]])
+        return np.asarray(ranked[np.unique(self._labels[ranked], return_index=True)[1]])
+
+    @cached_property
+    def _order(self) -> Ints:
+        """The states to solve for, class by class, and within a class the least connected first.
+
+        SciPy labels a class after those that it leads to, so this order fills in only the classes.
+        """
+        graph, states = self.graph, np.flatnonzero(self._solved)
+        into, out = (
+            np.bincount(x[self._used], None, graph.size) for x in (graph.target, graph.source)
+        )
+        return states[np.lexsort([(into * out)[states], -self._labels[states]])]
 
     @cached_property
     def _solve(self) -> Solve:
-        number, target = np.cumsum(self._solved) - 1, self.graph.target[self._used]
+        graph, number = self.graph, np.empty(self.graph.size, int)
+        number[self._order] = np.arange(len(self._order))
+        target, largest = graph.target[self._used], np.bincount(self._labels).max()
         return self.problem.kind.factorised(
-            int(self._solved.sum()),
-            number[self.graph.source[self._used]],
+            len(self._order),
+            number[graph.source[self._used]],
             np.where(self._stops[target], -1, number[target]),
             self.problem.probabilities[self._used],
+            in_order=largest <= max(_SMALL_CLASS, graph.size // 4),
         )
 
     def _excursion(self, by_state: Numbers) -> Numbers:
         """From each state, the expected sum of each column until the excursion stops."""
         found = by_state * 0
-        if self._solved.any():
-            found[self._solved] = self._solve(by_state[self._solved])
+        if len(self._order):
+            found[self._order] = self._solve(by_state.take(self._order, axis=0))
         return found
 
     def _on_stopping(self, by_state: Numbers) -> Numbers:
         """From each state, the expectation of each column where the excursion stops."""
-        last = self._used[self._stops[self.graph.target[self._used]]]
-        amounts = self.problem.probabilities[last, None] * by_state[self.graph.target[last]]
+        last, graph = self._last, self.graph
+        amounts = self.problem.probabilities[last, None] * by_state[graph.target[last]]
         found = np.zeros(by_state.shape, amounts.dtype)
-        np.add.at(found, self.graph.source[last], amounts)
+        for column, own in zip(found.T, amounts.T, strict=True):
+            np.add.at(column, graph.source[last], own)
         return self._excursion(found)
 
     @cached_property
@@ -125,7 +169,7 @@ class PolicyValues:
     @cached_property
     def _finishing(self) -> Numbers:
         """For a total, the probability that an excursion ends the sum, and does not return."""
-        ended = (self.classes >= 0).astype(int)[:, None]
+        ended = self.recurrent.astype(int)[:, None]
         return np.asarray(self._on_stopping(ended) + ended)
 
     @cached_property
@@ -157,9 +201,9 @@ class PolicyValues:
                 gains[:] = gains[self.homes[0]]
                 relative = paid + self._signs * gains * lengths
             else:
-                recurrent = np.flatnonzero(self.classes >= 0)
+                recurrent = np.flatnonzero(self.recurrent)
                 home = self.homes[
-                    np.searchsorted(self.classes[self.homes], self.classes[recurrent])
+                    np.searchsorted(self._labels[self.homes], self._labels[recurrent])
                 ]
                 gains, of_homes = self._on_stopping(gains), gains
                 gains[recurrent] = of_homes[home]
@@ -180,22 +224,12 @@ class PolicyValues:
 
         With several closed classes, that of the gain comes first, and the bias decides its ties.
         """
-        problem, graph, (_, relative, gains) = self.problem, self.graph, self.values
-        used = graph.transitions(actions)
-        sources, targets = graph.source[used], graph.target[used]
-        weights = (problem.probabilities[used] * (sources != targets).astype(int))[:, None]
-        starts = np.flatnonzero(np.diff(graph.action[used], prepend=-1))
-
-        def change(by_state: Numbers) -> Numbers:
-            """Σ_j P_ij (x_j − x_i), in which a self-loop adds no rounding error."""
-            steps = by_state[targets] + self._signs * by_state[sources]
-            return np.add.reduceat(weights * steps, starts)
-
-        found = [self._columns(problem.costs[actions]) + change(relative)]
+        problem, signs, (_, relative, gains) = self.problem, self._signs, self.values
+        found = [self._columns(problem.costs) + problem.change(relative, signs)]
         if gains is not None and problem.times is not None:
-            found[0] += self._signs * gains[graph.owner[actions]] * problem.times[actions, None]
-            found = [change(gains), *found] if len(self.homes) > 1 else found
-        return list(map(self.with_tolerances, found))
+            found[0] += (signs * gains).take(self.graph.owner, axis=0) * problem.times[:, None]
+            found = [problem.change(gains, signs), *found] if len(self.homes) > 1 else found
+        return [self.with_tolerances(x.take(actions, axis=0)) for x in found]
 
     def with_tolerances(self, columns: Numbers) -> Rounded:
         """The first column, with the tolerances that follow from the column of sizes."""

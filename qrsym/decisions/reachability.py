@@ -26,6 +26,17 @@ def _spans(starts: Ints, chosen: Ints) -> Ints:
     return np.asarray(offsets + np.arange(len(offsets)))
 
 
+def _run_starts(labels: Ints) -> Ints:
+    """The places at which a run of equal labels begins."""
+    return np.flatnonzero(np.concatenate([labels[:1] >= 0, labels[1:] != labels[:-1]]))
+
+
+def _distinct(numbers: Ints) -> Ints:
+    """What `np.unique` gives, which is several times as slow."""
+    ordered = np.sort(numbers)
+    return ordered[_run_starts(ordered)]
+
+
 def _adjacency(sources: Ints, targets: Ints, size: int) -> csr_array:
     return csr_array((np.ones(len(sources)), (sources, targets)), shape=(size, size))
 
@@ -52,12 +63,12 @@ class Graph:
     @cached_property
     def first_actions(self) -> Ints:
         """The policy that takes the first action of each state."""
-        return np.flatnonzero(np.diff(self.owner, prepend=-1))
+        return _run_starts(self.owner)
 
     @cached_property
     def first_transitions(self) -> Ints:
         """The first transition of each action, and then the number of transitions."""
-        return np.flatnonzero(np.diff(self.action, prepend=-1, append=len(self.owner)))
+        return np.append(_run_starts(self.action), len(self.action))
 
     def transitions(self, actions: Ints) -> Ints:
         """The transitions of these actions."""
@@ -66,17 +77,24 @@ class Graph:
     def first_of(self, actions: Mask, otherwise: Ints) -> Ints:
         """The policy with each state's first of these actions, or else that of `otherwise`."""
         policy, listed = otherwise.copy(), np.flatnonzero(actions)
-        states, first = np.unique(self.owner[listed], return_index=True)
-        policy[states] = listed[first]
+        first = listed[_run_starts(self.owner[listed])]
+        policy[self.owner[first]] = first
         return policy
 
     def taken_by(self, policy: Ints) -> Mask:
         """The actions that a policy takes."""
-        return np.asarray(policy[self.owner] == np.arange(len(self.owner)))
+        taken = np.zeros(len(self.owner), bool)
+        taken[policy] = True
+        return taken
 
     def owners_of(self, actions: Mask) -> Mask:
         """The states that have any of these actions."""
         return np.bincount(self.owner[actions], minlength=self.size) > 0
+
+    @cached_property
+    def possible(self) -> Mask:
+        """The states that some policy reaches."""
+        return self.reachable(np.ones(len(self.owner), bool))
 
     def reachable(self, actions: Mask) -> Mask:
         """The states that the start can lead to by these actions."""
@@ -114,10 +132,10 @@ class Graph:
         while len(lost):
             order, starts = self._entering
             risky = self.action[order[_spans(starts, lost)]]
-            risky = np.unique(risky[kept[risky]])
+            risky = _distinct(risky[kept[risky]])
             kept[risky] = False
             np.subtract.at(left, states := self.owner[risky], 1)
-            lost = np.unique(states[left[states] == 0])
+            lost = _distinct(states[left[states] == 0])
         return kept
 
     def surely_reaching(self, goal: Mask, actions: Mask) -> Mask:
@@ -131,14 +149,15 @@ class Graph:
                 return actions
             actions = self.staying(actions & hopeful)
 
-    def closed_classes(self, policy: Ints, states: Mask) -> Ints:
-        """A label for each state's closed class under the policy, or −1 if it is in none.
+    def classes(self, policy: Ints, states: Mask) -> tuple[Ints, Mask]:
+        """The label of each state's communicating class under a policy, and whether that is closed.
 
-        The policy must not leave the `states`, and only the classes among those count.
+        The policy must not leave the `states`, and only the classes among those count as closed.
         """
         used = self.transitions(policy[states])
         sources, targets = self.source[used], self.target[used]
         edges = _adjacency(sources, targets, self.size)
         count, labels = csgraph.connected_components(edges, connection="strong")
-        left = np.bincount(labels[sources[labels[sources] != labels[targets]]], minlength=count)
-        return np.where(states & (left[labels] == 0), labels, -1)
+        own = labels[sources]
+        exits = np.bincount(own[own != labels[targets]], minlength=count)
+        return labels, states & (exits[labels] == 0)

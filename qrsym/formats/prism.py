@@ -111,6 +111,8 @@ def source(chain: Chain, title: str, fidelity: bool, kinds: Mapping[str, Sequenc
             "success" if name == "pairs" else name: [i for i, x in enumerate(pairs) if x]
             for name, pairs in counts.items()
         },
+        # In a decision process, a choice that takes no time is no step.
+        steps=reward(sympy.S(int(x.time != 0)) for x in commands) if chain.choices else [],
         time=reward(x.time for x in commands) if chain.durations and not continuous else [],
         rewards={name: entering(pairs) for name, pairs in counts.items()}
         | {labels[name]: reward(amounts) for name, amounts in own.items()},

@@ -230,7 +230,9 @@ class Chain:
     @cached_property
     def weights(self) -> list[Expr]:
         """The distinct probabilities and rates of the transitions."""
-        return list({weight: None for row in every_row(self) for weight in row.values()})
+        # Equal weights are nearly always one object, and identities are quicker to compare.
+        objects = {id(weight): weight for row in every_row(self) for weight in row.values()}
+        return list(dict.fromkeys(objects.values()))
 
     @cached_property
     def field(self) -> Field:

@@ -128,8 +128,6 @@ def merged(outcomes: Outcomes[S] | Mapping[S, Expr]) -> list[tuple[S, Expr]]:
 
 
 def _summed_by_state(outcomes: list[tuple[S, Expr]]) -> dict[S, Expr]:
-    if len(distinct := dict(outcomes)) == len(outcomes):
-        return distinct
     row: dict[S, list[Expr]] = {}
     for state, probability in outcomes:
         row.setdefault(state, []).append(probability)
@@ -142,27 +140,38 @@ def explore(step: Rule, start: S) -> tuple[list[S], list[Any]]:
     Returns the states in the order found, and for each a row {index of next state: probability}.
     Where the rule returns a Choice, the row is a Choice between such rows.
     """
-    states, index = [start], {start: 0}
-    transitions = 0
+    states, index, transitions = [start], {start: 0}, 0
+    checked: dict[int, Expr] = {}  # exact probabilities by their identity, which is quick to hash
+    repeats: list[tuple[dict[int, Expr], list[tuple[int, Expr]]]] = []
 
-    def numbered(outcomes: Outcomes[S] | Mapping[S, Expr]) -> list[tuple[int, Expr]]:
+    def numbered(outcomes: Outcomes[S] | Mapping[S, Expr]) -> dict[int, Expr]:
         nonlocal transitions
-        row = []
+        row, again = {}, []
         for target, weight in outcomes.items() if hasattr(outcomes, "items") else outcomes:
-            if (weight := _exact(weight)) is sympy.S.Zero:
-                continue
-            row.append((index.setdefault(target, len(states)), weight))
-            if len(index) > len(states):
+            if id(weight) not in checked:
+                if (weight := _exact(weight)) is sympy.S.Zero:
+                    continue
+                checked[id(weight)] = weight
+            if (number := index.get(target)) is None:
+                number = index[target] = len(states)
                 states.append(target)
+            if number in row:
+                again.append((number, weight))
+            else:
+                row[number] = weight
             transitions += 1
             if transitions % 256 == 0:  # often enough to stop a rule with endless states
                 require_size(len(states), transitions)
+        if again:
+            repeats.append((row, again))
         return row
 
     rows = [each_action(numbered, step(state)) for state in states]  # the list grows as it is read
     require_size(len(states), transitions)
     # The sums are slow, so they wait until the chain is known to be within the limit.
-    return states, [each_action(_summed_by_state, row) for row in rows]
+    for row, again in repeats:
+        row.update(_summed_by_state([*row.items(), *again]))
+    return states, rows
 
 
 def each_action(function: Callable[[Any], Any], row: object) -> Any:

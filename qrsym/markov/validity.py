@@ -129,8 +129,12 @@ def normalised(chain: Chain) -> tuple[Rows, str]:
         return all(is_rounding(excess(*column)) for column in columns)
 
     rescaled, complaint = list(rows), ""
+    balanced = set[tuple[int, ...]]()  # rows that sum to 1, by the identities of their weights
     for i, (state, row) in enumerate(zip(owners(chain), rows, strict=True)):
-        if state in continuous or not (off := excess(*row.values())):
+        if state in continuous or (key := tuple(map(id, row.values()))) in balanced:
+            continue
+        if not (off := excess(*row.values())):
+            balanced.add(key)
             continue
         if is_rounding(off):
             rescaled[i] = {j: weight / (1 + off) for j, weight in row.items()}
@@ -157,7 +161,7 @@ def require_time_passes(chain: Chain) -> None:
     if not instants:
         return
     rows = zip(owners(chain), every_row(chain), strict=True)
-    staying = _staying([(i, row) for i, row in rows if i in instants and row.keys() <= instants])
+    staying = _staying([(i, row) for i, row in rows if i in instants and instants.issuperset(row)])
     graph = [staying.get(i, {}) for i in range(len(chain.states))] if staying else []
     for members in communicating_classes(graph):
         if members[0] in staying and is_closed(graph, members):

@@ -13,11 +13,11 @@ stands for its mirror image, which halves their number.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
-from itertools import combinations
+from itertools import combinations, compress, starmap
 
-from sympy import Expr
+from sympy import Expr, S
 
 from qrsym.algebra.field import natural_order
 from qrsym.algebra.parse import is_infinity
@@ -31,7 +31,6 @@ from qrsym.work_limits import require_size
 
 Span = tuple[int, int]  # the left and the right node of a pair
 Pairs = tuple[tuple[int, int, int], ...]  # (left node, right node, age) of each, from the left
-State = tuple[bool, Pairs]  # whether the choice is due, and the pairs
 Run = tuple[int, int, tuple[int, ...]]  # the ends of a swapped pair, and the indices of its parts
 
 
@@ -44,76 +43,88 @@ def _attempts(spans: tuple[Span, ...], links: int) -> list[tuple[Pairs, Expr]]:
     return [(sum(made, ()), probability) for made, probability in together(*tries)]
 
 
-def _swaps(spans: tuple[Span, ...], nodes: tuple[int, ...]) -> Outcomes[tuple[Run, ...]]:
-    """Step 3, if these nodes swap: the runs of adjacent pairs that survive."""
+@cache
+def _survival(swaps: tuple[int, ...]) -> list[tuple[tuple[bool, ...], Expr]]:
+    """Which of some runs survive, given the number of swaps in each."""
+    return list(
+        together(*(either(SWAP.symbol**n, True, False) if n else certain(True) for n in swaps))
+    )
+
+
+def _runs(spans: tuple[Span, ...], nodes: tuple[int, ...]) -> list[Run]:
+    """The runs of adjacent pairs that these nodes would join."""
     ending_at: dict[int, Run] = {}
     for index, (a, b) in enumerate(spans):
         first, _, parts = ending_at.pop(a) if a in nodes else (a, a, ())
         ending_at[b] = (first, b, (*parts, index))
-
-    def survives(run: Run) -> Outcomes[tuple[Run, ...]]:
-        swaps = len(run[2]) - 1
-        return either(SWAP.symbol**swaps, then=(run,), otherwise=()) if swaps else certain((run,))
-
-    runs = together(*map(survives, sorted(ending_at.values())))
-    return [(sum(kept, ()), probability) for kept, probability in runs]
+    return sorted(ending_at.values())
 
 
 @cache
-def _actions(spans: tuple[Span, ...]) -> dict[str, Outcomes[tuple[Run, ...]]]:
-    """Each set of the nodes that hold two pairs, by name. Swap-ASAP's, with them all, is first."""
+def _actions(spans: tuple[Span, ...]) -> tuple[list[Run], dict[str, Outcomes[list[bool]]]]:
+    """Step 3: all the possible runs, and for each set of nodes, which of those runs survive.
+
+    Swap-ASAP's action, with all the nodes that hold two pairs, is the first.
+    """
     ready = sorted({a for a, _ in spans} & {b for _, b in spans})
     sets = (x for count in range(len(ready), -1, -1) for x in combinations(ready, count))
-    return {f"swap at {', '.join(map(str, x))}" if x else "wait": _swaps(spans, x) for x in sets}
+    named = {f"swap at {', '.join(map(str, x))}" if x else "wait": _runs(spans, x) for x in sets}
+    possible = sorted({run for runs in named.values() for run in runs})
+
+    def outcomes(runs: list[Run]) -> Iterator[tuple[list[bool], Expr]]:
+        for survives, probability in _survival(tuple([len(parts) - 1 for *_, parts in runs])):
+            yield list(map(set(compress(runs, survives)).__contains__, possible)), probability
+
+    return possible, {action: list(outcomes(runs)) for action, runs in named.items()}
 
 
 def _chain(links: int, cutoff: int | None) -> Chain:
     states, transitions = swap_asap_size.size(links, cutoff)
     require_size(states / 2, transitions / 20)  # it has at least this many
-    delivered: State = (False, ((0, links, 0),))
+    pairs_of: dict[str, Pairs] = {"0": ()}
 
     def spans_of(pairs: Pairs) -> tuple[Span, ...]:
         return tuple([(a, b) for a, b, _ in pairs])
 
-    def standard(pairs: Pairs) -> Pairs:
-        """The one that stands for both these pairs and their mirror image."""
-        mirror = tuple(sorted([(links - b, links - a, age) for a, b, age in pairs]))
-        return min(pairs, mirror)
+    @cache
+    def text(a: int, b: int, age: int) -> str:
+        return f"{a}-{b}" if cutoff is None else f"{a}-{b}:{age}"
+
+    def state_of(pairs: Pairs, mark: str) -> str:
+        """The state that stands for both these pairs and their mirror image."""
+        pairs = min(pairs, tuple(sorted([(links - b, links - a, age) for a, b, age in pairs])))
+        pairs_of[state := (" ".join(starmap(text, pairs)) or "0") + mark] = pairs
+        return state
 
     @cache
-    def stored(pairs: Pairs) -> State:
+    def stored(pairs: Pairs) -> str:
         """Steps 4 and 5: deliver a pair between the end nodes, or discard the old ones."""
         if pairs and pairs[0][:2] == (0, links):
-            return delivered
-        return False, standard(tuple([x for x in pairs if cutoff is None or x[2] < cutoff]))
+            return "S"
+        young = tuple([x for x in pairs if cutoff is None or x[2] < cutoff])
+        return state_of(pairs, "") if young == pairs else stored(young)
 
-    def after_attempts(pairs: Pairs) -> State:
-        can_swap = len(_actions(spans_of(pairs))) > 1
-        return (True, standard(pairs)) if can_swap else stored(pairs)
+    def after_attempts(pairs: Pairs) -> str:
+        can_swap = not {a for a, _, _ in pairs}.isdisjoint([b for _, b, _ in pairs])
+        return state_of(pairs, "?") if can_swap else stored(pairs)
 
-    def step(state: State) -> Outcomes[State] | Choice:
-        is_due, pairs = state
-        if not is_due:
+    def step(state: str) -> Outcomes[str] | Choice:
+        pairs = pairs_of[state]
+        if not state.endswith("?"):
             older = tuple([(a, b, 0 if cutoff is None else age + 1) for a, b, age in pairs])
             made = _attempts(spans_of(pairs), links)
             return [(after_attempts(tuple(sorted(older + new))), p) for new, p in made]
-        age_of = [age for *_, age in pairs].__getitem__
+        age_of = [age for _, _, age in pairs].__getitem__
+        runs, actions = _actions(spans_of(pairs))
+        swapped = [(a, b, max(map(age_of, parts))) for a, b, parts in runs]
         return Choice(
             {
-                action: [
-                    (stored(tuple([(a, b, max(map(age_of, parts))) for a, b, parts in runs])), p)
-                    for runs, p in outcomes
-                ]
-                for action, outcomes in _actions(spans_of(pairs)).items()
+                action: [(stored(tuple(compress(swapped, kept))), p) for kept, p in outcomes]
+                for action, outcomes in actions.items()
             }
         )
 
-    def name(state: State) -> str:
-        is_due, pairs = state
-        listed = " ".join([f"{a}-{b}" + ("" if cutoff is None else f":{t}") for a, b, t in pairs])
-        return "S" if state == delivered else (listed or "0") + "?" * is_due
-
-    return Chain.from_rule(step, (False, ()), delivered, name=name, duration=lambda x: 1 - x[0])
+    return Chain.from_rule(step, "0", "S", duration=lambda x: S.Zero if x.endswith("?") else S.One)
 
 
 def _in_words(actions: Mapping[str, str]) -> dict[str, str]:

@@ -50,7 +50,10 @@ def test_the_optimum_is_that_of_the_best_of_all_policies(seed):
         elif not finite:
             assert qrsym.policy(model, quantity, minimize=minimize).value == math.inf
         else:
-            best, found = (min if minimize else max)(finite), qrsym.policy(model, quantity, minimize=minimize)
+            best, found = (
+                (min if minimize else max)(finite),
+                qrsym.policy(model, quantity, minimize=minimize),
+            )
             assert found.is_proved and found.exact == best
             assert PolicyChain(process, process.policy_of(found.actions)).value(quantity) == best
             assert found.model.exact(quantity) == best

@@ -168,7 +168,7 @@ def best_policy(
     """The best policy for a question in which every parameter has a number."""
     target = target_of(question, minimize)
     symbolic, process = symbolic_process(question), process_at(question, question.at)
-    size, (_, forced) = len(process.chain.states), current_limits()
+    size, (_, forced) = int(process.graph.possible.sum()), current_limits()
     most = math.inf if forced else proved_up_to
     made = partial(BestPolicy, question, target, symbolic)
     if target.is_linear:
@@ -176,7 +176,7 @@ def best_policy(
         best = made(found.policy, process, found.is_proved, found)
     else:
         walk = TradeOff(question, target, process, size * _WALK_COST <= most)
-        policy = corner.policy if (corner := walk.best()) else process.graph.first_actions
+        policy = corner.policy if (corner := walk.best) else process.graph.first_actions
         best = made(policy, process, walk.is_proved, trade_off=walk)
     if _log.isEnabledFor(logging.INFO):
         _log.info(

@@ -25,10 +25,12 @@ from qrsym.decisions.policy_iteration import Solution
 from qrsym.declarations.protocol import Protocol
 from qrsym.errors import InputError, TooSlowError, listing, unknown
 from qrsym.solvers.dense import Fractions
+from qrsym.work_limits import require_work
 
+_MAX_STATES = 1_000
 _TOO_LARGE = (
     "the process is too large to follow exactly along a parameter. Take a smaller one, or ask "
-    "sweep for its optimum on a grid. --force tries all the same."
+    "sweep for its optimum on a grid."
 )
 
 
@@ -90,6 +92,7 @@ def policy_intervals(
         for end in (y for y in ends if y is not sympy.oo or p.domain == "probability"):
             p.check(end)
     process = process_at(question, question.at)
+    require_work(len(process.chain.states), _MAX_STATES, _TOO_LARGE)
     chain, put = process.chain, substitution(question.at)
     entries = [*process.weights.distinct, *process.durations.distinct]
     entries += [amount for name in target.quantity.rewards for amount in set(chain.rewards[name])]
@@ -109,7 +112,7 @@ def policy_intervals(
         own = partial(target.problem, process_at(there, there.at), there.at)
         found = solved(target, own, proves=True)
         if not found.is_proved:
-            raise TooSlowError(_TOO_LARGE)
+            raise TooSlowError
         return found
 
     low, high = (INFINITY if end is sympy.oo else Root.of(fmpq(end.p, end.q)) for end in ends)
@@ -117,6 +120,6 @@ def policy_intervals(
     try:
         found = intervals(problem, solve, low, high)
     except TooSlowError:
-        raise TooSlowError(_TOO_LARGE) from None
+        raise TooSlowError(f"{_TOO_LARGE} --force tries all the same.") from None
     symbolic = symbolic_process(question)
     return [(span, Chosen(question, target, symbolic, policy)) for span, policy, _ in found]

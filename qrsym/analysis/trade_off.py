@@ -9,6 +9,7 @@ each distinct correlation that a policy can change.
 from __future__ import annotations
 
 import decimal
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -33,6 +34,10 @@ from qrsym.declarations.shortcuts import formulae
 from qrsym.noise.channels import factors
 from qrsym.noise.physics import AXES, CORRELATIONS, WERNER_SYMMETRY, bell_probabilities
 from qrsym.solvers.dense import Balls, Fractions
+from qrsym.work_limits import current_limits
+
+_CORNER_WORK = 1e6  # the limit on the number of listed corners times the number of states
+_LEAST_CORNERS = 20  # so many are listed for a process of any size
 
 
 @dataclass(eq=False)
@@ -141,11 +146,17 @@ class TradeOff:
             product((1,) if is_monotone and positive else (1, -1), repeat=len(self._varying))
         )
 
+    @cached_property
     def best(self) -> Corner | None:
         """The corner at which the target is best, or None if no policy keeps delivering."""
-        found = [x for sides in self._sides() for x in corners(self._best, sides, self._bound)]
+        found = [x for sides in self._sides() for x in corners(self._best, sides, self._bound)[0]]
         return max(found, key=lambda x: (self._score(x.rewards), x.rewards[0]), default=None)
 
-    def all_corners(self) -> list[Corner]:
-        """The corners on the side of the higher correlations, by rising throughput."""
-        return corners(self._best, (1,) * len(self._varying))
+    def all_corners(self) -> tuple[list[Corner], bool]:
+        """The corners on the side of the higher correlations, and whether those are all of them.
+
+        A large process may have a corner for every state, so the list is cut unless it is forced.
+        """
+        _, forced = current_limits()
+        most = math.inf if forced else max(_LEAST_CORNERS, _CORNER_WORK / self.process.graph.size)
+        return corners(self._best, (1,) * len(self._varying), most=most)

@@ -27,7 +27,7 @@ from qrsym.api.piecewise import PiecewisePolicy, piecewise_policy
 from qrsym.api.policy_report import Plan, in_words
 from qrsym.api.sweep import require_output
 from qrsym.decisions.corners import Corner
-from qrsym.errors import InputError, TooLargeError
+from qrsym.errors import InputError, TooLargeError, note
 from qrsym.formats.output_files import write_whole
 from qrsym.formats.protocol_files import MAX_MEGABYTES
 from qrsym.templating import render
@@ -91,8 +91,12 @@ class Policy(Plan):
 
     @cached_property
     def corners(self) -> list[TradeOffCorner]:
-        walk = self._best.trade_off
-        return [TradeOffCorner(self._best, x) for x in walk.all_corners()] if walk else []
+        if not (walk := self._best.trade_off):
+            return []
+        found, is_complete = walk.all_corners()
+        if not is_complete:
+            note(f"only {len(found):,} of the corners are listed. --force lists them all.")
+        return [TradeOffCorner(self._best, x) for x in found]
 
     @allowing_long_integers()
     def json(self) -> str:
@@ -127,9 +131,19 @@ class Policy(Plan):
             usual=usual and decimal(usual),
             gain=self.value / float(usual) - 1 if usual and usual.is_finite() else 0,
             actions=in_words(best, best.at_point),
-            corners=self.corners,
+            count_of_corners=len(self.corners),
+            corners=_some(self.corners),
         )
         return for_console(text).rstrip()
+
+
+def _some(corners: list[TradeOffCorner]) -> list[TradeOffCorner]:
+    """For a report: about a dozen evenly spread corners, with those of the extreme values."""
+    places = {round(x * (len(corners) - 1) / 11) for x in range(12)}
+    places |= {
+        pick(range(len(corners)), key=lambda i: corners[i].value, default=0) for pick in (min, max)
+    }
+    return [x for i, x in enumerate(corners) if i in places]
 
 
 @overload

@@ -14,6 +14,7 @@ to infinity on the other side. In homogeneous coordinates, a point is (1, T, W_1
 direction is a point whose first coordinate is 0. The geometry is in fractions.
 """
 
+import math
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from itertools import combinations
@@ -61,11 +62,13 @@ def corners(
     best: Callable[[Vector], Corner],
     sides: Sequence[int],
     score: Callable[[Vector], arb] | None = None,
-) -> list[Corner]:
-    """The corners with T > 0, by rising T. `sides` has 1 or −1 for each W: higher or lower.
+    most: float = math.inf,
+) -> tuple[list[Corner], bool]:
+    """The corners with T > 0, by rising T, and whether the walk came to its end.
 
-    `best` finds the corner in a direction. If only the maximum of a `score` is wanted, a polygon's
-    sides are left unexplored where the score at their apex shows that they cannot hold it.
+    `best` finds the corner in a direction. `sides` has 1 or −1 for each W: its higher or lower
+    side. If only the maximum of a `score` is wanted, a polygon's edge is left unexplored where the
+    score at its apex shows that the maximum is not there. The walk stops once it has `most` points.
     """
     size = len(sides) + 2
 
@@ -74,7 +77,7 @@ def corners(
 
     fastest = best(unit(1)[1:])
     if fastest.rewards[0] <= 0:
-        return []
+        return [], True
     points = [unit(0), *(unit(k + 2, -side) for k, side in enumerate(sides))]
     found = {len(points): fastest}
     points.append((fmpq(1), *fastest.rewards))
@@ -95,7 +98,7 @@ def corners(
 
     for first in combinations(range(size), size - 1):
         add(frozenset(first))
-    while pending:
+    while pending and len(found) < most:
         if (facet := pending.popleft()) not in normals or is_hopeless(facet):
             continue
         corner = best(normals[facet][1:])
@@ -118,4 +121,4 @@ def corners(
             around[i].append(normal)
     # A point inside a face is no corner: the normals around it span too few dimensions.
     kept = (found[i] for i, own in around.items() if own and fmpq_mat(own).rank() == size - 1)
-    return sorted(kept, key=lambda corner: corner.rewards)
+    return sorted(kept, key=lambda corner: corner.rewards), not pending

@@ -11,6 +11,7 @@ import decimal
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -128,6 +129,7 @@ FRACTIONS = NumberKind(
 )
 
 
+@cache
 def decimals(digits: int) -> NumberKind:
     """Decimals with this many digits. Use them inside `decimal_context`."""
     epsilon = decimal.Decimal(f"1e{1 - digits}")

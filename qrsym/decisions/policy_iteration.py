@@ -81,33 +81,27 @@ class Search:
         return self.problem.graph.owners_of(self._costless)
 
     @cached_property
-    def _allowed(self) -> Mask:
-        """The actions that the search may take. For a total, those that can keep it finite."""
+    def _beginning(self) -> tuple[Mask, Ints]:
+        """The actions that the search may take, and the policy from which it starts.
+
+        For a total, those actions can keep it finite, and the policy reaches and keeps free states.
+        """
+        graph, allowed = self.problem.graph, self._reachable
         if self.problem.times is not None:
-            return self._reachable
-        return self.problem.graph.surely_reaching(self.free, self._reachable)
+            return allowed, graph.first_actions
+        end = np.arange(graph.size) == graph.size - 1  # the best place to stay, after a delivery
+        policy = graph.first_of(self._costless, graph.first_actions)
+        policy = graph.redirected(policy, end, self._costless)
+        if graph.lost(policy, self.free, allowed).any():
+            allowed = graph.surely_reaching(self.free, allowed)
+            policy = np.where(self.free, policy, graph.first_of(allowed, policy))
+            policy = graph.redirected(policy, self.free, allowed)
+        return allowed, policy
 
     @cached_property
     def states(self) -> Mask:
-        """The states that have such an action."""
-        return self.problem.graph.owners_of(self._allowed)
-
-    @cached_property
-    def _first_policy(self) -> Ints:
-        """The first actions, changed for a total so that free states are reached and then kept."""
-        graph = self.problem.graph
-        policy = graph.first_of(self._allowed, graph.first_actions)
-        if self.problem.times is not None:
-            return policy
-        policy = graph.first_of(self._costless, policy)
-        end = np.arange(graph.size) == graph.size - 1  # the best place to stay, after a delivery
-        for goal, actions in ((end, self._costless), (self.free, self._allowed)):
-            if (lost := graph.owners_of(actions) & ~goal).any():
-                lost &= graph.towards(goal, actions & graph.taken_by(policy)) < 0
-            if lost.any():
-                way = graph.towards(goal, actions)
-                policy = np.where(lost & (way >= 0), way, policy)
-        return policy
+        """The states that have an action which the search may take."""
+        return self.problem.graph.owners_of(self._beginning[0])
 
     @property
     def has_negative_loop_costs(self) -> bool:
@@ -118,15 +112,16 @@ class Search:
 
     def rivals(self, policy: Ints) -> Ints:
         """The actions that may replace those of a policy."""
-        return np.flatnonzero(self._allowed & ~self.problem.graph.taken_by(policy))
+        allowed, _ = self._beginning
+        return np.flatnonzero(allowed & ~self.problem.graph.taken_by(policy))
 
     def _improved(self, current: PolicyValues) -> tuple[Ints, Ints, Numbers]:
         """A better policy, or else the same one with its tied rivals and what each may gain."""
         graph, policy, rivals = self.problem.graph, current.policy, self.rivals(current.policy)
-        start, relative, _ = current.values
+        (start, relative, _), (_, first) = current.values, self._beginning
         totals, tolerances = current.with_tolerances(relative[self.free] + start)
         if len(paying := np.flatnonzero(self.free)[totals > tolerances]):  # they had better stop
-            return _switched(policy, paying, self._first_policy[paying]), rivals[:0], start[:0]
+            return _switched(policy, paying, first[paying]), rivals[:0], start[:0]
         tied, doubts = np.ones(len(rivals), bool), start[:0]
         for advantages, tolerances in current.advantages(rivals) if len(rivals) else ():
             if len(gaining := np.flatnonzero(tied & (advantages < -tolerances))):
@@ -139,8 +134,8 @@ class Search:
 
     def _require_bounded(self) -> None:
         """Look for a loop that lowers a total, in case it lies where the search does not go."""
-        problem = self.problem
-        if (self._allowed != self._reachable).any() and self.has_negative_loop_costs:
+        problem, (allowed, _) = self.problem, self._beginning
+        if (allowed != self._reachable).any() and self.has_negative_loop_costs:
             per_visit = Search(replace(problem, times=problem.costs * 0 + 1)).solve().proof
             assert per_visit and per_visit.values.gains is not None
             gains, tolerances = per_visit.with_tolerances(per_visit.values.gains[per_visit.states])
@@ -150,9 +145,10 @@ class Search:
     def solve(self, policy: Ints | None = None) -> Solution:
         """The optimum. The search may start from a `policy` that an earlier one has found."""
         self._require_bounded()
+        _, first = self._beginning
         if not self.states[self.problem.graph.origin]:
-            return Solution(self._first_policy, None, fmpq(0), True, self)
-        better, tried = self._first_policy if policy is None else policy, set[bytes]()
+            return Solution(first, None, fmpq(0), True, self)
+        better, tried = first if policy is None else policy, set[bytes]()
         while better.tobytes() not in tried:
             tried.add(better.tobytes())
             current = PolicyValues(self.problem, better, self.states)

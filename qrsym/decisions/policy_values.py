@@ -157,20 +157,19 @@ class PolicyValues:
         return self._excursion(found)
 
     @cached_property
+    def _stopping(self) -> Numbers:
+        """The probability that an excursion stops in a closed class, and that it stops at all."""
+        columns = [self.recurrent, self.states] if self.problem.kind.epsilon else [self.recurrent]
+        return self._on_stopping(np.column_stack(columns).astype(int))
+
+    @cached_property
     def rounding(self) -> Any:
         """The estimated relative error. It is that of the probability to stop, which must be 1."""
         if not (epsilon := self.problem.kind.epsilon):
             return 0
-        ones = self._on_stopping(np.ones((self.graph.size, 1), int))[self._solved]
-        if not (error := abs(ones - 1).max(initial=0) + 4 * epsilon) < 1e-9:
+        if not (error := abs(self._stopping[self._order, 1] - 1).max(initial=0)) < 1e-9:
             raise RoundingError
-        return error
-
-    @cached_property
-    def _finishing(self) -> Numbers:
-        """For a total, the probability that an excursion ends the sum, and does not return."""
-        ended = self.recurrent.astype(int)[:, None]
-        return np.asarray(self._on_stopping(ended) + ended)
+        return error + 4 * epsilon
 
     @cached_property
     def _signs(self) -> Ints:
@@ -192,8 +191,10 @@ class PolicyValues:
         own, origin = self._columns(costs[self.policy]), self.graph.origin
         paid = self._excursion(own)
         if self.problem.times is None:
-            start = paid[origin] / self._finishing[origin]
-            relative = paid + self._signs * self._finishing * start
+            # An excursion that does not return to the start ends the sum.
+            ending = self._stopping[:, :1] + self.recurrent[:, None].astype(int)
+            start = paid[origin] / ending[origin]
+            relative = paid + self._signs * ending * start
         else:
             gains, (waits, lengths) = paid * 0, self._times
             gains[self.homes] = paid[self.homes] / lengths[self.homes]

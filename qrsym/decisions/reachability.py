@@ -99,7 +99,8 @@ class Graph:
     def reachable(self, actions: Mask) -> Mask:
         """The states that the start can lead to by these actions."""
         used = actions[self.action]
-        edges = _adjacency(self.source[used], self.target[used], self.size)
+        starts = np.searchsorted(self.source[used], np.arange(self.size + 1))
+        edges = csr_array((np.ones(starts[-1]), self.target[used], starts), (self.size,) * 2)
         order = csgraph.breadth_first_order(edges, self.origin, return_predecessors=False)
         return np.bincount(order, minlength=self.size) > 0
 
@@ -119,6 +120,20 @@ class Graph:
         _, before = csgraph.breadth_first_order(edges, root)
         return np.where(goal, -1, before[:size] - size)
 
+    def lost(self, policy: Ints, goal: Mask, actions: Mask) -> Mask:
+        """The states that have any of these actions, but no path to the goal under the policy."""
+        lost = self.owners_of(actions) & ~goal
+        return (
+            lost & (self.towards(goal, actions & self.taken_by(policy)) < 0) if lost.any() else lost
+        )
+
+    def redirected(self, policy: Ints, goal: Mask, actions: Mask) -> Ints:
+        """The policy in which each lost state heads for the goal, if these actions let it."""
+        if not (lost := self.lost(policy, goal, actions)).any():
+            return policy
+        way = self.towards(goal, actions)
+        return np.where(lost & (way >= 0), way, policy)
+
     @cached_property
     def _entering(self) -> tuple[Ints, Ints]:
         """The transitions in the order of their targets, and where those of each target begin."""
@@ -130,8 +145,11 @@ class Graph:
         kept, left = actions.copy(), np.bincount(self.owner[actions], minlength=self.size)
         lost = np.flatnonzero(left == 0)  # the states that have no such action
         while len(lost):
-            order, starts = self._entering
-            risky = self.action[order[_spans(starts, lost)]]
+            if len(lost) > self.size / 20:  # then it is quicker to look at every transition
+                risky = self.action[(left == 0)[self.target]]
+            else:
+                order, starts = self._entering
+                risky = self.action[order[_spans(starts, lost)]]
             risky = _distinct(risky[kept[risky]])
             kept[risky] = False
             np.subtract.at(left, states := self.owner[risky], 1)

@@ -61,7 +61,7 @@ def _runs(spans: tuple[Span, ...], nodes: tuple[int, ...]) -> list[Run]:
 
 
 @cache
-def _actions(spans: tuple[Span, ...]) -> tuple[list[Run], dict[str, Outcomes[list[bool]]]]:
+def _actions(spans: tuple[Span, ...]) -> tuple[list[Run], dict[str, list[tuple[list[bool], Expr]]]]:
     """Step 3: all the possible runs, and for each set of nodes, which of those runs survive.
 
     Swap-ASAP's action, with all the nodes that hold two pairs, is the first.

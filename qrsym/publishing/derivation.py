@@ -8,7 +8,7 @@ and some of its quantities) or a Report (a table), and becomes one Section of th
 """
 
 import keyword
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -31,7 +31,10 @@ DISTRIBUTION = ("latency-pmf", "latency-cdf", "latency-quantile")
 
 @dataclass(frozen=True)
 class Figure:
-    """A figure of one panel. `draw` gets Matplotlib axes and the derivation's generated module."""
+    """A figure of one panel. `draw` gets Matplotlib axes and the derivation's generated module.
+
+    A derivation `along` a parameter has no module, so its figures get the generated package.
+    """
 
     name: str
     caption: str
@@ -47,6 +50,10 @@ class Derivation:
     figures: Sequence[Figure] = ()
     sizes: Sequence[int] = ()  # if the model's size is a symbol: sizes to check against its chain
     unprinted: Sequence[str] = ()  # quantities that get a function but no printed formula
+    # For a model with choices: one parameter's range, along which the best policy is published as a
+    # formula with cases, and the values of the other parameters.
+    along: Mapping[str, object] | None = None
+    at: Mapping[str, object] | None = None
 
     @property
     def name(self) -> str:

@@ -69,7 +69,7 @@ def draw(
             stem = f"{module}-{figure.name}"
             progress(f"Drawing {stem} ({place} of {len(figures)})")
             _, (pdf, png) = canvas.rendered(
-                partial(_panel, figure, getattr(formulae, module)), "pdf", "png"
+                partial(_panel, figure, getattr(formulae, module, formulae)), "pdf", "png"
             )
             files |= {f"figures/{stem}.pdf": pdf, f"figures/{stem}.png": png}
     finally:

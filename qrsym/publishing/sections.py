@@ -33,6 +33,7 @@ from qrsym.declarations.parameters import LINK, SWAP
 from qrsym.errors import InputError, NoClosedFormError, TooLargeError, unknown
 from qrsym.publishing.comparison import same
 from qrsym.publishing.derivation import Derivation, Report, Section, page
+from qrsym.publishing.policy_section import policy_section
 from qrsym.templating import render
 from qrsym.text.identifiers import function_name
 from qrsym.text.python_wording import with_flags
@@ -66,7 +67,7 @@ def section(item: Derivation | Report, label: str | None = None) -> Section:
     With a `label`, each fragment's equation is labelled with that and the name of its file.
     """
     if not isinstance(item, Report):
-        return _model_section(item, label)
+        return policy_section(item, label) if item.along else _model_section(item, label)
     rows = item.rows()
     text = render("publishing/page.md", body=render("publishing/report.md", report=item, rows=rows))
     summary = f"a table of {len(rows) - 1} rows"
@@ -78,6 +79,9 @@ def _model_section(item: Derivation, label: str | None) -> Section:
     model = Model(default_member(models.model(item.model).protocol))
     if model.protocol.needs_sizes:
         raise model.protocol.sizeless(f"publishing {model.name}")
+    model.protocol.require_no_choices("each of its formulae")
+    if item.at:
+        raise InputError(f"the derivation of {model.name} takes `at` only together with `along`.")
     result = Section(item.name, model.protocol.title, "")
     questions = {x: ask(model.protocol, x, {}) for x in item.quantities or model.quantities}
     if strays := set(item.unprinted) - set(questions):

@@ -34,11 +34,11 @@ class _ForSympy(StrPrinter):  # type: ignore[misc]
         taken = hasattr(sympy, name) or hasattr(builtins, name) or keyword.iskeyword(name)
         return f"Symbol({name!r})" if taken or not name.isidentifier() else name
 
-    def _print_Add(self, total: sympy.Add) -> str:
+    def _print_Add(self, total: sympy.Add, order: str | None = None) -> str:
         """Python's compiler nests once for each +, so a long sum is a sum of bracketed groups."""
         if len(total.args) <= _GROUP:
-            return str(super()._print_Add(total))
-        terms = list(map(self._print, self._as_ordered_terms(total)))
+            return str(super()._print_Add(total, order))
+        terms = list(map(self._print, self._as_ordered_terms(total, order)))
         while len(terms) > _GROUP:
             starts = range(0, len(terms), _GROUP)
             terms = [f"({' + '.join(terms[i : i + _GROUP])})" for i in starts]

@@ -10,5 +10,5 @@ compared it with small chains. any_size_code.py turns it into code. straight_lin
 prepares a function for C and Julia.
 
 For a protocol with choices, read best_policy.py. objectives.py states its problem, trade_off.py
-handles the quantities that depend on noise, and policy_intervals.py follows one parameter.
+handles the quantities that depend on noise, and along_parameter.py follows one parameter.
 """

@@ -1,6 +1,6 @@
 """The best policy along one parameter: a `PiecewisePolicy`, whose pieces each have a closed form.
 
-analysis/policy_intervals.py finds the intervals, and typesetting/cases.py lays them out.
+analysis/along_parameter.py finds the intervals, and typesetting/cases.py lays them out.
 """
 
 from __future__ import annotations
@@ -15,12 +15,12 @@ from sympy import Expr
 
 from qrsym.algebra.long_integers import allowing_long_integers
 from qrsym.algebra.real_roots import Span
+from qrsym.analysis.along_parameter import policy_intervals, question_along
 from qrsym.analysis.best_policy import Chosen
 from qrsym.analysis.closed_form import closed_form
-from qrsym.analysis.policy_intervals import policy_intervals, question_along
 from qrsym.api.formula import Formula
 from qrsym.api.model import Model
-from qrsym.api.policy_report import Plan, in_words
+from qrsym.api.policy_report import OnePolicy, in_words
 from qrsym.errors import InputError
 from qrsym.studies.grid import interval
 from qrsym.templating import render
@@ -31,7 +31,7 @@ from qrsym.typesetting.display import Display
 from qrsym.typesetting.equations import display
 
 
-class Piece(Plan):
+class Piece(OnePolicy):
     """One interval of a PiecewisePolicy.
 
     low, high        its ends, as exact SymPy numbers

@@ -24,7 +24,7 @@ from qrsym.api import model as models
 from qrsym.api.export import export
 from qrsym.api.formula import Formula
 from qrsym.api.piecewise import PiecewisePolicy, piecewise_policy
-from qrsym.api.policy_report import Plan, in_words
+from qrsym.api.policy_report import OnePolicy, in_words
 from qrsym.api.sweep import require_output
 from qrsym.decisions.corners import Corner
 from qrsym.errors import InputError, TooLargeError, note
@@ -34,7 +34,7 @@ from qrsym.templating import render
 from qrsym.text.console_encoding import for_console
 
 
-class TradeOffCorner(Plan):
+class TradeOffCorner(OnePolicy):
     """A policy at a corner of the trade-off between rate and fidelity.
 
     throughput, werner, fidelity   their values under this policy
@@ -56,7 +56,7 @@ class TradeOffCorner(Plan):
         return f"<Corner: throughput {self.throughput:.6g}, fidelity {self.fidelity:.6g}>"
 
 
-class Policy(Plan):
+class Policy(OnePolicy):
     """The result of `qrsym.policy`. Print it for a report.
 
     value       the optimum of the quantity

@@ -14,7 +14,7 @@ from qrsym.decisions.process import Process
 from qrsym.markov.chain import State
 
 
-class Plan:
+class OnePolicy:
     """One policy of a model with choices."""
 
     def __init__(self, chosen: Chosen) -> None:

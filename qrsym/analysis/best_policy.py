@@ -12,7 +12,7 @@ import logging
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 
 import sympy
 from flint import arb, fmpq
@@ -34,7 +34,6 @@ from qrsym.declarations.from_policy import of_policy
 from qrsym.declarations.protocol import Protocol
 from qrsym.errors import InputError, TooLargeError
 from qrsym.solvers.dense import Fractions
-from qrsym.text.python_wording import worded_for_caller
 from qrsym.work_limits import current_limits
 
 PROVED_UP_TO = 2_000  # states; a larger process is left to floats, unless it is forced
@@ -200,13 +199,3 @@ def solved(target: Target, problem: Callable[[NumberKind], Problem], proves: boo
             "for ever while no pair comes. Ask for an average."
         )
     return found
-
-
-def announce(protocol: Protocol, text: str) -> None:
-    """Say that a result is that of a best policy, once for each model that was loaded."""
-    _announce(protocol.recipe, f"{protocol.name} has choices. {text}")
-
-
-@lru_cache(64)
-def _announce(_: object, text: str) -> None:
-    _log.warning("note: %s", worded_for_caller(text))

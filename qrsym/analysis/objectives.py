@@ -103,9 +103,9 @@ def target_of(question: Question, minimize: bool | None = None) -> Target:
 def _no_best_policy(quantity: Quantity) -> InputError:
     able = listing(name for name, x in QUANTITIES.items() if x.objective)
     return InputError(
-        f"the model has choices, and qrsym cannot pick a policy for {quantity.name}. It can for "
-        f"{able}, a reward's total or average, and a weighted sum of totals or of averages. Save "
-        "such a policy with `qrsym policy` and --out, and ask that model."
+        f"the model has choices, and qrsym cannot pick a policy for {quantity.name}. Save the best "
+        "policy for another quantity with `qrsym policy` and --out, and ask that model. That works "
+        f"for {able}, a reward's total or average, and a weighted sum of totals or of averages."
     )
 
 

@@ -156,12 +156,14 @@ def unrounded(expr: Expr) -> set[Expr]:
 
 
 def offered(protocol: Protocol) -> list[str]:
-    """The names of the quantities that a protocol has."""
+    """The names of the quantities that a protocol has or, with choices, can pick a policy for."""
     shortcuts = list(protocol.shortcuts(protocol.assumed))
 
     def has(quantity: Quantity) -> bool:
         if quantity.own_parts is not None:
             return all(map(has, quantity.own_parts))
+        if protocol.decisions:
+            return bool(quantity.objective) and _from_chain(protocol, quantity)
         given = (quantity.follows_from(x.results) for x in shortcuts)
         return _from_chain(protocol, quantity) or any(given) or any_size.covers(protocol, quantity)
 

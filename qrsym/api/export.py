@@ -107,4 +107,9 @@ def _header(question: Question, fidelity: bool) -> toml_export.Header:
         parameters=tuple(in_quantities),
     )
     inputs = replace(question, quantity=everything).inputs
-    return toml_export.Header(protocol.title, inputs, quantities)
+    unused = [
+        p.name
+        for p in protocol.parameters
+        if not (p.in_chain or p.rewards or p.name in in_quantities or p.symbol in question.at)
+    ]
+    return toml_export.Header(protocol.title, inputs, quantities, unused)

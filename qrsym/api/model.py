@@ -5,6 +5,7 @@ Each method turns its arguments into a `Question` with `ask`, and hands that to 
 
 from __future__ import annotations
 
+import logging
 import math
 import os
 from collections.abc import Callable, Mapping
@@ -14,6 +15,7 @@ from functools import partial
 from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeAlias
+from weakref import WeakKeyDictionary
 
 from flint import arb
 from sympy import Expr
@@ -33,6 +35,7 @@ from qrsym.markov.chain import Chain
 from qrsym.protocols import catalogue
 from qrsym.text.console_encoding import for_console
 from qrsym.text.name_hints import hinting
+from qrsym.text.python_wording import worded_for_caller
 from qrsym.trees.operations import Pair
 
 if TYPE_CHECKING:
@@ -41,6 +44,7 @@ if TYPE_CHECKING:
 Source: TypeAlias = (
     "str | os.PathLike[str] | Chain | Pair | Model | Mapping[Any, Any] | Callable[..., Source]"
 )
+_announced = WeakKeyDictionary[Protocol, set[str]]()  # the notes that each model has given
 
 
 @hinting("option")
@@ -195,8 +199,7 @@ class Model:
     @property
     def quantities(self) -> tuple[str, ...]:
         """The names of the quantities that the model has."""
-        member = small_member(self.protocol)
-        return tuple(x for x in offered(member) if not member.decisions or _has_best(member, x))
+        return tuple(offered(small_member(self.protocol)))
 
     def formula(self, quantity: str, /, **at: object) -> Formula:
         """A quantity's closed form. Keywords put numbers or expressions in place of parameters."""
@@ -223,10 +226,10 @@ class Model:
         """Like `value`, but as an exact SymPy number. A float such as 0.3 is read as 3/10."""
         question = ask(self.protocol, quantity, at, numbers=True)
         if question.depends_on_policy:
-            best = _announced_best(question, diff, exactly=True)
-            question, value = best.under_policy(question), best.exact
+            best = _announced_best(self, question, diff, exactly=True)
             if diff is None:
-                return value
+                return best.exact
+            question = best.under_policy(question)
         if diff is None:
             return numeric_values.exact(question)
         return point_derivative.exactly(point_derivative.line(question, at, diff))
@@ -235,7 +238,7 @@ class Model:
         """The value as balls: Arb's midpoint-radius intervals, which show the certain digits."""
         question = ask(self.protocol, quantity, at, numbers=True)
         if question.depends_on_policy:
-            best = _announced_best(question, diff, exactly=False)
+            best = _announced_best(self, question, diff, exactly=False)
             if diff is None:
                 return best.value
             question = best.under_policy(question)
@@ -244,27 +247,18 @@ class Model:
         return point_derivative.approximately(point_derivative.line(question, at, diff))
 
 
-# The code for choices loads SciPy, so these two import it late.
-def _announced_best(question: Question, diff: str | None, exactly: bool) -> BestPolicy:
-    """The best policy for the question, with a note that says so."""
-    from qrsym.analysis.best_policy import PROVED_UP_TO, announce, best_policy
+def _announced_best(
+    model: Model, question: Question, diff: str | None, exactly: bool
+) -> BestPolicy:
+    """The best policy for the question. A note says so, once for each model and wording."""
+    from qrsym.analysis.best_policy import PROVED_UP_TO, best_policy  # late, since it loads SciPy
 
     best = best_policy(question, proved_up_to=math.inf if exactly else PROVED_UP_TO)
-    what = "value" if diff is None else "derivative"
-    announce(
-        question.protocol,
-        f"This is the {what} under the policy of the {best.target.in_words}, which `qrsym policy` "
-        f"shows. {best.basis}",
+    text = (
+        f"{model.name} has choices. This is the {'value' if diff is None else 'derivative'} under "
+        f"the policy of the {best.target.in_words}, which `qrsym policy` shows. {best.basis}"
     )
+    if text not in (said := _announced.setdefault(model.protocol, set())):
+        said.add(text)
+        logging.getLogger("qrsym").warning("note: %s", worded_for_caller(text))
     return best
-
-
-def _has_best(protocol: Protocol, name: str) -> bool:
-    """Whether a quantity of a protocol with choices has a best policy, or needs none."""
-    from qrsym.analysis.objectives import target_of
-
-    with suppress(InputError):
-        return not (question := ask(protocol, name, {})).depends_on_policy or bool(
-            target_of(question)
-        )
-    return False

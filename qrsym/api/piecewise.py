@@ -20,7 +20,7 @@ from qrsym.analysis.best_policy import Chosen
 from qrsym.analysis.closed_form import closed_form
 from qrsym.api.formula import Formula
 from qrsym.api.model import Model
-from qrsym.api.policy_report import OnePolicy, in_words
+from qrsym.api.policy_report import OnePolicy, as_text, in_words
 from qrsym.errors import InputError
 from qrsym.studies.grid import interval
 from qrsym.templating import render
@@ -112,7 +112,7 @@ class PiecewisePolicy:
                 "from": float(span.low),
                 "to": "inf" if math.isinf(high := float(span.high)) else high,
                 "formula": piece.formula.sympy(),
-                "actions": piece.actions_as_text(),
+                "actions": as_text(piece.actions),
                 "from_exact": algebra_systems.for_sympy(piece.low),
                 "to_exact": algebra_systems.for_sympy(piece.high),
             }

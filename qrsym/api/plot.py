@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qrsym.api import model as models
-from qrsym.api.sweep import as_list, require_output, study_of
+from qrsym.api.sweep import as_list, study_of
 from qrsym.errors import InputError
 from qrsym.figures import canvas
 from qrsym.figures.sweep_plot import Look, drawing
+from qrsym.formats.output_files import require_writable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,7 +59,7 @@ def plot(
         raise InputError("ax must be one Matplotlib Axes, such as figure.add_subplot() gives.")
     if out is not None:
         canvas.file_kind(Path(out))
-        require_output(Path(out), loaded)
+        require_writable(Path(out), loaded.protocol.origin.file)
     scales = {"x": xscale, "y": yscale, "z": zscale}
     labels = {"x": xlabel, "y": ylabel, "z": zlabel}
     look = Look(scales, labels, title)

@@ -24,11 +24,10 @@ from qrsym.api import model as models
 from qrsym.api.export import export
 from qrsym.api.formula import Formula
 from qrsym.api.piecewise import PiecewisePolicy, piecewise_policy
-from qrsym.api.policy_report import OnePolicy, in_words
-from qrsym.api.sweep import require_output
+from qrsym.api.policy_report import OnePolicy, as_text, in_words
 from qrsym.decisions.corners import Corner
 from qrsym.errors import InputError, TooLargeError, note
-from qrsym.formats.output_files import write_whole
+from qrsym.formats.output_files import require_writable, write_whole
 from qrsym.formats.protocol_files import MAX_MEGABYTES
 from qrsym.templating import render
 from qrsym.text.console_encoding import for_console
@@ -104,13 +103,13 @@ class Policy(OnePolicy):
         record: dict[str, object] = {
             "value": "inf" if math.isinf(self.value) else self.value,
             "exact": None if self.exact is None else str(self.exact),
-            "actions": self.actions_as_text(),
+            "actions": as_text(self.actions),
             "is_proved": self.is_proved,
         }
         if self._best.trade_off:
             names = ("throughput", "werner", "fidelity", "value")
             record["corners"] = [
-                {name: getattr(x, name) for name in names} | {"actions": x.actions_as_text()}
+                {name: getattr(x, name) for name in names} | {"actions": as_text(x.actions)}
                 for x in self.corners
             ]
         return json.dumps(record)
@@ -207,7 +206,7 @@ def policy(
     if out is not None:
         if Path(out).suffix.lower() != ".toml":
             raise InputError(f"a policy is saved as a protocol file, so end {out} in .toml.")
-        require_output(Path(out), loaded)
+        require_writable(Path(out), loaded.protocol.origin.file)
     question = ask(loaded.protocol, quantity, at or {}, numbers=True)
     found = Policy(best_policy(question, minimize))
     if out is not None:

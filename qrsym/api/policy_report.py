@@ -33,9 +33,10 @@ class OnePolicy:
         """The ordinary model that the policy leaves, with its parameters still symbols."""
         return Model(self._chosen.protocol)
 
-    def actions_as_text(self) -> dict[str, str]:
-        """The actions, with the names of the states and of the actions as text."""
-        return {str(state): str(action) for state, action in self.actions.items()}
+
+def as_text(actions: Mapping[State, Hashable]) -> dict[str, str]:
+    """The actions for JSON, with their names and those of the states as text."""
+    return {str(state): str(action) for state, action in actions.items()}
 
 
 class Wording(NamedTuple):

@@ -78,7 +78,7 @@ def sweep(
     if out is not None:
         if (suffix := Path(out).suffix.lower()) in _NOT_CSV:
             raise InputError(f"sweep writes CSV, not {suffix}. For a figure, use plot.")
-        require_output(Path(out), loaded)
+        require_writable(Path(out), loaded.protocol.origin.file)
     study = study_of(loaded, names, over, at, best, require, minimize)
     variables, axes = [*study.over, *study.best], study.sweep.axes
     for name in set(variables) & set(names):
@@ -111,14 +111,6 @@ def _default_points(axis: Axis) -> int:
 def as_list(texts: Iterable[str] | str) -> list[str]:
     """Several texts, or a single one, as a list."""
     return [texts] if isinstance(texts, str) else list(map(str, texts))
-
-
-def require_output(out: Path, model: models.Model) -> None:
-    """Refuse an output file that cannot be written, or that is the model's own file."""
-    require_writable(out)
-    file = model.protocol.origin.file
-    if file and out.exists() and Path(file).exists() and out.samefile(file):
-        raise InputError(f"{out} is the model's own file. Give --out another name.")
 
 
 def study_of(

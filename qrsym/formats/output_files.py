@@ -8,8 +8,13 @@ from pathlib import Path
 from qrsym.errors import InputError
 
 
-def require_writable(path: Path) -> None:
-    """Refuse a path that cannot be written. Call this before long work, which would be lost."""
+def require_writable(path: Path, model_file: str | None = None) -> None:
+    """Refuse a path that cannot be written, or that is the file from which the model was read.
+
+    Call this before long work, which would be lost.
+    """
+    if model_file and path.exists() and Path(model_file).exists() and path.samefile(model_file):
+        raise InputError(f"{path} is the model's own file. Give --out another name.")
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give --out the name of a file.")
     nearest = next(x for x in (path, *path.absolute().parents) if x.exists())

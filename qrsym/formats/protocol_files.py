@@ -175,6 +175,10 @@ def _with_other_tables(
     if texts := toml_chain.read_quantities(document):
         with blaming("in [quantities]"):
             protocol = with_quantities(protocol, texts, defaults)
+    known = {parameter.name for parameter in protocol.parameters}
+    spare = (x for x in dict.fromkeys(toml_chain.read_unused(document)) if x not in known)
+    more = (Parameter(x, "A parameter", "real", in_chain=False) for x in spare)
+    protocol = replace(protocol, parameters=(*protocol.parameters, *more))
     if member := protocol.member:
         protocol = replace(
             protocol,

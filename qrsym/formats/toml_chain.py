@@ -43,7 +43,17 @@ _ROWS = ("transitions", "rates", "choices")
 _CHAIN = ("start", "success", *_ROWS, "werner", "duration", "fidelity", "rewards")
 _TREE = ("deliver", "pairs")
 _KEYS = Names(
-    (*_CHAIN, *_TREE, "defaults", "quantities", "meanings", "title", "name", "description")
+    (
+        *_CHAIN,
+        *_TREE,
+        "defaults",
+        "quantities",
+        "meanings",
+        "unused",
+        "title",
+        "name",
+        "description",
+    )
 )
 # How a row may begin: as [rates.STATE], or on one line as rates."STATE[…]" = {…}.
 _HEADER = r"(?im)^[ \t]*\[ *(?:transitions|rates|choices) *\.(.+?)\] *(?:#.*)?$"
@@ -72,6 +82,14 @@ def read_defaults(document: Mapping[str, object]) -> dict[str, Expr]:
         keyboard_text(name): oo if is_infinity(text) else expression(text, large=True)
         for name, text in _entries(table, "defaults")
     }
+
+
+def read_unused(document: Mapping[str, object]) -> list[str]:
+    """The parameters that stand in no entry, but may still be given a value."""
+    names = document.get("unused", [])
+    if not isinstance(names, list) or not all(isinstance(x, str) for x in names):
+        raise InputError('give unused as a list of the names of parameters, as in ["p_b"].')
+    return list(map(keyboard_text, names))
 
 
 def read_meanings(document: Mapping[str, object]) -> dict[str, str]:

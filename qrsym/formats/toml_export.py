@@ -34,6 +34,7 @@ class Header(NamedTuple):
     title: str
     parameters: Sequence[Parameter]
     quantities: Mapping[str, Expr]  # the user's own
+    unused: Sequence[str] = ()  # parameters that stand nowhere, as those of a discarded action do
 
 
 def of_chain(chain: Chain, with_werner: Chain | None, header: Header) -> str:
@@ -150,7 +151,7 @@ def _writer_and_header(header: Header) -> tuple[Callable[[Expr], str], dict[str,
 
     A parameter whose name could not be parsed in an expression is written under its Python name.
     """
-    title, parameters, quantities = header
+    title, parameters, quantities, unused = header
     python = python_names(p.name for p in parameters)
     names = identifiers(python, lambda x: x if x.isidentifier() else python[x], "pi".__eq__)
     renamed = {p.symbol: sympy.Symbol(names[p.name]) for p in parameters if not p.indexed}
@@ -162,6 +163,7 @@ def _writer_and_header(header: Header) -> tuple[Callable[[Expr], str], dict[str,
     return written, {
         "title": comment(title),
         "renamed": [(name, comment(old)) for old, name in names.items() if name != old],
+        "unused": list(map(_quoted, unused)),
         "quantities": [(_quoted(name), written(x)) for name, x in quantities.items()],
         "defaults": [
             (_quoted(names[p.name]), "inf" if p.default is sympy.oo else written(exact(p.default)))

@@ -14,7 +14,7 @@ stands for its mirror image, which halves their number.
 
 import re
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from itertools import combinations, compress, starmap
 
 from sympy import Expr, S
@@ -27,7 +27,7 @@ from qrsym.errors import listing
 from qrsym.markov.chain import Chain
 from qrsym.markov.rules import Choice, Outcomes, certain, either, together
 from qrsym.protocols import swap_asap_size
-from qrsym.work_limits import require_size
+from qrsym.work_limits import current_limits, require_size
 
 Span = tuple[int, int]  # the left and the right node of a pair
 Pairs = tuple[tuple[int, int, int], ...]  # (left node, right node, age) of each, from the left
@@ -78,9 +78,19 @@ def _actions(spans: tuple[Span, ...]) -> tuple[list[Run], dict[str, list[tuple[l
     return possible, {action: list(outcomes(runs)) for action, runs in named.items()}
 
 
-def _chain(links: int, cutoff: int | None) -> Chain:
+def _require_within_limits(links: int, cutoff: int | None) -> None:
+    """Refuse a process at once if it is sure to be too large.
+
+    Its first step alone has 2·3^(n−1) outcomes. With ages, it also has all of swap-ASAP's. Both
+    counts include the mirror images.
+    """
     states, transitions = swap_asap_size.size(links, cutoff)
-    require_size(states / 2, transitions / 20)  # it has at least this many
+    require_size(states / 2, max(3 ** min(links - 1, 99), 0 if cutoff is None else transitions / 2))
+
+
+@lru_cache(1)  # a sweep asks for the model anew at every point, if the options come as values
+def _chain(links: int, cutoff: int | None, _limits: object) -> Chain:
+    _require_within_limits(links, cutoff)
     pairs_of: dict[str, Pairs] = {"0": ()}
 
     def spans_of(pairs: Pairs) -> tuple[Span, ...]:
@@ -152,7 +162,7 @@ def swap_policy(links: int = 2, cutoff: int | str | None = None) -> Protocol:
         f"A choice of swaps on {n} {'link' if n == 1 else 'links'}, with "
         + ("no cut-off" if age is None else f"cut-off {age}"),
         (LINK, SWAP),
-        ChainRecipe(lambda _: _chain(n, age)),
+        ChainRecipe(lambda _: _chain(n, age, current_limits())),
         timing="durations",
         decisions=Decisions(
             _in_words,

@@ -94,10 +94,10 @@ def _sparse_lu(size: int, sources: Ints, targets: Ints, weights: Numbers, order:
 
 
 def _float(expr: Expr) -> float:
-    value = float(_decimal(expr, 20))
-    if value and not 1e-100 < abs(value) < 1e100:  # products of these could leave the range
+    value = _decimal(expr, 20)
+    if value and abs(value.adjusted()) >= 100:  # products of these could leave the range of floats
         raise RoundingError
-    return value
+    return float(value)
 
 
 def _decimal(expr: Expr, digits: int) -> decimal.Decimal:

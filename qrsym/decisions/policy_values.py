@@ -85,6 +85,12 @@ class Values(NamedTuple):
     gains: Numbers | None = None  # g of each state, for an average
 
 
+def _require_in_range(sizes: Numbers) -> None:
+    """Refuse floats that have overflowed, or that are so small that others may have become 0."""
+    if not np.isfinite(sizes.sum()) or ((sizes > 0) & (sizes < 1e-200)).any():
+        raise RoundingError
+
+
 class PolicyValues:
     """The equations of one policy, factorised. The policy must never leave the `states`."""
 
@@ -211,8 +217,8 @@ class PolicyValues:
                 relative = self._excursion(own + self._signs * gains * waits)
             start = gains[origin]
         relative[self.homes] *= 0
-        if relative.dtype == float and not np.isfinite([*start, relative.sum()]).all():
-            raise RoundingError
+        if relative.dtype == float:
+            _require_in_range(np.append(relative[:, -1], start[-1]))
         return Values(start, relative, None if self.problem.times is None else gains)
 
     @cached_property

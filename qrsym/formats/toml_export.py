@@ -43,7 +43,10 @@ def of_chain(chain: Chain, with_werner: Chain | None, header: Header) -> str:
     If both have the same transitions, one chain is written. Otherwise `with_werner` goes under
     [fidelity].
     """
-    written, head = _writer_and_header(header)
+    used = {*chain.symbols, *(with_werner or chain).symbols}
+    used.update(*(x.free_symbols for x in header.quantities.values()))
+    gone = (p.name for p in header.parameters if p.name not in map(str, used))
+    written, head = _writer_and_header(header._replace(unused=[*header.unused, *gone]))
     alike = with_werner and (with_werner.states, with_werner.rows) == (chain.states, chain.rows)
     parts = {"": chain}  # by the prefix of their tables' names
     if with_werner:
@@ -163,7 +166,7 @@ def _writer_and_header(header: Header) -> tuple[Callable[[Expr], str], dict[str,
     return written, {
         "title": comment(title),
         "renamed": [(name, comment(old)) for old, name in names.items() if name != old],
-        "unused": list(map(_quoted, unused)),
+        "unused": [_quoted(names.get(name, name)) for name in unused],
         "quantities": [(_quoted(name), written(x)) for name, x in quantities.items()],
         "defaults": [
             (_quoted(names[p.name]), "inf" if p.default is sympy.oo else written(exact(p.default)))

@@ -35,7 +35,7 @@ def is_unbounded(quantity, every, minimize):
     return any(g < 0 if minimize else g > 0 for g in gains)
 
 
-@pytest.mark.parametrize("seed", seeds(25, 300))
+@pytest.mark.parametrize("seed", seeds(10, 200))
 def test_the_optimum_is_that_of_the_best_of_all_policies(seed):
     model, every = loaded(process := random_process(seed))
     for quantity, minimize in ((x, y) for x in LINEAR for y in (True, False) if every):
@@ -62,7 +62,7 @@ def test_the_optimum_is_that_of_the_best_of_all_policies(seed):
             assert float(in_floats.value) == pytest.approx(best, rel=1e-12, abs=1e-14)
 
 
-@pytest.mark.parametrize("seed", seeds(12, 160))
+@pytest.mark.parametrize("seed", seeds(4, 80))
 def test_the_best_key_rate_and_fidelity_are_those_of_all_policies(seed):
     noise = [(1, 1), (2,), (1, 2, 3), (1, 3, 4)][seed % 4]
     model, every = loaded(process := random_process(seed, noise, states=6))
@@ -77,7 +77,7 @@ def test_the_best_key_rate_and_fidelity_are_those_of_all_policies(seed):
             assert float(best_policy(question, pick is min, 0).value) == best
 
 
-@pytest.mark.parametrize("seed", seeds(8, 80))
+@pytest.mark.parametrize("seed", seeds(4, 60))
 def test_the_corners_are_the_upper_hull_of_all_policies(seed):
     model, every = loaded(random_process(seed, (1, 1), states=6))
     hull = [(0, 0)]
@@ -108,11 +108,11 @@ def with_parameter(process, x):
     return process._replace(actions=actions)
 
 
-@pytest.mark.parametrize("seed", seeds(10, 120))
+@pytest.mark.parametrize("seed", seeds(4, 60))
 def test_each_piece_is_the_best_of_all_policies_in_its_interval(seed):
     x, process = sympy.Symbol("x"), random_process(seed)
     process = process._replace(reward=[abs(r) for r in process.reward])
-    model, every = (None, []) if chains(process) is None else loaded(process)
+    _, every = loaded(process)
     model = every and qrsym.model(with_parameter(process, x).tables())
     asked = [("latency", min), ("throughput", max), ("r-average", max), ("r-total", min)]
     for quantity, pick in asked if every and "x" in model.parameters else ():

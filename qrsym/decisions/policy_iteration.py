@@ -81,21 +81,29 @@ class Search:
         return self.problem.graph.owners_of(self._costless)
 
     @cached_property
+    def _stopping(self) -> Ints:
+        """A policy that pays nothing more from each free state."""
+        return self.problem.graph.first_of(self._costless, self.problem.graph.first_actions)
+
+    @cached_property
     def _beginning(self) -> tuple[Mask, Ints]:
         """The actions that the search may take, and the policy from which it starts.
 
         For a total, those actions can keep it finite, and the policy reaches and keeps free states.
+        It heads for the end or for a negative cost, since a long way there would otherwise take one
+        iteration for each of its steps.
         """
         graph, allowed = self.problem.graph, self._reachable
+        policy, end = graph.first_actions, np.arange(graph.size) == graph.size - 1
         if self.problem.times is not None:
-            return allowed, graph.first_actions
-        end = np.arange(graph.size) == graph.size - 1  # the best place to stay, after a delivery
-        policy = graph.first_of(self._costless, graph.first_actions)
-        policy = graph.redirected(policy, end, self._costless)
-        if graph.lost(policy, self.free, allowed).any():
+            gaining = allowed & (self.problem.costs < 0)
+            return allowed, graph.redirected(
+                graph.first_of(gaining, policy), graph.owners_of(gaining), allowed
+            )
+        if graph.lost(policy, end, allowed).any():
             allowed = graph.surely_reaching(self.free, allowed)
-            policy = np.where(self.free, policy, graph.first_of(allowed, policy))
-            policy = graph.redirected(policy, self.free, allowed)
+            policy = np.where(self.free, self._stopping, graph.first_of(allowed, policy))
+            policy = graph.redirected(graph.redirected(policy, self.free, allowed), end, allowed)
         return allowed, policy
 
     @cached_property
@@ -118,10 +126,10 @@ class Search:
     def _improved(self, current: PolicyValues) -> tuple[Ints, Ints, Numbers]:
         """A better policy, or else the same one with its tied rivals and what each may gain."""
         graph, policy, rivals = self.problem.graph, current.policy, self.rivals(current.policy)
-        (start, relative, _), (_, first) = current.values, self._beginning
+        start, relative, _ = current.values
         totals, tolerances = current.with_tolerances(relative[self.free] + start)
         if len(paying := np.flatnonzero(self.free)[totals > tolerances]):  # they had better stop
-            return _switched(policy, paying, first[paying]), rivals[:0], start[:0]
+            return _switched(policy, paying, self._stopping[paying]), rivals[:0], start[:0]
         tied, doubts = np.ones(len(rivals), bool), start[:0]
         for advantages, tolerances in current.advantages(rivals) if len(rivals) else ():
             if len(gaining := np.flatnonzero(tied & (advantages < -tolerances))):

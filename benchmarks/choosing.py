@@ -2,7 +2,8 @@
 
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from scipy.sparse import csr_array
@@ -19,8 +20,9 @@ from qrsym.work_limits import collect_garbage_rarely
 
 # Links, cut-off and p, with p_s = 1/2.
 CASES = ((4, 2, 0.5), (4, 6, 0.3), (5, 4, 0.3), (6, 2, 0.3))
-LARGER = ((6, 3, 0.3), (7, 2, 0.3), (8, 1, 0.3), (6, 4, 0.3))
-_MAX_STATES = 10**6
+LARGER = ((7, 2, 0.3), (9, 1, 0.3), (7, 3, 0.3), (8, 2, 0.3), (8, 3, 0.3))
+_REPEATS = 10
+_MAX_STATES = 10**7
 
 
 def _name(links: int, cutoff: int) -> str:
@@ -59,11 +61,20 @@ def _numeric(links: int, cutoff: int, p: float) -> Problem:
     return target_of(question).problem(symbolic_process(question), question.at, FLOATS)
 
 
+def _repeated(work: Callable[[], Any]) -> Task:
+    """One solve is too short to time, so a task is several in a row."""
+    return lambda: [work() for _ in range(_REPEATS)][-1], float
+
+
 def ours_built(links: int, cutoff: int, p: float) -> Task:
     """qrsym in floats alone, as Storm works, with the process built and its numbers put in."""
     _warm_up()
     problem = _numeric(links, cutoff, p)
-    return lambda: optimum(lambda _: problem, proves=False).cost, float
+
+    def work() -> Any:  # each copy has none of the arrays that an earlier solve has cached
+        return optimum(lambda _: replace(problem, graph=replace(problem.graph)), proves=False).cost
+
+    return _repeated(work)
 
 
 def storm(links: int, cutoff: int, p: float) -> Task:
@@ -98,7 +109,7 @@ def storm(links: int, cutoff: int, p: float) -> Task:
         result = stormpy.model_checking(built, task, only_initial_states=True)
         return result.get_value(graph.origin)
 
-    return work, float
+    return _repeated(work)
 
 
 def command(*words: str) -> Task:
@@ -115,7 +126,7 @@ def from_the_name() -> Iterator[list[str]]:
     """Seconds from the model's name to the least latency, which must agree to 10 digits."""
     yield ["links", "cut-off", "states", "qrsym", "MB", "proved", "plain", "plain ÷ qrsym"]
     for case in (*CASES, *LARGER):
-        if not (own := measure(ours, *case)):
+        if not (own := measure(ours, *case, timeout=60)):
             yield [*map(str, case[:2]), "", "time-out", "", "", "", ""]
             continue
         value, is_proved, states = own.answer
@@ -138,7 +149,7 @@ def against_storm() -> Iterator[list[str]]:
         own, other = measure(ours_built, *case), measure(storm, *case)
         assert own and other
         require((error := abs(other.answer / own.answer - 1)) < 1e-2, "Storm")
-        times = (figure(1000 * run.seconds) for run in (own, other))
+        times = (figure(1000 * run.seconds / _REPEATS) for run in (own, other))
         yield [*map(str, case[:2]), *times, figure(own.seconds / other.seconds), f"{error:.0e}"]
 
 

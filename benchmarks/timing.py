@@ -24,10 +24,10 @@ class Run(NamedTuple):
     answer: Any
 
 
-def _timed(contender: Callable[..., Task], *arguments: Any) -> Run:
-    signal.alarm(TIMEOUT)  # it ends the process, even inside compiled code
+def _timed(timeout: int, contender: Callable[..., Task], *arguments: Any) -> Run:
+    signal.alarm(timeout)  # it ends the process, even inside compiled code
     work, answer = contender(*arguments)
-    signal.alarm(TIMEOUT)
+    signal.alarm(timeout)
     start = time.perf_counter()
     result = work()
     seconds = time.perf_counter() - start
@@ -36,7 +36,7 @@ def _timed(contender: Callable[..., Task], *arguments: Any) -> Run:
     return Run(seconds, peak / (1e6 if sys.platform == "darwin" else 1e3), answer(result))
 
 
-def measure(contender: Callable[..., Task], *arguments: Any) -> Run | None:
+def measure(contender: Callable[..., Task], *arguments: Any, timeout: int = TIMEOUT) -> Run | None:
     """The median of five fresh processes, or of one that takes over 2 s. None on a time-out."""
     runs: list[Run] = []
     while len(runs) < 5 and not any(run.seconds > 2 for run in runs):
@@ -44,9 +44,9 @@ def measure(contender: Callable[..., Task], *arguments: Any) -> Run | None:
         # A spawned process would start with this one's peak memory as its own.
         with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
             try:
-                runs.append(pool.submit(_timed, contender, *arguments).result())
+                runs.append(pool.submit(_timed, timeout, contender, *arguments).result())
             except BrokenProcessPool:
-                if time.perf_counter() - start < TIMEOUT:  # a crash is no time-out
+                if time.perf_counter() - start < timeout:  # a crash is no time-out
                     raise
                 return None
     return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]

@@ -7,7 +7,7 @@ from qrsym import certain, choose, either, followed, together
 
 p, oldest = {"left": "p_1", "right": "p_2"}, 30
 empty = ("attempt", "", 0)  # a state is what happens next, the link that has a pair, and its age
-first = {(0, 0): empty, (1, 0): ("choose", "left", 0), (0, 1): ("choose", "right", 0)}
+first: Any = {(0, 0): empty, (1, 0): ("choose", "left", 0), (0, 1): ("choose", "right", 0)}
 
 
 def step(state: Any) -> Any:

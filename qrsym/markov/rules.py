@@ -124,14 +124,10 @@ def successes(tries: int, probability: Expr | float | str) -> list[tuple[int, Ex
 
 def merged(outcomes: Outcomes[S] | Mapping[S, Expr]) -> list[tuple[S, Expr]]:
     """The outcomes as a list that names each state once, with the sum of its probabilities."""
-    return list(_summed_by_state(exact_outcomes(outcomes)).items())
-
-
-def _summed_by_state(outcomes: list[tuple[S, Expr]]) -> dict[S, Expr]:
     row: dict[S, list[Expr]] = {}
-    for state, probability in outcomes:
+    for state, probability in exact_outcomes(outcomes):
         row.setdefault(state, []).append(probability)
-    return {state: _sum(*terms) if len(terms) > 1 else terms[0] for state, terms in row.items()}
+    return [(state, _sum(*terms) if len(terms) > 1 else terms[0]) for state, terms in row.items()]
 
 
 def explore(step: Rule, start: S) -> tuple[list[S], list[Any]]:
@@ -142,11 +138,12 @@ def explore(step: Rule, start: S) -> tuple[list[S], list[Any]]:
     """
     states, index, transitions = [start], {start: 0}, 0
     checked: dict[int, Expr] = {}  # exact probabilities by their identity, which is quick to hash
-    repeats: list[tuple[dict[int, Expr], list[tuple[int, Expr]]]] = []
+    repeats: list[tuple[dict[int, Expr], int, list[Expr]]] = []  # entries that are sums
 
     def numbered(outcomes: Outcomes[S] | Mapping[S, Expr]) -> dict[int, Expr]:
         nonlocal transitions
-        row, again = {}, []
+        row: dict[int, Expr] = {}
+        terms: dict[int, list[Expr]] = {}
         for target, weight in outcomes.items() if hasattr(outcomes, "items") else outcomes:
             if id(weight) not in checked:
                 if (weight := _exact(weight)) is sympy.S.Zero:
@@ -155,22 +152,26 @@ def explore(step: Rule, start: S) -> tuple[list[S], list[Any]]:
             if (number := index.get(target)) is None:
                 number = index[target] = len(states)
                 states.append(target)
-            if number in row:
-                again.append((number, weight))
-            else:
+            if number not in row:
                 row[number] = weight
+            elif number in terms:
+                terms[number].append(weight)
+            else:
+                terms[number] = [row[number], weight]
+                repeats.append((row, number, terms[number]))
             transitions += 1
             if transitions % 256 == 0:  # often enough to stop a rule with endless states
                 require_size(len(states), transitions)
-        if again:
-            repeats.append((row, again))
         return row
 
     rows = [each_action(numbered, step(state)) for state in states]  # the list grows as it is read
     require_size(len(states), transitions)
     # The sums are slow, so they wait until the chain is known to be within the limit.
-    for row, again in repeats:
-        row.update(_summed_by_state([*row.items(), *again]))
+    sums: dict[tuple[int, ...], Expr] = {}
+    for row, number, terms in repeats:
+        if (key := tuple(map(id, terms))) not in sums:
+            sums[key] = _sum(*terms)
+        row[number] = sums[key]
     return states, rows
 
 

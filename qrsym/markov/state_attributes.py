@@ -35,6 +35,8 @@ def delivery_counter(success: Success) -> Callable[[State], int]:
 
     def pairs(state: State) -> int:
         count = success(state) if callable(success) else success.get(state, 0)
+        if type(count) is int and count >= 0:
+            return count
         whole = count.item() if hasattr(count, "item") else count  # a NumPy scalar has `item`
         if not hasattr(whole, "__index__") or operator.index(whole) < 0:
             raise InputError(f'state "{state}" delivers {count!r} pairs, not 0, 1, 2, …')

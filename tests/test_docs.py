@@ -16,6 +16,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LONG_PAGES = ("design.md", "extending.md", "papers.md", "sizes.md", "tutorial.md", "usage.md")
 LONG_PAGES += ("check.md", "latex.md", "noise.md", "rewards.md", "README.md", "sweeps.md")
+LONG_PAGES += ("policies.md",)
 # A fenced block, with the instruction before it if the reader is told to put it into a file.
 BLOCK = re.compile(r"(?ms)(?:(Save this as|Add this to)\s`([^`]+)`:\n\n)?^```(\w*)\n(.*?)^```")
 

@@ -106,11 +106,16 @@ def policy_intervals(
 
     def solve(number: fmpq) -> Solution:
         there = question.with_values({x: Fractions.to_sympy(number)})
-        for p in there.protocol.parameters:
-            p.check(there.at.get(p.symbol, p.symbol))
         progress(f"Finding the best policy at {x} = {float(number):.6g}")
-        own = partial(target.problem, process_at(there, there.at), there.at)
-        found = solved(target, own, proves=True)
+        try:
+            for p in there.protocol.parameters:
+                p.check(there.at.get(p.symbol, p.symbol))
+            own = partial(target.problem, process_at(there, there.at), there.at)
+            found = solved(target, own, proves=True)
+        except InputError as error:
+            raise type(error)(
+                f"for {x} = {float(number):.6g} in its range: {error.args[0]}"
+            ) from None
         if not found.is_proved:
             raise TooSlowError
         return found

@@ -74,7 +74,7 @@ class Chosen:
     def protocol(self) -> Protocol:
         """The ordinary protocol."""
         sizes, actions = dict(sizes_of(self.asked)), self.process.named(self._completed)
-        return of_policy(self.asked.protocol, sizes, actions, self.target.in_words)
+        return of_policy(self.asked.protocol, sizes, self.asked.at, actions, self.target.in_words)
 
     @cached_property
     def _chains(self) -> ReducedChains:

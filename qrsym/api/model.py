@@ -258,6 +258,8 @@ def _announced_best(
         f"{model.name} has choices. This is the {'value' if diff is None else 'derivative'} under "
         f"the policy of the {best.target.in_words}, which `qrsym policy` shows. {best.basis}"
     )
+    if question.quantity.rewards and not best.target.minimize:
+        text += " For the least, ask `qrsym policy` with --minimize."
     if text not in (said := _announced.setdefault(model.protocol, set())):
         said.add(text)
         logging.getLogger("qrsym").warning("note: %s", worded_for_caller(text))

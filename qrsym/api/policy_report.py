@@ -55,7 +55,7 @@ def in_words(chosen: Chosen, process: Process) -> Wording:
     reached = chosen.reached_actions(process)
     actions = {str(chain.states[i]): str(action) for i, action in reached.items()}
     departing = {
-        str(chain.states[i]): f", and not {usual}"
+        str(chain.states[i]): f' (instead of "{usual}")'
         for i, action in reached.items()
         if decisions.usual and action != (usual := next(iter(chain.choices[i])))
     }

@@ -36,6 +36,7 @@ from qrsym.formats.unparsed_chain import (
     row_place,
     text_of,
 )
+from qrsym.noise.channels import KINDS_OF_NOISE
 from qrsym.text.identifiers import is_quantity_name
 from qrsym.text.name_hints import Place, usage
 
@@ -143,6 +144,7 @@ def read_chain(
             f'state "{both[0]}" has both a row and choices. Make that row one of its actions, as '
             "in [choices.STATE.ACTION], or remove it."
         )
+    _require_entries_by_state(document, choices)
     others: Cells = rates | {state: {} for state in choices}
     if not (rows := in_file_order(rows | others, text) if others else rows):
         raise InputError('give each state a table [transitions.STATE] of NEXT = "probability".')
@@ -272,6 +274,23 @@ def _choices(document: Mapping[str, object]) -> tuple[dict[str, Cells], list[str
             for action, row in (rates or actions).items()
         }
     return found, continuous
+
+
+def _require_entries_by_state(document: Mapping[str, object], choices: Mapping[str, Cells]) -> None:
+    """Refuse a duration, a Werner entry or a reward that is given for an action."""
+    rewards = document.get("rewards")
+    tables = [document.get("duration"), document.get("werner")]
+    for table in (*tables, *(rewards.values() if isinstance(rewards, dict) else ())):
+        for state, entry in table.items() if isinstance(table, dict) else ():
+            named = (
+                entry.keys() & choices.get(state, {}).keys() if isinstance(entry, dict) else set()
+            )
+            if actions := named - {*KINDS_OF_NOISE}:
+                raise InputError(
+                    f'"{state}.{min(actions)}" is an action, but durations, noise and rewards '
+                    "belong to states. Let the action lead to a state of its own, and give that "
+                    "state the entry."
+                )
 
 
 def _holds_only_rates(row: Mapping[str, object]) -> bool:

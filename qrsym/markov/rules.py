@@ -45,7 +45,7 @@ _exact = lru_cache(1 << 16, typed=True)(exact)
 _complement = lru_cache(1 << 10, typed=True)(lambda probability: 1 - exact(probability))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Choice:
     """What `choose` returns: the outcomes of each action, by its name."""
 
@@ -57,16 +57,20 @@ class Choice:
             "event, let that event lead to a state of duration 0, and choose there."
         )
 
+    __hash__ = __iter__  # it is hashed only if it stands where a next state should
+
 
 def choose(actions: Mapping[Any, Outcomes[S] | Mapping[S, Any]]) -> Choice:
     """A decision between named actions, each with its own outcomes. See `qrsym.policy`.
 
     choose({"wait": either("p", then="done", otherwise="held"), "discard": certain("empty")})
     """
-    if not isinstance(actions, Mapping):
-        raise InputError('choose takes a dict of outcomes by action, as in {"wait": outcomes}.')
+    if not (isinstance(actions, Mapping) and actions):
+        raise InputError('choose has no action. Give it a dict, as in {"wait": outcomes}.')
     for name, outcomes in actions.items():
-        if isinstance(outcomes, str) or not isinstance(outcomes, Iterable):
+        listed = outcomes if isinstance(outcomes, list | tuple | str) else ()
+        is_pair = (isinstance(x, list | tuple) and len(x) == 2 for x in listed)
+        if not (isinstance(outcomes, Iterable) and all(is_pair)):
             raise InputError(
                 f'the action "{name}" needs outcomes, such as {{STATE: probability}} or '
                 f"qrsym.certain(STATE), and not {outcomes!r}."

@@ -171,6 +171,13 @@ def _note_timeless_decay(chain: Chain) -> None:
     """
     for i, (entry, duration) in enumerate(zip(chain.werner, chain.durations, strict=False)):
         if duration is None and entry != 1 and i != chain.origin and not chain.pairs[i]:
+            if i in chain.choices:
+                note(
+                    f'the Werner entry of "{chain.states[i]}" counts once for each visit, and '
+                    "ignores the time that its actions take. For a pair that decays meanwhile, let "
+                    "a choice of duration 0 lead to one state with rates for each action."
+                )
+                return
             total = sympy.Add(*chain.rows[i].values())
             if total.is_number or not total.free_symbols <= entry.free_symbols:
                 note(

@@ -75,9 +75,10 @@ _KINDS = {
     "bell": _Kind(_bell_factors, _ZERO, None, "The probability of a Bell state"),
     "fidelity": _Kind(lambda f: ((4 * f - 1) / 3,) * 3, _ZERO, _ONE / 4, "A fidelity"),
 }
+KINDS_OF_NOISE = tuple(_KINDS)
 
 
-def noise_key(name: object, valid: Sequence[str] = tuple(_KINDS)) -> str:
+def noise_key(name: object, valid: Sequence[str] = KINDS_OF_NOISE) -> str:
     """A key in its standard spelling. Letter case is ignored, and so is the s of depolarising."""
     text = str(name).strip()
     if re.fullmatch("[IXYZ]|[pP]_?[IXYZixyz]", text):

@@ -166,7 +166,8 @@ def swap_policy(links: int = 2, cutoff: int | str | None = None) -> Protocol:
         timing="durations",
         decisions=Decisions(
             _in_words,
-            f"The nodes are 0 to {n}, and each state also stands for its mirror image.",
+            f"The nodes are 0 to {n}, and each state also stands for its mirror image."
+            + ("" if age is None else " Ages are listed from the left."),
             usual="swap-ASAP",
             staged=True,
         ),

@@ -79,7 +79,11 @@ def _model_section(item: Derivation, label: str | None) -> Section:
     model = Model(default_member(models.model(item.model).protocol))
     if model.protocol.needs_sizes:
         raise model.protocol.sizeless(f"publishing {model.name}")
-    model.protocol.require_no_choices("each of its formulae")
+    if model.protocol.decisions:
+        raise InputError(
+            f"{model.name} has choices, so its formulae depend on the policy. Save one with `qrsym "
+            "policy` and --out, or publish the best ones with Derivation(..., along=...)."
+        )
     if item.at:
         raise InputError(f"the derivation of {model.name} takes `at` only together with `along`.")
     result = Section(item.name, model.protocol.title, "")

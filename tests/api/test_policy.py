@@ -56,6 +56,14 @@ def test_a_saved_policy_takes_the_same_values_and_keeps_its_symbols(run, held, t
     assert run("policy", held, "cost-total --minimize --format sympy", AT)[1] == "2/r\n"
 
 
+def test_a_saved_policy_has_the_values_that_it_was_chosen_for_as_its_defaults(discard, tmp_path):
+    """With c = 0, a key bit needs both links in one step."""
+    found = qrsym.policy(discard, "secret-key-rate", {"p_1": 0.5, "c": 0}, out=tmp_path / "b.toml")
+    for model in (found.model, qrsym.model(tmp_path / "b.toml")):
+        assert model.value("secret-key-rate") == pytest.approx(0.5 * 0.3)
+        assert sympy.Symbol("p_1") in model.formula("latency").expr.free_symbols
+
+
 def test_along_gives_the_point_at_which_the_two_formulae_cross(run, held):
     _, out, _ = run("policy", held, "latency --at p=1/2 --at q=1/5 --along r=0:1 --json")
     pieces = [(x["to_exact"], x["formula"], x["actions"]) for x in json.loads(out)["pieces"]]
@@ -225,6 +233,7 @@ def test_a_list_of_parameters_and_a_family_may_have_choices():
         ("empty = 1", "", 'action "discard" of state "held" sums to 0'),
         ("empty = 1", "emty = 1", 'in action "discard" of state "held": unknown state "emty"'),
         ("empty = 1", "held = 1\n[duration]\nheld = 0", "a policy can run for ever in no time"),
+        ("held = 2", "held.wait = 2", '"held.wait" is an action'),
         ("[choices.held.discard]", "[choices.held]", "give each action of state"),
         ("[choices.held.discard]", "[choices.held.discard.rates]", "only some actions"),
     ],
@@ -260,6 +269,12 @@ def test_a_bad_request_gets_one_clear_message(run, held, command, words, message
     assert (status, out, err.count("\n")) == (2, "", 1) and message in err
 
 
+def test_a_werner_entry_of_actions_with_rates_gets_a_note():
+    rows = {"a": {"b": 1}, "b": choose({"slow": {"done": 1}, "fast": {"done": 10}})}
+    with pytest.warns(UserWarning, match="one state with rates for each action"):
+        Chain.from_rule(rows.__getitem__, "a", "done", rates=True, werner={"b": "d"})
+
+
 def test_a_loop_that_takes_no_time_at_these_values_is_refused():
     rows = {"a": choose({"stay": certain("a"), "go": certain("done")})}
     chain = Chain.from_rule(rows.__getitem__, "a", "done", duration={"a": "t"})
@@ -273,6 +288,8 @@ def test_a_loop_that_takes_no_time_at_these_values_is_refused():
     [
         (lambda _: choose({}), "no action"),
         (lambda _: choose({"go": "done"}), "needs outcomes"),
+        (lambda _: choose({"go": (2, 0)}), "needs outcomes"),
+        (lambda _: either(0.5, choose({"a": certain("done")}), 0), "duration 0"),
         (lambda _: choose({"go": {"done": 0.5}}), 'action "go" of state "0" sums to 0.5'),
         (
             lambda _: qrsym.followed(either(0.5, 1, 2), lambda _: choose({"a": certain("done")})),

@@ -53,7 +53,7 @@ def test_the_report_says_where_the_policy_differs_and_what_that_gains():
     assert "20752/1633" in report and "proved in exact fractions" in report
     gain = 1 - (20752 / 1633) / (30368 / 2377)
     assert f"{30368 / 2377:.15g}, so this is {100 * gain:.3g}% lower" in report
-    assert "pairs 0-1 and 1-2, aged (0, 2), (2, 0): wait, and not swap at 1" in report
+    assert 'pairs 0-1 and 1-2, aged (0, 2), (2, 0): wait (instead of "swap at 1")' in report
 
 
 def test_the_chosen_model_is_an_ordinary_chain_in_whole_steps(tmp_path):

@@ -176,7 +176,7 @@ def mathjax(display: Display) -> list[str]:
     for line in lines:
         if sum(len(x) + 5 for x in (*blocks[-1], line)) > _MATHJAX_BUFFER:
             blocks.append([])
-        blocks[-1].append(line)
+        blocks[-1].append(line.replace(" < ", r" \lt "))  # a page would read < as HTML
     return [
         render(
             "typesetting/display.tex",

@@ -27,11 +27,11 @@ def test_another_hash_seed_derives_the_committed_bytes(root, tmp_path):
     assert [name for name in made if made[name] != committed.get(name)] == []
 
 
-def test_the_eleven_panels_are_committed_and_on_the_sheet(root):
+def test_every_panel_is_committed_and_on_the_sheet(root):
     items = [x for x in bundled().values() if isinstance(x, Derivation)]
     stems = [f"figures/{item.name}-{figure.name}" for item in items for figure in item.figures]
     files = contents(root / "generated")
-    assert len(stems) == 11
+    assert len(stems) == 11 + 1  # those of the paper, and the gain of the best policy
     sheet = b"".join(text for name, text in files.items() if name.endswith(".md"))
     assert all(f"{x}.pdf" in files and f"../{x}.png".encode() in sheet for x in stems)
 

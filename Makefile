@@ -52,7 +52,7 @@ peers: $(READY)
 	$(PIP) --constraint $(PINS) stormpy symengine
 
 $(READY): $(PINS) pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "qrsym needs Python 3.11 or later: make PYTHON=...")'
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 14) and "qrsym needs Python 3.14 or later: make PYTHON=...")'
 	$(PYTHON) -m venv $(VENV)
 	$(PIP) --constraint $(PINS) hatchling editables
 	$(PIP) --constraint $(PINS) --no-build-isolation --editable '.[$(EXTRAS)]'

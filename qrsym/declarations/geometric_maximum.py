@@ -223,11 +223,12 @@ def link_rates(probabilities: Iterable[Expr], at: Point) -> NDArray[np.float64]:
 def with_estimated_error(value: Callable[[int], arb], roundings: float) -> arb:
     """A ball around a quadrature, where `value` takes the number of nodes in each panel.
 
-    Its error is estimated as four times the change from 24 nodes to 32, plus that many `roundings`.
+    Its error is estimated as four times the change from 24 nodes to 32, and as at least that many
+    `roundings`. The two are not added, since the change has the rounding errors in it already.
     """
     with np.errstate(all="ignore"):
         fine, coarse = value(32), value(24)
-    return fine + arb(0, (4 * abs(fine - coarse) + abs(fine) * roundings * 2.0**-53).upper())
+    return fine + arb(0, (4 * abs(fine - coarse)).max(abs(fine) * roundings * 2.0**-53).upper())
 
 
 def _in_floats(links: Links, delay: Expr, quantity: str, _: Solver[V], at: Point) -> V:

@@ -90,10 +90,9 @@ def compare(hardware: Hardware, samples: int, rng: np.random.Generator) -> bool:
     rounds, attempts, clock = np.array([first_pair(hardware, rng) for _ in range(samples)]).T
     # SeQUeNCe picks a detector for each photon separately, and dead time hides a second click.
     derived, textbook = (probabilities(hardware.eta, merged) for merged in (1 / 2, 1))
-    # Light takes 5 µs a kilometre, and SeQUeNCe adds 10 µs to each classical message.
-    arm = 5 * hardware.arm_km
-    peer = 2 * arm + 10
-    step = 2 * peer + arm + (arm + 10)  # negotiation and reply, photon, herald
+    arm = 5 * hardware.arm_km  # light takes 5 µs a kilometre
+    peer = 2 * arm
+    step = 2 * peer + arm + arm  # negotiation and reply, photon, herald
     equal = step + peer / (1 + derived["p_1"])  # each attempt adds a message to pair the memories
     # A photon waits for the fibre's next time bin, which adds some nanoseconds to each round.
     tick = math.gcd(round(step), round(peer))

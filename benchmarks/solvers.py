@@ -118,7 +118,7 @@ def solve_den(name: str) -> Task:
     def value(fraction: Any) -> Fraction:
         at = list(point(chain).values())
         top, bottom = (
-            sum(int(c) * math.prod(map(pow, at, powers)) for powers, c in part.terms())
+            sum(int(c) * math.prod(map(pow, at, powers, strict=True)) for powers, c in part.terms())
             for part in fraction
         )
         return Fraction(top) / bottom

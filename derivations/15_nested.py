@@ -1,5 +1,7 @@
 """Section VI: nested chains. The paper's two estimates, and the exact answer that they estimate."""
 
+from __future__ import annotations
+
 from fractions import Fraction
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -21,7 +23,7 @@ DISTRIBUTION = ("latency-pmf", "latency-cdf", "latency-quantile")
 ESTIMATES = ("throughput-estimate-1", "throughput-estimate-2")
 
 
-def against_simulation(axes: "Axes", nested: ModuleType) -> None:
+def against_simulation(axes: Axes, nested: ModuleType) -> None:
     p, points = np.linspace(0.02, 1, 200), np.linspace(0.1, 0.9, 9)
     curves = {
         "exact": (nested.throughput, "-"),

@@ -1,5 +1,7 @@
 """When to swap: the best policy on three links, and what the best one gains on four."""
 
+from __future__ import annotations
+
 from types import ModuleType
 from typing import TYPE_CHECKING
 
@@ -13,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def gain(axes: "Axes", _: ModuleType) -> None:
+def gain(axes: Axes, _: ModuleType) -> None:
     grid = np.linspace(0.05, 1, 39)
     best, as_soon_as_possible = (
         qrsym.sweep(f"{name}:links=4,cutoff=2", "latency", {"p_s": grid, "p": grid})["latency"]

@@ -5,6 +5,8 @@ output, and progress and notes go to standard error. The exit status is 0 on suc
 finds a disagreement, and 2 for bad input.
 """
 
+from __future__ import annotations
+
 import inspect
 import io
 import sys
@@ -133,7 +135,7 @@ def derive(
     )
 
 
-def _print_model(name: str, description: str | None, protocol: "Protocol") -> None:
+def _print_model(name: str, description: str | None, protocol: Protocol) -> None:
     print(f"  {name}\n      {description}")
     for p in protocol.parameters:
         default = f" (default {p.default})" if p.default else ""

@@ -129,7 +129,7 @@ class SharedOptions:
     )
     force: Annotated[bool, option("--force", help="Go on with work that looks too long.")] = False
 
-    def model(self, name: str) -> "qrsym.Model":
+    def model(self, name: str) -> qrsym.Model:
         return qrsym.model(name, start=self.start, success=self.success, layout=self.layout)
 
     @contextmanager

@@ -16,12 +16,9 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from queue import Empty
 from types import ModuleType
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 from qrsym.work_limits import collect_garbage_rarely, current_limits, limits
-
-Task = TypeVar("Task")
-Result = TypeVar("Result")
 
 _FINISHED = -1  # in place of a result's number: the task has no more results
 
@@ -31,9 +28,9 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def shared_out(
+def shared_out[Task, Result](
     work: Callable[[Task], Iterable[Result]], tasks: Sequence[Task], jobs: int, patience: float = 0
-) -> Generator[tuple[int, int, Result], None, None]:
+) -> Generator[tuple[int, int, Result]]:
     """Each result of `work` on each task, as (the task's index, the result's index, the result).
 
     They come in any order, from up to `jobs` processes. Starting a worker takes a second or two, so
@@ -55,7 +52,7 @@ def shared_out(
         pool.stop()
 
 
-class _Pool(Generic[Task, Result]):
+class _Pool[Task, Result]:
     """The tasks, and the workers once they are started."""
 
     def __init__(

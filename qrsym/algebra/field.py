@@ -47,12 +47,12 @@ class Number(Protocol):
 V = TypeVar("V", bound=Number)
 
 
-def total(values: Iterable[V]) -> V:
+def total[V: Number](values: Iterable[V]) -> V:
     """The sum of one or more values."""
     return reduce(operator.add, values)
 
 
-def interpret(expr: Expr, part: Callable[[Expr], V]) -> V:
+def interpret[V: Number](expr: Expr, part: Callable[[Expr], V]) -> V:
     """Evaluate a sum, a product or an integer power, where `part` evaluates each operand."""
     if expr.is_Add or expr.is_Mul:
         return reduce(operator.add if expr.is_Add else operator.mul, map(part, expr.args))

@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import reduce
-from typing import TypeVar, cast
+from typing import cast
 
 import flint
 import sympy
@@ -22,8 +22,6 @@ from qrsym.algebra.field import interpret
 from qrsym.algebra.high_powers import HeldPower
 from qrsym.algebra.sympy_extensions import Entropy, EntropyTerm, Recurrence, list_entry, outermost
 from qrsym.work_limits import require_work
-
-K = TypeVar("K", fmpq, arb)
 
 DIGITS = 15  # the significant digits of a printed value
 EXACT_BITS = 3e6  # the longest exact number
@@ -85,12 +83,14 @@ _ON_BALLS: dict[type, Callable[..., arb]] = {
 }
 
 
-def compute(expr: Expr, kind: type[K], values: Mapping[Expr, Expr | K] | None = None) -> K:
+def compute[K: (fmpq, arb)](
+    expr: Expr, kind: type[K], values: Mapping[Expr, Expr | K] | None = None
+) -> K:
     """The value as a fraction or a ball, as `kind` says. `values` gives each symbol a number."""
     return _compute(expr, kind, values or {}, frozenset(), {})
 
 
-def _compute(
+def _compute[K: (fmpq, arb)](
     expr: Expr,
     kind: type[K],
     known: Mapping[Expr, Expr | K],
@@ -173,14 +173,14 @@ def _compute(
     return value(expr)
 
 
-def _counted(kind: type[K], n: int, k: int | None = None) -> K:
+def _counted[K: (fmpq, arb)](kind: type[K], n: int, k: int | None = None) -> K:
     """The binomial coefficient C(n, k) or, without k, the factorial n!."""
     if issubclass(kind, fmpq):
         return kind(math.factorial(n) if k is None else math.comb(n, k))
     return kind(arb.fac_ui(n) if k is None else arb.bin_uiui(n, k))
 
 
-def power(base: K, exponent: int) -> K:
+def power[K: (fmpq, arb)](base: K, exponent: int) -> K:
     """An integer power of a fraction or a ball."""
     if exponent < 0 and base.is_zero():
         raise ZeroDivisionError

@@ -13,7 +13,6 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from functools import cache, lru_cache, reduce
-from typing import TypeAlias
 
 import sympy
 from sympy import Expr
@@ -21,7 +20,7 @@ from sympy import Expr
 from qrsym.algebra.high_powers import HIGH, digits, raised, rebuilt
 from qrsym.errors import InputError, unknown
 
-Point: TypeAlias = Mapping[Expr, Expr]  # values for some symbols
+type Point = Mapping[Expr, Expr]  # values for some symbols
 
 MAX_LENGTH = 100_000  # characters
 MAX_NESTING = 50

@@ -10,13 +10,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Generic, TypeAlias, TypeVar
 
 from qrsym.algebra.rational_function import Ratio
 from qrsym.work_limits import require_work
 
-C = TypeVar("C")  # a coefficient
-Order: TypeAlias = Fraction | float  # infinite for an exact series, which has no O(…)
+type Order = Fraction | float  # infinite for an exact series, which has no O(…)
 
 _MAX_TERMS = 20_000  # in all the coefficients of one series
 _TOO_LONG = (
@@ -34,7 +32,7 @@ def _require_short(terms: Mapping[Fraction, Ratio]) -> None:
 
 
 @dataclass(frozen=True)
-class PowerSeries(Generic[C]):
+class PowerSeries[C]:
     """Σ terms[e]·εᵉ + O(ε^order).
 
     The coefficients may be SymPy expressions, but arithmetic needs FLINT rational functions

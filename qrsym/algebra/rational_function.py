@@ -10,13 +10,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TypeAlias
 
 from flint import fmpq_mpoly_ctx, fmpz_mpoly
 
 from qrsym.work_limits import require_work
 
-Poly: TypeAlias = fmpz_mpoly
+type Poly = fmpz_mpoly
 
 _MAX_POWER_BITS = 2e8
 _TOO_HIGH = "a power is too high to multiply out. Make it a parameter, or ask eval for a value."

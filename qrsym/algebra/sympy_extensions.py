@@ -81,7 +81,7 @@ class Recurrence(Expr):  # type: ignore[misc]
 
     def __new__(
         cls, step: sympy.Lambda, start: sympy.Tuple, items: Expr, entry: int = 0
-    ) -> "Recurrence":
+    ) -> Recurrence:
         made: Recurrence = super().__new__(cls, step, start, items, sympy.Integer(entry))
         return made
 

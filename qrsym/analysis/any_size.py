@@ -274,4 +274,4 @@ def _vector(
             return solver.from_sympy(sympy.S.Zero)
         return solver.formula(value, {**sizes, index: x})
 
-    return cast(V, list(map(entry, values, states)))
+    return cast(V, list(map(entry, values, states, strict=False)))

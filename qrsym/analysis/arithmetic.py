@@ -153,7 +153,7 @@ def arithmetic_quantity(
         mixes_units=mixed,
         zero_below=next(filter(None, thresholds), None),
         argument=next(iter(arguments.values()), None),
-        timings=tuple(t for t in get_args(Timing) if all(t in x.timings for x in used)),
+        timings=tuple(t for t in get_args(Timing.__value__) if all(t in x.timings for x in used)),
         uses=tuple(x.name for x in used),
         own_parts=used,
         if_infinite=math.inf,  # its definition says that it is infinite only where that is so

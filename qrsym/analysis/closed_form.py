@@ -140,7 +140,7 @@ class ClosedForm:
         except InfiniteError:
             return sympy.oo
 
-    def related(self, name: str) -> "ClosedForm":
+    def related(self, name: str) -> ClosedForm:
         """The closed form of another quantity, for the same protocol and values."""
         return closed_form(replace(self.question, quantity=QUANTITIES[name], argument=None))
 

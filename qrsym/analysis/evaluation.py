@@ -13,11 +13,11 @@ import math
 import typing
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 from sympy import Expr
 
-from qrsym.algebra.field import V
+from qrsym.algebra.field import Number, V
 from qrsym.algebra.parse import exact
 from qrsym.analysis.reduced_chains import ReducedChains
 from qrsym.declarations.parameters import Parameter
@@ -32,17 +32,15 @@ if TYPE_CHECKING:  # these load SciPy
     from qrsym.decisions.number_kinds import Numbers
     from qrsym.decisions.process import Numeric
 
-T = TypeVar("T")
-U = TypeVar("U")
-Nested: TypeAlias = T | list["Nested[T]"]  # a value, a vector or a matrix
+type Nested[T] = T | list[Nested[T]]  # a value, a vector or a matrix
 
 
-def each(function: Callable[[T], U], value: Nested[T]) -> Nested[U]:
+def each[T, U](function: Callable[[T], U], value: Nested[T]) -> Nested[U]:
     """Apply a function to a value, or to every entry of a vector or matrix."""
     return [each(function, x) for x in value] if isinstance(value, list) else function(value)
 
 
-def entries(value: Nested[T]) -> list[T]:
+def entries[T](value: Nested[T]) -> list[T]:
     """A value, or the entries of a vector or matrix, in one list."""
     return [x for part in value for x in entries(part)] if isinstance(value, list) else [value]
 
@@ -89,7 +87,8 @@ class Quantity:
     axes: int = 0  # 0 for a number, 1 for a vector, 2 for a matrix
     entries: tuple[str, ...] = ()  # the names of a vector's entries, if they are not the states
     omits_successes: bool = False  # whether those axes leave out the success states
-    timings: Collection[Timing] = typing.get_args(Timing)  # the chains for which it has a meaning
+    # The chains for which it has a meaning.
+    timings: Collection[Timing] = typing.get_args(Timing.__value__)
     internal: bool = False  # whether it is only a part of other quantities, which users do not see
     is_limit: bool = False  # whether it is the limit, at t = ∞, of the quantity of its name
 
@@ -171,7 +170,7 @@ def public_quantities() -> dict[str, Quantity]:
 
 
 @dataclass
-class Evaluation(Generic[V]):
+class Evaluation[V: Number]:
     """One protocol at one point, with one solver. Indexing by name computes a quantity once."""
 
     chains: ReducedChains

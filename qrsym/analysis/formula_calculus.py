@@ -15,7 +15,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias, cast
+from typing import cast
 
 import sympy
 from sympy import Expr
@@ -43,7 +43,7 @@ from qrsym.work_limits import require_work
 
 MAX_TERMS = 100  # of a series
 
-Derived: TypeAlias = Expr | Expansion  # the result of some steps
+type Derived = Expr | Expansion  # the result of some steps
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ The choice goes to the logger "qrsym" at level INFO, which is what `--explain` p
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal
 
 from qrsym.analysis import any_size
 from qrsym.analysis.question import Question
@@ -21,7 +21,7 @@ from qrsym.solvers.absorbing_chain import AbsorbingChain
 from qrsym.solvers.dense import MAX_DENSE_STATES
 from qrsym.work_limits import MAX_STATES, require_work
 
-Arithmetic: TypeAlias = Literal["symbolic", "recorded", "fractions", "balls", "sparse"]
+type Arithmetic = Literal["symbolic", "recorded", "fractions", "balls", "sparse"]
 
 # What --explain calls each arithmetic, and what messages call each goal.
 _METHODS: dict[Arithmetic, str] = {

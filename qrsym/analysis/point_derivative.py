@@ -132,9 +132,9 @@ def exactly(along: Line) -> Nested[Expr]:
         sides = [
             entries(apply_steps(form, [Step(x, centre, 2)], question.unit)) for centre in centres
         ]
-    except (NoClosedFormError, TooLargeError):
+    except NoClosedFormError, TooLargeError:
         raise along.refusal("has no exact value within reach. Leave out --exact.") from None
-    slopes = [list(map(slope, side, entries(value))) for side in sides]
+    slopes = [list(map(slope, side, entries(value), strict=True)) for side in sides]
     if not slopes or not all(is_zero(a - b) for a, b in zip(slopes[0], slopes[-1], strict=True)):
         raise along.refusal("is not the same on the two sides.")
     found = iter(slopes[0])
@@ -178,7 +178,7 @@ def _neighbours(along: Line, step: Expr, halvings: int) -> Iterator[tuple[arb, l
             value, uses_floats = _value(along.at(along.point + h))
         except TooLargeError:
             raise
-        except (InputError, InfiniteError):
+        except InputError, InfiniteError:
             continue
         yield compute(h, arb), entries(value), uses_floats
 

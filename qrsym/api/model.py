@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 from flint import arb
@@ -41,8 +41,8 @@ from qrsym.trees.operations import Pair
 if TYPE_CHECKING:
     from qrsym.analysis.best_policy import BestPolicy
 
-Source: TypeAlias = (
-    "str | os.PathLike[str] | Chain | Pair | Model | Mapping[Any, Any] | Callable[..., Source]"
+type Source = (
+    str | os.PathLike[str] | Chain | Pair | Model | Mapping[Any, Any] | Callable[..., Source]
 )
 _announced = WeakKeyDictionary[Protocol, set[str]]()  # the notes that each model has given
 

@@ -117,7 +117,7 @@ class PiecewisePolicy:
                 "to_exact": algebra_systems.for_sympy(piece.high),
             }
 
-        return json.dumps({"pieces": list(map(record, self.pieces, self._spans))})
+        return json.dumps({"pieces": list(map(record, self.pieces, self._spans, strict=True))})
 
     def policies(self) -> str:
         """Each interval with its policy, in words."""

@@ -18,14 +18,14 @@ import math
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from itertools import combinations
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from flint import arb, fmpq, fmpq_mat
 
 from qrsym.decisions.reachability import Ints
 
-Vector: TypeAlias = tuple[fmpq, ...]
-Facet: TypeAlias = frozenset[int]  # the places of its points in the list of all points
+type Vector = tuple[fmpq, ...]
+type Facet = frozenset[int]  # the places of its points in the list of all points
 
 
 class Corner(NamedTuple):

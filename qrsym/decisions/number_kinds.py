@@ -12,7 +12,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from flint import arb, fmpq
@@ -27,8 +27,8 @@ from qrsym.decisions.reachability import Ints
 from qrsym.solvers import gth
 from qrsym.work_limits import require_work
 
-Numbers: TypeAlias = NDArray[Any]
-Solve: TypeAlias = Callable[[Numbers], Numbers]  # from columns c to the columns (I − Q)⁻¹c
+type Numbers = NDArray[Any]
+type Solve = Callable[[Numbers], Numbers]  # from columns c to the columns (I − Q)⁻¹c
 _TOO_LONG = "the process is too large to find its best policy in exact arithmetic."
 
 

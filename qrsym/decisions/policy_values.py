@@ -137,7 +137,7 @@ class PolicyValues:
     def _solve(self) -> Solve:
         graph, number = self.graph, np.empty(self.graph.size, int)
         number[self._order] = np.arange(len(self._order))
-        target, largest = graph.target[self._used], np.bincount(self._labels).max()
+        target, largest = graph.target[self._used], int(np.bincount(self._labels).max())
         return self.problem.kind.factorised(
             len(self._order),
             number[graph.source[self._used]],

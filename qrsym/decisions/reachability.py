@@ -9,14 +9,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
 
-Ints: TypeAlias = NDArray[np.intp]
-Mask: TypeAlias = NDArray[np.bool_]
+type Ints = NDArray[np.intp]
+type Mask = NDArray[np.bool_]
 
 
 def _spans(starts: Ints, chosen: Ints) -> Ints:
@@ -118,7 +117,7 @@ class Graph:
             root + 1,
         )
         _, before = csgraph.breadth_first_order(edges, root)
-        return np.where(goal, -1, before[:size] - size)
+        return np.asarray(np.where(goal, -1, before[:size] - size))
 
     def lost(self, policy: Ints, goal: Mask, actions: Mask) -> Mask:
         """The states that have any of these actions, but no path to the goal under the policy."""

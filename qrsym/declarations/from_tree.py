@@ -10,6 +10,8 @@ and up to three shortcuts that need none:
   waiting time from those of its inputs. It gives balls: Arb's midpoint-radius intervals.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
@@ -154,7 +156,7 @@ def _by_composition(root: Pair) -> Shortcut:
     """Numerical values. The composition is made when the first is asked for, and then shared."""
     composition = cache(lambda: _composition(root))
 
-    def result(ask: Callable[["Composition", Expr], arb]) -> Result:
+    def result(ask: Callable[[Composition, Expr], arb]) -> Result:
         def ball(solver: Solver[V], at: Point) -> V:
             value = ask(composition(), at[ARGUMENT])
             if value == arb.pos_inf():
@@ -163,7 +165,7 @@ def _by_composition(root: Pair) -> Shortcut:
 
         return ball
 
-    def noise(ask: Callable[["Composition"], object]) -> Result:
+    def noise(ask: Callable[[Composition], object]) -> Result:
         def balls(solver: Solver[V], at: Point) -> V:
             if not composition().delivers:
                 raise NoPairError
@@ -205,7 +207,7 @@ def closed_form_shortcuts(root: Pair) -> Iterator[Shortcut]:
     def result(quantity: str, goal: Goal) -> Result:
         return lambda solver, at: closed_forms.evaluate(root, quantity, goal, solver, at[ARGUMENT])
 
-    for goal in get_args(Goal):
+    for goal in get_args(Goal.__value__):
         results = {quantity: result(quantity, goal) for quantity in closed_forms.QUANTITIES}
         yield Shortcut("geometric sums over the arrivals of two links", results, [goal])
 
@@ -225,7 +227,7 @@ def _single_link(link: Pair) -> Shortcut:
     return Shortcut("a geometric number of attempts", results)
 
 
-def _composition(root: Pair) -> "Composition":
+def _composition(root: Pair) -> Composition:
     from qrsym.trees.composition.statistics import Composition  # only numbers need this import
 
     return Composition(root)

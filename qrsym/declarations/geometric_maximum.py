@@ -19,7 +19,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, partial
 from itertools import product
-from typing import TypeAlias, cast
+from typing import cast
 
 import numpy as np
 import sympy
@@ -39,7 +39,7 @@ from qrsym.solvers.quantile_search import UndecidedError, at_least, first_time
 from qrsym.solvers.solver import InfiniteError, Solver
 from qrsym.work_limits import require_work
 
-Links: TypeAlias = Mapping[Expr, Expr]  # {success probability: the number of links that have it}
+type Links = Mapping[Expr, Expr]  # {success probability: the number of links that have it}
 
 MAX_TERMS = 2**10  # the longest alternating sum that is used for a numerical value
 _UNDERFLOW = 1e-305  # a bound on what a sum loses to terms that underflow
@@ -96,7 +96,7 @@ def slowest_of(probabilities: Sequence[Expr], at: Point) -> list[Shortcut]:
         return sympy.Add(*(weight(x) * term.xreplace({_x: all_fail(x)}) for x in sets))
 
     def weight(taken: Sequence[int]) -> int:
-        sets = math.prod(map(math.comb, links.values(), taken))
+        sets = math.prod(map(math.comb, links.values(), taken, strict=True))
         return sets if sum(taken) % 2 else -sets
 
     def all_fail(taken: Sequence[int]) -> Expr:
@@ -199,7 +199,7 @@ def _quantile(links: Links, delay: Expr, solver: Solver[V], at: Point) -> V:
 
     try:
         return solver.from_sympy(delay + first_time(reached, 1))
-    except (UndecidedError, IrrationalError):
+    except UndecidedError, IrrationalError:
         return cast(V, arb.nan())
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple
 
 import sympy
 from sympy import Expr
@@ -18,7 +18,7 @@ from qrsym.errors import InputError
 from qrsym.noise.channels import Noise, noise_key, of_kind
 
 # The values that a parameter may take. Their bounds are in DOMAINS, which generated code uses too.
-Domain: TypeAlias = Literal[
+type Domain = Literal[
     "probability",  # from 0 to 1
     "positive",  # finite and above 0, such as the length τ of a step
     "nonnegative",  # finite and at least 0, such as a rate or a duration

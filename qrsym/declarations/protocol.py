@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Literal, TypeAlias
+from typing import Literal
 
 import sympy
 from sympy import Expr
@@ -27,7 +27,7 @@ from qrsym.sizes.ranged_chain import RangedChain
 from qrsym.trees.operations import Pair
 
 # How time passes: one step in each state, a duration for each, or with some in continuous time.
-Timing: TypeAlias = Literal["steps", "durations", "rates"]
+type Timing = Literal["steps", "durations", "rates"]
 
 
 @dataclass(frozen=True, eq=False)

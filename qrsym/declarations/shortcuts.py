@@ -15,7 +15,7 @@ from __future__ import annotations
 import typing
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NoReturn, TypeAlias
+from typing import Literal, NoReturn
 
 import numpy as np
 import sympy
@@ -32,9 +32,9 @@ from qrsym.sizes.ranged_chain import Name
 from qrsym.solvers.solver import InfiniteError, Solver
 
 # What is asked for: a closed form, a NumPy function, an exact number, or a number to 15 digits.
-Goal: TypeAlias = Literal["formula", "function", "exact", "value"]
+type Goal = Literal["formula", "function", "exact", "value"]
 # When a shortcut is better than solving the chain, by the size of the chain.
-Preference: TypeAlias = Literal["always", "if large", "if too large to build"]
+type Preference = Literal["always", "if large", "if too large to build"]
 ARGUMENT = sympy.Dummy("argument")  # in a shortcut's formula, the quantity's t, q or z
 
 
@@ -66,7 +66,7 @@ class Validity:
             tuple(dict.fromkeys(x.xreplace(sizes) for part in parts for x in part.positive)),
             min(
                 (part.unstable for part in parts),
-                key=typing.get_args(Unstable).index,
+                key=typing.get_args(Unstable.__value__).index,
                 default="nowhere",
             ),
             tuple(dict.fromkeys(x for part in parts for x in part.special)),
@@ -98,7 +98,7 @@ class Shortcut:
 
     name: str  # the method, as --explain prints it
     results: Mapping[str, Result]  # by the name of the quantity
-    goals: Collection[Goal] = typing.get_args(Goal)  # the kinds of answer that it can give
+    goals: Collection[Goal] = typing.get_args(Goal.__value__)  # the kinds of answer that it gives
     beats_chain: Preference = "always"
     uses_floats: bool = False  # whether it works in floats, so that more precision cannot help
     # Faster forms of some results, for an array of whole arguments, with no bound on their error.

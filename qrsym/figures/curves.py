@@ -5,6 +5,8 @@ depends on the parameters alone, such as the repeaterless bound, is a "reference
 black, and does not stretch the axis far beyond the other curves.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -57,7 +59,7 @@ def _of_quantity(
 
 
 def draw_curves(
-    axes: "Axes", sweep: Sweep, x: Floats, curves: Sequence[Curve], scale: str | None
+    axes: Axes, sweep: Sweep, x: Floats, curves: Sequence[Curve], scale: str | None
 ) -> None:
     """Draw the curves, and set the vertical axis and the legend."""
     from matplotlib import colormaps

@@ -4,6 +4,8 @@ The sample and the distribution count ticks, the steps of the model's time grid.
 is in the user's unit of time, in which the model's unit τ has the length `tau`.
 """
 
+from __future__ import annotations
+
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -28,7 +30,7 @@ def plot_sample(sample: Tally, theory: ExactLatency, tau: float, title: str, out
     tick = float(theory.tick)
     width = bin_ticks * (tick if theory.continuous else 1)
 
-    def draw(axes: "Axes") -> None:
+    def draw(axes: Axes) -> None:
         times = (edges + 0.5) * tick * tau
         seen = np.diff(sample.up_to(edges)) / sample.size
         axes.stairs(seen / width, times, fill=True, alpha=0.45, label=f"{sample.size:,} samples")

@@ -4,6 +4,8 @@ A `Study` holds the model and the variables' ranges, and evaluates points. This 
 grid and the scales. Points with no value, or too large a one, are left blank.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -52,7 +54,7 @@ class Look:
 
 def drawing(
     study: Study, look: Look, jobs: int | None, progress: Callable[[str], None]
-) -> Callable[["Axes"], None]:
+) -> Callable[[Axes], None]:
     """Evaluate the study, and return a function that draws it."""
     sweep, ranges = study.sweep, list(study.over.values())
     sides = dict(zip("xy", _drawn_variables(study), strict=False))
@@ -66,7 +68,7 @@ def drawing(
     rows = study.rows(grids, jobs, progress, lambda left: require_work(left, most, _TOO_SLOW))
     values = _with_blanks(sweep, rows).reshape(*map(len, grids), -1)
 
-    def draw(axes: "Axes") -> None:
+    def draw(axes: Axes) -> None:
         for side, i in sides.items():
             _set_axis(axes, side, sweep.axes[i], scales[i])
             axes.set(**{f"{side}label": labels.variable_label(sweep, sweep.symbols[i].name)})
@@ -169,7 +171,7 @@ def _with_blanks(sweep: Sweep, rows: Rows) -> Floats:
     return np.where(huge, np.nan, rows.values)
 
 
-def _set_axis(axes: "Axes", side: str, axis: Axis, scale: str) -> None:
+def _set_axis(axes: Axes, side: str, axis: Axis, scale: str) -> None:
     axes.set(**{f"{side}scale": scale})
     if axis.whole and scale == "linear":
         axes.locator_params(side, integer=True)  # type: ignore[arg-type]

@@ -30,7 +30,6 @@ from qrsym.formats.unparsed_chain import (
     Cells,
     Entry,
     Names,
-    T,
     UnparsedChain,
     match_states,
     row_place,
@@ -187,7 +186,7 @@ def with_matched_names(chain: UnparsedChain) -> UnparsedChain:
         with blaming(row_place(state, action)):
             return match_states(row.items(), states)
 
-    def matched(table: Mapping[str, T], key: str) -> dict[str, T]:
+    def matched[T](table: Mapping[str, T], key: str) -> dict[str, T]:
         with blaming(f"in [{key}]"):
             return match_states(((states.require(x), entry) for x, entry in table.items()), states)
 

@@ -9,7 +9,6 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import TypeAlias, TypeVar
 
 from sympy import Expr
 
@@ -22,10 +21,9 @@ from qrsym.noise.channels import Noise, read_noise
 from qrsym.text.name_hints import Place, misspelt, usage
 from qrsym.work_limits import require_size
 
-Cells: TypeAlias = dict[str, dict[str, str]]  # cells[state][next state] is an entry, as text
+type Cells = dict[str, dict[str, str]]  # cells[state][next state] is an entry, as text
 # What a table gives a state. Only noise may be a table itself, as in {dephasing = "d"}.
-Entry: TypeAlias = str | Mapping[str, object] | list[object]
-T = TypeVar("T")
+type Entry = str | Mapping[str, object] | list[object]
 
 
 class Names:
@@ -154,7 +152,7 @@ def text_of(key: str, value: object) -> str:
     return str(value)
 
 
-def match_states(entries: Iterable[tuple[str, T]], states: Names) -> dict[str, T]:
+def match_states[T](entries: Iterable[tuple[str, T]], states: Names) -> dict[str, T]:
     """A row from (next state, entry) pairs, with each name spelt as in `states`."""
     row: dict[str, T] = {}
     for name, entry in entries:

@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Any, TypeAlias
+from typing import Any
 
 import sympy
 from sympy import Expr
@@ -42,10 +42,10 @@ from qrsym.solvers.symbolic import Closed, Symbolic
 from qrsym.text.console_encoding import for_console
 from qrsym.work_limits import require_size
 
-State: TypeAlias = Any  # whatever a user's rule makes, if it is hashable
-ByState: TypeAlias = Mapping[State, object] | Callable[[State], object]
-Success: TypeAlias = Hashable | ByState
-Rates: TypeAlias = bool | Collection[State] | Callable[[State], bool]
+type State = Any  # whatever a user's rule makes, if it is hashable
+type ByState = Mapping[State, object] | Callable[[State], object]
+type Success = Hashable | ByState
+type Rates = bool | Collection[State] | Callable[[State], bool]
 
 _BOUND_THE_RULE = (
     "If the step rule never ends, bound it with a size: pass a function of n to qrsym.model, or "

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 from sympy import Expr
 
@@ -19,9 +19,9 @@ from qrsym.markov.rules import Choice, followed, merged
 if TYPE_CHECKING:
     from qrsym.markov.chain import Chain
 
-Row: TypeAlias = Mapping[int, Expr]
-Choices: TypeAlias = Mapping[int, Mapping[Hashable, Row]]  # choices[state][action] is a row
-Actions: TypeAlias = Mapping[int, Hashable]  # a policy: the action of each state with a choice
+type Row = Mapping[int, Expr]
+type Choices = Mapping[int, Mapping[Hashable, Row]]  # choices[state][action] is a row
+type Actions = Mapping[int, Hashable]  # a policy: the action of each state with a choice
 
 
 def separated(rows: Sequence[Row | Choice]) -> tuple[list[Row], Choices]:

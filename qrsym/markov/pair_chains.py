@@ -14,7 +14,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sympy
 from sympy import Expr
@@ -34,8 +34,8 @@ if TYPE_CHECKING:
     from qrsym.markov.chain import Chain, State
 
 # The case of the pair in each place of a state, or "" for a pair whose noise is not followed.
-Cases: TypeAlias = tuple[str, ...]
-Place: TypeAlias = tuple[int, int]  # the index of a state, and the place of a pair in it
+type Cases = tuple[str, ...]
+type Place = tuple[int, int]  # the index of a state, and the place of a pair in it
 
 
 @lru_cache(1 << 14)

@@ -24,7 +24,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 from itertools import product
-from typing import Any, NoReturn, TypeAlias, TypeVar
+from typing import Any, NoReturn
 
 import sympy
 from sympy import Expr
@@ -33,10 +33,8 @@ from qrsym.algebra.parse import exact
 from qrsym.errors import InputError
 from qrsym.work_limits import require_size
 
-S = TypeVar("S", bound=Hashable)
-T = TypeVar("T", bound=Hashable)
-Outcomes: TypeAlias = Iterable[tuple[S, Expr]]
-Rule: TypeAlias = Callable[[Any], Outcomes[Any] | Mapping[Any, Any]]
+type Outcomes[S: Hashable] = Iterable[tuple[S, Expr]]
+type Rule = Callable[[Any], Outcomes[Any] | Mapping[Any, Any]]
 
 # A large chain holds few distinct probabilities, and SymPy is slow to build one again.
 times: Callable[[Expr, Expr], Expr] = lru_cache(1 << 16)(operator.mul)
@@ -60,7 +58,7 @@ class Choice:
     __hash__ = __iter__  # it is hashed only if it stands where a next state should
 
 
-def choose(actions: Mapping[Any, Outcomes[S] | Mapping[S, Any]]) -> Choice:
+def choose[S: Hashable](actions: Mapping[Any, Outcomes[S] | Mapping[S, Any]]) -> Choice:
     """A decision between named actions, each with its own outcomes. See `qrsym.policy`.
 
     choose({"wait": either("p", then="done", otherwise="held"), "discard": certain("empty")})
@@ -78,17 +76,21 @@ def choose(actions: Mapping[Any, Outcomes[S] | Mapping[S, Any]]) -> Choice:
     return Choice(actions)
 
 
-def certain(state: S) -> list[tuple[S, Expr]]:
+def certain[S: Hashable](state: S) -> list[tuple[S, Expr]]:
     """The outcomes of an event that leads to `state` with probability 1."""
     return [(state, sympy.S.One)]
 
 
-def either(probability: Expr | float | str, then: S, otherwise: S) -> list[tuple[S, Expr]]:
+def either[S: Hashable](
+    probability: Expr | float | str, then: S, otherwise: S
+) -> list[tuple[S, Expr]]:
     """A coin toss: the outcome is `then` with the given probability, and `otherwise` if not."""
     return [(then, _exact(probability)), (otherwise, _complement(probability))]
 
 
-def together(*parts: Outcomes[S] | Mapping[S, Expr]) -> Iterator[tuple[tuple[S, ...], Expr]]:
+def together[S: Hashable](
+    *parts: Outcomes[S] | Mapping[S, Expr],
+) -> Iterator[tuple[tuple[S, ...], Expr]]:
     """The joint outcomes of independent events that happen in the same step.
 
     Each is a tuple with one outcome of every event, and has the product of their probabilities.
@@ -98,7 +100,7 @@ def together(*parts: Outcomes[S] | Mapping[S, Expr]) -> Iterator[tuple[tuple[S, 
         yield tuple([state for state, _ in choice]), joint
 
 
-def followed(
+def followed[S: Hashable, T: Hashable](
     first: Outcomes[S] | Mapping[S, Expr], then: Callable[[S], Outcomes[T] | Mapping[T, Any]]
 ) -> Outcomes[T]:
     """The outcomes of two events in a row within one step, where the second depends on the first.
@@ -110,7 +112,7 @@ def followed(
             yield following, times(probability, conditional)
 
 
-def exact_outcomes(outcomes: Outcomes[S] | Mapping[S, Expr]) -> list[tuple[S, Expr]]:
+def exact_outcomes[S: Hashable](outcomes: Outcomes[S] | Mapping[S, Expr]) -> list[tuple[S, Expr]]:
     """A dict or tuples of outcomes as a list, in which each probability is a SymPy expression."""
     listed = outcomes.items() if hasattr(outcomes, "items") else outcomes
     return [(state, _exact(probability)) for state, probability in listed]
@@ -126,7 +128,7 @@ def successes(tries: int, probability: Expr | float | str) -> list[tuple[int, Ex
     ]
 
 
-def merged(outcomes: Outcomes[S] | Mapping[S, Expr]) -> list[tuple[S, Expr]]:
+def merged[S: Hashable](outcomes: Outcomes[S] | Mapping[S, Expr]) -> list[tuple[S, Expr]]:
     """The outcomes as a list that names each state once, with the sum of its probabilities."""
     row: dict[S, list[Expr]] = {}
     for state, probability in exact_outcomes(outcomes):
@@ -134,7 +136,7 @@ def merged(outcomes: Outcomes[S] | Mapping[S, Expr]) -> list[tuple[S, Expr]]:
     return [(state, _sum(*terms) if len(terms) > 1 else terms[0]) for state, terms in row.items()]
 
 
-def explore(step: Rule, start: S) -> tuple[list[S], list[Any]]:
+def explore[S: Hashable](step: Rule, start: S) -> tuple[list[S], list[Any]]:
     """Find all the states that the rule reaches from the start, by breadth-first search.
 
     Returns the states in the order found, and for each a row {index of next state: probability}.

@@ -15,7 +15,7 @@ is one more entry of `_KINDS`.
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr
@@ -25,7 +25,7 @@ from qrsym.algebra.parse import exact
 from qrsym.errors import InputError, unknown
 from qrsym.noise.physics import AXES, ERRORS, Symmetry, bell_probabilities, symmetry_of
 
-Factors: TypeAlias = tuple[Expr, ...]  # one for each axis
+type Factors = tuple[Expr, ...]  # one for each axis
 
 _ZERO, _ONE = sympy.S.Zero, sympy.S.One
 _ROUNDING = sympy.Rational(1, 10**12)  # how far floating-point error may take a sum from 1
@@ -41,7 +41,7 @@ class NoiseTable(sympy.Basic):  # type: ignore[misc]
         return table_text(self, str)
 
 
-Noise: TypeAlias = Expr | NoiseTable
+type Noise = Expr | NoiseTable
 
 
 def _bell_factors(*probabilities: Expr) -> Factors:

@@ -21,7 +21,7 @@ from collections.abc import Callable, Hashable, Sequence
 from fractions import Fraction
 from functools import cache
 from itertools import product
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 from qrsym.algebra.field import V, total
 from qrsym.errors import unknown
@@ -33,7 +33,7 @@ ERRORS = {"I": (1, 1, 1), "X": (1, -1, -1), "Y": (-1, 1, -1), "Z": (-1, -1, 1)}
 
 # For each axis, the first axis that is known to have the same correlation. Dephasing gives
 # (0, 0, 2), so only two correlations need to be computed.
-Symmetry: TypeAlias = tuple[int, ...]
+type Symmetry = tuple[int, ...]
 WERNER_SYMMETRY: Symmetry = (0, 0, 0)
 
 
@@ -88,7 +88,7 @@ def symmetry_of(keys: Sequence[Hashable]) -> Symmetry:
 
 
 # A term is the product of a correlation of a and one of b, by their axes. None stands for 1.
-Term: TypeAlias = tuple[int | None, int | None]
+type Term = tuple[int | None, int | None]
 
 
 class Bilinear(NamedTuple):

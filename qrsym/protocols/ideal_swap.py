@@ -86,7 +86,7 @@ def _shortcuts(probabilities: Sequence[Expr], memory: Memory, at: Point) -> Iter
         yield latency if chain_competes else replace(latency, beats_chain="always")
 
     n, by_runs = len(probabilities), partial(werner_by_runs, probabilities)
-    werners: dict[Goal, Result] = dict.fromkeys(get_args(Goal), by_runs)
+    werners: dict[Goal, Result] = dict.fromkeys(get_args(Goal.__value__), by_runs)
     many_links = product_count([at.get(p, p) for p in probabilities]) > MAX_PRODUCTS
     if many_links:  # then numbers come from a sum over time, in floats
         stored = runtime_call("stored", decay, n, *dict.fromkeys(probabilities))

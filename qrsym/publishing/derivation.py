@@ -7,6 +7,8 @@ and some of its quantities) or a Report (a table), and becomes one Section of th
     DERIVATIONS = [Derivation("link.toml", ["latency", "throughput"])]
 """
 
+from __future__ import annotations
+
 import keyword
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -38,7 +40,7 @@ class Figure:
 
     name: str
     caption: str
-    draw: Callable[["Axes", ModuleType], None]
+    draw: Callable[[Axes, ModuleType], None]
 
 
 @dataclass(frozen=True)

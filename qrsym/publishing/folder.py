@@ -48,9 +48,9 @@ def read(folder: Path) -> tuple[dict[str, Record], dict[str, str]]:
             for name, record in records.items():
                 record.update({"files": [*record["files"], page(name)], "displays": {}})
             return records, _split_old_sheet(folder / "README.md", records)
-    except (FileNotFoundError, NotADirectoryError):
+    except FileNotFoundError, NotADirectoryError:
         return {}, {}
-    except (ValueError, KeyError, TypeError):
+    except ValueError, KeyError, TypeError:
         pass
     raise InputError(f"{path} is damaged or from a later qrsym. Remove it and derive again.")
 

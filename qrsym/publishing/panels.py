@@ -4,13 +4,15 @@ A figure's values come from the generated package qrsym_formulae, so it shows wh
 functions compute. `heat_map` declares the usual figure: a quantity over two probabilities.
 """
 
+from __future__ import annotations
+
 import importlib.util
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +23,7 @@ from qrsym.publishing.derivation import Figure
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Grid: TypeAlias = NDArray[np.float64]
+type Grid = NDArray[np.float64]
 
 # Users' derivation files of format 1 import these three from here.
 THROUGHPUT = r"throughput ($1/\tau$)"
@@ -42,7 +44,7 @@ def heat_map(
     `x` and `y` are the TeX names of two probabilities, and `label` names the plotted quantity.
     """
 
-    def panel(axes: "Axes", formulae: ModuleType) -> None:
+    def panel(axes: Axes, formulae: ModuleType) -> None:
         grid = np.linspace(0.01, 0.99, 99)
         canvas.heat(axes, grid, grid, value(formulae, grid, grid[:, None]), label)
         axes.set(xlabel=f"probability ${x}$", ylabel=f"probability ${y}$", aspect=1)
@@ -78,5 +80,5 @@ def draw(
     return files
 
 
-def _panel(figure: Figure, formulae: ModuleType, axes: "Axes") -> None:
+def _panel(figure: Figure, formulae: ModuleType, axes: Axes) -> None:
     figure.draw(axes, formulae)

@@ -11,7 +11,7 @@ import runpy
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, partial
 from pathlib import Path
-from typing import TypeAlias, cast
+from typing import cast
 
 from qrsym.analysis.quantities import QUANTITIES
 from qrsym.api import model as models
@@ -27,14 +27,16 @@ from qrsym.typesetting.escaping import latex_text, markdown_text
 from qrsym.typesetting.line_breaking import require_label
 from qrsym.work_limits import limits
 
-Item: TypeAlias = Derivation | Report
-Source: TypeAlias = "models.Source | Derivation"
+type Item = Derivation | Report
+type Source = models.Source | Derivation
 
 
 def _load_file(path: Path) -> list[Item]:
     """Run a derivation file, and return its list DERIVATIONS."""
     items = runpy.run_path(str(path)).get("DERIVATIONS")
-    if not isinstance(items, list | tuple) or not all(isinstance(x, Item) for x in items):
+    if not isinstance(items, list | tuple) or not all(
+        isinstance(x, Derivation | Report) for x in items
+    ):
         raise InputError(f"{path} must set DERIVATIONS to a list of qrsym.Derivation.")
     return list(items)
 
@@ -87,7 +89,7 @@ def _sections(
 
 
 def derive(
-    sources: "Source | Iterable[Source]" = (),
+    sources: Source | Iterable[Source] = (),
     out: str | os.PathLike[str] = "generated",
     *,
     figures: bool = False,

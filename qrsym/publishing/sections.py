@@ -240,7 +240,7 @@ def _small_p_series(model: Model) -> Display | None:
     try:
         form = closed_form(question)
         return line_breaking.fit(series_display.display(form, steps, apply_steps(form, steps)))
-    except (NoClosedFormError, TooLargeError):
+    except NoClosedFormError, TooLargeError:
         return None
 
 

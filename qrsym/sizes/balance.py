@@ -18,7 +18,6 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
 
 import sympy
 from sympy import Expr
@@ -30,7 +29,7 @@ from qrsym.sizes.ranged_chain import Name
 from qrsym.sizes.sequences import LEVEL, at, cancelled
 from qrsym.sizes.summation import total
 
-ByPart: TypeAlias = Mapping[Name, Expr]  # for a line of a run, the value depends on the level
+type ByPart = Mapping[Name, Expr]  # for a line of a run, the value depends on the level
 _ZERO = sympy.S.Zero
 
 

@@ -13,7 +13,6 @@ Only an eigenvalue that solves a linear or a quadratic equation is supported.
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias
 
 import sympy
 from sympy import Expr
@@ -25,8 +24,8 @@ from qrsym.sizes.linear_equations import Solution, unknown
 from qrsym.sizes.sequences import LEVEL, Geometric, Lucas, at, cancelled, terms
 from qrsym.solvers.elimination import substitute
 
-Coefficients: TypeAlias = Mapping[tuple[int, int], Expr]  # {(j, d): a_ijd} for one equation i
-Root: TypeAlias = tuple[Expr, ...]  # (λ,), or the sum and the product of two irrational roots
+type Coefficients = Mapping[tuple[int, int], Expr]  # {(j, d): a_ijd} for one equation i
+type Root = tuple[Expr, ...]  # (λ,), or the sum and the product of two irrational roots
 
 
 def root_and_degree(term: Expr) -> tuple[Root, int] | None:
@@ -56,7 +55,9 @@ def general_solution(equations: Sequence[Coefficients], sources: Sequence[Expr])
         powers = [Lucas(i, *root, LEVEL) for i in (0, 1)] if root[1:] else [Geometric(*root, LEVEL)]
         basis = [LEVEL**j * power for j in range(multiplicity) for power in powers]
         trial = [sympy.Add(*(unknown() * term for term in basis)) for _ in equations]
-        solution = list(map(sympy.Add, solution, _fitted(trial, basis, equations, sources)))
+        solution = list(
+            map(sympy.Add, solution, _fitted(trial, basis, equations, sources), strict=False)
+        )
     return solution
 
 

@@ -7,7 +7,6 @@ in the number of transitions.
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, lru_cache
-from typing import TypeAlias
 
 import sympy
 from sympy import Expr
@@ -21,7 +20,7 @@ from qrsym.markov.rules import Choice
 from qrsym.sizes.ranged_chain import Name, Range, RangedChain, Table
 from qrsym.work_limits import require_size
 
-Indices: TypeAlias = Mapping[Expr, int]  # a value for each index of a name
+type Indices = Mapping[Expr, int]  # a value for each index of a name
 
 
 @lru_cache(1 << 10)

@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TypeVar
 
 import sympy
 from sympy import Expr
@@ -31,7 +30,6 @@ from qrsym.sizes.sequences import (
 )
 from qrsym.sizes.visit_sums import Statistics
 
-T = TypeVar("T")
 _WIDEST_MARGIN = 4
 _statistics = lru_cache(16)(Statistics)
 
@@ -45,7 +43,9 @@ class Derived:
     states: tuple[Name, ...] = ()  # for a vector, the states that each value is for
 
 
-def with_enough_margin(chain: RangedChain, question: Callable[[Statistics], T]) -> tuple[T, Levels]:
+def with_enough_margin[T](
+    chain: RangedChain, question: Callable[[Statistics], T]
+) -> tuple[T, Levels]:
     """The answer at the narrowest margin that gives one, and the levels that were used."""
     for margin in range(_WIDEST_MARGIN + 1):
         with suppress(InconsistentError, ZeroDivisionError):

@@ -14,7 +14,7 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple
 
 import sympy
 from flint import arb
@@ -32,7 +32,7 @@ from qrsym.sizes.sequences import LEVEL, Geometric, Running, RunningSum, at, can
 _FACTORIAL = sympy.Integer(2) ** 10_000  # stands for a growth that has no bound, as that of n!
 
 # Where a queue is unstable, worst first. "elsewhere" is wherever the conditions of its limit fail.
-Unstable: TypeAlias = Literal["everywhere", "elsewhere", "nowhere"]
+type Unstable = Literal["everywhere", "elsewhere", "nowhere"]
 
 
 @dataclass(frozen=True)
@@ -236,7 +236,7 @@ def overall(
         return best._replace(conditions=())
     if best.unstable != "everywhere" or sympy.oo in best.values + other.values:
         return best
-    joined = map(partial(_joined, gap), best.values, other.values)
+    joined = map(partial(_joined, gap), best.values, other.values, strict=False)
     return Overall(tuple(joined), (), "everywhere")
 
 

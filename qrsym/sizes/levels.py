@@ -14,7 +14,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from functools import cache, cmp_to_key, partial
 from itertools import pairwise, permutations
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr
@@ -25,7 +25,6 @@ from qrsym.sizes.ranged_chain import Name, Range, RangedChain, Row, Table
 from qrsym.sizes.sequences import LEVEL, at, cancelled, is_undefined, with_geometric
 from qrsym.work_limits import require_work
 
-T = TypeVar("T")
 _MAX_SIZES = 4
 _MAX_PARTS = 300
 _TOO_MANY = f"over {_MAX_PARTS} states lie outside the ranges whose ends are symbols."
@@ -191,7 +190,7 @@ class Levels:
         """The line of a run that holds a state, or else the name itself."""
         return next((x for x in self._lines if not name.ranges and self._holds(x, name)), name)
 
-    def _find(self, table: Sequence[tuple[Name, T]], part: Name) -> tuple[T, Expr] | None:
+    def _find[T](self, table: Sequence[tuple[Name, T]], part: Name) -> tuple[T, Expr] | None:
         """What a table has for a part, and the part's level in that entry's range."""
         low = part.ranges[0].low if part.ranges else LEVEL
         state = part.at({LEVEL: low})  # no entry begins or ends inside a run

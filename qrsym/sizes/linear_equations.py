@@ -5,7 +5,6 @@ An equation is an expression that must be 0. There may be more equations than un
 
 from collections.abc import Iterable, Sequence
 from itertools import count
-from typing import TypeAlias
 
 import sympy
 from sympy import Expr
@@ -16,7 +15,7 @@ from qrsym.sizes.sequences import Unknown
 from qrsym.solvers.elimination import substitute
 from qrsym.work_limits import require_work
 
-Form: TypeAlias = dict[int, Ratio]  # {the field's variable for an unknown: its coefficient}
+type Form = dict[int, Ratio]  # {the field's variable for an unknown: its coefficient}
 _CONSTANT = -1  # the key of a form's constant term
 _MAX_TERMS = 100_000
 TOO_LARGE = "the formula for every size is too large. Give some parameters values with --at."

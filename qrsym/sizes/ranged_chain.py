@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr
@@ -79,7 +79,7 @@ def with_plain_indices(expr: Expr) -> Expr:
     return expr.xreplace({x: sympy.Symbol(x.name) for x in expr.atoms(sympy.Dummy)})
 
 
-Table: TypeAlias = tuple[tuple[Name, Expr], ...]  # a value for each state of each name
+type Table = tuple[tuple[Name, Expr], ...]  # a value for each state of each name
 
 
 class Row(NamedTuple):

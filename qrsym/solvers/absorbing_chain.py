@@ -17,7 +17,6 @@ from __future__ import annotations
 from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import TypeAlias
 
 import sympy
 from sympy import Expr
@@ -27,10 +26,10 @@ from qrsym.solvers.lumping import blocks
 HIT = -1  # the absorbing state that stands for all the targets
 MISS = -2  # the absorbing state that stands for every other way to stop
 
-Edges: TypeAlias = Sequence[tuple[int, Expr]]  # (next state, weight); a next state may repeat
-Rows: TypeAlias = Sequence[Mapping[int, Expr]]  # a sparse matrix: {column: weight} for each row
+type Edges = Sequence[tuple[int, Expr]]  # (next state, weight); a next state may repeat
+type Rows = Sequence[Mapping[int, Expr]]  # a sparse matrix: {column: weight} for each row
 # How long a visit to each state takes. None marks a continuous-time state.
-Durations: TypeAlias = Sequence[Expr | None]
+type Durations = Sequence[Expr | None]
 
 
 @dataclass(frozen=True)
@@ -147,7 +146,7 @@ class AbsorbingChain:
                 return [*edges, (MISS, -sympy.log(z))] if z else [(MISS, sympy.S.One)]
             return [*((j, scaled(w, duration)) for j, w in edges), (MISS, 1 - z**duration)]
 
-        return replace(self, edges=list(map(row, self.edges, self.durations)))
+        return replace(self, edges=list(map(row, self.edges, self.durations, strict=True)))
 
     def _renumbered(self, kept: Sequence[int], numbers: Mapping[int, int]) -> AbsorbingChain:
         """The chain on the `kept` states. An edge to j goes to numbers[j], or failing that MISS."""

@@ -38,11 +38,11 @@ class Path:
     mean: Instruction
     variance: Instruction
 
-    def __mul__(self, other: "Path") -> "Path":
+    def __mul__(self, other: Path) -> Path:
         """One path and then the other. The rewards are independent, so their moments add."""
         return Path(self.prob * other.prob, self.mean + other.mean, self.variance + other.variance)
 
-    def __add__(self, other: "Path") -> "Path":
+    def __add__(self, other: Path) -> Path:
         """One path or the other, by the law of total variance."""
         prob, gap = self.prob + other.prob, other.mean - self.mean
         share, other_share = self.prob / prob, other.prob / prob

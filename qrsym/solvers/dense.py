@@ -8,14 +8,14 @@ exponential.
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any, TypeAlias
+from typing import Any
 
 import sympy
 from flint import arb, arb_mat, fmpq, fmpq_mat
 from sympy import Expr
 
 from qrsym.algebra.field import total
-from qrsym.algebra.numeric_value import IrrationalError, K, compute, require_bits
+from qrsym.algebra.numeric_value import IrrationalError, compute, require_bits
 from qrsym.algebra.parse import Point
 from qrsym.solvers.absorbing_chain import AbsorbingChain, Edges
 from qrsym.solvers.quantile_search import UndecidedError, at_least, first_power
@@ -31,10 +31,10 @@ from qrsym.solvers.transient import (
 from qrsym.work_limits import require_work
 
 MAX_DENSE_STATES = 1_200  # the most states for a dense matrix
-Matrix: TypeAlias = Any  # fmpq_mat or arb_mat, to suit the numbers
+type Matrix = Any  # fmpq_mat or arb_mat, to suit the numbers
 
 
-class Dense(ByMatrixPowers[K]):
+class Dense[K: (fmpq, arb)](ByMatrixPowers[K]):
     """The algorithms that fractions and balls share."""
 
     number_type: type[K]
@@ -169,7 +169,7 @@ class Balls(Dense[arb], ContinuousTime[arb], Quantiles[arb]):
                 raise InfiniteError
             source = self._matrix([[(0, sympy.S.One)]], last + 1)
             return arb(first_power(source, self._matrix(with_hit_state(chain, stay=True)), reached))
-        except (UndecidedError, IrrationalError):
+        except UndecidedError, IrrationalError:
             return arb.nan()
 
     def continuous_cdf(self, chain: AbsorbingChain, t: Expr) -> arb:

@@ -10,14 +10,12 @@ The entries may be of any type that can be added and multiplied.
 
 import heapq
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 from qrsym.algebra.field import V
 
-Entry = TypeVar("Entry")
 
-
-def pivots(
+def pivots[Entry](
     rows: Sequence[Mapping[int, Entry]], size: Callable[[Entry], int] | None = None
 ) -> Iterator[tuple[int, list[int]]]:
     """Yield (state, its sources) in the order of elimination: cheapest first, and state 0 last.
@@ -65,7 +63,7 @@ def pivots(
     yield 0, []
 
 
-def substitute(row: dict[int, Entry], state: int, equation: Mapping[int, Entry]) -> None:
+def substitute[Entry](row: dict[int, Entry], state: int, equation: Mapping[int, Entry]) -> None:
     """Replace the row's term in the state by that state's equation, in place."""
     entry: Any = row.pop(state)
     for j, a in equation.items():
@@ -77,7 +75,7 @@ def without_loop(row: dict[int, V], state: int) -> dict[int, V]:
     return {j: a / (1 - row[state]) for j, a in row.items() if j != state} if state in row else row
 
 
-def eliminate(
+def eliminate[Entry](
     rows: Sequence[dict[int, Entry]],
     solved: Callable[[int, Sequence[int]], dict[int, Entry]],
     check_work: Callable[[int], None],

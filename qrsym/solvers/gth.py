@@ -10,17 +10,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Generic, NamedTuple
+from typing import NamedTuple
 
 from flint import arb, ctx
 
-from qrsym.algebra.field import V, total
+from qrsym.algebra.field import Number, V, total
 from qrsym.solvers.elimination import pivots
 
 MAX_FILL = 16  # products that eliminating one state may take, on average
 
 
-class Step(NamedTuple, Generic[V]):
+class Step[V: Number](NamedTuple):
     """The elimination of one state."""
 
     state: int

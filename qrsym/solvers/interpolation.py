@@ -180,7 +180,7 @@ class PolynomialSystem:
         entries = np.array([_evaluated(tensor, grid, prime).ravel() for tensor in self.tensors])
         table = np.zeros((self.size, entries.shape[1]), np.int64)
         table[: len(self.tensor_numbers)] = entries[self.tensor_numbers]
-        rhs, determinant = table[self.rhs_slots], 1
+        rhs, determinant = table[self.rhs_slots], np.ones(entries.shape[1], np.int64)
         for step in self.steps:
             row = table[step.row] % prime
             pivot = row[np.array(step.keys) >= HIT].sum(axis=0) % prime

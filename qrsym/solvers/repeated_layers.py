@@ -11,7 +11,6 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import groupby, pairwise
 from math import comb
-from typing import TypeAlias
 
 import sympy
 from sympy import Expr
@@ -21,8 +20,8 @@ from qrsym.algebra.high_powers import HeldPower
 from qrsym.algebra.rational_function import Ratio
 from qrsym.solvers.elimination import substitute, without_loop
 
-Equations: TypeAlias = list[dict[int, Expr]]  # x_i = Σ a_j x_j, where x_j is a constant if j < 0
-Layer: TypeAlias = list[int]
+type Equations = list[dict[int, Expr]]  # x_i = Σ a_j x_j, where x_j is a constant if j < 0
+type Layer = list[int]
 
 _MAX_WIDTH = 24  # the most states in a layer of a run
 

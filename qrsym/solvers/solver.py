@@ -14,23 +14,22 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Generic, TypeAlias
 
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.field import V, total
+from qrsym.algebra.field import Number, V, total
 from qrsym.algebra.parse import Point, substitution
 from qrsym.solvers.absorbing_chain import HIT, AbsorbingChain
 
-Reward: TypeAlias = Mapping[int, V]  # what a visit to each state earns; absent means 0
+type Reward[V] = Mapping[int, V]  # what a visit to each state earns; absent means 0
 
 
 class InfiniteError(ArithmeticError):
     """The true value is infinite."""
 
 
-class Solver(ABC, Generic[V]):
+class Solver[V: Number](ABC):
     """Answers in one type V of number: rational functions, fractions, intervals or code."""
 
     # Code is written before the parameters have values. So a solver that writes code cannot tell

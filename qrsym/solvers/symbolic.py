@@ -15,7 +15,6 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property, partial
-from typing import TypeAlias
 
 import sympy
 from sympy import Expr
@@ -33,7 +32,7 @@ from qrsym.solvers.solver import Reward
 from qrsym.solvers.transient import ByMatrixPowers, Cells, ContinuousTime, generator
 from qrsym.work_limits import require_work
 
-Closed: TypeAlias = Ratio | Expr  # a closed form: a rational function if it is one, else SymPy
+type Closed = Ratio | Expr  # a closed form: a rational function if it is one, else SymPy
 
 _FIRST_REWARD = -3  # in a row, the c-th reward has the key _FIRST_REWARD − c, below MISS
 _SHORT_ROW = 30  # a row with fewer terms keeps its common factor, since the gcd would cost more

@@ -15,7 +15,6 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import TypeAlias
 
 import sympy
 from sympy import Expr
@@ -24,7 +23,7 @@ from qrsym.algebra.field import V
 from qrsym.solvers.absorbing_chain import HIT, MISS, AbsorbingChain, Edges, Rows
 from qrsym.solvers.solver import Reward, Solver
 
-Cells: TypeAlias = Sequence[tuple[int, int]]  # (row, column) of each entry that is wanted
+type Cells = Sequence[tuple[int, int]]  # (row, column) of each entry that is wanted
 
 
 class DiscreteTime(Solver[V]):

@@ -12,7 +12,6 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 import sympy
@@ -28,7 +27,7 @@ from qrsym.declarations.protocol import Protocol
 from qrsym.errors import NoClosedFormError, TooLargeError
 from qrsym.studies.ranges import Floats
 
-Function: TypeAlias = Callable[[ArrayLike], Floats]
+type Function = Callable[[ArrayLike], Floats]
 # The quantiles that are the edges of the bins. They are closer in the two tails.
 _LEVELS = np.array([1e-4, 1e-3, 0.01, *np.linspace(0.05, 0.95, 19), 0.98, 0.99, 0.999, 0.9999])
 
@@ -43,7 +42,7 @@ class ExactLatency:
     continuous: bool = False
 
     @staticmethod
-    def of(protocol: Protocol, at: Mapping[str, object]) -> "ExactLatency":
+    def of(protocol: Protocol, at: Mapping[str, object]) -> ExactLatency:
         """The distribution on the time grid that the protocol has at this point."""
         in_steps = ExactLatency(protocol, at)
         if protocol.timing == "steps":
@@ -70,7 +69,7 @@ class ExactLatency:
         """
         try:
             return compiled(ask(self.protocol, quantity, self.at))
-        except (NoClosedFormError, TooLargeError):
+        except NoClosedFormError, TooLargeError:
             values = values_along_argument(_placeholder_question(self.protocol, quantity, self.at))
 
         def argument(x: float) -> Expr:
@@ -84,7 +83,9 @@ class ExactLatency:
         function = self._function("latency-cdf", on_ticks=not self.continuous)
         tick = float(self.tick)
         half = 0.5 if self.continuous else 0.0  # times up to n + 1/2 round to at most n
-        return lambda n: np.where(np.less(n, 0), 0.0, function((np.maximum(n, 0) + half) * tick))
+        return lambda n: np.where(
+            np.asarray(n) < 0, 0.0, function((np.maximum(n, 0) + half) * tick)
+        )
 
     @cached_property
     def pmf(self) -> Function:
@@ -92,7 +93,7 @@ class ExactLatency:
         if self.continuous:
             return lambda n: np.ones(np.shape(n))
         function = self._function("latency-pmf", on_ticks=True)
-        return lambda n: function(np.multiply(n, float(self.tick)))
+        return lambda n: function(np.asarray(n) * float(self.tick))
 
     @cached_property
     def quantile(self) -> Function:

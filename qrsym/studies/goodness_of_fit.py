@@ -27,7 +27,7 @@ class Tally:
     counts: Floats
 
     @staticmethod
-    def of(values: Floats, counts: Floats | None = None) -> "Tally":
+    def of(values: Floats, counts: Floats | None = None) -> Tally:
         distinct, places = np.unique(values, return_inverse=True)
         return Tally(distinct, np.bincount(places, counts).astype(float))
 
@@ -46,7 +46,7 @@ class Tally:
     def up_to(self, steps: Floats) -> Floats:
         """For each number of steps, how many of the values round to that number or less."""
         places = np.searchsorted(self.values.round(), steps, "right")
-        return np.append(0.0, self.counts.cumsum())[places]
+        return np.asarray(np.append(0.0, self.counts.cumsum())[places])
 
 
 def p_values(sample: Tally, theory: ExactLatency) -> dict[str, float]:

@@ -75,12 +75,13 @@ class Range:
         return np.unique(grid.round() if axis.whole else grid)
 
 
-def _rounded(numbers: Floats, sizes: Floats) -> Floats:
+def _rounded(numbers: Floats, sizes: Floats | float) -> Floats:
     """Round to 15 digits of the sizes, so that a grid holds 0.3 and not 0.30000000000000004."""
     places = 14 - np.floor(np.log10(np.where(sizes > 0, sizes, 1)))
     usable = (places >= 0) & (places <= 22)  # only these powers of ten are exact floats
     scale = 10.0 ** np.where(usable, places, 0)
-    return np.where(usable, np.rint(numbers * scale) / scale, numbers) + 0.0  # −0 becomes 0
+    rounded = np.where(usable, np.rint(numbers * scale) / scale, numbers)
+    return np.asarray(rounded + 0.0)  # −0 becomes 0
 
 
 def interval(name: object, given: object) -> Range:

@@ -7,7 +7,7 @@ the repeaters empty, so the times between deliveries are independent copies of t
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeVar, cast
+from typing import cast
 
 import numpy as np
 
@@ -16,8 +16,6 @@ from qrsym.errors import InputError
 from qrsym.protocols.nested import swap_time_rule
 from qrsym.studies.ranges import Floats
 from qrsym.work_limits import require_work
-
-Number = TypeVar("Number")
 
 _BATCH = 2**20  # about how many random times are drawn at once, which bounds the memory
 
@@ -90,7 +88,7 @@ def simulate_nested(
     return Simulation(*_mean_and_error(pairs / steps), *_mean_and_error(first), first)
 
 
-def _unboxed(number: Number) -> Number:
+def _unboxed[Number](number: Number) -> Number:
     """A NumPy scalar as Python's own, which neither overflows nor rounds to a narrower type."""
     return cast(Number, number.item()) if isinstance(number, np.generic) else number
 

@@ -203,9 +203,8 @@ class Optimiser:
             if self.size > FEW_POINTS and seconds_left > MINUTE:
                 self._reset()  # or the search's result would depend on the clock
                 return False
-            self._evaluate(
-                np.transpose(np.unravel_index(places, shape)) + [x.low for x in self.axes]
-            )
+            steps = np.array(np.unravel_index(places, shape), float).T
+            self._evaluate(steps + [x.low for x in self.axes])
         self._explain("every point")
         return True
 

@@ -84,7 +84,7 @@ class Sweep:
         self._add_parameters_of_larger_members(mentioned)
         self._declared = self._declared_names(mentioned)
         self.values = self._all_values()
-        self.axes = list(map(self._axis, self.symbols, ranges.values()))
+        self.axes = list(map(self._axis, self.symbols, ranges.values(), strict=True))
         # The exact numbers behind the floats at the ends of each range, and in each list.
         self._exact = [
             {float(y): y for y in x.exact} | {axis.low: x.low, axis.high: x.high}

@@ -18,7 +18,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import combinations, islice, pairwise, product
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,9 +26,9 @@ from scipy.stats import qmc
 
 from qrsym.studies.ranges import Axis, Floats
 
-Point: TypeAlias = tuple[float, ...]
+type Point = tuple[float, ...]
 # Maps rows of points to rows (cost, slack, slack, …), with NaN where a point has no value.
-Objective: TypeAlias = Callable[[Floats], Floats]
+type Objective = Callable[[Floats], Floats]
 
 _FINEST = 1e-7  # the smallest radius for real variables
 _MAX_LATTICE = 20_000  # the most whole-number points that one proposal compares
@@ -246,7 +245,7 @@ class Search:
     def _diagonal_steps(self, best: Point, free: NDArray[np.bool_]) -> Iterator[Point]:
         """Steps along two axes at once, for a ridge. The moves that lose least are paired first."""
         moves = sorted(filter(self._known.__contains__, self._polls(best, 0, free)), key=self._rank)
-        steps = np.subtract(moves, best) if moves else []
+        steps = [np.subtract(move, best) for move in moves]
         pairs = sorted(combinations(range(len(steps)), 2), key=sum)
         joined = (steps[i] + steps[j] for i, j in pairs if not steps[i] @ steps[j])
         return (tuple((best + step).tolist()) for step in islice(joined, len(best)))

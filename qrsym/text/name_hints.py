@@ -12,16 +12,13 @@ import re
 from collections.abc import Callable, Collection, Iterable
 from functools import wraps
 from inspect import signature
-from typing import Literal, NamedTuple, ParamSpec, TypeAlias, TypeVar
+from typing import Literal, NamedTuple
 
 from qrsym.text.python_wording import worded_for_caller
 
-_P = ParamSpec("_P")
-_R = TypeVar("_R")
-
 # Where a name stood: in a [pairs.NAME] table of a protocol file, at the top of a file that
 # describes a tree or a chain, after --at, or among the options of a model.
-Place: TypeAlias = Literal["pair", "tree", "chain", "parameter", "option"]
+type Place = Literal["pair", "tree", "chain", "parameter", "option"]
 
 
 class Term(NamedTuple):
@@ -238,14 +235,14 @@ def hint(name: str, valid: Collection[str], place: Place | None = None) -> str:
     return f'Did you mean "{meant}"?' if meant else ""
 
 
-def hinting(place: Place) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
+def hinting[**P, R](place: Place) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """A decorator that adds a hint to the TypeError for an unknown keyword argument."""
 
-    def decorate(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    def decorate(function: Callable[P, R]) -> Callable[P, R]:
         valid = [*signature(function).parameters]
 
         @wraps(function)
-        def checked(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
+        def checked(*arguments: P.args, **keywords: P.kwargs) -> R:
             if wrong := [x for x in keywords if x not in valid]:
                 name = wrong[0]
                 cause = f'{function.__name__}() takes no argument "{name}".'

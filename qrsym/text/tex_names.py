@@ -55,7 +55,7 @@ def from_tex(name: str) -> Spelling | None:
     tokens = ["}", *reversed(re.findall(r"\\[A-Za-z]+|\\.|\S", source))]
     try:
         tex, plain = _group(tokens, inner=False)
-    except (_NotTexError, IndexError):  # the tokens run out if a brace is left open
+    except _NotTexError, IndexError:  # the tokens run out if a brace is left open
         return None
     plain = re.sub("_+", "_", plain).strip("_")
     return Spelling(tex, plain) if not tokens and plain[:1].isalpha() else None

@@ -13,7 +13,7 @@ import operator
 from collections.abc import Callable, Sequence
 from functools import lru_cache, reduce
 from math import comb
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr
@@ -25,7 +25,7 @@ from qrsym.noise.channels import factors
 from qrsym.noise.physics import Bilinear, Term
 from qrsym.trees.operations import Pair
 
-Decays: TypeAlias = tuple[Expr | int, ...]  # for each link, the factor of a step of waiting
+type Decays = tuple[Expr | int, ...]  # for each link, the factor of a step of waiting
 NO_DECAY = (1, 1)
 
 one_fraction = lru_cache(1 << 10)(cancelled)

@@ -12,7 +12,7 @@ import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, TypeAlias, cast
+from typing import Literal, cast
 from weakref import WeakValueDictionary
 
 import sympy
@@ -34,7 +34,7 @@ from qrsym.noise.physics import (
 from qrsym.text.name_hints import hinting
 
 MAX_DEPTH = 200
-Kind: TypeAlias = Literal["link", "swap", "distill"]
+type Kind = Literal["link", "swap", "distill"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

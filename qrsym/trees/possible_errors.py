@@ -9,7 +9,7 @@ import operator
 from collections.abc import Iterable
 from functools import cache, lru_cache
 from itertools import product
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from flint import fmpq
 
@@ -17,7 +17,7 @@ from qrsym.noise.channels import Noise, factors
 from qrsym.noise.physics import ERRORS, OPERATIONS, bell_probabilities
 from qrsym.trees.operations import Pair
 
-Errors: TypeAlias = frozenset[tuple[int, ...]]  # each by its correlations, as in ERRORS
+type Errors = frozenset[tuple[int, ...]]  # each by its correlations, as in ERRORS
 _NO_ERROR: Errors = frozenset([ERRORS["I"]])
 
 
@@ -52,7 +52,7 @@ def _caused_by(noise: Noise) -> Errors:
 
 def _together(first: Errors, second: Errors) -> Errors:
     """The errors that one of each kind make together."""
-    return frozenset(tuple(map(operator.mul, a, b)) for a, b in product(first, second))
+    return frozenset(tuple(map(operator.mul, a, b, strict=True)) for a, b in product(first, second))
 
 
 def _stored(errors: Errors, decay: Noise) -> Errors:

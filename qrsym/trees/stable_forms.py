@@ -13,12 +13,12 @@ the earliest possible one, so that a nearly constant latency keeps the digits of
 
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any, Generic
+from typing import Any
 
 import sympy
 from sympy import Expr
 
-from qrsym.algebra.field import V, total
+from qrsym.algebra.field import Number, V, total
 from qrsym.algebra.parse import Point
 from qrsym.codegen.from_sympy import runtime_call
 from qrsym.markov.generating_functions import z
@@ -38,7 +38,7 @@ from qrsym.trees.arrivals import (
 from qrsym.trees.operations import Pair
 
 
-class Operation(Generic[V]):
+class Operation[V: Number]:
     """An operation on two links, whose symbols have the values in `point`.
 
     A private method with an `order` gives E[time^order; an event], so order 0 is a probability.

@@ -14,7 +14,7 @@ depends on it, a ready pair is always intact, which keeps the chain small.
 from collections.abc import Hashable
 from functools import cache
 from itertools import combinations_with_replacement
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple
 
 import sympy
 from sympy import Expr
@@ -39,8 +39,8 @@ from qrsym.trees.operations import Pair, distinct_pairs, noise_before_tests
 from qrsym.work_limits import require_size
 
 # What depends on a pair's case: nothing, only the delivered fidelity, or a distillation above it.
-Need: TypeAlias = Literal["none", "fidelity", "distill"]
-Cases: TypeAlias = tuple[str, ...]
+type Need = Literal["none", "fidelity", "distill"]
+type Cases = tuple[str, ...]
 
 EMPTY = "0"
 _LETTERS = {INTACT: "", MIXED: "x", DEPHASED: "d"}  # in a state's name; an error keeps its own

@@ -13,7 +13,6 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import count, islice
-from typing import TypeAlias
 
 import sympy
 
@@ -30,7 +29,7 @@ from qrsym.typesetting.markup import (
 )
 from qrsym.typesetting.symbol_table import SymbolTable
 
-Equation: TypeAlias = tuple[Markup, Markup]  # the left-hand side and the right
+type Equation = tuple[Markup, Markup]  # the left-hand side and the right
 
 _LETTERS = "ABCDGHJKMUVWXYZ"  # none that a quantity's left-hand side uses
 _WORTH_A_NAME = 24  # the length that a name must save

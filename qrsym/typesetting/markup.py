@@ -14,13 +14,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache, reduce
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 import sympy
 
 from qrsym.algebra.field import V, natural_order
 
-Kind: TypeAlias = Literal[
+type Kind = Literal[
     "atom",  # value: a whole number, a symbol or a constant
     "bar",  # 1 − parts[0]
     "index",  # parts[0] with the subscript parts[1]
@@ -95,7 +95,7 @@ class Markup:
         if found := rule(self):
             return found
         parts = tuple([part.rewritten(rule) for part in self.parts])
-        same = all(map(operator.is_, parts, self.parts))
+        same = all(map(operator.is_, parts, self.parts, strict=True))
         return self if same else Markup(self.kind, parts, self.value, self.source)
 
 

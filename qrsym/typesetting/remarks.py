@@ -5,7 +5,6 @@ between them.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TypeAlias
 
 from sympy import Expr
 
@@ -17,7 +16,7 @@ from qrsym.typesetting.printers import Latex, plain_text
 from qrsym.typesetting.short_forms.shortener import Shortener
 from qrsym.typesetting.symbol_table import SymbolTable
 
-Remark: TypeAlias = tuple[Markup, ...]
+type Remark = tuple[Markup, ...]
 _SIGNS = {">=": (r"\ge", "≥"), ">": (">", ">"), "==": ("=", "="), "<=": (r"\le", "≤")}
 
 

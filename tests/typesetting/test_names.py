@@ -48,7 +48,7 @@ def test_a_name_in_tex_is_set_as_meant_and_has_a_name_in_python(name):
 
 def test_such_names_compile_and_fit_with_bars_and_powers(pdflatex):
     names = [*NAMES, *COMMANDS, "x"]
-    models = map(two_rounds, names[::2], names[1::2])
+    models = map(two_rounds, names[::2], names[1::2], strict=False)
     shown = [x.formula(q).latex(130) for x in models for q in ("latency-variance", "matrix")]
     column = r"\onecolumn\hsize=130pt\linewidth=\hsize\columnwidth=\hsize\noindent "
     assert "Overfull \\hbox" not in pdflatex(column + "\n\nx\n".join(shown))

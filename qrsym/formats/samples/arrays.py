@@ -9,7 +9,6 @@ latencies with the other reading recorded in `Samples.doubt`.
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,8 +16,8 @@ from scipy import stats
 
 from qrsym.errors import InputError
 
-Floats: TypeAlias = NDArray[np.float64]
-SampleInput: TypeAlias = ArrayLike | Iterable[float] | Mapping[float, int]
+type Floats = NDArray[np.float64]
+type SampleInput = ArrayLike | Iterable[float] | Mapping[float, int]
 _MOST_SAMPLES = 1e15  # doubles count exactly up to here
 ADD_HEADER = (
     'Add a header such as "run,latency" or "latency,count", or give --column NUMBER. '

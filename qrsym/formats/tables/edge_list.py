@@ -163,7 +163,8 @@ def group_by_state(body: Sequence[Row], columns: Sequence[int], width: int) -> C
             raise InputError(f"line {row.line} needs a state, a next state and one probability.")
         mentions.setdefault(row.at(source), []).append((row.at(target), row.at(weight)))
         mentions.setdefault(sources.find(row.at(target)) or row.at(target), [])
-    states, rows = Names(mentions), Cells()
+    states = Names(mentions)
+    rows: Cells = {}
     for state, entries in mentions.items():
         with blaming(f'in the edges from "{state}"'):
             rows[state] = cells = match_states(entries, states)

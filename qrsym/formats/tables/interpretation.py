@@ -26,7 +26,7 @@ class Interpretation:
     grid: Grid
     success: str | None  # as given with --success
 
-    def with_word(self, word: str) -> "Interpretation":
+    def with_word(self, word: str) -> Interpretation:
         return replace(self, layout=(*self.layout, word))
 
     @cached_property
@@ -67,7 +67,7 @@ class Interpretation:
                 break
         return worst
 
-    def with_marked_rates(self) -> "Interpretation":
+    def with_marked_rates(self) -> Interpretation:
         """The reading, changed to rates if a heading or a negative diagonal shows rates."""
         diagonal = (row.get(x, "") for x, row in self.rows.items() if x not in self.empty)
         marked = self.grid.rates or (self.fit < Fit.ROUNDED and all(map(is_negative, diagonal)))

@@ -188,7 +188,8 @@ def _rows_by_name(
 
     Footers and totals are skipped. `rowless` has the states with a column but no row.
     """
-    states, rows = dict.fromkeys(columns.values()), Cells()
+    states = dict.fromkeys(columns.values())
+    rows: Cells = {}
     columnless = []
     last_line = _without_totals(body, list(columns))[-1].line
     for row in body:

@@ -14,7 +14,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
-from typing import Any, Generic
+from typing import Any
 
 from flint import arb
 
@@ -27,11 +27,10 @@ from qrsym.trees.composition.meetings import (
     Meetings,
     PairDistribution,
     Part,
-    Seq,
     sequences_in,
 )
 from qrsym.trees.composition.piecewise import Piecewise
-from qrsym.trees.composition.value_table import NEGLIGIBLE
+from qrsym.trees.composition.value_table import NEGLIGIBLE, ValueTable
 from qrsym.trees.operations import Pair
 from qrsym.trees.possible_errors import possible
 
@@ -39,7 +38,7 @@ _SURE = Bilinear((((None, None), 1),), 1)  # the probability 1
 
 
 @dataclass(frozen=True)
-class Attempt(Generic[Seq]):
+class Attempt[Seq: (ValueTable, Piecewise)]:
     """How one attempt ends, and when."""
 
     p_success: float
@@ -61,7 +60,7 @@ class Attempt(Generic[Seq]):
 
 
 @dataclass(frozen=True)
-class _Term(Generic[Seq]):
+class _Term[Seq: (ValueTable, Piecewise)]:
     """A term of a result, for one part of each of its two correlations."""
 
     coefficient: arb
@@ -94,7 +93,7 @@ def needed_axes(pair: Pair, axes: Collection[int]) -> list[frozenset[int]]:
     return [frozenset(needed[x]) for x in pair.inputs]
 
 
-def one_attempt(
+def one_attempt[Seq: (ValueTable, Piecewise)](
     pair: Pair, a: PairDistribution[Seq], b: PairDistribution[Seq], unit: int, axes: Collection[int]
 ) -> Attempt[Seq]:
     """One attempt on the inputs a and b, in steps of `unit`, with the correlations on `axes`."""
@@ -149,7 +148,9 @@ def one_attempt(
     )
 
 
-def _terms(pair: Pair, form: Bilinear, meetings: Meetings[Seq], unit: int) -> list[_Term[Seq]]:
+def _terms[Seq: (ValueTable, Piecewise)](
+    pair: Pair, form: Bilinear, meetings: Meetings[Seq], unit: int
+) -> list[_Term[Seq]]:
     """The terms of one of the operation's results."""
 
     def choices(side: int, axis: int | None) -> list[tuple[tuple[Part[Seq], ...], Seq, float]]:
@@ -168,7 +169,7 @@ def _terms(pair: Pair, form: Bilinear, meetings: Meetings[Seq], unit: int) -> li
     ]
 
 
-def _by_sequence(terms: Sequence[_Term[Seq]]) -> dict[Seq, arb]:
+def _by_sequence[Seq: (ValueTable, Piecewise)](terms: Sequence[_Term[Seq]]) -> dict[Seq, arb]:
     """The terms' weights, added up for each distinct sequence."""
     found: dict[Seq, arb] = {}
     for term in terms:
@@ -176,7 +177,7 @@ def _by_sequence(terms: Sequence[_Term[Seq]]) -> dict[Seq, arb]:
     return found
 
 
-def _shares(terms: Sequence[_Term[Seq]]) -> list[tuple[Seq, float]]:
+def _shares[Seq: (ValueTable, Piecewise)](terms: Sequence[_Term[Seq]]) -> list[tuple[Seq, float]]:
     """The weight of each sequence, divided by the largest so that no float underflows."""
     weights = {x: weight.mid() for x, weight in _by_sequence(terms).items()}
     if len(weights) == 1:
@@ -191,7 +192,9 @@ def _sum(terms: Sequence[_Term[Any]], mean: Callable[[Part[Any]], arb] = lambda 
     return sum((term.weight(mean) * term.share for term in terms), arb(0))
 
 
-def _quotient(top: Sequence[_Term[Seq]], bottom: Sequence[_Term[Seq]]) -> arb:
+def _quotient[Seq: (ValueTable, Piecewise)](
+    top: Sequence[_Term[Seq]], bottom: Sequence[_Term[Seq]]
+) -> arb:
     """The quotient of two sums of terms, by the mean value theorem in the inputs' correlations.
 
     A correlation stands in many terms. Plain interval arithmetic would count its error for each,
@@ -211,13 +214,13 @@ def _quotient(top: Sequence[_Term[Seq]], bottom: Sequence[_Term[Seq]]) -> arb:
     if len(top) == len(bottom) == 1:  # as in a swap, where no correlation stands twice
         return rough
     found = _sum(top, lambda x: x.mean.mid()) / _sum(bottom, lambda x: x.mean.mid())
-    for part in dict.fromkeys(x for term in (*top, *bottom) for x in term.parts):
+    for part in dict.fromkeys(x for side in (top, bottom) for term in side for x in term.parts):
         derivative = (slope(top, part) - rough * slope(bottom, part)) / _sum(bottom)
         found += derivative * arb(0, part.mean.rad())
     return found
 
 
-def _timeouts(
+def _timeouts[Seq: (ValueTable, Piecewise)](
     a: PairDistribution[Seq], b: PairDistribution[Seq], cutoff: int
 ) -> list[tuple[float, list[Seq]]]:
     """The terms of the probability that one input came at t − cutoff, and the other not by t."""

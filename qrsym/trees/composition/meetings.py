@@ -21,7 +21,7 @@ margins, which the tests hold against exact values.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Generic, TypeAlias, TypeVar
+from typing import Any
 
 import numpy as np
 from flint import arb
@@ -33,11 +33,10 @@ from qrsym.trees.composition.value_table import ValueTable
 from qrsym.trees.operations import Pair
 
 # A sequence over time: a table of its values, or polynomials on intervals that are called panels.
-Seq = TypeVar("Seq", ValueTable, Piecewise)
 
 
 @dataclass(frozen=True, eq=False)
-class Part(Generic[Seq]):
+class Part[Seq: (ValueTable, Piecewise)]:
     """A part of a correlation x. The parts' mean · pmf(t) add up to E[x; T = t].
 
     The methods for sequences need them to be positive. So a correlation has one part with a
@@ -48,7 +47,9 @@ class Part(Generic[Seq]):
     pmf: Seq  # it sums to 1
 
 
-Correlations: TypeAlias = Mapping[int, tuple[Part[Seq], ...]]  # by axis, for those asked for
+type Correlations[Seq: (ValueTable, Piecewise)] = Mapping[
+    int, tuple[Part[Seq], ...]
+]  # by axis, for those asked for
 
 
 def sequences_in(correlations: Correlations[Any]) -> list[Any]:
@@ -56,13 +57,15 @@ def sequences_in(correlations: Correlations[Any]) -> list[Any]:
     return [part.pmf for parts in correlations.values() for part in parts]
 
 
-def with_sequences(correlations: Correlations[Any], new: Mapping[Any, Seq]) -> Correlations[Seq]:
+def with_sequences[Seq: (ValueTable, Piecewise)](
+    correlations: Correlations[Any], new: Mapping[Any, Seq]
+) -> Correlations[Seq]:
     """The same correlations, with each part's sequence replaced by its entry in `new`."""
     return {k: tuple(Part(x.mean, new[x.pmf]) for x in parts) for k, parts in correlations.items()}
 
 
 @dataclass(frozen=True)
-class PairDistribution(Generic[Seq]):
+class PairDistribution[Seq: (ValueTable, Piecewise)]:
     """The time T at which a pair comes, and its correlations."""
 
     pmf: Seq  # P(T = t)
@@ -76,7 +79,7 @@ class PairDistribution(Generic[Seq]):
         return list(dict.fromkeys([self.pmf, *sequences_in(self.correlations)]))
 
 
-class Meetings(Generic[Seq]):
+class Meetings[Seq: (ValueTable, Piecewise)]:
     """The sums meeting(t) for two inputs, each computed once.
 
     `pmf` is the probability to meet at t, and `probability` is its total. `floor_error` is the
@@ -170,7 +173,7 @@ def moment(x: ValueTable | Piecewise, power: int, origin: int = 0) -> float:
     return float((masses * times**power).sum())
 
 
-def _mean_wait(x: Seq, first: int) -> float:
+def _mean_wait[Seq: (ValueTable, Piecewise)](x: Seq, first: int) -> float:
     """The mean time under x, counted so that its first possible step is 1."""
     times, masses = x.masses(first)
     return 1 + abs(float(np.einsum("i,i", times, masses) / masses.sum()))

@@ -62,12 +62,12 @@ class Piecewise:
     JUMP_ERROR: ClassVar[float] = chebyshev.ORDER * TOLERANCE
 
     @staticmethod
-    def impulse(time: int, value: float) -> "Piecewise":
+    def impulse(time: int, value: float) -> Piecewise:
         """The sequence that is `value` at one time, and 0 at all others."""
         return Piecewise(np.array([time, time + 1]), value * np.eye(chebyshev.ORDER, 1))
 
     @staticmethod
-    def geometric(rate: float, start: int, end: int) -> "Piecewise":
+    def geometric(rate: float, start: int, end: int) -> Piecewise:
         """exp(−rate (t − start)) from start up to end, or until it has died out."""
         if rate > LIFETIMES:
             return Piecewise.impulse(start, 1)
@@ -79,7 +79,7 @@ class Piecewise:
         return fit(lambda t: np.exp(-rate * t), edges).shifted(start)
 
     @staticmethod
-    def from_table(table: ValueTable, edges: Sequence[int]) -> "Piecewise":
+    def from_table(table: ValueTable, edges: Sequence[int]) -> Piecewise:
         """Fit a table, starting from edges at its likely breakpoints, and check every value."""
         end = max(table.end, 1)
         cuts = np.unique([0, *(edge for edge in edges if edge < end), end])
@@ -170,10 +170,10 @@ class Piecewise:
         weights *= np.exp(-min(rate, 800) * (starts - origin + steps))
         return float((weights * self.from_starts(starts, steps)).sum())
 
-    def scaled(self, factor: float) -> "Piecewise":
+    def scaled(self, factor: float) -> Piecewise:
         return Piecewise(self.edges, self.coefficients * factor)
 
-    def shifted(self, steps: int) -> "Piecewise":
+    def shifted(self, steps: int) -> Piecewise:
         """The sequence t ↦ x(t − steps)."""
         return Piecewise(self.edges + steps, self.coefficients)
 
@@ -222,12 +222,12 @@ class Piecewise:
         found = sum(part * fading(ends.ravel() - end) for part, end in parts)
         return np.reshape(found, starts.shape)
 
-    def tail(self) -> "Piecewise":
+    def tail(self) -> Piecewise:
         """The sequence t ↦ Σ x(u) over u > t."""
         edges = np.union1d(self.edges, [0])
         return fit(lambda t: self.range_sums(t + 1, np.full(t.shape, self.end)), edges)
 
-    def moving_sum(self, rate: float, most: int, partner: "Piecewise") -> "Piecewise | Unfitted":
+    def moving_sum(self, rate: float, most: int, partner: Piecewise) -> Piecewise | Unfitted:
         """The sequence t ↦ Σ exp(−rate k) x(t − k) over k = 1 … most, while x or `partner` lasts.
 
         The result will be multiplied by `partner`, so it gets the partner's edges too. A short
@@ -246,7 +246,7 @@ class Piecewise:
         return sums if rate * np.diff(edges).max() < 100 else fit(sums.at, edges)
 
     @staticmethod
-    def mix(terms: Sequence[tuple[float, Sequence["Piecewise | Unfitted"]]]) -> "Piecewise":
+    def mix(terms: Sequence[tuple[float, Sequence[Piecewise | Unfitted]]]) -> Piecewise:
         """Σ weight · x(t) y(t) … over terms (weight, [x, y, …]), without its negligible end."""
         terms = [term for term in terms if term[0]] or [(0, [Piecewise.impulse(0, 0)])]
         sequences = dict.fromkeys(x for _, factors in terms for x in factors)

@@ -19,7 +19,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from threading import Lock
-from typing import TypeVar, cast
+from typing import cast
 
 import numpy as np
 from flint import arb
@@ -35,7 +35,6 @@ from qrsym.trees.composition.meetings import (
     Correlations,
     PairDistribution,
     Part,
-    Seq,
     moment,
     with_sequences,
 )
@@ -52,7 +51,6 @@ SHARED_VALUES = 2**23  # the size, in floats, of the cache that all trees share
 Axes = frozenset[int]  # of equal correlations, only the first
 AnyDistribution = PairDistribution[ValueTable] | PairDistribution[Piecewise]
 AnyAttempt = Attempt[ValueTable] | Attempt[Piecewise]
-_Result = TypeVar("_Result", bound=AnyDistribution | AnyAttempt)
 _Key = tuple[str, Pair, int, Axes]  # the kind of result, its pair, the unit of time, and its axes
 
 _shared: dict[_Key, AnyDistribution | AnyAttempt] = {}
@@ -79,7 +77,9 @@ class Subtrees:
         """One attempt of the pair's own operation, with at least these correlations."""
         return self._cached(self._attempt, pair, axes)
 
-    def _cached(self, compute: Callable[[Pair, Axes], _Result], pair: Pair, axes: Axes) -> _Result:
+    def _cached[R: AnyDistribution | AnyAttempt](
+        self, compute: Callable[[Pair, Axes], R], pair: Pair, axes: Axes
+    ) -> R:
         for held in (frozenset(pair.symmetry), axes):
             key = (compute.__name__, pair, self.unit, held)
             if found := self._known.get(key) or _shared.get(key):
@@ -88,7 +88,7 @@ class Subtrees:
             found = compute(pair, axes)
         self._known[key] = found
         _share(key, found)
-        return cast(_Result, found)
+        return cast(R, found)
 
     def _attempt(self, pair: Pair, axes: Axes) -> AnyAttempt:
         unit, time = self.unit, int(pair.time) // self.unit
@@ -98,7 +98,7 @@ class Subtrees:
             rounding = ValueTable.NOISE_FLOOR
             new = _of_link(pair, end)
             return Attempt(float(fraction(pair.p)), end, failure, new, rounding, rounding)
-        a, b = map(self.distribution, pair.inputs, needed_axes(pair, axes))
+        a, b = map(self.distribution, pair.inputs, needed_axes(pair, axes), strict=True)
         length = max(a.pmf.end, b.pmf.end) + time
         _require_span(length)
         if _prefers_polynomials(length, pair, unit, a.pmf, b.pmf):
@@ -158,12 +158,12 @@ def _charge(result: AnyDistribution | AnyAttempt) -> int:
     return sum(x.size for x in result.sequences) + 2**16
 
 
-def _timeless(means: Sequence[arb], pmf: Seq) -> Correlations[Seq]:
+def _timeless[Seq: (ValueTable, Piecewise)](means: Sequence[arb], pmf: Seq) -> Correlations[Seq]:
     """Correlations that do not depend on the time at which the pair comes."""
     return {axis: () if x.is_zero() else (Part(x, pmf),) for axis, x in enumerate(means)}
 
 
-def _of_link(link: Pair, pmf: Seq) -> Correlations[Seq]:
+def _of_link[Seq: (ValueTable, Piecewise)](link: Pair, pmf: Seq) -> Correlations[Seq]:
     return _timeless([ball(fraction(x)) for x in factors(link.werner)], pmf)
 
 
@@ -271,7 +271,7 @@ def _by_fft(attempt: AnyAttempt, first: int, length: int) -> PairDistribution[Va
     return _distribution_of(attempt, tables, ValueTable.NOISE_FLOOR)
 
 
-def _distribution_of(
+def _distribution_of[Seq: (ValueTable, Piecewise)](
     attempt: AnyAttempt, solutions: list[Seq], added_error: float
 ) -> PairDistribution[Seq]:
     """Normalise the solutions for `attempt.successes`, and add to both error estimates."""

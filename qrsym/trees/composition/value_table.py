@@ -70,18 +70,18 @@ class ValueTable:
         # exp(−800) is already 0, and an infinite rate would give ∞ · 0 at the origin.
         return float((values * np.exp(-min(rate, 800) * np.arange(len(values)))).sum())
 
-    def scaled(self, factor: float) -> "ValueTable":
+    def scaled(self, factor: float) -> ValueTable:
         return ValueTable(self.values * factor)
 
-    def shifted(self, steps: int) -> "ValueTable":
+    def shifted(self, steps: int) -> ValueTable:
         """The sequence t ↦ x(t − steps)."""
         return ValueTable(np.concatenate([np.zeros(steps), self.values])) if steps else self
 
-    def tail(self) -> "ValueTable":
+    def tail(self) -> ValueTable:
         """The sequence t ↦ Σ x(u) over u > t."""
         return ValueTable(_running_sums(self.values[:0:-1], 0)[::-1])
 
-    def moving_sum(self, rate: float, most: int, partner: "ValueTable") -> "ValueTable":
+    def moving_sum(self, rate: float, most: int, partner: ValueTable) -> ValueTable:
         """The sequence t ↦ Σ exp(−rate k) x(t − k) over k = 1 … most, up to the partner's end.
 
         As in binary exponentiation, each bit of `most` doubles the range of k, and a 1 then adds
@@ -103,7 +103,7 @@ class ValueTable:
         return ValueTable(sums)
 
     @staticmethod
-    def mix(terms: Sequence[tuple[float, Sequence["ValueTable"]]]) -> "ValueTable":
+    def mix(terms: Sequence[tuple[float, Sequence[ValueTable]]]) -> ValueTable:
         """Σ weight · x(t) y(t) … over terms (weight, [x, y, …]), without its negligible end."""
         ends = [min(x.end for x in factors) if weight else 0 for weight, factors in terms]
         values = np.zeros(max(ends))
@@ -127,4 +127,4 @@ def _running_sums(values: Floats, rate: float) -> Floats:
     if len(rows) > 1:
         carried = _running_sums(rows[:-1] @ weights[:, -1], rate * _ROW)
         rows[1:, 0] += math.exp(-rate) * carried
-    return (rows @ weights).reshape(-1)[: len(values)]
+    return np.ravel(rows @ weights)[: len(values)]

@@ -11,16 +11,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Generic, TypeVar
 
 from qrsym.typesetting.display import Display
 from qrsym.typesetting.markup import Markup
 
-Form = TypeVar("Form", Markup, Display)
-
 
 @dataclass(frozen=True)
-class Candidate(Generic[Form]):
+class Candidate[Form: (Markup, Display)]:
     """One way to write a result."""
 
     build: Callable[[], Form]
@@ -43,7 +40,9 @@ class Candidate(Generic[Form]):
         return self.form.length
 
 
-def choose(candidates: Sequence[Candidate[Form]], fallback: Candidate[Form] | None = None) -> Form:
+def choose[Form: (Markup, Display)](
+    candidates: Sequence[Candidate[Form]], fallback: Candidate[Form] | None = None
+) -> Form:
     """The form with the lowest score, proved equal to the result. The earliest wins a tie.
 
     Give a `fallback` if the proof can fail on a true form. Without one, a failure is a bug.

@@ -6,12 +6,11 @@ for a factor f of the denominator, and repeat. The stage with the least estimate
 """
 
 from collections.abc import Iterator
-from typing import TypeAlias
 
 from qrsym.algebra.rational_function import Poly, Ratio, variables
 from qrsym.typesetting.short_forms.polynomials import PolynomialWriter
 
-_PolyPair: TypeAlias = tuple[Poly, Poly]  # a remainder and its cofactor, in Euclid's algorithm
+type _PolyPair = tuple[Poly, Poly]  # a remainder and its cofactor, in Euclid's algorithm
 
 _MAX_DENOMINATOR = 26  # the estimated length of a pole's denominator
 _MAX_DEGREE = 12  # of a factor, in the variable in which it is divided

@@ -15,7 +15,7 @@ import operator
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import reduce, wraps
 from itertools import combinations
-from typing import TypeAlias, TypeVar, cast
+from typing import cast
 
 from flint import fmpq, fmpq_mpoly, fmpz, fmpz_poly
 
@@ -31,23 +31,22 @@ from qrsym.algebra.rational_function import (
 from qrsym.text.tex_names import takes_bar
 from qrsym.typesetting.markup import ONE, ZERO, Markup, atom, minus, power, product, total
 
-Split: TypeAlias = list[tuple[Markup, Poly]]  # a polynomial as Σ markup · polynomial
-Factors: TypeAlias = list[tuple[Poly, int]]  # with their powers, negative in a denominator
-Results: TypeAlias = dict[object, object]  # what each method gave for one polynomial
-T = TypeVar("T")
+type Split = list[tuple[Markup, Poly]]  # a polynomial as Σ markup · polynomial
+type Factors = list[tuple[Poly, int]]  # with their powers, negative in a denominator
+type Results = dict[object, object]  # what each method gave for one polynomial
 
 _MAX_SPLIT_SIZE = 4000  # past this many terms × variables, a polynomial is not split
 _MAX_ESTIMATED = 5  # how many splits of a long polynomial get an estimate
 _MAX_FLIP_SIZE = 4e6  # past this many terms × variables², it is not flipped either
 
 
-def _cached(
-    method: "Callable[[PolynomialWriter, Poly], T]",
-) -> "Callable[[PolynomialWriter, Poly], T]":
+def _cached[T](
+    method: Callable[[PolynomialWriter, Poly], T],
+) -> Callable[[PolynomialWriter, Poly], T]:
     """Compute a method's result once for each polynomial."""
 
     @wraps(method)
-    def cached(self: "PolynomialWriter", poly: Poly, /) -> T:
+    def cached(self: PolynomialWriter, poly: Poly, /) -> T:
         results = self.results(poly)
         if method not in results:
             results[method] = method(self, poly)

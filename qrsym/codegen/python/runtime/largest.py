@@ -85,7 +85,7 @@ def _maximum_pmf(rates: Iterable[_Real], counts: Iterable[_Real], x: _Floats) ->
         needs = np.minimum(-np.expm1(-rate) * np.exp(-rate * x) / gone, 1.0)
         done = done + _log_power(gone, left, count)
         earlier = earlier + count * np.log1p(-needs)
-    return np.exp(done) * -np.expm1(earlier)
+    return np.asarray(np.exp(done) * -np.expm1(earlier))
 
 
 def _quadrature(

@@ -5,8 +5,6 @@ output, and progress and notes go to standard error. The exit status is 0 on suc
 finds a disagreement, and 2 for bad input.
 """
 
-from __future__ import annotations
-
 import inspect
 import io
 import sys

@@ -15,6 +15,9 @@ one value, as a share of the largest, and matters in the tails. A correlation is
 midpoint-radius interval) whose radius is its error. The constants in these estimates are safety
 margins, which the tests hold against exact values.
 
+`Seq` is the type of a sequence over time: a table of its values (`ValueTable`), or polynomials on
+intervals that are called panels (`Piecewise`).
+
 `mix([(c, [x, y]), …])` is the sequence c·x(t)·y(t) + …, cut off where it has become negligible.
 """
 
@@ -32,8 +35,6 @@ from qrsym.trees.composition.support import fastest
 from qrsym.trees.composition.value_table import ValueTable
 from qrsym.trees.operations import Pair
 
-# A sequence over time: a table of its values, or polynomials on intervals that are called panels.
-
 
 @dataclass(frozen=True, eq=False)
 class Part[Seq: (ValueTable, Piecewise)]:
@@ -47,9 +48,8 @@ class Part[Seq: (ValueTable, Piecewise)]:
     pmf: Seq  # it sums to 1
 
 
-type Correlations[Seq: (ValueTable, Piecewise)] = Mapping[
-    int, tuple[Part[Seq], ...]
-]  # by axis, for those asked for
+# The parts of each correlation that is asked for, by its axis.
+type Correlations[Seq: (ValueTable, Piecewise)] = Mapping[int, tuple[Part[Seq], ...]]
 
 
 def sequences_in(correlations: Correlations[Any]) -> list[Any]:
